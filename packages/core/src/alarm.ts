@@ -1,0 +1,99 @@
+import { performance } from 'node:perf_hooks';
+
+// All deadlines share one timer, set for the earliest entry of this binary heap.
+const heap: Alarm[] = [];
+let timer: NodeJS.Timeout | undefined;
+let timerAt = Number.POSITIVE_INFINITY;
+let holding = 0;
+
+// A longer delay makes setTimeout fire at once.
+const MAX_DELAY = 2 ** 31 - 1;
+
+export interface Alarm {
+  readonly at: number;
+  /** Its place in the heap, or -1. */
+  index: number;
+  /** Whether it keeps the process alive. */
+  held: boolean;
+  ring(): void;
+}
+
+export function schedule(alarm: Alarm): void {
+  heap.push(alarm);
+  settle(alarm, heap.length - 1);
+  if (alarm.at < timerAt) arm(alarm.at);
+  if (alarm.held) count(1);
+}
+
+export function unschedule(alarm: Alarm): void {
+  const { index } = alarm;
+  if (index < 0) return;
+  alarm.index = -1;
+  const last = heap.pop() as Alarm;
+  if (last !== alarm) settle(last, index);
+  if (alarm.held) count(-1);
+  // Otherwise the timer may now be early. That costs one idle wake-up, which is less than resetting it.
+  if (heap.length === 0) disarm();
+}
+
+export function hold(alarm: Alarm, held: boolean): void {
+  if (alarm.held === held) return;
+  alarm.held = held;
+  if (alarm.index >= 0) count(held ? 1 : -1);
+}
+
+function count(change: 1 | -1): void {
+  holding += change;
+  if (holding === 0) timer?.unref();
+  else if (holding === 1) timer?.ref();
+}
+
+function arm(at: number): void {
+  clearTimeout(timer);
+  timerAt = at;
+  timer = setTimeout(ringDue, Math.min(MAX_DELAY, Math.max(1, Math.ceil(at - performance.now()))));
+  if (holding === 0) timer.unref();
+}
+
+function disarm(): void {
+  clearTimeout(timer);
+  timer = undefined;
+  timerAt = Number.POSITIVE_INFINITY;
+}
+
+function ringDue(): void {
+  disarm();
+  const now = performance.now();
+  try {
+    for (let next = heap[0]; next !== undefined && next.at <= now; next = heap[0]) {
+      unschedule(next);
+      next.ring();
+    }
+  } finally {
+    // Also after a callback has thrown: the other deadlines must still hold.
+    if (heap[0] !== undefined) arm(heap[0].at);
+  }
+}
+
+/** Puts `alarm` in the gap at `from`, then moves it up or down to its place. */
+function settle(alarm: Alarm, from: number): void {
+  let index = from;
+  while (index > 0) {
+    const up = (index - 1) >> 1;
+    if ((heap[up] as Alarm).at <= alarm.at) break;
+    place(heap[up] as Alarm, index);
+    index = up;
+  }
+  for (let down = 2 * index + 1; down < heap.length; down = 2 * index + 1) {
+    if (down + 1 < heap.length && (heap[down + 1] as Alarm).at < (heap[down] as Alarm).at) down++;
+    if ((heap[down] as Alarm).at >= alarm.at) break;
+    place(heap[down] as Alarm, index);
+    index = down;
+  }
+  place(alarm, index);
+}
+
+function place(alarm: Alarm, index: number): void {
+  heap[index] = alarm;
+  alarm.index = index;
+}

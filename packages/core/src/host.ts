@@ -1,0 +1,56 @@
+import { isIPv6 } from 'node:net';
+import { domainToASCII } from 'node:url';
+import type { Target } from './seams.js';
+import { printable } from './text.js';
+
+// Lower-case labels, of which the last starts with a letter and so is no spelling of an IPv4 address.
+const CANONICAL_NAME = /^(?:[a-z0-9_-]+\.)*[a-z][a-z0-9_-]*\.?$/;
+// domainToASCII would cut the name at some of these, and drop or decode others, without complaint.
+const FORBIDDEN = /[\p{Cc} #%/:<>?@[\\\]^|]/u;
+const MAX_LENGTH = 1024;
+
+/**
+ * The one spelling of a host that is resolved, judged, sent and compared: lower case, IDN as A-labels,
+ * IPv4 as a dotted quad (`0x7f.1` is `127.0.0.1`), IPv6 compressed and without brackets. A trailing dot
+ * on a name, and a zone on an IPv6 address, stay. Throws a `TypeError` for what is not a host.
+ */
+export function canonicalHost(host: string): string {
+  if (typeof host !== 'string' || host === '' || host.length > MAX_LENGTH) {
+    throw new TypeError(
+      `host must be a name or an IP address, as a string of 1 to ${MAX_LENGTH} characters.`,
+    );
+  }
+  if (CANONICAL_NAME.test(host)) return host;
+  const bare = host.startsWith('[') && host.endsWith(']') ? host.slice(1, -1) : host;
+  if (isIPv6(bare)) {
+    const [address, zone] = bare.split('%');
+    const compressed = new URL(`http://[${address}]`).hostname.slice(1, -1);
+    return zone === undefined ? compressed : `${compressed}%${zone}`;
+  }
+  const ascii = FORBIDDEN.test(host) ? '' : domainToASCII(host);
+  if (ascii !== '') return ascii;
+  // What precedes an @ may be a password.
+  const shown = printable(host.replace(/^.*@/s, '…@'));
+  throw new TypeError(
+    `"${shown}" is not a host. Give a name or an IP address alone, with no scheme, port or path.`,
+  );
+}
+
+/** Checks a target, and returns it with its host in canonical form. */
+export function canonicalTarget(target: Target): Target {
+  if (typeof target !== 'object' || target === null)
+    throw new TypeError('The target must be { host, port }.');
+  const { port } = target;
+  if (!Number.isInteger(port) || port < 1 || port > 65535) {
+    throw new TypeError(
+      `port must be a whole number from 1 to 65535, not ${printable(String(JSON.stringify(port)))}.`,
+    );
+  }
+  const host = canonicalHost(target.host);
+  return host === target.host ? target : { ...target, host };
+}
+
+/** `host:port`, with an IPv6 address in brackets. */
+export function hostPort(host: string, port: number): string {
+  return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
+}

@@ -1,0 +1,17 @@
+export { checkDuration, Deadline } from './deadline.js';
+export {
+  HawserError,
+  type HawserErrorOptions,
+  TimeoutError,
+  type TimeoutErrorOptions,
+  toHawserError,
+} from './errors.js';
+export { canonicalHost, canonicalTarget, hostPort } from './host.js';
+export { type Limits, limitsOf, throwIfEnded } from './limits.js';
+export { type Milestones, milestones } from './milestones.js';
+export { observable } from './observe.js';
+export { operation, within } from './operation.js';
+export type { Address, ByteSource, CallOptions, Dial, Phase, Resolver, Target } from './seams.js';
+export { systemResolver } from './system-resolver.js';
+export { decodeTextFile, printable } from './text.js';
+export { type Watch, type Watched, watch } from './watch.js';

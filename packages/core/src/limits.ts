@@ -1,0 +1,52 @@
+import { performance } from 'node:perf_hooks';
+import { Deadline } from './deadline.js';
+import { TimeoutError } from './errors.js';
+import type { CallOptions, Phase } from './seams.js';
+
+/** `CallOptions` whose `timeout` has become a deadline, so that passing them on cannot restart the clock. */
+export interface Limits {
+  readonly deadline?: Deadline;
+  readonly signal?: AbortSignal;
+}
+
+/** Checks a call's options and starts its clock. Call it once, first thing, and pass the result down. */
+export function limitsOf(options: CallOptions = {}): Limits {
+  let { deadline } = options;
+  const { timeout, signal } = options;
+  if (deadline !== undefined && !((deadline as unknown) instanceof Deadline)) {
+    throw new TypeError('deadline must come from Deadline.after(ms). For a plain number, use timeout.');
+  }
+  if (signal !== undefined && typeof signal?.addEventListener !== 'function') {
+    throw new TypeError('signal must be an AbortSignal, such as new AbortController().signal.');
+  }
+  if (timeout !== undefined) {
+    const own = Deadline.after(timeout);
+    if (deadline === undefined || own.expiresAt < deadline.expiresAt) deadline = own;
+  }
+  return { deadline, signal };
+}
+
+/** Throws the abort reason or a `TimeoutError` if the call is already over. */
+export function throwIfEnded({ deadline, signal }: Limits, phase: Phase, subject: string): void {
+  if (signal?.aborted) throw signal.reason;
+  if (deadline?.remaining() === 0) throw timedOut(deadline, phase, subject);
+}
+
+const ACTIVITY: Record<Phase, string> = {
+  queue: 'waiting for a free connection to',
+  dns: 'looking up',
+  connect: 'connecting to',
+  proxy: 'waiting for the proxy',
+  tls: 'in the TLS handshake with',
+  send: 'sending the request to',
+  headers: 'waiting for the response headers from',
+  body: 'reading the body from',
+};
+
+export function timedOut(deadline: Deadline, phase: Phase, subject: string): TimeoutError {
+  const elapsed = performance.now() - deadline.startedAt;
+  return new TimeoutError(
+    `Timed out after ${Math.round(elapsed)} ms ${ACTIVITY[phase]} ${subject}. If it is only slow, allow more time.`,
+    { kind: 'total', elapsed, phase },
+  );
+}

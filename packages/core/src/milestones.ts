@@ -1,0 +1,15 @@
+const KEY = Symbol.for('hawser.milestones');
+
+/** When each step of making a connection was done, on the scale of `performance.now()`. */
+export interface Milestones {
+  dns?: number;
+  connect?: number;
+  proxy?: number;
+  tls?: number;
+}
+
+/** A socket's record, for dialers to fill in. One that wraps a socket copies the record to the wrapper. */
+export function milestones(socket: object): Milestones {
+  if (!(KEY in socket)) Object.defineProperty(socket, KEY, { value: {} });
+  return (socket as { [KEY]: Milestones })[KEY];
+}

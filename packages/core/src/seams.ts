@@ -1,0 +1,52 @@
+import type { Socket } from 'node:net';
+import type { Deadline } from './deadline.js';
+
+/** What a call was doing when it failed. The list may grow. */
+export type Phase = 'queue' | 'dns' | 'connect' | 'proxy' | 'tls' | 'send' | 'headers' | 'body';
+
+/** Every async call takes these. With both `timeout` and `deadline`, the earlier one holds. */
+export interface CallOptions {
+  /** Milliseconds from the start of the call. */
+  timeout?: number;
+  deadline?: Deadline;
+  signal?: AbortSignal;
+}
+
+export interface Address {
+  address: string;
+  family: 4 | 6;
+  /** Seconds for which the answer still holds, where the source says. */
+  ttl?: number;
+}
+
+export interface Resolver {
+  lookup(host: string, options?: CallOptions & { family?: 4 | 6 }): Promise<Address[]>;
+}
+
+export interface Target {
+  /** A name or an IP address; IPv6 has no brackets. */
+  host: string;
+  port: number;
+  servername?: string;
+  alpn?: string[];
+  socketPath?: string;
+}
+
+/**
+ * Opens a connection. On success the caller owns the socket and the deadline stops applying: the socket
+ * is not flowing, holds any surplus bytes, and has an `error` listener. On failure nothing is left open.
+ */
+export type Dial = (target: Target, options?: CallOptions) => Promise<Socket>;
+
+/** Bytes that are pulled without a stream object or a promise for each chunk. It has one reader. */
+export interface ByteSource {
+  /** True once the last byte has arrived, even if some are still to be pulled. */
+  readonly complete: boolean;
+  /**
+   * Returns the next chunk, or `null` at the end. With nothing to give yet it returns `undefined`, and
+   * calls `wake` once, later, when that changes. After the chunks that preceded a failure, it throws.
+   */
+  pull(wake: () => void): Uint8Array | null | undefined;
+  /** Gives up what is left and frees what lies beneath. It may be called again, or after the end. */
+  cancel(): void;
+}

@@ -1,0 +1,94 @@
+import { HawserError, toHawserError } from './errors.js';
+import { canonicalHost } from './host.js';
+import { limitsOf } from './limits.js';
+import { operation } from './operation.js';
+import type { Address, Resolver } from './seams.js';
+
+// libuv runs getaddrinfo on at most half of its threads, and a call handed to it cannot be taken back.
+// The rest therefore wait here, where a caller that gives up leaves nothing behind.
+const SLOTS = Math.ceil(Math.max(1, Number(process.env.UV_THREADPOOL_SIZE) || 4) / 2);
+
+interface Job {
+  host: string;
+  /** 0 asks for both. */
+  family: 0 | 4 | 6;
+  callers: Set<(error: unknown, found: Address[]) => void>;
+}
+
+const waiting = new Map<string, Job>();
+const running = new Set<Job>();
+
+function jobFor(host: string, family: Job['family']): Job {
+  for (const job of running) {
+    if (job.host === host && (job.family === family || job.family === 0)) return job;
+  }
+  const job = waiting.get(host) ?? { host, family, callers: new Set() };
+  // A dialer asks for both families at once. One call answers both, and leaves the other slot free.
+  if (job.family !== family) job.family = 0;
+  waiting.set(host, job);
+  queueMicrotask(startWaiting);
+  return job;
+}
+
+function startWaiting(): void {
+  for (const job of waiting.values()) {
+    if (running.size >= SLOTS) return;
+    waiting.delete(job.host);
+    running.add(job);
+    const finish = (error: unknown, found: Address[]): void => {
+      running.delete(job);
+      for (const caller of job.callers) caller(error, found);
+      startWaiting();
+    };
+    try {
+      process
+        .getBuiltinModule('node:dns')
+        .lookup(job.host, { all: true, family: job.family }, (error, found) =>
+          finish(error, found as Address[]),
+        );
+    } catch (error) {
+      finish(error, []);
+    }
+  }
+}
+
+function failed(host: string, error: unknown): HawserError {
+  const { code } = error as NodeJS.ErrnoException;
+  if (code !== 'ENOTFOUND') return toHawserError(error, 'dns', `The system could not look up ${host}`);
+  const message = `The system's resolver has no address for ${host}. Check the spelling, or name other DNS servers.`;
+  return new HawserError(message, { code, phase: 'dns', cause: error });
+}
+
+/**
+ * Asks the OS (getaddrinfo). A look-up that is running when its deadline passes is abandoned, not
+ * cancelled: it keeps its slot, and delays the exit of the process, until the OS gives up.
+ */
+export const systemResolver: Resolver = {
+  async lookup(name, options = {}) {
+    const host = canonicalHost(name);
+    const { family } = options;
+    if (family !== undefined && family !== 4 && family !== 6) {
+      throw new TypeError('family must be 4 or 6, or be left out for both.');
+    }
+    return operation<Address[]>(limitsOf(options), 'dns', host, (resolve, reject) => {
+      const caller = (error: unknown, found: Address[]): void => {
+        if (error) {
+          reject(failed(host, error));
+          return;
+        }
+        const wanted = found.filter((each) => family === undefined || each.family === family);
+        if (wanted.length > 0) resolve(wanted.map((each) => ({ ...each })));
+        else {
+          const message = `${host} has no IPv${family} address. Check the name, or allow the other family.`;
+          reject(new HawserError(message, { code: 'ENOTFOUND', phase: 'dns' }));
+        }
+      };
+      const job = jobFor(host, family ?? 0);
+      job.callers.add(caller);
+      return () => {
+        job.callers.delete(caller);
+        if (job.callers.size === 0 && waiting.get(host) === job) waiting.delete(host);
+      };
+    });
+  },
+};

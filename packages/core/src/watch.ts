@@ -1,0 +1,88 @@
+import { type Alarm, hold, schedule, unschedule } from './alarm.js';
+import type { Deadline } from './deadline.js';
+import { type Limits, timedOut } from './limits.js';
+import type { Phase } from './seams.js';
+
+/** Work that a `Watch` can end. `phase` and `subject` are read when the time is up, so they may change. */
+export interface Watched {
+  readonly phase: Phase;
+  /** The peer or name that the timeout message mentions. */
+  readonly subject: string;
+  /** Called at most once, never synchronously, with a `TimeoutError` or the signal's reason. */
+  fail(reason: unknown): void;
+}
+
+/** Ends work at its deadline or on its signal. It is cheap enough to make one for each request. */
+export interface Watch {
+  /** Call it when the work is over. It may be called again. */
+  stop(): void;
+  /** Whether the deadline keeps the process alive, as it does at first. Pass false while nobody waits. */
+  keepAlive(held: boolean): void;
+}
+
+// One listener for each signal, however many calls share it: Node warns at the eleventh.
+const bySignal = new WeakMap<AbortSignal, Set<ActiveWatch>>();
+
+function onAbort(this: AbortSignal): void {
+  for (const each of bySignal.get(this) ?? []) each.abort();
+}
+
+class ActiveWatch implements Watch, Alarm {
+  readonly at: number;
+  index = -1;
+  held = true;
+  private work: Watched | undefined;
+  private readonly deadline: Deadline | undefined;
+  private readonly signal: AbortSignal | undefined;
+
+  constructor({ deadline, signal }: Limits, work: Watched) {
+    this.work = work;
+    this.deadline = deadline;
+    this.signal = signal;
+    this.at = deadline?.expiresAt ?? Number.POSITIVE_INFINITY;
+    if (this.at !== Number.POSITIVE_INFINITY) schedule(this);
+    if (signal === undefined) return;
+    if (signal.aborted) {
+      queueMicrotask(() => this.abort());
+      return;
+    }
+    const others = bySignal.get(signal);
+    if (others !== undefined) {
+      others.add(this);
+      return;
+    }
+    bySignal.set(signal, new Set([this]));
+    signal.addEventListener('abort', onAbort);
+  }
+
+  stop(): void {
+    this.work = undefined;
+    unschedule(this);
+    if (this.signal === undefined) return;
+    const watches = bySignal.get(this.signal);
+    if (watches?.delete(this) && watches.size === 0) {
+      bySignal.delete(this.signal);
+      this.signal.removeEventListener('abort', onAbort);
+    }
+  }
+
+  keepAlive(held: boolean): void {
+    hold(this, held);
+  }
+
+  ring(): void {
+    const { work } = this;
+    this.stop();
+    work?.fail(timedOut(this.deadline as Deadline, work.phase, work.subject));
+  }
+
+  abort(): void {
+    const { work } = this;
+    this.stop();
+    work?.fail(this.signal?.reason);
+  }
+}
+
+export function watch(limits: Limits, work: Watched): Watch {
+  return new ActiveWatch(limits, work);
+}

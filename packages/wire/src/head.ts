@@ -1,0 +1,106 @@
+import { parseFields } from './fields.js';
+import type { HeaderFields } from './headers.js';
+import { excerpt, Malformed } from './malformed.js';
+
+export interface ResponseHead {
+  /** `1.1` or `1.0`, as a rule. */
+  version: string;
+  status: number;
+  reason: string;
+  headers: HeaderFields;
+  /** The head as received, as Latin-1, with its final empty line. */
+  text: string;
+}
+
+/** How the body is delimited: by a count of bytes, by chunks, or by the end of the connection. */
+export type Framing = number | 'chunked' | 'close';
+
+export interface ParsedHead {
+  head: ResponseHead;
+  framing: Framing;
+  /** Whether another request may follow on this connection. */
+  reusable: boolean;
+}
+
+const STATUS_LINE = /^HTTP\/(\d(?:\.\d)?)[ \t]+([1-9]\d\d)(?!\d)(.*)$/is;
+const CLOSE = /(?:^|[, \t])close(?:$|[, \t])/i;
+const KEEP_ALIVE = /(?:^|[, \t])keep-alive(?:$|[, \t])/i;
+
+export function parseHead(text: string, method: string): ParsedHead {
+  const lineEnd = text.indexOf('\n');
+  let strict = text.charCodeAt(lineEnd - 1) === 13;
+  const line = text.slice(0, strict ? lineEnd - 1 : lineEnd);
+  let version = '1.1';
+  let status = 200;
+  let reason = 'OK';
+  if (line !== 'HTTP/1.1 200 OK') {
+    const match = STATUS_LINE.exec(line);
+    if (match === null) throw new Malformed('HPE_INVALID_STATUS', `sent a bad status line, ${excerpt(line)}`);
+    version = match[1] as string;
+    status = Number(match[2]);
+    reason = (match[3] as string).replaceAll('\r', ' ').trim();
+    strict &&= line.startsWith(`HTTP/${version} ${status}`);
+  }
+  const parsed = parseFields(text, lineEnd + 1);
+  const headers = parsed.fields;
+  const connection = headers.get('connection') ?? '';
+  const persistent = !CLOSE.test(connection) && (version === '1.1' || KEEP_ALIVE.test(connection));
+  const result: ParsedHead = {
+    head: { version, status, reason, headers, text },
+    framing: 0,
+    reusable: strict && parsed.strict && persistent,
+  };
+  frame(result, method);
+  return result;
+}
+
+/** RFC 9112 §6.3, in its order. */
+function frame(result: ParsedHead, method: string): void {
+  const { status, headers, version } = result.head;
+  if (status === 101 || (method === 'CONNECT' && status >= 200 && status < 300)) {
+    result.reusable = false;
+    return;
+  }
+  if (method === 'HEAD' || status < 200 || status === 304) return;
+  const length = headers.get('content-length');
+  const codings = headers.get('transfer-encoding')?.toLowerCase();
+  if (status === 204) {
+    // A server that announces a body here may well send one, where it would pass for the next response.
+    if (codings !== undefined || (length !== null && length !== '0')) result.reusable = false;
+    return;
+  }
+  if (codings !== undefined) {
+    if (codings !== 'chunked' || length !== null || version !== '1.1') result.reusable = false;
+    const list = codings.split(',').map((coding) => coding.trim());
+    const applied = list.filter((coding) => coding !== '' && coding !== 'identity');
+    if (applied.length > 0) {
+      result.framing = applied.at(-1) === 'chunked' ? 'chunked' : 'close';
+      return;
+    }
+  }
+  if (length === null) {
+    result.framing = 'close';
+    result.reusable = false;
+  } else if (length.includes(',')) {
+    const lengths = new Set(length.split(',').map((each) => parseLength(each.trim())));
+    if (lengths.size > 1) {
+      throw new Malformed(
+        'HPE_UNEXPECTED_CONTENT_LENGTH',
+        `sent Content-Lengths that differ, ${excerpt(length)}`,
+      );
+    }
+    result.framing = [...lengths][0] as number;
+    result.reusable = false;
+  } else {
+    result.framing = parseLength(length);
+  }
+}
+
+function parseLength(text: string): number {
+  const length = /^\d+$/.test(text) ? Number(text) : Number.NaN;
+  if (Number.isSafeInteger(length)) return length;
+  throw new Malformed(
+    'HPE_INVALID_CONTENT_LENGTH',
+    `sent a Content-Length that is no length, ${excerpt(text)}`,
+  );
+}

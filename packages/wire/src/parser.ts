@@ -1,0 +1,212 @@
+import { HawserError, type Phase } from '@hawser/core';
+import { BlockReader } from './block.js';
+import { ChunkLineReader } from './chunk-line.js';
+import { parseFields } from './fields.js';
+import { parseHead, type ResponseHead } from './head.js';
+import type { HeaderFields } from './headers.js';
+import { excerpt, Malformed } from './malformed.js';
+
+const MAX_INFORMATIONAL = 10_000;
+const MAX_LEADING_BLANKS = 1024;
+
+export interface ResponseSink {
+  /** A 1xx other than 101. */
+  onInformational?(head: ResponseHead): void;
+  /** `length` is that of the body, where the head states it. */
+  onHead(head: ResponseHead, length: number | undefined): void;
+  /** A view of the pushed bytes, not a copy. */
+  onData(chunk: Buffer): void;
+  onEnd(trailers: HeaderFields | undefined): void;
+}
+
+enum State {
+  Done,
+  BeforeHead,
+  Head,
+  Counted,
+  UntilClose,
+  ChunkLine,
+  ChunkData,
+  Trailers,
+}
+
+/** Bytes in, events out. One parser serves a connection, one response at a time. */
+export class ResponseParser {
+  readonly #sink: ResponseSink;
+  readonly #peer: string;
+  readonly #phase: Phase | undefined;
+  readonly #block = new BlockReader();
+  readonly #chunkLine = new ChunkLineReader();
+  #state = State.Done;
+  #method = '';
+  #reusable = true;
+  #left = 0;
+  #blanks = 0;
+  #informational = 0;
+
+  /** `peer` is named in errors. Their phase is `headers` or `body`, unless `phase` says otherwise. */
+  constructor(sink: ResponseSink, options: { peer?: string; phase?: Phase } = {}) {
+    this.#sink = sink;
+    this.#peer = options.peer ?? 'The server';
+    this.#phase = options.phase;
+  }
+
+  /** After a response: whether another may follow. Never after one that needed tolerance. */
+  get reusable(): boolean {
+    return this.#reusable;
+  }
+
+  /** Readies it for the response to a request with this method. */
+  expect(method: string): void {
+    this.#method = method;
+    this.#state = State.BeforeHead;
+    this.#blanks = 0;
+    this.#informational = 0;
+  }
+
+  /** Returns how many bytes it took. It stops at the end of the response; what follows is the caller's. */
+  push(chunk: Buffer): number {
+    let at = 0;
+    try {
+      while (at < chunk.length && this.#state !== State.Done) at = this.#advance(chunk, at);
+    } catch (error) {
+      if (!(error instanceof Malformed)) throw error;
+      const remedy =
+        error.code === 'HPE_INVALID_CONSTANT'
+          ? 'Check the scheme and the port.'
+          : 'The response cannot be read safely; the fault is in that server or in a proxy before it.';
+      throw this.#error(error.code, `${error.fault}. ${remedy}`);
+    }
+    return at;
+  }
+
+  /** Tells it that the peer has closed. That either ends the response, or throws. */
+  finish(): void {
+    const state = this.#state;
+    if (state === State.Done) return;
+    this.#reusable = false;
+    // RFC 9112 §8: a chunked body is whole once its last chunk is in.
+    if (state === State.UntilClose || (state === State.Trailers && this.#block.text.length <= 1)) {
+      this.#end(undefined);
+      return;
+    }
+    let when = 'in the middle of a chunked body';
+    if (state === State.BeforeHead) when = 'without a response';
+    else if (state === State.Head) when = 'in the middle of the response headers';
+    else if (state === State.Counted) when = `with ${this.#left} bytes of the body still to come`;
+    throw this.#error(
+      'ECONNRESET',
+      `closed the connection ${when}. Try again if the request is safe to repeat.`,
+    );
+  }
+
+  #error(code: string, text: string): HawserError {
+    const phase = this.#phase ?? (this.#state <= State.Head ? 'headers' : 'body');
+    this.#state = State.Done;
+    this.#reusable = false;
+    return new HawserError(`${this.#peer} ${text}`, { code, phase });
+  }
+
+  #advance(chunk: Buffer, at: number): number {
+    switch (this.#state) {
+      case State.BeforeHead:
+        return this.#skipBlank(chunk, at);
+      case State.Head:
+        return this.#readHead(chunk, at);
+      case State.ChunkLine:
+        return this.#readChunkLine(chunk, at);
+      case State.Trailers:
+        return this.#readTrailers(chunk, at);
+      default:
+        return this.#readData(chunk, at);
+    }
+  }
+
+  // Some servers leave a line break after the previous body.
+  #skipBlank(chunk: Buffer, at: number): number {
+    const byte = chunk[at];
+    if ((byte === 13 || byte === 10) && ++this.#blanks <= MAX_LEADING_BLANKS) {
+      this.#reusable = false;
+      return at + 1;
+    }
+    this.#state = State.Head;
+    return at;
+  }
+
+  #readHead(chunk: Buffer, from: number): number {
+    const block = this.#block;
+    const unchecked = block.text.length < 5;
+    const at = block.read(chunk, from);
+    // Another protocol's greeting is refused at once: its empty line may never come.
+    if (
+      unchecked &&
+      !block.text.startsWith('HTTP/') &&
+      !'HTTP/'.startsWith(block.text.slice(0, 5).toUpperCase())
+    ) {
+      throw new Malformed('HPE_INVALID_CONSTANT', `did not answer in HTTP, but with ${excerpt(block.text)}`);
+    }
+    block.checkSize();
+    if (!block.done) return at;
+
+    const { head, framing, reusable } = parseHead(block.take(), this.#method);
+    if (!reusable) this.#reusable = false;
+    if (head.status < 200 && head.status !== 101) {
+      if (++this.#informational > MAX_INFORMATIONAL) {
+        throw new Malformed('HPE_HEADER_OVERFLOW', `sent more than ${MAX_INFORMATIONAL} 1xx responses`);
+      }
+      this.#state = State.BeforeHead;
+      this.#sink.onInformational?.(head);
+    } else if (typeof framing === 'number') {
+      this.#state = State.Counted;
+      this.#left = framing;
+      this.#sink.onHead(head, framing);
+      if (framing === 0) this.#end(undefined);
+    } else {
+      this.#state = framing === 'chunked' ? State.ChunkLine : State.UntilClose;
+      this.#left = Number.POSITIVE_INFINITY;
+      this.#chunkLine.reset(false);
+      this.#sink.onHead(head, undefined);
+    }
+    return at;
+  }
+
+  #readData(chunk: Buffer, from: number): number {
+    const to = Math.min(chunk.length, from + this.#left);
+    this.#left -= to - from;
+    this.#sink.onData(to - from === chunk.length ? chunk : chunk.subarray(from, to));
+    if (this.#left > 0) return to;
+    if (this.#state === State.Counted) this.#end(undefined);
+    else {
+      this.#chunkLine.reset(true);
+      this.#state = State.ChunkLine;
+    }
+    return to;
+  }
+
+  #readChunkLine(chunk: Buffer, from: number): number {
+    const line = this.#chunkLine;
+    const at = line.read(chunk, from);
+    if (line.done) {
+      if (!line.strict) this.#reusable = false;
+      this.#left = line.size;
+      this.#state = line.size === 0 ? State.Trailers : State.ChunkData;
+    }
+    return at;
+  }
+
+  #readTrailers(chunk: Buffer, from: number): number {
+    const at = this.#block.read(chunk, from);
+    this.#block.checkSize();
+    if (this.#block.done) {
+      const { fields, strict } = parseFields(this.#block.take(), 0);
+      if (!strict) this.#reusable = false;
+      this.#end(fields.raw.length > 0 ? fields : undefined);
+    }
+    return at;
+  }
+
+  #end(trailers: HeaderFields | undefined): void {
+    this.#state = State.Done;
+    this.#sink.onEnd(trailers);
+  }
+}
