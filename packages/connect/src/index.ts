@@ -1,1 +1,1 @@
-export {};
+export { createDialer } from './dialer.js';
