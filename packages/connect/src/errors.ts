@@ -1,0 +1,95 @@
+import { HawserError, type HawserErrorOptions, hostPort } from '@hawser/core';
+import type { Family } from './address.js';
+
+export const NOT_ALLOWED = 'ERR_ADDRESS_NOT_ALLOWED';
+
+/** One address that did not give a connection, and why. */
+export interface Attempt {
+  address: string;
+  port: number;
+  family: 4 | 6;
+  error: Error & { code?: string };
+}
+
+/** No address of the target gave a connection. */
+export class ConnectError extends HawserError {
+  /** In the order in which they were started. */
+  readonly attempts: readonly Attempt[];
+
+  constructor(message: string, options: Omit<HawserErrorOptions, 'phase'> & { attempts?: Attempt[] }) {
+    super(message, { code: options.code, phase: 'connect', cause: options.cause });
+    this.attempts = options.attempts ?? [];
+  }
+
+  static {
+    HawserError.brand(ConnectError, 'ConnectError');
+  }
+}
+
+interface Explanation {
+  cause: string;
+  remedy: string;
+  /** Among several failures, the heaviest gives the error its code. */
+  weight: number;
+}
+
+const CHECK_NETWORK = 'Check the address, the network and any firewall.';
+const CHECK_SERVER = 'Check that the server is running and listens there.';
+const RAISE_LIMIT = 'Open fewer connections at once, or raise the limit on open files (ulimit -n).';
+const CHECK_SOURCE = 'Check that this machine has the source address, and free ports to connect from.';
+
+// A family that this machine cannot use says less about the target than a reply from the other family.
+const EXPLANATIONS: Record<string, Explanation> = {
+  EMFILE: { cause: 'this process has run out of file descriptors', remedy: RAISE_LIMIT, weight: 3 },
+  ENFILE: { cause: 'the system has run out of file descriptors', remedy: RAISE_LIMIT, weight: 3 },
+  ECONNREFUSED: { cause: 'connection refused', remedy: CHECK_SERVER, weight: 2 },
+  ENOENT: { cause: 'no such socket', remedy: CHECK_SERVER, weight: 2 },
+  EACCES: { cause: 'permission denied', remedy: 'Check the permissions, and any firewall.', weight: 2 },
+  ETIMEDOUT: { cause: 'no answer', remedy: CHECK_NETWORK, weight: 2 },
+  EHOSTUNREACH: { cause: 'no route to the host', remedy: CHECK_NETWORK, weight: 1 },
+  ENETUNREACH: { cause: 'no route to the network', remedy: CHECK_NETWORK, weight: 1 },
+  EAFNOSUPPORT: { cause: 'this machine lacks the address family', remedy: CHECK_NETWORK, weight: 1 },
+  EADDRNOTAVAIL: { cause: 'no usable source address', remedy: CHECK_SOURCE, weight: 1 },
+  [NOT_ALLOWED]: {
+    cause: 'not allowed',
+    remedy: 'If it is meant to be reached, have the allow option return true for it.',
+    weight: 0,
+  },
+};
+
+function explain({ code = '' }: Attempt['error']): Explanation {
+  return EXPLANATIONS[code] ?? { cause: 'failed', remedy: CHECK_NETWORK, weight: 2 };
+}
+
+function describe(error: Attempt['error']): string {
+  return `${explain(error).cause} (${error.code ?? error.name})`;
+}
+
+function unreachable(subject: string, causes: string, error: Attempt['error'], attempts?: Attempt[]) {
+  return new ConnectError(`Could not connect to ${subject}: ${causes}. ${explain(error).remedy}`, {
+    code: error.code ?? 'ERR_FAILED',
+    cause: error,
+    attempts,
+  });
+}
+
+/** One error for a target whose every address has failed. `attempts` is not empty. */
+export function allFailed(host: string, port: number, attempts: Attempt[]): ConnectError {
+  const { error } = attempts.reduce((a, b) => (explain(b.error).weight > explain(a.error).weight ? b : a));
+  const causes = attempts.map(
+    (each) => `${each.address === host ? '' : `${hostPort(each.address, port)} `}${describe(each.error)}`,
+  );
+  return unreachable(hostPort(host, port), causes.join('; '), error, attempts);
+}
+
+export function pathFailed(subject: string, error: Error): ConnectError {
+  return unreachable(subject, describe(error), error);
+}
+
+export function wrongFamily(host: string, port: number, forced: Family): ConnectError {
+  return new ConnectError(
+    `Could not connect to ${hostPort(host, port)}: it is not an IPv${forced} address, and family or ` +
+      `localAddress permits only IPv${forced}. Give an IPv${forced} address, or lift that setting.`,
+    { code: 'EAFNOSUPPORT' },
+  );
+}
