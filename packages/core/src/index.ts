@@ -11,6 +11,7 @@ export { type Limits, limitsOf, throwIfEnded } from './limits.js';
 export { type Milestones, milestones } from './milestones.js';
 export { observable } from './observe.js';
 export { operation, within } from './operation.js';
+export { checkOptionNames } from './options.js';
 export type { Address, ByteSource, CallOptions, Dial, Phase, Resolver, Target } from './seams.js';
 export { systemResolver } from './system-resolver.js';
 export { decodeTextFile, printable } from './text.js';
