@@ -1,0 +1,136 @@
+import type { Readable } from 'node:stream';
+import { limitsOf } from '@hawser/core';
+import { LineDecoder, splitLines, toLineEnd } from './lines.js';
+import { type BodyOptions, checkOptions, isCount } from './options.js';
+import { type Convert, type Extent, Reader } from './reader.js';
+import { type BodySource, openSource } from './source.js';
+import { toJson, toText } from './text.js';
+
+const asBytes: Convert<Buffer> = (bytes) => bytes;
+const toChunkEnd: Extent = (chunk) => chunk.length;
+
+/** A body that is read once, from front to back. Its methods can be mixed, and are served in order. */
+export class Body implements AsyncIterable<Buffer> {
+  readonly #reader: Reader;
+  #stream: Readable | undefined;
+
+  constructor(source: BodySource, options: BodyOptions = {}) {
+    checkOptions(options);
+    const limits = limitsOf(options);
+    this.#reader = new Reader(openSource(source, options), limits, options);
+  }
+
+  /** All that is left. It is kept: a later `bytes()`, `text()` or `json()` sees the same bytes. */
+  bytes(): Promise<Buffer> {
+    return this.#reader.read('whole', asBytes);
+  }
+
+  /** `bytes()`, decoded by its byte-order mark, else by the charset in `contentType`, else as UTF-8. */
+  text(): Promise<string> {
+    return this.#reader.read('whole', toText);
+  }
+
+  json<T = unknown>(): Promise<T> {
+    return this.#reader.read('whole', toJson) as Promise<T>;
+  }
+
+  /** Exactly `size` bytes, fewer only at the end, and none after it. Without `size`, all that is left. */
+  read(size?: number): Promise<Buffer> {
+    if (size === undefined) return this.#reader.read('rest', asBytes);
+    if (!isCount(size)) {
+      return Promise.reject(
+        new TypeError('read() takes a whole number of bytes, 0 or more. Leave it out to read the rest.'),
+      );
+    }
+    if (size === 0) return Promise.resolve(Buffer.alloc(0));
+    return this.#reader.read((chunk, held) => (held + chunk.length < size ? -1 : size - held), asBytes);
+  }
+
+  /** The bytes up to and including the next LF. It is empty only at the end. */
+  readline(): Promise<Buffer> {
+    return this.#reader.read(toLineEnd, asBytes);
+  }
+
+  /** What `readline()` would give, for all the lines that are left. */
+  readlines(): Promise<Buffer[]> {
+    return this.#reader.read('rest', splitLines);
+  }
+
+  /** Lines decoded as by `text()`, without their LF or CRLF. Leaving the loop early closes the body. */
+  lines(): AsyncIterableIterator<string> {
+    const decoder = new LineDecoder(this.#reader.contentType);
+    return this.#iterate(
+      (chunk) => decoder.findEnd(chunk),
+      (line) => decoder.decode(line),
+    );
+  }
+
+  /** Chunks as they come. Leaving the loop early closes the body. */
+  [Symbol.asyncIterator](): AsyncIterableIterator<Buffer> {
+    return this.#iterate(toChunkEnd, (chunk) => (chunk.length === 0 ? undefined : chunk));
+  }
+
+  /** What is left as a Node stream, the same one on every call. Destroying it closes the body. */
+  stream(): Readable {
+    this.#stream ??= toReadable(this.#reader);
+    return this.#stream;
+  }
+
+  /** Gives up what is left and frees the source, before it returns. It never rejects, and may be repeated. */
+  close(): Promise<void> {
+    this.#reader.close();
+    return Promise.resolve();
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  // Not a generator, whose `return` would wait behind a pending read, and do nothing before the first.
+  #iterate<T>(extent: Extent, convert: (bytes: Buffer) => T | undefined): AsyncIterableIterator<T> {
+    const reader = this.#reader;
+    const done = { done: true, value: undefined } as const;
+    const toStep = (bytes: Buffer): IteratorResult<T> => {
+      const value = convert(bytes);
+      return value === undefined ? done : { done: false, value };
+    };
+    let left = false;
+    return {
+      next: () => (left ? Promise.resolve(done) : reader.read(extent, toStep)),
+      return: async () => {
+        left = true;
+        await this.close();
+        return done;
+      },
+      [Symbol.asyncIterator]() {
+        return this;
+      },
+    };
+  }
+}
+
+/** Starts the clock, and takes the source over. */
+export function readBody(source: BodySource, options?: BodyOptions): Body {
+  return new Body(source, options);
+}
+
+function toReadable(reader: Reader): Readable {
+  const push = (chunk: Buffer): unknown => stream.push(chunk.length === 0 ? null : chunk);
+  const fail = (reason: unknown): void => {
+    // Closing is no error, and an `error` event that nobody expects would end the process.
+    stream.destroy(reader.closed ? undefined : (reason as Error));
+  };
+  const stream: Readable = new (process.getBuiltinModule('node:stream').Readable)({
+    highWaterMark: 64 * 1024,
+    read() {
+      reader.read(toChunkEnd, asBytes).then(push, fail);
+    },
+    destroy(error, callback) {
+      reader.close();
+      callback(error);
+    },
+  });
+  // A pipeline whose destination has stalled asks for nothing, and must still end at the deadline.
+  reader.onFailure = fail;
+  return stream;
+}

@@ -1,0 +1,53 @@
+// WHATWG MIME Sniffing §4.4. Every parameter is matched, so that "charset=" inside a quoted value is skipped.
+const PARAMETER = /;\s*([^;=\s]*)\s*(?:=\s*(?:"((?:[^"\\]|\\.)*)"?|([^;,]*)))?/g;
+
+// What windows-1252 has at 0x80 to 0x9F. Node 20's TextDecoder gives Latin-1's controls there.
+const WINDOWS_1252 = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ';
+
+/** The WHATWG name of the encoding that a Content-Type declares; UTF-8 if there is none that Node knows. */
+export function declaredCharset(contentType: string | undefined): string {
+  if (contentType === undefined || !contentType.includes(';')) return 'utf-8';
+  for (const [, name, quoted, bare] of contentType.matchAll(PARAMETER)) {
+    if (name?.toLowerCase() !== 'charset') continue;
+    const label = (quoted?.replace(/\\(.)/g, '$1') ?? bare?.replaceAll("'", ''))?.trim().toLowerCase();
+    if (label) return label === 'utf-8' ? label : canonical(label);
+  }
+  return 'utf-8';
+}
+
+function canonical(label: string): string {
+  try {
+    return new TextDecoder(label).encoding;
+  } catch {
+    return 'utf-8';
+  }
+}
+
+/** WHATWG Encoding §6, "BOM sniff". */
+export function byteOrderMark(bytes: Buffer): { charset: string; length: number } | undefined {
+  if (bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf) return { charset: 'utf-8', length: 3 };
+  if (bytes[0] === 0xff && bytes[1] === 0xfe) return { charset: 'utf-16le', length: 2 };
+  if (bytes[0] === 0xfe && bytes[1] === 0xff) return { charset: 'utf-16be', length: 2 };
+  return undefined;
+}
+
+const decodeUtf8 = (bytes: Buffer): string => bytes.toString();
+
+function decodeWindows1252(bytes: Buffer): string {
+  const units = Buffer.allocUnsafe(bytes.length * 2);
+  for (let index = 0; index < bytes.length; index++) {
+    const byte = bytes[index] as number;
+    const unit = byte >= 0x80 && byte < 0xa0 ? WINDOWS_1252.charCodeAt(byte - 0x80) : byte;
+    units[2 * index] = unit & 0xff;
+    units[2 * index + 1] = unit >> 8;
+  }
+  return units.toString('utf16le');
+}
+
+export function decoderFor(charset: string): (bytes: Buffer) => string {
+  if (charset === 'utf-8') return decodeUtf8;
+  if (charset === 'windows-1252') return decodeWindows1252;
+  // WHATWG Encoding §10.1.1: GBK's decoder is gb18030's. Node's own lacks the four-byte sequences.
+  const decoder = new TextDecoder(charset === 'gbk' ? 'gb18030' : charset, { ignoreBOM: true });
+  return (bytes) => decoder.decode(bytes);
+}
