@@ -1,0 +1,216 @@
+import type { Socket } from 'node:net';
+import { performance } from 'node:perf_hooks';
+import {
+  HawserError,
+  type Limits,
+  type Phase,
+  TimeoutError,
+  type Watch,
+  type Watched,
+  watch,
+} from '@hawser/core';
+import type { HeaderFields, ResponseHead } from '@hawser/wire';
+import { Inbox, type Producer } from './inbox.js';
+import type { HttpResponse, Remote } from './message.js';
+import { announceResponse } from './observers.js';
+import type { Outgoing } from './outgoing.js';
+import { Upload } from './upload.js';
+
+/** What an exchange is waiting on or travelling over: the queue, a dial, a connection or a stream. */
+export interface Carrier {
+  pause?(): void;
+  resume?(): void;
+  /** The exchange has failed or been cancelled: let go of it. */
+  abandon(exchange: Exchange, reason: unknown): void;
+}
+
+export interface Link {
+  readonly socket: Socket;
+  readonly remote: Remote | undefined;
+}
+
+type Mutable<T> = { -readonly [Key in keyof T]: T[Key] };
+
+// RFC 9110 §9.2.2
+const IDEMPOTENT = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE']);
+const MAX_TIMER = 2 ** 31 - 1;
+
+/** One request and its response, from the queue to the last byte, whichever protocol carries it. */
+export class Exchange implements Watched, Producer {
+  phase: Phase = 'queue';
+  upload: Upload | undefined;
+  /** How often it has been sent again. */
+  resends = 0;
+  #carrier: Carrier | undefined;
+  #watch: Watch | undefined;
+  #idleTimer: NodeJS.Timeout | undefined;
+  #response: (Mutable<HttpResponse> & { body: Inbox }) | undefined;
+  #over = false;
+
+  constructor(
+    readonly request: Outgoing,
+    readonly subject: string,
+    readonly limits: Limits,
+    private readonly idleTimeout: number | undefined,
+    private readonly resolve: (response: HttpResponse) => void,
+    private readonly reject: (reason: unknown) => void,
+  ) {}
+
+  get over(): boolean {
+    return this.#over;
+  }
+
+  get idempotent(): boolean {
+    return IDEMPOTENT.has(this.request.method);
+  }
+
+  /** Whether nothing has been used up that a second attempt would need. */
+  get repeatable(): boolean {
+    return this.#response === undefined && this.upload?.spent !== true;
+  }
+
+  /** Whether it is being watched, and its time is up or its signal has fired. */
+  expired(now: number): boolean {
+    const { deadline, signal } = this.limits;
+    return (
+      this.#watch !== undefined &&
+      (signal?.aborted === true || (deadline !== undefined && deadline.expiresAt <= now))
+    );
+  }
+
+  /** A dial keeps the limits itself, because only it knows the phase. */
+  dialling(carrier: Carrier): void {
+    this.#carrier = carrier;
+    this.#watch?.stop();
+    this.#watch = undefined;
+  }
+
+  attach(carrier: Carrier, phase: Phase): void {
+    this.#carrier = carrier;
+    this.phase = phase;
+    this.#watch ??= watch(this.limits, this);
+  }
+
+  /** The request is about to be written. */
+  begin(carrier: Carrier): void {
+    const hasBody = this.request.body !== undefined;
+    this.attach(carrier, hasBody ? 'send' : 'headers');
+    if (hasBody) this.upload = new Upload(this);
+    const limit = this.idleTimeout;
+    if (limit !== undefined && limit <= MAX_TIMER)
+      this.#idleTimer = setTimeout(() => this.#idle(limit), limit);
+  }
+
+  /** The attempt is given up, and the request will be sent again. */
+  rewind(): void {
+    this.resends++;
+    this.#carrier = undefined;
+    this.#stopSending();
+  }
+
+  /** The server took or sent something. */
+  progress(): void {
+    this.#idleTimer?.refresh();
+  }
+
+  sent(): void {
+    if (this.phase === 'send') this.phase = 'headers';
+  }
+
+  informational(head: ResponseHead): void {
+    announceResponse(this.request, head);
+    if (head.status === 100) this.upload?.proceed();
+  }
+
+  head(head: ResponseHead, length: number | undefined, link: Link, reused: boolean): void {
+    announceResponse(this.request, head);
+    // After a refusal the rest of the body is not wanted. A success may be an echo that needs it.
+    if (head.status >= 300) this.upload?.stop();
+    else this.upload?.proceed();
+    this.#stopIdleTimer();
+    this.phase = 'body';
+    // From here the socket keeps the process alive while it is read, and nothing does while it is not.
+    this.#watch?.keepAlive(false);
+    const { version, status, reason, headers } = head;
+    this.#response = {
+      version,
+      status,
+      reason,
+      headers,
+      length,
+      body: new Inbox(this),
+      trailers: undefined,
+      socket: link.socket,
+      remote: link.remote,
+      reused,
+      bodyWithheld: this.request.expectsContinue && this.upload?.begun === false,
+      headAt: performance.now(),
+      endAt: undefined,
+    };
+    this.resolve(this.#response);
+  }
+
+  data(chunk: Uint8Array): void {
+    this.#response?.body.add(chunk);
+  }
+
+  end(trailers: HeaderFields | undefined): void {
+    const response = this.#response;
+    if (response === undefined || !this.#finish()) return;
+    response.trailers = trailers;
+    response.endAt = performance.now();
+    response.body.end();
+  }
+
+  fail(reason: unknown): void {
+    const carrier = this.#carrier;
+    if (!this.#finish()) return;
+    carrier?.abandon(this, reason);
+    if (this.#response === undefined) this.reject(reason);
+    else this.#response.body.fail(reason);
+  }
+
+  pause(): void {
+    this.#carrier?.pause?.();
+  }
+
+  resume(): void {
+    this.#carrier?.resume?.();
+  }
+
+  cancel(): void {
+    if (this.#over) return;
+    const message = `The response from ${this.subject} was closed before its body had arrived.`;
+    this.fail(new HawserError(message, { code: 'ERR_CLOSED', phase: 'body' }));
+  }
+
+  #finish(): boolean {
+    if (this.#over) return false;
+    this.#over = true;
+    this.#carrier = undefined;
+    this.#watch?.stop();
+    this.#stopSending();
+    return true;
+  }
+
+  #stopSending(): void {
+    this.upload?.stop();
+    this.#stopIdleTimer();
+  }
+
+  #stopIdleTimer(): void {
+    if (this.#idleTimer === undefined) return;
+    clearTimeout(this.#idleTimer);
+    this.#idleTimer = undefined;
+  }
+
+  #idle(limit: number): void {
+    if (this.upload?.waiting) {
+      this.progress();
+      return;
+    }
+    const stalled = this.phase === 'send' ? 'took none of the request' : 'sent none of its response';
+    const message = `${this.subject} ${stalled} for ${limit} ms. If it is only slow, raise idleTimeout.`;
+    this.fail(new TimeoutError(message, { kind: 'idle', elapsed: limit, phase: this.phase }));
+  }
+}

@@ -1,0 +1,190 @@
+import type { Socket } from 'node:net';
+import { type HeaderFields, type ResponseHead, ResponseParser, type ResponseSink } from '@hawser/wire';
+import { type Connection, isHangUp, type Owner, remoteOf, socketFailure } from './connection.js';
+import type { Carrier, Exchange } from './exchange.js';
+import type { Remote } from './message.js';
+import { announceRequest } from './observers.js';
+import { PIECE, type UploadSink } from './upload.js';
+import { readOnAfterFailedWrite } from './write-errors.js';
+
+/** An HTTP/1.1 connection: one exchange at a time. */
+export class Http1Connection implements Connection, Carrier, ResponseSink {
+  readonly remote: Remote | undefined;
+  keepAliveHint = Number.POSITIVE_INFINITY;
+  idleUntil = 0;
+  readonly #owner: Owner;
+  readonly #parser: ResponseParser;
+  #exchange: Exchange | undefined;
+  #served = 0;
+  #answered = false;
+  #paused = true;
+  #uploads = false;
+  #closed = false;
+
+  constructor(
+    readonly socket: Socket,
+    readonly retiresAt: number,
+    subject: string,
+    owner: Owner,
+  ) {
+    this.remote = remoteOf(socket);
+    this.#owner = owner;
+    this.#parser = new ResponseParser(this, { peer: subject });
+    socket.on('data', (chunk: Buffer) => this.#onData(chunk));
+    socket.on('error', (error) => this.#onLost(error));
+    socket.on('end', () => this.#onLost(undefined));
+    socket.on('close', () => this.#onLost(undefined));
+  }
+
+  run(exchange: Exchange): void {
+    const { socket } = this;
+    const { request } = exchange;
+    this.#exchange = exchange;
+    this.#answered = false;
+    this.#parser.expect(request.method);
+    exchange.begin(this);
+    announceRequest(request, '1.1', this.#served > 0);
+    this.resume();
+    const { upload } = exchange;
+    if (upload === undefined) {
+      socket.write(request.head, 'latin1');
+      return;
+    }
+    if (!this.#uploads) readOnAfterFailedWrite(socket);
+    this.#uploads = true;
+    const { body, length } = request;
+    if (body instanceof Uint8Array && length !== undefined && length <= PIECE && !request.expectsContinue) {
+      socket.cork();
+      socket.write(request.head, 'latin1');
+      socket.write(body, (error) => error || upload.done());
+      socket.uncork();
+      return;
+    }
+    socket.write(request.head, 'latin1');
+    upload.start(length === undefined ? chunkedSink(socket) : countedSink(socket));
+  }
+
+  destroy(reason?: unknown): void {
+    const exchange = this.#exchange;
+    this.#close();
+    exchange?.fail(reason);
+  }
+
+  pause(): void {
+    this.#paused = true;
+    this.socket.pause();
+  }
+
+  resume(): void {
+    if (!this.#paused) return;
+    this.#paused = false;
+    this.socket.resume();
+  }
+
+  abandon(): void {
+    this.#close();
+  }
+
+  onInformational(head: ResponseHead): void {
+    this.#exchange?.informational(head);
+  }
+
+  onHead(head: ResponseHead, length: number | undefined): void {
+    if (this.#served === 0) {
+      const seconds = /\btimeout=(\d+)/i.exec(head.headers.get('keep-alive') ?? '')?.[1];
+      if (seconds !== undefined) this.keepAliveHint = Number(seconds) * 1000;
+    }
+    this.#exchange?.head(head, length, this, this.#served > 0);
+  }
+
+  onData(chunk: Buffer): void {
+    this.#exchange?.data(chunk);
+  }
+
+  onEnd(trailers: HeaderFields | undefined): void {
+    this.#exchange?.end(trailers);
+  }
+
+  #onData(chunk: Buffer): void {
+    const exchange = this.#exchange;
+    // Bytes that nobody asked for would pass for the next response.
+    if (exchange === undefined) {
+      this.#close();
+      return;
+    }
+    this.#answered = true;
+    exchange.progress();
+    let taken: number;
+    try {
+      taken = this.#parser.push(chunk);
+    } catch (error) {
+      this.destroy(error);
+      return;
+    }
+    if (!exchange.over || this.#closed) return;
+    const clean =
+      taken === chunk.length && this.socket.readableLength === 0 && exchange.upload?.finished !== false;
+    if (!clean || !this.#parser.reusable || exchange.request.closes) {
+      this.#close();
+      return;
+    }
+    this.#exchange = undefined;
+    this.#served++;
+    this.resume();
+    this.#owner.available(this);
+  }
+
+  #onLost(error: Error | undefined): void {
+    const exchange = this.#exchange;
+    if (exchange === undefined) {
+      this.#close();
+      return;
+    }
+    // RFC 9112 §9.3.1: the server closed a kept connection just as we used it.
+    const stale = this.#served > 0 && !this.#answered && (error === undefined || isHangUp(error));
+    if (stale && exchange.resends === 0 && exchange.idempotent && exchange.repeatable) {
+      this.#exchange = undefined;
+      this.#owner.resend(exchange);
+      this.#close();
+      return;
+    }
+    try {
+      if (error !== undefined) throw socketFailure(error, exchange.phase, exchange.subject);
+      this.#parser.finish();
+      this.#close();
+    } catch (failure) {
+      this.destroy(failure);
+    }
+  }
+
+  #close(): void {
+    if (this.#closed) return;
+    this.#closed = true;
+    this.#exchange = undefined;
+    this.socket.destroy();
+    this.#owner.closed(this);
+  }
+}
+
+function countedSink(socket: Socket): UploadSink {
+  return {
+    write: (piece, done) => socket.write(piece, done),
+    end: (_trailers, done) => done(),
+  };
+}
+
+function chunkedSink(socket: Socket): UploadSink {
+  return {
+    write(piece, done) {
+      socket.cork();
+      socket.write(`${piece.length.toString(16)}\r\n`, 'latin1');
+      socket.write(piece);
+      socket.write('\r\n', 'latin1', done);
+      socket.uncork();
+    },
+    end(trailers, done) {
+      const fields = trailers.map((text, at) => (at % 2 === 0 ? `${text}: ` : `${text}\r\n`));
+      socket.write(`0\r\n${fields.join('')}\r\n`, 'latin1', done);
+    },
+  };
+}

@@ -1,0 +1,202 @@
+import type { ClientHttp2Session, ClientHttp2Stream } from 'node:http2';
+import type { Socket } from 'node:net';
+import { HawserError, TimeoutError } from '@hawser/core';
+import { HeaderFields } from '@hawser/wire';
+import { type Connection, isHangUp, type Owner, remoteOf, socketFailure } from './connection.js';
+import type { Exchange } from './exchange.js';
+import { fromHttp2Head, toHttp2Fields, toHttp2Request } from './http2-fields.js';
+import type { Remote } from './message.js';
+import { announceRequest } from './observers.js';
+import type { UploadSink } from './upload.js';
+
+// RFC 9113 §7
+const REFUSED_STREAM = 7;
+const CANCEL = 8;
+// Until the server states its own limit (§6.5.2), and at most.
+const ASSUMED_STREAMS = 100;
+const MAX_STREAMS = 1000;
+const MAX_RESENDS = 8;
+// The most that a server can send ahead of the reader, for one stream and for all.
+const STREAM_WINDOW = 1024 * 1024;
+const CONNECTION_WINDOW = 16 * 1024 * 1024;
+
+/** An HTTP/2 connection: many exchanges at a time. */
+export class Http2Connection implements Connection {
+  readonly remote: Remote | undefined;
+  readonly keepAliveHint = Number.POSITIVE_INFINITY;
+  idleUntil = 0;
+  readonly #owner: Owner;
+  readonly #session: ClientHttp2Session;
+  readonly #streams = new Map<Exchange, ClientHttp2Stream>();
+  #maxStreams = ASSUMED_STREAMS;
+  #started = 0;
+  #served = 0;
+  /** The last stream that the server will process, once it has sent GOAWAY. */
+  #lastStream = Number.POSITIVE_INFINITY;
+  #closed = false;
+
+  constructor(
+    readonly socket: Socket,
+    public retiresAt: number,
+    subject: string,
+    owner: Owner,
+  ) {
+    this.remote = remoteOf(socket);
+    this.#owner = owner;
+    const session = process.getBuiltinModule('node:http2').connect(`https://${subject}`, {
+      createConnection: () => socket,
+      maxHeaderListPairs: 16_384,
+      // In megabytes. Unsent request pieces count toward it, and past it Node resets new streams.
+      maxSessionMemory: 512,
+      settings: { enablePush: false, initialWindowSize: STREAM_WINDOW, maxHeaderListSize: 256 * 1024 },
+    });
+    this.#session = session;
+    session.once('connect', () => session.destroyed || session.setLocalWindowSize(CONNECTION_WINDOW));
+    session.on('remoteSettings', ({ maxConcurrentStreams = MAX_STREAMS }) => {
+      this.#maxStreams = Math.max(1, Math.min(maxConcurrentStreams, MAX_STREAMS));
+      if (this.load > 0) owner.available(this);
+    });
+    session.on('goaway', (_code, lastStream) => {
+      this.#lastStream = lastStream;
+      this.retiresAt = 0;
+      for (const [exchange, stream] of this.#streams) {
+        if (this.#unprocessed(stream)) this.#lose(exchange, stream, undefined);
+      }
+    });
+    // Each stream reports the failure for itself. One that has all arrived may still be being read.
+    const ended = (): void => {
+      this.retiresAt = 0;
+      if (this.load === 0) this.destroy();
+    };
+    session.on('error', ended).on('close', ended);
+  }
+
+  get load(): number {
+    return this.#streams.size;
+  }
+
+  get hasRoom(): boolean {
+    return this.load < this.#maxStreams && !this.#session.closed && !this.#session.destroyed;
+  }
+
+  run(exchange: Exchange): void {
+    const { request } = exchange;
+    const reused = this.#started++ > 0;
+    let stream: ClientHttp2Stream;
+    try {
+      stream = this.#session.request(toHttp2Request(request), {
+        endStream: request.body === undefined,
+        waitForTrailers: request.trailers !== undefined,
+      });
+    } catch (error) {
+      this.retiresAt = 0;
+      exchange.fail(socketFailure(error, 'send', exchange.subject));
+      this.#owner.available(this);
+      return;
+    }
+    this.#streams.set(exchange, stream);
+    exchange.begin({
+      pause: () => stream.pause(),
+      resume: () => stream.resume(),
+      abandon: (_exchange, reason) => {
+        // The silence may be the whole connection's, so no later request is trusted to it.
+        if (reason instanceof TimeoutError && exchange.phase !== 'body') this.retiresAt = 0;
+        this.#remove(exchange, stream);
+      },
+    });
+    announceRequest(request, '2', reused);
+    this.#listen(exchange, stream, reused);
+    exchange.upload?.start(streamSink(stream, request.trailers !== undefined));
+  }
+
+  destroy(reason?: unknown): void {
+    if (this.#closed) return;
+    this.#closed = true;
+    for (const exchange of this.#streams.keys()) exchange.fail(reason);
+    this.#session.destroy();
+    this.socket.destroy();
+    this.#owner.closed(this);
+  }
+
+  #listen(exchange: Exchange, stream: ClientHttp2Stream, reused: boolean): void {
+    const current = (): boolean => this.#streams.get(exchange) === stream;
+    let missing: number | undefined;
+    let trailers: HeaderFields | undefined;
+    const onHead = (_fields: unknown, _flags: number, raw: string[]): void => {
+      if (!current()) return;
+      const head = fromHttp2Head(raw);
+      exchange.progress();
+      if (head.status < 200) {
+        exchange.informational(head);
+        return;
+      }
+      const bodiless = exchange.request.method === 'HEAD' || head.status === 204 || head.status === 304;
+      const stated = bodiless ? '0' : head.headers.get('content-length');
+      missing = stated === null ? undefined : Number(stated);
+      exchange.head(head, missing, this, reused);
+    };
+    stream.on('headers', onHead as () => void).on('response', onHead as () => void);
+    stream.on('trailers', ((_fields: unknown, _flags: number, raw: string[]) => {
+      trailers = new HeaderFields(raw);
+    }) as () => void);
+    stream.on('data', (chunk: Buffer) => {
+      if (missing !== undefined) missing -= chunk.length;
+      if (current()) exchange.data(chunk);
+    });
+    // Node also ends a stream that was reset, or whose connection was lost.
+    stream.on('end', () => {
+      if (!current() || exchange.phase !== 'body') return;
+      if (missing === undefined ? stream.rstCode || stream.destroyed : missing !== 0) return;
+      this.#served++;
+      exchange.end(trailers);
+      this.#remove(exchange, stream);
+    });
+    stream.on('error', (error) => current() && this.#lose(exchange, stream, error));
+    stream.on('close', () => current() && this.#lose(exchange, stream, undefined));
+  }
+
+  // RFC 9113 §8.7: such a request can be sent again, whatever its method.
+  #unprocessed(stream: ClientHttp2Stream): boolean {
+    return stream.rstCode === REFUSED_STREAM || (stream.id ?? Number.POSITIVE_INFINITY) > this.#lastStream;
+  }
+
+  #lose(exchange: Exchange, stream: ClientHttp2Stream, error: Error | undefined): void {
+    const hungUp =
+      (this.#session.destroyed || this.#session.closed) && (error === undefined || isHangUp(error));
+    const stale = hungUp && this.#served > 0 && exchange.idempotent && exchange.resends === 0;
+    if (exchange.repeatable && (stale || (this.#unprocessed(stream) && exchange.resends < MAX_RESENDS))) {
+      this.#streams.delete(exchange);
+      this.#owner.resend(exchange);
+      this.#release(stream);
+      return;
+    }
+    const { phase, subject } = exchange;
+    const message = `${subject} ended the HTTP/2 stream before the response was whole. Try again if the request is safe to repeat.`;
+    exchange.fail(
+      error ? socketFailure(error, phase, subject) : new HawserError(message, { code: 'ECONNRESET', phase }),
+    );
+  }
+
+  #remove(exchange: Exchange, stream: ClientHttp2Stream): void {
+    if (this.#streams.delete(exchange)) this.#release(stream, exchange.upload?.finished === false);
+  }
+
+  #release(stream: ClientHttp2Stream, cutShort = true): void {
+    // close() would first end the request, and so pass off part of an upload as the whole of it.
+    if (!stream.writableEnded && cutShort)
+      stream.destroy(Object.assign(new Error('Cancelled'), { name: 'AbortError' }));
+    else if (!stream.closed) stream.close(CANCEL);
+    stream.resume();
+    if (!this.#closed) this.#owner.available(this);
+  }
+}
+
+function streamSink(stream: ClientHttp2Stream, hasTrailers: boolean): UploadSink {
+  return {
+    write: (piece, done) => stream.write(piece, done),
+    end(trailers, done) {
+      if (hasTrailers) stream.once('wantTrailers', () => stream.sendTrailers(toHttp2Fields(trailers)));
+      stream.end(done);
+    },
+  };
+}

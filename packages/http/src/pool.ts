@@ -1,0 +1,99 @@
+import {
+  checkDuration,
+  checkOptionNames,
+  type Dial,
+  HawserError,
+  limitsOf,
+  throwIfEnded,
+} from '@hawser/core';
+import { Exchange } from './exchange.js';
+import { IdleConnections } from './idle.js';
+import type { HttpRequest, HttpResponse, RequestOptions } from './message.js';
+import { Origin, type Shared } from './origin.js';
+import { prepare } from './outgoing.js';
+
+export interface PoolOptions {
+  /** Opens each connection, so it stands for the route and the trust settings. For https: it must do TLS. */
+  dial: Dial;
+  /** For each origin. No limit by default. */
+  maxConnections?: number;
+  /** How long an idle connection is kept: 30 s, or less if the server says so. */
+  keepAliveTimeout?: number;
+  /** A connection takes no new request after this long (2 minutes), so that a changed address is noticed. */
+  maxAge?: number;
+  /** Offers HTTP/2 to https: origins by ALPN. */
+  http2?: boolean;
+  /** Sends the whole URL as the request target, for a `dial` that leads to an HTTP proxy. */
+  absoluteForm?: boolean;
+}
+
+export interface Pool {
+  /** Resolves when the response head has arrived. The limits go on to cover the body. */
+  request(request: HttpRequest, options?: RequestOptions): Promise<HttpResponse>;
+  /** Closes the idle connections now, and from now on each of the others when its request is done. */
+  drain(): void;
+  /** Closes every connection. Requests under way, and later ones, fail with `ERR_CLOSED`. */
+  close(): void;
+}
+
+const OPTION_NAMES = ['dial', 'maxConnections', 'keepAliveTimeout', 'maxAge', 'http2', 'absoluteForm'];
+
+export function createPool(options: PoolOptions): Pool {
+  checkOptionNames(options, OPTION_NAMES, 'createPool');
+  const { dial, maxConnections = Number.POSITIVE_INFINITY, absoluteForm = false } = options;
+  if (typeof dial !== 'function')
+    throw new TypeError('dial must be a function, such as createDialer() returns.');
+  if (!(maxConnections >= 1) || Math.floor(maxConnections) !== maxConnections) {
+    throw new TypeError('maxConnections must be a whole number, 1 or more.');
+  }
+  const shared: Shared = {
+    dial,
+    maxConnections,
+    maxAge: checkDuration(options.maxAge ?? 120_000, 'maxAge'),
+    http2: options.http2 === true,
+    idle: new IdleConnections(checkDuration(options.keepAliveTimeout ?? 30_000, 'keepAliveTimeout')),
+    draining: false,
+  };
+  const origins = new Map<string, Origin>();
+  let closed = false;
+
+  function originOf(url: URL): Origin {
+    const key = url.protocol + url.host;
+    const known = origins.get(key);
+    if (known !== undefined) return known;
+    const origin: Origin = new Origin(url, shared, () => origins.get(key) === origin && origins.delete(key));
+    origins.set(key, origin);
+    return origin;
+  }
+
+  function drain(): void {
+    shared.draining = true;
+    shared.idle.closeAll();
+  }
+
+  return {
+    request: (request, callOptions = {}) =>
+      new Promise((resolve, reject) => {
+        const limits = limitsOf(callOptions);
+        const { idleTimeout } = callOptions;
+        if (idleTimeout !== undefined) checkDuration(idleTimeout, 'idleTimeout');
+        const outgoing = prepare(request, absoluteForm);
+        if (closed) throw closedError();
+        throwIfEnded(limits, 'queue', outgoing.headers[1] as string);
+        const origin = originOf(outgoing.url);
+        origin.submit(new Exchange(outgoing, origin.subject, limits, idleTimeout, resolve, reject));
+      }),
+    drain,
+    close() {
+      closed = true;
+      for (const origin of origins.values()) origin.close(closedError());
+      drain();
+    },
+  };
+}
+
+function closedError(): HawserError {
+  return new HawserError('The connection pool was closed. Close it only when its requests are done.', {
+    code: 'ERR_CLOSED',
+  });
+}

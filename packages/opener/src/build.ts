@@ -1,0 +1,42 @@
+import { DEFAULT_HANDLERS } from './default-handlers.js';
+import { addDefaultHandler, OpenerDirector } from './director.js';
+import type { Handler } from './handler.js';
+import type { Request } from './request.js';
+import type { Response } from './response.js';
+import type { OpenOptions, SharedOptions } from './settings.js';
+
+export interface OpenerOptions extends SharedOptions {
+  /** Handlers, or their classes. One of a default handler's class, or of a subclass, replaces that default. */
+  handlers?: readonly (Handler | (new () => Handler))[];
+}
+
+export function buildOpener(options: OpenerOptions = {}): OpenerDirector {
+  // urllib's build_opener(handler, …) would otherwise pass for options, and the handler be lost.
+  if (options === null || (options.constructor?.name ?? 'Object') !== 'Object') {
+    throw new TypeError('buildOpener takes one options object. Give handlers as { handlers: [...] }.');
+  }
+  const { handlers = [], ...shared } = options;
+  if (!Array.isArray(handlers)) throw new TypeError('handlers must be an array.');
+  const opener = new OpenerDirector(shared);
+  const own: Handler[] = handlers.map((each) => (typeof each === 'function' ? new each() : each));
+  for (const handler of own) opener.addHandler(handler);
+  for (const Default of DEFAULT_HANDLERS) {
+    if (!own.some((handler) => handler instanceof Default)) addDefaultHandler(opener, new Default());
+  }
+  return opener;
+}
+
+let installed: OpenerDirector | undefined;
+
+/** Has `urlopen` use this opener. With none, it goes back to a default one. */
+export function installOpener(opener?: OpenerDirector | null): void {
+  if (opener !== undefined && opener !== null && typeof opener.open !== 'function') {
+    throw new TypeError('installOpener takes what buildOpener returns.');
+  }
+  installed = opener ?? undefined;
+}
+
+export function urlopen(url: string | URL | Request, options?: OpenOptions): Promise<Response> {
+  installed ??= buildOpener();
+  return installed.open(url, options);
+}

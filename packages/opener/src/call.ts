@@ -1,0 +1,217 @@
+import type { BodyOptions, BodySource } from '@hawser/body';
+import { type Deadline, HawserError, type Phase, within } from '@hawser/core';
+import type { Route } from '@hawser/transport';
+import type { Chain, Chains } from './chains.js';
+import type { Context, Handler } from './handler.js';
+import type { Pools } from './pools.js';
+import { discard, fromReply } from './reply.js';
+import { Request, stateOf } from './request.js';
+import { type Delivery, Response } from './response.js';
+import type { Settings } from './settings.js';
+import { describeUrl } from './url.js';
+
+// Redirects and rounds of authentication each nest one deeper; a handler that never stops must not.
+const MAX_NESTED = 2000;
+
+const punctual = new WeakSet<object>();
+
+/** Marks stages of our own that keep the deadline themselves, and so need no watch on the hot path. */
+export function keepsDeadline(...stages: object[]): void {
+  for (const stage of stages) punctual.add(stage);
+}
+
+/** What stays the same for all calls of an opener. */
+export interface Machinery {
+  chains: Chains;
+  pools: Pools;
+  closed: boolean;
+}
+
+/** One call to `open`, with every request that it leads to. Handlers see it as their `Context`. */
+export class Call implements Context {
+  readonly #machinery: Machinery;
+  readonly #settings: Settings;
+  readonly #responses: Response[] = [];
+  readonly #first: Request;
+  #requests = 0;
+  #failed = false;
+
+  constructor(
+    machinery: Machinery,
+    settings: Settings,
+    first: Request,
+    readonly deadline: Deadline,
+    readonly signal: AbortSignal | undefined,
+    private readonly startedAt: number,
+  ) {
+    this.#machinery = machinery;
+    this.#settings = settings;
+    this.#first = first;
+  }
+
+  // Getters keep these, and the secrets in them, out of a handler's console.log(context).
+  get settings(): Settings {
+    return this.#settings;
+  }
+
+  get pools(): Pools {
+    return this.#machinery.pools;
+  }
+
+  /** The request as the caller gave it. */
+  get first(): Request {
+    return this.#first;
+  }
+
+  async open(input: Request | string | URL): Promise<Response> {
+    const request = new Request(input);
+    const state = stateOf(request);
+    if (!(input instanceof Request)) state.headers.set('User-Agent', this.#first.getHeader('user-agent'));
+    return this.run(request);
+  }
+
+  /** Takes a request, which it may change, through the stages. */
+  async run(given: Request): Promise<Response> {
+    let request = given;
+    const outermost = this.#requests++ === 0;
+    try {
+      if (this.#requests > MAX_NESTED) throw endless(request);
+      for (const handler of this.#chain(request).request) {
+        const pending = this.#stage(handler, handler.request, 'queue', request, this);
+        const result = pending instanceof Promise ? await pending : pending;
+        if (result instanceof Request) request = result;
+        else if (result !== undefined)
+          throw new TypeError('A request stage must return a Request, or nothing.');
+      }
+      const chain = this.#chain(request);
+      let response = await this.#open(chain, 0, request);
+      for (const handler of chain.response) {
+        const pending = this.#stage(handler, handler.response, 'headers', request, response, this);
+        const result = pending instanceof Promise ? await pending : pending;
+        if (result !== undefined) response = this.#adopt(request, result);
+      }
+      return response;
+    } catch (error) {
+      if (outermost) this.#fail(request);
+      throw error;
+    }
+  }
+
+  /** The error stage. */
+  async handleError(request: Request, response: Response): Promise<Response | undefined> {
+    for (const handler of this.#chain(request).error) {
+      const stage = typeof handler.error === 'function' ? handler.error : handler.error?.[response.status];
+      if (stage === undefined) continue;
+      const result = await this.#stage(handler, stage, 'headers', request, response, this);
+      if (result !== undefined) return this.#adopt(request, result);
+    }
+    return undefined;
+  }
+
+  route(request: Request): Route {
+    const { url, proxy } = stateOf(request);
+    // A proxy that the caller set on the request holds for the whole call: a redirect must not go direct.
+    return this.#settings.transport.route(url, proxy ?? stateOf(this.#first).proxy);
+  }
+
+  /** Makes a response whose body is read under this call's limits. */
+  respond(
+    request: Request,
+    delivery: Delivery,
+    source: BodySource,
+    contentEncoding?: string,
+    length?: number,
+  ): Response {
+    const { idleTimeout, minRate, maxBytes, onProgress } = this.#settings;
+    const { deadline, signal, startedAt } = this;
+    const contentType = delivery.headers.get('content-type') ?? undefined;
+    const options: BodyOptions = {
+      deadline,
+      signal,
+      idleTimeout,
+      minRate,
+      maxBytes,
+      onProgress,
+      contentType,
+      contentEncoding,
+      length,
+    };
+    const { url, history } = stateOf(request);
+    const response = new Response(source, options, { url: url.href, history, startedAt, delivery });
+    if (this.#failed) response.close();
+    else this.#responses.push(response);
+    return response;
+  }
+
+  #chain(request: Request): Chain {
+    const { protocol } = stateOf(request).url;
+    const { schemes } = this.#settings;
+    if (this.#machinery.closed) {
+      throw new HawserError('This opener has been closed. Build a new one.', { code: 'ERR_CLOSED' });
+    }
+    if (schemes !== undefined && !schemes.includes(request.type)) {
+      const message = `${request.type}: URLs are not allowed here. The schemes option has only ${schemes.join(', ')}.`;
+      throw new HawserError(message, { code: 'ERR_UNSUPPORTED_SCHEME' });
+    }
+    return this.#machinery.chains.for(protocol);
+  }
+
+  #open(chain: Chain, at: number, request: Request): Promise<Response> {
+    const handler = chain.open[at];
+    if (handler === undefined) return Promise.reject(unknownScheme(request));
+    let forwarded: Promise<Response> | undefined;
+    const next = async (again = request): Promise<Response> => {
+      const own = this.#chain(again);
+      forwarded = this.#open(own, own.open.indexOf(handler) + 1, again);
+      return forwarded;
+    };
+    const pending = this.#stage(handler, handler.open, 'headers', request, this, next);
+    if (pending instanceof Promise && punctual.has(handler.open as object))
+      return pending as Promise<Response>;
+    return Promise.resolve(pending).then((result) =>
+      result === undefined ? (forwarded ?? this.#open(chain, at + 1, request)) : this.#adopt(request, result),
+    );
+  }
+
+  #stage<Rest extends unknown[], Result>(
+    handler: Handler,
+    stage: ((request: Request, ...rest: Rest) => Result | PromiseLike<Result>) | undefined,
+    phase: Phase,
+    request: Request,
+    ...rest: Rest
+  ): Result | Promise<Result> {
+    const run = stage as NonNullable<typeof stage>;
+    if (punctual.has(run)) return run.call(handler, request, ...rest) as Result | Promise<Result>;
+    const subject = request.host || `the ${request.type}: handler`;
+    return within(this, phase, subject, () => run.call(handler, request, ...rest), discard);
+  }
+
+  #adopt(request: Request, result: unknown): Response {
+    if (result instanceof Response) return result;
+    const { delivery, source } = fromReply(result);
+    return this.respond(request, delivery, source);
+  }
+
+  /** Nothing that the call opened outlives its failure. */
+  #fail(request: Request): void {
+    this.#failed = true;
+    for (const response of this.#responses) response.close();
+    stateOf(this.#first).payload?.discard();
+    stateOf(request).payload?.discard();
+  }
+}
+
+export function unknownScheme(request: Request): HawserError {
+  const message = `No handler opens ${request.type}: URLs. Check the URL, or add a handler for that scheme.`;
+  return new HawserError(message, { code: 'ERR_UNSUPPORTED_SCHEME' });
+}
+
+function endless(request: Request): HawserError {
+  const last = describeUrl(stateOf(request).url);
+  return new HawserError(
+    `One call made ${MAX_NESTED} requests, the last for ${last}. A handler keeps reopening it.`,
+    {
+      code: 'ERR_TOO_MANY_REQUESTS',
+    },
+  );
+}

@@ -1,0 +1,86 @@
+import { performance } from 'node:perf_hooks';
+import { checkOptionNames, type Deadline, limitsOf } from '@hawser/core';
+import { createTransport } from '@hawser/transport';
+import { Call, type Machinery } from './call.js';
+import { Chains } from './chains.js';
+import type { Handler } from './handler.js';
+import { type HeadersInit, RequestHeaders } from './headers.js';
+import { Pools } from './pools.js';
+import { applyInit, Request, stateOf } from './request.js';
+import type { Response } from './response.js';
+import {
+  DEFAULT_TIMEOUT,
+  defaultSettings,
+  type OpenOptions,
+  overlay,
+  type Settings,
+  SHARED_OPTIONS,
+  type SharedOptions,
+  settingsForCall,
+} from './settings.js';
+
+export let addDefaultHandler: (opener: OpenerDirector, handler: Handler) => void;
+
+/** Opens URLs through its handlers. It starts with none: `buildOpener` makes one with the usual set. */
+export class OpenerDirector {
+  readonly #machinery: Machinery = { chains: new Chains(), pools: new Pools(), closed: false };
+  readonly #settings: Settings;
+
+  static {
+    addDefaultHandler = (opener, handler) => opener.#machinery.chains.add(handler, true);
+  }
+
+  constructor(options: SharedOptions = {}) {
+    checkOptionNames(options, SHARED_OPTIONS, 'An opener');
+    this.#settings = overlay(defaultSettings(createTransport()), options);
+    if (options.headers !== undefined) this.addHeaders(options.headers);
+  }
+
+  /** In the order in which they run. */
+  get handlers(): readonly Handler[] {
+    return this.#machinery.chains.handlers;
+  }
+
+  addHandler(handler: Handler): void {
+    this.#machinery.chains.add(handler, false);
+  }
+
+  /** Sends these with every request that does not set them itself. */
+  addHeaders(headers: HeadersInit): void {
+    this.#settings.headers.merge(new RequestHeaders(headers));
+  }
+
+  /** Resolves when the response head is in. The deadline goes on to cover the body. */
+  open(url: string | URL | Request, options: OpenOptions = {}): Promise<Response> {
+    try {
+      if (typeof options !== 'object' || options === null || ArrayBuffer.isView(options)) {
+        throw new TypeError('The second argument must be an options object. To send a body, give { data }.');
+      }
+      const settings = settingsForCall(this.#settings, options);
+      const { signal, deadline: given } = options;
+      const { timeout = settings.timeout ?? (given === undefined ? DEFAULT_TIMEOUT : undefined) } = options;
+      const deadline = limitsOf({ timeout, deadline: given, signal }).deadline as Deadline;
+      const startedAt = deadline === given ? performance.now() : deadline.startedAt;
+
+      const request = new Request(url);
+      applyInit(request, options);
+      const state = stateOf(request);
+      state.headers = new RequestHeaders(settings.headers).merge(state.headers);
+      return new Call(this.#machinery, settings, new Request(request), deadline, signal, startedAt).run(
+        request,
+      );
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  /** Closes its connections, resolvers and handlers. Calls under way, and later ones, fail with `ERR_CLOSED`. */
+  async close(): Promise<void> {
+    const machinery = this.#machinery;
+    if (machinery.closed) return;
+    machinery.closed = true;
+    machinery.pools.close();
+    this.#settings.transport.close();
+    await Promise.all(this.handlers.map(async (handler) => handler.close?.()));
+  }
+}

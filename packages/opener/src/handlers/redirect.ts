@@ -1,0 +1,112 @@
+import { printable } from '@hawser/core';
+import type { Call } from '../call.js';
+import type { Context, Handler } from '../handler.js';
+import { httpError } from '../http-error.js';
+import { type Redirect, Request, stateOf } from '../request.js';
+import type { Response } from '../response.js';
+import { describeUrl, originOf } from '../url.js';
+
+const REDIRECTS = new Set([301, 302, 303, 307, 308]);
+// As in urllib: a server must not be able to send us to a local file.
+const FOLLOWED_SCHEMES = new Set(['http:', 'https:', 'ftp:']);
+const MAX_REDIRECTS = 1000;
+const FOR_ONE_ORIGIN = ['authorization', 'proxy-authorization', 'cookie', 'cookie2', 'host'];
+const ABOUT_THE_BODY = [
+  'content-encoding',
+  'content-language',
+  'content-length',
+  'content-location',
+  'content-type',
+  'expect',
+  'trailer',
+  'transfer-encoding',
+];
+
+/** Follows 301, 302, 303, 307 and 308. */
+export class HTTPRedirectHandler implements Handler {
+  /**
+   * Makes the request for the next hop. Override it to change that request, or to return nothing,
+   * which leaves the redirect unfollowed.
+   */
+  redirectRequest(
+    request: Request,
+    response: Response,
+    newUrl: string,
+  ): Request | undefined | Promise<Request | undefined> {
+    const next = new Request(request);
+    next.url = newUrl;
+    next.unverifiable = true;
+    const state = stateOf(next);
+    state.originReqHost = request.originReqHost;
+    state.unredirected = undefined;
+    state.proxy = undefined;
+    if (originOf(state.url) !== originOf(stateOf(request).url)) {
+      for (const name of FOR_ONE_ORIGIN) next.removeHeader(name);
+    }
+    // RFC 9110 §15.4: 303 asks for a GET, and for historical reasons 301 and 302 turn a POST into one.
+    const { method } = request;
+    if (response.status === 303 ? method !== 'HEAD' : response.status < 303 && method === 'POST') {
+      next.method = 'GET';
+      state.payload = undefined;
+      state.trailers = undefined;
+      for (const name of ABOUT_THE_BODY) next.removeHeader(name);
+    }
+    return next;
+  }
+
+  async error(request: Request, response: Response, context: Context): Promise<Response | undefined> {
+    const call = context as Call;
+    const limit = Math.min(call.settings.maxRedirects, MAX_REDIRECTS);
+    if (!REDIRECTS.has(response.status) || limit === 0) return undefined;
+    const { url, status, reason, headers } = response;
+    const location = headers.getAll('location')[0] ?? headers.getAll('uri')[0];
+    if (!location) return undefined;
+    const refuse = async (code: string, why: string): Promise<never> => {
+      throw await httpError(request, response, call, { code, why });
+    };
+
+    const target = resolveLocation(location, stateOf(request).url);
+    if (target === undefined) return refuse('ERR_INVALID_REDIRECT', 'Its Location is not a URL.');
+    if (!FOLLOWED_SCHEMES.has(target.protocol)) {
+      const scheme = printable(target.protocol.slice(0, 30));
+      return refuse(
+        'ERR_UNSAFE_REDIRECT',
+        `It leads to a ${scheme} URL, and only http, https and ftp are followed.`,
+      );
+    }
+    const next = await this.redirectRequest(request, response, target.href);
+    if (next === undefined || next === null) return undefined;
+    if (!(next instanceof Request)) throw new TypeError('redirectRequest must return a Request, or nothing.');
+    const history = [...stateOf(request).history, { url, status, reason, headers }];
+    if (history.length > limit) return refuse('ERR_TOO_MANY_REDIRECTS', explainExcess(history, target));
+
+    response.close();
+    const copy = new Request(next);
+    stateOf(copy).history = history;
+    return call.run(copy);
+  }
+}
+
+function resolveLocation(location: string, base: URL): URL | undefined {
+  // The field is bytes. Servers put raw UTF-8 there, which must reach the next server as the same bytes.
+  const escaped = location.replace(
+    /[\x80-\xff]/g,
+    (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`,
+  );
+  if (!URL.canParse(escaped, base.href)) return undefined;
+  const target = new URL(escaped, base);
+  // RFC 9110 §10.2.2: the fragment is inherited.
+  if (!escaped.includes('#')) target.hash = base.hash;
+  return target;
+}
+
+/** A URL may rightly come twice, as when a cookie is set on the way, so a loop is named only at the limit. */
+function explainExcess(history: readonly Redirect[], target: URL): string {
+  const urls = [...history.map(({ url }) => url), target.href];
+  const start = urls.lastIndexOf(target.href, -2);
+  const path = urls.slice(Math.max(start, 0)).map((url) => describeUrl(new URL(url)));
+  if (path.length > 12) path.splice(6, path.length - 11, '…');
+  return start >= 0
+    ? `The redirects go round in a loop: ${path.join(' → ')}. The site may need cookies.`
+    : `That is more than ${history.length - 1} redirects: ${path.join(' → ')}. If it is meant, raise maxRedirects.`;
+}

@@ -1,0 +1,103 @@
+import { checkHeader } from '@hawser/wire';
+
+/** An array sends the header once for each value. `null` keeps a default header from being sent. */
+export type HeaderValue = string | number | readonly string[] | null | undefined;
+export type HeadersInit = Readonly<Record<string, HeaderValue>> | Iterable<readonly [string, HeaderValue]>;
+
+interface Field {
+  readonly key: string;
+  readonly name: string;
+  /** Empty for a header that is suppressed. */
+  readonly values: readonly string[];
+}
+
+function fieldOf(name: string, value: HeaderValue): Field {
+  const given: readonly unknown[] = Array.isArray(value) ? value : value === null ? [] : [value];
+  const values = given.map((each) => (typeof each === 'number' ? String(each) : (each as string)));
+  if (values.length === 0) checkHeader(name, '');
+  for (const each of values) checkHeader(name, each);
+  return { key: name.toLowerCase(), name, values };
+}
+
+/** The headers of a request. Names match in any letter case, and what cannot be sent is refused at once. */
+export class RequestHeaders implements Iterable<[string, string]> {
+  #fields: Field[] = [];
+
+  constructor(init?: HeadersInit) {
+    if (init === undefined) return;
+    if (init instanceof RequestHeaders) {
+      this.#fields = init.#fields.slice();
+      return;
+    }
+    if (typeof init !== 'object' || init === null) {
+      throw new TypeError('headers must be an object, or a list of [name, value] pairs.');
+    }
+    for (const pair of Symbol.iterator in init ? init : Object.entries(init)) {
+      if (!Array.isArray(pair) || pair.length !== 2)
+        throw new TypeError('Each header must be [name, value].');
+      this.append(pair[0], pair[1]);
+    }
+  }
+
+  /** The values joined with ", ", or `null`. */
+  get(name: string): string | null {
+    const values = this.#fields[this.#indexOf(name.toLowerCase())]?.values;
+    return values === undefined || values.length === 0 ? null : values.join(', ');
+  }
+
+  /** Whether it is set, or suppressed with `null`: either way, no default belongs in its place. */
+  has(name: string): boolean {
+    return this.#indexOf(name.toLowerCase()) >= 0;
+  }
+
+  set(name: string, value: HeaderValue): void {
+    if (value !== undefined) this.#put(fieldOf(name, value));
+  }
+
+  append(name: string, value: HeaderValue): void {
+    if (value === undefined) return;
+    const field = fieldOf(name, value);
+    const before = this.#fields[this.#indexOf(field.key)];
+    this.#put(before === undefined ? field : { ...before, values: [...before.values, ...field.values] });
+  }
+
+  delete(name: string): void {
+    const at = this.#indexOf(name.toLowerCase());
+    if (at >= 0) this.#fields.splice(at, 1);
+  }
+
+  /** Takes over every header of `other`, in place of its own of the same name. */
+  merge(other: RequestHeaders): this {
+    for (const field of other.#fields) this.#put(field);
+    return this;
+  }
+
+  /** Name, value, name, value…, as they will be sent. */
+  flat(): string[] {
+    const flat: string[] = [];
+    for (const { name, values } of this.#fields) {
+      for (const value of values) flat.push(name, value);
+    }
+    return flat;
+  }
+
+  /** Each field as `[lower-case name, value]`. */
+  *[Symbol.iterator](): IterableIterator<[string, string]> {
+    for (const { key, values } of this.#fields) {
+      for (const value of values) yield [key, value];
+    }
+  }
+
+  #put(field: Field): void {
+    const at = this.#indexOf(field.key);
+    this.#fields[at < 0 ? this.#fields.length : at] = field;
+  }
+
+  #indexOf(key: string): number {
+    const fields = this.#fields;
+    for (let at = 0; at < fields.length; at++) {
+      if ((fields[at] as Field).key === key) return at;
+    }
+    return -1;
+  }
+}

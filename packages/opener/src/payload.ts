@@ -1,0 +1,149 @@
+import { HawserError } from '@hawser/core';
+import { chunksOf, multipart } from './multipart.js';
+
+type Chunk = Uint8Array | string;
+type Chunks = AsyncIterable<Chunk>;
+type FormValue = string | number | boolean | bigint;
+
+/** A stream or a generator can be sent once. A function that returns one is called for each attempt. */
+export type Data =
+  | string
+  | ArrayBuffer
+  | ArrayBufferView
+  | URLSearchParams
+  | FormData
+  | Blob
+  | Iterable<Chunk>
+  | Chunks
+  | (() => Iterable<Chunk> | Chunks);
+
+export type Form =
+  | Readonly<Record<string, FormValue | readonly FormValue[] | undefined>>
+  | Iterable<readonly [string, FormValue]>
+  | FormData;
+
+export interface PayloadInit {
+  data?: Data | null;
+  /** Sent as `application/json`. */
+  json?: unknown;
+  /** Sent URL-encoded, or as multipart if it is a `FormData`. */
+  form?: Form;
+}
+
+// urllib's default for any data.
+const FORM_TYPE = 'application/x-www-form-urlencoded';
+
+/** A request's body in the form in which it is sent. Copies of a request share it. */
+export class Payload {
+  /** Set once a source that can be read only once has been given to a connection. */
+  spent = false;
+
+  constructor(
+    /** What `request.data` shows: bytes wherever they are all at hand. */
+    readonly data: Data,
+    readonly body: Uint8Array | Chunks | (() => Chunks),
+    readonly type: string = FORM_TYPE,
+    /** Set where it is known and `body` does not show it. */
+    readonly length?: number,
+  ) {}
+
+  get replayable(): boolean {
+    return this.body instanceof Uint8Array || typeof this.body === 'function';
+  }
+
+  /** Call it before each attempt. */
+  claim(): void {
+    if (this.spent) {
+      throw new HawserError(
+        'The request has to be sent again, but its body is a stream that has been read. ' +
+          'Give the data as bytes, a Blob, or a function that returns a new stream.',
+        { code: 'ERR_BODY_NOT_REPLAYABLE', phase: 'send' },
+      );
+    }
+    this.spent = !this.replayable;
+  }
+
+  /** Frees a stream that will never be sent. */
+  discard(): void {
+    if (this.replayable) return;
+    this.spent = true;
+    const source = this.data as { destroy?(): void; cancel?(): Promise<void>; locked?: boolean };
+    source.destroy?.();
+    if (source.locked === false) source.cancel?.().catch(() => {});
+  }
+}
+
+function bytes(content: Uint8Array, type?: string): Payload {
+  return new Payload(content, content, type);
+}
+
+function fromParts(data: Data, parts: (Uint8Array | Blob)[], type: string | undefined): Payload {
+  const length = parts.reduce((sum, part) => sum + (part instanceof Uint8Array ? part.length : part.size), 0);
+  return new Payload(data, () => chunksOf(parts), type, length);
+}
+
+function asAsync(source: Iterable<Chunk> | Chunks): Chunks {
+  if (Symbol.asyncIterator in source) return source;
+  return (async function* () {
+    yield* source;
+  })();
+}
+
+// By tag, because naming the global FormData would load all of Node's fetch.
+const tagOf = (value: unknown): unknown => (value as { [Symbol.toStringTag]?: string })[Symbol.toStringTag];
+
+function fromData(data: Data): Payload {
+  if (typeof data === 'string') return bytes(Buffer.from(data));
+  if (ArrayBuffer.isView(data)) return bytes(Buffer.from(data.buffer, data.byteOffset, data.byteLength));
+  if (data instanceof ArrayBuffer) return bytes(Buffer.from(data));
+  if (data instanceof URLSearchParams) return bytes(Buffer.from(data.toString()));
+  if (typeof data === 'function') return new Payload(data, () => asAsync(data()));
+  const tag = tagOf(data);
+  if (tag === 'Blob' || tag === 'File')
+    return fromParts(data, [data as Blob], (data as Blob).type || undefined);
+  if (tag === 'FormData') {
+    const { parts, type } = multipart(data as FormData);
+    return fromParts(data, parts, type);
+  }
+  if (typeof data !== 'object' || !(Symbol.asyncIterator in data || Symbol.iterator in data)) {
+    throw new TypeError(
+      'data must be text, bytes, a stream, an iterable, URLSearchParams, FormData or a Blob. For an object, use json or form.',
+    );
+  }
+  const source = data as (Iterable<Chunk> | Chunks) & { on?(event: string, listener: () => void): void };
+  if (Array.isArray(source)) return new Payload(data, () => asAsync(source));
+  // A stream that fails while we are still connecting must not crash the process. Reading it reports that.
+  source.on?.('error', () => {});
+  return new Payload(data, asAsync(source));
+}
+
+function fromForm(form: Form): Payload {
+  if (typeof form !== 'object' || form === null) {
+    throw new TypeError(
+      'form must be an object or a list of pairs. For text that is already encoded, use data.',
+    );
+  }
+  if (tagOf(form) === 'FormData') return fromData(form as FormData);
+  const fields = new URLSearchParams();
+  for (const [name, value] of Symbol.iterator in form ? form : Object.entries(form)) {
+    for (const each of [value].flat()) {
+      if (typeof each === 'object')
+        throw new TypeError('A form value must be text or a number. Use json or FormData.');
+      if (each !== undefined) fields.append(name, String(each));
+    }
+  }
+  return fromData(fields);
+}
+
+export function payloadOf({ data, json, form }: PayloadInit): Payload | undefined {
+  const hasData = data !== undefined && data !== null;
+  if (Number(hasData) + Number(json !== undefined) + Number(form !== undefined) > 1) {
+    throw new TypeError('Give only one of data, json and form.');
+  }
+  if (hasData) return fromData(data);
+  if (form !== undefined) return fromForm(form);
+  if (json === undefined) return undefined;
+  const text: string | undefined = JSON.stringify(json);
+  if (text === undefined) throw new TypeError(`json cannot be a ${typeof json}.`);
+  return bytes(Buffer.from(text), 'application/json');
+}

@@ -1,0 +1,110 @@
+import { Body, type BodyOptions, type BodySource } from '@hawser/body';
+import { milestones } from '@hawser/core';
+import type { HttpResponse, Remote } from '@hawser/http';
+import { type TlsInfo, tlsInfo } from '@hawser/tls';
+import type { HeaderFields } from '@hawser/wire';
+import type { Redirect } from './request.js';
+
+/** Milliseconds from the start of the call until each step was done. A step that did not happen is absent. */
+export interface Timings {
+  dns?: number;
+  connect?: number;
+  proxy?: number;
+  tls?: number;
+  /** The response head had arrived. */
+  headers: number;
+  /** The body had all arrived. */
+  total?: number;
+}
+
+/** How a response came, as far as its scheme has such things. */
+export type Delivery = Partial<
+  Pick<HttpResponse, 'version' | 'socket' | 'remote' | 'reused' | 'trailers' | 'endAt'>
+> &
+  Pick<HttpResponse, 'status' | 'reason' | 'headers' | 'headAt'>;
+
+export interface Provenance {
+  url: string;
+  history: readonly Redirect[];
+  startedAt: number;
+  delivery: Delivery;
+}
+
+export let provenanceOf: (response: Response) => Provenance;
+
+export class Response extends Body {
+  /** After any redirects. */
+  readonly url: string;
+  readonly status: number;
+  readonly reason: string;
+  readonly headers: HeaderFields;
+  /** On the response of an `HTTPError`: whether its body is only the start of what the server had. */
+  readonly truncated: boolean;
+  readonly #provenance: Provenance;
+
+  static {
+    provenanceOf = (response) => response.#provenance;
+  }
+
+  /** @internal A handler returns a `Reply`, from which the opener makes the response. */
+  constructor(source: BodySource, options: BodyOptions, provenance: Provenance, truncated = false) {
+    super(source, options);
+    const { delivery } = provenance;
+    this.url = provenance.url;
+    this.status = delivery.status;
+    this.reason = delivery.reason;
+    this.headers = delivery.headers;
+    this.truncated = truncated;
+    this.#provenance = provenance;
+  }
+
+  get ok(): boolean {
+    return this.status >= 200 && this.status < 300;
+  }
+
+  /** The redirects that led here, first to last. */
+  get history(): readonly Redirect[] {
+    return this.#provenance.history;
+  }
+
+  /** `1.0`, `1.1` or `2`; undefined if it did not come by HTTP. */
+  get httpVersion(): string | undefined {
+    return this.#provenance.delivery.version;
+  }
+
+  /** Set once the body has all arrived, if the server sent any. */
+  get trailers(): HeaderFields | undefined {
+    return this.#provenance.delivery.trailers;
+  }
+
+  /** The other end of the connection: the first proxy, if there is one. */
+  get remote(): Remote | undefined {
+    return this.#provenance.delivery.remote;
+  }
+
+  /** The handshake with the target; undefined for a plain URL, even through an https proxy. */
+  get tls(): TlsInfo | undefined {
+    const { socket } = this.#provenance.delivery;
+    return socket === undefined || this.url.startsWith('http:') ? undefined : tlsInfo(socket);
+  }
+
+  get timings(): Timings {
+    const { startedAt, delivery } = this.#provenance;
+    const connection = delivery.socket === undefined || delivery.reused ? {} : milestones(delivery.socket);
+    const moments = Object.entries({ ...connection, headers: delivery.headAt, total: delivery.endAt });
+    const done = moments.filter((entry): entry is [string, number] => entry[1] !== undefined);
+    return Object.fromEntries(done.map(([step, at]) => [step, at - startedAt])) as unknown as Timings;
+  }
+
+  info(): HeaderFields {
+    return this.headers;
+  }
+
+  geturl(): string {
+    return this.url;
+  }
+
+  getcode(): number {
+    return this.status;
+  }
+}

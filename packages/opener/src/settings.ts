@@ -1,0 +1,164 @@
+import { type BodyOptions, readBody } from '@hawser/body';
+import { type CallOptions, checkDuration, checkOptionNames } from '@hawser/core';
+import { TRANSPORT_OPTIONS, type Transport, type TransportOptions } from '@hawser/transport';
+import type { Credentials } from '@hawser/wire';
+import { type HeadersInit, RequestHeaders } from './headers.js';
+import type { RequestInit } from './request.js';
+
+export interface Auth extends Credentials {
+  /**
+   * By default the password goes at once as Basic, as with curl's -u, and a Digest challenge is answered.
+   * `basic` and `digest` use that scheme alone; `any` waits for a challenge and takes the strongest.
+   */
+  scheme?: 'basic' | 'digest' | 'any';
+}
+
+/** What an opener and a call both take. A call's replaces the opener's, and headers merge. */
+export interface SharedOptions
+  extends TransportOptions,
+    Pick<BodyOptions, 'minRate' | 'maxBytes' | 'onProgress'> {
+  /** For the whole call, body included. With no `timeout` and no `deadline` it is 60 s. */
+  timeout?: number;
+  /** The longest that the server may take or send nothing, once connected. */
+  idleTimeout?: number;
+  headers?: HeadersInit;
+  /** Sent only to the origin of the URL that was opened. */
+  auth?: Auth;
+  /** 10 by default. With 0, a redirect is a status like any other outside 2xx. */
+  maxRedirects?: number;
+  decompress?: boolean;
+  http2?: boolean;
+  /** For each origin. No limit by default. */
+  maxConnections?: number;
+  throwHttpErrors?: boolean;
+  /** The only schemes that may be opened, also after a redirect. */
+  schemes?: readonly string[];
+}
+
+export interface OpenOptions
+  extends SharedOptions,
+    CallOptions,
+    Pick<RequestInit, 'method' | 'data' | 'json' | 'form' | 'trailers'> {}
+
+/** The options in force for a call. */
+export interface Settings {
+  transport: Transport;
+  headers: RequestHeaders;
+  timeout: number | undefined;
+  idleTimeout: number | undefined;
+  minRate: BodyOptions['minRate'];
+  maxBytes: number | undefined;
+  onProgress: BodyOptions['onProgress'];
+  auth: Auth | undefined;
+  maxRedirects: number;
+  decompress: boolean;
+  http2: boolean;
+  maxConnections: number;
+  throwHttpErrors: boolean;
+  schemes: readonly string[] | undefined;
+}
+
+export const DEFAULT_TIMEOUT = 60_000;
+
+export function defaultSettings(transport: Transport): Settings {
+  return {
+    transport,
+    headers: new RequestHeaders({ 'User-Agent': 'hawser', Accept: '*/*' }),
+    timeout: undefined,
+    idleTimeout: undefined,
+    minRate: undefined,
+    maxBytes: undefined,
+    onProgress: undefined,
+    auth: undefined,
+    maxRedirects: 10,
+    decompress: true,
+    http2: false,
+    maxConnections: Number.POSITIVE_INFINITY,
+    throwHttpErrors: true,
+    schemes: undefined,
+  };
+}
+
+type Check = (value: unknown, name: string) => unknown;
+
+const flag: Check = (value, name) => {
+  if (typeof value !== 'boolean') throw new TypeError(`${name} must be true or false.`);
+  return value;
+};
+
+const countFrom =
+  (least: number): Check =>
+  (value, name) => {
+    if (typeof value === 'number' && value >= least && Math.floor(value) === value) return value;
+    throw new TypeError(`${name} must be a whole number, ${least} or more.`);
+  };
+
+// The body package knows its options best, and a bad one must be refused before the request is sent.
+const bodyOption: Check = (value, name) => {
+  readBody(new Uint8Array(), { [name]: value });
+  return value;
+};
+
+const CHECKS: Record<Exclude<keyof Settings, 'transport' | 'headers'>, Check> = {
+  timeout: checkDuration,
+  idleTimeout: checkDuration,
+  minRate: bodyOption,
+  maxBytes: bodyOption,
+  onProgress: bodyOption,
+  maxRedirects: countFrom(0),
+  maxConnections: countFrom(1),
+  decompress: flag,
+  http2: flag,
+  throwHttpErrors: flag,
+  auth(value) {
+    checkOptionNames(value as object, ['username', 'password', 'scheme'], 'auth');
+    const { username, password, scheme } = value as Auth;
+    if (typeof username !== 'string' || typeof password !== 'string') {
+      throw new TypeError('auth must have a username and a password, as strings.');
+    }
+    if (![undefined, 'basic', 'digest', 'any'].includes(scheme)) {
+      throw new TypeError('auth.scheme must be "basic", "digest" or "any".');
+    }
+    return { username, password, scheme };
+  },
+  schemes: checkSchemes,
+};
+
+export function checkSchemes(value: unknown): string[] {
+  if (!Array.isArray(value) || !value.every((each) => typeof each === 'string')) {
+    throw new TypeError('schemes must be a list of names, such as ["http", "https"].');
+  }
+  return value.map((scheme) => scheme.toLowerCase().replace(/:$/, ''));
+}
+
+export const SHARED_OPTIONS: readonly string[] = [...TRANSPORT_OPTIONS, ...Object.keys(CHECKS), 'headers'];
+
+// These describe one call and no setting, so a call with only these uses the opener's settings as they are.
+const CALL_ONLY = ['deadline', 'signal', 'method', 'data', 'json', 'form', 'trailers'];
+const NO_SETTING = new Set([...CALL_ONLY, 'timeout', 'headers']);
+export const OPEN_OPTIONS: readonly string[] = [...SHARED_OPTIONS, ...CALL_ONLY];
+
+export function settingsForCall(base: Settings, options: OpenOptions): Settings {
+  for (const name in options) {
+    if (NO_SETTING.has(name)) continue;
+    checkOptionNames(options, OPEN_OPTIONS, 'open');
+    return overlay(base, options);
+  }
+  return base;
+}
+
+/** Everything but the headers, which are merged where the request is made. */
+export function overlay(base: Settings, options: SharedOptions): Settings {
+  const settings: Settings = { ...base };
+  let forTransport: Record<string, unknown> | undefined;
+  for (const [name, value] of Object.entries(options)) {
+    if (value === undefined) continue;
+    if (Object.hasOwn(CHECKS, name)) {
+      Object.assign(settings, { [name]: CHECKS[name as keyof typeof CHECKS](value, name) });
+    } else if (TRANSPORT_OPTIONS.includes(name as keyof TransportOptions)) {
+      forTransport = { ...forTransport, [name]: value };
+    }
+  }
+  if (forTransport !== undefined) settings.transport = base.transport.with(forTransport);
+  return settings;
+}

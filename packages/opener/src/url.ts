@@ -1,0 +1,48 @@
+import { printable } from '@hawser/core';
+import type { Credentials } from '@hawser/wire';
+
+/** A URL of the caller's own. The error leaves out what may be secret in it. */
+export function parseUrl(input: string | URL): URL {
+  if (typeof input !== 'string' && !(input instanceof URL)) {
+    throw new TypeError('The URL must be a string, a URL or a Request.');
+  }
+  const text = typeof input === 'string' ? input.trim() : input.href;
+  // The URL parser would drop some of these without a word, and so join what stands on either side.
+  if (/[\0\t\r\n]/.test(text)) {
+    throw new TypeError('The URL has a line break, a tab or a NUL in it. Remove or percent-encode it.');
+  }
+  try {
+    return new URL(text);
+  } catch {
+    const shown = printable(
+      text
+        .replace(/^([a-z]+:\/\/)?.*@/is, '$1…@')
+        .replace(/[?#].*/s, '')
+        .slice(0, 200),
+    );
+    const message = `"${shown}" is not a URL. Give a whole one, such as https://example.com/path.`;
+    throw Object.assign(new TypeError(message), { code: 'ERR_INVALID_URL' });
+  }
+}
+
+/** Removes the user name and password from a URL, and returns them. */
+export function takeCredentials(url: URL): Credentials | undefined {
+  if (url.username === '' && url.password === '') return undefined;
+  // Unlike decodeURIComponent, this leaves a stray % as it is.
+  const { unescape: decode } = process.getBuiltinModule('node:querystring');
+  const credentials = { username: decode(url.username), password: decode(url.password) };
+  url.username = '';
+  url.password = '';
+  return credentials;
+}
+
+/** Scheme, host and port. `URL.origin` is "null" for schemes that browsers do not know. */
+export function originOf(url: URL): string {
+  return `${url.protocol}//${url.host}`;
+}
+
+/** A URL for a message: with no query, where tokens travel, and of bounded length. */
+export function describeUrl(url: URL): string {
+  const text = `${url.host === '' ? url.protocol : originOf(url)}${url.pathname}`;
+  return text.length > 200 ? `${text.slice(0, 200)}…` : `${text}${url.search === '' ? '' : '?…'}`;
+}

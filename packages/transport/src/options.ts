@@ -1,0 +1,76 @@
+import type { Allow } from '@hawser/connect';
+import { checkDuration, checkOptionNames, type Dial, type Resolver, type Target } from '@hawser/core';
+import type { ResolverOptions } from '@hawser/dns';
+import type { Hop } from '@hawser/proxy';
+import type { TlsOptions } from '@hawser/tls';
+
+/** One hop, a chain of them, or `false` for none. */
+export type ProxyChoice = Hop | readonly Hop[] | false;
+
+export interface TransportOptions {
+  /** Options for `createResolver`, or a resolver. The OS is asked by default. */
+  dns?: ResolverOptions | Resolver;
+  family?: 4 | 6;
+  /** A source address, or the name of an interface. */
+  localAddress?: string;
+  /** Connects to this Unix socket, whatever the URL's host. */
+  socketPath?: string;
+  /** Judges each address of the target before it is dialled, also behind a proxy. */
+  allow?: Allow;
+  /** From the environment by default. A function may return `undefined` for no proxy. */
+  proxy?: ProxyChoice | ((url: URL) => ProxyChoice | undefined);
+  /** For the target only. An https proxy takes its own in its hop. */
+  tls?: TlsOptions;
+  /** Replaces the TCP layer. */
+  dialer?: Dial;
+  /** Connects somewhere else than the URL says. TLS and the Host header keep the URL's name. */
+  connectTo?: (target: Target) => Pick<Target, 'host' | 'port'> | undefined;
+  /** A limit for each new connection: look-up, TCP, proxies and TLS together. */
+  connectTimeout?: number;
+}
+
+export const TRANSPORT_OPTIONS: readonly (keyof TransportOptions)[] = Object.freeze([
+  'dns',
+  'family',
+  'localAddress',
+  'socketPath',
+  'allow',
+  'proxy',
+  'tls',
+  'dialer',
+  'connectTo',
+  'connectTimeout',
+]);
+
+export function isResolver(value: unknown): value is Resolver {
+  return typeof (value as Resolver | undefined)?.lookup === 'function';
+}
+
+/** Checks what the blocks cannot see for themselves. */
+export function checkOptions(options: TransportOptions): void {
+  checkOptionNames(options, TRANSPORT_OPTIONS, 'The transport');
+  const { socketPath, tls, connectTimeout } = options;
+  if (connectTimeout !== undefined) checkDuration(connectTimeout, 'connectTimeout');
+  for (const name of ['allow', 'dialer', 'connectTo'] as const) {
+    if (options[name] !== undefined && typeof options[name] !== 'function') {
+      throw new TypeError(`${name} must be a function.`);
+    }
+  }
+  if (tls !== undefined && (typeof tls !== 'object' || tls === null || 'dialer' in tls)) {
+    throw new TypeError('tls must be an object with the options of tlsDialer, except dialer.');
+  }
+  if (options.dialer !== undefined && options.localAddress !== undefined) {
+    throw new TypeError(
+      'localAddress cannot go with dialer, which makes the sockets. Set it on that dialer.',
+    );
+  }
+  if (socketPath === undefined) return;
+  if (typeof socketPath !== 'string' || socketPath === '') throw new TypeError('socketPath must be a path.');
+  for (const name of ['allow', 'proxy', 'family', 'localAddress', 'connectTo'] as const) {
+    if (options[name]) {
+      throw new TypeError(
+        `socketPath cannot go with ${name}: a Unix socket has no address. Leave one of them out.`,
+      );
+    }
+  }
+}

@@ -1,0 +1,66 @@
+import { isResolver } from './options.js';
+
+/** Plain objects are compared by what they hold. Functions, resolvers and other instances are themselves. */
+function isPlain(value: unknown): value is Record<string, unknown> {
+  if (typeof value !== 'object' || value === null || isResolver(value)) return false;
+  const prototype: unknown = Object.getPrototypeOf(value);
+  return prototype === null || Object.getPrototypeOf(prototype) === null;
+}
+
+/** A deep copy, so that a caller's later change cannot reach what was built from its options. */
+function snapshot<T>(value: T): T {
+  if (Array.isArray(value)) return value.map(snapshot) as T;
+  if (value instanceof Uint8Array) return Buffer.from(value) as T;
+  if (value instanceof URL) return new URL(value) as T;
+  if (!isPlain(value)) return value;
+  const entries = Object.entries(value).filter(([, each]) => each !== undefined);
+  return Object.fromEntries(entries.map(([name, each]) => [name, snapshot(each)])) as T;
+}
+
+function matches(kept: unknown, given: unknown): boolean {
+  if (kept === given) return true;
+  if (Array.isArray(kept)) {
+    return (
+      Array.isArray(given) &&
+      kept.length === given.length &&
+      kept.every((each, at) => matches(each, given[at]))
+    );
+  }
+  if (Buffer.isBuffer(kept)) return given instanceof Uint8Array && kept.equals(given);
+  if (kept instanceof URL) return given instanceof URL && kept.href === given.href;
+  if (!isPlain(kept) || !isPlain(given)) return false;
+  let count = 0;
+  for (const name in given) {
+    if (given[name] === undefined) continue;
+    if (!matches(kept[name], given[name])) return false;
+    count++;
+  }
+  return count === Object.keys(kept).length;
+}
+
+const MAX_ENTRIES = 64;
+
+/** Builds one thing for each distinct value of some options, and keeps the 64 last used. */
+export class SharedByValue<Options, Built> {
+  readonly #entries: { options: Options; built: Built }[] = [];
+
+  constructor(private readonly build: (options: Options) => Built) {}
+
+  get(given: Options): Built {
+    const entries = this.#entries;
+    const at = entries.findIndex(({ options }) => matches(options, given));
+    let entry = entries[at];
+    if (entry === undefined) {
+      const options = snapshot(given);
+      entry = { options, built: this.build(options) };
+      if (entries.unshift(entry) > MAX_ENTRIES) entries.pop();
+    } else if (at > 0) {
+      entries.copyWithin(1, 0, at)[0] = entry;
+    }
+    return entry.built;
+  }
+
+  values(): Built[] {
+    return this.#entries.map(({ built }) => built);
+  }
+}

@@ -1,0 +1,76 @@
+import { type Resolver, systemResolver } from '@hawser/core';
+import { createResolver, type ResolverOptions } from '@hawser/dns';
+import { proxyFromEnv } from '@hawser/proxy';
+import { checkOptions, isResolver, type ProxyChoice, type TransportOptions } from './options.js';
+import { buildRoute, type Route } from './route.js';
+import { SharedByValue } from './shared-by-value.js';
+
+export interface Transport {
+  /** The options that it was made from. */
+  readonly options: Readonly<TransportOptions>;
+  /** The way to this URL. `proxy`, if given, takes the place of the option. */
+  route(url: URL, proxy?: ProxyChoice): Route;
+  /** A transport with some options replaced. Equal options give the same one, with the same caches. */
+  with(overrides: TransportOptions): Transport;
+  /** Closes the resolvers that it, and those derived from it, made. Sockets belong to whoever dialled. */
+  close(): void;
+}
+
+/** Turns one options object into the stack: resolver, TCP, proxies, TLS. */
+export function createTransport(options: TransportOptions = {}): Transport {
+  const resolvers = new SharedByValue((dns: ResolverOptions) => createResolver(dns));
+  const derived = new SharedByValue(build);
+
+  function build(settings: TransportOptions): Transport {
+    checkOptions(settings);
+    const { dns = systemResolver, proxy, socketPath, connectTo } = settings;
+    const resolver: Resolver = isResolver(dns) ? dns : resolvers.get(dns);
+    const routes = new SharedByValue((choice: ProxyChoice) => buildRoute(settings, resolver, choice));
+    // Built now, so that bad options are refused now.
+    const fixed = routes.get(typeof proxy === 'function' || proxy === undefined ? false : proxy);
+    const tunnels = new WeakMap<Route, Route>();
+
+    function choose(url: URL): Route {
+      if (proxy === undefined) {
+        const found = socketPath === undefined ? proxyFromEnv(url) : undefined;
+        return found === undefined ? fixed : routes.get(found);
+      }
+      if (typeof proxy !== 'function') return fixed;
+      const choice = proxy(new URL(url)) ?? false;
+      if (choice instanceof Promise) {
+        choice.catch(() => {});
+        throw new TypeError('The proxy function must return its choice at once, not a promise.');
+      }
+      return routes.get(choice);
+    }
+
+    /** As in curl: a proxy can be sent elsewhere than the URL says only by a tunnel. */
+    function tunnelIfMoved(route: Route, url: URL): Route {
+      const target = { host: url.hostname.replace(/^\[|\]$/g, ''), port: Number(url.port || 80) };
+      if (connectTo?.(target) === undefined) return route;
+      if (!tunnels.has(route)) tunnels.set(route, { ...route, forward: undefined });
+      return tunnels.get(route) as Route;
+    }
+
+    return {
+      options: Object.freeze(settings),
+      route(url, choice) {
+        const route = choice === undefined ? choose(url) : routes.get(choice);
+        return connectTo && route.forward && url.protocol === 'http:' ? tunnelIfMoved(route, url) : route;
+      },
+      with(overrides) {
+        const merged: Record<string, unknown> = { ...settings };
+        for (const [name, value] of Object.entries(overrides)) {
+          if (value !== undefined) merged[name] = value;
+        }
+        return derived.get(merged);
+      },
+      close() {
+        for (const each of resolvers.values()) each.close();
+      },
+    };
+  }
+
+  checkOptions(options);
+  return derived.get({ ...options });
+}
