@@ -5,7 +5,8 @@ const BRAND = Symbol.for('hawser.Deadline');
 /** Returns `value` if it is a usable number of milliseconds, and throws a `TypeError` that names it if not. */
 export function checkDuration(value: unknown, name: string): number {
   if (typeof value === 'number' && value >= 0) return value;
-  const given = typeof value === 'number' || value === null ? String(value) : `a ${typeof value}`;
+  const given =
+    typeof value === 'number' || value === null ? String(value) : `a value of type ${typeof value}`;
   throw new TypeError(
     `${name} must be a number of milliseconds, 0 or more (Infinity for no limit), not ${given}.`,
   );

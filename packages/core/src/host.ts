@@ -42,9 +42,8 @@ export function canonicalTarget(target: Target): Target {
     throw new TypeError('The target must be { host, port }.');
   const { port } = target;
   if (!Number.isInteger(port) || port < 1 || port > 65535) {
-    throw new TypeError(
-      `port must be a whole number from 1 to 65535, not ${printable(String(JSON.stringify(port)))}.`,
-    );
+    const given = typeof port === 'number' ? port : `a value of type ${typeof port}`;
+    throw new TypeError(`port must be a whole number from 1 to 65535, not ${given}.`);
   }
   const host = canonicalHost(target.host);
   return host === target.host ? target : { ...target, host };

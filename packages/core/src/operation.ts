@@ -74,7 +74,8 @@ export function within<T>(
       },
       (error: unknown) => {
         watching.stop();
-        reject(error);
+        // Other code answers an abort with an error of its own making, as Node's AbortError is.
+        reject(limits.signal?.aborted ? limits.signal.reason : error);
       },
     );
   });

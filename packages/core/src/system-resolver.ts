@@ -54,6 +54,10 @@ function startWaiting(): void {
 
 function failed(host: string, error: unknown): HawserError {
   const { code } = error as NodeJS.ErrnoException;
+  if (code === 'EMFILE' || code === 'ENFILE') {
+    const message = `Could not look up ${host}: out of file descriptors (${code}). Open fewer connections at once, or raise the limit on open files (ulimit -n).`;
+    return new HawserError(message, { code, phase: 'dns', cause: error });
+  }
   if (code !== 'ENOTFOUND') return toHawserError(error, 'dns', `The system could not look up ${host}`);
   const message = `The system's resolver has no address for ${host}. Check the spelling, or name other DNS servers.`;
   return new HawserError(message, { code, phase: 'dns', cause: error });

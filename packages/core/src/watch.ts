@@ -24,7 +24,17 @@ export interface Watch {
 const bySignal = new WeakMap<AbortSignal, Set<ActiveWatch>>();
 
 function onAbort(this: AbortSignal): void {
-  for (const each of bySignal.get(this) ?? []) each.abort();
+  abortAll(bySignal.get(this) ?? new Set());
+}
+
+// Each watch leaves the set before its callback runs.
+function abortAll(watches: Set<ActiveWatch>): void {
+  try {
+    for (const each of watches) each.abort();
+  } finally {
+    // A callback has thrown: the other calls must still end.
+    if (watches.size > 0) abortAll(watches);
+  }
 }
 
 class ActiveWatch implements Watch, Alarm {
