@@ -1,9 +1,10 @@
 import { type ByteSource, type Limits, printable } from '@hawser/core';
+import { batches } from './batches.js';
 import { Decoding, zlib } from './decoding.js';
 import { inflate } from './deflate.js';
 import { bodyError } from './errors.js';
 import type { Feed } from './feed.js';
-import { chunksOf, Input } from './input.js';
+import { Input } from './input.js';
 import { IteratorSource } from './iterator-source.js';
 import { unzstd } from './zstd.js';
 
@@ -36,7 +37,7 @@ export function parseCodings(header: string | undefined): string[] | undefined {
 
 export function decode(feed: Feed, codings: string[], limits: Limits): ByteSource {
   const decoding = new Decoding(limits, feed);
-  const output = new IteratorSource(undoAll(new Input(chunksOf(feed)), codings, decoding));
+  const output = new IteratorSource(undoAll(new Input(batches(feed)), codings, decoding));
   return {
     complete: false,
     pull: (wake) => output.pull(wake),

@@ -70,6 +70,12 @@ export class Feed implements ByteSource {
     }
   }
 
+  /** Withdraws a pull that gave nothing, just after one that gave a chunk: nobody is waiting after all. */
+  rest(): void {
+    this.#watch?.keepAlive(false);
+    this.#pace?.arrived(0);
+  }
+
   /** A limit has run out. Time is no reason to throw away a body that has arrived. */
   fail(reason: unknown): void {
     if (!this.complete || this.#limits.signal?.aborted) this.#owner.fail(reason);

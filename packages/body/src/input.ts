@@ -1,18 +1,4 @@
-import type { ByteSource } from '@hawser/core';
-import { EMPTY, toBuffer } from './chunk.js';
-
-export async function* chunksOf(source: ByteSource): AsyncGenerator<Buffer> {
-  let resume: (() => void) | undefined;
-  const wake = (): void => resume?.();
-  for (let chunk = source.pull(wake); chunk !== null; chunk = source.pull(wake)) {
-    if (chunk !== undefined) yield toBuffer(chunk);
-    else {
-      await new Promise<void>((resolve) => {
-        resume = resolve;
-      });
-    }
-  }
-}
+import { EMPTY } from './chunk.js';
 
 /** What a decoder reads from: chunks that are never empty, with a way to look ahead and to give back. */
 export class Input {

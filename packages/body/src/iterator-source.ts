@@ -3,7 +3,7 @@ import { toBuffer } from './chunk.js';
 
 interface Steps {
   next(): Promise<{ done?: boolean; value?: unknown }>;
-  return?(): unknown;
+  return?(value?: unknown): unknown;
 }
 
 /** Asks an async iterator for one chunk at a time, and never ahead of its reader. */
