@@ -19,6 +19,7 @@ const MAX_RESENDS = 8;
 // The most that a server can send ahead of the reader, for one stream and for all.
 const STREAM_WINDOW = 1024 * 1024;
 const CONNECTION_WINDOW = 16 * 1024 * 1024;
+const ARRIVED = Symbol('arrived');
 
 /** An HTTP/2 connection: many exchanges at a time. */
 export class Http2Connection implements Connection {
@@ -57,13 +58,15 @@ export class Http2Connection implements Connection {
       if (this.load > 0) owner.available(this);
     });
     session.on('goaway', (_code, lastStream) => {
+      this.#salvage();
       this.#lastStream = lastStream;
       this.retiresAt = 0;
       for (const [exchange, stream] of this.#streams) {
         if (this.#unprocessed(stream)) this.#lose(exchange, stream, undefined);
       }
     });
-    // Each stream reports the failure for itself. One that has all arrived may still be being read.
+    socket.prependListener('error', () => this.#salvage()).prependListener('close', () => this.#salvage());
+    // Each stream reports the failure for itself.
     const ended = (): void => {
       this.retiresAt = 0;
       if (this.load === 0) this.destroy();
@@ -144,15 +147,25 @@ export class Http2Connection implements Connection {
       if (current()) exchange.data(chunk);
     });
     // Node also ends a stream that was reset, or whose connection was lost.
-    stream.on('end', () => {
+    const onEnd = (): void => {
       if (!current() || exchange.phase !== 'body') return;
       if (missing === undefined ? stream.rstCode || stream.destroyed : missing !== 0) return;
       this.#served++;
       exchange.end(trailers);
       this.#remove(exchange, stream);
-    });
+    };
+    stream.on('end', onEnd).on(ARRIVED, onEnd);
     stream.on('error', (error) => current() && this.#lose(exchange, stream, error));
     stream.on('close', () => current() && this.#lose(exchange, stream, undefined));
+  }
+
+  /** Node destroys the streams of a lost connection with their unread data, even those that had all arrived. */
+  #salvage(): void {
+    for (const stream of this.#streams.values()) {
+      if (!stream.closed || stream.destroyed || stream.rstCode !== 0) continue;
+      while (stream.read() !== null);
+      stream.emit(ARRIVED);
+    }
   }
 
   // RFC 9113 §8.7: such a request can be sent again, whatever its method.

@@ -1,0 +1,243 @@
+import { randomBytes } from 'node:crypto';
+import { once } from 'node:events';
+import http2 from 'node:http2';
+import { PassThrough, Readable } from 'node:stream';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Authority, drip, httpServer, leakCheck, listen, until } from '@hawser/test-utils';
+import { tlsDialer } from '@hawser/tls';
+import { describe, expect, test } from 'vitest';
+import { plainPool, textOf } from './client.js';
+
+const root = await Authority.root();
+const identity = await root.issue({ names: ['127.0.0.1'] });
+const h2Pool = (options = {}) => plainPool({ dial: tlsDialer({ ca: root.pem }), http2: true, ...options });
+const { NGHTTP2_CANCEL, NGHTTP2_INTERNAL_ERROR, NGHTTP2_REFUSED_STREAM } = http2.constants;
+
+async function h2Server(onStream, options = {}) {
+  const server = http2.createSecureServer({ ...identity, ...options });
+  server.on('stream', (stream, headers) =>
+    onStream(
+      stream.on('error', () => {}),
+      headers,
+    ),
+  );
+  const started = await listen(server);
+  return Object.assign(started, { url: `https://${started.address}` });
+}
+
+function answer(stream, body) {
+  stream.respond({ ':status': 200 });
+  stream.end(body);
+}
+
+describe('choosing the protocol', () => {
+  test('concurrent requests share one connection', async () => {
+    const held = [];
+    const server = await h2Server((stream, headers) => {
+      if (held.push(() => answer(stream, headers[':path'])) === 50) for (const send of held.reverse()) send();
+    });
+    const pool = h2Pool();
+    const paths = Array.from({ length: 50 }, (_, index) => `/${index}`);
+    expect(await Promise.all(paths.map((path) => textOf(pool.request({ url: server.url + path }))))).toEqual(
+      paths,
+    );
+    expect(server.accepted).toBe(1);
+  });
+
+  test('a server without it is spoken to in HTTP/1.1, on as many connections as it takes', async () => {
+    const held = [];
+    const server = await httpServer(
+      (_request, response) => held.push(response) === 3 && held.map((each) => each.end()),
+      { tls: identity },
+    );
+    const pool = h2Pool();
+    const responses = await Promise.all([1, 2, 3].map(() => pool.request({ url: server.url })));
+    expect(responses.map(({ version }) => version)).toEqual(['1.1', '1.1', '1.1']);
+  });
+
+  test("the server's limit on streams makes requests queue", async () => {
+    const server = await h2Server((stream) => stream.respond({ ':status': 200 }), {
+      settings: { maxConcurrentStreams: 1 },
+    });
+    const pool = h2Pool({ maxConnections: 1 });
+    const first = await pool.request({ url: server.url });
+    await expect(pool.request({ url: server.url }, { timeout: 50 })).rejects.toMatchObject({
+      phase: 'queue',
+    });
+    const next = pool.request({ url: server.url });
+    first.body.cancel();
+    expect((await next).status).toBe(200);
+  });
+});
+
+describe('messages', () => {
+  test('headers, a large body and trailers go both ways', async () => {
+    const content = randomBytes(3_000_000).toString('hex');
+    let seen: object;
+    const server = await h2Server((stream, headers) => {
+      seen = headers;
+      stream.additionalHeaders({ ':status': 103 });
+      stream.respond({ ':status': 201, 'set-cookie': ['a=1', 'b=2'] }, { waitForTrailers: true });
+      const sum = once(stream, 'trailers');
+      stream.on('wantTrailers', async () => stream.sendTrailers({ echo: (await sum)[0].sum })).pipe(stream);
+    });
+    const response = await h2Pool().request({
+      url: `${server.url}/x?y`,
+      method: 'POST',
+      headers: ['Host', 'v.test', 'Connection', 'keep-alive', 'X-A', '1', 'X-A', '2'],
+      body: Readable.from([content]),
+      trailers: () => ['Sum', '7'],
+    });
+    expect((await textOf(response)) === content).toBe(true);
+    expect(response).toMatchObject({ version: '2', status: 201, remote: { port: server.port } });
+    expect(response.headers.getAll('set-cookie')).toEqual(['a=1', 'b=2']);
+    expect(response.trailers.get('echo')).toBe('7');
+    expect(seen).toMatchObject({ ':authority': 'v.test', ':path': '/x?y', 'x-a': '1, 2' });
+    expect(seen).not.toHaveProperty('connection');
+  });
+
+  test.each([
+    ['HEAD', { ':status': 200, 'content-length': 9 }],
+    ['GET', { ':status': 204 }],
+    ['GET', { ':status': 200 }],
+  ])('%s answered with only %j has an empty body', async (method, head) => {
+    const server = await h2Server((stream) => stream.respond(head, { endStream: true }));
+    expect(await textOf(h2Pool().request({ url: server.url, method }))).toBe('');
+  });
+
+  test('a slow reader gets all of a body whose connection has since closed', async () => {
+    const server = await h2Server((stream) => {
+      answer(stream, 'x'.repeat(600_000));
+      stream.session.close();
+    });
+    const response = await h2Pool().request({ url: server.url });
+    await sleep(300);
+    expect(await textOf(response)).toHaveLength(600_000);
+  });
+
+  test('an unread body holds back its own stream and no other', async () => {
+    let written = 0;
+    const server = await h2Server(async (stream, headers) => {
+      if (headers[':path'] === '/small') return answer(stream, 'small');
+      stream.respond({ ':status': 200 });
+      for (; written < 32; written++)
+        await new Promise((resolve) => stream.write(Buffer.alloc(1 << 20), resolve));
+      stream.end();
+    });
+    const pool = h2Pool();
+    const big = await pool.request({ url: server.url });
+    await sleep(200);
+    expect(await textOf(pool.request({ url: `${server.url}/small` }))).toBe('small');
+    expect(written).toBeLessThan(4);
+    expect(await textOf(big)).toHaveLength(32 << 20);
+  });
+
+  test('an early refusal of an upload is returned', async () => {
+    const server = await h2Server((stream) => {
+      stream.respond({ ':status': 413 });
+      stream.end('no');
+    });
+    const response = await h2Pool().request({ url: server.url, method: 'PUT', body: Buffer.alloc(20 << 20) });
+    expect([response.status, await textOf(response)]).toEqual([413, 'no']);
+  });
+});
+
+describe('faults', () => {
+  test.each([
+    ['a reset stream', (stream) => stream.destroy(new Error('x'))],
+    ['a lost connection', (_stream, server) => server.sockets.forEach((socket) => void socket.destroy())],
+    ['GOAWAY with an error', (stream) => stream.session.goaway(NGHTTP2_INTERNAL_ERROR)],
+    ['a destroyed session', (stream) => stream.session.destroy()],
+  ])('%s in the body is an error, never half a body', async (_name, cut) => {
+    const server = await h2Server((stream) => {
+      stream.respond({ ':status': 200 });
+      stream.write('half', () => setTimeout(cut, 50, stream, server));
+    });
+    const nothingLeft = leakCheck();
+    const pool = h2Pool();
+    await expect(textOf(pool.request({ url: server.url }))).rejects.toMatchObject({
+      name: 'HawserError',
+      phase: 'body',
+    });
+    pool.close();
+    await nothingLeft();
+  });
+
+  test('a deadline cancels its own stream and leaves the others', async () => {
+    const codes = [];
+    const server = await h2Server((stream, headers) => {
+      stream.on('close', () => codes.push(stream.rstCode)).respond({ ':status': 200 });
+      if (headers[':path'] === '/drip') drip(stream, 'x', 10);
+      else until(() => codes.length > 0).then(() => stream.end('fine'));
+    });
+    const pool = h2Pool();
+    const other = await pool.request({ url: server.url });
+    await expect(textOf(pool.request({ url: `${server.url}/drip` }, { timeout: 300 }))).rejects.toMatchObject(
+      {
+        code: 'ETIMEDOUT',
+        phase: 'body',
+      },
+    );
+    expect(await textOf(other)).toBe('fine');
+    expect(codes[0]).toBe(NGHTTP2_CANCEL);
+    expect(server.accepted).toBe(1);
+  });
+
+  test('a connection that stayed silent is not used again', async () => {
+    let count = 0;
+    const server = await h2Server((stream) => count++ !== 1 && answer(stream, 'ok'));
+    const pool = h2Pool();
+    await textOf(pool.request({ url: server.url }));
+    await expect(pool.request({ url: server.url }, { timeout: 300 })).rejects.toMatchObject({
+      phase: 'headers',
+    });
+    expect(await textOf(pool.request({ url: server.url }))).toBe('ok');
+    expect(server.accepted).toBe(2);
+  });
+
+  test('an upload that fails is not ended as if it were whole', async () => {
+    const body = new PassThrough();
+    let code: number;
+    const endedWhole = [];
+    const server = await h2Server((stream) => {
+      stream.on('close', () => (code = stream.rstCode)).once('data', () => body.destroy(new Error('disk')));
+      stream.on('end', () => endedWhole.push(!stream.rstCode && !stream.destroyed));
+    });
+    body.write('part');
+    await expect(h2Pool().request({ url: server.url, method: 'PUT', body })).rejects.toMatchObject({
+      phase: 'send',
+    });
+    await until(() => code !== undefined);
+    expect(code).toBeGreaterThan(0);
+    expect(endedWhole).not.toContain(true);
+  });
+
+  test('a refused POST is sent again, but not for ever', async () => {
+    let refusals = 2;
+    const server = await h2Server((stream) =>
+      refusals-- > 0 ? stream.close(NGHTTP2_REFUSED_STREAM) : answer(stream, 'ok'),
+    );
+    const pool = h2Pool();
+    const post = () => textOf(pool.request({ url: server.url, method: 'POST', body: Buffer.from('x') }));
+    expect(await post()).toBe('ok');
+    refusals = 1000;
+    await expect(post()).rejects.toMatchObject({ code: 'ERR_HTTP2_STREAM_ERROR' });
+    expect(refusals).toBe(991);
+  });
+
+  test('after GOAWAY the accepted requests finish, and the rest move to a new connection', async () => {
+    const streams = [];
+    const server = await h2Server((stream, headers) => {
+      if (server.accepted > 1) return answer(stream, `second ${headers[':path']}`);
+      if (streams.push(stream) < 3) return;
+      stream.session.goaway(0, streams[0].id);
+      setTimeout(answer, 100, streams[0], 'first');
+    });
+    const pool = h2Pool();
+    const bodies = await Promise.all(
+      [1, 2, 3].map((n) => textOf(pool.request({ url: `${server.url}/${n}`, method: 'POST' }))),
+    );
+    expect(bodies).toEqual(['first', 'second /2', 'second /3']);
+    await until(() => server.sockets.size === 1);
+  });
+});
