@@ -1,4 +1,4 @@
-import { printable, type Resolver } from '@hawser/core';
+import { checkOptionNames, type Resolver } from '@hawser/core';
 import type { Allow } from './allow.js';
 
 /** What decides which addresses of a target may be dialled. */
@@ -23,13 +23,7 @@ export const GUARD_OPTIONS = ['resolver', 'family', 'allow'];
 export const DIALER_OPTIONS = [...GUARD_OPTIONS, 'prefer', 'localAddress', 'attemptDelay'];
 
 export function checkOptions(options: DialerOptions, known: string[], factory: string): void {
-  if (typeof options !== 'object' || options === null || Array.isArray(options)) {
-    throw new TypeError(`The options of ${factory} must be an object.`);
-  }
-  const unknown = Object.keys(options).find((name) => !known.includes(name));
-  if (unknown !== undefined) {
-    throw new TypeError(`${factory} has no option "${printable(unknown)}". It takes ${known.join(', ')}.`);
-  }
+  checkOptionNames(options, known, factory);
   for (const name of ['family', 'prefer'] as const) {
     if (![4, 6, undefined].includes(options[name])) {
       throw new TypeError(`${name} must be the number 4 or 6, or be left out.`);

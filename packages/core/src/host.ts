@@ -1,4 +1,4 @@
-import { isIPv6 } from 'node:net';
+import { isIPv4, isIPv6 } from 'node:net';
 import { domainToASCII } from 'node:url';
 import type { Target } from './seams.js';
 import { printable } from './text.js';
@@ -20,7 +20,7 @@ export function canonicalHost(host: string): string {
       `host must be a name or an IP address, as a string of 1 to ${MAX_LENGTH} characters.`,
     );
   }
-  if (CANONICAL_NAME.test(host)) return host;
+  if (isIPv4(host) || CANONICAL_NAME.test(host)) return host;
   const bare = host.startsWith('[') && host.endsWith(']') ? host.slice(1, -1) : host;
   if (isIPv6(bare)) {
     const [address, zone] = bare.split('%');

@@ -7,7 +7,9 @@ export function checkOptionNames(options: object, known: readonly string[], owne
   }
   for (const name of Object.keys(options)) {
     if (!known.includes(name)) {
-      throw new TypeError(`${owner} has no option "${printable(name)}". Its options are ${known.join(', ')}.`);
+      throw new TypeError(
+        `${owner} has no option "${printable(name)}". Its options are ${known.join(', ')}.`,
+      );
     }
   }
 }
