@@ -1,3 +1,6 @@
+export { basicCredentials, type Credentials } from './basic.js';
+export { type Challenge, parseChallenges } from './challenges.js';
+export { type DigestRequest, DigestSession } from './digest.js';
 export type { ResponseHead } from './head.js';
 export { HeaderFields } from './headers.js';
 export { ResponseParser, type ResponseSink } from './parser.js';
