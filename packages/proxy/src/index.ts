@@ -1,1 +1,8 @@
-export {};
+export type { ProxyDialerOptions } from './chain.js';
+export { proxyDialer } from './dialer.js';
+export { proxyFromEnv } from './environment.js';
+export { ProxyError, type ProxyErrorOptions } from './errors.js';
+export { type ForwardProxy, forwardProxy } from './forward.js';
+export type { Hop, HopOptions } from './hop.js';
+export { bypassesProxy } from './no-proxy.js';
+export { type RotateOptions, rotate } from './rotate.js';

@@ -1,0 +1,160 @@
+import { isIP, type Socket } from 'node:net';
+import { performance } from 'node:perf_hooks';
+import { createDialer } from '@hawser/connect';
+import {
+  canonicalTarget,
+  type Dial,
+  HawserError,
+  type Limits,
+  limitsOf,
+  milestones,
+  observable,
+  type Resolver,
+  systemResolver,
+  type Target,
+  toHawserError,
+  within,
+} from '@hawser/core';
+import { tlsDialer } from '@hawser/tls';
+import { blame, isCallers, proxyError } from './errors.js';
+import { nameOf } from './exchange.js';
+import { isSocks, type ParsedHop } from './hop.js';
+import { checkOptionNames } from './options.js';
+import { httpTunnel, type Link, socksTunnel } from './tunnel.js';
+
+export interface ProxyDialerOptions {
+  /** Connects to the first hop. By default, a direct dialer with this `resolver` and `family`. */
+  dialer?: Dial;
+  /** Resolves the name that follows a `socks4` or `socks5` hop. By default the OS does. */
+  resolver?: Resolver;
+  /** Keeps the names that are resolved here to one address family. */
+  family?: 4 | 6;
+}
+
+const publishTunnel = observable<{ hop: number; proxy: string; host: string; port: number }>('proxy:tunnel');
+
+/** A proxy's own TLS handshake counts as part of this step: `tls` is the target's to set. */
+function markProxied(socket: Socket): Socket {
+  const record = milestones(socket);
+  record.proxy = performance.now();
+  delete record.tls;
+  return socket;
+}
+
+function checkOptions(options: ProxyDialerOptions, owner: string): void {
+  checkOptionNames(options, ['dialer', 'resolver', 'family'], owner);
+  const { dialer, resolver, family } = options;
+  if (dialer !== undefined && typeof dialer !== 'function') {
+    throw new TypeError('dialer must be a function, such as the one that createDialer() returns.');
+  }
+  if (resolver !== undefined && typeof resolver?.lookup !== 'function') {
+    throw new TypeError('resolver must have a lookup method, as what createResolver() returns has.');
+  }
+  if (family !== undefined && family !== 4 && family !== 6) {
+    throw new TypeError('family must be 4 or 6, or be left out for both.');
+  }
+}
+
+/** Hops, each reached through a tunnel of the one before it. */
+export class Chain {
+  readonly #links: Link[] = [];
+  readonly #resolver: Resolver;
+  readonly #family: 4 | 6 | undefined;
+
+  constructor(hops: readonly ParsedHop[], options: ProxyDialerOptions, owner: string) {
+    checkOptions(options, owner);
+    const { resolver, family, dialer = createDialer({ resolver, family }) } = options;
+    this.#resolver = resolver ?? systemResolver;
+    this.#family = family;
+    for (const hop of hops) this.#links.push(this.#link(hop, dialer));
+  }
+
+  /** A connection to the last hop itself. */
+  async toLastHop(limits: Limits): Promise<Socket> {
+    return markProxied(await (this.#links.at(-1) as Link).reach(limits));
+  }
+
+  /** A tunnel through every hop. */
+  toTarget(given: Target, limits: Limits): Promise<Socket> {
+    if (given?.socketPath !== undefined) {
+      throw new TypeError(
+        'A Unix socket cannot be reached through a proxy. Leave out socketPath or the proxy.',
+      );
+    }
+    const target = canonicalTarget(given);
+    if (target.host.includes('%')) {
+      throw new TypeError(`The zone in ${nameOf(target)} means nothing to a proxy. Leave it out.`);
+    }
+    return this.#tunnel(this.#links.at(-1) as Link, target, limits, undefined);
+  }
+
+  #link(hop: ParsedHop, dialer: Dial): Link {
+    const { host, port, socketPath } = hop;
+    const address: Target = socketPath === undefined ? { host, port } : { host, port, socketPath };
+    const previous = this.#links.at(-1);
+    const plain: Dial = async (_target, options) => {
+      const limits = limitsOf(options);
+      if (previous !== undefined) return this.#tunnel(previous, address, limits, hop);
+      const dial = (): Promise<Socket> => dialer({ ...address }, limits);
+      const socket = await within(limits, 'connect', nameOf(address), dial, (late) => late.destroy());
+      return socket.listenerCount('error') > 0 ? socket : socket.on('error', () => {});
+    };
+    const dial =
+      hop.scheme === 'https' ? tlsDialer({ alpn: ['http/1.1'], ...hop.tls, dialer: plain }) : plain;
+    return {
+      hop,
+      reach: (limits) =>
+        dial(address, limits).catch((error: unknown) => {
+          throw blame(hop, error, 'connect', limits);
+        }),
+    };
+  }
+
+  /** `next` is the hop at `target`, if it is one. */
+  async #tunnel(link: Link, target: Target, limits: Limits, next: ParsedHop | undefined): Promise<Socket> {
+    const { hop } = link;
+    let unresolved: unknown;
+    const hostsOf = (): Promise<string[]> =>
+      this.#resolve(hop, target, limits).catch((error: unknown) => {
+        unresolved = error;
+        throw error;
+      });
+    try {
+      const socket = await (isSocks(hop)
+        ? socksTunnel(link, target, limits, hostsOf)
+        : httpTunnel(link, target, limits));
+      markProxied(socket);
+      publishTunnel(() => ({ hop: hop.index, proxy: hop.url, host: target.host, port: target.port }));
+      return socket;
+    } catch (error) {
+      // A name that does not resolve here is not the fault of the hop that was to be asked for it.
+      const culprit = error === unresolved ? next : hop;
+      throw culprit === undefined ? error : blame(culprit, error, 'proxy', limits);
+    }
+  }
+
+  async #resolve(hop: ParsedHop, target: Target, limits: Limits): Promise<string[]> {
+    const { host } = target;
+    if (hop.scheme === 'socks4' && this.#family === 6) {
+      const fault = `cannot be asked for ${host} with family 6: SOCKS4 has no IPv6. Use socks5.`;
+      throw proxyError(hop, fault, { code: 'EAFNOSUPPORT', target: nameOf(target) });
+    }
+    const family = hop.scheme === 'socks4' ? 4 : this.#family;
+    let hosts: string[];
+    try {
+      const found = await within(limits, 'dns', host, () =>
+        this.#resolver.lookup(host, { ...limits, family }),
+      );
+      hosts = found.map(({ address }) => address);
+    } catch (error) {
+      throw isCallers(error, limits) ? error : toHawserError(error, 'dns', `Could not look up ${host}`);
+    }
+    // Anything but an address would be sent as a name, for the proxy to resolve.
+    hosts = hosts.filter(
+      (each) => isIP(each) !== 0 && isIP(each) === (family ?? isIP(each)) && !each.includes('%'),
+    );
+    if (hosts.length > 0) return [...new Set(hosts)];
+    const message = `${host} has no ${family ? `IPv${family} ` : ''}address. Check the name, or let the proxy resolve it with socks5h.`;
+    throw new HawserError(message, { code: 'ENOTFOUND', phase: 'dns' });
+  }
+}

@@ -1,0 +1,43 @@
+import { type Dial, limitsOf } from '@hawser/core';
+import type { Credentials } from '@hawser/wire';
+import { Chain, type ProxyDialerOptions } from './chain.js';
+import { type Hop, type HopOptions, isSocks, type ParsedHop, parseHops, preemptiveBasic } from './hop.js';
+
+/** What an HTTP client needs to send a plain http request to a proxy in absolute form (RFC 9112 §3.2.2). */
+export interface ForwardProxy {
+  /** Connects to the last hop through those before it, with TLS if it is https. It ignores its target. */
+  dial: Dial;
+  /** The last hop, with its port and without its credentials. */
+  url: string;
+  /** Its place in the chain, from 0. */
+  hop: number;
+  /** For each request: name, value, name, value… The hop's own headers, then any pre-emptive Basic. */
+  readonly headers: readonly string[];
+  /** For answering a 407. */
+  readonly credentials?: Credentials;
+  auth: HopOptions['auth'];
+}
+
+/** `undefined` when the last hop speaks SOCKS, and so can only tunnel. */
+export function forwardProxy(
+  hops: Hop | readonly Hop[],
+  options: ProxyDialerOptions = {},
+): ForwardProxy | undefined {
+  const parsed = parseHops(hops);
+  const chain = new Chain(parsed, options, 'forwardProxy');
+  const last = parsed.at(-1) as ParsedHop;
+  if (isSocks(last)) return undefined;
+  const basic = preemptiveBasic(last);
+  const forward: ForwardProxy = {
+    dial: async (_target, callOptions) => chain.toLastHop(limitsOf(callOptions)),
+    url: last.url,
+    hop: last.index,
+    headers: basic === undefined ? last.headers : [...last.headers, 'Proxy-Authorization', basic],
+    credentials: last.credentials,
+    auth: last.auth,
+  };
+  // Logging the object must not print a secret.
+  return Object.defineProperty(forward, Symbol.for('nodejs.util.inspect.custom'), {
+    value: () => ({ url: forward.url, hop: forward.hop, auth: forward.auth }),
+  });
+}

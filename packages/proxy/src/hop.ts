@@ -1,0 +1,124 @@
+import type { TlsOptions } from '@hawser/tls';
+import { basicCredentials, checkHeader } from '@hawser/wire';
+import { checkOptionNames } from './options.js';
+import { type ProxyUrl, parseProxyUrl } from './proxy-url.js';
+
+/** One proxy and its settings, which reach no other hop and not the target. */
+export interface HopOptions {
+  url: string | URL;
+  /** Extra fields for the requests that an http or https proxy is sent. */
+  headers?: Record<string, string | readonly string[] | undefined> | Iterable<readonly [string, string]>;
+  /** Trust and client certificate for an https proxy. */
+  tls?: Omit<TlsOptions, 'dialer'>;
+  /**
+   * How the URL's credentials reach an HTTP proxy. By default they go at once as Basic, and a Digest
+   * challenge is answered too. `basic` and `digest` allow that scheme alone. `any` sends nothing until
+   * it is challenged, and prefers Digest.
+   */
+  auth?: 'basic' | 'digest' | 'any';
+}
+
+export type Hop = string | URL | HopOptions;
+
+export interface ParsedHop extends ProxyUrl, Pick<HopOptions, 'tls' | 'auth'> {
+  index: number;
+  /** How messages name it: its URL, and in a chain its place. */
+  label: string;
+  /** Name, value, name, value… */
+  headers: string[];
+  /** The Basic value, where that scheme is allowed. */
+  basic?: string;
+}
+
+export const isSocks = ({ scheme }: ProxyUrl): boolean => scheme.startsWith('socks');
+
+export function hasField(headers: readonly string[], lowerCaseName: string): boolean {
+  return headers.some((each, at) => at % 2 === 0 && each.toLowerCase() === lowerCaseName);
+}
+
+/** The Proxy-Authorization value that goes before any challenge. */
+export function preemptiveBasic(hop: ParsedHop): string | undefined {
+  return hop.auth === 'any' ? undefined : hop.basic;
+}
+
+export function parseHops(hops: Hop | readonly Hop[]): ParsedHop[] {
+  const list: readonly Hop[] = Array.isArray(hops) ? hops : [hops];
+  if (list.length === 0) {
+    throw new TypeError('The proxy chain is empty. Give at least one proxy, or use a direct dialer.');
+  }
+  return Array.from(list, (hop, index) => parseHop(hop, index, list.length > 1 ? ` (hop ${index})` : ''));
+}
+
+function parseHop(hop: Hop, index: number, place: string): ParsedHop {
+  const options = typeof hop === 'string' || hop instanceof URL ? { url: hop } : hop;
+  if (typeof options?.url !== 'string' && !(options?.url instanceof URL)) {
+    throw new TypeError(`The proxy${place} must be a URL, or { url, headers, tls, auth }.`);
+  }
+  checkOptionNames(options, ['url', 'headers', 'tls', 'auth'], `The proxy${place}`);
+  const proxy = parseProxyUrl(options.url, `The proxy URL${place}`);
+  const { tls, auth } = options;
+  const parsed: ParsedHop = {
+    ...proxy,
+    index,
+    label: proxy.url + place,
+    headers: flatten(options.headers),
+    tls,
+    auth,
+  };
+  const fault = settingsFault(parsed) ?? (isSocks(parsed) ? socksFault(parsed) : httpFault(parsed));
+  if (fault !== undefined) throw new TypeError(`The proxy ${parsed.label} ${fault}`);
+  if (proxy.credentials && !isSocks(proxy) && auth !== 'digest') {
+    parsed.basic = basicCredentials(proxy.credentials.username, proxy.credentials.password);
+  }
+  return parsed;
+}
+
+function flatten(headers: HopOptions['headers'] = {}): string[] {
+  const malformed = (): TypeError =>
+    new TypeError("A proxy's headers must be an object, or [name, value] pairs.");
+  if (typeof headers !== 'object' || headers === null) throw malformed();
+  const flat: string[] = [];
+  for (const pair of Symbol.iterator in headers ? headers : Object.entries(headers)) {
+    if (!Array.isArray(pair)) throw malformed();
+    for (const value of [pair[1] ?? []].flat()) {
+      checkHeader(pair[0], value);
+      flat.push(pair[0], value);
+    }
+  }
+  return flat;
+}
+
+function settingsFault({ scheme, socketPath, index, tls = {}, auth }: ParsedHop): string | undefined {
+  if (auth !== undefined && !['basic', 'digest', 'any'].includes(auth)) {
+    return "has an unknown auth. Use 'basic', 'digest' or 'any'.";
+  }
+  if (socketPath !== undefined && index > 0) return 'is a Unix socket, which only the first hop can be.';
+  if (typeof tls !== 'object' || tls === null) return 'needs an object as its tls settings.';
+  if ('dialer' in tls) return 'cannot have a dialer in its tls settings. Give it beside the hops.';
+  if (scheme !== 'https' && Object.values(tls).some((value) => value !== undefined)) {
+    return 'has tls settings but does not use TLS. Write its URL with https://, or leave them out.';
+  }
+  return undefined;
+}
+
+function socksFault({ scheme, headers, auth, credentials }: ParsedHop): string | undefined {
+  if (headers.length > 0 || auth === 'digest')
+    return 'speaks SOCKS, which has no headers and no Digest. Leave them out.';
+  const { username = '', password = '' } = credentials ?? {};
+  // RFC 1929 §2 gives each a length of one byte. In SOCKS4 a NUL ends the name.
+  if (Buffer.byteLength(username) > 255 || Buffer.byteLength(password) > 255) {
+    return 'has a user name or password longer than the 255 bytes that SOCKS can carry.';
+  }
+  if (scheme.startsWith('socks4') && username.includes('\0')) return 'has a NUL in its user name. Remove it.';
+  return undefined;
+}
+
+function httpFault({ headers, credentials }: ParsedHop): string | undefined {
+  if (hasField(headers, 'content-length') || hasField(headers, 'transfer-encoding')) {
+    return 'cannot be given a Content-Length or Transfer-Encoding header. Leave it out.';
+  }
+  if (credentials && hasField(headers, 'proxy-authorization')) {
+    return 'has both credentials and a Proxy-Authorization header. Give one of them.';
+  }
+  return undefined;
+}
