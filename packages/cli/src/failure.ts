@@ -1,0 +1,67 @@
+/** curl's exit codes. */
+export const EXIT = {
+  unsupportedProtocol: 1,
+  usage: 2,
+  badUrl: 3,
+  proxyNotFound: 5,
+  hostNotFound: 6,
+  noConnection: 7,
+  weirdReply: 8,
+  accessDenied: 9,
+  ftpPassive: 13,
+  http2: 16,
+  ftpType: 17,
+  partialFile: 18,
+  ftpRetrieve: 19,
+  httpStatus: 22,
+  write: 23,
+  upload: 25,
+  read: 26,
+  timeout: 28,
+  range: 33,
+  handshake: 35,
+  badResume: 36,
+  localFile: 37,
+  badInterface: 45,
+  redirects: 47,
+  optionSyntax: 49,
+  emptyReply: 52,
+  send: 55,
+  receive: 56,
+  clientCertificate: 58,
+  serverCertificate: 60,
+  encoding: 61,
+  tooLarge: 63,
+  tlsRequired: 64,
+  rewind: 65,
+  login: 67,
+  caFile: 77,
+  remoteFile: 78,
+  crlFile: 82,
+  pin: 90,
+  certificateStatus: 91,
+  http2Stream: 92,
+  socks: 97,
+} as const;
+
+/** Something that the user is told in one line, with the exit code that goes with it. */
+export class Failure extends Error {
+  constructor(
+    readonly exitCode: number,
+    message: string,
+    options?: ErrorOptions,
+  ) {
+    super(message, options);
+  }
+}
+
+export function usageError(message: string): Failure {
+  return new Failure(EXIT.usage, message);
+}
+
+/** The cause of a failed system call in words, without the call and the path that Node adds. */
+export function systemReason(error: unknown): string {
+  const { errno, code, message } = error as NodeJS.ErrnoException;
+  const words = errno && process.getBuiltinModule('node:util').getSystemErrorMap().get(errno)?.[1];
+  return words ? `${words} (${code})` : message;
+}

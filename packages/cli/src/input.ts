@@ -1,0 +1,33 @@
+import { readFileSync } from 'node:fs';
+import { EXIT, Failure, systemReason } from './failure.js';
+
+export function unreadable(
+  flag: string,
+  path: string,
+  error: unknown,
+  exitCode: number = EXIT.read,
+): Failure {
+  const name = path === '-' ? 'standard input' : `"${path}"`;
+  return new Failure(exitCode, `Could not read ${name} for ${flag}: ${systemReason(error)}.`, {
+    cause: error,
+  });
+}
+
+/** The whole of a file that a flag names. */
+export function readFlagFile(flag: string, path: string, exitCode?: number): Buffer {
+  try {
+    return readFileSync(path);
+  } catch (error) {
+    throw unreadable(flag, path, error, exitCode);
+  }
+}
+
+/** The same, where `-` is standard input. */
+export async function readInput(flag: string, path: string): Promise<Buffer> {
+  if (path !== '-') return readFlagFile(flag, path);
+  try {
+    return Buffer.concat(process.stdin.readableEnded ? [] : await process.stdin.toArray());
+  } catch (error) {
+    throw unreadable(flag, path, error);
+  }
+}

@@ -1,0 +1,117 @@
+import { existsSync } from 'node:fs';
+import { createDialer } from '@hawser/connect';
+import { type Resolver, systemResolver } from '@hawser/core';
+import { createResolver, type ResolverOptions } from '@hawser/dns';
+import type { TransportOptions } from '@hawser/transport';
+import type { Command } from 'commander';
+import { repeated, seconds } from './arguments.js';
+import { EXIT, Failure, usageError } from './failure.js';
+import { connectToOf, withFixedAddresses } from './host-overrides.js';
+import { addProxyFlags, type ProxyFlags, proxyChooser } from './proxy-flags.js';
+import { addTlsFlags, type TlsFlags, tlsOptions } from './tls-flags.js';
+
+export interface NetworkFlags extends ProxyFlags, TlsFlags {
+  /** -m, in milliseconds. As in curl, 0 is no limit. It is no transport option: pass it to each call. */
+  maxTime?: number;
+  connectTimeout?: number;
+  dnsServers?: string;
+  dohUrl?: string;
+  resolve?: string[];
+  connectTo?: string[];
+  family?: 4 | 6;
+  interface?: string;
+  unixSocket?: string;
+  proxytunnel?: boolean;
+}
+
+/** Adds the flags that every command takes. Add a command's own flags first: these set the help's headings. */
+export function addNetworkFlags(command: Command): Command {
+  command
+    .optionsGroup('Network:')
+    .option('-m, --max-time <seconds>', 'the most time for each URL or target, all steps together', seconds)
+    .option('--connect-timeout <seconds>', 'the most time for DNS, TCP, proxies and TLS together', seconds)
+    .option('--dns-servers <list>', 'ask these nameservers: IP[:port], tcp://… or tls://…, with commas')
+    .option('--doh-url <url>', 'look names up by DNS over HTTPS')
+    .option('--resolve <host:port:addresses>', 'use these addresses for that host and port', repeated)
+    .option('--connect-to <host:port:host2:port2>', 'connect to the second in place of the first', repeated)
+    .option('-4, --ipv4', 'use IPv4 only')
+    .option('-6, --ipv6', 'use IPv6 only')
+    .option('--interface <name>', 'connect from this interface or address')
+    .option('--unix-socket <path>', 'connect to this Unix socket')
+    .on('option:ipv4', () => command.setOptionValue('family', 4))
+    .on('option:ipv6', () => command.setOptionValue('family', 6));
+  addProxyFlags(command);
+  command.option('-p, --proxytunnel', 'use a CONNECT tunnel for plain URLs too');
+  addTlsFlags(command);
+  return command;
+}
+
+/** Runs `make`, for which a `TypeError` means that `flag` has a bad value. */
+export function blaming<Value>(flag: string, exitCode: number, make: () => Value): Value {
+  try {
+    return make();
+  } catch (error) {
+    throw error instanceof TypeError ? new Failure(exitCode, `${flag}: ${error.message}`) : error;
+  }
+}
+
+const ifExists = (path: string): string | undefined => (existsSync(path) ? path : undefined);
+
+export function serverList(text: string): string[] {
+  return text.split(',').map((server) => server.trim());
+}
+
+function systemFiles(): Resolver {
+  try {
+    return createResolver({ resolvConf: ifExists('/etc/resolv.conf'), hostsFile: ifExists('/etc/hosts') });
+  } catch {
+    // The file names no server, or cannot be read: the OS knows what to do then.
+    return systemResolver;
+  }
+}
+
+function resolverOf(flags: NetworkFlags, ca: ResolverOptions['ca'], bulk: boolean): Resolver {
+  const { dnsServers, dohUrl, resolve = [] } = flags;
+  let plain = bulk && dnsServers === undefined ? systemFiles() : systemResolver;
+  if (dnsServers !== undefined) {
+    const options = { servers: serverList(dnsServers), hostsFile: ifExists('/etc/hosts'), ca };
+    plain = blaming('--dns-servers', EXIT.usage, () => createResolver(options));
+  }
+  const resolver = withFixedAddresses(resolve, plain);
+  if (dohUrl === undefined) return resolver;
+  if (!/^https:\/\//i.test(dohUrl)) throw usageError('--doh-url takes an https:// URL.');
+  // The DoH server's own name is found as any name would be without it.
+  const options = { servers: [dohUrl], dialer: createDialer({ resolver }), ca };
+  return withFixedAddresses(
+    resolve,
+    blaming('--doh-url', EXIT.usage, () => createResolver(options)),
+  );
+}
+
+/**
+ * Reads the files that the flags name, and makes the options of `createTransport` or `buildOpener`.
+ * `dns` is a `Resolver`, and `proxy` a function of the URL. A bad flag is a `Failure` with curl's code.
+ * With `bulk`, names are looked up by resolv.conf and the hosts file, since the OS does two at a time.
+ */
+export function transportOptions(
+  flags: NetworkFlags,
+  { bulk = false }: { bulk?: boolean } = {},
+): TransportOptions & { dns: Resolver } {
+  const tls = tlsOptions(flags);
+  const dns = resolverOf(flags, tls.ca as Buffer | undefined, bulk);
+  const common = { dns, tls, connectTimeout: flags.connectTimeout || undefined };
+  if (flags.unixSocket !== undefined) {
+    if (flags.proxy?.at(-1) || flags.preproxy) throw usageError('--unix-socket cannot go with a proxy.');
+    if (flags.unixSocket === '') throw usageError('--unix-socket needs a path.');
+    return { ...common, socketPath: flags.unixSocket };
+  }
+  const { family, proxytunnel } = flags;
+  const localAddress = flags.interface?.replace(/^(?:if|host)!/, '');
+  if (localAddress !== undefined) {
+    blaming('--interface', EXIT.badInterface, () => createDialer({ localAddress, family }));
+  }
+  const moved = flags.connectTo && connectToOf(flags.connectTo);
+  // A target that connectTo names, even as itself, is reached by a tunnel.
+  const connectTo: typeof moved = proxytunnel ? (target) => moved?.(target) ?? target : moved;
+  return { ...common, family, localAddress, connectTo, proxy: proxyChooser(flags) };
+}

@@ -1,0 +1,110 @@
+import { bypassesProxy, type HopOptions, proxyDialer, proxyFromEnv } from '@hawser/proxy';
+import type { ProxyChoice } from '@hawser/transport';
+import { type Command, Option } from 'commander';
+import { repeated } from './arguments.js';
+import { EXIT, Failure, usageError } from './failure.js';
+import { readFlagFile } from './input.js';
+
+export interface ProxyFlags {
+  proxy?: string[];
+  preproxy?: string;
+  proxyUser?: string;
+  noproxy?: string;
+  proxyHeader?: string[];
+  proxyCacert?: string;
+  proxyInsecure?: boolean;
+  proxyAuth?: HopOptions['auth'];
+}
+
+const SOCKS_FLAGS = { socks4: 'socks4', socks4a: 'socks4a', socks5: 'socks5', 'socks5-hostname': 'socks5h' };
+const AUTH_FLAGS = {
+  'proxy-basic': ['basic', 'sign in to the proxy with Basic only'],
+  'proxy-digest': ['digest', 'sign in to the proxy with Digest only'],
+  'proxy-anyauth': ['any', 'wait for the proxy to ask, and use its strongest scheme'],
+} as const;
+
+const withScheme = (url: string, scheme: string): string =>
+  url.includes('://') ? url : `${scheme}://${url}`;
+
+export function addProxyFlags(command: Command): void {
+  command
+    .optionsGroup('Proxies:')
+    .option('-x, --proxy <url>', 'go through this proxy; repeat it to make a chain; "" for none', repeated)
+    .option('--preproxy <url>', 'a SOCKS proxy to go through first')
+    .option('-U, --proxy-user <user:password>', 'credentials for the last proxy')
+    .option('--noproxy <hosts>', 'hosts to reach without a proxy, in place of no_proxy')
+    .option('--proxy-header <header>', 'a header for the last proxy', repeated)
+    .option('--proxy-cacert <file>', 'the CA certificates for https proxies')
+    .option('--proxy-insecure', 'do not verify https proxies');
+  for (const [flag, [auth, description]] of Object.entries(AUTH_FLAGS)) {
+    command
+      .option(`--${flag}`, description)
+      .on(`option:${flag}`, () => command.setOptionValue('proxyAuth', auth));
+  }
+  for (const [flag, scheme] of Object.entries(SOCKS_FLAGS)) {
+    command.addOption(new Option(`--${flag} <host:port>`, `the same as -x ${scheme}://host:port`));
+    command.on(`option:${flag}`, (value: string) =>
+      command.setOptionValue('proxy', repeated(withScheme(value, scheme), command.getOptionValue('proxy'))),
+    );
+  }
+}
+
+/** As in curl, credentials in the URL go before -U, and -U may be percent-encoded. */
+function withCredentials(url: string, user: string | undefined): string {
+  if (user === undefined || url.includes('@')) return url;
+  const encoded = user.replace(/%(?![0-9a-f]{2})|[^%:]+/gi, encodeURIComponent);
+  return url.replace('://', () => `://${encoded}@`);
+}
+
+function headerPair(line: string): [string, string] {
+  const [, name, value] = /^([^:]+):\s*(.*)$/s.exec(line) ?? [];
+  if (name === undefined) throw usageError('--proxy-header takes "Name: value".');
+  return [name, Buffer.from(value ?? '').toString('latin1')];
+}
+
+/** Runs `make`, for which a `TypeError` means that a proxy is written wrongly. */
+function checked<Value>(make: () => Value): Value {
+  try {
+    return make();
+  } catch (error) {
+    if (!(error instanceof TypeError)) throw error;
+    throw new Failure(
+      /unknown scheme/.test(error.message) ? EXIT.noConnection : EXIT.proxyNotFound,
+      error.message,
+    );
+  }
+}
+
+/** The chain for each URL, from the flags or else from the environment. */
+export function proxyChooser(flags: ProxyFlags, env = process.env): (url: URL) => ProxyChoice {
+  const { preproxy, proxyCacert, proxyInsecure } = flags;
+  const ca = proxyCacert === undefined ? undefined : readFlagFile('--proxy-cacert', proxyCacert, EXIT.caFile);
+  const headers = flags.proxyHeader?.map(headerPair);
+
+  function chainOf(proxies: string[]): ProxyChoice {
+    const urls = proxies.map((url) => withScheme(url, 'http'));
+    if (preproxy) urls.unshift(withScheme(preproxy, 'socks4'));
+    if (urls.length === 0) return false;
+    const hops = urls.map((url, at): HopOptions => {
+      const tls = /^https:/i.test(url) ? { ca, verify: proxyInsecure ? false : undefined } : undefined;
+      if (at < urls.length - 1) return { url, tls };
+      const http = /^https?:/i.test(url) ? { headers, auth: flags.proxyAuth } : {};
+      return { url: withCredentials(url, flags.proxyUser), tls, ...http };
+    });
+    checked(() => proxyDialer(hops));
+    return hops;
+  }
+
+  // An empty -x forgets those before it, so that `-x ""` turns proxies off as it does in curl.
+  const named = flags.proxy && chainOf(flags.proxy.slice(flags.proxy.lastIndexOf('') + 1));
+  const exempt = flags.noproxy ?? (env.no_proxy || env.NO_PROXY);
+  const unexempted = { ...env, no_proxy: undefined, NO_PROXY: undefined };
+  const byUrl = new Map<string | undefined, ProxyChoice>();
+  return (url) => {
+    if (bypassesProxy(url, exempt)) return false;
+    if (named !== undefined) return named;
+    const found = checked(() => proxyFromEnv(url, unexempted));
+    if (!byUrl.has(found)) byUrl.set(found, chainOf(found === undefined ? [] : [found]));
+    return byUrl.get(found) as ProxyChoice;
+  };
+}

@@ -1,0 +1,105 @@
+import { closeSync, fstatSync, mkdirSync, openSync, writeSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { printable } from '@hawser/core';
+import { EXIT, Failure, systemReason } from './failure.js';
+
+/** Where output goes. A closed pipe or a full disk is a `Failure` with exit code 23, never a crash. */
+export interface Sink {
+  readonly isTerminal: boolean;
+  /** Resolves once the system has all of it, so awaiting it gives back-pressure and loses nothing at exit. */
+  write(data: string | Uint8Array): Promise<void>;
+  close(): void;
+}
+
+function unwritable(name: string, error: unknown): Failure {
+  return new Failure(EXIT.write, `Could not write to ${name}: ${systemReason(error)}.`, { cause: error });
+}
+
+function descriptorWriter(descriptor: number, name: string): Sink['write'] {
+  return async (data) => {
+    const bytes = typeof data === 'string' ? Buffer.from(data) : data;
+    try {
+      // A disk that fills up takes part of a write, and reports the error only at the next.
+      for (let at = 0; at < bytes.length; ) at += writeSync(descriptor, bytes, at);
+    } catch (error) {
+      throw unwritable(name, error);
+    }
+  };
+}
+
+function standardSink(descriptor: 1 | 2, name: string): Sink {
+  // Node's own stream for a file ignores a partial write.
+  if (fstatSync(descriptor).isFile()) {
+    return { isTerminal: false, write: descriptorWriter(descriptor, name), close() {} };
+  }
+  const stream = descriptor === 1 ? process.stdout : process.stderr;
+  let broken: Error | undefined;
+  stream.on('error', () => {});
+  return {
+    isTerminal: stream.isTTY === true,
+    write: (data) =>
+      new Promise((resolve, reject) => {
+        stream.write(data, (error) => {
+          broken ??= error ?? undefined;
+          if (broken) reject(unwritable(name, broken));
+          else resolve();
+        });
+      }),
+    close() {},
+  };
+}
+
+let output: Sink | undefined;
+let errors: Sink | undefined;
+
+export function standardOutput(): Sink {
+  output ??= standardSink(1, 'standard output');
+  return output;
+}
+
+export function standardError(): Sink {
+  errors ??= standardSink(2, 'standard error');
+  return errors;
+}
+
+/** Opens a file now. It is emptied unless `append` is set. */
+export function fileSink(path: string, options: { append?: boolean; createDirs?: boolean } = {}): Sink {
+  const name = `"${path}"`;
+  let descriptor: number;
+  try {
+    if (options.createDirs) mkdirSync(dirname(path), { recursive: true, mode: 0o750 });
+    descriptor = openSync(path, options.append ? 'a' : 'w');
+  } catch (error) {
+    throw unwritable(name, error);
+  }
+  let open = true;
+  return {
+    isTerminal:
+      fstatSync(descriptor).isCharacterDevice() && process.getBuiltinModule('node:tty').isatty(descriptor),
+    write: descriptorWriter(descriptor, name),
+    close() {
+      if (!open) return;
+      open = false;
+      try {
+        closeSync(descriptor);
+      } catch (error) {
+        throw unwritable(name, error);
+      }
+    },
+  };
+}
+
+/** Writes to standard error as it is. If that fails there is nowhere left to say so. */
+export function note(text: string): Promise<void> {
+  return standardError()
+    .write(text)
+    .catch(() => {});
+}
+
+export function warn(message: string): Promise<void> {
+  return note(`Warning: ${printable(message)}\n`);
+}
+
+export function complain({ exitCode, message }: Failure): Promise<void> {
+  return note(`hawser: (${exitCode}) ${printable(message)}\n`);
+}
