@@ -2,12 +2,10 @@ import type { Readable } from 'node:stream';
 import { limitsOf } from '@hawser/core';
 import { LineDecoder, splitLines, toLineEnd } from './lines.js';
 import { type BodyOptions, checkOptions, isCount } from './options.js';
-import { type Convert, type Extent, Reader } from './reader.js';
+import { toReadable } from './readable.js';
+import { asBytes, type Extent, Reader, toChunkEnd } from './reader.js';
 import { type BodySource, openSource } from './source.js';
 import { toJson, toText } from './text.js';
-
-const asBytes: Convert<Buffer> = (bytes) => bytes;
-const toChunkEnd: Extent = (chunk) => chunk.length;
 
 /** A body that is read once, from front to back. Its methods can be mixed, and are served in order. */
 export class Body implements AsyncIterable<Buffer> {
@@ -112,25 +110,4 @@ export class Body implements AsyncIterable<Buffer> {
 /** Starts the clock, and takes the source over. */
 export function readBody(source: BodySource, options?: BodyOptions): Body {
   return new Body(source, options);
-}
-
-function toReadable(reader: Reader): Readable {
-  const push = (chunk: Buffer): unknown => stream.push(chunk.length === 0 ? null : chunk);
-  const fail = (reason: unknown): void => {
-    // Closing is no error, and an `error` event that nobody expects would end the process.
-    stream.destroy(reader.closed ? undefined : (reason as Error));
-  };
-  const stream: Readable = new (process.getBuiltinModule('node:stream').Readable)({
-    highWaterMark: 64 * 1024,
-    read() {
-      reader.read(toChunkEnd, asBytes).then(push, fail);
-    },
-    destroy(error, callback) {
-      reader.close();
-      callback(error);
-    },
-  });
-  // A pipeline whose destination has stalled asks for nothing, and must still end at the deadline.
-  reader.onFailure = fail;
-  return stream;
 }

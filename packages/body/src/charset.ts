@@ -1,16 +1,18 @@
 // WHATWG MIME Sniffing §4.4. Every parameter is matched, so that "charset=" inside a quoted value is skipped.
 const PARAMETER = /;\s*([^;=\s]*)\s*(?:=\s*(?:"((?:[^"\\]|\\.)*)"?|([^;,]*)))?/g;
+// Nearly every Content-Type, and much cheaper to recognise than to parse.
+const PLAINLY_UTF8 = /^[^;]*(?:; ?charset=utf-8)?$/i;
 
 // What windows-1252 has at 0x80 to 0x9F. Node 20's TextDecoder gives Latin-1's controls there.
 const WINDOWS_1252 = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ';
 
 /** The WHATWG name of the encoding that a Content-Type declares; UTF-8 if there is none that Node knows. */
 export function declaredCharset(contentType: string | undefined): string {
-  if (contentType === undefined || !contentType.includes(';')) return 'utf-8';
+  if (contentType === undefined || PLAINLY_UTF8.test(contentType)) return 'utf-8';
   for (const [, name, quoted, bare] of contentType.matchAll(PARAMETER)) {
     if (name?.toLowerCase() !== 'charset') continue;
     const label = (quoted?.replace(/\\(.)/g, '$1') ?? bare?.replaceAll("'", ''))?.trim().toLowerCase();
-    if (label) return label === 'utf-8' ? label : canonical(label);
+    if (label) return canonical(label);
   }
   return 'utf-8';
 }

@@ -127,7 +127,7 @@ export class Intake {
     const progress = `${this.#feed.received}${this.#total === undefined ? '' : ` of ${this.#total}`} bytes`;
     return bodyError(
       typeof code === 'string' ? code : 'ERR_FAILED',
-      `The body from ${this.subject} was cut off after ${progress}: ${printable(String(message ?? error))}`,
+      `Reading the body from ${this.subject} failed after ${progress}: ${printable(String(message ?? error))}`,
       error,
     );
   }

@@ -17,6 +17,9 @@ export type Extent = 'whole' | 'rest' | ((chunk: Buffer, collected: number) => n
 /** Makes a read's result from its bytes. It takes the reader so that it need not be a closure. */
 export type Convert<T> = (bytes: Buffer, reader: Reader) => T;
 
+export const toChunkEnd: Extent = (chunk) => chunk.length;
+export const asBytes: Convert<Buffer> = (bytes) => bytes;
+
 interface Waiter {
   extent: Extent;
   convert: Convert<unknown>;
@@ -28,6 +31,7 @@ interface Waiter {
 /** Cuts a body's chunks into the pieces that are asked for, in the order in which they were asked for. */
 export class Reader {
   readonly contentType: string | undefined;
+  readonly signal: AbortSignal | undefined;
   closed = false;
   /** Hears of a failure even when no read is waiting. */
   onFailure: ((reason: unknown) => void) | undefined;
@@ -45,6 +49,7 @@ export class Reader {
 
   constructor(source: OpenSource, limits: Limits, options: BodyOptions) {
     this.contentType = source.type;
+    this.signal = limits.signal;
     this.#limit = options.maxBytes === undefined ? DEFAULT_BUFFER_LIMIT : constants.MAX_LENGTH;
     this.#intake = new Intake(source, limits, options, () => this.#interrupt());
   }
@@ -70,6 +75,10 @@ export class Reader {
       else this.#last.next = waiter;
       if (waiter.next === undefined) this.#last = waiter;
     });
+  }
+
+  fail(reason: unknown): void {
+    this.#intake.fail(reason);
   }
 
   close(): void {

@@ -92,6 +92,13 @@ test('a pipeline into a stalled destination ends at the deadline', async () => {
   await expect(pipeline(body.stream(), new Writable({ write() {} }))).rejects.toThrow(TimeoutError);
 });
 
+test('so does one that is aborted, even if the body has arrived', async () => {
+  const signal = AbortSignal.timeout(20);
+  const body = readBody(new Tap().give(...Array(9).fill(Buffer.alloc(65536))).end(), { signal });
+  expect(await errorOf(pipeline(body.stream(), new Writable({ write() {} })))).toBe(signal.reason);
+  expect(await errorOf(body.read(1))).toBe(signal.reason);
+});
+
 test('idleTimeout catches silence, and empty chunks are silence', async () => {
   const noLeaks = leakCheck();
   for (const source of [new Tap().give('a'), endless(Buffer.alloc(0))]) {
