@@ -1,0 +1,116 @@
+import { performance } from 'node:perf_hooks';
+import type { Address } from '@hawser/core';
+import { type Answer, secondsLeft } from './answer.js';
+import type { Cache } from './cache.js';
+import type { Call } from './call.js';
+import type { Client } from './client.js';
+import { type Found, nothingFound, walk } from './search.js';
+
+export type Family = 4 | 6 | undefined;
+
+// How long one family's answer waits for the other's: some servers drop AAAA queries (RFC 4074 §4.1).
+const GRACE = 500;
+
+interface FoundAddresses extends Found {
+  readonly addresses: Address[];
+}
+
+/** A look-up for one family, which is `paired` if the same host was asked for in the other at once. */
+export interface Half {
+  readonly host: string;
+  readonly family: 4 | 6;
+  paired: boolean;
+}
+
+/**
+ * Notices a dialer asking for both families. Apart, each half would search on until it found its own
+ * family, and the two could end at different hosts. Together they stop where getaddrinfo would.
+ */
+export class Pairs {
+  private last: Half | undefined;
+
+  note(host: string, family: 4 | 6): Half {
+    const { last } = this;
+    const paired = last?.host === host && last.family !== family;
+    if (paired) last.paired = true;
+    if (last === undefined) queueMicrotask(this.forget);
+    this.last = { host, family, paired };
+    return this.last;
+  }
+
+  private readonly forget = (): void => {
+    this.last = undefined;
+  };
+}
+
+/** The addresses of an absolute name, if the cache alone can give them. */
+export function cachedAddresses(cache: Cache, name: string, family: Family): Address[] | undefined {
+  const now = performance.now();
+  const addresses: Address[] = [];
+  if (family !== 6 && !collect(addresses, cache.get(name, 'A', now), 4, now)) return undefined;
+  if (family !== 4 && !collect(addresses, cache.get(name, 'AAAA', now), 6, now)) return undefined;
+  return addresses.length > 0 ? addresses : undefined;
+}
+
+/** Appends new objects, so that no caller can change the cache. Returns whether the answer is final. */
+function collect(addresses: Address[], answer: Answer | undefined, family: 4 | 6, now: number): boolean {
+  if (answer === undefined || answer.kind === 'alias') return false;
+  const ttl = secondsLeft(answer, now);
+  for (const address of answer.data) addresses.push({ address: address as string, family, ttl });
+  return true;
+}
+
+export async function findAddresses(
+  client: Client,
+  call: Call,
+  wanted: { host: string; candidates: readonly string[]; family: Family; half: Half | undefined },
+): Promise<Address[]> {
+  const { host, candidates, family, half } = wanted;
+  const found = await walk<FoundAddresses>(host, candidates, async (name, isLast) => {
+    if (family === undefined) return bothFamilies(client, call, name);
+    const own = await oneFamily(client, call, name, family);
+    if (own.kind !== 'no-data' || isLast || !half?.paired) return own;
+    const other = await oneFamily(client, call, name, family === 4 ? 6 : 4);
+    return other.kind === 'records' ? { kind: 'elsewhere', addresses: [] } : own;
+  });
+  if (found.kind === 'records') return found.addresses;
+  throw nothingFound(host, candidates, found, family ? `IPv${family} address` : 'address', 'ENOTFOUND');
+}
+
+async function oneFamily(client: Client, call: Call, name: string, family: 4 | 6): Promise<FoundAddresses> {
+  const answer = await client.resolve(name, family === 4 ? 'A' : 'AAAA', call);
+  const addresses: Address[] = [];
+  collect(addresses, answer, family, performance.now());
+  return { kind: answer.kind, addresses };
+}
+
+function bothFamilies(client: Client, call: Call, name: string): Promise<FoundAddresses> {
+  return call.wait<FoundAddresses>((resolve, reject) => {
+    const results: FoundAddresses[] = [];
+    const errors: unknown[] = [];
+    let outstanding = 2;
+    let timer: NodeJS.Timeout | undefined;
+    const conclude = (): void => {
+      const addresses = [...(results[0]?.addresses ?? []), ...(results[1]?.addresses ?? [])];
+      const exists = results.some(({ kind }) => kind === 'no-data');
+      if (addresses.length > 0) resolve({ kind: 'records', addresses });
+      else if (errors.length > 0) reject(errors[0]);
+      else resolve({ kind: exists ? 'no-data' : 'no-name', addresses });
+    };
+    ([4, 6] as const).forEach(async (family, index) => {
+      try {
+        results[index] = await oneFamily(client, call, name, family);
+      } catch (error) {
+        errors.push(error);
+      }
+      // Addresses are enough to go on with, and so is the news that there is no such name. Some servers
+      // say that of AAAA alone, though (RFC 4074 §4.2).
+      const kind = results[index]?.kind;
+      if (--outstanding === 0) conclude();
+      else if (call.active && (kind === 'records' || (kind === 'no-name' && family === 4))) {
+        timer = setTimeout(conclude, Math.min(GRACE, (call.deadline?.remaining() ?? 2 * GRACE) / 2));
+      }
+    });
+    return () => clearTimeout(timer);
+  });
+}

@@ -1,0 +1,37 @@
+import type { Deadline } from '@hawser/core';
+
+/** Everything that one `lookup` or `query` waits for, so that it can all be ended without a signal each. */
+export class Call {
+  private readonly cleanUps: (() => void)[] = [];
+  active = true;
+
+  constructor(readonly deadline: Deadline | undefined) {}
+
+  /**
+   * `start` begins some work, which must not settle at once, and returns its clean-up, which may run twice.
+   * After the end of the call the promise never settles, which stops whatever awaits it.
+   */
+  wait<Value>(
+    start: (resolve: (value: Value) => void, reject: (error: unknown) => void) => () => void,
+  ): Promise<Value> {
+    return new Promise<Value>((resolve, reject) => {
+      if (!this.active) return;
+      const cleanUp = start(
+        (value) => {
+          cleanUp();
+          resolve(value);
+        },
+        (error) => {
+          cleanUp();
+          reject(error);
+        },
+      );
+      this.cleanUps.push(cleanUp);
+    });
+  }
+
+  end(): void {
+    this.active = false;
+    for (const cleanUp of this.cleanUps) cleanUp();
+  }
+}

@@ -1,0 +1,110 @@
+import { performance } from 'node:perf_hooks';
+import { Deadline, HawserError, watch } from '@hawser/core';
+import { type Answer, MAX_ALIASES } from './answer.js';
+import type { Cache } from './cache.js';
+import type { Call } from './call.js';
+import { type Codec, loadCodec } from './codec.js';
+import type { Connector } from './connector.js';
+import { type Caller, Inquiry, type Plan } from './inquiry.js';
+import type { Question } from './message.js';
+import { Nameserver } from './nameserver.js';
+import type { RecordType } from './records.js';
+import type { ResolvConf } from './resolv-conf.js';
+
+// The defaults of resolv.conf(5).
+const TIMEOUT = 5000;
+const ATTEMPTS = 2;
+// Unless the file sets a timeout, a lost datagram costs this much rather than the whole of it.
+const FIRST_WAIT = 1000;
+const SHORTEST_WAIT = 10;
+const MAX_CACHED_MESSAGE = 16 * 1024;
+
+/** Answers questions about absolute names: from the cache, by joining a query under way, or by asking. */
+export class Client {
+  private readonly servers: Nameserver[];
+  private readonly inquiries = new Map<string, Inquiry>();
+  private codec: Codec | undefined;
+  private rotation = 0;
+
+  constructor(
+    readonly conf: ResolvConf,
+    private readonly cache: Cache,
+    connector: Connector,
+  ) {
+    this.servers = conf.servers.map((address) => new Nameserver(address, connector));
+  }
+
+  /** Never gives an `alias`: where a server stops at a CNAME, its target is asked for. */
+  async resolve(name: string, type: RecordType, call: Call): Promise<Answer> {
+    let next = name;
+    let expiresAt = Number.POSITIVE_INFINITY;
+    this.codec ??= await loadCodec();
+    for (let aliases = 0; aliases <= MAX_ALIASES; aliases++) {
+      const answer =
+        this.cache.get(next, type, performance.now()) ?? (await this.ask({ name: next, type }, call));
+      if (answer.kind !== 'alias') return answer.expiresAt <= expiresAt ? answer : { ...answer, expiresAt };
+      expiresAt = Math.min(expiresAt, answer.expiresAt);
+      next = answer.name;
+    }
+    throw new HawserError(
+      `The CNAME chain of ${name} loops, or has over ${MAX_ALIASES} links. Its zone needs correcting.`,
+      { code: 'EBADRESP', phase: 'dns' },
+    );
+  }
+
+  close(): void {
+    for (const server of this.servers) server.close();
+  }
+
+  private ask(question: Question, call: Call): Promise<Answer> {
+    return call.wait<Answer>((resolve, reject) => {
+      const inquiry = this.inquiryFor(question);
+      const { length } = this.servers;
+      const unlimited = Number.POSITIVE_INFINITY;
+      if (call.deadline !== undefined) {
+        // Time for a try at each server, and for two more.
+        const pace = Math.max(SHORTEST_WAIT, call.deadline.remaining() / (length + 2));
+        const caller: Caller = { pace, tries: unlimited, resolve, reject };
+        inquiry.join(caller);
+        return () => inquiry.leave(caller);
+      }
+      const { timeout, attempts } = this.conf;
+      const tries = (attempts ?? ATTEMPTS) * length;
+      const isStated = timeout !== undefined || attempts !== undefined;
+      const caller: Caller = { pace: unlimited, tries: isStated ? tries : unlimited, resolve, reject };
+      const deadline = Deadline.after((timeout ?? TIMEOUT) * tries);
+      const bound = watch({ deadline }, { phase: 'dns', subject: question.name, fail: reject });
+      inquiry.join(caller);
+      return () => {
+        bound.stop();
+        inquiry.leave(caller);
+      };
+    });
+  }
+
+  private inquiryFor(question: Question): Inquiry {
+    const key = `${question.type} ${question.name}`;
+    let inquiry = this.inquiries.get(key);
+    if (inquiry === undefined) {
+      inquiry = new Inquiry(question, this.plan(), (answer, size = 0) => {
+        this.inquiries.delete(key);
+        if (answer && size <= MAX_CACHED_MESSAGE) this.cache.set(question, answer, performance.now());
+      });
+      this.inquiries.set(key, inquiry);
+    }
+    return inquiry;
+  }
+
+  private plan(): Plan {
+    const { timeout, rotate } = this.conf;
+    let { servers } = this;
+    if (servers.length > 1) {
+      const first = rotate ? this.rotation++ % servers.length : 0;
+      const now = performance.now();
+      const rank = (server: Nameserver): number => Number(server.restsUntil > now);
+      servers = [...servers.slice(first), ...servers.slice(0, first)].sort((a, b) => rank(a) - rank(b));
+    }
+    const codec = this.codec as Codec;
+    return { codec, servers, firstWait: timeout ?? FIRST_WAIT, longestWait: timeout ?? TIMEOUT };
+  }
+}

@@ -1,0 +1,26 @@
+import type { Packet } from 'dns-packet';
+
+interface Decoder<Value> {
+  decode: ((message: Buffer, offset: number, options?: { mail: boolean }) => Value) & { bytes: number };
+}
+
+/** The parts of dns-packet that are used here. Its published types leave out `name` and `record`. */
+export interface Codec {
+  encode(packet: Packet): Buffer;
+  name: Decoder<string>;
+  record(type: string): Decoder<unknown>;
+}
+
+let loading: Promise<Codec> | undefined;
+
+export function loadCodec(): Promise<Codec> {
+  loading ??= import('dns-packet').then((module) => module.default as unknown as Codec);
+  return loading;
+}
+
+/** Reads a name in lower case. A dot inside a label is escaped, so that it cannot pass for two labels. */
+export function readName(codec: Codec, message: Buffer, offset: number): { name: string; end: number } {
+  const name = codec.name.decode(message, offset, { mail: true });
+  // RFC 4343 §3: only ASCII letters have a case.
+  return { name: name.replace(/[A-Z]+/g, (run) => run.toLowerCase()), end: offset + codec.name.decode.bytes };
+}

@@ -1,0 +1,22 @@
+import { readFileSync, statSync } from 'node:fs';
+import { printable } from '@hawser/core';
+
+// Block lists make hosts files of tens of megabytes.
+const MAX_BYTES = 64 * 1024 * 1024;
+
+/** Reads the file that `option` names, and throws a `TypeError` that says why if it cannot. */
+export function readConfigFile(path: string, option: string): Buffer {
+  try {
+    const stats = statSync(path);
+    // A pipe or a device could block for ever, or never end. /dev/null is the usual way to say "none".
+    if (!stats.isFile() && path !== '/dev/null') throw new Error('it is not a regular file');
+    if (stats.size > MAX_BYTES) throw new Error('it is larger than 64 MiB');
+    return readFileSync(path);
+  } catch (cause) {
+    const { code, message } = cause as NodeJS.ErrnoException;
+    throw new TypeError(
+      `${option} must be the path of a readable file, and "${printable(path)}" is not: ${printable(code ?? message)}.`,
+      { cause },
+    );
+  }
+}

@@ -1,0 +1,132 @@
+import { performance } from 'node:perf_hooks';
+import { HawserError } from '@hawser/core';
+import type { Answer } from './answer.js';
+import type { Exchange } from './channel.js';
+import type { Codec } from './codec.js';
+import type { Question } from './message.js';
+import type { Nameserver, Verdict } from './nameserver.js';
+
+// For each server. The first stays, as it is the one that a merely slow server answers first.
+const OPEN_TRIES = 3;
+
+export interface Caller {
+  /** The longest wait between tries that lets every server be asked within its time. */
+  readonly pace: number;
+  /** How many more tries it pays for. */
+  tries: number;
+  resolve(answer: Answer): void;
+  reject(error: unknown): void;
+}
+
+export interface Plan {
+  readonly codec: Codec;
+  /** In the order in which to try them. */
+  readonly servers: readonly Nameserver[];
+  /** The wait after a try in the first round. It doubles with each round, up to `longestWait`. */
+  readonly firstWait: number;
+  readonly longestWait: number;
+}
+
+/**
+ * One question, put to server after server for as long as any caller waits. Earlier tries keep listening,
+ * so moving on early costs a slow server nothing.
+ */
+export class Inquiry {
+  private readonly callers = new Set<Caller>();
+  private readonly open = new Map<Nameserver, Exchange[]>();
+  private failures: Map<Nameserver, HawserError> | undefined;
+  private turn = -1;
+  private askedAt = 0;
+  private wait = Number.POSITIVE_INFINITY;
+  private timer: NodeJS.Timeout | undefined;
+
+  constructor(
+    private readonly question: Question,
+    private readonly plan: Plan,
+    /** Called once, with no answer if it failed or was given up. */
+    private readonly ended: (answer?: Answer, size?: number) => void,
+  ) {}
+
+  join(caller: Caller): void {
+    this.callers.add(caller);
+    if (this.turn < 0) this.askNext();
+    else if (caller.pace < this.wait) this.arm(caller.pace, performance.now() - this.askedAt);
+  }
+
+  leave(caller: Caller): void {
+    if (this.callers.delete(caller) && this.callers.size === 0) this.end();
+  }
+
+  private get current(): Nameserver {
+    return this.plan.servers[this.turn % this.plan.servers.length] as Nameserver;
+  }
+
+  private askNext(): void {
+    do this.turn++;
+    while (this.failures?.has(this.current));
+    const { servers, firstWait, longestWait } = this.plan;
+    let wait = Math.min(longestWait, firstWait * 2 ** Math.floor(this.turn / servers.length));
+    let paid = false;
+    for (const caller of this.callers) {
+      wait = Math.min(wait, caller.pace);
+      if (caller.tries-- > 0) paid = true;
+    }
+    this.askedAt = performance.now();
+    this.arm(wait, 0);
+    if (paid) this.ask(this.current);
+  }
+
+  private arm(wait: number, elapsed: number): void {
+    clearTimeout(this.timer);
+    this.wait = wait;
+    this.timer = setTimeout(
+      () => {
+        this.open.get(this.current)?.at(-1)?.overdue();
+        this.askNext();
+      },
+      Math.max(1, Math.ceil(wait - elapsed)),
+    );
+  }
+
+  private ask(server: Nameserver): void {
+    const tries = this.open.get(server) ?? [];
+    if (tries.at(-1)?.overdue() === false) return;
+    if (tries.length === OPEN_TRIES) tries.splice(1, 1)[0]?.cancel();
+    const verdict: Verdict = {
+      answered: (answer, size) => {
+        for (const caller of this.end(answer, size)) caller.resolve(answer);
+      },
+      failed: (error) => this.giveUpOn(server, error),
+    };
+    this.open.set(server, tries);
+    tries.push(server.ask(this.plan.codec, this.question, verdict));
+  }
+
+  private giveUpOn(server: Nameserver, error: HawserError): void {
+    for (const exchange of this.open.get(server) ?? []) exchange.cancel();
+    this.open.delete(server);
+    this.failures ??= new Map();
+    this.failures.set(server, error);
+    if (this.failures.size === this.plan.servers.length) {
+      const failure = combined([...this.failures.values()]);
+      for (const caller of this.end()) caller.reject(failure);
+    } else if (server === this.current) this.askNext();
+  }
+
+  private end(answer?: Answer, size?: number): Caller[] {
+    const callers = [...this.callers];
+    this.callers.clear();
+    clearTimeout(this.timer);
+    for (const tries of this.open.values()) for (const exchange of tries) exchange.cancel();
+    this.ended(answer, size);
+    return callers;
+  }
+}
+
+function combined(errors: HawserError[]): HawserError {
+  // What a server said tells more about the name than another's being unreachable.
+  const main = errors.find(({ code }) => code === 'ESERVFAIL' || code === 'EREFUSED') ?? errors[0];
+  if (errors.length === 1 || main?.phase !== 'dns') return main as HawserError;
+  const message = errors.map((each) => each.message).join(' ');
+  return new HawserError(message, { code: main.code, phase: 'dns', cause: main });
+}

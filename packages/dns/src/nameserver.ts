@@ -1,0 +1,142 @@
+import { performance } from 'node:perf_hooks';
+import { HawserError, observable, printable } from '@hawser/core';
+import { type Answer, answerOf } from './answer.js';
+import type { Channel, Exchange } from './channel.js';
+import type { Codec } from './codec.js';
+import type { Connector } from './connector.js';
+import { httpsWire } from './https-wire.js';
+import { decodeReply, encodeQuery, type Query, type Question, RCODE, UDP_PAYLOAD } from './message.js';
+import { Pool } from './pool.js';
+import type { ServerAddress } from './server-address.js';
+import { streamWire } from './stream-wire.js';
+import { UdpChannel } from './udp.js';
+
+const REST = 30_000;
+const REFUSALS: Record<number, [code: string, meaning: string]> = {
+  [RCODE.FORMERR]: ['EFORMERR', 'it could not read the query (FORMERR)'],
+  [RCODE.SERVFAIL]: [
+    'ESERVFAIL',
+    'it could not find the answer (SERVFAIL). Try again, or use another server',
+  ],
+  [RCODE.NOTIMP]: ['ENOTIMP', 'it does not support the query (NOTIMP)'],
+  [RCODE.REFUSED]: [
+    'EREFUSED',
+    'it refused the query (REFUSED). Use a server that resolves this name for you',
+  ],
+};
+const UNTRUSTED = /^(UNABLE_TO_(VERIFY|GET_ISSUER)|SELF_SIGNED|DEPTH_ZERO)/;
+
+const publishQuery = observable<Question & { server: string; transport: string }>('dns:query');
+
+export interface Verdict {
+  answered(answer: Answer, size: number): void;
+  failed(error: HawserError): void;
+}
+
+/** One server: its channels, its health, and the steps from a question to its answer. */
+export class Nameserver {
+  /** Until then it is tried after the others. */
+  restsUntil = 0;
+  private readonly udp: Channel | undefined;
+  private readonly stream: Channel;
+
+  constructor(
+    readonly address: ServerAddress,
+    connector: Connector,
+  ) {
+    const { protocol, url } = address;
+    // A dialer carries streams only, and a datagram would go round it.
+    if (protocol === 'udp' && connector.dialer === undefined) this.udp = new UdpChannel(address);
+    this.stream = new Pool(
+      (signal) => connector.open(address, signal),
+      url === undefined ? streamWire : (socket, events) => httpsWire(url, socket, events),
+    );
+  }
+
+  /** Asks once, going on to TCP or to plain DNS where the reply calls for it. */
+  ask(codec: Codec, question: Question, verdict: Verdict): Exchange {
+    const exchanges: Exchange[] = [];
+    const fail = (cause: unknown): void => {
+      this.rest();
+      verdict.failed(this.failure(question, cause));
+    };
+
+    const send = (query: Query, channel: Channel): void => {
+      let movedOn = false;
+      const moveOn = (next: Query, nextChannel: Channel): void => {
+        if (!movedOn) send(next, nextChannel);
+        movedOn = true;
+      };
+      const reply = (message: Buffer, age: number): void => {
+        this.restsUntil = 0;
+        let outcome: Answer | number;
+        try {
+          if (channel === this.udp && message.length > UDP_PAYLOAD) throw new Error('it is oversize');
+          outcome = outcomeOf(codec, query, message, age);
+        } catch (cause) {
+          // Truncated, oversize, cut off on the way or forged: TCP settles each of these.
+          if (channel === this.udp) moveOn(query, this.stream);
+          else {
+            const problem = `its answer is malformed: ${(cause as Error).message}`;
+            verdict.failed(this.error(question, 'EBADRESP', problem, cause));
+          }
+          return;
+        }
+        if (typeof outcome !== 'number') verdict.answered(outcome, message.length);
+        // RFC 6891 §7: this is how a server from before EDNS answers it.
+        else if (query.edns && (outcome === RCODE.FORMERR || outcome === RCODE.NOTIMP)) {
+          moveOn(encodeQuery(codec, question, false), channel);
+        } else {
+          const [code, meaning] = REFUSALS[outcome] ?? ['EBADRESP', `it answered with the code ${outcome}`];
+          verdict.failed(this.error(question, code, meaning));
+        }
+      };
+      const { label, protocol } = this.address;
+      const transport = protocol === 'udp' && channel !== this.udp ? 'tcp' : protocol;
+      publishQuery(() => ({ name: query.name, type: query.type, server: label, transport }));
+      exchanges.push(channel.send(query, { reply, fail }));
+    };
+
+    send(encodeQuery(codec, question, true), this.udp ?? this.stream);
+    return {
+      overdue: () => {
+        this.rest();
+        return (exchanges.at(-1) as Exchange).overdue();
+      },
+      cancel() {
+        for (const exchange of exchanges) exchange.cancel();
+      },
+    };
+  }
+
+  close(): void {
+    this.udp?.close();
+    this.stream.close();
+  }
+
+  private rest(): void {
+    this.restsUntil = performance.now() + REST;
+  }
+
+  private failure(question: Question, cause: unknown): HawserError {
+    if (cause instanceof HawserError) return cause;
+    const { code = 'ERR_FAILED', message = cause } = Object(cause) as { code?: unknown; message?: unknown };
+    let remedy = '';
+    if (code === 'ECONNREFUSED') remedy = '. Check its address and port';
+    else if (UNTRUSTED.test(String(code))) remedy = '. If it has a private CA, give that as ca';
+    return this.error(question, String(code), `${String(message).trim()}${remedy}`, cause);
+  }
+
+  private error({ name, type }: Question, code: string, problem: string, cause?: unknown): HawserError {
+    const message = `The DNS server ${this.address.label} failed on ${name} (${type}): ${printable(problem)}.`;
+    return new HawserError(message, { code, phase: 'dns', cause });
+  }
+}
+
+/** The answer in a message, or the response code with which the server declined to give one. */
+function outcomeOf(codec: Codec, query: Query, message: Buffer, age: number): Answer | number {
+  const reply = decodeReply(codec, query, message);
+  if (reply.referral) return RCODE.REFUSED;
+  if (reply.rcode !== RCODE.NOERROR && reply.rcode !== RCODE.NXDOMAIN) return reply.rcode;
+  return answerOf(query, reply, performance.now() - age * 1000);
+}

@@ -1,0 +1,122 @@
+import { checkDuration, type Dial, decodeTextFile, HawserError, printable } from '@hawser/core';
+import type { CacheOptions } from './cache.js';
+import { readConfigFile } from './config-file.js';
+import { searchDomain } from './names.js';
+import { parseResolvConf, type ResolvConf } from './resolv-conf.js';
+import { parseServer } from './server-address.js';
+
+export interface ResolverOptions {
+  /** `IP[:port]`, `tcp://IP[:port]`, `tls://IP[:port]#name` or `https://host/path`, in order of preference. */
+  servers?: readonly string[];
+  /** Names that are answered here, with no query. */
+  hosts?: Readonly<Record<string, string | readonly string[]>>;
+  /** Domains to try after a short name. */
+  search?: readonly string[];
+  /** A name with fewer dots is tried with the search domains first: 1 by default. */
+  ndots?: number;
+  /** The path of a resolv.conf. `servers`, `search` and `ndots` replace what it says. */
+  resolvConf?: string;
+  /** The path of a hosts file, which is read again when it changes. */
+  hostsFile?: string;
+  /** `false` keeps nothing. */
+  cache?: boolean | CacheOptions;
+  /** Opens every connection to a nameserver. With it, nothing is sent by UDP. */
+  dialer?: Dial;
+  /** PEM or DER certificates that replace the default roots for `tls://` and `https://` servers. */
+  ca?: string | Uint8Array | readonly (string | Uint8Array)[];
+}
+
+const NAMES = ['servers', 'hosts', 'search', 'ndots', 'resolvConf', 'hostsFile', 'cache', 'dialer', 'ca'];
+const CACHE_DEFAULTS = { maxEntries: 10_000, maxAge: 86_400_000, maxNegativeAge: 3_600_000 };
+
+export function checkOptions(options: ResolverOptions): void {
+  checkNames(options, NAMES, 'createResolver');
+  const { servers, search, ndots, dialer } = options;
+  if (servers !== undefined && (!Array.isArray(servers) || servers.length === 0)) {
+    throw new TypeError(
+      "servers must list at least one server, like ['192.0.2.1']. Leave it out to ask the OS.",
+    );
+  }
+  if (search !== undefined && !Array.isArray(search)) {
+    throw new TypeError("search must be a list of domains, like ['corp.example'].");
+  }
+  if (ndots !== undefined && !(Number.isInteger(ndots) && ndots >= 0)) {
+    throw new TypeError('ndots must be a whole number, 0 or more.');
+  }
+  if (dialer !== undefined && typeof dialer !== 'function') {
+    throw new TypeError('dialer must be a function that takes { host, port } and resolves to a socket.');
+  }
+  for (const name of ['resolvConf', 'hostsFile'] as const) {
+    const path = options[name];
+    if (path !== undefined && (typeof path !== 'string' || path === '' || path.includes('\n'))) {
+      throw new TypeError(`${name} must be the path of a file, as a string.`);
+    }
+  }
+  if (servers !== undefined || options.resolvConf !== undefined) return;
+  for (const name of ['dialer', 'search', 'ndots'] as const) {
+    if (options[name] === undefined) continue;
+    throw new TypeError(
+      `${name} cannot apply to look-ups that the OS makes. Add servers, or resolvConf: '/etc/resolv.conf'.`,
+    );
+  }
+}
+
+export function cacheLimits(cache: ResolverOptions['cache'] = true): Required<CacheOptions> {
+  if (typeof cache === 'boolean') return cache ? CACHE_DEFAULTS : { ...CACHE_DEFAULTS, maxEntries: 0 };
+  checkNames(cache, Object.keys(CACHE_DEFAULTS), 'cache');
+  const { maxEntries = CACHE_DEFAULTS.maxEntries } = cache;
+  if (!Number.isInteger(maxEntries) || maxEntries < 0) {
+    throw new TypeError('cache.maxEntries must be a whole number, 0 or more.');
+  }
+  return {
+    maxEntries,
+    maxAge: checkDuration(cache.maxAge ?? CACHE_DEFAULTS.maxAge, 'cache.maxAge'),
+    maxNegativeAge: checkDuration(
+      cache.maxNegativeAge ?? CACHE_DEFAULTS.maxNegativeAge,
+      'cache.maxNegativeAge',
+    ),
+  };
+}
+
+/** The servers and rules that the options name, or `undefined` if they leave that to the system. */
+export function namedConf({ servers, search, ndots, resolvConf }: ResolverOptions): ResolvConf | undefined {
+  if (servers === undefined && resolvConf === undefined) return undefined;
+  const conf = parseResolvConf(
+    resolvConf === undefined ? '' : decodeTextFile(readConfigFile(resolvConf, 'resolvConf')),
+  );
+  if (servers !== undefined) conf.servers = Array.from(servers, parseServer);
+  if (search !== undefined) conf.search = [...new Set(Array.from(search, searchDomain))];
+  if (ndots !== undefined) conf.ndots = ndots;
+  if (conf.servers.length > 0) return conf;
+  throw new TypeError(
+    `"${printable(resolvConf ?? '')}" has no usable nameserver line. Add one like "nameserver 192.0.2.1", or give servers.`,
+  );
+}
+
+export function systemConf(): ResolvConf {
+  let text = '';
+  try {
+    text = decodeTextFile(readConfigFile('/etc/resolv.conf', 'resolvConf'));
+  } catch {
+    // Windows has no such file, but Node knows its servers.
+  }
+  const conf = parseResolvConf(text);
+  if (conf.servers.length === 0)
+    conf.servers = process.getBuiltinModule('node:dns').getServers().map(parseServer);
+  if (conf.servers.length > 0) return conf;
+  throw new HawserError('This system has no DNS servers set up. Name some with the servers option.', {
+    code: 'ECONNREFUSED',
+    phase: 'dns',
+  });
+}
+
+function checkNames(options: unknown, known: string[], owner: string): void {
+  const list = known.join(', ');
+  if (typeof options !== 'object' || options === null || Array.isArray(options)) {
+    throw new TypeError(`${owner} takes an object with any of: ${list}.`);
+  }
+  const unknown = Object.keys(options).find((name) => !known.includes(name));
+  if (unknown !== undefined) {
+    throw new TypeError(`${owner} has no option "${printable(unknown)}". Its options are: ${list}.`);
+  }
+}

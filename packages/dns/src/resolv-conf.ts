@@ -1,0 +1,64 @@
+import { type SearchRules, searchDomain } from './names.js';
+import { parseServer, type ServerAddress } from './server-address.js';
+
+export interface ResolvConf extends SearchRules {
+  servers: ServerAddress[];
+  search: string[];
+  ndots: number;
+  /** Milliseconds, where the file says. */
+  timeout?: number;
+  attempts?: number;
+  rotate: boolean;
+}
+
+/** Reads resolv.conf(5). As in glibc, what cannot be understood is passed over, and numbers are capped. */
+export function parseResolvConf(text: string): ResolvConf {
+  const conf: ResolvConf = { servers: [], search: [], ndots: 1, rotate: false };
+  for (const line of text.split('\n')) {
+    const [keyword = '', ...values] = line
+      .replace(/[#;].*/s, '')
+      .trim()
+      .split(/[\s,]+/);
+    switch (keyword.toLowerCase()) {
+      case 'nameserver':
+        conf.servers.push(...readable(values.slice(0, 1), nameserver));
+        break;
+      // Of `domain` and `search` lines, the last one wins.
+      case 'domain':
+        if (values.length > 0) conf.search = readable(values.slice(0, 1), searchDomain);
+        break;
+      case 'search':
+        if (values.length > 0) conf.search = [...new Set(readable(values, searchDomain))];
+        break;
+      case 'options':
+        applyOptions(conf, values.join(' ').toLowerCase());
+        break;
+    }
+  }
+  return conf;
+}
+
+// Beyond glibc, a port may follow: `IP:port`, OpenBSD's `[IP]:port`, or macOS's `IP.port`.
+function nameserver(text: string): ServerAddress {
+  return parseServer(text.replace(/^(\d+(?:\.\d+){3})\.(\d+)$/, '$1:$2'));
+}
+
+function applyOptions(conf: ResolvConf, options: string): void {
+  for (const [, name, digits] of options.matchAll(/(?<!\S)(ndots|timeout|attempts): ?(\d+)/g)) {
+    const value = Number(digits);
+    if (name === 'ndots') conf.ndots = Math.min(value, 15);
+    else if (name === 'timeout') conf.timeout = Math.min(Math.max(value, 1), 30) * 1000;
+    else conf.attempts = Math.min(Math.max(value, 1), 5);
+  }
+  if (options.split(' ').includes('rotate')) conf.rotate = true;
+}
+
+function readable<Value>(words: string[], parse: (word: string) => Value): Value[] {
+  return words.flatMap((word) => {
+    try {
+      return [parse(word)];
+    } catch {
+      return [];
+    }
+  });
+}
