@@ -16,6 +16,8 @@ const SINGLE_QUOTED = /'([^',]*)'(?=[ \t]*(?:,|$))/y;
 const WORD = /[^, \t]*/y;
 // Words after an unquoted value belong to it, as in `realm=Staff only`, unless they begin a parameter.
 const FURTHER_WORD = /[ \t]+[^, \t="]+(?![^, \t]|[ \t]*=)/y;
+// An unquoted list of qop values would otherwise be read as the start of another challenge.
+const FURTHER_QOP = /[ \t]*,[ \t]*auth(?:-int|-conf)?(?=[ \t]*(?:,|$))/iy;
 const JUNK = /[^,]*/y;
 
 class Scanner {
@@ -49,7 +51,7 @@ class Scanner {
     const quoted = this.take(SINGLE_QUOTED);
     if (quoted !== undefined) return quoted;
     this.take(WORD);
-    while (this.take(FURTHER_WORD) !== undefined);
+    while (this.take(FURTHER_WORD) ?? this.take(FURTHER_QOP));
     return text.slice(start, this.#at);
   }
 }

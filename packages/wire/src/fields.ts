@@ -1,12 +1,14 @@
 import { HeaderFields } from './headers.js';
 import { Malformed } from './malformed.js';
+import { isToken } from './token.js';
 
 const MAX_FIELDS = 16_384;
 const STRAY = /\0|\r(?!\n)/;
 
 const isBlank = (code: number): boolean => code === 32 || code === 9;
 
-function trimmed(text: string, from: number, to: number): string {
+/** Unlike `trim`, it leaves 0xA0, which here may be the last byte of a UTF-8 character. */
+export function trimmed(text: string, from: number, to: number): string {
   let start = from;
   let end = to;
   while (start < end && isBlank(text.charCodeAt(start))) start++;
@@ -52,7 +54,8 @@ export function parseFields(block: string, from: number): { fields: HeaderFields
       continue;
     }
     const name = trimmed(text, start, colon);
-    if (name.length !== colon - start) strict = false;
+    // Another reader may see a framing field in a name that is no token, such as `Transfer-Encoding\v`.
+    if (name.length !== colon - start || !isToken(name)) strict = false;
     if (raw.push(name, trimmed(text, colon + 1, end)) > 2 * MAX_FIELDS) {
       throw new Malformed('HPE_HEADER_OVERFLOW', `sent more than ${MAX_FIELDS} header fields`);
     }

@@ -1,4 +1,4 @@
-import { parseFields } from './fields.js';
+import { parseFields, trimmed } from './fields.js';
 import type { HeaderFields } from './headers.js';
 import { excerpt, Malformed } from './malformed.js';
 
@@ -38,7 +38,8 @@ export function parseHead(text: string, method: string): ParsedHead {
     if (match === null) throw new Malformed('HPE_INVALID_STATUS', `sent a bad status line, ${excerpt(line)}`);
     version = match[1] as string;
     status = Number(match[2]);
-    reason = (match[3] as string).replaceAll('\r', ' ').trim();
+    const rest = (match[3] as string).replaceAll('\r', ' ');
+    reason = trimmed(rest, 0, rest.length);
     strict &&= line.startsWith(`HTTP/${version} ${status}`);
   }
   const parsed = parseFields(text, lineEnd + 1);

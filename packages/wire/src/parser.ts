@@ -39,6 +39,7 @@ export class ResponseParser {
   readonly #chunkLine = new ChunkLineReader();
   #state = State.Done;
   #method = '';
+  #turn = 0;
   #reusable = true;
   #left = 0;
   #blanks = 0;
@@ -59,6 +60,7 @@ export class ResponseParser {
   /** Readies it for the response to a request with this method. */
   expect(method: string): void {
     this.#method = method;
+    this.#turn++;
     this.#state = State.BeforeHead;
     this.#blanks = 0;
     this.#informational = 0;
@@ -67,8 +69,11 @@ export class ResponseParser {
   /** Returns how many bytes it took. It stops at the end of the response; what follows is the caller's. */
   push(chunk: Buffer): number {
     let at = 0;
+    // `onEnd` may call `expect`. Bytes that came before that request was sent must not pass for its answer.
+    const turn = this.#turn;
     try {
-      while (at < chunk.length && this.#state !== State.Done) at = this.#advance(chunk, at);
+      while (at < chunk.length && this.#state !== State.Done && this.#turn === turn)
+        at = this.#advance(chunk, at);
     } catch (error) {
       if (!(error instanceof Malformed)) throw error;
       const remedy =
@@ -83,10 +88,10 @@ export class ResponseParser {
   /** Tells it that the peer has closed. That either ends the response, or throws. */
   finish(): void {
     const state = this.#state;
-    if (state === State.Done) return;
     this.#reusable = false;
+    if (state === State.Done) return;
     // RFC 9112 §8: a chunked body is whole once its last chunk is in.
-    if (state === State.UntilClose || (state === State.Trailers && this.#block.text.length <= 1)) {
+    if (state === State.UntilClose || (state === State.Trailers && /^\r?$/.test(this.#block.text))) {
       this.#end(undefined);
       return;
     }

@@ -1,21 +1,21 @@
 import { excerpt } from './malformed.js';
+import { isToken } from './token.js';
 
-// RFC 9110 §5.6.2 and §5.5. A head is written as Latin-1, so a wider character must not get through:
+// RFC 9110 §5.5. A head is written as Latin-1, so a wider character must not get through:
 // U+010A would arrive as a line feed.
-const TOKEN = /^[!#$%&'*+\-.^_`|~0-9A-Za-z]+$/;
 const NOT_IN_VALUE = /[^\t\x20-\x7e\x80-\xff]/;
 const TARGET = /^[\x21-\x7e\x80-\xff]+$/;
 
 /** Throws a `TypeError` unless this is a method that can be sent. */
 export function checkMethod(method: string): void {
-  if (typeof method !== 'string' || !TOKEN.test(method)) {
+  if (typeof method !== 'string' || !isToken(method)) {
     throw new TypeError(`${excerpt(String(method))} is not an HTTP method. Give one word, such as GET.`);
   }
 }
 
 /** Throws a `TypeError` unless this field can be sent. The message leaves out the value, which may be secret. */
 export function checkHeader(name: string, value: string): void {
-  if (typeof name !== 'string' || !TOKEN.test(name)) {
+  if (typeof name !== 'string' || !isToken(name)) {
     const shown = excerpt(String(name).replace(/:.*/s, ':…'));
     throw new TypeError(
       `${shown} is not a header name. Use letters, digits and hyphens, with no space or colon.`,
