@@ -5,7 +5,15 @@ import type { Channel, Exchange } from './channel.js';
 import type { Codec } from './codec.js';
 import type { Connector } from './connector.js';
 import { httpsWire } from './https-wire.js';
-import { decodeReply, encodeQuery, type Query, type Question, RCODE, UDP_PAYLOAD } from './message.js';
+import {
+  decodeReply,
+  encodeQuery,
+  isTruncated,
+  type Query,
+  type Question,
+  RCODE,
+  UDP_PAYLOAD,
+} from './message.js';
 import { Pool } from './pool.js';
 import type { ServerAddress } from './server-address.js';
 import { streamWire } from './stream-wire.js';
@@ -56,9 +64,10 @@ export class Nameserver {
   /** Asks once, going on to TCP or to plain DNS where the reply calls for it. */
   ask(codec: Codec, question: Question, verdict: Verdict): Exchange {
     const exchanges: Exchange[] = [];
+    let malformed: HawserError | undefined;
     const fail = (cause: unknown): void => {
       this.rest();
-      verdict.failed(this.failure(question, cause));
+      verdict.failed(malformed ?? this.failure(question, cause));
     };
 
     const send = (query: Query, channel: Channel): void => {
@@ -69,17 +78,19 @@ export class Nameserver {
       };
       const reply = (message: Buffer, age: number): void => {
         this.restsUntil = 0;
+        if (channel === this.udp && (isTruncated(message) || message.length > UDP_PAYLOAD)) {
+          moveOn(query, this.stream);
+          return;
+        }
         let outcome: Answer | number;
         try {
-          if (channel === this.udp && message.length > UDP_PAYLOAD) throw new Error('it is oversize');
           outcome = outcomeOf(codec, query, message, age);
         } catch (cause) {
-          // Truncated, oversize, cut off on the way or forged: TCP settles each of these.
+          const problem = `its answer is malformed: ${(cause as Error).message}`;
+          malformed = this.error(question, 'EBADRESP', problem, cause);
+          // A datagram may have been cut off on the way, or forged. TCP settles both.
           if (channel === this.udp) moveOn(query, this.stream);
-          else {
-            const problem = `its answer is malformed: ${(cause as Error).message}`;
-            verdict.failed(this.error(question, 'EBADRESP', problem, cause));
-          }
+          else verdict.failed(malformed);
           return;
         }
         if (typeof outcome !== 'number') verdict.answered(outcome, message.length);

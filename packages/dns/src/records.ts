@@ -68,11 +68,12 @@ export function readData(
   start: number,
   end: number,
 ): RecordData[RecordType] {
-  if (type === 'CNAME' || type === 'NS' || type === 'PTR') {
-    const target = readName(codec, message, start);
+  const finalName = (offset: number): string => {
+    const target = readName(codec, message, offset);
     if (target.end !== end) throw misfit(type);
     return target.name;
-  }
+  };
+  if (type === 'CNAME' || type === 'NS' || type === 'PTR') return finalName(start);
   // dns-packet begins at the length field, and for most types reads on whatever that field says.
   const { decode } = codec.record(type);
   const data = decode(message, start - 2);
@@ -80,6 +81,10 @@ export function readData(
   switch (type) {
     case 'AAAA':
       return canonicalHost(data as string);
+    case 'MX':
+      return { ...(data as RecordData['MX']), exchange: finalName(start + 2) };
+    case 'SRV':
+      return { ...(data as RecordData['SRV']), target: finalName(start + 6) };
     case 'TXT':
       return (data as Buffer[]).map(String);
     case 'CAA':
