@@ -35,7 +35,7 @@ export interface Selection {
 
 export function candidatesFor(host: string, port: number, selection: Selection): Candidates {
   const literal = parseAddress(host);
-  if (literal === undefined) return new Answers(host, selection);
+  if (literal === undefined) return new Answers(host, port, selection);
   const { family = literal.family } = selection;
   if (family !== literal.family) throw wrongFamily(host, port, family);
   return new Literal(literal);
@@ -68,6 +68,7 @@ function isAbsence({ code }: HawserError): boolean {
 class Answers implements Candidates {
   readonly lookedUp = true;
   private readonly host: string;
+  private readonly port: number;
   private readonly selection: Selection;
   private readonly asking = new Set<Family>();
   private readonly untried: Record<Family, Candidate[]> = { 4: [], 6: [] };
@@ -79,8 +80,9 @@ class Answers implements Candidates {
   private released = false;
   private delay: NodeJS.Timeout | undefined;
 
-  constructor(host: string, selection: Selection) {
+  constructor(host: string, port: number, selection: Selection) {
     this.host = host;
+    this.port = port;
     this.selection = selection;
     this.turn = selection.family ?? selection.first;
   }
@@ -107,7 +109,7 @@ class Answers implements Candidates {
     for (const family of forced ? [forced] : [this.turn, otherFamily(this.turn)]) {
       this.asking.add(family);
       const ask = async (): Promise<void> =>
-        this.add(await resolver.lookup(this.host, { family, deadline, signal }));
+        this.add(await resolver.lookup(this.host, { family, port: this.port, deadline, signal }));
       ask().then(
         () => this.answered(family, wake),
         (error: unknown) => {

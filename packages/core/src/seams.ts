@@ -20,7 +20,8 @@ export interface Address {
 }
 
 export interface Resolver {
-  lookup(host: string, options?: CallOptions & { family?: 4 | 6 }): Promise<Address[]>;
+  /** A dialer also tells the `port` that it will connect to, for overrides such as curl's --resolve. */
+  lookup(host: string, options?: CallOptions & { family?: 4 | 6; port?: number }): Promise<Address[]>;
 }
 
 export interface Target {

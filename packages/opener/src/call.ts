@@ -135,6 +135,7 @@ export class Call implements Context {
       contentType,
       contentEncoding,
       length,
+      subject: request.host || undefined,
     };
     const { url, history } = stateOf(request);
     const response = new Response(source, options, { url: url.href, history, startedAt, delivery });
