@@ -143,7 +143,7 @@ export class Chain {
     let hosts: string[];
     try {
       const found = await within(limits, 'dns', host, () =>
-        this.#resolver.lookup(host, { ...limits, family }),
+        this.#resolver.lookup(host, { ...limits, family, port: target.port }),
       );
       hosts = found.map(({ address }) => address);
     } catch (error) {
