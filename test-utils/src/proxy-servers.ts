@@ -255,9 +255,7 @@ export async function httpProxy(options: HttpProxyOptions = {}): Promise<TestPro
     }
   });
   // The front only accepts, so that a connection which is handed back is counted once.
-  const front = net.createServer({ noDelay: true, allowHalfOpen: true }, (socket) =>
-    server.emit('connection', socket),
-  );
+  const front = net.createServer({ noDelay: true }, (socket) => server.emit('connection', socket));
   const started = await listen(front, options);
   return Object.assign(started, { url: `${options.tls ? 'https' : 'http'}://${started.address}`, requests });
 }
