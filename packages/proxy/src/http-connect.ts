@@ -71,7 +71,7 @@ export function connectRefusal(
   { status, reason, headers }: ResponseHead,
 ): ProxyError {
   let remedy = 'Check that it is an HTTP proxy, and allows CONNECT to that host and port.';
-  if (status >= 502 && status <= 504) remedy = 'Check the host and port, and that the proxy can reach them.';
+  if (status >= 500 && status !== 501) remedy = 'Check the host and port, and that the proxy can reach them.';
   if (status === 407) {
     const schemes = new Set(
       parseChallenges(headers.getAll('proxy-authenticate')).map(({ scheme }) => scheme),
