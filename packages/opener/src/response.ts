@@ -90,8 +90,16 @@ export class Response extends Body {
 
   get timings(): Timings {
     const { startedAt, delivery } = this.#provenance;
-    const connection = delivery.socket === undefined || delivery.reused ? {} : milestones(delivery.socket);
-    const moments = Object.entries({ ...connection, headers: delivery.headAt, total: delivery.endAt });
+    const { dns, connect, proxy, tls } =
+      delivery.socket && !delivery.reused ? milestones(delivery.socket) : {};
+    const moments = Object.entries({
+      dns,
+      connect,
+      proxy,
+      tls,
+      headers: delivery.headAt,
+      total: delivery.endAt,
+    });
     const done = moments.filter((entry): entry is [string, number] => entry[1] !== undefined);
     return Object.fromEntries(done.map(([step, at]) => [step, at - startedAt])) as unknown as Timings;
   }

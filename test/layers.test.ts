@@ -1,0 +1,61 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { repositoryRoot } from '@hawser/test-utils';
+import { describe, expect, test } from 'vitest';
+
+const LAYERS = [
+  'core',
+  'wire',
+  'body',
+  'dns',
+  'connect',
+  'tls',
+  'proxy',
+  'transport',
+  'http',
+  'opener',
+  'rulecheck',
+  'cli',
+];
+
+const read = (...path: string[]) => readFileSync(join(repositoryRoot, ...path), 'utf8');
+const rootManifest = JSON.parse(read('package.json'));
+
+function importsOf(name: string) {
+  const files = readdirSync(join(repositoryRoot, 'packages', name, 'src'), { recursive: true }).filter(
+    (file) => file.endsWith('.ts'),
+  );
+  const source = files.map((file) => read('packages', name, 'src', file)).join('\n');
+  const specifiers = source.matchAll(
+    /(?:\bfrom |^import |\bimport\(|\brequire\(|import\.meta\.url\)\()\s*'([^.'][^']*)'/gm,
+  );
+  return [...new Set([...specifiers].map(([, specifier]) => specifier))].filter(
+    (each) => !each.startsWith('node:'),
+  );
+}
+
+describe.each(readdirSync(join(repositoryRoot, 'packages')))('@hawser/%s', (name) => {
+  const { dependencies = {}, peerDependencies = {} } = JSON.parse(read('packages', name, 'package.json'));
+  const imports = importsOf(name);
+
+  test('imports only entry points of the layers beneath it', () => {
+    const beneath = LAYERS.slice(0, LAYERS.indexOf(name)).map((each) => `@hawser/${each}`);
+    expect(LAYERS).toContain(name);
+    expect(imports.filter((each) => each.startsWith('@hawser/') && !beneath.includes(each))).toEqual([]);
+  });
+
+  test('declares what it uses, and nothing else', () => {
+    const used = new Set(imports.map((each) => /^(@[^/]+\/)?[^/]+/.exec(each)[0]));
+    expect([...used].sort()).toEqual(Object.keys({ ...dependencies, ...peerDependencies }).sort());
+  });
+
+  // An install from git gets outside libraries only through the root package.
+  test('is bundled in the root package, which repeats its outside dependencies', () => {
+    const outside = Object.entries(dependencies).filter(([each]) => !each.startsWith('@hawser/'));
+    expect(rootManifest.bundleDependencies).toContain(`@hawser/${name}`);
+    expect(rootManifest.dependencies).toMatchObject({
+      ...Object.fromEntries(outside),
+      [`@hawser/${name}`]: '*',
+    });
+  });
+});

@@ -1,0 +1,34 @@
+import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { type RunOptions, repositoryRoot, run } from '@hawser/test-utils';
+
+export const PACKAGES = readdirSync(join(repositoryRoot, 'packages'));
+
+export const manifestOf = (folder: string) => JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
+
+// What `npm run` tells its children about this checkout must not reach a project that stands for a user's.
+const OUTSIDE = Object.fromEntries(
+  Object.keys(process.env)
+    .filter((name) => /^npm_(package|lifecycle|config_(local_prefix|registry))|^INIT_CWD$/.test(name))
+    .map((name) => [name, undefined]),
+);
+
+/** Runs a command that has to succeed, and returns what it printed. */
+export async function must(cwd: string, command: string, args: string[], env?: RunOptions['env']) {
+  const { code, stdout, stderr } = await run(command, args, {
+    cwd,
+    env: { ...OUTSIDE, ...env },
+    limit: 450_000,
+  });
+  if (code !== 0)
+    throw new Error(`${command} ${args.join(' ')} ended with ${code} in ${cwd}\n${stdout}\n${stderr}`);
+  return stdout;
+}
+
+/** Makes an empty project, and installs into it. */
+export async function projectWith(folder: string, installArgs: string[]) {
+  mkdirSync(folder, { recursive: true });
+  writeFileSync(join(folder, 'package.json'), '{ "private": true }');
+  await must(folder, 'npm', ['install', '--prefer-offline', '--no-audit', '--no-fund', ...installArgs]);
+  return folder;
+}
