@@ -4,6 +4,7 @@ import { type Credentials, checkMethod, type HeaderFields } from '@hawser/wire';
 import { type HeadersInit, type HeaderValue, RequestHeaders } from './headers.js';
 import { type Data, type Payload, type PayloadInit, payloadOf } from './payload.js';
 import { originOf, parseUrl, takeCredentials } from './url.js';
+import type { Visit } from './visit.js';
 
 export interface RequestInit extends PayloadInit {
   /** GET by default, or POST if there is a body. */
@@ -42,6 +43,7 @@ export interface RequestState {
   proxy: ProxyChoice | undefined;
   originReqHost: string | undefined;
   history: readonly Redirect[];
+  visit: Visit | undefined;
 }
 
 export let stateOf: (request: Request) => RequestState;
@@ -78,6 +80,7 @@ export class Request {
         proxy: undefined,
         originReqHost: undefined,
         history: NO_HISTORY,
+        visit: undefined,
       };
       this.unverifiable = false;
     }
@@ -94,8 +97,13 @@ export class Request {
   set url(value: string | URL) {
     const state = this.#state;
     const url = parseUrl(value);
-    state.credentials =
-      takeCredentials(url) ?? (originOf(url) === originOf(state.url) ? state.credentials : undefined);
+    if (originOf(url) !== originOf(state.url)) {
+      // What handlers have added for one origin must not go to another.
+      state.credentials = undefined;
+      state.unredirected?.delete('authorization');
+      state.unredirected?.delete('cookie');
+    }
+    state.credentials = takeCredentials(url) ?? state.credentials;
     state.url = url;
   }
 
