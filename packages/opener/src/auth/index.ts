@@ -1,1 +1,11 @@
-export {};
+export type { AuthHandlerOptions, PasswordQuestion } from './keyring.js';
+export { Netrc, NetrcHandler } from './netrc.js';
+export {
+  HTTPPasswordMgr,
+  HTTPPasswordMgrWithDefaultRealm,
+  HTTPPasswordMgrWithPriorAuth,
+  type PasswordManager,
+  type UserPassword,
+} from './password-manager.js';
+export { ProxyBasicAuthHandler, ProxyDigestAuthHandler } from './proxy-handlers.js';
+export { HTTPBasicAuthHandler, HTTPDigestAuthHandler } from './server-handlers.js';

@@ -1,1 +1,2 @@
-export {};
+export { RetryHandler } from './handler.js';
+export type { RetryEvent, RetryFailure, RetryOptions } from './policy.js';

@@ -1,0 +1,55 @@
+import { HawserError } from '@hawser/core';
+
+export interface NetrcEntry {
+  /** `undefined` for the `default` entry. */
+  machine: string | undefined;
+  login?: string;
+  password?: string;
+  /** Where it starts, from 1. */
+  line: number;
+}
+
+const TAKES_VALUE = new Set(['machine', 'login', 'password', 'account']);
+const ESCAPES: Record<string, string> = { n: '\n', r: '\r', t: '\t' };
+const WORD = /"((?:[^"\\]|\\.)*)("?)|[^ \t\v\f]+/gs;
+
+export function netrcError(source: string, line: number, fault: string): HawserError {
+  return new HawserError(`Line ${line} of ${source} ${fault}`, { code: 'ERR_NETRC' });
+}
+
+/** Reads text whose lines end in LF. As in curl, words that it does not know are skipped. */
+export function parseNetrc(text: string, source: string): NetrcEntry[] {
+  const entries: NetrcEntry[] = [];
+  let inMacro = false;
+  // A value may stand on the line after its keyword.
+  let awaited: { keyword: string; line: number } | undefined;
+  for (const [index, content] of text.split('\n').entries()) {
+    const line = index + 1;
+    if (inMacro) {
+      inMacro = content.trim() !== '';
+      continue;
+    }
+    for (const [word, quoted, closing] of content.matchAll(WORD)) {
+      // Straight after its keyword, a # is the start of a password and not of a comment.
+      if (word.startsWith('#') && awaited?.line !== line) break;
+      if (closing === '') throw netrcError(source, line, 'has a quote that is not closed. Add the other.');
+      const value = quoted?.replace(/\\(.)/gs, (_, escaped: string) => ESCAPES[escaped] ?? escaped) ?? word;
+      const keyword = value.toLowerCase();
+      if (awaited !== undefined) {
+        const entry = entries.at(-1);
+        if (awaited.keyword === 'machine') entries.push({ machine: value, line });
+        else if (entry && awaited.keyword === 'login') entry.login = value;
+        else if (entry && awaited.keyword === 'password') entry.password = value;
+        awaited = undefined;
+      } else if (TAKES_VALUE.has(keyword)) {
+        awaited = { keyword, line };
+      } else if (keyword === 'default') {
+        entries.push({ machine: undefined, line });
+      } else if (keyword === 'macdef') {
+        inMacro = true;
+        break;
+      }
+    }
+  }
+  return entries;
+}

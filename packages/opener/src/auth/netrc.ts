@@ -1,0 +1,113 @@
+import {
+  type CallOptions,
+  canonicalHost,
+  checkOptionNames,
+  decodeTextFile,
+  limitsOf,
+  printable,
+} from '@hawser/core';
+import type { Credentials } from '@hawser/wire';
+import type { Call } from '../call.js';
+import type { Context, Handler } from '../handler.js';
+import { type Request, stateOf } from '../request.js';
+import type { Auth } from '../settings.js';
+import { type NetrcEntry, netrcError, parseNetrc } from './netrc-syntax.js';
+import { pathOf, readSecretFile } from './secret-file.js';
+
+function hostKey(host: string): string {
+  try {
+    return canonicalHost(host);
+  } catch {
+    // It can match no URL, and must not spoil the other entries.
+    return host;
+  }
+}
+
+function defaultPath(): string {
+  const { join } = process.getBuiltinModule('node:path');
+  const home = process.getBuiltinModule('node:os').homedir();
+  const [usual, windows] = [join(home, '.netrc'), join(home, '_netrc')];
+  const useOther = process.platform === 'win32' && !process.getBuiltinModule('node:fs').existsSync(usual);
+  return process.env.NETRC || (useOther ? windows : usual);
+}
+
+/** The user names and passwords of a netrc file. */
+export class Netrc {
+  readonly #entries: NetrcEntry[];
+  readonly #source: string;
+
+  /** `name` is what messages call it. */
+  constructor(contents: string | Uint8Array, name = 'the netrc file') {
+    if (typeof contents !== 'string' && !(contents instanceof Uint8Array)) {
+      throw new TypeError("Netrc takes a file's contents. For a path, use Netrc.load.");
+    }
+    this.#source = printable(name);
+    this.#entries = parseNetrc(decodeTextFile(Buffer.from(contents)), this.#source);
+    for (const entry of this.#entries) entry.machine &&= hostKey(entry.machine);
+  }
+
+  /** By default the file that $NETRC names, or else ~/.netrc. */
+  static async load(file: string | URL = defaultPath(), options?: CallOptions): Promise<Netrc> {
+    const limits = limitsOf(options);
+    const path = pathOf(file, 'netrc file');
+    return new Netrc(await readSecretFile(path, 'netrc file', limits), path);
+  }
+
+  /** The first entry for this host, or else the `default` one. With `username`, only entries for that user. */
+  find(host: string, options: { username?: string; useDefault?: boolean } = {}): Credentials | undefined {
+    checkOptionNames(options, ['username', 'useDefault'], 'find');
+    const { username, useDefault = true } = options;
+    const key = hostKey(host);
+    const usable = this.#entries.filter(({ login, password }) =>
+      username === undefined ? (login ?? password) !== undefined : (login ?? username) === username,
+    );
+    const entry =
+      usable.find(({ machine }) => machine === key) ??
+      usable.find(({ machine }) => useDefault && machine === undefined);
+    if (entry === undefined) return undefined;
+    const found = { username: entry.login ?? username ?? '', password: entry.password ?? '' };
+    if (`${found.username}${found.password}`.includes('\ufffd')) {
+      throw netrcError(
+        this.#source,
+        entry.line,
+        'starts an entry that is not UTF-8. Save the file as UTF-8.',
+      );
+    }
+    return found;
+  }
+}
+
+const ENCRYPTED = new Set(['https:', 'ftps:']);
+
+/** Gives each request the credentials that a netrc file has for its host, as if its URL had held them. */
+export class NetrcHandler implements Handler {
+  readonly order: number = 870;
+  readonly schemes: readonly string[] = ['http', 'https', 'ftp', 'ftps'];
+  readonly #netrc: Netrc;
+  readonly #scheme: Auth['scheme'];
+
+  constructor(netrc: Netrc, options: Pick<Auth, 'scheme'> = {}) {
+    if (typeof netrc?.find !== 'function') {
+      throw new TypeError('NetrcHandler takes a Netrc, such as await Netrc.load().');
+    }
+    checkOptionNames(options, ['scheme'], 'NetrcHandler');
+    if (![undefined, 'basic', 'digest', 'any'].includes(options.scheme)) {
+      throw new TypeError('scheme must be "basic", "digest" or "any".');
+    }
+    this.#netrc = netrc;
+    this.#scheme = options.scheme;
+  }
+
+  request(request: Request, context: Context): undefined {
+    const state = stateOf(request);
+    const { url, credentials, history } = state;
+    if (credentials?.password) return;
+    // A redirect must not draw out in the clear what was to go encrypted, nor draw the default to its own host.
+    const wasEncrypted = history.some((earlier) => ENCRYPTED.has(new URL(earlier.url).protocol));
+    if (wasEncrypted && !ENCRYPTED.has(url.protocol)) return;
+    const useDefault = url.hostname === stateOf((context as Call).first).url.hostname;
+    const found = this.#netrc.find(url.hostname, { username: credentials?.username, useDefault });
+    const auth: Auth | undefined = found && { ...found, scheme: this.#scheme };
+    state.credentials = auth ?? credentials;
+  }
+}

@@ -1,0 +1,94 @@
+import { covering, keyOf, type Place, placeOf, placesOf } from './place.js';
+import { Recent } from './recent.js';
+
+type Uri = string | URL;
+type Realm = string | null | undefined;
+export type UserPassword = [user: string, password: string] | [user: null, password: null];
+
+/** What the authentication handlers need of a manager. One of your own may answer with promises. */
+export interface PasswordManager {
+  findUserPassword(realm: string | null, uri: string): UserPassword | PromiseLike<UserPassword>;
+  addPassword?(
+    realm: Realm,
+    uri: Uri | readonly Uri[],
+    user: string,
+    password: string,
+    prior?: boolean,
+  ): void;
+  isAuthenticated?(uri: string): boolean;
+  updateAuthenticated?(uri: string, isAuthenticated: boolean): void;
+}
+
+/** Passwords by realm and URL. A URL covers what lies below it, and the first added that covers wins. */
+export class HTTPPasswordMgr implements PasswordManager {
+  readonly #realms = new Map<string | null, Map<string, { place: Place; user: string; password: string }>>();
+
+  addPassword(realm: Realm, uri: Uri | readonly Uri[], user: string, password: string): void {
+    if (typeof (realm ?? '') !== 'string' || typeof user !== 'string' || typeof password !== 'string') {
+      throw new TypeError(
+        'addPassword takes a realm (or null), a URL or several, a user name and a password.',
+      );
+    }
+    const entries = this.#realms.get(realm ?? null) ?? new Map();
+    for (const place of placesOf(uri)) entries.set(keyOf(place), { place, user, password });
+    this.#realms.set(realm ?? null, entries);
+  }
+
+  findUserPassword(realm: Realm, uri: Uri): UserPassword {
+    const [found] = covering(this.#realms.get(realm ?? null)?.values() ?? [], placeOf(uri));
+    return found === undefined ? [null, null] : [found.user, found.password];
+  }
+}
+
+/** A password added with the realm `null` serves every realm that has none of its own. */
+export class HTTPPasswordMgrWithDefaultRealm extends HTTPPasswordMgr {
+  override findUserPassword(realm: Realm, uri: Uri): UserPassword {
+    const found = super.findUserPassword(realm, uri);
+    return found[0] === null ? super.findUserPassword(null, uri) : found;
+  }
+}
+
+interface Mark {
+  place: Place;
+  authenticated: boolean;
+}
+
+const MAX_UPDATES = 1024;
+
+/** Also knows where Basic may be sent without waiting for a challenge. */
+export class HTTPPasswordMgrWithPriorAuth extends HTTPPasswordMgrWithDefaultRealm {
+  readonly #added = new Map<string, Mark>();
+  readonly #updated = new Recent<Mark>(MAX_UPDATES);
+
+  override addPassword(
+    realm: Realm,
+    uri: Uri | readonly Uri[],
+    user: string,
+    password: string,
+    isAuthenticated = false,
+  ): void {
+    const marks = marksOf(uri, isAuthenticated);
+    super.addPassword(realm, uri, user, password);
+    // Before a challenge no realm is known.
+    super.addPassword(null, uri, user, password);
+    for (const mark of marks) {
+      this.#added.set(keyOf(mark.place), mark);
+      this.#updated.delete(keyOf(mark.place));
+    }
+  }
+
+  updateAuthenticated(uri: Uri | readonly Uri[], isAuthenticated = false): void {
+    for (const mark of marksOf(uri, isAuthenticated)) this.#updated.set(keyOf(mark.place), mark);
+  }
+
+  /** What was said of the nearest URL that covers this one. */
+  isAuthenticated(uri: Uri): boolean {
+    const marks = covering([...this.#updated.values(), ...this.#added.values()], placeOf(uri));
+    return marks.sort((a, b) => b.place.path.length - a.place.path.length)[0]?.authenticated ?? false;
+  }
+}
+
+function marksOf(uri: Uri | readonly Uri[], authenticated: boolean): Mark[] {
+  if (typeof authenticated !== 'boolean') throw new TypeError('isAuthenticated must be true or false.');
+  return placesOf(uri).map((place) => ({ place, authenticated }));
+}

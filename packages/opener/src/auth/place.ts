@@ -1,0 +1,47 @@
+/** The part of a URL, or of a bare `host[:port]`, by which urllib files a password. */
+export interface Place {
+  scheme: string | undefined;
+  host: string;
+  /** As written: urllib tells `example.com` from `example.com:80`. */
+  port: string | undefined;
+  path: string;
+}
+
+const DEFAULT_PORTS: Record<string, string | undefined> = { http: '80', https: '443' };
+const PARTS = /^(?:([a-z][a-z0-9+.-]*):\/\/|\/\/)?(([^/\\?#]*).*)$/is;
+
+export function placeOf(uri: string | URL): Place {
+  const text = typeof uri === 'string' || uri instanceof URL ? String(uri).trim() : '';
+  const [, scheme, rest, authority = ''] = PARTS.exec(text) ?? [];
+  if (authority === '' || !URL.canParse(`http://${rest}`)) {
+    // It is not quoted: with the arguments in the wrong order, it is the password.
+    throw new TypeError('The uri must be a URL, such as https://example.com/private/, or a host[:port].');
+  }
+  const { hostname, pathname } = new URL(`http://${rest}`);
+  const port = /:0*(\d+)$/.exec(authority)?.[1];
+  return { scheme: scheme?.toLowerCase(), host: hostname, port, path: pathname };
+}
+
+export function placesOf(uris: string | URL | readonly (string | URL)[]): Place[] {
+  return [uris].flat().map(placeOf);
+}
+
+const portOf = ({ scheme = '', port }: Place): string | undefined => port ?? DEFAULT_PORTS[scheme];
+
+/** Equal for two spellings of one place. */
+export function keyOf(place: Place): string {
+  return `${place.scheme ?? ''} ${place.host} ${portOf(place) ?? ''} ${place.path}`;
+}
+
+function contains(base: Place, asked: Place): boolean {
+  if (base.scheme === 'https' && (asked.scheme ?? 'https') !== 'https') return false;
+  const folder = base.path.endsWith('/') ? base.path : `${base.path}/`;
+  return base.host === asked.host && (asked.path === base.path || asked.path.startsWith(folder));
+}
+
+/** Those that cover `asked`. As in urllib, ports are compared with their defaults, and then as written. */
+export function covering<Entry extends { place: Place }>(entries: Iterable<Entry>, asked: Place): Entry[] {
+  const near = [...entries].filter(({ place }) => contains(place, asked));
+  const exact = near.filter(({ place }) => portOf(place) === portOf(asked));
+  return exact.length > 0 ? exact : near.filter(({ place }) => place.port === asked.port);
+}

@@ -1,0 +1,109 @@
+import { HawserError, type Limits, throwIfEnded, toHawserError, within } from '@hawser/core';
+import { basicCredentials, type Challenge, type Credentials, DigestSession } from '@hawser/wire';
+import { Payload } from '../payload.js';
+import { type Request, stateOf } from '../request.js';
+import { Recent } from './recent.js';
+
+/** Credentials in the form in which they are sent: as Digest if there is a session, and otherwise as Basic. */
+export interface Proof {
+  readonly credentials: Credentials;
+  readonly session?: DigestSession;
+}
+
+const MAX_SESSIONS = 256;
+const MAX_HASHED_BODY = 64 * 1024 * 1024;
+
+export function sameCredentials(a: Credentials, b: Credentials | undefined): boolean {
+  return a.username === b?.username && a.password === b.password;
+}
+
+/** Digest sessions. A scope names the peer, so that no session is used with another. */
+export class DigestSessions {
+  readonly #byChallenge = new Recent<DigestSession>(MAX_SESSIONS);
+  readonly #accepted = new Recent<Required<Proof>>(MAX_SESSIONS);
+
+  /** Requests that are given the same nonce share a session, so that no count is used twice. */
+  answer(scope: string, challenges: readonly Challenge[], credentials: Credentials): Proof | undefined {
+    const fresh = DigestSession.from(challenges, credentials);
+    if (fresh === undefined) return undefined;
+    const offers = challenges.map(({ params }) => [...params].filter(([name]) => name !== 'stale'));
+    const key = JSON.stringify([scope, credentials.username, credentials.password, offers]);
+    const session = this.#byChallenge.get(key) ?? fresh;
+    this.#byChallenge.set(key, session);
+    return { credentials, session };
+  }
+
+  /** What last worked, with which a request needs no challenge. */
+  known(scope: string): Required<Proof> | undefined {
+    return this.#accepted.get(scope);
+  }
+
+  /** `info` is the Authentication-Info field, which may name the next nonce (RFC 7616 §3.5). */
+  accept(scope: string, { credentials, session }: Proof, info: string | null): void {
+    if (session === undefined) {
+      this.#accepted.delete(scope);
+      return;
+    }
+    this.#accepted.set(scope, { credentials, session });
+    if (info === null || !/nextnonce/i.test(info)) return;
+    session.update(info);
+    for (const [key, each] of this.#byChallenge) if (each === session) this.#byChallenge.delete(key);
+  }
+}
+
+/** The path and query as they are sent. `selector` leaves out the question mark of an empty query. */
+export function targetOf(request: Request): string {
+  return /^[^?#]*\?(?:#|$)/.test(request.url) ? `${request.selector}?` : request.selector;
+}
+
+/** Puts the proof in the header `field`. `uri` is the request target as the peer will see it. */
+export function sign(
+  request: Request,
+  field: string,
+  uri: string,
+  { credentials, session }: Proof,
+  limits: Limits,
+): Promise<undefined> | undefined {
+  const put = (body?: Uint8Array): undefined => {
+    const value = session?.authorize({ method: request.method, uri, body });
+    request.addUnredirectedHeader(
+      field,
+      value ?? basicCredentials(credentials.username, credentials.password),
+    );
+  };
+  const state = stateOf(request);
+  const { payload } = state;
+  if (!session?.needsBody || payload === undefined) return put();
+  if (payload.body instanceof Uint8Array) return put(payload.body);
+  return within(limits, 'send', request.host, () => gather(payload, limits)).then((bytes) => {
+    // What is sent must be what was hashed, and a function may give other bytes when it is called again.
+    state.payload = new Payload(bytes, bytes, payload.type);
+    return put(bytes);
+  });
+}
+
+async function gather(payload: Payload, limits: Limits): Promise<Buffer> {
+  payload.claim();
+  const { body } = payload;
+  const chunks: Uint8Array[] = [];
+  let size = 0;
+  try {
+    for await (const chunk of typeof body === 'function' ? body() : (body as AsyncIterable<Uint8Array>)) {
+      throwIfEnded(limits, 'send', 'the server');
+      const bytes = Buffer.from(chunk);
+      chunks.push(bytes);
+      size += bytes.length;
+      if (size <= MAX_HASHED_BODY) continue;
+      throw new HawserError(
+        'The server wants Digest with auth-int, which hashes the body before it is sent, and this body is ' +
+          'over the 64 MiB that are buffered for that. Give the data as bytes.',
+        { code: 'ERR_BODY_NOT_REPLAYABLE', phase: 'send' },
+      );
+    }
+  } catch (error) {
+    throw error instanceof TypeError
+      ? error
+      : toHawserError(error, 'send', 'Could not read the request body');
+  }
+  return Buffer.concat(chunks);
+}

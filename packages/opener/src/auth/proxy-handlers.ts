@@ -1,0 +1,154 @@
+import { type Hop, type HopOptions, ProxyError, proxyFromEnv } from '@hawser/proxy';
+import type { ProxyChoice } from '@hawser/transport';
+import { type Credentials, type HeaderFields, parseChallenges } from '@hawser/wire';
+import type { Call } from '../call.js';
+import type { Context, Handler } from '../handler.js';
+import { RequestHeaders } from '../headers.js';
+import { Request, stateOf } from '../request.js';
+import type { Response } from '../response.js';
+import { type AuthHandlerOptions, Keyring } from './keyring.js';
+import type { Scheme } from './login.js';
+import { ManagedHandler } from './managed.js';
+import type { PasswordManager } from './password-manager.js';
+import { Recent } from './recent.js';
+
+/** A 407 from a proxy: thrown, if it was for a tunnel, and otherwise a response. */
+interface Refusal {
+  outcome: ProxyError | Response;
+  hop: number;
+  proxy: string;
+  headers: HeaderFields;
+}
+
+const MAX_PROXIES = 256;
+
+// A password that was refused as Digest is not then sent in the clear by the Basic handler.
+const settled = new WeakSet<Refusal['outcome']>();
+
+const optionsOf = (hop: Hop): HopOptions =>
+  typeof hop === 'string' || hop instanceof URL ? { url: hop } : hop;
+
+/** The proxies that the transport would choose. It is asked once, as a function may choose anew each time. */
+function hopsFor(request: Request, call: Call): HopOptions[] {
+  const { url, proxy: own } = stateOf(request);
+  const { proxy, socketPath } = call.settings.transport.options;
+  let choice: ProxyChoice | undefined = own ?? stateOf(call.first).proxy;
+  if (proxy !== undefined) choice ??= typeof proxy === 'function' ? proxy(new URL(url)) : proxy;
+  else if (socketPath === undefined) choice ??= proxyFromEnv(url);
+  return choice ? [choice].flat().map(optionsOf) : [];
+}
+
+function withCredentials(proxy: string, { username, password }: Credentials): string {
+  return proxy.replace('://', () => `://${encodeURIComponent(username)}:${encodeURIComponent(password)}@`);
+}
+
+function refusalOf(outcome: Refusal['outcome'], request: Request, call: Call): Refusal | undefined {
+  if (outcome.status !== 407 || settled.has(outcome)) return undefined;
+  if (outcome instanceof ProxyError) {
+    const { hop, proxy, headers } = outcome;
+    return proxy && headers ? { outcome, hop, proxy, headers } : undefined;
+  }
+  // With no proxy in between, or through a tunnel, a 407 is the server's own, and gets no proxy's password.
+  const forward = request.type === 'https' ? undefined : call.route(request).forward;
+  return forward && { outcome, hop: forward.hop, proxy: forward.url, headers: outcome.headers };
+}
+
+/**
+ * Finds the password for a proxy that refuses, and gives it to that hop, as if its URL had held it. So the
+ * one way serves forwarded requests, tunnels, and any hop of a chain.
+ */
+abstract class ProxyAuthHandler extends ManagedHandler implements Handler {
+  readonly #scheme: Scheme;
+  readonly #keyring: Keyring;
+  /** From a hop's URL as it was configured to the same with credentials. */
+  readonly #signed = new Recent<string>(MAX_PROXIES);
+
+  constructor(scheme: Scheme, manager?: PasswordManager | null, options?: AuthHandlerOptions) {
+    const keyring = new Keyring(scheme, true, manager, options);
+    super(keyring);
+    this.#scheme = scheme;
+    this.#keyring = keyring;
+  }
+
+  async open(
+    given: Request,
+    context: Context,
+    next: (request?: Request) => Promise<Response>,
+  ): Promise<Response> {
+    const call = context as Call;
+    if (given.host === '') return next();
+    const configured = hopsFor(given, call);
+    const hops = configured.map((hop) => {
+      const url = this.#signed.get(String(hop.url));
+      return url === undefined || !this.#serves(hop) ? hop : { ...hop, url, auth: this.#scheme };
+    });
+    const tried = new Set(hops.map(({ url }) => url));
+    const request = new Request(given);
+    for (;;) {
+      stateOf(request).proxy = hops.length === 0 ? false : [...hops];
+      const outcome = await next(request).catch((error: unknown) => {
+        if (error instanceof ProxyError) return error;
+        throw error;
+      });
+      const refusal = refusalOf(outcome, request, call);
+      const hop = refusal && configured[refusal.hop];
+      const url = refusal && hop && (await this.#answer(refusal, hop, tried, call));
+      if (!refusal || !hop || !url) {
+        if (outcome instanceof ProxyError) throw outcome;
+        return outcome;
+      }
+      if (!(outcome instanceof ProxyError)) outcome.close();
+      request.removeHeader('proxy-authorization');
+      hops[refusal.hop] = { ...hop, url, auth: this.#scheme };
+    }
+  }
+
+  /** A hop's own settings go first. */
+  #serves({ auth = 'any', headers }: HopOptions): boolean {
+    if (new RequestHeaders(headers).has('proxy-authorization')) return false;
+    return auth === 'any' || auth === this.#scheme;
+  }
+
+  /** The hop's URL with credentials that have not been tried. */
+  async #answer(
+    refusal: Refusal,
+    hop: HopOptions,
+    tried: Set<unknown>,
+    call: Call,
+  ): Promise<string | undefined> {
+    if (!this.#serves(hop)) return undefined;
+    const challenges = parseChallenges(refusal.headers.getAll('proxy-authenticate'));
+    let refused = false;
+    const url = await this.#keyring.offer(challenges, new URL(refusal.proxy).href, call, tried, (offer) => {
+      const signed = withCredentials(refusal.proxy, offer.credentials);
+      refused = tried.has(signed);
+      return refused ? undefined : signed;
+    });
+    if (url === undefined) {
+      this.#signed.delete(String(hop.url));
+      if (refused) settled.add(refusal.outcome);
+    } else {
+      this.#signed.set(String(hop.url), url);
+      tried.add(url);
+    }
+    return url;
+  }
+}
+
+/** Answers a proxy's Basic challenge. Passwords are looked up by the proxy's URL. */
+export class ProxyBasicAuthHandler extends ProxyAuthHandler {
+  readonly order: number = 480;
+
+  constructor(manager?: PasswordManager | null, options?: AuthHandlerOptions) {
+    super('basic', manager, options);
+  }
+}
+
+/** Answers a proxy's Digest challenge. It is nearer to the network than Basic, and so sees a refusal first. */
+export class ProxyDigestAuthHandler extends ProxyAuthHandler {
+  readonly order: number = 490;
+
+  constructor(manager?: PasswordManager | null, options?: AuthHandlerOptions) {
+    super('digest', manager, options);
+  }
+}

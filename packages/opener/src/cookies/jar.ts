@@ -1,0 +1,175 @@
+import { checkOptionNames } from '@hawser/core';
+import { parseUrl } from '../url.js';
+import { type Cookie, type CookieInit, cookieFrom, domainOf, hostOf, isExpired } from './cookie.js';
+import { domainsOver, isSecure, Rules } from './rules.js';
+
+/** The limits count what servers set. Cookies that were added or loaded are never pushed out. */
+export interface CookieJarOptions {
+  /** 3000 by default. */
+  maxCookies?: number;
+  /** For a registered domain and all the hosts below it. 180 by default. */
+  maxCookiesPerSite?: number;
+}
+
+interface Entry {
+  readonly cookie: Cookie;
+  /** The order of creation, which a new value keeps (RFC 6265 §5.3, step 11). */
+  readonly created: number;
+  /** Set if a server set it. */
+  readonly site: string | undefined;
+}
+
+const MAX_HEADER = 64 * 1024;
+
+const keyOf = ({ name, path }: Cookie): string => `${name};${path}`;
+const byCreation = (a: Entry, b: Entry): number => a.created - b.created;
+
+/** Cookies in memory. */
+export class CookieJar implements Iterable<Cookie> {
+  readonly #domains = new Map<string, Map<string, Entry>>();
+  // What servers have set, least recently used first: all of it, and by site.
+  readonly #received = new Set<Entry>();
+  readonly #sites = new Map<string, Set<Entry>>();
+  readonly #maxCookies: number;
+  readonly #maxPerSite: number;
+  #created = 0;
+
+  constructor(options: CookieJarOptions = {}) {
+    checkOptionNames(options, ['maxCookies', 'maxCookiesPerSite'], 'A cookie jar');
+    const { maxCookies = 3000, maxCookiesPerSite = 180 } = options;
+    if (![maxCookies, maxCookiesPerSite].every((limit) => limit >= 1 && Math.floor(limit) === limit)) {
+      throw new TypeError('maxCookies and maxCookiesPerSite must be whole numbers, 1 or more.');
+    }
+    this.#maxCookies = maxCookies;
+    this.#maxPerSite = maxCookiesPerSite;
+  }
+
+  get size(): number {
+    return this.#live().length;
+  }
+
+  /** The cookies that have not expired, oldest first. */
+  *[Symbol.iterator](): IterableIterator<Cookie> {
+    for (const { cookie } of this.#live().sort(byCreation)) yield cookie;
+  }
+
+  /** Puts in a cookie of your own, in place of any with the same name, domain and path. */
+  add(cookie: CookieInit): void {
+    this.#put(cookieFrom(cookie), undefined);
+  }
+
+  /** Takes the value of a Set-Cookie field from `url`. Resolves to `undefined` if the rules refuse it. */
+  async setCookie(field: string, url: string | URL): Promise<Cookie | undefined> {
+    if (typeof field !== 'string') {
+      throw new TypeError('setCookie takes a Set-Cookie value and a URL. For a cookie object, use add.');
+    }
+    const from = parseUrl(url);
+    const rules = await Rules.load();
+    const cookie = rules.accept(field, from);
+    if (cookie === undefined) return undefined;
+    // RFC 6265bis §5.7: whoever can forge plain http must not replace or shadow a Secure cookie.
+    const shadowed = ({ cookie: old }: Entry): boolean =>
+      old.secure && old.name === cookie.name && !isExpired(old) && rules.pathMatches(cookie.path, old);
+    if (!isSecure(from) && this.#near(hostOf(from)).some(shadowed)) return undefined;
+    this.#put(cookie, rules.siteOf(cookie.domain) ?? cookie.domain);
+    return cookie;
+  }
+
+  /** The cookies that go to `url`, in the order in which they are sent (RFC 6265 §5.4). */
+  async getCookies(url: string | URL): Promise<Cookie[]> {
+    const to = parseUrl(url);
+    if (this.#domains.size === 0) return [];
+    const rules = await Rules.load();
+    const [host, secure] = [hostOf(to), isSecure(to)];
+    const entries = this.#near(host).filter(({ cookie }) => {
+      if (cookie.domain !== host && (cookie.hostOnly || rules.siteOf(cookie.domain) === undefined))
+        return false;
+      return (secure || !cookie.secure) && !isExpired(cookie) && rules.pathMatches(to.pathname, cookie);
+    });
+    entries.sort((a, b) => b.cookie.path.length - a.cookie.path.length || byCreation(a, b));
+    for (const entry of entries) this.#touch(entry);
+    return entries.map(({ cookie }) => cookie);
+  }
+
+  /** The value of the Cookie header for `url`, or "". Cookies that would take it past 64 KiB are left out. */
+  async getCookieString(url: string | URL): Promise<string> {
+    let header = '';
+    for (const { name, value } of await this.getCookies(url)) {
+      const longer = `${header}${header && '; '}${name}=${value}`;
+      if (longer.length <= MAX_HEADER) header = longer;
+    }
+    return header;
+  }
+
+  /** Removes all cookies, or those that match as many arguments as are given. */
+  clear(domain?: string, path?: string, name?: string): void {
+    const host = domain === undefined ? undefined : (domainOf(domain) ?? domain);
+    this.#removeIf(
+      (cookie) =>
+        cookie.domain === (host ?? cookie.domain) &&
+        cookie.path === (path ?? cookie.path) &&
+        cookie.name === (name ?? cookie.name),
+    );
+  }
+
+  clearSessionCookies(): void {
+    this.#removeIf(({ expires }) => expires === undefined);
+  }
+
+  #all(): Entry[] {
+    return [...this.#domains.values()].flatMap((entries) => [...entries.values()]);
+  }
+
+  #live(): Entry[] {
+    return this.#all().filter(({ cookie }) => !isExpired(cookie));
+  }
+
+  #near(host: string): Entry[] {
+    return domainsOver(host).flatMap((domain) => [...(this.#domains.get(domain)?.values() ?? [])]);
+  }
+
+  #put(cookie: Cookie, site: string | undefined): void {
+    const old = this.#domains.get(cookie.domain)?.get(keyOf(cookie));
+    if (old !== undefined) this.#remove(old);
+    if (isExpired(cookie)) return;
+    const entry = { cookie: Object.freeze(cookie), created: old?.created ?? this.#created++, site };
+    this.#domains.set(
+      cookie.domain,
+      (this.#domains.get(cookie.domain) ?? new Map()).set(keyOf(cookie), entry),
+    );
+    if (site === undefined) return;
+    const siblings = this.#sites.get(site) ?? new Set();
+    this.#sites.set(site, siblings);
+    this.#touch(entry);
+    this.#trim(siblings, this.#maxPerSite);
+    this.#trim(this.#received, this.#maxCookies);
+  }
+
+  #touch(entry: Entry): void {
+    if (entry.site === undefined) return;
+    for (const queue of [this.#received, this.#sites.get(entry.site)]) {
+      queue?.delete(entry);
+      queue?.add(entry);
+    }
+  }
+
+  #trim(queue: Set<Entry>, limit: number): void {
+    if (queue.size <= limit) return;
+    const entries = [...queue];
+    this.#remove(entries.find(({ cookie }) => isExpired(cookie)) ?? (entries[0] as Entry));
+  }
+
+  #removeIf(unwanted: (cookie: Cookie) => boolean): void {
+    for (const entry of this.#all()) if (unwanted(entry.cookie)) this.#remove(entry);
+  }
+
+  #remove(entry: Entry): void {
+    const { cookie, site } = entry;
+    const neighbours = this.#domains.get(cookie.domain);
+    if (neighbours?.delete(keyOf(cookie)) && neighbours.size === 0) this.#domains.delete(cookie.domain);
+    if (site === undefined) return;
+    this.#received.delete(entry);
+    const siblings = this.#sites.get(site);
+    if (siblings?.delete(entry) && siblings.size === 0) this.#sites.delete(site);
+  }
+}

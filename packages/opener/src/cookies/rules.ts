@@ -1,0 +1,77 @@
+import { type Cookie, dateAt, domainOf, faultOf, hostOf, isAddress, MAX_COOKIE_SIZE } from './cookie.js';
+
+type ToughCookie = typeof import('tough-cookie');
+
+const MAX_ATTRIBUTE = 1024;
+// JavaScript's trim() takes the byte A0 for a space, though it ends many UTF-8 characters, such as à.
+const [A0, A0_STAND_IN] = ['\xa0', '\ue0a0'];
+
+/** As in curl and browsers, what does not leave this machine counts as secure. */
+export function isSecure(url: URL): boolean {
+  return url.protocol === 'https:' || /^(?:(?:.+\.)?localhost\.?|127\.[\d.]+|\[::1\])$/.test(url.hostname);
+}
+
+/** The domains whose cookies may go to this host: itself, and those above it. */
+export function domainsOver(host: string): string[] {
+  if (isAddress(host)) return [host];
+  return host.split('.').map((_, at, labels) => labels.slice(at).join('.'));
+}
+
+/**
+ * RFC 6265, by tough-cookie's parser and its list of public suffixes. Its own jar is not used: there
+ * Max-Age starts again at each use, and a Path with a percent sign never matches.
+ */
+export class Rules {
+  static #loading: Promise<Rules> | undefined;
+
+  private constructor(private readonly tough: ToughCookie) {}
+
+  static load(): Promise<Rules> {
+    Rules.#loading ??= import('tough-cookie').then((tough) => new Rules(tough));
+    return Rules.#loading;
+  }
+
+  /** The domain that one owner registered, or `undefined` for an address or a public suffix. */
+  siteOf(domain: string): string | undefined {
+    if (isAddress(domain)) return undefined;
+    return this.tough.getPublicSuffix(domain, { allowSpecialUseDomain: true, ignoreError: true });
+  }
+
+  /** The cookie that a Set-Cookie value from `url` sets (§5.3), or `undefined` if it is to be ignored. */
+  accept(field: string, url: URL): Cookie | undefined {
+    const parsed = this.tough.Cookie.parse(field.replaceAll(A0, A0_STAND_IN));
+    if (parsed === undefined) return undefined;
+    const restore = (text: string): string => text.replaceAll(A0_STAND_IN, A0);
+    const { secure, httpOnly, maxAge } = parsed;
+    const host = hostOf(url);
+    const domain =
+      parsed.domain === null ? host : parsed.domain.startsWith('.') ? undefined : domainOf(parsed.domain);
+    if (domain === undefined || !domainsOver(host).includes(domain)) return undefined;
+    const hostOnly = parsed.domain === null || this.siteOf(domain) === undefined;
+    if (hostOnly && domain !== host) return undefined;
+
+    let expires = parsed.expires instanceof Date ? dateAt(parsed.expires.getTime()) : undefined;
+    if (maxAge !== null) expires = dateAt(Date.now() + Number(maxAge) * 1000);
+    const ownPath = parsed.path !== null && parsed.path.length <= MAX_ATTRIBUTE ? parsed.path : undefined;
+    const path = restore(ownPath ?? this.tough.defaultPath(url.pathname));
+    const [name, value] = [restore(parsed.key), restore(parsed.value)];
+    const cookie = { name, value, domain, hostOnly, path, secure, httpOnly, expires };
+    if (name.length + value.length > MAX_COOKIE_SIZE || faultOf(cookie) !== undefined) return undefined;
+
+    // RFC 6265bis §5.7: only a secure origin sets Secure, and a name's prefix is a promise.
+    if (secure ? !isSecure(url) : /^__(?:secure|host)-/i.test(name)) return undefined;
+    return /^__host-/i.test(name) && (parsed.domain !== null || ownPath !== '/') ? undefined : cookie;
+  }
+
+  /** §5.1.4. A server may write a Path in raw UTF-8, which a URL has percent-encoded. */
+  pathMatches(requestPath: string, { path }: Cookie): boolean {
+    const raw = (): string =>
+      requestPath.replace(/%([89a-f][\da-f])/gi, (_, hex: string) =>
+        String.fromCharCode(Number.parseInt(hex, 16)),
+      );
+    return (
+      this.tough.pathMatch(requestPath, path) ||
+      (/[\x80-\xff]/.test(path) && this.tough.pathMatch(raw(), path))
+    );
+  }
+}

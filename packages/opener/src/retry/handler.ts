@@ -1,0 +1,84 @@
+import { Deadline, type HawserError, operation, watch } from '@hawser/core';
+import type { Call } from '../call.js';
+import type { Context, Handler } from '../handler.js';
+import { type Request, stateOf } from '../request.js';
+import type { Response } from '../response.js';
+import { Visit } from '../visit.js';
+import {
+  isFinal,
+  isTransient,
+  type Policy,
+  policyOf,
+  type RetryFailure,
+  type RetryOptions,
+  waitAfter,
+} from './policy.js';
+
+/** Sends a request again after a failure that may pass, for as long as the deadline allows. */
+export class RetryHandler implements Handler {
+  readonly order: number = 300;
+  readonly #policy: Policy;
+  readonly #sleepers = new Set<() => void>();
+
+  constructor(options: RetryOptions = {}) {
+    this.#policy = policyOf(options);
+  }
+
+  async open(
+    request: Request,
+    context: Context,
+    next: (request?: Request) => Promise<Response>,
+  ): Promise<Response> {
+    const call = context as Call;
+    const { methods, maxElapsed, retries, onRetry } = this.#policy;
+    if (!methods.includes(request.method.toUpperCase())) return next();
+    const window = Deadline.after(maxElapsed);
+    const fits = (wait: number): boolean => wait < Math.min(call.deadline.remaining(), window.remaining());
+    for (let attempt = 1; ; attempt++) {
+      const failure: RetryFailure = { request, attempt };
+      try {
+        failure.response = await next();
+        if (failure.response.ok && !isTransient(failure, this.#policy)) return failure.response;
+      } catch (error) {
+        if (call.signal?.aborted || isFinal(error)) throw error;
+        failure.error = error as HawserError;
+      }
+      const delay = waitAfter(failure, this.#policy);
+      const possible = attempt <= retries && !stateOf(request).payload?.spent && fits(delay);
+      if (!possible || !(await this.#wanted(failure))) {
+        if (failure.response === undefined) throw failure.error;
+        return failure.response;
+      }
+      // The hook's own time counts towards the wait, which was found to fit as it is.
+      const due = Deadline.after(delay);
+      await onRetry({ ...failure, delay, retriesLeft: retries - attempt + 1 });
+      failure.response?.close();
+      await this.#sleep(due, call, request.host);
+      for (const renew of Visit.find(request, call)?.renewals.values() ?? [])
+        await renew(request, failure.response);
+    }
+  }
+
+  /** Ends the waits, so that calls learn at once that their opener has closed. */
+  close(): void {
+    for (const wake of this.#sleepers) wake();
+  }
+
+  async #wanted(failure: RetryFailure): Promise<boolean> {
+    const { shouldRetry } = this.#policy;
+    const asked = failure.response === undefined || failure.response.status >= 400;
+    return (asked ? await shouldRetry(failure) : undefined) ?? isTransient(failure, this.#policy);
+  }
+
+  #sleep(until: Deadline, call: Call, subject: string): Promise<void> {
+    return operation<void>(call, 'queue', subject, (resolve) => {
+      const wake = (): void => resolve();
+      const alarm = watch({ deadline: until }, { phase: 'queue', subject, fail: wake });
+      this.#sleepers.add(wake);
+      return () => {
+        alarm.stop();
+        this.#sleepers.delete(wake);
+      };
+    });
+  }
+}
