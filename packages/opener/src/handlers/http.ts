@@ -1,6 +1,7 @@
 import { acceptEncoding } from '@hawser/body';
 import type { HttpRequest, HttpResponse } from '@hawser/http';
 import type { Route } from '@hawser/transport';
+import { forwardSignedIn } from '../auth/forwarding.js';
 import { type Call, keepsDeadline } from '../call.js';
 import type { Context, Handler } from '../handler.js';
 import { RequestHeaders } from '../headers.js';
@@ -51,10 +52,15 @@ function codingsOf({ headers, length }: HttpResponse, decompress: boolean): stri
 }
 
 /** One HTTP exchange. Through an HTTP proxy it serves any scheme that the proxy knows, such as ftp. */
-export async function exchange(request: Request, call: Call): Promise<Response> {
+export function exchange(request: Request, call: Call): Promise<Response> {
+  const route = call.route(request);
+  if (route.forward?.credentials === undefined || request.type === 'https') return send(request, call, route);
+  return forwardSignedIn(request, route.forward, call, (signed) => send(signed, call, route));
+}
+
+async function send(request: Request, call: Call, route: Route): Promise<Response> {
   const { url, payload } = stateOf(request);
   const { settings, deadline, signal } = call;
-  const route = call.route(request);
   const secure = url.protocol === 'https:';
   const forward = secure ? undefined : route.forward;
   const pool = call.pools.for(
@@ -70,7 +76,7 @@ export async function exchange(request: Request, call: Call): Promise<Response> 
     // RFC 9110 §10.1.1: something on the way does not know Expect.
     answer.body.cancel();
     request.removeHeader('expect');
-    return exchange(request, call);
+    return send(request, call, route);
   }
   return call.respond(request, answer, answer.body, codingsOf(answer, settings.decompress), answer.length);
 }
