@@ -2,10 +2,17 @@ import type { Deadline } from '@hawser/core';
 
 /** Everything that one `lookup` or `query` waits for, so that it can all be ended without a signal each. */
 export class Call {
-  private readonly cleanUps: (() => void)[] = [];
-  active = true;
+  private cleanUps: (() => void)[] = [];
 
-  constructor(readonly deadline: Deadline | undefined) {}
+  constructor(
+    readonly deadline: Deadline | undefined,
+    /** Rejects the call. It is `undefined` once the call has ended. */
+    public fail: ((error: unknown) => void) | undefined,
+  ) {}
+
+  get active(): boolean {
+    return this.fail !== undefined;
+  }
 
   /**
    * `start` begins some work, which must not settle at once, and returns its clean-up, which may run twice.
@@ -31,7 +38,10 @@ export class Call {
   }
 
   end(): void {
-    this.active = false;
-    for (const cleanUp of this.cleanUps) cleanUp();
+    const { cleanUps } = this;
+    // A long-lived set goes on pointing at its former members, so what they hold would reach the old heap.
+    this.fail = undefined;
+    this.cleanUps = [];
+    for (const cleanUp of cleanUps) cleanUp();
   }
 }

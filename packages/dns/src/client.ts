@@ -22,7 +22,7 @@ const MAX_CACHED_MESSAGE = 16 * 1024;
 /** Answers questions about absolute names: from the cache, by joining a query under way, or by asking. */
 export class Client {
   private readonly servers: Nameserver[];
-  private readonly inquiries = new Map<string, Inquiry>();
+  private readonly inquiries = new Map<string, { inquiry?: Inquiry }>();
   private codec: Codec | undefined;
   private rotation = 0;
 
@@ -84,15 +84,17 @@ export class Client {
 
   private inquiryFor(question: Question): Inquiry {
     const key = `${question.type} ${question.name}`;
-    let inquiry = this.inquiries.get(key);
-    if (inquiry === undefined) {
-      inquiry = new Inquiry(question, this.plan(), (answer, size = 0) => {
-        this.inquiries.delete(key);
-        if (answer && size <= MAX_CACHED_MESSAGE) this.cache.set(question, answer, performance.now());
-      });
-      this.inquiries.set(key, inquiry);
-    }
-    return inquiry;
+    const running = this.inquiries.get(key)?.inquiry;
+    if (running !== undefined) return running;
+    // The map's outgrown tables point at its former values, and would carry them into the old heap.
+    const slot: { inquiry?: Inquiry } = {};
+    slot.inquiry = new Inquiry(question, this.plan(), (answer, size = 0) => {
+      slot.inquiry = undefined;
+      this.inquiries.delete(key);
+      if (answer && size <= MAX_CACHED_MESSAGE) this.cache.set(question, answer, performance.now());
+    });
+    this.inquiries.set(key, slot);
+    return slot.inquiry;
   }
 
   private plan(): Plan {

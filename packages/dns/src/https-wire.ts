@@ -95,6 +95,8 @@ function receive(
   abandon: () => void,
 ): void {
   const refuse = (problem: string): void => {
+    // An HTTP/2 stream that has ended stays in its session until it has been read.
+    body.resume();
     abandon();
     listener.fail(Object.assign(new Error(`${problem}. Check the server's URL`), { code: 'EBADRESP' }));
   };

@@ -96,7 +96,7 @@ export class Nameserver {
         if (typeof outcome !== 'number') verdict.answered(outcome, message.length);
         // RFC 6891 §7: this is how a server from before EDNS answers it.
         else if (query.edns && (outcome === RCODE.FORMERR || outcome === RCODE.NOTIMP)) {
-          moveOn(encodeQuery(codec, question, false), channel);
+          moveOn(encodeQuery(question, false), channel);
         } else {
           const [code, meaning] = REFUSALS[outcome] ?? ['EBADRESP', `it answered with the code ${outcome}`];
           verdict.failed(this.error(question, code, meaning));
@@ -108,7 +108,7 @@ export class Nameserver {
       exchanges.push(channel.send(query, { reply, fail }));
     };
 
-    send(encodeQuery(codec, question, true), this.udp ?? this.stream);
+    send(encodeQuery(question, true), this.udp ?? this.stream);
     return {
       overdue: () => {
         this.rest();

@@ -60,7 +60,7 @@ export function createResolver(options: ResolverOptions = {}): DnsResolver {
   const conf = namedConf(options);
   const named = conf && new Client(conf, cache, connector);
   const pairs = new Pairs();
-  const pending = new Set<(error: unknown) => void>();
+  const pending = new Set<Call>();
   let client = named;
   let closed = false;
 
@@ -71,11 +71,11 @@ export function createResolver(options: ResolverOptions = {}): DnsResolver {
 
   function run<Value>(limits: Limits, name: string, work: (call: Call) => Promise<Value>): Promise<Value> {
     return operation<Value>(limits, 'dns', name, (resolve, reject) => {
-      const call = new Call(limits.deadline);
-      pending.add(reject);
+      const call = new Call(limits.deadline, reject);
+      pending.add(call);
       work(call).then(resolve, reject);
       return () => {
-        pending.delete(reject);
+        pending.delete(call);
         call.end();
       };
     });
@@ -146,7 +146,7 @@ export function createResolver(options: ResolverOptions = {}): DnsResolver {
     closed = true;
     // The channels first, or each query that ends would make room for one that waits.
     client?.close();
-    for (const reject of pending) reject(cancelled());
+    for (const call of pending) call.fail?.(cancelled());
     cache.clear();
   }
 

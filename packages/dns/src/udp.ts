@@ -3,10 +3,10 @@ import { type Channel, type Exchange, freshId, type Listener } from './channel.j
 import { isReplyTo, type Query } from './message.js';
 import type { ServerAddress } from './server-address.js';
 
-// Each query has a random port of its own (RFC 5452 §9.2) until this many are open. A socket costs
-// several times as much as a query, so beyond that a port serves a few before it is given up.
-const UNSHARED_PORTS = 4;
-const QUERIES_PER_PORT = 32;
+// Each query has a random port of its own (RFC 5452 §9.2) until this many are under way. A socket costs
+// several times as much as a query, so beyond that they share one, which is soon given up for another.
+const UNSHARED_QUERIES = 8;
+const QUERIES_PER_PORT = 64;
 // A larger burst overflows a server's receive buffer, so the rest wait for replies to make room.
 const WINDOW = 128;
 // If nothing comes back for this long, the queries in the window are slow ones and stop holding it.
@@ -17,6 +17,8 @@ interface Datagram {
   readonly listener: Listener;
   id: number;
   port: Port | undefined;
+  /** The window in which it holds a place, or -1. */
+  window: number;
 }
 
 /** A connected socket: the kernel drops what comes from any other source, and reports a closed port. */
@@ -24,22 +26,23 @@ class Port {
   readonly pending = new Map<number, Datagram>();
   uses = 0;
   private readonly socket: Socket;
+  private unsent: Datagram[] = [];
   private connected = false;
 
   constructor({ host, port }: ServerAddress) {
     const family = host.includes(':') ? 6 : 4;
     this.socket = process.getBuiltinModule('node:dgram').createSocket({
       type: `udp${family}`,
-      lookup: (address, _options, done) => done(null, address, family),
+      lookup: (address, _options, done) => process.nextTick(done, null, address, family),
     });
-    this.socket.on('error', (error) => process.nextTick(this.fail, error));
+    this.socket.on('error', this.fail);
     this.socket.on('message', (message) => {
       const sent = message.length < 2 ? undefined : this.pending.get(message.readUInt16BE(0));
       if (sent !== undefined && isReplyTo(sent.query, message)) sent.listener.reply(message, 0);
     });
     this.socket.on('connect', () => {
       this.connected = true;
-      for (const datagram of this.pending.values()) this.transmit(datagram);
+      setImmediate(this.flush);
     });
     this.socket.connect(port, host);
   }
@@ -49,7 +52,8 @@ class Port {
     datagram.port = this;
     datagram.id = freshId(this.pending);
     this.pending.set(datagram.id, datagram);
-    if (this.connected) this.transmit(datagram);
+    // Sent together after this turn of the loop, queries wake the server once rather than once each.
+    if (this.unsent.push(datagram) === 1 && this.connected) setImmediate(this.flush);
   }
 
   close(): void {
@@ -57,11 +61,16 @@ class Port {
     this.socket.close();
   }
 
-  private transmit({ query, id }: Datagram): void {
-    const bytes = Buffer.from(query.bytes);
-    bytes.writeUInt16BE(id, 0);
-    this.socket.send(bytes, this.fail);
-  }
+  private readonly flush = (): void => {
+    const unsent = this.unsent.filter((datagram) => this.pending.get(datagram.id) === datagram);
+    this.unsent = [];
+    for (const datagram of unsent) {
+      const bytes = Buffer.from(datagram.query.bytes);
+      bytes.writeUInt16BE(datagram.id, 0);
+      // A callback each is costly, and what fails one send fails the last too, or shows as an error event.
+      this.socket.send(bytes, datagram === unsent.at(-1) ? this.fail : undefined);
+    }
+  };
 
   private readonly fail = (error: Error | null): void => {
     if (!error) return;
@@ -73,19 +82,21 @@ class Port {
 export class UdpChannel implements Channel {
   private readonly ports = new Set<Port>();
   private newest: Port | undefined;
-  private readonly window = new Set<Datagram>();
+  private window = 0;
+  private inWindow = 0;
   private readonly waiting = new Set<Datagram>();
   private timer: NodeJS.Timeout | undefined;
 
   constructor(private readonly server: ServerAddress) {}
 
   send(query: Query, listener: Listener): Exchange {
-    const datagram: Datagram = { query, listener, id: 0, port: undefined };
-    if (this.window.size < WINDOW) this.launch(datagram);
+    const datagram: Datagram = { query, listener, id: 0, port: undefined, window: -1 };
+    if (this.inWindow < WINDOW) this.launch(datagram);
     else {
       this.waiting.add(datagram);
       this.timer ??= setInterval(() => {
-        this.window.clear();
+        this.window++;
+        this.inWindow = 0;
         this.fillWindow();
       }, WINDOW_PATIENCE);
     }
@@ -103,12 +114,13 @@ export class UdpChannel implements Channel {
     if (
       this.newest === undefined ||
       this.newest.uses >= QUERIES_PER_PORT ||
-      this.ports.size < UNSHARED_PORTS
+      this.inWindow < UNSHARED_QUERIES
     ) {
       this.newest = new Port(this.server);
       this.ports.add(this.newest);
     }
-    this.window.add(datagram);
+    datagram.window = this.window;
+    this.inWindow++;
     this.newest.add(datagram);
   }
 
@@ -120,7 +132,11 @@ export class UdpChannel implements Channel {
       this.ports.delete(port);
       port.close();
     }
-    if (this.window.delete(datagram)) this.timer?.refresh();
+    if (datagram.window === this.window) {
+      datagram.window = -1;
+      this.inWindow--;
+      this.timer?.refresh();
+    }
     if (this.timer === undefined) return;
     this.waiting.delete(datagram);
     this.fillWindow();
@@ -128,7 +144,7 @@ export class UdpChannel implements Channel {
 
   private fillWindow(): void {
     for (const datagram of this.waiting) {
-      if (this.window.size >= WINDOW) return;
+      if (this.inWindow >= WINDOW) return;
       this.waiting.delete(datagram);
       this.launch(datagram);
     }

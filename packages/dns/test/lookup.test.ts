@@ -26,6 +26,11 @@ describe('lookup', () => {
     await noLeaks();
   });
 
+  test('reaches a server on IPv6', async ({ skip }) => {
+    const server = await dnsServer(zone, { host: '::1' }).catch(() => skip('This machine has no IPv6.'));
+    expect(await addresses(resolverFor([server]).lookup('api.test'))).toEqual(['127.0.0.1']);
+  });
+
   test('takes IDN, a trailing dot and any letter case as one name', async () => {
     const server = await dnsServer(zone);
     const resolver = resolverFor([server]);

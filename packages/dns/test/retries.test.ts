@@ -79,6 +79,16 @@ test('SERVFAIL, REFUSED, a referral and a closed port each lead to the next serv
   await noLeaks();
 });
 
+test('a closed port fails every query of a burst at once', async () => {
+  const server = await dnsServer(silence);
+  await server.close();
+  const resolver = resolverFor([server]);
+  for (const length of [9, 10, 200]) {
+    const calls = Array.from({ length }, (_, n) => failure(() => resolver.query(`n${n}.test`)));
+    for (const { error } of await Promise.all(calls)) expect(error.code).toBe('ECONNREFUSED');
+  }
+});
+
 test('NXDOMAIN is final', async () => {
   const second = await dnsServer(zone);
   await expect(resolverFor([await dnsServer({}), second]).lookup('a.test')).rejects.toThrow(/no name a.test/);
