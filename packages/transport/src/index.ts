@@ -1,3 +1,8 @@
+export { publicOnly } from '@hawser/connect';
+export { tlsInfo } from '@hawser/tls';
+export { type AgentOptions, createAgent } from './agent.js';
+export { type Connector, type ConnectorOptions, createConnector } from './connector.js';
+export { createLookup, type Lookup } from './lookup.js';
 export { type ProxyChoice, TRANSPORT_OPTIONS, type TransportOptions } from './options.js';
 export type { Route } from './route.js';
 export { createTransport, type Transport } from './transport.js';

@@ -1,5 +1,15 @@
 import { createDialer, guardDialer } from '@hawser/connect';
-import { canonicalTarget, Deadline, type Dial, limitsOf, type Resolver } from '@hawser/core';
+import {
+  canonicalTarget,
+  Deadline,
+  type Dial,
+  hostPort,
+  limitsOf,
+  type Resolver,
+  type Target,
+  toHawserError,
+  within,
+} from '@hawser/core';
 import { type ForwardProxy, forwardProxy, type Hop, proxyDialer } from '@hawser/proxy';
 import { tlsDialer } from '@hawser/tls';
 import type { ProxyChoice, TransportOptions } from './options.js';
@@ -15,14 +25,37 @@ export interface Route {
   readonly proxied: boolean;
 }
 
+/** Holds a caller's dialer to the rules of a `Dial`, whether or not it knows them. */
+function tamed(dialer: Dial): Dial {
+  return async (target, options) => {
+    const limits = limitsOf(options);
+    const subject = hostPort(target.host, target.port);
+    try {
+      const socket = await within(
+        limits,
+        'connect',
+        subject,
+        () => dialer(target, limits),
+        (late) => late?.destroy?.(),
+      );
+      if (typeof socket?.destroy !== 'function')
+        throw new TypeError('dialer must resolve to a connected socket.');
+      return socket.listenerCount('error') > 0 ? socket : socket.on('error', () => {});
+    } catch (error) {
+      if (error instanceof TypeError || limits.signal?.aborted) throw error;
+      throw toHawserError(error, 'connect', `Could not connect to ${subject}`);
+    }
+  };
+}
+
 /** The layer beneath the proxies, for the target (`allow` applies) or for a first hop (it does not). */
 function tcpLayer(options: TransportOptions, resolver: Resolver, allow: TransportOptions['allow']): Dial {
   const { dialer, family, localAddress, socketPath } = options;
-  const tcp = dialer ?? createDialer({ resolver, family, localAddress, allow });
+  const tcp = dialer === undefined ? createDialer({ resolver, family, localAddress, allow }) : tamed(dialer);
   if (socketPath !== undefined) return (target, limits) => tcp({ ...target, socketPath }, limits);
   if (dialer === undefined || (options.dns ?? family ?? allow) === undefined) return tcp;
   // A caller's dialer knows nothing of these options, so it is given addresses.
-  return guardDialer(dialer, { resolver, family, allow: allow ?? (() => true) });
+  return guardDialer(tcp, { resolver, family, allow });
 }
 
 function refuseRemoteResolution(hops: readonly Hop[]): void {
@@ -52,7 +85,21 @@ function withConnectTimeout(dial: Dial, timeout: number | undefined): Dial {
 
 function redirected(dial: Dial, connectTo: TransportOptions['connectTo']): Dial {
   if (connectTo === undefined) return dial;
-  return async (target, options) => dial({ ...target, ...connectTo(canonicalTarget(target)) }, options);
+  return async (target, options) => dial({ ...target, ...destinationOf(connectTo, target) }, options);
+}
+
+/** Asks `connectTo`. An answer that is not understood must not mean "as the URL says". */
+export function destinationOf(
+  connectTo: NonNullable<TransportOptions['connectTo']>,
+  target: Target,
+): Target | undefined {
+  const moved = connectTo({ ...canonicalTarget(target) });
+  if (moved === undefined || moved === null) return undefined;
+  if (moved instanceof Promise) moved.catch(() => {});
+  if (moved.host === undefined && moved.port === undefined) {
+    throw new TypeError('connectTo must return { host, port } at once, or nothing.');
+  }
+  return { host: moved.host ?? target.host, port: moved.port ?? target.port };
 }
 
 export function buildRoute(options: TransportOptions, resolver: Resolver, choice: ProxyChoice): Route {

@@ -2,7 +2,7 @@ import { type Resolver, systemResolver } from '@hawser/core';
 import { createResolver, type ResolverOptions } from '@hawser/dns';
 import { proxyFromEnv } from '@hawser/proxy';
 import { checkOptions, isResolver, type ProxyChoice, type TransportOptions } from './options.js';
-import { buildRoute, type Route } from './route.js';
+import { buildRoute, destinationOf, type Route } from './route.js';
 import { SharedByValue } from './shared-by-value.js';
 
 export interface Transport {
@@ -47,7 +47,7 @@ export function createTransport(options: TransportOptions = {}): Transport {
     /** As in curl: a proxy can be sent elsewhere than the URL says only by a tunnel. */
     function tunnelIfMoved(route: Route, url: URL): Route {
       const target = { host: url.hostname.replace(/^\[|\]$/g, ''), port: Number(url.port || 80) };
-      if (connectTo?.(target) === undefined) return route;
+      if (connectTo === undefined || destinationOf(connectTo, target) === undefined) return route;
       if (!tunnels.has(route)) tunnels.set(route, { ...route, forward: undefined });
       return tunnels.get(route) as Route;
     }

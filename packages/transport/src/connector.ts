@@ -1,0 +1,75 @@
+import type { Socket } from 'node:net';
+import { canonicalTarget, checkOptionNames, HawserError, hostPort } from '@hawser/core';
+import { DEFAULT_PORTS } from './agent-plan.js';
+import { servernameFor, transportFor } from './node-options.js';
+import { TRANSPORT_OPTIONS, type TransportOptions } from './options.js';
+import { createTransport } from './transport.js';
+
+export interface ConnectorOptions extends TransportOptions {
+  /** Offers HTTP/2 in the handshake. undici does not pass its own option of this name on. */
+  allowH2?: boolean;
+}
+
+/** What undici asks for. */
+interface Destination {
+  hostname: string;
+  protocol: string;
+  port?: string | number;
+  servername?: string | null;
+  localAddress?: string | null;
+  httpSocket?: Socket;
+}
+
+/** The `connect` option of undici's Agent, Pool and Client. */
+export interface Connector {
+  (destination: Destination, callback: (...outcome: [null, Socket] | [Error, null]) => void): void;
+  /** Ends the dials under way and closes the resolver. Open connections belong to undici. */
+  close(): void;
+}
+
+// undici tells a connector of no abort, so a dial needs an end of its own. This is undici's default too.
+const CONNECT_TIMEOUT = 10_000;
+
+export function createConnector(options: ConnectorOptions = {}): Connector {
+  checkOptionNames(options, [...TRANSPORT_OPTIONS, 'allowH2'], 'createConnector');
+  const { allowH2 = false, connectTimeout = CONNECT_TIMEOUT, ...rest } = options;
+  if (typeof allowH2 !== 'boolean') throw new TypeError('allowH2 must be true or false.');
+  const base = createTransport({ ...rest, connectTimeout });
+  const alpn = allowH2 ? ['h2', 'http/1.1'] : [...(base.options.tls?.alpn ?? ['http/1.1'])];
+  const closing = new AbortController();
+
+  async function dial(destination: Destination): Promise<Socket> {
+    const { hostname, protocol, port, localAddress } = destination;
+    if (protocol !== 'http:' && protocol !== 'https:') {
+      throw new TypeError('A connector opens only http: and https: origins.');
+    }
+    if (destination.httpSocket) {
+      throw new TypeError(
+        "A connector cannot go on top of undici's ProxyAgent. Use its proxy option instead.",
+      );
+    }
+    const target = canonicalTarget({ host: hostname, port: Number(port || DEFAULT_PORTS[protocol]) });
+    const transport = transportFor(base, { localAddress: localAddress ?? undefined }, false);
+    const route = transport.route(new URL(`${protocol}//${hostPort(target.host, target.port)}`));
+    const limits = { signal: closing.signal };
+    if (protocol === 'http:') return route.dial(target, limits);
+    // undici fills this in from the Host header, so the URL's own name must not displace tls.servername.
+    const stated = destination.servername === hostname ? undefined : destination.servername || undefined;
+    return route.dialTls(
+      { ...target, servername: servernameFor(transport, target.host, stated), alpn },
+      limits,
+    );
+  }
+
+  const connect: Connector = (destination, callback) => {
+    dial(destination).then(
+      (socket) => callback(null, socket),
+      (error: Error) => callback(error, null),
+    );
+  };
+  connect.close = () => {
+    closing.abort(new HawserError('This connector has been closed. Create another.', { code: 'ERR_CLOSED' }));
+    base.close();
+  };
+  return connect;
+}
