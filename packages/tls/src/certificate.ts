@@ -1,31 +1,257 @@
-import type { X509Certificate } from 'node:crypto';
-export class Certificate {
+import type { KeyObject } from 'node:crypto';
+import { printable } from '@hawser/core';
+import { nodeCrypto } from './builtins.js';
+import { Element, INTEGER, SEQUENCE, tagged, wrapped } from './der.js';
+import { type Extensions, readExtensions } from './extensions.js';
+import { addressOf, type DistinguishedName, readName } from './names.js';
+import { toPem } from './pem.js';
+import { Recent } from './recent.js';
+import { isSignedBy, readSigned, type Signed, shortKey } from './signature.js';
+
+const DAY = 86_400_000;
+const MAX_TITLE = 100;
+
+/** An X.509 certificate. Its text is safe to print: control characters are escaped. */
+export interface Certificate {
+  /** On one line, in the certificate's order: `C=US, O=Example, CN=api.example`. */
   readonly subject: string;
   readonly issuer: string;
+  /** The DNS names and IP addresses in its subjectAltName. */
   readonly names: readonly string[];
   readonly notBefore: Date;
   readonly notAfter: Date;
+  /** Whole days from now, rounded down: negative once it has expired. */
   readonly daysLeft: number;
+  /** Lower-case hex. */
   readonly serial: string;
+  /** The fingerprint, in lower-case hex. */
   readonly sha256: string;
+  /** `sha256//BASE64` of its public key, as `pins` takes it. */
   readonly pin: string;
   readonly pem: string;
   readonly der: Buffer;
-  constructor(x: X509Certificate) {
-    this.subject = x.subject;
-    this.issuer = x.issuer;
-    this.names = (x.subjectAltName?.split(', ') ?? []).map((n) => n.slice(n.indexOf(':') + 1));
-    this.notBefore = new Date(x.validFrom);
-    this.notAfter = new Date(x.validTo);
-    this.daysLeft = Math.floor((+this.notAfter - Date.now()) / 86_400_000);
-    this.serial = x.serialNumber.toLowerCase();
-    this.sha256 = x.fingerprint256.replaceAll(':', '').toLowerCase();
-    this.pin = `sha256//${process
-      .getBuiltinModule('node:crypto')
-      .createHash('sha256')
-      .update(x.publicKey.export({ type: 'spki', format: 'der' }))
-      .digest('base64')}`;
-    this.pem = x.toString();
-    this.der = x.raw;
+}
+
+/** RFC 5280 §4.1. */
+function readFields(der: Buffer) {
+  const signed: Signed = readSigned(new Element(der).open());
+  const fields = signed.body.open();
+  const version = (fields.optional(wrapped(0))?.inner().count() ?? 0) + 1;
+  const serial = fields.take(INTEGER);
+  const algorithmsAgree = fields.take(SEQUENCE).bytes.equals(signed.algorithm.bytes);
+  const issuer = readName(fields.take(SEQUENCE));
+  const validity = fields.take(SEQUENCE).open();
+  const from = validity.take().time();
+  const to = validity.take().time();
+  const subject = readName(fields.take(SEQUENCE));
+  const publicKey = fields.take(SEQUENCE);
+  fields.optional(tagged(1));
+  fields.optional(tagged(2));
+  const extensions = fields.optional(wrapped(3));
+  const weakKey = shortKey(publicKey);
+  return {
+    signed,
+    version,
+    serial,
+    algorithmsAgree,
+    issuer,
+    from,
+    to,
+    subject,
+    publicKey,
+    weakKey,
+    extensions,
+  };
+}
+
+const SHOWN = [
+  'subject',
+  'issuer',
+  'names',
+  'notBefore',
+  'notAfter',
+  'daysLeft',
+  'serial',
+  'sha256',
+  'pin',
+] as const;
+const known = new Recent<X509>(512);
+
+/** A `Certificate` with what verification needs. Instances are shared, and work each thing out once. */
+export class X509 implements Certificate {
+  readonly #der: Buffer;
+  readonly #sha256: string;
+  #fields: ReturnType<typeof readFields> | undefined;
+  #extensions: Extensions | undefined;
+  #text: { subject: string; issuer: string; serial: string } | undefined;
+  #key: KeyObject | undefined;
+  #signers: WeakMap<X509, boolean> | undefined;
+
+  // The public getters become own properties, so that spreading or cloning a certificate keeps them.
+  static readonly #properties: PropertyDescriptorMap = Object.fromEntries(
+    [...SHOWN, 'pem', 'der'].map((name) => [
+      name,
+      { ...Object.getOwnPropertyDescriptor(this.prototype, name), enumerable: true },
+    ]),
+  );
+
+  private constructor(der: Uint8Array, sha256: string) {
+    // A copy outside the shared pool: a cached certificate must not keep other buffers alive.
+    this.#der = Buffer.allocUnsafeSlow(der.length).fill(der);
+    this.#sha256 = sha256;
+    Object.defineProperties(this, X509.#properties);
   }
+
+  /** Nothing is parsed yet: `fields` throws if this is no certificate. */
+  static from(der: Uint8Array): X509 {
+    const sha256 = nodeCrypto().createHash('sha256').update(der).digest('hex');
+    return known.obtain(sha256, () => new X509(der, sha256));
+  }
+
+  get fields(): ReturnType<typeof readFields> {
+    this.#fields ??= readFields(this.#der);
+    return this.#fields;
+  }
+
+  get extensions(): Extensions {
+    this.#extensions ??= readExtensions(this.fields.extensions);
+    return this.#extensions;
+  }
+
+  /** Undefined if OpenSSL cannot load it. */
+  get key(): KeyObject | undefined {
+    try {
+      this.#key ??= nodeCrypto().createPublicKey({
+        key: this.fields.publicKey.bytes,
+        format: 'der',
+        type: 'spki',
+      });
+    } catch {
+      return undefined;
+    }
+    return this.#key;
+  }
+
+  /** Its subject and issuer are one name. So are a root's, and those of a CA's link to its own new key. */
+  get selfIssued(): boolean {
+    return this.fields.subject.key === this.fields.issuer.key;
+  }
+
+  /** What messages call it, in quotes. */
+  get title(): string {
+    return titleOf(this.fields.subject, () => this.subject || (this.names[0] ?? this.sha256));
+  }
+
+  get issuerTitle(): string {
+    return titleOf(this.fields.issuer, () => this.issuer);
+  }
+
+  isSignedBy(issuer: X509): boolean {
+    this.#signers ??= new WeakMap();
+    const { signed, algorithmsAgree } = this.fields;
+    const verdict = this.#signers.get(issuer) ?? (algorithmsAgree && isSignedBy(signed, issuer.key));
+    this.#signers.set(issuer, verdict);
+    return verdict;
+  }
+
+  /** Whether both certify the same name and key, as a root and its cross-signed twin do. */
+  isTwinOf({ fields }: X509): boolean {
+    return (
+      this.fields.subject.key === fields.subject.key &&
+      this.fields.publicKey.bytes.equals(fields.publicKey.bytes)
+    );
+  }
+
+  isCurrent(at: number): boolean {
+    // RFC 5280 §4.1.2.5: the period includes the whole of its last second.
+    return this.fields.from <= at && at < this.fields.to + 1000;
+  }
+
+  #describe(): { subject: string; issuer: string; serial: string } {
+    if (this.#text !== undefined) return this.#text;
+    const oneLine = (name = ''): string => printable(name.replaceAll('\n', ', '));
+    try {
+      const { subject, issuer, serialNumber } = new (nodeCrypto().X509Certificate)(this.#der);
+      this.#text = { subject: oneLine(subject), issuer: oneLine(issuer), serial: serialNumber.toLowerCase() };
+    } catch {
+      // A certificate that OpenSSL cannot read must still be named in the message that refuses it.
+      const { subject, issuer, serial } = this.fields;
+      const short = ({ commonName = '' }: DistinguishedName): string => printable(`CN=${commonName}`);
+      this.#text = { subject: short(subject), issuer: short(issuer), serial: serial.integerKey() };
+    }
+    return this.#text;
+  }
+
+  get subject(): string {
+    return this.#describe().subject;
+  }
+
+  get issuer(): string {
+    return this.#describe().issuer;
+  }
+
+  get serial(): string {
+    return this.#describe().serial;
+  }
+
+  get names(): string[] {
+    return (this.extensions.altNames ?? []).flatMap(({ form, value }) => {
+      if (form === 'ip') return addressOf(value);
+      return form === 'dns' ? printable(value) : [];
+    });
+  }
+
+  get notBefore(): Date {
+    return new Date(this.fields.from);
+  }
+
+  get notAfter(): Date {
+    return new Date(this.fields.to);
+  }
+
+  get daysLeft(): number {
+    return Math.floor((this.fields.to - Date.now()) / DAY);
+  }
+
+  get sha256(): string {
+    return this.#sha256;
+  }
+
+  get pin(): string {
+    return pinOf(this.fields.publicKey.bytes);
+  }
+
+  get pem(): string {
+    return toPem('CERTIFICATE', this.#der);
+  }
+
+  get der(): Buffer {
+    return Buffer.from(this.#der);
+  }
+
+  /** Everything but the bulky `pem` and `der`. */
+  toJSON(): object {
+    return Object.fromEntries(SHOWN.map((name) => [name, this[name]]));
+  }
+
+  [Symbol.for('nodejs.util.inspect.custom')](depth: number): unknown {
+    return depth < 0 ? `[Certificate ${this.title}]` : this.toJSON();
+  }
+}
+
+function titleOf({ commonName }: DistinguishedName, otherwise: () => string): string {
+  const text = commonName || otherwise();
+  return `"${printable(text.length > MAX_TITLE ? `${text.slice(0, MAX_TITLE)}…` : text)}"`;
+}
+
+export function pinOf(publicKey: Uint8Array): string {
+  return `sha256//${nodeCrypto().createHash('sha256').update(publicKey).digest('base64')}`;
+}
+
+export function includes(list: readonly X509[], { sha256 }: X509): boolean {
+  return list.some((each) => each.sha256 === sha256);
+}
+
+export function distinct(list: readonly X509[]): X509[] {
+  return [...new Map(list.map((each) => [each.sha256, each])).values()];
 }

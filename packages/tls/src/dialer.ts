@@ -1,92 +1,29 @@
-import { X509Certificate } from 'node:crypto';
-import { isIP } from 'node:net';
-import tls from 'node:tls';
-import { createDialer } from '@hawser/connect';
-import {
-  canonicalTarget,
-  type Dial,
-  hostPort,
-  limitsOf,
-  milestones,
-  operation,
-  toHawserError,
-  within,
-} from '@hawser/core';
-import { Certificate } from './certificate.js';
-import { CertificateError } from './errors.js';
-import { INFO, type TlsInfo } from './info.js';
-import type { TlsOptions } from './options.js';
-export function tlsDialer(options: TlsOptions & { dialer?: Dial } = {}): Dial {
-  const dialer = options.dialer ?? createDialer();
-  let secureContext: tls.SecureContext | undefined;
+import type { SecureContext, TLSSocket } from 'node:tls';
+import { type CallOptions, canonicalTarget, limitsOf, type Target } from '@hawser/core';
+import { admit, connect, defaultDialer, planFor } from './connection.js';
+import { contextFor } from './context.js';
+import type { Session } from './handshake.js';
+import { checkOptionNames, TLS_OPTIONS, type TlsDialerOptions } from './options.js';
+import { Recent } from './recent.js';
+import { settingsOf } from './settings.js';
+
+const MAX_SESSIONS = 256;
+
+/** Makes a `Dial` that returns a TLS socket only once its certificate has passed every check. */
+export function tlsDialer(
+  options: TlsDialerOptions = {},
+): (target: Target, options?: CallOptions) => Promise<TLSSocket> {
+  checkOptionNames(options, [...TLS_OPTIONS, 'dialer'], 'tlsDialer');
+  const settings = settingsOf(options);
+  const { dialer = defaultDialer() } = options;
+  // Its own, so that no session crosses to other trust, another client certificate or another route.
+  const sessions = settings.resume ? new Recent<Session>(MAX_SESSIONS) : undefined;
+  let context: SecureContext | undefined;
   return async (given, call) => {
     const limits = limitsOf(call);
     const target = canonicalTarget(given);
-    const subject = hostPort(target.host, target.port);
-    const { cert, key, pfx, passphrase, minVersion, maxVersion, crl } = options;
-    const ca = options.extraCa ? [options.ca ?? tls.rootCertificates, options.extraCa].flat() : options.ca;
-    secureContext ??= tls.createSecureContext({
-      ca,
-      cert,
-      key,
-      pfx,
-      passphrase,
-      minVersion,
-      maxVersion,
-      crl,
-    } as tls.SecureContextOptions);
-    const raw = await within(
-      limits,
-      'connect',
-      subject,
-      () => dialer(target, limits),
-      (late) => late.destroy(),
-    );
-    const host = (target.servername ?? options.servername ?? target.host).replace(/\.$/, '');
-    return operation<tls.TLSSocket>(limits, 'tls', subject, (resolve, reject) => {
-      const socket = tls.connect({
-        socket: raw,
-        host,
-        servername: isIP(host) ? undefined : host,
-        secureContext,
-        rejectUnauthorized: false,
-        ALPNProtocols: target.alpn ?? options.alpn?.slice(),
-      });
-      socket.on('error', (error) =>
-        reject(toHawserError(error, 'tls', `The TLS handshake with ${subject} failed`)),
-      );
-      socket.once('secureConnect', () => {
-        const chain: Certificate[] = [];
-        for (let at = socket.getPeerCertificate(true); at?.raw; at = at.issuerCertificate) {
-          chain.push(new Certificate(new X509Certificate(at.raw)));
-          if (at.issuerCertificate === at) break;
-        }
-        const info: TlsInfo = {
-          protocol: socket.getProtocol() as string,
-          cipher: socket.getCipher().standardName,
-          alpn: socket.alpnProtocol || undefined,
-          resumed: false,
-          valid: socket.authorized,
-          sent: chain,
-          chain,
-          problems: [],
-          warnings: [],
-        };
-        Object.defineProperty(socket, INFO, { value: info });
-        Object.assign(milestones(socket), milestones(raw), { tls: performance.now() });
-        const code = String(socket.authorizationError);
-        if (socket.authorized || options.verify === false) resolve(socket);
-        else
-          reject(
-            new CertificateError(`The certificate of ${subject} was refused: ${code}`, { code, tls: info }),
-          );
-      });
-      return (failed) => {
-        if (failed) socket.destroy();
-      };
-    }).catch((error) => {
-      raw.destroy();
-      throw error;
-    });
+    context ??= contextFor(settings);
+    const plan = { ...planFor(target, settings, context, limits), sessions };
+    return admit(await connect(target, dialer, plan), plan);
   };
 }

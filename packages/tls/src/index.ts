@@ -1,5 +1,12 @@
 export type { Certificate } from './certificate.js';
+export { intermediateClosure } from './closure.js';
 export { tlsDialer } from './dialer.js';
 export { CertificateError } from './errors.js';
+export type { Problem, ProblemCode, Warning, WarningCode } from './findings.js';
+export { matchHostname } from './hostname.js';
 export { type TlsInfo, tlsInfo } from './info.js';
-export type { TlsOptions } from './options.js';
+export { type InspectOptions, inspect } from './inspect.js';
+export type { TlsDialerOptions, TlsOptions, TlsVersion } from './options.js';
+export { type Certificates, parseCertificates } from './parse.js';
+export { type StartTlsOptions, startTls } from './start-tls.js';
+export { type Verification, type VerifyChainOptions, verifyChain } from './verify-chain.js';

@@ -1,25 +1,89 @@
-import type { Dial } from '@hawser/core';
-import type { Certificate } from './certificate.js';
+import { type Dial, printable } from '@hawser/core';
 import type { TlsInfo } from './info.js';
-export type Contents = string | Uint8Array | readonly (string | Uint8Array)[];
-export type Certificates = string | Uint8Array | Certificate | readonly (string | Uint8Array | Certificate)[];
-export type TlsVersion = 'TLSv1' | 'TLSv1.1' | 'TLSv1.2' | 'TLSv1.3';
-export interface TlsOptions {
+import type { Certificates } from './parse.js';
+import type { Contents } from './pem.js';
+
+export const VERSIONS = ['TLSv1', 'TLSv1.1', 'TLSv1.2', 'TLSv1.3'] as const;
+export type TlsVersion = (typeof VERSIONS)[number];
+
+export interface TrustOptions {
+  /** Replaces the default roots. */
   ca?: Certificates;
+  /** Adds to the roots. */
   extraCa?: Certificates;
+  /** Directories whose certificates are added to the roots. The names of the files do not matter. */
   capath?: string | readonly string[];
+  /** Issuers that servers may leave out. They complete a chain, and are never trusted themselves. */
+  intermediates?: Certificates;
+  /** Revocation lists. With any, every issuer in the chain needs a current one. */
+  crl?: Contents | readonly Contents[];
+}
+
+export interface TlsOptions extends TrustOptions {
+  /** The client's certificate and its issuers. It may hold the key too. */
   cert?: Certificates;
-  key?: string | Uint8Array;
+  key?: Contents;
+  /** The client's certificate and key, as PKCS#12. */
   pfx?: Uint8Array;
+  /** Opens `key` or `pfx`. */
   passphrase?: string;
+  /** The name to ask for and to verify, in place of the host. With `''`, none is asked for. */
   servername?: string;
   alpn?: readonly string[];
   minVersion?: TlsVersion;
   maxVersion?: TlsVersion;
-  crl?: Contents;
+  /** The server's key must be one of these: `sha256//BASE64`, or a public key or certificate file's contents. */
+  pins?: Contents | readonly Contents[];
+  /** Requires a stapled OCSP response that is current, properly signed and good. */
   ocsp?: boolean;
-  pins?: string | Uint8Array | readonly (string | Uint8Array)[];
+  /** Fetches missing intermediates, through the connection's dialer or through the one given here. */
   aia?: boolean | { dialer: Dial };
-  intermediates?: Certificates;
+  /** `false` makes every handshake a full one. */
+  resume?: boolean;
+  /**
+   * `false` accepts any certificate, though `pins` and `ocsp` still hold. A function is awaited after the
+   * built-in checks have passed: `true` or `undefined` accepts, and anything else, or a throw, refuses.
+   */
   verify?: boolean | ((info: TlsInfo) => unknown);
+}
+
+export interface TlsDialerOptions extends TlsOptions {
+  /** Opens the connection beneath; a direct one by default. */
+  dialer?: Dial;
+}
+
+export const CALL_OPTIONS = ['timeout', 'deadline', 'signal'];
+export const TRUST_OPTIONS = ['ca', 'extraCa', 'capath', 'intermediates', 'crl'];
+export const TLS_OPTIONS = [
+  ...TRUST_OPTIONS,
+  ...['cert', 'key', 'pfx', 'passphrase', 'servername', 'alpn', 'minVersion', 'maxVersion'],
+  ...['pins', 'ocsp', 'aia', 'resume', 'verify'],
+];
+
+const NODE_NAMES = new Map([
+  ['rejectUnauthorized', 'verify'],
+  ['checkServerIdentity', 'verify'],
+  ['ALPNProtocols', 'alpn'],
+  ['requestOCSP', 'ocsp'],
+]);
+
+/** A misspelled option must not leave a connection less protected than its author believes. */
+export function checkOptionNames(options: unknown, known: readonly string[], owner: string): void {
+  if (typeof options !== 'object' || options === null || Array.isArray(options)) {
+    throw new TypeError(`The options of ${owner} must be an object.`);
+  }
+  const unknown = Object.keys(options).find((name) => !known.includes(name));
+  if (unknown === undefined) return;
+  const meant = known.find(
+    (name) => name === NODE_NAMES.get(unknown) || name.toLowerCase() === unknown.toLowerCase(),
+  );
+  const remedy = meant === undefined ? `It takes ${known.join(', ')}.` : `Use ${meant}.`;
+  throw new TypeError(`${owner} has no option "${printable(unknown)}". ${remedy}`);
+}
+
+/** Reads an `at` option. */
+export function timeOf(at: unknown = Date.now()): number {
+  const time = at instanceof Date || typeof at === 'number' ? new Date(at).getTime() : Number.NaN;
+  if (Number.isNaN(time)) throw new TypeError('at must be a valid Date, or milliseconds since 1970.');
+  return time;
 }

@@ -1,0 +1,77 @@
+import { type Dial, type Limits, printable, TimeoutError } from '@hawser/core';
+import type { X509 } from './certificate.js';
+import { download } from './download.js';
+import { scanCertificates } from './parse.js';
+import { Recent } from './recent.js';
+import type { Verdict } from './verdict.js';
+
+const MAX_DEPTH = 4;
+const MAX_URLS = 3;
+const MAX_CERTIFICATES = 32;
+const KEEP_FOR = 3_600_000;
+
+// Kept for each dialer: what one route and policy may fetch, another may not.
+const caches = new WeakMap<Dial, Recent<{ certificates: X509[]; until: number }>>();
+
+async function fetchIssuers(certificate: X509, url: string, dialer: Dial, limits: Limits): Promise<X509[]> {
+  const cache = caches.get(dialer) ?? new Recent(128);
+  caches.set(dialer, cache);
+  const hasIssuer = (list: X509[]): boolean =>
+    list.some(
+      (each) => each.fields.subject.key === certificate.fields.issuer.key && certificate.isSignedBy(each),
+    );
+  const cached = cache.get(url);
+  if (cached && cached.until > performance.now() && hasIssuer(cached.certificates))
+    return cached.certificates;
+  const certificates = scanCertificates(await download(url, dialer, limits), false).slice(
+    0,
+    MAX_CERTIFICATES,
+  );
+  if (!hasIssuer(certificates)) throw new Error("the reply does not hold the issuer's certificate");
+  return cache.set(url, { certificates, until: performance.now() + KEEP_FOR }).certificates;
+}
+
+/** The issuers from the first URL that has them (RFC 5280 §4.2.2.1), or why there are none. */
+async function issuersOf(certificate: X509, dialer: Dial, limits: Limits): Promise<X509[] | string> {
+  const urls = (certificate.extensions.issuerUrls ?? []).filter((url) => /^http:/i.test(url));
+  let fault = `${certificate.title} gives no http: URL for its issuer`;
+  for (const url of urls.slice(0, MAX_URLS)) {
+    try {
+      return await fetchIssuers(certificate, url, dialer, limits);
+    } catch (error) {
+      if (limits.signal?.aborted || (error instanceof TimeoutError && limits.deadline?.remaining() === 0))
+        throw error;
+      const reason = error instanceof Error ? error.message : String(error);
+      fault = printable(
+        `${url.replace(/\/\/[^/]*@/, '//').slice(0, 200)} failed: ${reason.replace(/\.$/, '')}`,
+      );
+    }
+  }
+  return fault;
+}
+
+/** Whether the chain ends at a certificate whose issuer might be fetched. */
+export function lacksIssuer(verdict: Verdict): boolean {
+  if (verdict.peer.refusal === undefined) return false;
+  return !verdict.path.anchored && !(verdict.chain.at(-1) as X509).selfIssued;
+}
+
+/**
+ * Fetches issuers until the chain reaches an anchor or a root. `judge` gives the verdict with what has been
+ * fetched so far. `fault` says why the chain is still incomplete.
+ */
+export async function completeChain(
+  first: Verdict,
+  judge: (fetched: readonly X509[]) => Verdict,
+  dialer: Dial,
+  limits: Limits,
+): Promise<{ verdict: Verdict; fault?: string }> {
+  let verdict = first;
+  for (let depth = 0; lacksIssuer(verdict); depth++) {
+    if (depth === MAX_DEPTH) return { verdict, fault: `more than ${MAX_DEPTH} issuers are missing` };
+    const found = await issuersOf(verdict.chain.at(-1) as X509, dialer, limits);
+    if (typeof found === 'string') return { verdict, fault: found };
+    verdict = judge([...verdict.peer.fetched, ...found]);
+  }
+  return { verdict };
+}

@@ -1,0 +1,141 @@
+export const BOOLEAN = 0x01;
+export const INTEGER = 0x02;
+export const BIT_STRING = 0x03;
+export const OCTET_STRING = 0x04;
+export const SEQUENCE = 0x30;
+const OBJECT_IDENTIFIER = 0x06;
+const UTC_TIME = 0x17;
+const GENERALIZED_TIME = 0x18;
+const CONSTRUCTED = 0x20;
+const MAX_INDEFINITE_DEPTH = 16;
+
+/** The tag of `[number]` around other elements. */
+export const wrapped = (number: number): number => 0xa0 | number;
+/** The tag of `[number]` in place of a simple value's own. */
+export const tagged = (number: number): number => 0x80 | number;
+
+/** One ASN.1 element (X.690 §8.1), as a view of its bytes. What is inside is read only when asked for. */
+export class Element {
+  readonly tag: number;
+  /** With its tag and length. */
+  readonly bytes: Buffer;
+  readonly content: Buffer;
+
+  /** Reads the element that starts at `from`, and throws if it is malformed. */
+  constructor(source: Buffer, from = 0, depth = 0) {
+    const tag = source[from];
+    const size = source[from + 1];
+    if (tag === undefined || size === undefined) throw new Error('it is cut short');
+    if ((tag & 0x1f) === 0x1f || size > 0x84) throw new Error('it is not DER');
+    let start = from + 2;
+    let end = start + size;
+    let trailer = 0;
+    if (size === 0x80) {
+      // §8.1.3.6: the indefinite form is not DER, but Java and Windows write PKCS#7 with it.
+      if (!(tag & CONSTRUCTED) || depth === MAX_INDEFINITE_DEPTH) throw new Error('it is not DER');
+      for (end = start; source[end] !== 0; ) end += new Element(source, end, depth + 1).bytes.length;
+      trailer = 2;
+    } else if (size > 0x80) {
+      start += size - 0x80;
+      end = start > source.length ? start : start + source.readUIntBE(from + 2, size - 0x80);
+    }
+    if (end + trailer > source.length) throw new Error('it is cut short');
+    this.tag = tag;
+    this.bytes = source.subarray(from, end + trailer);
+    this.content = source.subarray(start, end);
+  }
+
+  *[Symbol.iterator](): Generator<Element> {
+    if (!(this.tag & CONSTRUCTED)) throw new Error('a list is missing');
+    for (let at = 0; at < this.content.length; ) {
+      const child = new Element(this.content, at);
+      at += child.bytes.length;
+      yield child;
+    }
+  }
+
+  /** A cursor over the elements inside. */
+  open(): Cursor {
+    return new Cursor([...this]);
+  }
+
+  /** The element that an explicit tag or a string of bytes holds. */
+  inner(): Element {
+    return new Element(this.tag === BIT_STRING ? this.bits() : this.content);
+  }
+
+  boolean(): boolean {
+    return this.content.some((byte) => byte !== 0);
+  }
+
+  /** A count, such as a path length. */
+  count(): number {
+    if ((this.content[0] ?? 0x80) & 0x80) throw new Error('a count is negative');
+    return this.content.reduce((sum, byte) => sum * 256 + byte, 0);
+  }
+
+  /** An integer of any size, in a form that only an equal integer has. */
+  integerKey(): string {
+    return this.content.toString('hex').replace(/^(?:00(?=[0-7]|00))+/, '');
+  }
+
+  /** A BIT STRING's bytes, without the count of unused bits. */
+  bits(): Buffer {
+    return this.content.subarray(1);
+  }
+
+  oid(): string {
+    if (this.tag !== OBJECT_IDENTIFIER) throw new Error('an identifier is missing');
+    const arcs: number[] = [];
+    let arc = 0;
+    for (const byte of this.content) {
+      arc = arc * 128 + (byte & 0x7f);
+      if (byte & 0x80) continue;
+      if (arcs.length > 0) arcs.push(arc);
+      else if (arc < 80) arcs.push(Math.floor(arc / 40), arc % 40);
+      else arcs.push(2, arc - 80);
+      arc = 0;
+    }
+    return arcs.join('.');
+  }
+
+  get isTime(): boolean {
+    return this.tag === UTC_TIME || this.tag === GENERALIZED_TIME;
+  }
+
+  /** Milliseconds since 1970. */
+  time(): number {
+    let text = this.content.toString('latin1');
+    // RFC 5280 §4.1.2.5.1: two-digit years run from 1950 to 2049.
+    if (this.tag === UTC_TIME) text = (text < '50' ? '20' : '19') + text;
+    const parts = /^(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(\d\d)?(?:\.\d+)?(Z|[+-]\d{4})$/.exec(text) ?? [];
+    const [, year, month, day, hour, minute, second = '00', zone] = parts;
+    const time = Date.parse(`${year}-${month}-${day}T${hour}:${minute}:${second}${zone}`);
+    if (!this.isTime || zone === undefined || Number.isNaN(time)) throw new Error('a date is malformed');
+    return time;
+  }
+}
+
+/** Takes the fields of a SEQUENCE in order. */
+export class Cursor {
+  readonly #elements: Element[];
+  #at = 0;
+
+  constructor(elements: Element[]) {
+    this.#elements = elements;
+  }
+
+  /** The next field, which must be there, and have this tag if one is given. */
+  take(tag?: number): Element {
+    const next = this.optional((element) => tag === undefined || element.tag === tag);
+    if (next === undefined) throw new Error('a field is missing');
+    return next;
+  }
+
+  optional(wanted: number | ((element: Element) => boolean)): Element | undefined {
+    const next = this.#elements[this.#at];
+    if (next === undefined || !(typeof wanted === 'number' ? next.tag === wanted : wanted(next))) return;
+    this.#at++;
+    return next;
+  }
+}

@@ -1,0 +1,126 @@
+import { BOOLEAN, type Element, INTEGER, OCTET_STRING, tagged, wrapped } from './der.js';
+import { type GeneralName, readGeneralName } from './names.js';
+
+const CA_ISSUERS = '1.3.6.1.5.5.7.48.2';
+
+/** The bits of keyUsage (RFC 5280 §4.2.1.3). */
+export const KeyUsage = { sign: 0x80, encipher: 0x20, agree: 0x08, signCertificates: 0x04, signCrls: 0x02 };
+
+/** The purposes of extKeyUsage (§4.2.1.12). */
+export const Purpose = {
+  server: '1.3.6.1.5.5.7.3.1',
+  client: '1.3.6.1.5.5.7.3.2',
+  ocsp: '1.3.6.1.5.5.7.3.9',
+  any: '2.5.29.37.0',
+};
+
+/** What a certificate's extensions say. A field is absent where its extension is. */
+export interface Extensions {
+  isCa?: boolean;
+  pathLength?: number;
+  keyUsage?: number;
+  purposes?: string[];
+  altNames?: GeneralName[];
+  keyId?: string;
+  issuerKeyId?: string;
+  permitted?: GeneralName[];
+  excluded?: GeneralName[];
+  issuerUrls?: string[];
+  crlPoints?: GeneralName[];
+  /** What the certificate depends on, and this package does not implement. */
+  unsupported?: string;
+  malformed?: string;
+}
+
+export interface Extension {
+  id: string;
+  critical: boolean;
+  value: Element;
+}
+
+export function listExtensions(list: Element | undefined): Extension[] {
+  return [...(list ?? [])].map((extension) => {
+    const fields = extension.open();
+    const id = fields.take().oid();
+    return { id, critical: fields.optional(BOOLEAN)?.boolean() ?? false, value: fields.take(OCTET_STRING) };
+  });
+}
+
+/** The full names in the `[0] DistributionPointName` of a certificate or a CRL. */
+export function pointNames(point: Element | undefined): GeneralName[] {
+  const name = point?.inner();
+  return name?.tag === wrapped(0) ? [...name].map(readGeneralName) : [];
+}
+
+function nameConstraints(value: Element): Extensions {
+  const fields = value.open();
+  const found: Extensions = {};
+  const subtrees = (list: Element | undefined): GeneralName[] =>
+    [...(list ?? [])].map((subtree) => {
+      const parts = subtree.open();
+      const base = readGeneralName(parts.take());
+      if (parts.optional(tagged(0))?.count() || parts.optional(tagged(1))) {
+        found.unsupported = 'a name constraint with a minimum or a maximum';
+      }
+      return base;
+    });
+  found.permitted = subtrees(fields.optional(wrapped(0)));
+  found.excluded = subtrees(fields.optional(wrapped(1)));
+  return found;
+}
+
+const READERS: Record<string, (value: Element) => Extensions> = {
+  '2.5.29.14': (value) => ({ keyId: value.content.toString('hex') }),
+  '2.5.29.15': (value) => ({ keyUsage: value.bits()[0] ?? 0 }),
+  '2.5.29.17': (value) => ({ altNames: [...value].map(readGeneralName) }),
+  '2.5.29.19': (value) => {
+    const fields = value.open();
+    return {
+      isCa: fields.optional(BOOLEAN)?.boolean() ?? false,
+      pathLength: fields.optional(INTEGER)?.count(),
+    };
+  },
+  '2.5.29.30': nameConstraints,
+  '2.5.29.31': (value) => ({
+    crlPoints: [...value].flatMap((point) => pointNames(point.open().optional(wrapped(0)))),
+  }),
+  // §6.1: where any policy will do and none is required, certificatePolicies cannot change the verdict.
+  '2.5.29.32': () => ({}),
+  '2.5.29.35': (value) => ({ issuerKeyId: value.open().optional(tagged(0))?.content.toString('hex') }),
+  '2.5.29.36': () => ({ unsupported: 'policy constraints' }),
+  '2.5.29.37': (value) => ({ purposes: [...value].map((purpose) => purpose.oid()) }),
+  '1.3.6.1.5.5.7.1.1': (value) => ({
+    issuerUrls: [...value].flatMap((access) => {
+      const fields = access.open();
+      const method = fields.take().oid();
+      const location = readGeneralName(fields.take());
+      return method === CA_ISSUERS && location.form === 'uri' ? [location.value] : [];
+    }),
+  }),
+};
+
+/** Never throws: a certificate with a broken extension can still be shown, and is marked `malformed`. */
+export function readExtensions(list: Element | undefined): Extensions {
+  const found: Extensions = {};
+  const seen = new Set<string>();
+  let extensions: Extension[];
+  try {
+    extensions = listExtensions(list?.inner());
+  } catch {
+    return { malformed: 'a malformed list of extensions', altNames: [] };
+  }
+  for (const { id, critical, value } of extensions) {
+    const read = READERS[id];
+    if (seen.has(id)) found.malformed = `the extension ${id} twice`;
+    seen.add(id);
+    try {
+      if (read !== undefined) Object.assign(found, read(value.inner()));
+      else if (critical) found.unsupported = `the critical extension ${id}`;
+    } catch {
+      found.malformed = `a malformed extension ${id}`;
+      // Names that cannot be read must not let the common name stand in for them.
+      if (id === '2.5.29.17') found.altNames = [];
+    }
+  }
+  return found;
+}

@@ -1,0 +1,44 @@
+import { HawserError, printable } from '@hawser/core';
+
+const ADVICE: [code: RegExp, advice: string][] = [
+  [
+    /WRONG_VERSION_NUMBER|PACKET_LENGTH_TOO_LONG|UNEXPECTED_MESSAGE/,
+    'It does not seem to speak TLS: check the port and the scheme.',
+  ],
+  [
+    /PROTOCOL_VERSION|UNSUPPORTED_PROTOCOL|NO_PROTOCOLS/,
+    'There is no TLS version in common: check minVersion and maxVersion.',
+  ],
+  [/NO_APPLICATION_PROTOCOL/, 'It speaks none of the protocols in alpn.'],
+  [/UNRECOGNIZED_NAME/, 'It does not serve this name: check the host and servername.'],
+  [
+    /ALERT_(?:UNKNOWN_CA|\w*CERTIFICATE)/,
+    'It wants a client certificate that it trusts: check cert and key, or pfx.',
+  ],
+  [
+    /HANDSHAKE_FAILURE/,
+    'It may want a client certificate, another servername, or ciphers that are not offered.',
+  ],
+  [
+    /^ECONNRESET$|^EPIPE$/,
+    'Check that it speaks TLS on this port, and whether it wants a client certificate.',
+  ],
+];
+
+/** Keeps the code, and replaces OpenSSL's error stack with its reason and what to do. */
+export function handshakeError(cause: unknown, subject: string): HawserError {
+  if (cause instanceof HawserError) return cause;
+  const {
+    code = 'ERR_TLS_HANDSHAKE',
+    reason,
+    message,
+  } = cause as NodeJS.ErrnoException & { reason?: string };
+  const advice = ADVICE.find(([pattern]) => pattern.test(code))?.[1] ?? '';
+  const text = `The TLS handshake with ${subject} failed: ${printable(reason ?? message)}. ${advice}`;
+  return new HawserError(text.trimEnd(), { code, phase: 'tls', cause });
+}
+
+export function closedEarly(subject: string): HawserError {
+  const message = `The connection to ${subject} closed before the TLS handshake was done. Check that it speaks TLS on this port.`;
+  return new HawserError(message, { code: 'ECONNRESET', phase: 'tls' });
+}

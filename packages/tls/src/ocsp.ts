@@ -1,0 +1,99 @@
+import { nodeCrypto } from './builtins.js';
+import { X509 } from './certificate.js';
+import { BIT_STRING, Element, INTEGER, OCTET_STRING, SEQUENCE, tagged, wrapped } from './der.js';
+import { listExtensions, Purpose } from './extensions.js';
+import { finding, formatTime, type Problem } from './findings.js';
+import { HASHES, isSignedBy, readSigned } from './signature.js';
+
+const BASIC_RESPONSE = '1.3.6.1.5.5.7.48.1.1';
+const CLOCK_SKEW = 5 * 60_000;
+/** For a response that does not say when the next one is due. */
+const MAX_AGE = 7 * 86_400_000;
+const MAX_RESPONDERS = 8;
+
+type Status = { revokedAt: number } | { fault: string } | 'good';
+
+/** RFC 6960 §4.1.1. */
+function identifies(certificateId: Element, leaf: X509, issuer: X509): boolean {
+  const fields = certificateId.open();
+  const hash = HASHES[fields.take(SEQUENCE).inner().oid()];
+  if (hash === undefined) return false;
+  const digest = (bytes: Buffer): Buffer => nodeCrypto().createHash(hash).update(bytes).digest();
+  const key = issuer.fields.publicKey.open();
+  key.take();
+  return (
+    fields.take(OCTET_STRING).content.equals(digest(leaf.fields.issuer.der)) &&
+    fields.take(OCTET_STRING).content.equals(digest(key.take(BIT_STRING).bits())) &&
+    fields.take(INTEGER).integerKey() === leaf.fields.serial.integerKey()
+  );
+}
+
+/** §4.2.2.2: the CA answers itself, or through a certificate that it issued for the purpose. */
+function mayAnswerFor(responder: X509, issuer: X509, at: number): boolean {
+  const { purposes = [], unsupported, malformed } = responder.extensions;
+  return (
+    purposes.includes(Purpose.ocsp) &&
+    (unsupported ?? malformed) === undefined &&
+    responder.isCurrent(at) &&
+    responder.isSignedBy(issuer)
+  );
+}
+
+function hasCritical(extensions: Element | undefined): boolean {
+  return listExtensions(extensions?.inner()).some(({ critical }) => critical);
+}
+
+/** §4.2.1. Throws if the response is malformed. */
+function readStatus(staple: Buffer, leaf: X509, issuer: X509, at: number): Status {
+  const outer = new Element(staple).open();
+  const outcome = outer.take().count();
+  if (outcome !== 0) return { fault: `is the responder's error ${outcome}` };
+  const typed = outer.take(wrapped(0)).inner().open();
+  if (typed.take().oid() !== BASIC_RESPONSE) return { fault: 'is of an unknown type' };
+  const envelope = typed.take(OCTET_STRING).inner().open();
+  const signed = readSigned(envelope);
+  const responders = [...(envelope.optional(wrapped(0))?.inner() ?? [])]
+    .slice(0, MAX_RESPONDERS)
+    .map(({ bytes }) => X509.from(bytes))
+    .filter((responder) => mayAnswerFor(responder, issuer, at));
+  if (![issuer, ...responders].some(({ key }) => isSignedBy(signed, key))) {
+    return { fault: `is not signed by ${issuer.title} or by a responder that it appointed` };
+  }
+  const data = signed.body.open();
+  data.optional(wrapped(0));
+  data.take();
+  data.take().time();
+  const answer = [...data.take(SEQUENCE)].find((each) => identifies(each.inner(), leaf, issuer))?.open();
+  if (answer === undefined) return { fault: 'is about another certificate' };
+  answer.take();
+  const status = answer.take();
+  const from = answer.take().time();
+  const to = answer.optional(wrapped(0))?.inner().time() ?? from + MAX_AGE;
+  if (status.tag === wrapped(1)) return { revokedAt: status.inner().time() };
+  if (status.tag !== tagged(0)) return { fault: 'says that the responder does not know it' };
+  if (hasCritical(data.optional(wrapped(1))) || hasCritical(answer.optional(wrapped(1)))) {
+    return { fault: 'has an unknown critical extension' };
+  }
+  if (from > at + CLOCK_SKEW) return { fault: `is not valid until ${formatTime(from)}` };
+  return to < at - CLOCK_SKEW ? { fault: `expired on ${formatTime(to)}` } : 'good';
+}
+
+/** Only a current, properly signed response that calls the leaf good gives no problem. */
+export function checkStaple(staple: Buffer | undefined, chain: readonly X509[], at: number): Problem[] {
+  const [leaf, issuer] = chain as [X509, X509?];
+  let status: Status;
+  try {
+    if (staple === undefined) status = { fault: 'is missing' };
+    else if (issuer === undefined) status = { fault: "cannot be checked without the issuer's certificate" };
+    else status = readStatus(staple, leaf, issuer, at);
+  } catch (error) {
+    status = { fault: `is malformed (${(error as Error).message})` };
+  }
+  if (status === 'good') return [];
+  if ('revokedAt' in status) {
+    const message = `${leaf.title} was revoked on ${formatTime(status.revokedAt)}, says the stapled OCSP response. It must be replaced.`;
+    return [finding('revoked', leaf, message)];
+  }
+  const message = `The stapled OCSP response for ${leaf.title} ${status.fault}. Have the server staple a current one, or leave out ocsp.`;
+  return [finding('revocation-unknown', leaf, message)];
+}

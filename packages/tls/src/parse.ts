@@ -1,0 +1,105 @@
+import { type Certificate, X509 } from './certificate.js';
+import { Element, SEQUENCE, wrapped } from './der.js';
+import { badInput, type InputCode } from './errors.js';
+import { Purpose } from './extensions.js';
+import { type Block, type Contents, readBlocks } from './pem.js';
+
+/** PEM, DER or PKCS#7 contents, a parsed certificate, or a list of these. */
+export type Certificates = Contents | Certificate | readonly (Contents | Certificate)[];
+
+const SIGNED_DATA = '1.2.840.113549.1.7.2';
+const LABELS = /^(?:(?:X509 |TRUSTED )?CERTIFICATE|PKCS7|PKCS #7 SIGNED DATA|CMS)$/;
+
+/** The contents that an option holds, as a list. */
+export function contentsOf(given: unknown, name: string): Contents[] {
+  return (Array.isArray(given) ? given : [given]).map((item) => {
+    const contents = item?.der ?? item;
+    if (typeof contents === 'string' || contents instanceof Uint8Array) return contents;
+    throw new TypeError(`${name} must be a file's contents, as a string or a Buffer, or an array of them.`);
+  });
+}
+
+/** RFC 5652 §5.1. */
+function unpack(bundle: Element): Element[] {
+  const outer = bundle.open();
+  if (outer.take().oid() !== SIGNED_DATA) throw new Error('it is PKCS#7 of another kind');
+  const certificates = [...outer.take(wrapped(0)).inner()].find(({ tag }) => tag === wrapped(0));
+  return [...(certificates ?? [])].filter(({ tag }) => tag === SEQUENCE);
+}
+
+/** OpenSSL's TRUSTED CERTIFICATE is followed by the purposes for which it is trusted, and distrusted. */
+function trustedForServers(settings: Element): boolean {
+  const fields = settings.open();
+  const covers = (list: Element): boolean =>
+    [...list].some((purpose) => [Purpose.server, Purpose.any].includes(purpose.oid()));
+  const trusted = fields.optional(SEQUENCE);
+  const rejected = fields.optional(wrapped(0));
+  return (trusted === undefined || covers(trusted)) && (rejected === undefined || !covers(rejected));
+}
+
+function certificatesOf({ label, der }: Block, asAnchors: boolean): X509[] {
+  const elements: Element[] = [];
+  for (let at = 0; der[at] === SEQUENCE; at += (elements.at(-1) as Element).bytes.length) {
+    elements.push(new Element(der, at));
+  }
+  if (elements.length === 0) throw new Error('it is not DER');
+  if (label === 'TRUSTED CERTIFICATE') {
+    const [settings] = elements.splice(1);
+    if (asAnchors && settings !== undefined && !trustedForServers(settings)) return [];
+  }
+  return elements
+    .flatMap((element) => (element.inner().tag === SEQUENCE ? element : unpack(element)))
+    .map(({ bytes }) => {
+      const certificate = X509.from(bytes);
+      // Reading the fields throws now if they are malformed, and not in the middle of a verification.
+      void certificate.fields;
+      return certificate;
+    });
+}
+
+/** Every certificate in `contents`. What is damaged is reported to `damaged`, which may throw. */
+export function scanCertificates(
+  contents: Contents,
+  asAnchors: boolean,
+  damaged: (fault: string) => void = () => {},
+): X509[] {
+  return readBlocks(contents, damaged).flatMap((block, index) => {
+    if (block.label !== undefined && !LABELS.test(block.label)) return [];
+    try {
+      return certificatesOf(block, asAnchors);
+    } catch (error) {
+      const what = block.label === undefined ? 'its DER' : `PEM block ${index + 1}`;
+      damaged(`${what} is not a certificate (${(error as Error).message})`);
+      return [];
+    }
+  });
+}
+
+/** Says what contents are that were expected to hold something else. It never quotes them. */
+export function whatInstead(contents: Contents): string {
+  if (contents.length === 0) return 'it is empty';
+  const labels = new Set(readBlocks(contents, () => {}).map(({ label }) => label ?? 'DER of another kind'));
+  if (labels.size > 0) return `it has only ${[...labels].slice(0, 4).join(', ')}`;
+  const isPath = typeof contents === 'string' && contents.length < 300 && !contents.includes('\n');
+  return isPath ? "it looks like a file's name, and not its contents" : 'it is neither PEM nor DER';
+}
+
+/** Reads the option `name`. Each item must hold a certificate, and none may be damaged. */
+export function readCertificates(given: unknown, name: string, code: InputCode): X509[] {
+  return contentsOf(given, name).flatMap((contents, index) => {
+    const refuse = (fault: string): never => {
+      const where = Array.isArray(given) && given.length > 1 ? `${name}[${index}]` : name;
+      throw badInput(
+        code,
+        `No usable certificate in ${where}: ${fault}. Give the contents of a PEM, DER or PKCS#7 file.`,
+      );
+    };
+    const found = scanCertificates(contents, code === 'ERR_TLS_BAD_CA', refuse);
+    return found.length > 0 ? found : refuse(whatInstead(contents));
+  });
+}
+
+/** Reads every certificate in PEM, DER or PKCS#7 contents, in order. Throws a `TypeError` if there is none. */
+export function parseCertificates(contents: Certificates): Certificate[] {
+  return readCertificates(contents, 'the contents', 'ERR_TLS_BAD_CERTIFICATE');
+}

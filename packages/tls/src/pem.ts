@@ -1,0 +1,64 @@
+import { decodeTextFile } from '@hawser/core';
+
+/** A file's contents: PEM as text or bytes, or DER. */
+export type Contents = string | Uint8Array;
+
+export interface Block {
+  /** Such as `CERTIFICATE`. Undefined for bare DER, which does not say what it is. */
+  label: string | undefined;
+  /** RFC 1421 fields, with which a traditional key says how it is encrypted. */
+  headers: string[];
+  der: Buffer;
+}
+
+const BOUNDARY = /-----(BEGIN|END) ([A-Z0-9 #]{1,40})-----/g;
+const HEADER = /^[ \t]*(?:Proc-Type|DEK-Info):.*$/gm;
+const BASE64 = /^[A-Za-z0-9+/]+={0,2}$/;
+
+export function toPem(label: string, der: Buffer, headers: readonly string[] = []): string {
+  const head = headers.length > 0 ? `${headers.join('\n')}\n\n` : '';
+  const body = der.toString('base64').replace(/.{1,64}/g, '$&\n');
+  return `-----BEGIN ${label}-----\n${head}${body}-----END ${label}-----\n`;
+}
+
+function decodeBase64(text: string): Buffer | undefined {
+  // A literal \n is what PEM becomes on its way through JSON or an environment variable.
+  const compact = text.replace(/\s+|\\[rn]/g, '');
+  return BASE64.test(compact) ? Buffer.from(compact, 'base64') : undefined;
+}
+
+/** A SEQUENCE with a long length, which no UTF-8 text starts with, or with a short one that fits exactly. */
+function isDer(bytes: Uint8Array): boolean {
+  const [tag, size = 0] = bytes;
+  return tag === 0x30 && ((size >= 0x80 && size <= 0x84) || size === bytes.length - 2);
+}
+
+/**
+ * Splits contents into their blocks (RFC 7468), ignoring any text between them. A damaged block is
+ * reported to `damaged`, which may throw.
+ */
+export function readBlocks(contents: Contents, damaged: (fault: string) => void): Block[] {
+  if (typeof contents !== 'string' && isDer(contents)) {
+    return [{ label: undefined, headers: [], der: Buffer.from(contents) }];
+  }
+  const text = typeof contents === 'string' ? contents.replace(/\r\n?/g, '\n') : decodeTextFile(contents);
+  const blocks: Block[] = [];
+  const report = (at: number, fault: string): void =>
+    damaged(`the PEM block at line ${text.slice(0, at).split('\n').length} ${fault}`);
+  let open: RegExpExecArray | undefined;
+  for (const boundary of text.matchAll(BOUNDARY)) {
+    const [, edge, label] = boundary;
+    if (edge === 'END' && open !== undefined && open[2] === label) {
+      const body = text.slice(open.index + open[0].length, boundary.index);
+      const der = decodeBase64(body.replace(HEADER, ''));
+      if (der === undefined) report(open.index, 'is not base64');
+      else blocks.push({ label, headers: body.match(HEADER)?.map((line) => line.trim()) ?? [], der });
+    } else if (open !== undefined) report(open.index, 'has no END line');
+    else if (edge === 'END') report(boundary.index, 'has no BEGIN line');
+    open = edge === 'BEGIN' ? boundary : undefined;
+  }
+  if (open !== undefined) report(open.index, 'has no END line');
+  if (blocks.length > 0) return blocks;
+  const bare = decodeBase64(text);
+  return bare !== undefined && isDer(bare) ? [{ label: undefined, headers: [], der: bare }] : [];
+}

@@ -1,0 +1,83 @@
+import type { Dial } from '@hawser/core';
+import { type Crl, readCrls } from './crl.js';
+import { referenceName } from './hostname.js';
+import { type Identity, identityOf } from './identity.js';
+import { type TlsDialerOptions, type TlsOptions, type TlsVersion, VERSIONS } from './options.js';
+import { readPins } from './pins.js';
+import { type Trust, trustOf } from './trust.js';
+
+/** Options that have been checked and read. */
+export interface Settings {
+  readonly trust: Trust;
+  readonly identity: Identity | undefined;
+  readonly crls: readonly Crl[] | undefined;
+  readonly pins: readonly string[] | undefined;
+  readonly servername: string | undefined;
+  readonly alpn: string[] | undefined;
+  readonly minVersion: TlsVersion | undefined;
+  readonly maxVersion: TlsVersion | undefined;
+  readonly ocsp: boolean;
+  readonly resume: boolean;
+  readonly aia: boolean | Dial;
+  readonly verify: NonNullable<TlsOptions['verify']>;
+}
+
+export function checkServername(servername: unknown): string | undefined {
+  if (servername === undefined || servername === '') return servername;
+  if (typeof servername !== 'string') throw new TypeError('servername must be a host name, as a string.');
+  return referenceName(servername);
+}
+
+export function checkAlpn(alpn: unknown): string[] | undefined {
+  if (alpn === undefined) return undefined;
+  const fits = (name: unknown): boolean =>
+    typeof name === 'string' && name !== '' && Buffer.byteLength(name) < 256;
+  if (Array.isArray(alpn) && alpn.every(fits)) return [...alpn];
+  throw new TypeError(
+    "alpn must be an array of protocol names of 1 to 255 bytes, such as ['h2', 'http/1.1'].",
+  );
+}
+
+function checkVersions({ minVersion, maxVersion }: TlsOptions): Pick<Settings, 'minVersion' | 'maxVersion'> {
+  for (const [name, version] of Object.entries({ minVersion, maxVersion })) {
+    if (version !== undefined && !VERSIONS.includes(version)) {
+      throw new TypeError(`${name} must be one of ${VERSIONS.join(', ')}.`);
+    }
+  }
+  if (maxVersion === undefined) return { minVersion, maxVersion };
+  if (minVersion !== undefined && minVersion > maxVersion) {
+    throw new TypeError(`minVersion ${minVersion} is above maxVersion ${maxVersion}. Change one of them.`);
+  }
+  // Node's own minimum is TLS 1.2, which would leave no version at all.
+  return { minVersion: minVersion ?? (maxVersion < 'TLSv1.2' ? 'TLSv1' : undefined), maxVersion };
+}
+
+export function settingsOf(options: TlsDialerOptions): Settings {
+  const { dialer, ocsp = false, resume = true, aia = false, verify = true } = options;
+  if (dialer !== undefined && typeof dialer !== 'function') {
+    throw new TypeError('dialer must be a function, such as createDialer() returns.');
+  }
+  for (const [name, value] of Object.entries({ ocsp, resume })) {
+    if (typeof value !== 'boolean') throw new TypeError(`${name} must be true or false.`);
+  }
+  if (typeof aia !== 'boolean' && typeof aia?.dialer !== 'function') {
+    throw new TypeError('aia must be true, false or { dialer }.');
+  }
+  if (typeof verify !== 'boolean' && typeof verify !== 'function') {
+    throw new TypeError('verify must be true, false or a function of the TlsInfo.');
+  }
+  return {
+    ...checkVersions(options),
+    servername: checkServername(options.servername),
+    alpn: checkAlpn(options.alpn),
+    trust: trustOf(options),
+    identity: identityOf(options),
+    crls: options.crl === undefined ? undefined : readCrls(options.crl),
+    pins: options.pins === undefined ? undefined : readPins(options.pins),
+    ocsp,
+    // A resumed handshake carries no staple.
+    resume: resume && !ocsp,
+    aia: typeof aia === 'boolean' ? aia : aia.dialer,
+    verify,
+  };
+}

@@ -1,0 +1,103 @@
+import type { KeyObject } from 'node:crypto';
+import { nodeCrypto } from './builtins.js';
+import { BIT_STRING, type Cursor, type Element, INTEGER, SEQUENCE, wrapped } from './der.js';
+
+const RSA = '1.2.840.113549.1.1.1';
+const RSA_PSS = '1.2.840.113549.1.1.10';
+const EC = '1.2.840.10045.2.1';
+
+export const HASHES: Record<string, string> = {
+  '1.3.14.3.2.26': 'sha1',
+  '2.16.840.1.101.3.4.2.1': 'sha256',
+  '2.16.840.1.101.3.4.2.2': 'sha384',
+  '2.16.840.1.101.3.4.2.3': 'sha512',
+  '2.16.840.1.101.3.4.2.4': 'sha224',
+};
+
+interface Scheme {
+  keyType: string;
+  hash: string | null;
+  saltLength?: number;
+}
+
+// RFC 3279 §2.2, RFC 4055 §5, RFC 5758 §3.2 and RFC 8410 §3.
+const SCHEMES: Record<string, Scheme> = {
+  '1.2.840.113549.1.1.4': { keyType: 'rsa', hash: 'md5' },
+  '1.2.840.113549.1.1.5': { keyType: 'rsa', hash: 'sha1' },
+  '1.2.840.113549.1.1.11': { keyType: 'rsa', hash: 'sha256' },
+  '1.2.840.113549.1.1.12': { keyType: 'rsa', hash: 'sha384' },
+  '1.2.840.113549.1.1.13': { keyType: 'rsa', hash: 'sha512' },
+  '1.2.840.113549.1.1.14': { keyType: 'rsa', hash: 'sha224' },
+  '1.2.840.10045.4.1': { keyType: 'ec', hash: 'sha1' },
+  '1.2.840.10045.4.3.1': { keyType: 'ec', hash: 'sha224' },
+  '1.2.840.10045.4.3.2': { keyType: 'ec', hash: 'sha256' },
+  '1.2.840.10045.4.3.3': { keyType: 'ec', hash: 'sha384' },
+  '1.2.840.10045.4.3.4': { keyType: 'ec', hash: 'sha512' },
+  '1.3.101.112': { keyType: 'ed25519', hash: null },
+  '1.3.101.113': { keyType: 'ed448', hash: null },
+};
+
+/** The envelope that certificates, CRLs and OCSP responses share. */
+export interface Signed {
+  readonly body: Element;
+  readonly algorithm: Element;
+  /** Undefined for an algorithm that is not implemented. */
+  readonly scheme: Scheme | undefined;
+  readonly signature: Element;
+}
+
+function schemeOf(algorithm: Element): Scheme | undefined {
+  const fields = algorithm.open();
+  const id = fields.take().oid();
+  if (id !== RSA_PSS) return SCHEMES[id];
+  // RFC 4055 §3.1.
+  const parameters = fields.take(SEQUENCE).open();
+  const hashId = parameters.optional(wrapped(0))?.inner().open().take().oid();
+  parameters.optional(wrapped(1));
+  const saltLength = parameters.optional(wrapped(2))?.inner().count() ?? 20;
+  const hash = hashId === undefined ? 'sha1' : HASHES[hashId];
+  return hash === undefined ? undefined : { keyType: 'rsa', hash, saltLength };
+}
+
+export function readSigned(fields: Cursor): Signed {
+  const body = fields.take(SEQUENCE);
+  const algorithm = fields.take(SEQUENCE);
+  return { body, algorithm, scheme: schemeOf(algorithm), signature: fields.take(BIT_STRING) };
+}
+
+export function isSignedBy({ body, scheme, signature }: Signed, key: KeyObject | undefined): boolean {
+  if (scheme === undefined || signature.content[0] !== 0) return false;
+  if (!key?.asymmetricKeyType?.startsWith(scheme.keyType)) return false;
+  const { verify, constants } = nodeCrypto();
+  const { hash, saltLength } = scheme;
+  const padding = saltLength === undefined ? undefined : constants.RSA_PKCS1_PSS_PADDING;
+  try {
+    return verify(hash, body.bytes, { key, padding, saltLength }, signature.bits());
+  } catch {
+    // OpenSSL throws, rather than says no, where the key cannot be used with these parameters.
+    return false;
+  }
+}
+
+/** The name of the hash, if collisions can be made in it. */
+export function brokenHash({ scheme }: Signed): string | undefined {
+  return scheme?.hash === 'md5' || scheme?.hash === 'sha1' ? scheme.hash.toUpperCase() : undefined;
+}
+
+/** Describes a SubjectPublicKeyInfo that gives under 112 bits of security (NIST SP 800-57, table 2). */
+export function shortKey(publicKey: Element): string | undefined {
+  const fields = publicKey.open();
+  const type = fields.take(SEQUENCE).open().take().oid();
+  const key = fields.take(BIT_STRING);
+  if (type === EC) {
+    // SEC 1 §2.3.3: after the first byte come two coordinates, or one if the point is compressed.
+    const bits = (key.bits().length - 1) * (key.bits()[0] === 4 ? 4 : 8);
+    return bits < 224 ? `a ${bits}-bit elliptic-curve key` : undefined;
+  }
+  if (type !== RSA && type !== RSA_PSS) return undefined;
+  const modulus = key.inner().open().take(INTEGER).content;
+  const first = modulus.findIndex((byte) => byte !== 0);
+  const bits = first < 0 ? 0 : (modulus.length - first) * 8 - (Math.clz32(modulus[first] as number) - 24);
+  // Some generators of 2048-bit keys come out a bit or two short.
+  return bits < 2040 ? `a ${bits}-bit RSA key` : undefined;
+}

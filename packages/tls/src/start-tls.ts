@@ -1,0 +1,36 @@
+import type { Socket } from 'node:net';
+import type { TLSSocket } from 'node:tls';
+import { type CallOptions, canonicalHost, limitsOf } from '@hawser/core';
+import { admit, planFor } from './connection.js';
+import { contextFor } from './context.js';
+import { handshake } from './handshake.js';
+import { CALL_OPTIONS, checkOptionNames, TLS_OPTIONS, type TlsOptions } from './options.js';
+import { settingsOf } from './settings.js';
+
+export interface StartTlsOptions extends TlsOptions, CallOptions {
+  /** The name or address that the certificate must be for. */
+  host: string;
+}
+
+/** Upgrades an open socket, which it takes over: if it fails, for any reason, the socket is closed. */
+export async function startTls(socket: Socket, options: StartTlsOptions): Promise<TLSSocket> {
+  if (typeof socket?.destroy !== 'function')
+    throw new TypeError('startTls needs an open socket as its first argument.');
+  try {
+    checkOptionNames(options, [...TLS_OPTIONS, ...CALL_OPTIONS, 'host'], 'startTls');
+    const limits = limitsOf(options);
+    const settings = settingsOf(options);
+    if (settings.aia) {
+      throw new TypeError(
+        'aia needs a second handshake, which one socket cannot give. Use tlsDialer with a dialer that opens the socket, or give intermediates.',
+      );
+    }
+    const plan = planFor({ host: canonicalHost(options.host) }, settings, contextFor(settings), limits);
+    // One host may have several services, each with its own certificates.
+    const endpoint = `${plan.endpoint} ${socket.remoteAddress} ${socket.remotePort}`;
+    return await admit(await handshake(socket, { ...plan, endpoint }), plan);
+  } catch (error) {
+    socket.destroy();
+    throw error;
+  }
+}

@@ -1,0 +1,88 @@
+import { delimiter, resolve } from 'node:path';
+import { printable } from '@hawser/core';
+import { nodeFs } from './builtins.js';
+import type { X509 } from './certificate.js';
+import { badInput } from './errors.js';
+import type { TrustOptions } from './options.js';
+import { contentsOf, readCertificates } from './parse.js';
+import { Pool } from './pool.js';
+import { keyOf, Recent } from './recent.js';
+import { defaultRoots, readDirectory, rootVariables } from './system-roots.js';
+
+/** Whom to trust. Equal options give the same one. */
+export interface Trust {
+  readonly key: string;
+  /** The default roots are read when this is first asked for. */
+  readonly anchors: Pool;
+  /** Known, and not trusted. */
+  readonly intermediates: Pool;
+}
+
+const shared = new Recent<Trust>(32);
+
+function directoriesOf(capath: unknown): string[] {
+  const list = Array.isArray(capath) ? capath : [capath];
+  if (!list.every((each) => typeof each === 'string' && each !== '')) {
+    throw new TypeError('capath must be the path of a directory, or an array of them.');
+  }
+  return list.flatMap((each: string) => each.split(delimiter).filter(Boolean)).map((each) => resolve(each));
+}
+
+function inDirectory<T>(directory: string, read: (directory: string) => T): T {
+  try {
+    return read(directory);
+  } catch (error) {
+    const { code } = error as NodeJS.ErrnoException;
+    throw badInput(
+      'ERR_TLS_BAD_CA',
+      `capath ${printable(directory)} cannot be read (${code}). Name a directory of certificate files.`,
+    );
+  }
+}
+
+function readCapath(directories: readonly string[]): X509[] {
+  const found = directories.flatMap((directory) => inDirectory(directory, readDirectory));
+  if (found.length > 0 || directories.length === 0) return found;
+  const shown = printable(directories.join(delimiter));
+  throw badInput(
+    'ERR_TLS_BAD_CA',
+    `capath ${shown} holds no certificate. Name a directory of PEM or DER files.`,
+  );
+}
+
+export function trustOf({ ca, extraCa = [], capath = [], intermediates = [] }: TrustOptions): Trust {
+  const directories = directoriesOf(capath);
+  const variables = ca === undefined ? rootVariables() : undefined;
+  const key = keyOf([
+    ...(variables ?? contentsOf(ca, 'ca')),
+    ...[undefined, ...contentsOf(extraCa, 'extraCa')],
+    ...[undefined, ...contentsOf(intermediates, 'intermediates')],
+    ...[undefined, String(ca === undefined), ...directories],
+    // A directory's time changes when a file is added, removed or renamed into place.
+    ...directories.map((directory) =>
+      String(inDirectory(directory, (path) => nodeFs().statSync(path).mtimeMs)),
+    ),
+  ]);
+  return shared.obtain(key, () => {
+    const own = [
+      ...readCertificates(ca ?? [], 'ca', 'ERR_TLS_BAD_CA'),
+      ...readCertificates(extraCa, 'extraCa', 'ERR_TLS_BAD_CA'),
+      ...readCapath(directories),
+    ];
+    if (ca !== undefined && own.length === 0) {
+      throw badInput(
+        'ERR_TLS_BAD_CA',
+        'ca is empty, so no server could be trusted. Give a certificate, or leave ca out to use the default roots.',
+      );
+    }
+    let anchors: Pool | undefined;
+    return {
+      key,
+      intermediates: new Pool(readCertificates(intermediates, 'intermediates', 'ERR_TLS_BAD_CERTIFICATE')),
+      get anchors() {
+        anchors ??= new Pool(variables === undefined ? own : [...own, ...defaultRoots(variables)]);
+        return anchors;
+      },
+    };
+  });
+}
