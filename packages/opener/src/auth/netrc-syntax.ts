@@ -48,6 +48,9 @@ export function parseNetrc(text: string, source: string): NetrcEntry[] {
       } else if (keyword === 'macdef') {
         inMacro = true;
         break;
+      } else if (word.includes('\xa0')) {
+        // Text pasted from a web page has these, and skipping the word would lose the entry in silence.
+        throw netrcError(source, line, 'has a no-break space between its words. Use a plain space.');
       }
     }
   }

@@ -19,9 +19,17 @@ export interface PasswordManager {
   updateAuthenticated?(uri: string, isAuthenticated: boolean): void;
 }
 
+interface Entry {
+  place: Place;
+  user: string;
+  password: string;
+  added: number;
+}
+
 /** Passwords by realm and URL. A URL covers what lies below it, and the first added that covers wins. */
 export class HTTPPasswordMgr implements PasswordManager {
-  readonly #realms = new Map<string | null, Map<string, { place: Place; user: string; password: string }>>();
+  readonly #realms = new Map<string | null, Map<string, Entry>>();
+  #added = 0;
 
   addPassword(realm: Realm, uri: Uri | readonly Uri[], user: string, password: string): void {
     if (typeof (realm ?? '') !== 'string' || typeof user !== 'string' || typeof password !== 'string') {
@@ -30,12 +38,18 @@ export class HTTPPasswordMgr implements PasswordManager {
       );
     }
     const entries = this.#realms.get(realm ?? null) ?? new Map();
-    for (const place of placesOf(uri)) entries.set(keyOf(place), { place, user, password });
+    for (const place of placesOf(uri)) {
+      entries.set(JSON.stringify(place), { place, user, password, added: this.#added++ });
+    }
     this.#realms.set(realm ?? null, entries);
   }
 
   findUserPassword(realm: Realm, uri: Uri): UserPassword {
-    const [found] = covering(this.#realms.get(realm ?? null)?.values() ?? [], placeOf(uri));
+    const entries = covering(this.#realms.get(realm ?? null)?.values() ?? [], placeOf(uri));
+    // As in urllib, a later password for the same place replaces an earlier one, however it is spelt.
+    const [found] = entries
+      .filter(({ place }) => place.path === entries[0]?.place.path)
+      .sort((a, b) => b.added - a.added);
     return found === undefined ? [null, null] : [found.user, found.password];
   }
 }

@@ -29,13 +29,14 @@ const optionsOf = (hop: Hop): HopOptions =>
   typeof hop === 'string' || hop instanceof URL ? { url: hop } : hop;
 
 /** The proxies that the transport would choose. It is asked once, as a function may choose anew each time. */
-function hopsFor(request: Request, call: Call): HopOptions[] {
+function hopsFor(request: Request, call: Call): HopOptions[] | false {
   const { url, proxy: own } = stateOf(request);
   const { proxy, socketPath } = call.settings.transport.options;
   let choice: ProxyChoice | undefined = own ?? stateOf(call.first).proxy;
   if (proxy !== undefined) choice ??= typeof proxy === 'function' ? proxy(new URL(url)) : proxy;
   else if (socketPath === undefined) choice ??= proxyFromEnv(url);
-  return choice ? [choice].flat().map(optionsOf) : [];
+  choice ??= false;
+  return choice !== false && [choice].flat().map(optionsOf);
 }
 
 function withCredentials(proxy: string, { username, password }: Credentials): string {
@@ -78,14 +79,18 @@ abstract class ProxyAuthHandler extends ManagedHandler implements Handler {
     const call = context as Call;
     if (given.host === '') return next();
     const configured = hopsFor(given, call);
+    const request = new Request(given);
+    if (configured === false) {
+      request.setProxy(false);
+      return next(request);
+    }
     const hops = configured.map((hop) => {
       const url = this.#signed.get(String(hop.url));
       return url === undefined || !this.#serves(hop) ? hop : { ...hop, url, auth: this.#scheme };
     });
     const tried = new Set(hops.map(({ url }) => url));
-    const request = new Request(given);
     for (;;) {
-      stateOf(request).proxy = hops.length === 0 ? false : [...hops];
+      request.setProxy([...hops]);
       const outcome = await next(request).catch((error: unknown) => {
         if (error instanceof ProxyError) return error;
         throw error;

@@ -63,15 +63,16 @@ export class Rules {
     return /^__host-/i.test(name) && (parsed.domain !== null || ownPath !== '/') ? undefined : cookie;
   }
 
-  /** §5.1.4. A server may write a Path in raw UTF-8, which a URL has percent-encoded. */
+  /**
+   * §5.1.4. Escapes that change no meaning (RFC 3986 §6.2.2.2) are undone for a second try, and so are
+   * those of UTF-8, which a server may write raw in a Path.
+   */
   pathMatches(requestPath: string, { path }: Cookie): boolean {
-    const raw = (): string =>
-      requestPath.replace(/%([89a-f][\da-f])/gi, (_, hex: string) =>
-        String.fromCharCode(Number.parseInt(hex, 16)),
-      );
-    return (
-      this.tough.pathMatch(requestPath, path) ||
-      (/[\x80-\xff]/.test(path) && this.tough.pathMatch(raw(), path))
-    );
+    if (this.tough.pathMatch(requestPath, path)) return true;
+    const plain = requestPath.replace(/%([\da-f]{2})/gi, (escaped, hex: string) => {
+      const byte = String.fromCharCode(Number.parseInt(hex, 16));
+      return /[\w.~\x80-\xff-]/.test(byte) ? byte : escaped;
+    });
+    return this.tough.pathMatch(plain, path);
   }
 }

@@ -1,0 +1,113 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { type Handler, HawserError, Netrc, NetrcHandler } from '@hawser/opener';
+import { httpServer, run, scratchFolder } from '@hawser/test-utils';
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { guardedServer, opening } from './guarded-server.js';
+
+const AS_CURL: [string, string][] = [
+  ['machine 127.0.0.1 login a password b', 'a:b'],
+  ['MACHINE 127.0.0.1\r\n\tPassword b\r\n\tLOGIN a\r\n', 'a:b'],
+  ['machine x login no password no\ndefault login a password b\n', 'a:b'],
+  ['machine 127.0.0.1 login a password b\nmachine 127.0.0.1 login c password d\n', 'a:b'],
+  ['# machine 127.0.0.1 login no password no\nmachine 127.0.0.1 login a password b#c # note\n', 'a:b#c'],
+  ['machine 127.0.0.1 login "a b" password "q\\"\\\\\\t x"\n', 'a b:q"\\\t x'],
+  ['machine 127.0.0.1 login a account z password b\\c\n', 'a:b\\c'],
+  ['machine 127.0.0.1 login machine password default\n', 'machine:default'],
+  ['machine 127.0.0.1 login é password à\n', 'é:à'],
+  ['macdef init\nmachine 127.0.0.1 login no password no\n\nmachine 127.0.0.1 login a password b\n', 'a:b'],
+];
+const pairIn = (contents: string | Uint8Array) =>
+  Object.values(new Netrc(contents).find('127.0.0.1') ?? {}).join(':');
+
+test.each<[string | Uint8Array, string]>([
+  ...AS_CURL,
+  ['\ufeffmachine 127.0.0.1 login a password b', 'a:b'],
+  [Buffer.from('\ufeffmachine 127.0.0.1 login a password é', 'utf16le'), 'a:é'],
+  ['machine 127.0.0.1 login a password #b', 'a:#b'],
+  ['default login no password no\nmachine 127.0.0.1 login a password b', 'a:b'],
+  ['machine 127.0.0.1 login a\nmachine x password no', 'a:'],
+  ['machine x login no password no', ''],
+])('%j gives %j', (contents, pair) => {
+  expect(pairIn(contents)).toBe(pair);
+});
+
+test('curl reads the same', async ({ skip }) => {
+  const server = await httpServer((request, response) =>
+    response.end(Buffer.from(request.headers.authorization?.slice(6) ?? '', 'base64')),
+  );
+  const file = join(scratchFolder(), 'netrc');
+  // curl 7.88 takes the entries in a macro for real ones.
+  for (const [contents, pair] of AS_CURL.filter(
+    ([text]) => !text.includes('macdef') && !text.includes('\\t'),
+  )) {
+    writeFileSync(file, contents);
+    const { stdout } = await run('curl', ['-qs', '--netrc-file', file, server.url]).catch(() =>
+      skip('no curl'),
+    );
+    expect(stdout, contents).toBe(pair);
+  }
+});
+
+test('faults are named by line, with no secret', async () => {
+  expect(() => new Netrc('machine a\npassword "secret')).toThrow(
+    /^Line 2 of the netrc file has a quote that is not closed. Add the other.$/,
+  );
+  expect(() => new Netrc('default\xa0login a')).toThrow(/Line 1 .* no-break space/);
+  const legacy = new Netrc(
+    Buffer.from('machine a login u password p\nmachine b login u password é', 'latin1'),
+  );
+  expect(legacy.find('A')).toEqual({ username: 'u', password: 'p' });
+  expect(() => legacy.find('b')).toThrow(/Line 2 .* not UTF-8/);
+  await expect(Netrc.load(join(scratchFolder(), 'none'))).rejects.toMatchObject({ code: 'ENOENT' });
+});
+
+test('any text gives entries or a typed error', () => {
+  const word = fc.oneof(
+    fc.constantFrom('machine', 'a', 'login', 'password', 'default', 'macdef', '"', '\\', '#', '\n'),
+    fc.string(),
+  );
+  const property = fc.property(fc.array(word), (words) => {
+    try {
+      expect(['object', 'undefined']).toContain(typeof new Netrc(words.join(' ')).find('a'));
+    } catch (error) {
+      expect(error).toBeInstanceOf(HawserError);
+    }
+  });
+  fc.assert(property, { seed: 1, numRuns: 500 });
+});
+
+test.each([
+  ['http://a.test/?http://b.test/', ['ann:1', 'ben:2']],
+  ['http://c.test/?http://d.test/', ['guest:0', undefined]],
+  ['https://a.test/?http://a.test/', ['ann:1', undefined]],
+  ['http://amy@a.test/?/next', ['amy:3', 'amy:3']],
+  ['http://own:pw@a.test/?http://b.test/', ['own:pw', 'ben:2']],
+])('%s signs in as %j', async (url, expected) => {
+  const netrc = new Netrc(`machine a.test login ann password 1
+    machine b.test login ben password 2
+    machine a.test login amy password 3
+    default login guest password 0`);
+  const seen: unknown[] = [];
+  const web: Handler = {
+    open(request) {
+      const header = request.getHeader('authorization');
+      seen.push(header ? atob(header.slice(6)) : undefined);
+      const location = new URL(request.url).search.slice(1);
+      return location ? { status: 302, headers: { location } } : { status: 200 };
+    },
+  };
+  await opening({ handlers: [new NetrcHandler(netrc), web] }).open(url);
+  expect(seen).toEqual(expected);
+});
+
+test('a loaded file answers Digest without sending Basic', async () => {
+  const server = await guardedServer();
+  const file = join(scratchFolder(), 'netrc');
+  writeFileSync(file, 'machine 127.0.0.1 login alice password wonder:land\n');
+  await opening({ handlers: [new NetrcHandler(await Netrc.load(file), { scheme: 'digest' })] }).open(
+    server.url,
+  );
+  expect(server.seen).toEqual(['none', 'Digest']);
+});
