@@ -1,5 +1,5 @@
 import { isIP } from 'node:net';
-import { type Address, type CallOptions, canonicalHost, HawserError, type Resolver } from '@hawser/core';
+import { type Address, canonicalHost, HawserError, type Resolver } from '@hawser/core';
 import type { TransportOptions } from '@hawser/transport';
 import { EXIT, Failure } from './failure.js';
 
@@ -44,7 +44,7 @@ export function withFixedAddresses(entries: readonly string[], fallback: Resolve
     )
     .reverse();
   return {
-    async lookup(host, options?: CallOptions & { family?: 4 | 6; port?: number }) {
+    async lookup(host, options) {
       const { port, family } = options ?? {};
       const find = (name: string) =>
         fixed.find((entry) => entry.name === name && (port === undefined || entry.port === port));

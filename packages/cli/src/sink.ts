@@ -62,13 +62,16 @@ export function standardError(): Sink {
   return errors;
 }
 
-/** Opens a file now. It is emptied unless `append` is set. */
-export function fileSink(path: string, options: { append?: boolean; createDirs?: boolean } = {}): Sink {
+/** Opens a file now. It is emptied unless `append` is set, and with `exclusive` it must not exist. */
+export function fileSink(
+  path: string,
+  options: { append?: boolean; exclusive?: boolean; createDirs?: boolean } = {},
+): Sink {
   const name = `"${path}"`;
   let descriptor: number;
   try {
     if (options.createDirs) mkdirSync(dirname(path), { recursive: true, mode: 0o750 });
-    descriptor = openSync(path, options.append ? 'a' : 'w');
+    descriptor = openSync(path, `${options.append ? 'a' : 'w'}${options.exclusive ? 'x' : ''}`);
   } catch (error) {
     throw unwritable(name, error);
   }

@@ -1,0 +1,165 @@
+import { Deadline, printable } from '@hawser/core';
+import type { Response } from '@hawser/opener';
+import { EXIT, Failure } from '../failure.js';
+import { ProgressBar } from '../progress.js';
+import { type Sink, standardError } from '../sink.js';
+import type { Destination } from './destination.js';
+import { toFailure } from './exit-codes.js';
+import { asText } from './headers.js';
+import { type Hop, isTrusted, nextHop, requestFor } from './hop.js';
+import { observe } from './observers.js';
+import { Report } from './report.js';
+import type { Session } from './session.js';
+import { anonymous, checkRedirect, isHttp, locate } from './urls.js';
+import { Narrator } from './verbose.js';
+
+// A redirect's body is read so that its connection can be used again, if it is short and prompt.
+const MAX_DRAINED = 64 * 1024;
+const DRAIN_WAIT = 100;
+
+function writeHead(sink: Sink | Destination, head: string): Promise<void> {
+  if (!sink.isTerminal) return sink.write(Buffer.from(head, 'latin1'));
+  return sink.write(Buffer.from(asText(head).replace(/[^\r\n\t]+|\r(?!\n)/g, printable)));
+}
+
+async function drain(response: Response): Promise<void> {
+  const timer = setTimeout(() => response.close(), DRAIN_WAIT);
+  await response.read(MAX_DRAINED).catch(() => {});
+  clearTimeout(timer);
+  response.close();
+}
+
+/** Whether the body is what follows the `offset` bytes that we have. False if there is nothing more to have. */
+function continues({ status, headers }: Response, offset: number): boolean {
+  const start = /^bytes[ =]*(\d+)-/i.exec(headers.get('content-range') ?? '')?.[1];
+  if (status === 206 && Number(start) === offset) return true;
+  if (status === 416 || (status === 200 && headers.get('content-length') === String(offset))) return false;
+  throw new Failure(
+    EXIT.range,
+    `The server answered ${status}, and not with the bytes from ${offset} on. To start again, leave -C out.`,
+  );
+}
+
+/** One try at one URL, with its redirects, under one deadline. */
+export class Attempt {
+  readonly #report = new Report();
+  readonly #session: Session;
+  readonly #destination: Destination;
+  readonly #bar: ProgressBar;
+  readonly #narrator: Narrator | undefined;
+
+  constructor(session: Session, destination: Destination) {
+    const { silent, progressMeter, progressBar, verbose } = session.plan.flags;
+    const wanted = !silent && progressMeter && (progressBar || standardError().isTerminal);
+    this.#session = session;
+    this.#destination = destination;
+    this.#bar = new ProgressBar('bytes', wanted && !destination.isTerminal);
+    this.#narrator = verbose ? new Narrator(() => this.#bar.clear()) : undefined;
+  }
+
+  async run(first: Hop): Promise<Report> {
+    const report = this.#report;
+    const stops = [observe(report.observer), observe(this.#narrator?.observer ?? {})];
+    try {
+      await this.#deliver(await this.#follow(first));
+      this.#destination.close();
+    } catch (error) {
+      report.failure = toFailure(error, report.hop?.url, this.#session.plan.flags);
+      try {
+        this.#destination.close();
+      } catch {
+        // The first cause wins.
+      }
+    } finally {
+      report.end();
+      report.response?.close();
+      for (const stop of stops) stop();
+      this.#bar.finish();
+    }
+    return report;
+  }
+
+  async #follow(first: Hop): Promise<Response> {
+    const { plan } = this.#session;
+    const { maxTime, location, locationTrusted, maxRedirs } = plan.flags;
+    const deadline = Deadline.after(maxTime || Number.POSITIVE_INFINITY);
+    for (let hop = first, followed = 0; ; followed++) {
+      const response = await this.#open(hop, deadline);
+      const { status, headers } = response;
+      const to = isHttp(hop.url) && status >= 300 && status < 400 && headers.getAll('location')[0];
+      if (!to) return response;
+      const target = locate(to, hop.url);
+      this.#report.redirectUrl = target;
+      if (!location && !locationTrusted) return response;
+      if (followed >= maxRedirs) {
+        const message = `Stopped after ${maxRedirs} redirects. If more are meant, raise --max-redirs.`;
+        throw new Failure(EXIT.redirects, message);
+      }
+      hop = nextHop(plan, hop, status, checkRedirect(target));
+      await drain(response);
+      this.#narrator?.say(`Following the redirect to ${anonymous(hop.url).href}`);
+    }
+  }
+
+  async #open(hop: Hop, deadline: Deadline): Promise<Response> {
+    const { plan } = this.#session;
+    const report = this.#report;
+    const { content } = hop;
+    report.begin(hop);
+    const meter = content && setInterval(() => this.#bar.update(content.sent, content.size), 50).unref();
+    try {
+      const response = await this.#session.opener().open(requestFor(plan, hop, this.#destination.resumeAt), {
+        deadline,
+        auth: plan.credentials(hop, isTrusted(plan, hop)),
+        onProgress: ({ received, total }) => {
+          report.downloaded = received;
+          if (received >= report.uploaded) this.#bar.update(received, total);
+        },
+      });
+      report.downloaded = 0;
+      report.answered(response);
+      if (content !== undefined) this.#bar.update(content.sent, content.size);
+      return response;
+    } finally {
+      clearInterval(meter);
+      for (const { text } of report.heads.splice(0)) await this.#writeHead(text);
+    }
+  }
+
+  async #writeHead(head: string): Promise<void> {
+    const { headerSink, plan } = this.#session;
+    this.#bar.clear();
+    if (headerSink !== undefined) await writeHead(headerSink, head);
+    if (plan.flags.include || plan.flags.head) await writeHead(this.#destination, head);
+  }
+
+  async #deliver(response: Response): Promise<void> {
+    const { fail, failWithBody, head, maxFilesize } = this.#session.plan.flags;
+    const destination = this.#destination;
+    const { status, headers } = response;
+    const resumed = destination.resumeAt > 0;
+    const refused = status >= 400 && !(resumed && status === 416);
+    const refusal = (): Failure =>
+      new Failure(EXIT.httpStatus, `The requested URL returned error: ${status}`);
+    if (refused && fail) throw refusal();
+    const length = Number(headers.get('content-length'));
+    if (maxFilesize && length > maxFilesize) {
+      throw new Failure(
+        EXIT.tooLarge,
+        `The body has ${length} bytes, and --max-filesize allows ${maxFilesize}.`,
+      );
+    }
+    destination.takeName(headers.get('content-disposition'));
+    if (head && response.httpVersion === undefined) {
+      await this.#writeHead(
+        headers.raw.map((text, at) => (at % 2 === 0 ? `${text}: ` : `${text}\r\n`)).join(''),
+      );
+    }
+    if (!head && (!resumed || continues(response, destination.resumeAt))) {
+      for await (const chunk of response) await destination.write(chunk);
+    }
+    if (refused && failWithBody) throw refusal();
+    // An empty body makes an empty file, but "not modified" must not empty the file that it speaks of.
+    if (status !== 304) destination.open();
+  }
+}

@@ -1,0 +1,65 @@
+import { openSync } from 'node:fs';
+import { type Auth, Netrc } from '@hawser/opener';
+import { EXIT, Failure, usageError } from '../failure.js';
+import { note } from '../sink.js';
+import type { Flags } from './flags.js';
+
+/** The credentials for one request. `trusted` says whether -u may go to this URL. */
+export type CredentialSource = (hop: { url: URL; first: URL }, trusted: boolean) => Auth | undefined;
+
+async function askPassword(user: string): Promise<string> {
+  let descriptor: number;
+  try {
+    descriptor = openSync(process.platform === 'win32' ? '\\\\.\\CONIN$' : '/dev/tty', 'r+');
+  } catch {
+    throw usageError(
+      '-u has no password, and there is no terminal to ask on. Write -u user:password, or use --netrc.',
+    );
+  }
+  const input = new (process.getBuiltinModule('node:tty').ReadStream)(descriptor);
+  // With no output, readline edits the line and echoes none of it.
+  const lines = process.getBuiltinModule('node:readline').createInterface({ input, terminal: true });
+  void note(`Password for ${user}: `);
+  const password = await new Promise<string | undefined>((resolve) => {
+    lines.once('line', resolve).once('close', () => resolve(undefined));
+  });
+  lines.close();
+  input.destroy();
+  await note('\n');
+  if (password === undefined) throw usageError('No password was given.');
+  return password;
+}
+
+async function loadNetrc({ netrc, netrcOptional, netrcFile }: Flags): Promise<Netrc | undefined> {
+  if (!netrc && !netrcOptional && netrcFile === undefined) return undefined;
+  try {
+    return await Netrc.load(netrcFile);
+  } catch (error) {
+    if (netrcOptional && (error as NodeJS.ErrnoException).code === 'ENOENT') return undefined;
+    throw new Failure(EXIT.read, (error as Error).message, { cause: error });
+  }
+}
+
+/** In curl's order: -u, then the URL's own, then .netrc. */
+export async function credentialSource(flags: Flags): Promise<CredentialSource> {
+  const scheme = flags.authScheme ?? 'basic';
+  const netrc = await loadNetrc(flags);
+  let given: Auth | undefined;
+  if (flags.user) {
+    const [username = '', ...rest] = flags.user.split(':');
+    given = { username, password: rest.length > 0 ? rest.join(':') : await askPassword(username), scheme };
+  }
+  return ({ url, first }, trusted) => {
+    if (given !== undefined && trusted) return given;
+    // Unlike decodeURIComponent, this leaves a stray % as it is.
+    const { unescape: decode } = process.getBuiltinModule('node:querystring');
+    const username = url.username === '' ? undefined : decode(url.username);
+    if (url.password !== '') return { username: username ?? '', password: decode(url.password), scheme };
+    // A redirect must not draw out in the clear what was to go encrypted, nor draw the default to its own host.
+    const downgraded = !trusted && first.protocol.endsWith('s:') && !url.protocol.endsWith('s:');
+    const useDefault = trusted || url.hostname === first.hostname;
+    const found = downgraded ? undefined : netrc?.find(url.hostname, { username, useDefault });
+    if (found !== undefined) return { ...found, scheme };
+    return username === undefined ? undefined : { username, password: '', scheme };
+  };
+}

@@ -1,0 +1,31 @@
+import { readInput } from '../input.js';
+import type { Use } from './flags.js';
+import { escapeBytes } from './urls.js';
+
+async function urlencoded({ flag, value }: Use): Promise<Buffer> {
+  // An = anywhere wins over an @, so `to=a@b` is text.
+  const at = value.includes('=') ? value.indexOf('=') : value.indexOf('@');
+  const rest = value.slice(at + 1);
+  const content = value[at] === '@' ? await readInput(flag, rest) : Buffer.from(rest);
+  const name = at > 0 ? `${value.slice(0, at)}=` : '';
+  return Buffer.from(name + escapeBytes(content).replaceAll('%20', '+'));
+}
+
+async function bytesOf(use: Use): Promise<Buffer> {
+  const { flag, value } = use;
+  if (flag === '--data-urlencode') return urlencoded(use);
+  if (flag === '--data-raw' || !value.startsWith('@')) return Buffer.from(value);
+  const contents = await readInput(flag, value.slice(1));
+  if (flag === '--data-binary' || flag === '--json') return contents;
+  return Buffer.from(contents.filter((byte) => byte !== 0x0d && byte !== 0x0a && byte !== 0));
+}
+
+/** -d and its relatives, joined with `&`. Pieces of --json are joined with nothing. */
+export async function joinData(uses: readonly Use[]): Promise<Buffer> {
+  const pieces: Buffer[] = [];
+  for (const use of uses) {
+    if (use.flag !== '--json' && pieces.some(({ length }) => length > 0)) pieces.push(Buffer.from('&'));
+    pieces.push(await bytesOf(use));
+  }
+  return Buffer.concat(pieces);
+}

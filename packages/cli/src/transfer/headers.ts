@@ -1,0 +1,47 @@
+import { decodeTextFile } from '@hawser/core';
+import { Request } from '@hawser/opener';
+import { EXIT, usageError } from '../failure.js';
+import { readInput } from '../input.js';
+import { blaming } from '../network-flags.js';
+
+/** A `null` value keeps a default header from being sent. */
+export type Header = [name: string, value: string | null];
+
+/** Header values are bytes, held as Latin-1. What the user typed goes as UTF-8. */
+export const asBytes = (text: string): string => Buffer.from(text).toString('latin1');
+export const asText = (bytes: string): string => Buffer.from(bytes, 'latin1').toString();
+
+export function checked(flag: string, header: Header): Header {
+  blaming(flag, EXIT.usage, () => new Request('http://localhost/', { headers: [header] }));
+  return header;
+}
+
+/** Undefined for a line that is no header, which curl passes over. */
+function parseLine(line: string): Header | undefined {
+  const [, name, value] = /^([^:]+):[ \t]*(.*?)[ \t]*\r?$/s.exec(line) ?? [];
+  if (name === undefined) {
+    const empty = /^([^:;]+);\s*$/.exec(line)?.[1];
+    return empty === undefined ? undefined : checked('-H', [empty, '']);
+  }
+  if (!value && /^host$/i.test(name)) throw usageError('-H cannot remove Host, which HTTP/1.1 requires.');
+  return checked('-H', [name, value ? asBytes(value) : null]);
+}
+
+/** The -H flags, with each `@file` read. */
+export async function readHeaders(
+  values: readonly string[],
+  warn: (message: string) => void,
+): Promise<Header[]> {
+  const headers: Header[] = [];
+  for (const value of values) {
+    const lines = value.startsWith('@')
+      ? decodeTextFile(await readInput('-H', value.slice(1))).split('\n')
+      : [value];
+    for (const line of lines.filter((each) => each.trim() !== '')) {
+      const header = parseLine(line);
+      if (header !== undefined) headers.push(header);
+      else warn('A header with no colon is not sent. Write "Name: value".');
+    }
+  }
+  return headers;
+}

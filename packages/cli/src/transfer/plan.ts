@@ -1,0 +1,93 @@
+import { decodeTextFile } from '@hawser/core';
+import { Request } from '@hawser/opener';
+import { EXIT, usageError } from '../failure.js';
+import { readInput } from '../input.js';
+import { blaming } from '../network-flags.js';
+import { warn } from '../sink.js';
+import { VERSION } from '../version.js';
+import { Content } from './content.js';
+import { type CredentialSource, credentialSource } from './credentials.js';
+import { joinData } from './data.js';
+import type { Flags } from './flags.js';
+import { asBytes, checked, type Header, readHeaders } from './headers.js';
+
+/** What the flags say about every URL, checked, and with the files that they name read. */
+export interface Plan {
+  flags: Flags;
+  /** Sent unless -H names them. */
+  defaults: Header[];
+  /** From -H. */
+  headers: Header[];
+  /** From -d or -F. */
+  content: Content | undefined;
+  /** The data, with -G. */
+  query: string | undefined;
+  /** Whether each redirect sets Referer. */
+  autoReferer: boolean;
+  credentials: CredentialSource;
+  writeOut: string | undefined;
+  warn(message: string): void;
+}
+
+function checkCombinations(flags: Flags): void {
+  const conflict = (given: Record<string, unknown>): void => {
+    const [first, second] = Object.keys(given).filter((flag) => given[flag]);
+    if (second !== undefined) throw usageError(`${first} cannot go with ${second}. Leave one of them out.`);
+  };
+  const bodies = { '-d': flags.dataUses && !flags.get, '-F': flags.formUses, '-T': flags.uploadFile };
+  const resumes = flags.continueAt !== undefined;
+  conflict({ ...bodies, '-I': flags.head });
+  conflict({ ...bodies, '-C': resumes });
+  conflict({ '-r': flags.range, '-C': resumes });
+  conflict({ '-J': flags.remoteHeaderName, '-C': resumes });
+  conflict({ '-J': flags.remoteHeaderName, '-i': flags.include });
+  conflict({ '-f': flags.fail, '--fail-with-body': flags.failWithBody });
+  if (flags.range !== undefined && !/^(?:\d+-?\d*|-\d+)(?:, ?(?:\d+-\d*|-\d+))*$/.test(flags.range)) {
+    throw usageError('-r takes byte ranges, such as 0-499, 500- or -500.');
+  }
+  if (flags.outputUses?.some(({ flag, value }) => flag === '--output' && value === '')) {
+    throw usageError('-o needs the name of a file.');
+  }
+  const method = flags.request;
+  if (method !== undefined) blaming('-X', EXIT.usage, () => new Request('http://localhost/', { method }));
+}
+
+function defaultHeaders(flags: Flags, json: boolean): Header[] {
+  const { userAgent = `hawser/${VERSION}`, oauth2Bearer, range } = flags;
+  const optional: [flag: string, name: string, value: string | undefined][] = [
+    ['-e', 'Referer', flags.referer?.replace(/;auto$/, '')],
+    ['-r', 'Range', range && `bytes=${range}${range.includes('-') ? '' : '-'}`],
+    ['-b', 'Cookie', flags.cookie?.filter((each) => each.includes('=')).join(';')],
+    ['--oauth2-bearer', 'Authorization', oauth2Bearer && `Bearer ${oauth2Bearer}`],
+    ['--json', 'Content-Type', json ? 'application/json' : undefined],
+  ];
+  return [
+    checked('-A', ['User-Agent', asBytes(userAgent) || null]),
+    ['Accept', json ? 'application/json' : '*/*'],
+    ...optional.flatMap(([flag, name, value]) => (value ? [checked(flag, [name, asBytes(value)])] : [])),
+  ];
+}
+
+export async function makePlan(flags: Flags): Promise<Plan> {
+  checkCombinations(flags);
+  const warnUnlessSilent = (message: string): void => void (flags.silent || warn(message));
+  const { dataUses, formUses, writeOut } = flags;
+  const data = dataUses && (await joinData(dataUses));
+  let content: Content | undefined;
+  if (formUses !== undefined) content = await (await import('./form.js')).formContent(formUses);
+  else if (data && !flags.get) content = new Content('POST', 'application/x-www-form-urlencoded', [data]);
+  return {
+    flags,
+    defaults: defaultHeaders(flags, dataUses?.some(({ flag }) => flag === '--json') ?? false),
+    headers: await readHeaders(flags.header ?? [], warnUnlessSilent),
+    content,
+    query: flags.get ? data?.toString() : undefined,
+    autoReferer: flags.referer?.endsWith(';auto') ?? false,
+    credentials: await credentialSource(flags),
+    // As in curl, a format file's own line breaks are left out.
+    writeOut: writeOut?.startsWith('@')
+      ? decodeTextFile(await readInput('-w', writeOut.slice(1))).replaceAll('\n', '')
+      : writeOut,
+    warn: warnUnlessSilent,
+  };
+}

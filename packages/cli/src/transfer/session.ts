@@ -1,0 +1,59 @@
+import {
+  buildOpener,
+  HTTPCookieProcessor,
+  type MozillaCookieJar,
+  type OpenerDirector,
+  type OpenerOptions,
+} from '@hawser/opener';
+import { transportOptions } from '../network-flags.js';
+import { fileSink, type Sink, standardOutput } from '../sink.js';
+import { loadCookies, saveCookies } from './cookies.js';
+import type { Flags } from './flags.js';
+import type { Plan } from './plan.js';
+
+/** Either of --speed-limit and --speed-time turns the check on, with curl's default for the other. */
+function speedLimits({ speedLimit, speedTime }: Flags): Pick<OpenerOptions, 'minRate' | 'idleTimeout'> {
+  if ((speedLimit ?? speedTime) === undefined || speedLimit === 0 || speedTime === 0) return {};
+  const per = speedTime ?? 30_000;
+  return { minRate: { bytes: ((speedLimit ?? 1) * per) / 1000, per }, idleTimeout: per };
+}
+
+/** What the transfers of one run share: connections, cookies and the file of -D. */
+export class Session {
+  headerSink: Sink | undefined;
+  #jar: MozillaCookieJar | undefined;
+  #opener: OpenerDirector | undefined;
+
+  constructor(readonly plan: Plan) {}
+
+  async start(): Promise<void> {
+    const { dumpHeader, createDirs } = this.plan.flags;
+    this.#jar = await loadCookies(this.plan);
+    if (dumpHeader !== undefined) {
+      this.headerSink = dumpHeader === '-' ? standardOutput() : fileSink(dumpHeader, { createDirs });
+    }
+  }
+
+  /** Built at first use, so that a bad network flag fails a transfer, with its -w, as it does in curl. */
+  opener(): OpenerDirector {
+    const { flags } = this.plan;
+    this.#opener ??= buildOpener({
+      ...transportOptions(flags),
+      ...speedLimits(flags),
+      handlers: this.#jar ? [new HTTPCookieProcessor(this.#jar, { merge: true })] : [],
+      decompress: flags.compressed === true,
+      http2: flags.http2 === true,
+      maxBytes: flags.maxFilesize || undefined,
+      // Redirects are followed here, by curl's rules, and a status is a failure only with -f.
+      maxRedirects: 0,
+      throwHttpErrors: false,
+    });
+    return this.#opener;
+  }
+
+  async close(): Promise<void> {
+    await this.#opener?.close();
+    if (this.#jar !== undefined) await saveCookies(this.plan, this.#jar);
+    this.headerSink?.close();
+  }
+}
