@@ -1,1 +1,2 @@
-export {};
+export { createFetch, type Fetch, type FetchOptions } from './fetch.js';
+export type { FetchResponse } from './incoming.js';

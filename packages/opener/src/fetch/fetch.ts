@@ -1,0 +1,73 @@
+import { HawserError, within } from '@hawser/core';
+import { buildOpener, type OpenerOptions } from '../build.js';
+import type { Response as Opened } from '../response.js';
+import { checkSchemes } from '../settings.js';
+import { describeUrl } from '../url.js';
+import { type FetchResponse, toFetchResponse } from './incoming.js';
+import { type FetchInput, requestOf, signalOf, toOpenerRequest } from './outgoing.js';
+
+export type FetchOptions = Omit<OpenerOptions, 'throwHttpErrors'>;
+
+export interface Fetch {
+  (input: FetchInput, init?: RequestInit): Promise<FetchResponse>;
+  /** Closes its connections, resolvers and handlers. Calls under way, and later ones, fail. */
+  close(): Promise<void>;
+}
+
+// Fetch Standard §4.4
+const MAX_REDIRECTS = 20;
+const REDIRECTS = [301, 302, 303, 307, 308];
+const SCHEMES = ['http', 'https', 'data', 'blob'];
+const IN_MEMORY = /^(data|blob):/;
+
+// Taken now, because a program may put our fetch in its place.
+const platformFetch = globalThis.fetch;
+
+function openerOptions(options: FetchOptions): OpenerOptions {
+  if (typeof options !== 'object' || options === null || Array.isArray(options)) {
+    throw new TypeError('The options of createFetch must be an object.');
+  }
+  if ((options as OpenerOptions).throwHttpErrors) {
+    throw new TypeError('fetch never throws for a status. Leave out throwHttpErrors, and check response.ok.');
+  }
+  const { timeout = Number.POSITIVE_INFINITY, maxRedirects = MAX_REDIRECTS, schemes = SCHEMES } = options;
+  if (checkSchemes(schemes).includes('file')) {
+    throw new TypeError('fetch never opens file: URLs. Leave it out of schemes, or use urlopen.');
+  }
+  return { ...options, timeout, maxRedirects, schemes, throwHttpErrors: false };
+}
+
+function refuseRedirect(opened: Opened): never {
+  opened.close();
+  const message = `${describeUrl(new URL(opened.url))} redirects (${opened.status}), and redirect is "error".`;
+  throw new HawserError(message, { code: 'ERR_UNEXPECTED_REDIRECT', phase: 'headers' });
+}
+
+/** A WHATWG `fetch` over an opener with these options. */
+export function createFetch(options: FetchOptions = {}): Fetch {
+  const settings = openerOptions(options);
+  const opener = buildOpener(settings);
+  const schemes = checkSchemes(settings.schemes);
+
+  async function fetch(input: FetchInput, init?: RequestInit): Promise<FetchResponse> {
+    const request = requestOf(input, init);
+    // These need no connection, and only the platform knows its blob: URLs.
+    if (schemes.includes(IN_MEMORY.exec(request.url)?.[1] ?? ''))
+      return platformFetch(request) as Promise<FetchResponse>;
+    const signal = signalOf(input, init);
+    try {
+      signal?.throwIfAborted();
+      const outgoing = await within({ signal }, 'send', 'the server', () => toOpenerRequest(request, init));
+      const follows = request.redirect === 'follow';
+      const opened = await opener.open(outgoing, follows ? { signal } : { signal, maxRedirects: 0 });
+      if (request.redirect === 'error' && REDIRECTS.includes(opened.status)) refuseRedirect(opened);
+      return await toFetchResponse(opened, request, signal);
+    } catch (cause) {
+      if (!signal?.aborted) throw new TypeError('fetch failed', { cause });
+      if (request.body?.locked === false) request.body.cancel(signal.reason).catch(() => {});
+      throw signal.reason;
+    }
+  }
+
+  return Object.assign(fetch, { close: () => opener.close() });
+}

@@ -1,0 +1,76 @@
+import type { Data } from '../payload.js';
+import { Request as OpenerRequest } from '../request.js';
+import { refererFor } from './referrer.js';
+
+export type FetchInput = string | URL | Request;
+
+// Fetch Standard §4.5: with no cache here, these modes only tell the caches on the way.
+const CACHE_HEADERS: Record<string, Record<string, string>> = {
+  'no-cache': { 'Cache-Control': 'max-age=0' },
+  'no-store': { 'Cache-Control': 'no-cache', Pragma: 'no-cache' },
+  reload: { 'Cache-Control': 'no-cache', Pragma: 'no-cache' },
+};
+
+/** The opener streams these itself, with their length, as often as redirects ask. */
+function isStreamedByOpener(body: unknown): body is Blob | FormData {
+  return body instanceof Blob || body instanceof FormData;
+}
+
+/** Has the platform check the arguments, so that what it refuses is refused here too. */
+export function requestOf(input: FetchInput, init: RequestInit | undefined): Request {
+  if (init?.dispatcher !== undefined) {
+    throw new TypeError('This fetch makes its own connections. Give createFetch options, not a dispatcher.');
+  }
+  // The platform's own refusal would quote the password.
+  if (!(input instanceof Request) && /^\s*[a-z][a-z\d+.-]*:[/\\]{2,}[^/\\?#@]+@/i.test(String(input))) {
+    throw new TypeError(
+      'fetch takes no URL with credentials. Use the auth option or an Authorization header.',
+    );
+  }
+  return new Request(input, isStreamedByOpener(init?.body) ? { ...init, body: new Uint8Array() } : init);
+}
+
+// A Request's signal follows the caller's only for as long as that Request has not been collected.
+const owners = new WeakMap<AbortSignal, Request>();
+
+export function signalOf(input: FetchInput, init: RequestInit | undefined): AbortSignal | undefined {
+  if (init?.signal !== undefined) return init.signal ?? undefined;
+  if (!(input instanceof Request)) return undefined;
+  owners.set(input.signal, input);
+  return input.signal;
+}
+
+async function dataOf(request: Request, given: RequestInit['body']): Promise<Data | undefined> {
+  if (request.body === null) return undefined;
+  if (typeof given === 'string' || isStreamedByOpener(given)) return given;
+  let whole: Request;
+  try {
+    // A Request does not tell whether its body was given as a stream, but only then is this mode refused.
+    whole = new Request(request, { method: 'POST', mode: 'no-cors', cache: 'default' } as RequestInit);
+  } catch {
+    return request.body;
+  }
+  return whole.arrayBuffer();
+}
+
+export async function toOpenerRequest(
+  request: Request,
+  init: RequestInit | undefined,
+): Promise<OpenerRequest> {
+  const { url, method, headers, cache } = request;
+  const data = await dataOf(request, init?.body);
+  const outgoing = new OpenerRequest(url, { method, headers, data });
+  // As Node's fetch does, so that the headers of an incoming request can be passed on.
+  outgoing.removeHeader('host');
+  // The opener would call any other body a form.
+  const hasOwnType = data instanceof FormData || (data instanceof Blob && data.type !== '');
+  if (data !== undefined && !hasOwnType && !headers.has('content-type'))
+    outgoing.addHeader('Content-Type', null);
+  for (const [name, value] of Object.entries(CACHE_HEADERS[cache] ?? {})) {
+    if (!headers.has(name)) outgoing.addHeader(name, value);
+  }
+  const referer = headers.has('referer') ? undefined : refererFor(request);
+  // The policy was applied for this URL, and may not allow as much for the next.
+  if (referer !== undefined) outgoing.addUnredirectedHeader('Referer', referer);
+  return outgoing;
+}
