@@ -1,1 +1,137 @@
-export const run = (_args: string[]): Promise<number> => Promise.reject(new Error('Not built yet.'));
+import { HawserError } from '@hawser/core';
+import { type Config, checkRules, type Finding, loadConfig, loadRules, type Rules } from '@hawser/rulecheck';
+import { type Command, Option } from 'commander';
+import { newCommand, parseArguments } from '../arguments.js';
+import { checkReplaceable, replaceFile } from '../bulk/replace-file.js';
+import { addBulkFlags, type BulkFlags, inShard } from '../bulk/shard.js';
+import { Failure, usageError } from '../failure.js';
+import { addNetworkFlags, type NetworkFlags, transportOptions } from '../network-flags.js';
+import { ProgressBar } from '../progress.js';
+import { standardOutput } from '../sink.js';
+import { disableFailing } from './auto-disable.js';
+import { Log } from './log.js';
+import { htmlReport, type Run, sorted, summaryOf } from './report.js';
+
+const CLEAN = 0;
+const FINDINGS = 1;
+const COULD_NOT_RUN = 2;
+
+interface Flags extends NetworkFlags, BulkFlags {
+  offline?: boolean;
+  json?: boolean;
+  json_file?: string;
+  jsonFile?: string;
+  html?: string;
+}
+
+interface Job {
+  source: string;
+  config: Config;
+  flags: Flags;
+  log: Log;
+  bar: ProgressBar;
+}
+
+function rulesCommand(): Command {
+  const command = newCommand('hawser rules')
+    .usage('[options] CONFIG|FOLDER [RULESET…]')
+    .description(
+      'Check HTTPS Everywhere rulesets: fetch each page plainly and as rewritten, and report what the rules would break. Also installed as check-https-rules.\n\nExits 0 with no findings, 1 with some, and 2 if it could not run.',
+    )
+    .argument('[CONFIG|FOLDER]', 'a configuration file of https-everywhere-checker, or a folder of rulesets')
+    .argument('[RULESET...]', 'check only these files')
+    .option('--offline', 'run only the checks that need no network')
+    .option('--json', 'print each finding as a line of JSON')
+    .option('--json_file <file>', 'write the findings to this file, as a JSON array')
+    .addOption(new Option('--json-file <file>').hideHelp())
+    .option('--html <file>', 'write a report to this file');
+  return addNetworkFlags(addBulkFlags(command, 'URLs', 'threads, or 10'));
+}
+
+async function check(rules: Rules, { source, config, flags, log, bar }: Job): Promise<Run> {
+  const { shard, maxTime } = flags;
+  const offline = flags.offline ?? config.check.offline ?? false;
+  const findings: Finding[] = [];
+  let urls = 0;
+  const stream = checkRules(rules, {
+    ...config.check,
+    offline,
+    concurrency: flags.concurrency ?? config.check.concurrency,
+    timeout: maxTime === undefined ? config.check.timeout : maxTime || Number.POSITIVE_INFINITY,
+    network: offline ? undefined : transportOptions(flags, { bulk: true }),
+    select: (position) => inShard(position, shard),
+    onLog: (level, message) => log.write(level, message),
+    onProgress(done, total) {
+      urls = total;
+      bar.update(done, total);
+    },
+  });
+  for await (const finding of stream) {
+    findings.push(finding);
+    log.finding(finding);
+    if (!flags.json) continue;
+    if (standardOutput().isTerminal) bar.clear();
+    await standardOutput().write(`${JSON.stringify(finding)}\n`);
+  }
+  bar.finish();
+  const files = rules.files.filter((_file, position) => inShard(position, shard)).length;
+  return { source, shard, offline, files, urls, findings: sorted(findings) };
+}
+
+async function work(paths: string[], job: Job): Promise<number> {
+  const { config, flags, log } = job;
+  const jsonFile = flags.json_file ?? flags.jsonFile;
+  for (const path of [jsonFile, flags.html]) if (path !== undefined) checkReplaceable(path, COULD_NOT_RUN);
+  const rules = await loadRules(paths, { includeDefaultOff: config.includeDefaultOff });
+
+  if (config.dump?.file === '-') await standardOutput().write(rules.toGraphviz());
+  else if (config.dump) replaceFile(config.dump.file, rules.toGraphviz(), COULD_NOT_RUN);
+  if (config.dump?.exit) return CLEAN;
+
+  const result = await check(rules, job);
+  if (jsonFile !== undefined)
+    replaceFile(jsonFile, `${JSON.stringify(result.findings, null, 2)}\n`, COULD_NOT_RUN);
+  if (flags.html !== undefined) replaceFile(flags.html, htmlReport(result), COULD_NOT_RUN);
+  const complete = !config.autoDisable || disableFailing(result.findings, log);
+  log.summary(summaryOf(result));
+  if (!complete) return COULD_NOT_RUN;
+  return result.findings.length > 0 ? FINDINGS : CLEAN;
+}
+
+async function start(args: string[]): Promise<number> {
+  const command = rulesCommand();
+  const flags = await parseArguments<Flags>(command, args);
+  if (flags === undefined) return CLEAN;
+  const [source, ...named] = command.args;
+  if (source === undefined) {
+    throw usageError('Name a configuration file or a folder of rulesets. See "hawser rules --help".');
+  }
+  // A ruleset in the configuration's place is checked with the defaults, which a folder gives.
+  const direct = /\.xml$/i.test(source);
+  const config = loadConfig(direct ? '.' : source);
+  const paths = direct ? command.args : named;
+
+  const bar = new ProgressBar('URLs', (flags.offline ?? config.check.offline) ? false : undefined);
+  let log: Log | undefined;
+  try {
+    log = new Log(config, bar);
+    for (const warning of config.warnings) log.announce('warning', warning);
+    if (paths.length === 0 && config.rulesDir !== undefined) paths.push(config.rulesDir);
+    if (paths.length === 0)
+      throw usageError(`${source} has no rulesdir in [rulesets]. Add it, or name ruleset files.`);
+    return await work(paths, { source, config, flags, log, bar });
+  } finally {
+    bar.stop();
+    await log?.close();
+  }
+}
+
+export async function run(args: string[]): Promise<number> {
+  try {
+    return await start(args);
+  } catch (error) {
+    // Whatever it is, it must not leave with curl's code, or with Node's 1, which here means "findings".
+    const expected = error instanceof Failure || error instanceof HawserError || error instanceof TypeError;
+    throw new Failure(COULD_NOT_RUN, expected ? error.message : String(error), { cause: error });
+  }
+}

@@ -1,0 +1,39 @@
+import { type Finding, type FindingKind, withDefaultOff } from '@hawser/rulecheck';
+import { replaceFile } from '../bulk/replace-file.js';
+import { EXIT, Failure } from '../failure.js';
+import { readFlagFile } from '../input.js';
+import type { Log } from './log.js';
+
+// With these a browser still shows a page, or the rules leave it alone.
+const HARMLESS = new Set<FindingKind>([
+  'bad-ruleset',
+  'missing-coverage',
+  'target-not-rewritten',
+  'page-differs',
+]);
+const OUR_OWN_TROUBLE =
+  /^(?:EMFILE|ENFILE|ENOBUFS|ENOMEM|ENETDOWN|ENETUNREACH|EADDRNOTAVAIL|ERR_BODY_TOO_LARGE)$/;
+
+/** A nameserver, a proxy or a network that is down here must not switch off every ruleset. */
+function isRulesetsFault({ kind, code = '', phase }: Finding): boolean {
+  return !HARMLESS.has(kind) && phase !== 'dns' && phase !== 'proxy' && !OUR_OWN_TROUBLE.test(code);
+}
+
+/** Marks the rulesets that break a page `default_off`. Gives whether every file could be written. */
+export function disableFailing(findings: readonly Finding[], log: Log): boolean {
+  let complete = true;
+  for (const file of new Set(findings.filter(isRulesetsFault).map((finding) => finding.file))) {
+    try {
+      // Read again, so that an edit made during the run is kept.
+      const edited = withDefaultOff(readFlagFile('auto_disable', file));
+      if (edited === undefined) continue;
+      replaceFile(file, edited, EXIT.write);
+      log.write('warning', `${file} is now marked default_off.`);
+    } catch (error) {
+      if (!(error instanceof Failure)) throw error;
+      log.announce('error', error.message);
+      complete = false;
+    }
+  }
+  return complete;
+}

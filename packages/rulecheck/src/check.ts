@@ -1,0 +1,111 @@
+import { printable } from '@hawser/core';
+import { concurrently } from './concurrently.js';
+import type { Finding } from './finding.js';
+import { readSkipList, readUrlList } from './lists.js';
+import { RunawayError } from './matching.js';
+import { examine, type Pair } from './offline.js';
+import { LoadedRules, type Rules } from './rules.js';
+import type { Ruleset } from './ruleset.js';
+import { type CheckOptions, type Settings, settingsOf } from './settings.js';
+import { withoutCredentials } from './urls.js';
+
+// Rulesets that go to the pattern thread in one message.
+const BATCH = 500;
+
+/** `mine` are for this part of the work to examine. `skipped` still rewrite redirects, as in a browser. */
+function choose(rules: LoadedRules, { skipList, skipField, select, onLog }: Settings) {
+  const sums = skipList === undefined ? new Set() : readSkipList(skipList, skipField);
+  const mine: Ruleset[] = [];
+  const skipped = new Set<string>();
+  let off = 0;
+  let listed = 0;
+  for (const [position, { ruleset, sha256, active }] of rules.entries.entries()) {
+    if (sums.has(sha256)) skipped.add(ruleset.file);
+    if (!select(position)) continue;
+    if (sums.has(sha256)) listed++;
+    else if (!active) off++;
+    else mine.push(ruleset);
+    if (mine.at(-1) !== ruleset)
+      onLog('debug', `${ruleset.file} is ${active ? 'on the skip list' : 'off by default'}.`);
+  }
+  onLog('info', `Rulesets to check: ${mine.length}. On the skip list: ${listed}. Off by default: ${off}.`);
+  return { mine, skipped };
+}
+
+async function* run(rules: LoadedRules, settings: Settings): AsyncGenerator<Finding> {
+  const { offline, urlList, select, concurrency, signal, onLog, onProgress } = settings;
+  // All that can stop the run comes before the first finding.
+  const listed = offline || urlList === undefined ? undefined : readUrlList(urlList);
+  const checkPair = offline ? undefined : (await import('./online.js')).pairChecker(rules, settings);
+  const { mine, skipped } = choose(rules, settings);
+
+  // A faulty rule can be met again and again, by every URL that leads to it.
+  const reported = new Set<string>();
+  const isNew = (finding: Finding): boolean => {
+    const { file, line, kind, url, message } = finding;
+    const key = JSON.stringify([file, line, kind, message, kind === 'bad-capture-group' || url]);
+    return !skipped.has(file) && reported.size < reported.add(key).size;
+  };
+
+  const pairs: Pair[] = [];
+  for (let at = 0; at < mine.length; at += BATCH) {
+    signal?.throwIfAborted();
+    for (const each of await Promise.all(mine.slice(at, at + BATCH).map((one) => examine(one, settings)))) {
+      yield* each.findings.filter(isNew);
+      if (checkPair && !listed) for (const pair of each.pairs) pairs.push(pair);
+    }
+  }
+  if (checkPair === undefined) return;
+
+  const checkListed = async (url: string): Promise<Finding[]> => {
+    try {
+      const applied = await rules.apply(url);
+      if (applied && !skipped.has(applied.ruleset.file)) return await checkPair({ ...applied, url });
+      onLog(
+        'info',
+        `${url} is not fetched: ${applied ? 'its ruleset is on the skip list' : 'no rule rewrites it'}.`,
+      );
+      return [];
+    } catch (error) {
+      if (error instanceof RunawayError) return [error.finding];
+      throw error;
+    }
+  };
+  const work: (string | Pair)[] = listed?.filter((_url, position) => select(position)) ?? pairs;
+  const check = (item: string | Pair) => (typeof item === 'string' ? checkListed(item) : checkPair(item));
+  onLog('info', `URLs to fetch: ${work.length}.`);
+  let done = 0;
+  onProgress(done, work.length);
+  for await (const findings of concurrently(work, concurrency, check)) {
+    onProgress(++done, work.length);
+    yield* findings.filter(isNew);
+  }
+}
+
+/**
+ * Yields what the rules would break: first what needs no network, in the order of the files, and then what
+ * the fetches show, as they end. Leaving the loop ends the fetches.
+ */
+export async function* checkRules(
+  rules: Rules,
+  options: CheckOptions = {},
+): AsyncGenerator<Finding, void, undefined> {
+  if (!(rules instanceof LoadedRules)) throw new TypeError('checkRules takes what loadRules resolves to.');
+  const settings = settingsOf(options);
+  const { signal, onLog } = settings;
+  signal?.throwIfAborted();
+  const ending = new AbortController();
+  const end = (): void => ending.abort(signal?.reason);
+  signal?.addEventListener('abort', end);
+  try {
+    yield* run(rules, {
+      ...settings,
+      signal: ending.signal,
+      onLog: (level, message) =>
+        ending.signal.aborted || onLog(level, printable(withoutCredentials(message))),
+    });
+  } finally {
+    signal?.removeEventListener('abort', end);
+    end();
+  }
+}

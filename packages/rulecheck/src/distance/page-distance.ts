@@ -1,0 +1,70 @@
+import { type Pace, pacer } from '../pacer.js';
+import { checkMetric } from '../settings.js';
+import { uncopiedShare } from './copying.js';
+import { editCount } from './edits.js';
+import { Outline, scanOutline } from './outline.js';
+
+export type Metric = 'markup' | 'bsdiff';
+
+export interface Distance {
+  /** From 0 to 1. */
+  distance: number;
+  /** False where the pages were too large or too deep for the exact method. */
+  exact: boolean;
+}
+
+const markupOf = (page: Buffer): string => {
+  if (page[0] === 0xff && page[1] === 0xfe) return new TextDecoder('utf-16le').decode(page);
+  if (page[0] === 0xfe && page[1] === 0xff) return new TextDecoder('utf-16be').decode(page);
+  // Tags are ASCII in every other encoding of the web. A UTF-8 mark would count as text, and open the body.
+  return page.toString('latin1').replace(/^\xef\xbb\xbf/, '');
+};
+
+async function markupDistance(first: Buffer, second: Buffer, pace: Pace): Promise<Distance> {
+  const { parseOutline } = await import('./html-tree.js');
+  const [one, two] = [markupOf(first), markupOf(second)];
+  const symbols = new Map<string, number>();
+  let a = await parseOutline(one, new Outline(symbols), pace);
+  let b = a && (await parseOutline(two, new Outline(symbols), pace));
+  const parsed = b !== undefined;
+  if (a === undefined || b === undefined) {
+    // Both by the same method, or their difference would be that of the methods.
+    a = await scanOutline(one, new Outline(symbols), pace);
+    b = await scanOutline(two, new Outline(symbols), pace);
+  }
+  const { edits, exact } = await editCount(a, b, symbols.size, pace);
+  return { distance: edits / (a.length + b.length || 1), exact: exact && parsed };
+}
+
+async function measure(first: Buffer, second: Buffer, metric: Metric): Promise<Distance> {
+  const pace = pacer();
+  if (metric === 'markup') return markupDistance(first, second, pace);
+  const distance = Math.max(
+    await uncopiedShare(first, second, pace),
+    await uncopiedShare(second, first, pace),
+  );
+  return { distance, exact: true };
+}
+
+function bytesOf(page: string | Uint8Array): Buffer {
+  if (typeof page === 'string') return Buffer.from(page);
+  if (page instanceof Uint8Array) return Buffer.from(page.buffer, page.byteOffset, page.byteLength);
+  throw new TypeError('pageDistance takes two pages, as strings or bytes.');
+}
+
+// One at a time: there is one thread to do it on, and each holds its tables and takes its turns.
+let queue: Promise<unknown> = Promise.resolve();
+
+/** How far apart two pages are. The work is done in short turns, so that sockets and timers carry on. */
+export async function pageDistance(
+  first: string | Uint8Array,
+  second: string | Uint8Array,
+  metric: Metric = 'markup',
+): Promise<Distance> {
+  checkMetric(metric, 'The metric');
+  const [a, b] = [bytesOf(first), bytesOf(second)];
+  if (a.equals(b)) return { distance: 0, exact: true };
+  const result = queue.then(() => measure(a, b, metric));
+  queue = result.catch(() => {});
+  return result;
+}

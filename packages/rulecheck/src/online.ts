@@ -1,0 +1,64 @@
+import { Browser, type Hop } from './browser.js';
+import { type Finding, findingOf } from './finding.js';
+import { RunawayError } from './matching.js';
+import { type Pair, rewriteFault } from './offline.js';
+import { Platforms } from './platforms.js';
+import type { LoadedRules } from './rules.js';
+import type { Settings } from './settings.js';
+import { hostOf } from './urls.js';
+import { faultsOf } from './verdict.js';
+
+/** Ends a visit at a redirect that a faulty rule rewrites. */
+class BadRewrite extends Error {
+  constructor(readonly finding: Finding) {
+    super(finding.message);
+  }
+}
+
+/** Throws if the settings cannot work. The function that it returns fetches one URL both ways. */
+export function pairChecker(rules: LoadedRules, settings: Settings): (pair: Pair) => Promise<Finding[]> {
+  const platforms = new Platforms(settings);
+  const inUse = rules.entries.filter(({ active }) => active).map(({ ruleset }) => ruleset.platform);
+  for (const platform of new Set([undefined, ...inUse])) platforms.check(platform);
+  const browser = new Browser(settings, platforms);
+
+  async function follow(location: string, from: Hop, { ruleset }: Pair): Promise<Hop> {
+    const applied = await rules.apply(location, ruleset);
+    if (applied === undefined) {
+      // A site that is on https already needs no rule, and still has its ruleset's CAs.
+      const [owner] = rules.targeting(location, ruleset);
+      const stays = hostOf(location) === hostOf(from.url);
+      return { url: location, platform: stays ? from.platform : owner?.platform };
+    }
+    const fault = rewriteFault(location, applied);
+    if (fault) throw new BadRewrite(findingOf(applied.ruleset, fault));
+    return { url: applied.rewritten, platform: applied.ruleset.platform };
+  }
+
+  return async (pair) => {
+    const { url, line, ruleset } = pair;
+    const unusable = rewriteFault(url, pair);
+    if (unusable) return [findingOf(ruleset, unusable)];
+    try {
+      const first = { url: pair.rewritten, platform: ruleset.platform };
+      const rewritten = await browser.visit(first, (location, from) => follow(location, from, pair));
+      // With no page from the rules, the plain one could not change the verdict.
+      const plain =
+        rewritten.outcome.type === 'page'
+          ? await browser.visit({ url, platform: ruleset.platform }, (location) => ({
+              url: location,
+              platform: ruleset.platform,
+            }))
+          : rewritten;
+      const faults = await faultsOf(plain, rewritten, settings);
+      return faults.map((fault) => findingOf(ruleset, { ...fault, url, line }));
+    } catch (error) {
+      if (!(error instanceof RunawayError || error instanceof BadRewrite)) throw error;
+      settings.onLog(
+        'warning',
+        `${url} was not compared: it redirects to a faulty rule in ${error.finding.file}.`,
+      );
+      return [error.finding];
+    }
+  };
+}

@@ -1,0 +1,16 @@
+import { setImmediate } from 'node:timers/promises';
+
+const TURN = 10;
+
+export type Pace = () => Promise<void> | undefined;
+
+/** For long work: await the result often, and sockets and timers get a turn every 10 ms. */
+export function pacer(): Pace {
+  let due = performance.now() + TURN;
+  return () => {
+    if (performance.now() < due) return undefined;
+    return setImmediate().then(() => {
+      due = performance.now() + TURN;
+    });
+  };
+}

@@ -1,0 +1,86 @@
+import { readdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { type Certificate, parseCertificates, type TlsOptions, tlsDialer } from '@hawser/tls';
+import { configError, readAtMost, reasonOf } from './input.js';
+import type { Settings } from './settings.js';
+
+const MAX_BUNDLE_MIB = 8;
+
+/** What is in the folder and is no certificate, such as a README or a script, is passed over. */
+function certificatesIn(folder: string): Certificate[] {
+  const orNone = <Item>(read: () => Item[]): Item[] => {
+    try {
+      return read();
+    } catch {
+      return [];
+    }
+  };
+  return orNone(() => readdirSync(folder)).flatMap((name) =>
+    orNone(() => parseCertificates(readAtMost(join(folder, name), MAX_BUNDLE_MIB))),
+  );
+}
+
+function foldersIn(baseDir: string | undefined, required: boolean): Map<string, string> {
+  if (baseDir === undefined) return new Map();
+  let reason = 'it has no folder named "default"';
+  let folders = new Map<string, string>();
+  try {
+    const entries = readdirSync(baseDir, { withFileTypes: true }).filter((entry) => !entry.isFile());
+    folders = new Map(entries.map(({ name }) => [name, join(baseDir, name)]));
+  } catch (error) {
+    reason = reasonOf(error);
+  }
+  if (!required || folders.has('default')) return folders;
+  throw configError(
+    `Could not use the CA folders in "${baseDir}": ${reason}. Put CA certificates in "${join(baseDir, 'default')}", remove basedir to use the usual roots, or check offline.`,
+  );
+}
+
+/** The CA set of each platform. */
+export class Platforms {
+  readonly #common: TlsOptions;
+  readonly #default: TlsOptions;
+  readonly #folders: Map<string, string>;
+  readonly #fixed: boolean;
+  #known: Certificate[] | undefined;
+
+  constructor({ network, caBaseDir, staticCaPath, minTlsVersion }: Settings) {
+    const { ca, capath, minVersion = minTlsVersion, ...rest } = network.tls ?? {};
+    const given = ca !== undefined || capath !== undefined || rest.verify === false;
+    this.#common = { ...rest, minVersion };
+    this.#fixed = staticCaPath !== undefined || rest.verify === false;
+    this.#folders = foldersIn(caBaseDir, !given && !this.#fixed);
+    const folder = given ? undefined : (staticCaPath ?? this.#folders.get('default'));
+    this.#default = folder === undefined ? { ...this.#common, ca, capath } : this.#trusting(folder);
+  }
+
+  /** A platform may be several words, such as `cacert mixedcontent`: the first that has a folder counts. */
+  tlsOptions(platform = 'default'): TlsOptions {
+    const name = [platform, ...platform.split(/\s+/)].find((each) => this.#folders.has(each)) ?? 'default';
+    return this.#fixed || name === 'default'
+      ? this.#default
+      : this.#trusting(this.#folders.get(name) as string);
+  }
+
+  /** Throws now, before anything is fetched, if the platform's folder cannot be used. */
+  check(platform: string | undefined): void {
+    try {
+      tlsDialer(this.tlsOptions(platform));
+    } catch (error) {
+      throw configError(
+        `Could not set up TLS for the platform "${platform ?? 'default'}": ${reasonOf(error)}`,
+        error,
+      );
+    }
+  }
+
+  /** The certificates of all folders, to complete chains with. Here none of them is trusted. */
+  get known(): Certificate[] {
+    this.#known ??= [...this.#folders.values()].flatMap(certificatesIn);
+    return this.#known;
+  }
+
+  #trusting(folder: string): TlsOptions {
+    return { ...this.#common, ca: [], capath: folder };
+  }
+}
