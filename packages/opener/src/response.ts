@@ -21,7 +21,10 @@ export interface Timings {
 export type Delivery = Partial<
   Pick<HttpResponse, 'version' | 'socket' | 'remote' | 'reused' | 'trailers' | 'endAt'>
 > &
-  Pick<HttpResponse, 'status' | 'reason' | 'headers' | 'headAt'>;
+  Pick<HttpResponse, 'status' | 'reason' | 'headers' | 'headAt'> & {
+    /** Whether `socket` has TLS with the target itself. By default, whether the URL is https. */
+    secure?: boolean;
+  };
 
 export interface Provenance {
   url: string;
@@ -84,8 +87,8 @@ export class Response extends Body {
 
   /** The handshake with the target; undefined for a plain URL, even through an https proxy. */
   get tls(): TlsInfo | undefined {
-    const { socket } = this.#provenance.delivery;
-    return socket === undefined || this.url.startsWith('http:') ? undefined : tlsInfo(socket);
+    const { socket, secure = this.url.startsWith('https:') } = this.#provenance.delivery;
+    return socket !== undefined && secure ? tlsInfo(socket) : undefined;
   }
 
   get timings(): Timings {
