@@ -6,9 +6,11 @@ export function parseUrl(input: string | URL): URL {
   if (typeof input !== 'string' && !(input instanceof URL)) {
     throw new TypeError('The URL must be a string, a URL or a Request.');
   }
-  const text = typeof input === 'string' ? input.trim() : input.href;
+  // A data: URL has no host to protect, and often carries base64 in wrapped lines.
+  const isData = typeof input === 'string' && /^[\t\n\r ]*data:(?![\t\n\r]*\/)/i.test(input);
+  const text = typeof input !== 'string' ? input.href : isData ? input : input.trim();
   // The URL parser would drop some of these without a word, and so join what stands on either side.
-  if (/[\0\t\r\n]/.test(text)) {
+  if (!isData && /[\0\t\r\n]/.test(text)) {
     throw new TypeError('The URL has a line break, a tab or a NUL in it. Remove or percent-encode it.');
   }
   try {
