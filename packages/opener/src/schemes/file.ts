@@ -1,0 +1,166 @@
+import type { FileHandle } from 'node:fs/promises';
+import { Socket } from 'node:net';
+import { fileURLToPath } from 'node:url';
+import { HawserError, printable, throwIfEnded } from '@hawser/core';
+import { type Call, keepsDeadline } from '../call.js';
+import type { Context, Handler } from '../handler.js';
+import { type Request, stateOf } from '../request.js';
+import type { Response } from '../response.js';
+import { type Job, Jobs } from './job.js';
+import { guessMediaType } from './media-type.js';
+import { checkMethod, type Facts, headOf, select } from './representation.js';
+import { chunksFrom } from './socket.js';
+import { invalidUrl, percentDecode } from './url-bytes.js';
+
+const CHUNK = 64 * 1024;
+const DEVICE_POLL = 20;
+const NOTHING = new Uint8Array();
+
+const EXPLANATIONS: Record<string, string> = {
+  ENOENT: 'there is no such file. Check the path, which starts after file://.',
+  ENOTDIR: 'part of its path is not a directory. Check the path.',
+  EISDIR: 'it is a directory. Name a file in it.',
+  EACCES: 'permission is denied. Check its mode, and that of the directories above it.',
+};
+
+const nodeFs = (): typeof import('node:fs') => process.getBuiltinModule('node:fs');
+
+function unreadable(name: string, code: string, cause?: Error): HawserError {
+  const why = EXPLANATIONS[code] ?? printable(cause?.message ?? code);
+  return new HawserError(`Cannot read ${name}: ${why}`, { code, cause });
+}
+
+function pathOf(url: URL): Buffer {
+  const { hostname, pathname } = url;
+  const windows = process.platform === 'win32';
+  const local =
+    ['', '127.0.0.1', '[::1]'].includes(hostname) ||
+    hostname === process.getBuiltinModule('node:os').hostname().toLowerCase();
+  if (!local) {
+    const message = `file://${hostname}/ names another machine. For a file on this one, write file:///path, with three slashes.`;
+    throw new HawserError(message, { code: 'ERR_INVALID_FILE_URL_HOST' });
+  }
+  // On Windows this insists on a drive, and so keeps out shares. Elsewhere a name is bytes.
+  const path = windows ? Buffer.from(fileURLToPath(`file://${pathname}`)) : percentDecode(pathname);
+  if (path.includes(0)) throw invalidUrl('The path of the file has a NUL in it. Remove it.');
+  return path;
+}
+
+/** An open() or read() that blocks could not be cancelled, and would keep the process from exiting. */
+function withoutBlocking(): number {
+  const { O_RDONLY, O_NONBLOCK = 0, O_NOCTTY = 0 } = nodeFs().constants;
+  return O_RDONLY | O_NONBLOCK | O_NOCTTY;
+}
+
+async function openFile(path: Buffer, job: Job): Promise<FileHandle> {
+  const handle = await nodeFs().promises.open(path, withoutBlocking());
+  job.own({ destroy: () => handle.close().catch(() => {}) });
+  return handle;
+}
+
+/** As a socket, a FIFO is polled by the event loop, which also waits for its first writer. */
+async function openFifo(path: Buffer, job: Job): Promise<Socket> {
+  const fs = nodeFs();
+  const fd = await new Promise<number>((resolve, reject) =>
+    fs.open(path, withoutBlocking(), (error, opened) => (error ? reject(error) : resolve(opened))),
+  );
+  try {
+    return job.own(new Socket({ fd, readable: true, writable: false }).on('error', () => {}));
+  } catch (error) {
+    fs.close(fd, () => {});
+    throw error;
+  }
+}
+
+/** With a `start` of null it reads on from where the file stands, as a device requires. */
+async function* read(
+  handle: FileHandle,
+  job: Job,
+  start: number | null,
+  length = Number.POSITIVE_INFINITY,
+): AsyncGenerator<Buffer, void> {
+  let buffer = Buffer.alloc(0);
+  for (let done = 0; done < length && !job.ended; ) {
+    if (buffer.length === 0) buffer = Buffer.alloc(Math.min(CHUNK, length - done));
+    try {
+      const { bytesRead } = await handle.read(buffer, 0, buffer.length, start === null ? null : start + done);
+      if (bytesRead === 0) return;
+      done += bytesRead;
+      yield buffer.subarray(0, bytesRead);
+      buffer = buffer.subarray(bytesRead);
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code !== 'EAGAIN') throw error;
+      const { setTimeout } = process.getBuiltinModule('node:timers/promises');
+      await setTimeout(DEVICE_POLL, undefined, { signal: job.limits.signal });
+    }
+  }
+}
+
+/** All of a file, if it is no more than one chunk. Those in /proc and /sys do not have the size they state. */
+async function readIfSmall(handle: FileHandle, job: Job): Promise<Buffer | undefined> {
+  const chunks: Buffer[] = [];
+  for await (const chunk of read(handle, job, 0, CHUNK)) chunks.push(chunk);
+  const content = Buffer.concat(chunks);
+  return content.length < CHUNK ? content : undefined;
+}
+
+async function serve(path: Buffer, request: Request, call: Call, job: Job): Promise<Response> {
+  throwIfEnded(job.limits, 'body', job.subject);
+  const found = await job.wait('body', nodeFs().promises.stat(path));
+  if (found.isDirectory()) throw unreadable(job.subject, 'EISDIR');
+  const facts: Facts = { type: guessMediaType(path.toString()) ?? 'text/plain', modified: found.mtime };
+  const headOnly = request.method === 'HEAD';
+  if (!found.isFile()) {
+    if (headOnly) return call.respond(request, headOf(facts), NOTHING);
+    const chunks = found.isFIFO()
+      ? chunksFrom(await job.wait('body', openFifo(path, job)))
+      : read(await job.wait('body', openFile(path, job)), job, null);
+    return call.respond(request, headOf(facts), job.stream(chunks));
+  }
+
+  const handle = await job.wait('body', openFile(path, job));
+  // The name may have been given to another file meanwhile.
+  const { size, mtime } = await job.wait('body', handle.stat());
+  const content = size < CHUNK ? await job.wait('body', readIfSmall(handle, job)) : undefined;
+  facts.size = size < CHUNK ? content?.length : size;
+  facts.modified = mtime;
+  const selection = select(request, facts);
+  const { start, length } = selection;
+  const head = headOf(facts, selection);
+  if (headOnly || length === 0) return call.respond(request, head, NOTHING);
+  const body =
+    content?.subarray(start, start + (length as number)) ?? job.stream(read(handle, job, start, length));
+  return call.respond(request, head, body, undefined, length);
+}
+
+/** Reads local files. */
+export class FileHandler implements Handler {
+  readonly schemes: readonly string[] = ['file'];
+  readonly #jobs = new Jobs();
+
+  async open(request: Request, context: Context): Promise<Response> {
+    const call = context as Call;
+    if (call.settings.transport.options.allow !== undefined) {
+      const message = 'file: URLs are refused when allow is set, because a file has no address to judge.';
+      throw new HawserError(message, { code: 'ERR_ADDRESS_NOT_ALLOWED' });
+    }
+    checkMethod(request, ['GET', 'HEAD']);
+    const path = pathOf(stateOf(request).url);
+    const name = printable(path.toString().slice(0, 300));
+    try {
+      return await this.#jobs.run(call, name, (job) => serve(path, request, call, job));
+    } catch (error) {
+      const { code, syscall } = Object(error) as NodeJS.ErrnoException;
+      if (syscall === undefined || code === undefined || call.signal?.aborted) throw error;
+      throw unreadable(name, code, error as Error);
+    }
+  }
+
+  close(): void {
+    this.#jobs.close();
+  }
+
+  static {
+    keepsDeadline(FileHandler.prototype.open);
+  }
+}

@@ -1,0 +1,132 @@
+import { checkDuration, checkOptionNames, HawserError, hostPort } from '@hawser/core';
+import { basicCredentials } from '@hawser/wire';
+import { credentialsFor } from '../../auth/credentials.js';
+import { type Call, keepsDeadline } from '../../call.js';
+import type { Context, Handler } from '../../handler.js';
+import { exchange } from '../../handlers/http.js';
+import { type Request, stateOf } from '../../request.js';
+import type { Response } from '../../response.js';
+import { Jobs } from '../job.js';
+import { checkMethod } from '../representation.js';
+import { SessionCache } from './cache.js';
+import { type Endpoint, endpointOf } from './endpoint.js';
+import { type Location, locationOf } from './location.js';
+import { Session } from './session.js';
+import { type Errand, Visit } from './visit.js';
+
+export interface FTPOptions {
+  /** Requires TLS for `ftp:` URLs too, by AUTH TLS, for commands and data alike. */
+  secure?: boolean;
+}
+
+const DROPPED = new Set(['ECONNRESET', 'EPIPE', 'ECONNABORTED', 'ERR_FTP_UNAVAILABLE']);
+
+const caches = new WeakMap<FTPHandler, SessionCache>();
+
+function checkUpload(request: Request, { name }: Location): void {
+  if (name === '' || stateOf(request).payload === undefined) {
+    throw new TypeError('An FTP upload needs data, and a URL that ends in the name of the file.');
+  }
+  if (request.hasHeader('content-range')) {
+    throw new TypeError('An FTP upload replaces the whole file, so it cannot have a Content-Range.');
+  }
+}
+
+/** The proxy speaks FTP for us, and takes the log-in from the Authorization header. */
+function forward(request: Request, call: Call): Promise<Response> {
+  const login = credentialsFor(request, call);
+  if (login !== undefined && !request.hasHeader('authorization')) {
+    request.addUnredirectedHeader('Authorization', basicCredentials(login.username, login.password));
+  }
+  return exchange(request, call);
+}
+
+/** Returns nothing if the session turns out to be of no more use, and the request can start over. */
+async function revisit(errand: Errand, session: Session): Promise<Response | undefined> {
+  const { job } = errand;
+  const socket = job.own(session.control.socket);
+  const visit = new Visit(errand, session, true);
+  try {
+    if (await session.goHome(job)) return await visit.run();
+  } catch (error) {
+    if (job.ended || visit.committed || !(error instanceof HawserError && DROPPED.has(error.code)))
+      throw error;
+  }
+  socket.destroy();
+  return undefined;
+}
+
+async function carryOut(errand: Errand, endpoint: Endpoint, cache?: SessionCache): Promise<Response> {
+  const idle = cache?.take(endpoint);
+  const response = idle && (await revisit(errand, idle));
+  if (response !== undefined) return response;
+  const session = await Session.open(errand.job, endpoint);
+  if (cache !== undefined) await session.noteHome(errand.job);
+  return new Visit(errand, session, false).run();
+}
+
+/** Opens `ftp:` and `ftps:` URLs, each on a connection of its own. */
+export class FTPHandler implements Handler {
+  readonly schemes: readonly string[] = ['ftp', 'ftps'];
+  readonly #secure: boolean;
+  readonly #jobs = new Jobs();
+
+  constructor(options: FTPOptions = {}) {
+    checkOptionNames(options, ['secure'], new.target.name);
+    const { secure = false } = options;
+    if (typeof secure !== 'boolean') throw new TypeError('secure must be true or false.');
+    this.#secure = secure;
+  }
+
+  async open(request: Request, context: Context): Promise<Response> {
+    const call = context as Call;
+    checkMethod(request, ['GET', 'HEAD', 'PUT']);
+    const location = locationOf(stateOf(request).url);
+    if (request.method === 'PUT') checkUpload(request, location);
+    const endpoint = endpointOf(request, call, this.#secure);
+    const { route, security, named, dialled } = endpoint;
+    // A proxy that is given the URL would use clear text, and would know nothing of connectTo.
+    if (route.forward && security === 'none' && dialled === named) return forward(request, call);
+    const cache = caches.get(this);
+    const release = (session: Session): void => (cache ? cache.put(session) : session.close());
+    return this.#jobs.run(call, hostPort(named.host, named.port), (job) =>
+      carryOut({ request, call, job, location, release }, endpoint, cache),
+    );
+  }
+
+  close(): void {
+    this.#jobs.close();
+    caches.get(this)?.clear();
+  }
+
+  static {
+    keepsDeadline(FTPHandler.prototype.open);
+  }
+}
+
+/** An `FTPHandler` that stays logged in between requests. */
+export class CacheFTPHandler extends FTPHandler {
+  readonly #cache = new SessionCache();
+
+  constructor(options?: FTPOptions) {
+    super(options);
+    caches.set(this, this.#cache);
+  }
+
+  /** How long a connection that falls idle from now on is kept, in milliseconds: 60 000 by default. */
+  setTimeout(timeout: number): void {
+    this.#cache.timeout = checkDuration(timeout, 'The timeout');
+  }
+
+  /** How many idle connections are kept: 16 by default. */
+  setMaxConns(count: number): void {
+    if (!Number.isInteger(count) || count < 0)
+      throw new TypeError('setMaxConns takes a whole number, 0 or more.');
+    this.#cache.resize(count);
+  }
+
+  /** Closes the idle connections. */
+  clearCache(): void {
+    this.#cache.clear();
+  }
+}

@@ -1,0 +1,166 @@
+import { performance } from 'node:perf_hooks';
+import type { BodySource } from '@hawser/body';
+import type { Call } from '../../call.js';
+import type { Payload } from '../../payload.js';
+import { type Request, stateOf } from '../../request.js';
+import type { Delivery, Response } from '../../response.js';
+import type { Job } from '../job.js';
+import { guessMediaType } from '../media-type.js';
+import { type Facts, headOf, select, whole } from '../representation.js';
+import { shown } from './control.js';
+import { joinPath, type Location } from './location.js';
+import { type Reply, sizeIn, timeIn } from './replies.js';
+import { type Obstacle, type Session, succeeded } from './session.js';
+import { begin, download, firstBytes, upload } from './transfer.js';
+
+const NOTHING = new Uint8Array();
+
+export interface Errand {
+  request: Request;
+  call: Call;
+  job: Job;
+  location: Location;
+  /** Takes back a session that is fit for more. */
+  release(session: Session): void;
+}
+
+/** One request, carried out on one session. */
+export class Visit {
+  /** Whether data has begun to move, after which the request cannot start over. */
+  committed = false;
+  #delivery: Delivery | undefined;
+
+  constructor(
+    private readonly errand: Errand,
+    private readonly session: Session,
+    private readonly reused: boolean,
+  ) {}
+
+  async run(): Promise<Response> {
+    const { job, location, request } = this.errand;
+    const obstacle = await this.session.enter(job, location.directories);
+    if (location.name === '') return this.#list(obstacle);
+    // A server that allows no CWD may still take the whole path.
+    const path = joinPath([...(obstacle?.rest ?? []), location.name]);
+    await this.session.setType(job, location.type === 'a' ? 'A' : 'I');
+    return request.method === 'PUT' ? this.#store(path, obstacle) : this.#retrieve(path, obstacle);
+  }
+
+  async #retrieve(path: string, obstacle: Obstacle | undefined): Promise<Response> {
+    const { session } = this;
+    const { job, location, request } = this.errand;
+    const sized = await session.control.ask(job, `SIZE ${path}`);
+    const facts: Facts = {
+      type: guessMediaType(path),
+      // As text the file has other line endings, which servers do not count.
+      size: location.type === 'a' ? undefined : sizeIn(sized),
+      modified: timeIn(await session.control.ask(job, `MDTM ${path}`)),
+    };
+    if (request.method === 'HEAD') {
+      const absent = sized.code === 550 && facts.modified === undefined;
+      return absent ? this.#notAFile(path, sized, obstacle) : this.#finish(headOf(facts));
+    }
+    let selection = select(request, facts);
+    if (selection.status === 416) return this.#finish(headOf(facts, selection));
+    const data = await session.connectData(job);
+    // RFC 3659 §5.3: REST is the last command before the transfer.
+    if (selection.start > 0 && (await session.control.ask(job, `REST ${selection.start}`)).code !== 350) {
+      selection = whole(facts);
+    }
+    const transfer = await begin(job, session, data, `RETR ${path}`);
+    if ('code' in transfer) return this.#notAFile(path, transfer, obstacle);
+    const { start, length } = selection;
+    const chunks = download(job, transfer, length, () => this.#release());
+    const stopsEarly = length !== undefined && start + length < (facts.size as number);
+    const body = job.stream(stopsEarly ? firstBytes(chunks, length) : chunks);
+    return this.#respond(headOf(facts, selection), body, length);
+  }
+
+  /** As in urllib, a name with no type that turns out to be a directory is listed. */
+  async #notAFile(path: string, reply: Reply, obstacle: Obstacle | undefined): Promise<Response> {
+    const { session } = this;
+    const { job, location } = this.errand;
+    const what = `did not send "${shown(path)}"`;
+    if (reply.code !== 550)
+      throw session.control.refusal('ERR_FTP_RETRIEVE', what, reply, 'Try again later.');
+    if (location.type === undefined && (await session.enter(job, [path])) === undefined) return this.#list();
+    if (obstacle !== undefined && (await this.#allowsCwd())) throw session.denied(obstacle);
+    throw session.control.refusal('ERR_FTP_NOT_FOUND', what, reply, 'Check its name and its permissions.');
+  }
+
+  async #list(obstacle?: Obstacle): Promise<Response> {
+    const { session } = this;
+    const { job, location, request } = this.errand;
+    // Many servers list a directory that does not exist as empty, so a refused CWD is believed.
+    if (obstacle !== undefined && (await this.#allowsCwd())) throw session.denied(obstacle);
+    const facts = { type: 'text/plain' };
+    if (request.method === 'HEAD') return this.#finish(headOf(facts));
+    await session.setType(job, 'A');
+    const verb = location.type === 'd' ? 'NLST' : 'LIST';
+    // Servers hand the argument to ls, or act as if they did.
+    const command = obstacle ? `${verb} ${joinPath(obstacle.rest).replace(/^-/, './-')}` : verb;
+    const transfer = await begin(job, session, await session.connectData(job), command);
+    if (!('code' in transfer)) {
+      return this.#respond(
+        headOf(facts),
+        job.stream(download(job, transfer, undefined, () => this.#release())),
+      );
+    }
+    if (obstacle !== undefined) throw session.denied({ ...obstacle, reply: transfer });
+    // ProFTPD and others answer so for an empty directory.
+    if (/^[45]50 no files/i.test(`${transfer.code} ${transfer.text}`)) return this.#finish(headOf(facts));
+    throw session.control.refusal(
+      'ERR_FTP_RETRIEVE',
+      'did not list the directory',
+      transfer,
+      'Check its permissions.',
+    );
+  }
+
+  async #store(path: string, obstacle: Obstacle | undefined): Promise<Response> {
+    const { session } = this;
+    const { job, request } = this.errand;
+    const payload = stateOf(request).payload as Payload;
+    const data = await session.connectData(job);
+    this.committed = true;
+    payload.claim();
+    const transfer = await begin(job, session, data, `STOR ${path}`);
+    if ('code' in transfer) {
+      if (obstacle !== undefined && (await this.#allowsCwd())) throw session.denied(obstacle);
+      const what = `did not take "${shown(path)}"`;
+      throw session.control.refusal(
+        'ERR_FTP_UPLOAD',
+        what,
+        transfer,
+        'Check that this user may write there.',
+        'send',
+      );
+    }
+    await upload(job, transfer, payload);
+    return this.#finish(headOf({ size: 0 }));
+  }
+
+  async #allowsCwd(): Promise<boolean> {
+    return succeeded(await this.session.control.ask(this.errand.job, 'CWD .'));
+  }
+
+  #finish(head: Delivery): Response {
+    const response = this.#respond(head, NOTHING);
+    this.#release();
+    return response;
+  }
+
+  #respond(head: Delivery, body: BodySource, length?: number): Response {
+    const { control, remote, endpoint } = this.session;
+    const secure = endpoint.security !== 'none';
+    this.#delivery = { ...head, socket: control.socket, remote, secure, reused: this.reused };
+    return this.errand.call.respond(this.errand.request, this.#delivery, body, undefined, length);
+  }
+
+  #release(): void {
+    if (this.#delivery) Object.assign(this.#delivery, { endAt: performance.now() });
+    if (this.errand.job.ended) return;
+    this.errand.job.disown(this.session.control.socket);
+    this.errand.release(this.session);
+  }
+}

@@ -1,0 +1,61 @@
+import { performance } from 'node:perf_hooks';
+import { HawserError } from '@hawser/core';
+import { HeaderFields } from '@hawser/wire';
+import type { Request } from '../request.js';
+import type { Delivery } from '../response.js';
+
+/** What is known of a file. */
+export interface Facts {
+  type?: string;
+  size?: number;
+  modified?: Date;
+}
+
+/** The part of a file that answers a request. */
+export interface Selection {
+  status: 200 | 206 | 416;
+  start: number;
+  length: number | undefined;
+}
+
+const REASONS = { 200: 'OK', 206: 'Partial Content', 416: 'Range Not Satisfiable' };
+
+export function whole({ size }: Facts): Selection {
+  return { status: 200, start: 0, length: size };
+}
+
+/** RFC 9110 §14.2: one range of bytes is served, and any other `Range` is ignored. */
+export function select(request: Request, facts: Facts): Selection {
+  const { size, modified } = facts;
+  const [, from, to] = /^bytes=(\d{0,15})-(\d{0,15})$/i.exec(request.getHeader('range') ?? '') ?? [];
+  const condition = request.getHeader('if-range');
+  if (request.method !== 'GET' || size === undefined || (!from && !to)) return whole(facts);
+  if (condition !== null && condition !== modified?.toUTCString()) return whole(facts);
+  if (from && to && Number(to) < Number(from)) return whole(facts);
+  const start = from ? Number(from) : Math.max(0, size - Number(to));
+  if (start >= size) return { status: 416, start: 0, length: 0 };
+  const end = from && to ? Math.min(size, Number(to) + 1) : size;
+  return { status: 206, start, length: end - start };
+}
+
+/** Describes a file as an HTTP server would. */
+export function headOf(facts: Facts, { status, start, length }: Selection = whole(facts)): Delivery {
+  const fields: string[] = [];
+  if (facts.type !== undefined) fields.push('Content-Type', facts.type);
+  if (length !== undefined) fields.push('Content-Length', String(length));
+  if (facts.modified !== undefined) fields.push('Last-Modified', facts.modified.toUTCString());
+  if (status !== 200) {
+    const range = status === 206 ? `${start}-${start + (length as number) - 1}` : '*';
+    fields.push('Content-Range', `bytes ${range}/${facts.size}`);
+  }
+  return { status, reason: REASONS[status], headers: new HeaderFields(fields), headAt: performance.now() };
+}
+
+/** Refuses what the scheme cannot do, so that data is never dropped in silence. */
+export function checkMethod(request: Request, methods: readonly string[]): void {
+  const { method, type, data } = request;
+  const known = methods.includes(method);
+  if (known && (data === undefined || method === 'PUT')) return;
+  const message = `${type}: URLs cannot be opened with ${method}${known ? ' and data' : ''}. They take ${methods.join(', ')}.`;
+  throw new HawserError(message, { code: 'ERR_UNSUPPORTED_METHOD' });
+}
