@@ -32,7 +32,7 @@ const identity = await root.issue({ names: ['api.test'] });
 const example = (name: string, ...args: string[]) =>
   run(process.execPath, [`examples/clients/${name}.js`, ...args]);
 
-function agentWith(options: AgentOptions = {}): http.Agent {
+function agentWith(options: AgentOptions = {}): https.Agent {
   const agent = createAgent(options);
   closeLater(() => agent.destroy());
   return agent;
@@ -77,10 +77,9 @@ test("readBody puts a total deadline on another client's body", async () => {
   expect(code).toBe(0);
 });
 
-type Client = (url: string, agent: http.Agent, options?: { signal?: AbortSignal }) => Promise<string>;
+type Client = (url: string, agent: https.Agent, options?: { signal?: AbortSignal }) => Promise<string>;
 const CLIENTS: Record<string, Client> = {
-  got: (url, agent, options) =>
-    got(url, { agent: { http: agent, https: agent as https.Agent }, ...options }).text(),
+  got: (url, agent, options) => got(url, { agent: { http: agent, https: agent }, ...options }).text(),
   axios: async (url, agent, options) =>
     (await axios.get(url, { httpAgent: agent, httpsAgent: agent, proxy: false, ...options })).data,
   'node-fetch': async (url, agent, options) => (await nodeFetch(url, { agent, ...options })).text(),
@@ -121,7 +120,7 @@ describe.each(Object.entries(CLIENTS))('%s', (name, client) => {
 
 describe("a client's own timeout ends a stalled dial", () => {
   const viaGot = (url: string, timeout: object) =>
-    got(url, { agent: { https: agentWith() as https.Agent }, timeout, retry: { limit: 0 } });
+    got(url, { agent: { https: agentWith() }, timeout, retry: { limit: 0 } });
   const viaAxios = (url: string, maxRedirects: number) =>
     axios.get(url, { httpsAgent: agentWith(), proxy: false, timeout: 100, maxRedirects });
   const viaWs = (url: string) =>
@@ -144,7 +143,7 @@ describe("a client's own timeout ends a stalled dial", () => {
 
 test("got's timers for each step of a connection are released, and its timings are numbers", async () => {
   const server = await httpServer((_, response) => response.end(), { tls: identity });
-  const agent = agentWith({ dns: { hosts: { 'api.test': '127.0.0.1' } } }) as https.Agent;
+  const agent = agentWith({ dns: { hosts: { 'api.test': '127.0.0.1' } } });
   const { timings } = await got(`https://api.test:${server.port}`, {
     agent: { https: agent },
     https: { certificateAuthority: root.pem },

@@ -1,4 +1,5 @@
-import type { Agent, ClientRequest, IncomingMessage } from 'node:http';
+import type { ClientRequest, IncomingMessage } from 'node:http';
+import type { Agent } from 'node:https';
 import { Socket } from 'node:net';
 import { performance } from 'node:perf_hooks';
 import { HawserError } from '@hawser/core';

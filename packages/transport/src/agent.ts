@@ -1,4 +1,4 @@
-import type { Agent } from 'node:http';
+import type { Agent } from 'node:https';
 import { checkDuration, checkOptionNames } from '@hawser/core';
 import { defineAgent } from './agent-pool.js';
 import { TRANSPORT_OPTIONS, type TransportOptions } from './options.js';
@@ -42,7 +42,10 @@ function checkPoolOptions(options: PoolOptions): void {
 
 let TransportAgent: ReturnType<typeof defineAgent> | undefined;
 
-/** One `http.Agent` for http and https, whose connections are made by the transport. */
+/**
+ * One `http.Agent` for http and https, whose connections are made by the transport. It has the type of
+ * `https.Agent`, which clients accept for both.
+ */
 export function createAgent(options: AgentOptions = {}): Agent {
   checkOptionNames(options, [...TRANSPORT_OPTIONS, ...POOL_OPTIONS], 'createAgent');
   const given = Object.entries(options).filter(([, value]) => value !== undefined);

@@ -60,10 +60,10 @@ describe('both schemes', () => {
     const { globalAgent } = https;
     const ask = () => answerOf(https.get({ host: 'api.test', port: server.port }));
     try {
-      https.globalAgent = agentWith({ tls }) as https.Agent;
+      https.globalAgent = agentWith({ tls });
       await expect(ask()).rejects.toThrow(/must be told its scheme/);
       expect(server.accepted).toBe(0);
-      https.globalAgent = agentWith({ tls, protocol: 'https:' }) as https.Agent;
+      https.globalAgent = agentWith({ tls, protocol: 'https:' });
       expect((await ask()).statusCode).toBe(200);
     } finally {
       https.globalAgent = globalAgent;

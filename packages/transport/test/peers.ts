@@ -26,7 +26,7 @@ export async function echoServer(tls?: https.ServerOptions) {
 }
 
 /** An agent that knows the test names, and is destroyed after the test. */
-export function agentWith(options: AgentOptions = {}): http.Agent {
+export function agentWith(options: AgentOptions = {}): https.Agent {
   const agent = createAgent({ dns, ...options });
   closeLater(() => agent.destroy());
   return agent;
