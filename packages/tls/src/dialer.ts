@@ -2,12 +2,9 @@ import type { SecureContext, TLSSocket } from 'node:tls';
 import { type CallOptions, canonicalTarget, limitsOf, type Target } from '@hawser/core';
 import { admit, connect, defaultDialer, planFor } from './connection.js';
 import { contextFor } from './context.js';
-import type { Session } from './handshake.js';
 import { checkOptionNames, TLS_OPTIONS, type TlsDialerOptions } from './options.js';
-import { Recent } from './recent.js';
+import { Sessions } from './sessions.js';
 import { settingsOf } from './settings.js';
-
-const MAX_SESSIONS = 256;
 
 /** Makes a `Dial` that returns a TLS socket only once its certificate has passed every check. */
 export function tlsDialer(
@@ -17,7 +14,7 @@ export function tlsDialer(
   const settings = settingsOf(options);
   const { dialer = defaultDialer() } = options;
   // Its own, so that no session crosses to other trust, another client certificate or another route.
-  const sessions = settings.resume ? new Recent<Session>(MAX_SESSIONS) : undefined;
+  const sessions = settings.resume ? new Sessions() : undefined;
   let context: SecureContext | undefined;
   return async (given, call) => {
     const limits = limitsOf(call);

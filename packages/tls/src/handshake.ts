@@ -8,15 +8,9 @@ import { closedEarly, handshakeError } from './handshake-errors.js';
 import type { Agreed } from './info.js';
 import { logKeys } from './keylog.js';
 import { type Peer, shownAs, shownOn } from './peer.js';
-import type { Recent } from './recent.js';
+import type { Sessions } from './sessions.js';
 import type { Settings } from './settings.js';
 import { type Outcome, Verdict } from './verdict.js';
-
-/** A resumed handshake shows no certificate, so those of the full one are kept beside the session. */
-export interface Session {
-  readonly ticket: Buffer;
-  readonly peer: Peer;
-}
 
 export interface Plan {
   readonly settings: Settings;
@@ -31,7 +25,7 @@ export interface Plan {
   readonly alpn: string[] | undefined;
   /** Equal only where one session may be resumed. */
   readonly endpoint: string;
-  readonly sessions?: Recent<Session>;
+  readonly sessions?: Sessions;
   /** Intermediates that were fetched into the context. */
   readonly fetched?: readonly X509[];
   /** Whether only the certificates are wanted, and not the connection. */
@@ -56,11 +50,6 @@ function agreedOn(socket: TLSSocket): Agreed {
 function handleOf(socket: TLSSocket): { verifyError(): { code: string } | null } | undefined {
   const { ssl } = socket as { ssl?: { verifyError(): { code: string } | null } };
   return typeof ssl?.verifyError === 'function' ? ssl : undefined;
-}
-
-// Made out here, so that a listener that lasts as long as the socket keeps nothing else alive.
-function keepSessions(socket: TLSSocket, sessions: Recent<Session>, endpoint: string, peer: Peer): void {
-  socket.on('session', (ticket) => sessions.set(endpoint, { ticket, peer }));
 }
 
 /** Runs the handshake over `raw` and judges the certificates. If it throws, `raw` is closed. */
@@ -92,6 +81,7 @@ function begin(
   let rebuilt: DetailedPeerCertificate | undefined;
   let staple: Buffer | undefined;
   let early: Outcome | undefined;
+  let accepted: Peer | undefined;
   let over = false;
 
   const socket = nodeTls().connect({
@@ -175,8 +165,7 @@ function begin(
           ? { ...early, agreed: agreedOn(socket) }
           : judge(refusal);
       Object.assign(milestones(socket), milestones(raw), { tls: performance.now() });
-      if (sessions && outcome.verdict.code === undefined)
-        keepSessions(socket, sessions, endpoint, outcome.verdict.peer);
+      if (outcome.verdict.code === undefined) accepted = outcome.verdict.peer;
       finish(outcome);
     }),
   );
@@ -186,6 +175,7 @@ function begin(
     if (!over) fail(closedEarly(subject));
     raw.destroy();
   });
+  if (sessions) socket.on('session', (ticket) => accepted && sessions.set(endpoint, ticket, accepted));
   if (recorder) socket.on('keylog', (line) => recorder.noteKey(line));
   logKeys(socket);
   return socket;

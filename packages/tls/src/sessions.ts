@@ -1,0 +1,32 @@
+import type { Peer } from './peer.js';
+import { Recent } from './recent.js';
+
+const MAX_SESSIONS = 256;
+
+/** A resumed handshake shows no certificate, so those of the full one are kept beside the ticket. */
+export interface Session {
+  readonly ticket: Buffer;
+  readonly peer: Peer;
+  /** When the first of its certificates expires. The server may have a new one by then. */
+  readonly until: number;
+}
+
+/** The latest session with each endpoint. */
+export class Sessions {
+  readonly #latest = new Recent<Session>(MAX_SESSIONS);
+
+  get(endpoint: string): Session | undefined {
+    const session = this.#latest.get(endpoint);
+    return session !== undefined && Date.now() < session.until ? session : undefined;
+  }
+
+  set(endpoint: string, ticket: Buffer, peer: Peer): void {
+    const now = Date.now();
+    const ends = peer.presented.map(({ fields }) => fields.to).filter((end) => end > now);
+    this.#latest.set(endpoint, { ticket, peer, until: Math.min(...ends) });
+  }
+
+  delete(endpoint: string): void {
+    this.#latest.delete(endpoint);
+  }
+}
