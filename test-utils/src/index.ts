@@ -2,6 +2,7 @@ export * from './authority.js';
 export * from './black-hole.js';
 export * from './cleanup.js';
 export * from './dns-server.js';
+export * from './ftp-server.js';
 export * from './leaks.js';
 export * from './outcomes.js';
 export * from './processes.js';

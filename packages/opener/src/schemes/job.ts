@@ -13,6 +13,7 @@ import type { Response } from '../response.js';
 
 /** A socket, or something else that is open. */
 export interface Resource {
+  readonly destroyed?: boolean;
   destroy(): unknown;
   ref?(): unknown;
   unref?(): unknown;
@@ -124,7 +125,8 @@ export class Job {
   }
 
   #hold(how: 'ref' | 'unref'): void {
-    for (const resource of this.#owned) resource[how]?.();
+    // A closed socket would put the call off until it connects, with a listener for each.
+    for (const resource of this.#owned) if (!resource.destroyed) resource[how]?.();
   }
 
   #race<T>(limits: Limits, phase: Phase, pending: Promise<T>): Promise<T> {
