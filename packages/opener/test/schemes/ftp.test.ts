@@ -3,7 +3,7 @@ import type { Socket } from 'node:net';
 import { Readable } from 'node:stream';
 import { setImmediate, setTimeout } from 'node:timers/promises';
 import { inspect } from 'node:util';
-import { FTPError, FTPHandler, URLError, urlopen } from '@hawser/opener';
+import { FTPError, FTPHandler, Netrc, NetrcHandler, URLError, urlopen } from '@hawser/opener';
 import { closedPort, failure, ftpServer, httpServer, leakCheck, until } from '@hawser/test-utils';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
@@ -81,6 +81,12 @@ describe('fetching', () => {
     const { url, address } = await ftpServer({ files, users: { 'a@b': 'p:w \xc3\xa9' } });
     expect(await text(`ftp://a%40b:p%3Aw%20é@${address}/top.txt`)).toBe('top');
     expect(await text(`${url}/top.txt`, { auth: { username: 'a@b', password: 'p:w é' } })).toBe('top');
+  });
+
+  test('logs in with what a netrc file has for the host', async () => {
+    const { url } = await ftpServer({ files, users: { ann: 'pw' } });
+    const handlers = [new NetrcHandler(new Netrc('machine 127.0.0.1 login ann password pw'))];
+    expect(await (await opener({ handlers }).open(`${url}/top.txt`)).text()).toBe('top');
   });
 
   test('a redirect leads here without the password of the first origin', async () => {
@@ -243,8 +249,17 @@ describe('failing', () => {
     }
   });
 
+  test('a redirect cannot put a line break into a command', async () => {
+    const server = await ftpServer({ files });
+    const location = `${server.url}/a%0D%0ANOOP`;
+    const web = await httpServer((_, response) => response.writeHead(302, { location }).end());
+    await expect(opener().open(web.url)).rejects.toMatchObject({ code: 'ERR_INVALID_REDIRECT' });
+    expect(server.accepted).toBe(0);
+  });
+
   test('bad input is refused before connecting', async () => {
-    const { url, address, ...server } = await ftpServer({ script: { greeting: '500 Nobody should come' } });
+    const server = await ftpServer();
+    const { url, address } = server;
     for (const [target, options] of [
       [`${url}/a%0D%0ANOOP`],
       [`${url}/a%00/b`],
@@ -260,7 +275,7 @@ describe('failing', () => {
     await expect(urlopen(`${url}/a`, { data: 'x' })).rejects.toMatchObject({
       code: 'ERR_UNSUPPORTED_METHOD',
     });
-    expect(server.commands).toEqual([]);
+    expect(server.accepted).toBe(0);
     expect(() => new FTPHandler({ secured: true })).toThrow(TypeError);
     expect(() => new FTPHandler({ secure: 'yes' })).toThrow(TypeError);
   });

@@ -23,6 +23,22 @@ const DROPPED = new Set(['ECONNRESET', 'EPIPE', 'ECONNABORTED', 'ERR_FTP_UNAVAIL
 
 const caches = new WeakMap<FTPHandler, SessionCache>();
 
+function interpret(
+  request: Request,
+  call: Call,
+  secure: boolean,
+): { location: Location; endpoint: Endpoint } {
+  const { url, history } = stateOf(request);
+  try {
+    return { location: locationOf(url), endpoint: endpointOf(request, call, secure) };
+  } catch (error) {
+    if (history.length === 0 || (error as NodeJS.ErrnoException)?.code !== 'ERR_INVALID_URL') throw error;
+    // A server wrote this URL, so it is no bad argument of the caller's.
+    const message = 'A redirect led to an FTP URL with a line break, a NUL or an unknown ;type= in it.';
+    throw new HawserError(message, { code: 'ERR_INVALID_REDIRECT', phase: 'headers', cause: error });
+  }
+}
+
 function checkUpload(request: Request, { name }: Location): void {
   if (name === '' || stateOf(request).payload === undefined) {
     throw new TypeError('An FTP upload needs data, and a URL that ends in the name of the file.');
@@ -81,9 +97,8 @@ export class FTPHandler implements Handler {
   async open(request: Request, context: Context): Promise<Response> {
     const call = context as Call;
     checkMethod(request, ['GET', 'HEAD', 'PUT']);
-    const location = locationOf(stateOf(request).url);
+    const { location, endpoint } = interpret(request, call, this.#secure);
     if (request.method === 'PUT') checkUpload(request, location);
-    const endpoint = endpointOf(request, call, this.#secure);
     const { route, security, named, dialled } = endpoint;
     // A proxy that is given the URL would use clear text, and would know nothing of connectTo.
     if (route.forward && security === 'none' && dialled === named) return forward(request, call);
