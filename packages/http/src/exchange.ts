@@ -39,7 +39,7 @@ const MAX_TIMER = 2 ** 31 - 1;
 export class Exchange implements Watched, Producer {
   phase: Phase = 'queue';
   upload: Upload | undefined;
-  /** How often it has been sent again. */
+  /** How often it has been sent again after a fault. */
   resends = 0;
   #carrier: Carrier | undefined;
   #watch: Watch | undefined;
@@ -103,7 +103,6 @@ export class Exchange implements Watched, Producer {
 
   /** The attempt is given up, and the request will be sent again. */
   rewind(): void {
-    this.resends++;
     this.#carrier = undefined;
     this.#stopSending();
   }

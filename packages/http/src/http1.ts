@@ -144,6 +144,7 @@ export class Http1Connection implements Connection, Carrier, ResponseSink {
     const stale = this.#served > 0 && !this.#answered && (error === undefined || isHangUp(error));
     if (stale && exchange.resends === 0 && exchange.idempotent && exchange.repeatable) {
       this.#exchange = undefined;
+      exchange.resends++;
       this.#owner.resend(exchange);
       this.#close();
       return;

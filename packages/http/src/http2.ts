@@ -61,8 +61,9 @@ export class Http2Connection implements Connection {
       this.#salvage();
       this.#lastStream = lastStream;
       this.retiresAt = 0;
-      for (const [exchange, stream] of this.#streams) {
-        if (this.#unprocessed(stream)) this.#lose(exchange, stream, undefined);
+      // Each goes to the front of the queue, so the oldest must go last.
+      for (const [exchange, stream] of [...this.#streams].reverse()) {
+        if (this.#streams.has(exchange) && this.#unprocessed(stream)) this.#lose(exchange, stream, undefined);
       }
     });
     socket.prependListener('error', () => this.#salvage()).prependListener('close', () => this.#salvage());
@@ -178,6 +179,8 @@ export class Http2Connection implements Connection {
       (this.#session.destroyed || this.#session.closed) && (error === undefined || isHangUp(error));
     const stale = hungUp && this.#served > 0 && exchange.idempotent && exchange.resends === 0;
     if (exchange.repeatable && (stale || (this.#unprocessed(stream) && exchange.resends < MAX_RESENDS))) {
+      // A server that took earlier requests and then sent GOAWAY is working through them: that is no fault.
+      if (!(this.#lastStream > 0 && (stream.id ?? 0) > this.#lastStream)) exchange.resends++;
       this.#streams.delete(exchange);
       this.#owner.resend(exchange);
       this.#release(stream);

@@ -240,4 +240,19 @@ describe('faults', () => {
     expect(bodies).toEqual(['first', 'second /2', 'second /3']);
     await until(() => server.sockets.size === 1);
   });
+
+  test('a burst gets through a server that takes two requests a connection, oldest first', async () => {
+    const handled = [];
+    const server = await h2Server((stream, headers) => {
+      if (stream.id > 3) return;
+      if (stream.id === 3) stream.session.goaway(0, 3);
+      handled.push(headers[':path']);
+      answer(stream, headers[':path']);
+    });
+    const pool = h2Pool({ maxConnections: 1 });
+    const paths = Array.from({ length: 40 }, (_, index) => `/${index}`);
+    const post = (path) => textOf(pool.request({ url: server.url + path, method: 'POST' }));
+    expect(await Promise.all(paths.map(post))).toEqual(paths);
+    expect(handled).toEqual(paths);
+  });
 });
