@@ -1,0 +1,13 @@
+export { startApache } from './apache.js';
+export { startDante } from './dante.js';
+export { startGophernicus } from './gophernicus.js';
+export type { Server } from './launch.js';
+export { startMicrosocks } from './microsocks.js';
+export { type Site, startNginx } from './nginx.js';
+export { install, PACKAGES, type ServerName } from './packages.js';
+export { SOURCES } from './sources.js';
+export { startSquid } from './squid.js';
+export { startStunnel } from './stunnel.js';
+export { startTinyproxy } from './tinyproxy.js';
+export { startUnbound } from './unbound.js';
+export { startVsftpd } from './vsftpd.js';
