@@ -8,6 +8,7 @@ import { repeated, seconds } from './arguments.js';
 import { EXIT, Failure, usageError } from './failure.js';
 import { connectToOf, withFixedAddresses } from './host-overrides.js';
 import { addProxyFlags, type ProxyFlags, proxyChooser } from './proxy-flags.js';
+import { inFlagTerms } from './remedies.js';
 import { addTlsFlags, type TlsFlags, tlsOptions } from './tls-flags.js';
 
 export interface NetworkFlags extends ProxyFlags, TlsFlags {
@@ -51,7 +52,9 @@ export function blaming<Value>(flag: string, exitCode: number, make: () => Value
   try {
     return make();
   } catch (error) {
-    throw error instanceof TypeError ? new Failure(exitCode, `${flag}: ${error.message}`) : error;
+    throw error instanceof TypeError
+      ? new Failure(exitCode, `${flag}: ${inFlagTerms(error.message)}`)
+      : error;
   }
 }
 

@@ -2,6 +2,7 @@ import { type TlsOptions, tlsDialer } from '@hawser/tls';
 import { type Command, InvalidArgumentError } from 'commander';
 import { EXIT, Failure } from './failure.js';
 import { readFlagFile } from './input.js';
+import { inFlagTerms } from './remedies.js';
 
 type Version = NonNullable<TlsOptions['minVersion']>;
 
@@ -115,7 +116,7 @@ export function tlsOptions(flags: TlsFlags): TlsOptions {
       // Tried apart, so that a fault is blamed on the right flag.
       tlsDialer(options);
     } catch (error) {
-      throw new Failure(exitCode, `${flag}: ${(error as Error).message}`, { cause: error });
+      throw new Failure(exitCode, `${flag}: ${inFlagTerms((error as Error).message)}`, { cause: error });
     }
     Object.assign(all, Object.fromEntries(given));
   }

@@ -7,6 +7,7 @@ import type { Destination } from './destination.js';
 import { toFailure } from './exit-codes.js';
 import { asText } from './headers.js';
 import { type Hop, isTrusted, nextHop, requestFor } from './hop.js';
+import { withLocalLineEnds } from './line-ends.js';
 import { observe } from './observers.js';
 import { Report } from './report.js';
 import type { Session } from './session.js';
@@ -38,6 +39,13 @@ function continues({ status, headers }: Response, offset: number): boolean {
     EXIT.range,
     `The server answered ${status}, and not with the bytes from ${offset} on. To start again, leave -C out.`,
   );
+}
+
+/** A file or an FTP server has no error page: a range that starts past the end is a failure. */
+function checkOffset({ status, headers }: Response, resumeAt: number): void {
+  const size = Number(headers.get('content-range')?.split('/')[1]);
+  if (status !== 416 || (resumeAt > 0 && resumeAt === size)) return;
+  throw new Failure(EXIT.badResume, `The file has only ${size} bytes. Check -r or -C.`);
 }
 
 /** One try at one URL, with its redirects, under one deadline. */
@@ -138,6 +146,7 @@ export class Attempt {
     const destination = this.#destination;
     const { status, headers } = response;
     const resumed = destination.resumeAt > 0;
+    if (response.httpVersion === undefined) checkOffset(response, destination.resumeAt);
     const refused = status >= 400 && !(resumed && status === 416);
     const refusal = (): Failure =>
       new Failure(EXIT.httpStatus, `The requested URL returned error: ${status}`);
@@ -156,7 +165,9 @@ export class Attempt {
       );
     }
     if (!head && (!resumed || continues(response, destination.resumeAt))) {
-      for await (const chunk of response) await destination.write(chunk);
+      const isText = /^ftps?:.*(?:\/|;type=[ad])$/i.test(response.url) && response.httpVersion === undefined;
+      for await (const chunk of isText ? withLocalLineEnds(response) : response)
+        await destination.write(chunk);
     }
     if (refused && failWithBody) throw refusal();
     // An empty body makes an empty file, but "not modified" must not empty the file that it speaks of.

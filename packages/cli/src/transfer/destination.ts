@@ -25,7 +25,7 @@ function remoteName(url: string): string | undefined {
 export class Destination {
   /** Undefined for standard output. */
   path: string | undefined;
-  readonly resumeAt: number;
+  resumeAt: number;
   readonly #flags: Flags;
   /** Whether the user asked for standard output by name, and so may have binary data on a terminal. */
   readonly #insisted: boolean;
@@ -88,10 +88,12 @@ export class Destination {
     this.#sink?.close();
   }
 
-  /** Takes back what a failed attempt wrote to a file. */
-  rewind(): void {
+  /** Takes back what a failed attempt wrote to a file. With `-C -`, a part of the right body stays. */
+  rewind(rightBody: boolean): void {
     if (this.#sink === undefined || this.path === undefined) return;
-    if (this.#size() > this.#sizeBefore) truncateSync(this.path, this.#sizeBefore);
+    const { continueAt, include } = this.#flags;
+    if (rightBody && continueAt === '-' && !include) this.resumeAt = this.#size();
+    else if (this.#size() > this.#sizeBefore) truncateSync(this.path, this.#sizeBefore);
     this.#namedByServer = false;
     this.#sink = undefined;
   }

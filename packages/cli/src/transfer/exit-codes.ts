@@ -1,6 +1,8 @@
 import { HawserError } from '@hawser/core';
-import { CertificateError, ProxyError } from '@hawser/opener';
+import { CertificateError, FTPError, ProxyError } from '@hawser/opener';
 import { EXIT, Failure } from '../failure.js';
+import { inFlagTerms } from '../remedies.js';
+import type { Flags } from './flags.js';
 
 const BY_CODE = new Map<string, number>([
   ['ETIMEDOUT', EXIT.timeout],
@@ -9,6 +11,18 @@ const BY_CODE = new Map<string, number>([
   ['ERR_BODY_TOO_LARGE', EXIT.tooLarge],
   ['ERR_BODY_NOT_REPLAYABLE', EXIT.rewind],
   ['ERR_UNSUPPORTED_ENCODING', EXIT.encoding],
+  ['ERR_UNSUPPORTED_METHOD', EXIT.usage],
+  ['ERR_INVALID_FILE_URL_HOST', EXIT.badUrl],
+  ['ERR_FTP_PROTOCOL', EXIT.weirdReply],
+  ['ERR_FTP_ACCESS_DENIED', EXIT.accessDenied],
+  ['ERR_FTP_PASSIVE', EXIT.ftpPassive],
+  ['ERR_FTP_TYPE', EXIT.ftpType],
+  ['ERR_FTP_INCOMPLETE', EXIT.partialFile],
+  ['ERR_FTP_UPLOAD', EXIT.upload],
+  ['ERR_FTP_UNAVAILABLE', EXIT.timeout],
+  ['ERR_FTP_TLS_REFUSED', EXIT.tlsRequired],
+  ['ERR_FTP_LOGIN_DENIED', EXIT.login],
+  ['ERR_FTP_NOT_FOUND', EXIT.remoteFile],
   ['ERR_NETRC', EXIT.read],
   ['ERR_TLS_BAD_PASSPHRASE', EXIT.clientCertificate],
   ['ERR_TLS_BAD_CLIENT_CERT', EXIT.clientCertificate],
@@ -23,23 +37,25 @@ const BY_CODE = new Map<string, number>([
   ['HPE_HEADER_OVERFLOW', EXIT.receive],
 ]);
 
-const TRUST_FLAGS = 'Here the flags are --cacert FILE for a private CA and --aia for a missing intermediate.';
+type Checks = Pick<Flags, 'certStatus' | 'insecure'>;
 
-function certificateCode({ tls }: CertificateError, flags: { certStatus?: boolean }): number {
-  const problems = tls.problems.map(({ code }) => code);
-  const only = (...codes: string[]): boolean =>
-    problems.length > 0 && problems.every((each) => codes.includes(each));
-  if (only('pin-mismatch')) return EXIT.pin;
-  return flags.certStatus && only('revoked', 'revocation-unknown')
-    ? EXIT.certificateStatus
-    : EXIT.serverCertificate;
+/** curl verifies the chain first, then the stapled status, then the pin. */
+function certificateCode({ tls }: CertificateError, { certStatus, insecure }: Checks): number {
+  const codes = tls.problems.map(({ code }) => code);
+  const isStatus = (code: string): boolean =>
+    certStatus === true && ['revoked', 'revocation-unknown'].includes(code);
+  if (!insecure && codes.some((code) => code !== 'pin-mismatch' && !isStatus(code)))
+    return EXIT.serverCertificate;
+  if (codes.some(isStatus)) return EXIT.certificateStatus;
+  return codes.includes('pin-mismatch') ? EXIT.pin : EXIT.serverCertificate;
 }
 
-function codeOf(error: HawserError, url: URL | undefined, flags: { certStatus?: boolean }): number {
+function codeOf(error: HawserError, url: URL | undefined, flags: Checks): number {
   const { code, phase, cause } = error;
   const known = BY_CODE.get(code);
   if (known !== undefined) return known;
   if (error instanceof CertificateError) return certificateCode(error, flags);
+  if (error instanceof FTPError) return EXIT.ftpRetrieve;
   if (error instanceof ProxyError) return error.proxy?.startsWith('socks') ? EXIT.socks : EXIT.receive;
   if (phase === 'dns') return 'hop' in error ? EXIT.proxyNotFound : EXIT.hostNotFound;
   if (phase === 'connect') return code === 'EADDRNOTAVAIL' ? EXIT.badInterface : EXIT.noConnection;
@@ -56,17 +72,10 @@ function codeOf(error: HawserError, url: URL | undefined, flags: { certStatus?: 
 }
 
 /** Gives an error from the libraries the code that curl exits with. Anything else is a bug, and is thrown on. */
-export function toFailure(error: unknown, url: URL | undefined, flags: { certStatus?: boolean }): Failure {
+export function toFailure(error: unknown, url: URL | undefined, flags: Checks): Failure {
   if (error instanceof Failure) return error;
   if (error instanceof TypeError) return new Failure(EXIT.usage, error.message, { cause: error });
   if (!(error instanceof HawserError)) throw error;
   if (error.cause instanceof Failure) return error.cause;
-  const exitCode = codeOf(error, url, flags);
-  const untrusted =
-    error instanceof CertificateError &&
-    error.tls.problems.some(({ code }) =>
-      ['self-signed', 'untrusted-root', 'incomplete-chain'].includes(code),
-    );
-  const hint = 'hop' in error ? 'For a proxy the flag is --proxy-cacert FILE.' : TRUST_FLAGS;
-  return new Failure(exitCode, untrusted ? `${error.message} ${hint}` : error.message, { cause: error });
+  return new Failure(codeOf(error, url, flags), inFlagTerms(error.message, 'hop' in error), { cause: error });
 }

@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer';
 import { decodeTextFile } from '@hawser/core';
 import { Request } from '@hawser/opener';
 import { EXIT, usageError } from '../failure.js';
@@ -24,7 +25,13 @@ function parseLine(line: string): Header | undefined {
     return empty === undefined ? undefined : checked('-H', [empty, '']);
   }
   if (!value && /^host$/i.test(name)) throw usageError('-H cannot remove Host, which HTTP/1.1 requires.');
-  return checked('-H', [name, value ? asBytes(value) : null]);
+  return checked('-H', [name, value || null]);
+}
+
+/** As bytes. A file in a legacy code page is sent as it is, and only UTF-16 is converted. */
+function linesOf(contents: Buffer): string[] {
+  const legacy = !isUtf8(contents) && !contents.includes(0);
+  return (legacy ? contents.toString('latin1') : asBytes(decodeTextFile(contents))).split(/\r\n?|\n/);
 }
 
 /** The -H flags, with each `@file` read. */
@@ -34,9 +41,7 @@ export async function readHeaders(
 ): Promise<Header[]> {
   const headers: Header[] = [];
   for (const value of values) {
-    const lines = value.startsWith('@')
-      ? decodeTextFile(await readInput('-H', value.slice(1))).split('\n')
-      : [value];
+    const lines = value.startsWith('@') ? linesOf(await readInput('-H', value.slice(1))) : [asBytes(value)];
     for (const line of lines.filter((each) => each.trim() !== '')) {
       const header = parseLine(line);
       if (header !== undefined) headers.push(header);

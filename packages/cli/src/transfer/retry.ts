@@ -1,4 +1,5 @@
 import { HawserError } from '@hawser/core';
+import { FTPError } from '@hawser/opener';
 import { EXIT } from '../failure.js';
 import type { Flags } from './flags.js';
 import type { Report } from './report.js';
@@ -10,9 +11,13 @@ const MAX_BACK_OFF = 600_000;
 const MAX_DELAY = 2 ** 31 - 1;
 
 function problemOf(flags: Flags, { failure, response }: Report): string | undefined {
-  const answered = failure === undefined || failure.exitCode === EXIT.httpStatus;
+  const answered =
+    failure === undefined || failure.exitCode === EXIT.httpStatus || failure.exitCode === EXIT.range;
   if (answered && TRANSIENT_STATUSES.has(response?.status ?? 0)) return `HTTP status ${response?.status}`;
   if (failure === undefined) return undefined;
+  // RFC 959 §4.2: a reply in the 400s is transient.
+  const reply = failure.cause instanceof FTPError ? (failure.cause.reply ?? 0) : 0;
+  if (reply >= 400 && reply < 500) return `FTP reply ${reply}`;
   const refused = failure.cause instanceof HawserError && failure.cause.code === 'ECONNREFUSED';
   const transient = TRANSIENT_CODES.has(failure.exitCode) || (refused && flags.retryConnrefused);
   return transient || flags.retryAllErrors ? `exit code ${failure.exitCode}` : undefined;

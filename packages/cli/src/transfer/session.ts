@@ -1,5 +1,6 @@
 import {
   buildOpener,
+  CacheFTPHandler,
   HTTPCookieProcessor,
   type MozillaCookieJar,
   type OpenerDirector,
@@ -40,7 +41,10 @@ export class Session {
     this.#opener ??= buildOpener({
       ...transportOptions(flags),
       ...speedLimits(flags),
-      handlers: this.#jar ? [new HTTPCookieProcessor(this.#jar, { merge: true })] : [],
+      handlers: [
+        new CacheFTPHandler({ secure: flags.sslReqd === true }),
+        ...(this.#jar ? [new HTTPCookieProcessor(this.#jar, { merge: true })] : []),
+      ],
       decompress: flags.compressed === true,
       http2: flags.http2 === true,
       maxBytes: flags.maxFilesize || undefined,

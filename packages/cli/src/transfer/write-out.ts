@@ -1,5 +1,5 @@
 import { printable } from '@hawser/core';
-import { CertificateError } from '@hawser/opener';
+import { CertificateError, FTPError } from '@hawser/opener';
 import { standardError, standardOutput } from '../sink.js';
 import { asText } from './headers.js';
 import { methodOf } from './hop.js';
@@ -56,7 +56,8 @@ function times({ steps, lastHopAt, total }: Report): Variables {
 
 function variablesOf(plan: Plan, subject: Subject, report: Report): Variables {
   const { hop, response, failure, remote, downloaded, uploaded, total } = report;
-  const status = response?.httpVersion === undefined ? 0 : response.status;
+  const reply = failure?.cause instanceof FTPError ? failure.cause.reply : undefined;
+  const status = reply ?? (response?.httpVersion === undefined ? 0 : response.status);
   const contentType = response?.httpVersion && response.headers.get('content-type');
   const perSecond = (bytes: number): number => Math.floor((bytes * 1000) / Math.max(total, 0.001));
   return {
