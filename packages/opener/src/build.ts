@@ -36,7 +36,11 @@ export function installOpener(opener?: OpenerDirector | null): void {
   installed = opener ?? undefined;
 }
 
-export function urlopen(url: string | URL | Request, options?: OpenOptions): Promise<Response> {
+export function defaultOpener(): OpenerDirector {
   installed ??= buildOpener();
-  return installed.open(url, options);
+  return installed;
+}
+
+export function urlopen(url: string | URL | Request, options?: OpenOptions): Promise<Response> {
+  return defaultOpener().open(url, options);
 }

@@ -20,6 +20,8 @@ import {
 } from './settings.js';
 
 export let addDefaultHandler: (opener: OpenerDirector, handler: Handler) => void;
+/** Undefined for an opener from another copy of this package. */
+export let settingsOf: (opener: object) => Settings | undefined;
 
 /** Opens URLs through its handlers. It starts with none: `buildOpener` makes one with the usual set. */
 export class OpenerDirector {
@@ -28,6 +30,7 @@ export class OpenerDirector {
 
   static {
     addDefaultHandler = (opener, handler) => opener.#machinery.chains.add(handler, true);
+    settingsOf = (opener) => (#settings in opener ? opener.#settings : undefined);
   }
 
   constructor(options: SharedOptions = {}) {

@@ -1,4 +1,5 @@
 import { HawserError, printable } from '@hawser/core';
+import type { HeaderFields } from '@hawser/wire';
 import type { Call } from './call.js';
 import { type Request, stateOf } from './request.js';
 import { provenanceOf, Response } from './response.js';
@@ -19,6 +20,19 @@ export class HTTPError extends HawserError {
     Object.defineProperty(this, 'response', { value: response });
   }
 
+  // Getters, for the same reason.
+  get reason(): string {
+    return this.response.reason;
+  }
+
+  get headers(): HeaderFields {
+    return this.response.headers;
+  }
+
+  get url(): string {
+    return this.response.url;
+  }
+
   static {
     HawserError.brand(HTTPError, 'HTTPError');
   }
@@ -28,7 +42,7 @@ export class HTTPError extends HawserError {
 export async function httpError(
   request: Request,
   response: Response,
-  call: Call,
+  call: Pick<Call, 'signal'>,
   refusal?: { code: string; why: string },
 ): Promise<HTTPError> {
   let start: Buffer;

@@ -1,0 +1,47 @@
+import { HawserError, printable } from '@hawser/core';
+
+// Loaded on first use: most programs never download to a file.
+export const files = (): typeof import('node:fs/promises') => process.getBuiltinModule('node:fs/promises');
+export const paths = (): typeof import('node:path') => process.getBuiltinModule('node:path');
+
+const FULL = 'Free some space, or choose another place.';
+const FORBIDDEN = 'Both the file and its folder must be writable.';
+const NO_FOLDER = 'Create its folder first.';
+const REMEDIES: Record<string, string> = {
+  ENOSPC: `The disk is full. ${FULL}`,
+  EDQUOT: `The disk quota is used up. ${FULL}`,
+  EFBIG: 'It is larger than a file may be there. Choose another place.',
+  EACCES: FORBIDDEN,
+  EPERM: FORBIDDEN,
+  EROFS: FORBIDDEN,
+  ENOENT: NO_FOLDER,
+  ENOTDIR: NO_FOLDER,
+  EISDIR: 'That is a folder. Give the name of a file in it.',
+};
+
+export function codeOf(error: unknown): string | undefined {
+  return (error as NodeJS.ErrnoException | undefined)?.code;
+}
+
+export function cannotSave(filename: string, code: string, cause?: Error): HawserError {
+  const why = REMEDIES[code] ?? printable(cause?.message ?? '');
+  return new HawserError(`Could not save ${printable(filename)} (${code}). ${why}`, { code, cause });
+}
+
+/** Runs file operations, and words a system call's failure for the user, with its code kept. */
+export async function onDisk<T>(filename: string, work: () => Promise<T>): Promise<T> {
+  try {
+    return await work();
+  } catch (error) {
+    const failed = error instanceof Error && 'syscall' in error;
+    throw failed ? cannotSave(filename, codeOf(error) as string, error) : error;
+  }
+}
+
+export function randomName(): string {
+  return process.getBuiltinModule('node:crypto').randomBytes(8).toString('hex');
+}
+
+export function sha256(text: string): string {
+  return process.getBuiltinModule('node:crypto').createHash('sha256').update(text).digest('hex');
+}

@@ -1,0 +1,138 @@
+import { HawserError, type Limits, printable, TimeoutError } from '@hawser/core';
+import { HTTPError, httpError } from '../http-error.js';
+import { Request, stateOf } from '../request.js';
+import type { Response } from '../response.js';
+import { describeUrl } from '../url.js';
+import { sha256 } from './disk.js';
+import type { Sink } from './draft.js';
+import type { Plan } from './plan.js';
+import { Progress } from './progress.js';
+import { spanOf, statedLength } from './ranges.js';
+import { ContentTooShortError } from './too-short.js';
+
+const CONNECTING = new Set<unknown>(['dns', 'connect', 'proxy', 'tls']);
+
+/** How a download that succeeded went. `response` is its last. */
+export interface Outcome {
+  response: Response;
+  size: number;
+  resumedFrom: number;
+}
+
+/** The network's side of one `urlretrieve`: its requests, and their bodies. */
+export class Download {
+  readonly limits: Limits;
+  readonly progress: Progress;
+  readonly #subject: string;
+  #response: Response | undefined;
+
+  constructor(readonly plan: Plan) {
+    this.limits = plan.limits;
+    this.progress = new Progress(plan.reportHook, plan.limits);
+    this.#subject = describeUrl(stateOf(plan.request).url);
+  }
+
+  get urlSha256(): string {
+    return sha256(this.plan.request.url);
+  }
+
+  /** Gives up the previous response, and resolves with one in 2xx. */
+  async open(headers?: Record<string, string | undefined>): Promise<Response> {
+    const { opener, request, options, connectsWithinIdle } = this.plan;
+    this.close();
+    try {
+      this.#response = await opener.open(new Request(request, { headers }), options);
+    } catch (error) {
+      const isIdle =
+        connectsWithinIdle &&
+        error instanceof TimeoutError &&
+        CONNECTING.has(error.phase) &&
+        this.limits.deadline?.remaining() !== 0;
+      if (!isIdle) throw error;
+      const { elapsed, phase } = error;
+      const message = `${error.message} The limit is idleTimeout.`;
+      throw new TimeoutError(message, { kind: 'idle', elapsed, phase, cause: error.cause });
+    }
+    // An opener with no error handlers returns any status, and an error page is not the file.
+    if (!this.#response.ok) throw await httpError(request, this.#response, { signal: this.limits.signal });
+    return this.#response;
+  }
+
+  /** Undefined if the resource does not reach that far. */
+  async openRange(range: string, validator?: string): Promise<Response | undefined> {
+    try {
+      return await this.open({ Range: `bytes=${range}`, 'If-Range': validator });
+    } catch (error) {
+      if (error instanceof HTTPError && error.status === 416) return undefined;
+      throw error;
+    }
+  }
+
+  /** How long the file will be, for a response that is to be all of it. */
+  sizeOf(response: Response): number | undefined {
+    const { headers, status } = response;
+    if (this.plan.options.decompress && headers.has('content-encoding')) return undefined;
+    if (status === 204) return 0;
+    const hasOwnRange = this.plan.hasOwnRange;
+    // Some servers answer a range with 200, and still send only that part.
+    if (!hasOwnRange && (status === 206 || headers.has('content-range'))) {
+      const span = spanOf(headers);
+      if (span?.start === 0 && span.end === span.size) return span.size;
+      if (status === 206 || span !== undefined) throw this.badRange(response, 'the whole file');
+    }
+    return statedLength(headers);
+  }
+
+  /** Writes a body that should bring the sink to `end` bytes, of the `total` in the file. */
+  async pour(response: Response, sink: Sink, end: number | undefined, total = end): Promise<void> {
+    const { progress } = this;
+    await progress.reach(sink.size, total);
+    const chunks = response[Symbol.asyncIterator]();
+    let cause: unknown;
+    for (;;) {
+      // Only the body's own failure is a shortfall: the disk's and the hook's are not.
+      const step = await chunks.next().catch((error: unknown) => {
+        const isCut = error instanceof HawserError && error.code === 'ECONNRESET';
+        if (!isCut || end === undefined || sink.size >= end) throw error;
+        cause = error;
+      });
+      if (step === undefined || step.done) break;
+      if (response.status === 206 && end !== undefined && sink.size + step.value.length > end) {
+        throw this.badRange(response, 'no more bytes than that');
+      }
+      await sink.write(step.value);
+      await progress.reach(sink.size, total);
+    }
+    if (end === undefined || sink.size >= end) return;
+    const remedy = this.plan.resume ? 'Try again to go on from there.' : 'Try again, or set resume: true.';
+    const expected = total ?? end;
+    throw new ContentTooShortError(
+      `The download of ${this.#subject} ended after ${sink.size} of ${expected} bytes. ${remedy}`,
+      { expected, received: sink.size, headers: response.headers, cause },
+    );
+  }
+
+  async finish(response: Response, sink: Sink, total: number | undefined, resumedFrom = 0): Promise<Outcome> {
+    await this.progress.reach(sink.size, total, true);
+    await sink.commit(this.limits);
+    return { response, size: sink.size, resumedFrom };
+  }
+
+  badRange({ headers }: Response, wanted: string): HawserError {
+    const range = headers.get('content-range');
+    const stated = range === null ? 'no Content-Range' : `Content-Range "${printable(range.slice(0, 80))}"`;
+    const length = statedLength(headers);
+    const sent = length === undefined ? stated : `${length} bytes with ${stated}`;
+    const remedy = this.plan.resume
+      ? 'Try without resume.'
+      : 'The fault is in that server or in a proxy before it.';
+    return new HawserError(`${this.#subject} sent ${sent}, and should have sent ${wanted}. ${remedy}`, {
+      code: 'ERR_BAD_CONTENT_RANGE',
+      phase: 'headers',
+    });
+  }
+
+  close(): void {
+    this.#response?.close();
+  }
+}

@@ -1,0 +1,87 @@
+import { checkDuration, checkOptionNames, Deadline, type Limits, limitsOf } from '@hawser/core';
+import { defaultOpener } from '../build.js';
+import { type OpenerDirector, settingsOf } from '../director.js';
+import { applyInit, Request } from '../request.js';
+import { OPEN_OPTIONS, type OpenOptions } from '../settings.js';
+import type { ReportHook } from './progress.js';
+
+export interface RetrieveOptions extends OpenOptions {
+  /** For the whole download. There is none by default. */
+  timeout?: number;
+  /** The longest wait for a connection, for the response head, or for more of the body. 60 s by default. */
+  idleTimeout?: number;
+  /** Off by default, so that the file has the bytes that the server has. */
+  decompress?: boolean;
+  reportHook?: ReportHook;
+  /** Keeps what a failed download got, and goes on from there. */
+  resume?: boolean;
+  /** The one that `urlopen` uses, by default. */
+  opener?: OpenerDirector;
+}
+
+/** The checked arguments of one download. */
+export interface Plan {
+  opener: OpenerDirector;
+  request: Request;
+  /** For each of its requests. */
+  options: OpenOptions;
+  limits: Limits;
+  reportHook: ReportHook | undefined;
+  resume: boolean;
+  maxBytes: number;
+  hasOwnRange: boolean;
+  /** Whether `idleTimeout` stands in for `connectTimeout`. */
+  connectsWithinIdle: boolean;
+}
+
+const DEFAULT_IDLE_TIMEOUT = 60_000;
+
+export function planOf(url: string | URL | Request, given: RetrieveOptions): Plan {
+  checkOptionNames(given, [...OPEN_OPTIONS, 'reportHook', 'resume', 'opener'], 'urlretrieve');
+  const { reportHook, resume = false, opener = defaultOpener(), ...open } = given;
+  const { method, headers, data, json, form, trailers, ...rest } = open;
+  if (reportHook !== undefined && typeof reportHook !== 'function') {
+    throw new TypeError('reportHook must be a function.');
+  }
+  if (typeof resume !== 'boolean') throw new TypeError('resume must be true or false.');
+  if (typeof opener?.open !== 'function') throw new TypeError('opener must be what buildOpener returns.');
+  if (rest.throwHttpErrors === false) {
+    throw new TypeError('urlretrieve never saves an error page. Catch the HTTPError, and read its response.');
+  }
+
+  const settings = settingsOf(opener);
+  const { timeout = settings?.timeout, deadline = Deadline.after(Number.POSITIVE_INFINITY), signal } = rest;
+  const limits = limitsOf({ timeout, deadline, signal });
+  const { idleTimeout = settings?.idleTimeout ?? DEFAULT_IDLE_TIMEOUT, decompress = false } = rest;
+  checkDuration(idleTimeout, 'idleTimeout');
+  const connectTimeout = rest.connectTimeout ?? settings?.transport.options.connectTimeout;
+
+  const request = new Request(url);
+  applyInit(request, { method, headers, data, json, form, trailers });
+  if (request.method === 'HEAD') throw new TypeError('A HEAD request has no body to save. Use urlopen.');
+  const hasOwnRange =
+    (request.hasHeader('range') ? request.getHeader('range') : settings?.headers.get('range')) != null;
+  if (resume && (request.method !== 'GET' || request.data !== undefined || hasOwnRange || decompress)) {
+    throw new TypeError('resume needs a plain GET: one with no body, no Range header and no decompress.');
+  }
+  return {
+    opener,
+    request,
+    options: {
+      ...rest,
+      ...limits,
+      // The deadline has it already, and must not start again with each request.
+      timeout: Number.POSITIVE_INFINITY,
+      idleTimeout,
+      connectTimeout: connectTimeout ?? idleTimeout,
+      decompress,
+      throwHttpErrors: true,
+    },
+    limits,
+    reportHook,
+    resume,
+    maxBytes: rest.maxBytes ?? settings?.maxBytes ?? Number.POSITIVE_INFINITY,
+    hasOwnRange,
+    connectsWithinIdle: connectTimeout === undefined,
+  };
+}

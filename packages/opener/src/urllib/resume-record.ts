@@ -1,0 +1,54 @@
+import { decodeTextFile } from '@hawser/core';
+import { beside, type Destination } from './destination.js';
+import { files, randomName } from './disk.js';
+import { isSendable, type Version } from './ranges.js';
+
+/** The contents of `FILE.hawser-resume`. docs/downloads.md has the format, which every release must read. */
+export interface ResumeRecord extends Version {
+  /** The bytes so far are in `FILE.<part>.hawser-part`. */
+  part: string;
+  /** A hash, because a URL may hold a token. */
+  urlSha256: string;
+}
+
+const MAX_RECORD = 16 * 1024;
+
+const pathOf = (destination: Destination): string => beside(destination, 'hawser-resume');
+
+function parseRecord(text: string): ResumeRecord | undefined {
+  const { format, part, urlSha256, etag, lastModified, validator, size } = JSON.parse(text);
+  const isSound =
+    format === 1 &&
+    typeof part === 'string' &&
+    /^[\da-f]{16}$/.test(part) &&
+    typeof urlSha256 === 'string' &&
+    [etag, lastModified, validator].every((value) => value === undefined || isSendable(value)) &&
+    (size === undefined || (Number.isSafeInteger(size) && size >= 0));
+  return isSound ? { part, urlSha256, etag, lastModified, validator, size } : undefined;
+}
+
+/** A record that cannot be read counts as none: the cost is only a download from the start. */
+export async function readRecord(destination: Destination): Promise<ResumeRecord | undefined> {
+  try {
+    const stats = await files().lstat(pathOf(destination));
+    if (!stats.isFile() || stats.size > MAX_RECORD) return undefined;
+    return parseRecord(decodeTextFile(await files().readFile(pathOf(destination))));
+  } catch {
+    return undefined;
+  }
+}
+
+export async function writeRecord(destination: Destination, record: ResumeRecord): Promise<void> {
+  const draft = beside(destination, `${randomName()}.hawser-resume`);
+  try {
+    await files().writeFile(draft, `${JSON.stringify({ format: 1, ...record })}\n`, { flag: 'wx' });
+    await files().rename(draft, pathOf(destination));
+  } catch (error) {
+    await files().rm(draft, { force: true });
+    throw error;
+  }
+}
+
+export async function removeRecord(destination: Destination): Promise<void> {
+  await files().rm(pathOf(destination), { force: true });
+}

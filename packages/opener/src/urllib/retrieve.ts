@@ -1,0 +1,79 @@
+import { fileURLToPath } from 'node:url';
+import type { HeaderFields } from '@hawser/wire';
+import { type Request, stateOf } from '../request.js';
+import type { Response } from '../response.js';
+import { type Destination, destinationOf, removeAtCleanup, temporaryDestination } from './destination.js';
+import { openDevice } from './device.js';
+import { Download, type Outcome } from './download.js';
+import { Draft } from './draft.js';
+import { planOf, type RetrieveOptions } from './plan.js';
+import type { ReportHook } from './progress.js';
+import { versionOf } from './ranges.js';
+import { resume } from './resume.js';
+
+export interface Retrieved {
+  filename: string;
+  /** Of the last response, as are `status` and `url`. After resuming, they describe a range. */
+  headers: HeaderFields;
+  status: number;
+  url: string;
+  /** Bytes in the file. */
+  size: number;
+  /** How many of them an earlier download had fetched. */
+  resumedFrom: number;
+}
+
+function pathOf(filename: unknown): string | undefined {
+  if (filename === undefined || filename === null) return undefined;
+  if (filename instanceof URL) return fileURLToPath(filename);
+  if (typeof filename === 'string' && filename !== '' && !filename.includes('\0')) return filename;
+  throw new TypeError('filename must be a path, or undefined for a temporary file. Options come third.');
+}
+
+async function fromStart(download: Download, destination: Destination, given?: Response): Promise<Outcome> {
+  const response = given ?? (await download.open());
+  const size = download.sizeOf(response);
+  const isDevice = destination.existing?.isFile() === false;
+  const sink = await (isDevice ? openDevice(destination, download.limits) : Draft.create(destination));
+  try {
+    if (download.plan.resume && sink instanceof Draft) {
+      await sink.record({ ...versionOf(response.headers, size), urlSha256: download.urlSha256 });
+    }
+    download.progress.restart();
+    await download.pour(response, sink, size);
+    return await download.finish(response, sink, size);
+  } finally {
+    await sink.close();
+  }
+}
+
+async function save(download: Download, destination: Destination): Promise<Outcome> {
+  const canResume = download.plan.resume && destination.existing?.isFile() !== false;
+  const resumed = canResume ? await resume(download, destination) : {};
+  return 'outcome' in resumed ? resumed.outcome : fromStart(download, destination, resumed.whole);
+}
+
+/** Saves a URL to a file, which is replaced only once the whole body is safely on the disk. */
+export async function urlretrieve(
+  url: string | URL | Request,
+  filename?: string | URL | null,
+  options: RetrieveOptions | ReportHook = {},
+): Promise<Retrieved> {
+  const path = pathOf(filename);
+  const plan = planOf(url, typeof options === 'function' ? { reportHook: options } : options);
+  if (plan.resume && path === undefined) throw new TypeError('resume needs a filename to go on from.');
+  const download = new Download(plan);
+  try {
+    const destination = await (path === undefined ? temporaryDestination() : destinationOf(path));
+    const { response, size, resumedFrom } = await save(download, destination);
+    if (path === undefined) removeAtCleanup(destination);
+    const { headers, status } = response;
+    return { filename: destination.filename, headers, status, url: response.url, size, resumedFrom };
+  } catch (error) {
+    // As in urlopen, a stream that was to be sent is closed, also if no request was made.
+    stateOf(plan.request).payload?.discard();
+    throw error;
+  } finally {
+    download.close();
+  }
+}
