@@ -1,12 +1,13 @@
 import type { KeyObject } from 'node:crypto';
 import { printable } from '@hawser/core';
 import { nodeCrypto } from './builtins.js';
-import { Element, INTEGER, SEQUENCE, tagged, wrapped } from './der.js';
 import { type Extensions, readExtensions } from './extensions.js';
-import { addressOf, type DistinguishedName, readName } from './names.js';
+import { type Fields, readFields } from './fields.js';
+import { addressOf, type DistinguishedName } from './names.js';
+import { ownGetters } from './own-getters.js';
 import { toPem } from './pem.js';
 import { Recent } from './recent.js';
-import { isSignedBy, readSigned, type Signed, shortKey } from './signature.js';
+import { isSignedBy } from './signature.js';
 
 const DAY = 86_400_000;
 const MAX_TITLE = 100;
@@ -32,38 +33,6 @@ export interface Certificate {
   readonly der: Buffer;
 }
 
-/** RFC 5280 §4.1. */
-function readFields(der: Buffer) {
-  const signed: Signed = readSigned(new Element(der).open());
-  const fields = signed.body.open();
-  const version = (fields.optional(wrapped(0))?.inner().count() ?? 0) + 1;
-  const serial = fields.take(INTEGER);
-  const algorithmsAgree = fields.take(SEQUENCE).bytes.equals(signed.algorithm.bytes);
-  const issuer = readName(fields.take(SEQUENCE));
-  const validity = fields.take(SEQUENCE).open();
-  const from = validity.take().time();
-  const to = validity.take().time();
-  const subject = readName(fields.take(SEQUENCE));
-  const publicKey = fields.take(SEQUENCE);
-  fields.optional(tagged(1));
-  fields.optional(tagged(2));
-  const extensions = fields.optional(wrapped(3));
-  const weakKey = shortKey(publicKey);
-  return {
-    signed,
-    version,
-    serial,
-    algorithmsAgree,
-    issuer,
-    from,
-    to,
-    subject,
-    publicKey,
-    weakKey,
-    extensions,
-  };
-}
-
 const SHOWN = [
   'subject',
   'issuer',
@@ -81,25 +50,17 @@ const known = new Recent<X509>(512);
 export class X509 implements Certificate {
   readonly #der: Buffer;
   readonly #sha256: string;
-  #fields: ReturnType<typeof readFields> | undefined;
+  #fields: Fields | undefined;
   #extensions: Extensions | undefined;
   #text: { subject: string; issuer: string; serial: string } | undefined;
   #key: KeyObject | undefined;
   #signers: WeakMap<X509, boolean> | undefined;
 
-  // The public getters become own properties, so that spreading or cloning a certificate keeps them.
-  static readonly #properties: PropertyDescriptorMap = Object.fromEntries(
-    [...SHOWN, 'pem', 'der'].map((name) => [
-      name,
-      { ...Object.getOwnPropertyDescriptor(this.prototype, name), enumerable: true },
-    ]),
-  );
-
   private constructor(der: Uint8Array, sha256: string) {
     // A copy outside the shared pool: a cached certificate must not keep other buffers alive.
     this.#der = Buffer.allocUnsafeSlow(der.length).fill(der);
     this.#sha256 = sha256;
-    Object.defineProperties(this, X509.#properties);
+    Object.defineProperties(this, PUBLIC);
   }
 
   /** Nothing is parsed yet: `fields` throws if this is no certificate. */
@@ -108,7 +69,7 @@ export class X509 implements Certificate {
     return known.obtain(sha256, () => new X509(der, sha256));
   }
 
-  get fields(): ReturnType<typeof readFields> {
+  get fields(): Fields {
     this.#fields ??= readFields(this.#der);
     return this.#fields;
   }
@@ -238,6 +199,8 @@ export class X509 implements Certificate {
     return depth < 0 ? `[Certificate ${this.title}]` : this.toJSON();
   }
 }
+
+const PUBLIC = ownGetters(X509.prototype, [...SHOWN, 'pem', 'der']);
 
 function titleOf({ commonName }: DistinguishedName, otherwise: () => string): string {
   const text = commonName || otherwise();

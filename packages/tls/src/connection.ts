@@ -9,6 +9,7 @@ import { type Handshake, handshake, type Plan } from './handshake.js';
 import { handshakeError } from './handshake-errors.js';
 import { referenceName } from './hostname.js';
 import { attachInfo, type TlsInfo } from './info.js';
+import type { Sessions } from './sessions.js';
 import { checkAlpn, checkServername, type Settings } from './settings.js';
 import { errorCodeOf, infoOf, refusalOf, Verdict } from './verdict.js';
 
@@ -28,13 +29,14 @@ export function planFor(
   settings: Settings,
   context: SecureContext,
   limits: Limits,
+  sessions?: Sessions,
 ): Plan {
   const servername = checkServername(target.servername) ?? settings.servername;
   const alpn = checkAlpn(target.alpn) ?? settings.alpn;
   const subject = target.port === undefined ? target.host : hostPort(target.host, target.port);
   const host = servername || referenceName(target.host);
   const endpoint = JSON.stringify([subject, servername, target.socketPath, alpn]);
-  return { settings, context, limits, subject, host, indicate: servername !== '', alpn, endpoint };
+  return { settings, context, limits, subject, host, indicate: servername !== '', alpn, endpoint, sessions };
 }
 
 /** A handshake, with the problems to report where they say more than its verdict's. */

@@ -20,7 +20,7 @@ export function tlsDialer(
     const limits = limitsOf(call);
     const target = canonicalTarget(given);
     context ??= contextFor(settings);
-    const plan = { ...planFor(target, settings, context, limits), sessions };
+    const plan = planFor(target, settings, context, limits, sessions);
     return admit(await connect(target, dialer, plan), plan);
   };
 }

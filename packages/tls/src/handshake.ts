@@ -1,5 +1,5 @@
 import { isIP, type Socket } from 'node:net';
-import type { DetailedPeerCertificate, SecureContext, TLSSocket } from 'node:tls';
+import type { ConnectionOptions, DetailedPeerCertificate, SecureContext, TLSSocket } from 'node:tls';
 import { type Limits, milestones, operation } from '@hawser/core';
 import { nodeTls } from './builtins.js';
 import type { X509 } from './certificate.js';
@@ -84,7 +84,7 @@ function begin(
   let accepted: Peer | undefined;
   let over = false;
 
-  const socket = nodeTls().connect({
+  const options: ConnectionOptions & { requestOCSP: boolean } = {
     socket: recorder ?? raw,
     secureContext: plan.context,
     // RFC 6066 §3: SNI is never an address.
@@ -97,8 +97,9 @@ function begin(
       rebuilt = certificate as DetailedPeerCertificate;
       return undefined;
     },
-    ...{ requestOCSP: settings.ocsp || judgeEarly },
-  });
+    requestOCSP: settings.ocsp || judgeEarly,
+  };
+  const socket = nodeTls().connect(options);
 
   function judge(refusal: string | undefined): Outcome {
     const agreed = agreedOn(socket);
@@ -109,7 +110,13 @@ function begin(
       ? shownAs(recorded)
       : shownOn(socket, rebuilt ?? socket.getPeerCertificate(true), occasion);
     if (shown.presented.length === 0) throw new Error('it sent no certificate');
-    const peer = { ...shown, refusal, staple, fetched: plan.fetched ?? [] };
+    const peer = {
+      presented: shown.presented,
+      sent: shown.sent,
+      refusal,
+      staple,
+      fetched: plan.fetched ?? [],
+    };
     return { agreed, verdict: new Verdict(peer, settings, host) };
   }
 
@@ -118,7 +125,7 @@ function begin(
     rebuilt = undefined;
     // Closing now, inside OpenSSL's callback, keeps what it is about to write from leaving.
     if (outcome.verdict.code !== undefined) abandon();
-    resolve({ ...outcome, socket });
+    resolve({ agreed: outcome.agreed, verdict: outcome.verdict, socket });
   }
 
   function abandon(): void {

@@ -1,4 +1,5 @@
 import type { Certificate } from './certificate.js';
+import { ownGetters } from './own-getters.js';
 import type { Verification } from './verify-chain.js';
 
 /** What the handshake agreed on. */
@@ -29,38 +30,53 @@ export function attachInfo(socket: object, info: TlsInfo): void {
   Object.defineProperty(socket, INFO, { value: info });
 }
 
-function toJSON(this: TlsInfo): object {
-  // What was sent is mostly the chain again.
-  const sent = this.sent.map((each) =>
-    this.chain.some(({ sha256 }) => sha256 === each.sha256)
-      ? { subject: each.subject, sha256: each.sha256 }
-      : each,
-  );
-  return { ...this, sent };
-}
-
-function show(this: TlsInfo): object {
-  return { ...this };
-}
+type Source = Omit<TlsInfo, keyof Agreed | 'valid'>;
 
 /** `sent`, `chain` and `warnings` are worked out when they are first read, which is seldom. */
-export function createInfo(agreed: Agreed, source: Omit<TlsInfo, keyof Agreed | 'valid'>): TlsInfo {
-  const info: TlsInfo = {
-    ...agreed,
-    valid: source.problems.length === 0,
-    get sent() {
-      return source.sent;
-    },
-    get chain() {
-      return source.chain;
-    },
-    problems: source.problems,
-    get warnings() {
-      return source.warnings;
-    },
-  };
-  return Object.defineProperties(info, {
-    toJSON: { value: toJSON },
-    [Symbol.for('nodejs.util.inspect.custom')]: { value: show },
-  });
+export class LazyInfo implements TlsInfo {
+  readonly protocol: string;
+  readonly cipher: string;
+  readonly alpn: string | undefined;
+  readonly resumed: boolean;
+  readonly valid: boolean;
+  readonly problems: TlsInfo['problems'];
+  readonly #source: Source;
+
+  constructor(agreed: Agreed, source: Source) {
+    this.protocol = agreed.protocol;
+    this.cipher = agreed.cipher;
+    this.alpn = agreed.alpn;
+    this.resumed = agreed.resumed;
+    this.valid = source.problems.length === 0;
+    this.problems = source.problems;
+    this.#source = source;
+    Object.defineProperties(this, LAZY);
+  }
+
+  get sent(): TlsInfo['sent'] {
+    return this.#source.sent;
+  }
+
+  get chain(): TlsInfo['chain'] {
+    return this.#source.chain;
+  }
+
+  get warnings(): TlsInfo['warnings'] {
+    return this.#source.warnings;
+  }
+
+  toJSON(): object {
+    // What was sent is mostly the chain again.
+    const inChain = ({ sha256 }: Certificate): boolean => this.chain.some((each) => each.sha256 === sha256);
+    const sent = this.sent.map((each) =>
+      inChain(each) ? { subject: each.subject, sha256: each.sha256 } : each,
+    );
+    return { ...this, sent };
+  }
+
+  [Symbol.for('nodejs.util.inspect.custom')](): object {
+    return { ...this };
+  }
 }
+
+const LAZY = ownGetters(LazyInfo.prototype, ['sent', 'chain', 'warnings']);

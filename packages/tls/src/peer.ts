@@ -20,7 +20,7 @@ export type Shown = Pick<Peer, 'presented' | 'sent'>;
 // getPeerCertificate gives a chain that Node has rebuilt. Only getPeerX509Certificate gives it as sent,
 // and that leaks each intermediate (about 5 kB) for good. So its answers are remembered, and only so many
 // are taken unasked.
-const remembered = new Recent<readonly X509[]>(1024);
+const remembered = new Recent<Shown>(1024);
 let unaskedLeft = 2048;
 
 function takeSent(socket: TLSSocket, rebuilt: DetailedPeerCertificate): X509[] | undefined {
@@ -39,11 +39,11 @@ function takeSent(socket: TLSSocket, rebuilt: DetailedPeerCertificate): X509[] |
   return sent;
 }
 
-function listOf(rebuilt: DetailedPeerCertificate): X509[] {
+function listOf(rebuilt: DetailedPeerCertificate): DetailedPeerCertificate[] {
   const seen = new Set<DetailedPeerCertificate>();
   for (let next = rebuilt; next?.raw !== undefined && !seen.has(next); next = next.issuerCertificate)
     seen.add(next);
-  return [...seen].map(({ raw }) => X509.from(raw));
+  return [...seen];
 }
 
 function whenAsked(reference: WeakRef<TLSSocket>, presented: readonly X509[]): Shown['sent'] {
@@ -71,12 +71,15 @@ export function shownAs(sent: readonly X509[]): Shown {
  * the rebuilt chain, that tells whether it sent what it sent before.
  */
 export function shownOn(socket: TLSSocket, rebuilt: DetailedPeerCertificate, occasion: string): Shown {
-  const presented = listOf(rebuilt);
-  const key = `${occasion} ${presented.map(({ sha256 }) => sha256).join()}`;
-  let sent = remembered.get(key);
-  if (sent === undefined && unaskedLeft > 0) {
-    sent = takeSent(socket, rebuilt);
-    if (sent !== undefined) unaskedLeft -= remembered.set(key, sent).length - 1;
+  const list = listOf(rebuilt);
+  const key = `${occasion} ${list.map(({ fingerprint256 }) => fingerprint256).join()}`;
+  const before = remembered.get(key);
+  if (before !== undefined) return before;
+  const sent = unaskedLeft > 0 ? takeSent(socket, rebuilt) : undefined;
+  if (sent !== undefined) {
+    unaskedLeft -= sent.length - 1;
+    return remembered.set(key, shownAs(sent));
   }
-  return sent === undefined ? { presented, sent: whenAsked(new WeakRef(socket), presented) } : shownAs(sent);
+  const presented = list.map(({ raw }) => X509.from(raw));
+  return { presented, sent: whenAsked(new WeakRef(socket), presented) };
 }

@@ -2,7 +2,7 @@ import type { X509 } from './certificate.js';
 import { CertificateError } from './errors.js';
 import { finding, type Problem, type ProblemCode, type Warning } from './findings.js';
 import { checkHost } from './hostname.js';
-import { type Agreed, createInfo, type TlsInfo } from './info.js';
+import { type Agreed, LazyInfo, type TlsInfo } from './info.js';
 import { checkStaple } from './ocsp.js';
 import { findPath, type Path } from './path.js';
 import { weaknessOf } from './path-checks.js';
@@ -69,18 +69,19 @@ export class Verdict {
   }
 
   #checkChain(leaf: X509): Problem[] {
-    const { refusal, presented } = this.peer;
+    const { refusal, presented, fetched } = this.peer;
     if (refusal !== undefined) {
       // OpenSSL's verdict is the gate: where we find nothing wrong, its refusal is the problem.
       const message = `OpenSSL refuses the chain of ${leaf.title} with ${refusal}. "openssl verify" on its certificates tells more.`;
       return this.path.problems.length > 0 ? this.path.problems : [finding('other', leaf, message)];
     }
-    // OpenSSL does not see our CRLs, allows weaker keys, has not looked at the dates again if the session
-    // was resumed, and trusts the CAs in a PKCS#12 file, which we were not asked to trust.
+    // OpenSSL does not see our CRLs, allows weaker keys, does not look at the dates again in a resumed
+    // session, and trusts the CAs in a PKCS#12 file, which we were not asked to trust.
     const { crls, identity } = this.#settings;
     const suspect = (each: X509): boolean =>
       !each.isCurrent(this.#at) || weaknessOf(each, each.selfIssued) !== undefined;
-    if (crls === undefined && !identity?.isPfx && !presented.some(suspect)) return [];
+    if (crls === undefined && !identity?.isPfx && !presented.some(suspect) && !fetched.some(suspect))
+      return [];
     const { chain, problems } = this.path;
     // What we cannot check, OpenSSL has checked, unless it may have followed another path to another root.
     const samePath =
@@ -130,8 +131,8 @@ export interface Outcome {
 
 /** With `problems`, those stand in for the verdict's. */
 export function infoOf({ agreed, verdict }: Outcome, problems?: Problem[]): TlsInfo {
-  if (problems === undefined) return createInfo(agreed, verdict);
-  return createInfo(agreed, {
+  if (problems === undefined) return new LazyInfo(agreed, verdict);
+  return new LazyInfo(agreed, {
     sent: verdict.sent,
     chain: verdict.chain,
     warnings: verdict.warnings,

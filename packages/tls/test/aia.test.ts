@@ -90,6 +90,13 @@ describe('aia', () => {
     expect(summary(error.tls)).toEqual({ ...TRANSVALID, valid: false, problems: ['expired'] });
   });
 
+  it('holds what it fetches to the same key sizes', async () => {
+    const weak = await root.intermediate('Weak', { rsaBits: 1536 });
+    const { target } = await forgetful(serving(weak.pem), weak);
+    const error = await refusal(tlsDialer({ dialer, ca, aia: true })(target));
+    expect(summary(error.tls).problems).toEqual(['weak-key']);
+  });
+
   it.each<[string, RequestListener]>([
     ['the status is 404', (_, response) => response.writeHead(404).end()],
     ['does not hold the issuer', serving('<html>Sign in to the network</html>')],

@@ -1,0 +1,37 @@
+import { Element, INTEGER, SEQUENCE, tagged, wrapped } from './der.js';
+import { readName } from './names.js';
+import { readSigned, shortKey } from './signature.js';
+
+export type Fields = ReturnType<typeof readFields>;
+
+/** The structure of a certificate (RFC 5280 §4.1). Throws if it is malformed. */
+export function readFields(der: Buffer) {
+  const signed = readSigned(new Element(der).open());
+  const fields = signed.body.open();
+  const version = (fields.optional(wrapped(0))?.inner().count() ?? 0) + 1;
+  const serial = fields.take(INTEGER);
+  const algorithmsAgree = fields.take(SEQUENCE).bytes.equals(signed.algorithm.bytes);
+  const issuer = readName(fields.take(SEQUENCE));
+  const validity = fields.take(SEQUENCE).open();
+  const from = validity.take().time();
+  const to = validity.take().time();
+  const subject = readName(fields.take(SEQUENCE));
+  const publicKey = fields.take(SEQUENCE);
+  fields.optional(tagged(1));
+  fields.optional(tagged(2));
+  const extensions = fields.optional(wrapped(3));
+  const weakKey = shortKey(publicKey);
+  return {
+    signed,
+    version,
+    serial,
+    algorithmsAgree,
+    issuer,
+    from,
+    to,
+    subject,
+    publicKey,
+    weakKey,
+    extensions,
+  };
+}
