@@ -25,7 +25,8 @@ export class HawserError extends Error {
   /** Names a subclass, and makes `instanceof` hold for it across duplicate copies of its package. */
   protected static brand(subclass: { prototype: object }, name: string): void {
     const mark = Symbol.for(`hawser.error.${name}`);
-    Object.defineProperty(subclass, BRAND, { value: mark });
+    // A bundler may rename the class, and that is the name which console.log shows.
+    Object.defineProperties(subclass, { [BRAND]: { value: mark }, name: { value: name } });
     Object.defineProperty(subclass.prototype, mark, { value: true });
     Object.defineProperty(subclass.prototype, 'name', { value: name, writable: true, configurable: true });
   }
