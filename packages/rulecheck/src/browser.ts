@@ -8,9 +8,10 @@ import {
   type Request,
   type Response,
 } from '@hawser/opener';
-import { CertificateError, type TlsInfo } from '@hawser/tls';
+import { CertificateError, type TlsInfo, type TlsOptions } from '@hawser/tls';
 import type { Platforms } from './platforms.js';
 import type { Settings } from './settings.js';
+import { leftOut, openCompleting } from './transvalid.js';
 import { withoutCredentials } from './urls.js';
 
 const MAX_PAGE = 16 * 1024 * 1024;
@@ -60,9 +61,6 @@ function tracer(onLog: Settings['onLog']): Handler {
     },
   };
 }
-
-const lacksIssuer = (error: unknown): boolean =>
-  error instanceof CertificateError && error.tls.problems.some(({ code }) => code === 'incomplete-chain');
 
 /** Fetches pages. Each visit starts with no cookies and no connections, and leaves none. */
 export class Browser {
@@ -122,16 +120,12 @@ export class Browser {
     const call = { deadline, signal: this.#settings.signal };
     const tls = this.#platforms.tlsOptions(hop.platform);
     const notice = (info: TlsInfo | undefined): void => {
-      const warning = info?.warnings.find(({ code }) => code === 'transvalid');
-      if (warning) transvalid.set(new URL(hop.url).host, warning.message);
+      const message = info && leftOut(info);
+      if (message) transvalid.set(new URL(hop.url).host, message);
     };
     try {
-      const response = await opener.open(hop.url, { ...call, tls }).catch((error) => {
-        if (!lacksIssuer(error)) throw error;
-        // Only finding the issuer tells a server that left it out from one whose CA is unknown.
-        const intermediates = [tls.intermediates ?? [], this.#platforms.known].flat();
-        return opener.open(hop.url, { ...call, tls: { ...tls, aia: tls.aia ?? true, intermediates } });
-      });
+      const open = (trust: TlsOptions) => opener.open(hop.url, { ...call, tls: trust });
+      const response = await openCompleting(open, tls, this.#platforms);
       notice(response.tls);
       const location = this.#redirects.locations.get(response);
       if (location === undefined)

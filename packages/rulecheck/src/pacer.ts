@@ -5,11 +5,12 @@ const TURN = 10;
 export type Pace = () => Promise<void> | undefined;
 
 /** For long work: await the result often, and sockets and timers get a turn every 10 ms. */
-export function pacer(): Pace {
+export function pacer(signal?: AbortSignal): Pace {
   let due = performance.now() + TURN;
   return () => {
     if (performance.now() < due) return undefined;
     return setImmediate().then(() => {
+      signal?.throwIfAborted();
       due = performance.now() + TURN;
     });
   };

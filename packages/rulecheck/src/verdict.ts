@@ -29,7 +29,7 @@ function cycleMessage(path: readonly string[]): string {
   const again = path.findIndex((url, at) => path.indexOf(url) < at);
   return again < 0
     ? `With the rules there are more than ${path.length - 2} redirects: ${path.join(' → ')}. If that is meant, raise redirect_depth.`
-    : `With the rules the redirects go round: ${path.slice(0, again + 1).join(' → ')}. Exclude the URL that the site sends back to http.`;
+    : `With the rules the redirects go round: ${path.slice(0, again + 1).join(' → ')}. If the site sends a URL back to http, exclude it.`;
 }
 
 async function mainFault(plain: Visit, rewritten: Visit, settings: Settings): Promise<Fault | undefined> {
@@ -50,8 +50,8 @@ async function mainFault(plain: Visit, rewritten: Visit, settings: Settings): Pr
       message: `${from} answers ${before.status}, but ${to} answers ${after.status}.`,
     };
   }
-  const { metric, maxDistance } = settings;
-  const { distance, exact } = await pageDistance(before.body, after.body, metric);
+  const { metric, maxDistance, signal } = settings;
+  const { distance, exact } = await pageDistance(before.body, after.body, { metric, signal });
   const message = `The ${metric} distance between ${from} and ${to} is ${exact ? '' : 'about '}${distance.toFixed(4)}`;
   settings.onLog('debug', `${message}.`);
   if (distance < maxDistance) return undefined;

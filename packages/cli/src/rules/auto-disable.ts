@@ -1,22 +1,22 @@
-import { type Finding, type FindingKind, withDefaultOff } from '@hawser/rulecheck';
+import { type Finding, withDefaultOff } from '@hawser/rulecheck';
 import { replaceFile } from '../bulk/replace-file.js';
 import { EXIT, Failure } from '../failure.js';
 import { readFlagFile } from '../input.js';
 import type { Log } from './log.js';
+import { MILD } from './report.js';
 
-// With these a browser still shows a page, or the rules leave it alone.
-const HARMLESS = new Set<FindingKind>([
-  'bad-ruleset',
-  'missing-coverage',
-  'target-not-rewritten',
-  'page-differs',
-]);
 const OUR_OWN_TROUBLE =
   /^(?:EMFILE|ENFILE|ENOBUFS|ENOMEM|ENETDOWN|ENETUNREACH|EADDRNOTAVAIL|ERR_BODY_TOO_LARGE)$/;
 
 /** A nameserver, a proxy or a network that is down here must not switch off every ruleset. */
 function isRulesetsFault({ kind, code = '', phase }: Finding): boolean {
-  return !HARMLESS.has(kind) && phase !== 'dns' && phase !== 'proxy' && !OUR_OWN_TROUBLE.test(code);
+  return (
+    !MILD.has(kind) &&
+    kind !== 'bad-ruleset' &&
+    phase !== 'dns' &&
+    phase !== 'proxy' &&
+    !OUR_OWN_TROUBLE.test(code)
+  );
 }
 
 /** Marks the rulesets that break a page `default_off`. Gives whether every file could be written. */

@@ -13,7 +13,13 @@ export interface Run {
   findings: readonly Finding[];
 }
 
-const MILD = new Set<FindingKind>(['missing-coverage', 'target-not-rewritten', 'page-differs', 'transvalid']);
+/** With these a browser still shows a page. */
+export const MILD = new Set<FindingKind>([
+  'missing-coverage',
+  'target-not-rewritten',
+  'page-differs',
+  'transvalid',
+]);
 
 const toneOf = (kind: FindingKind): Tone => (MILD.has(kind) ? 'warn' : 'bad');
 const count = (number: number, thing: string): string => `${number} ${thing}${number === 1 ? '' : 's'}`;

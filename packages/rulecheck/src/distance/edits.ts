@@ -3,6 +3,7 @@ import { anchorsOf } from './anchors.js';
 
 /** Cells of the table of common lengths that one comparison may fill: 100,000 symbols by 100,000. */
 const MAX_CELLS = 1e10;
+const MAX_CELLS_IN_PIECES = 2e9;
 const MAX_MYERS_STEPS = 20_000_000;
 // With a carry, the sum of two words of 30 bits is still a 32-bit integer.
 const BITS = 30;
@@ -72,7 +73,7 @@ async function allEdits(
 
 /** Cuts both at the anchors, and evenly where those are far apart. Never less than the true count. */
 async function editsInPieces(a: Int32Array, b: Int32Array, masks: Int32Array, pace: Pace): Promise<number> {
-  const cellsPerSymbol = MAX_CELLS / 2 / (a.length + b.length);
+  const cellsPerSymbol = MAX_CELLS_IN_PIECES / (a.length + b.length);
   let [x, y, edits] = [0, 0, 0];
   for (const [toX, toY] of [...(await anchorsOf(a, b, pace)), [a.length, b.length] as const]) {
     const [width, height] = [toX - x, toY - y];

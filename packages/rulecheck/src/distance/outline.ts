@@ -74,6 +74,9 @@ export async function scanOutline(html: string, outline: Outline, pace: Pace): P
       tags.lastIndex = end.exec(html)?.index ?? html.length;
     }
   }
-  while (stack.length > 0) pop();
+  while (stack.length > 0) {
+    pop();
+    if (stack.length % 4096 === 0) await pace();
+  }
   return outline.finish();
 }

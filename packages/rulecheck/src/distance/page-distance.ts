@@ -1,3 +1,4 @@
+import { checkOptionNames } from '@hawser/core';
 import { type Pace, pacer } from '../pacer.js';
 import { checkMetric } from '../settings.js';
 import { uncopiedShare } from './copying.js';
@@ -36,8 +37,14 @@ async function markupDistance(first: Buffer, second: Buffer, pace: Pace): Promis
   return { distance: edits / (a.length + b.length || 1), exact: exact && parsed };
 }
 
-async function measure(first: Buffer, second: Buffer, metric: Metric): Promise<Distance> {
-  const pace = pacer();
+async function measure(
+  first: Buffer,
+  second: Buffer,
+  metric: Metric,
+  signal?: AbortSignal,
+): Promise<Distance> {
+  signal?.throwIfAborted();
+  const pace = pacer(signal);
   if (metric === 'markup') return markupDistance(first, second, pace);
   const distance = Math.max(
     await uncopiedShare(first, second, pace),
@@ -59,12 +66,14 @@ let queue: Promise<unknown> = Promise.resolve();
 export async function pageDistance(
   first: string | Uint8Array,
   second: string | Uint8Array,
-  metric: Metric = 'markup',
+  options: { metric?: Metric; signal?: AbortSignal } = {},
 ): Promise<Distance> {
-  checkMetric(metric, 'The metric');
+  checkOptionNames(options, ['metric', 'signal'], 'pageDistance');
+  const { metric = 'markup', signal } = options;
+  checkMetric(metric, 'metric');
   const [a, b] = [bytesOf(first), bytesOf(second)];
   if (a.equals(b)) return { distance: 0, exact: true };
-  const result = queue.then(() => measure(a, b, metric));
+  const result = queue.then(() => measure(a, b, metric, signal));
   queue = result.catch(() => {});
   return result;
 }

@@ -1,0 +1,212 @@
+import { chmodSync, existsSync, lstatSync, readdirSync, readFileSync, statSync, symlinkSync } from 'node:fs';
+import { basename, join } from 'node:path';
+import type { Finding } from '@hawser/rulecheck';
+import { Authority, dnsServer, httpProxy, httpServer, repositoryRoot, run } from '@hawser/test-utils';
+import { describe, expect, test } from 'vitest';
+import { answer, loopbackWeb, webOfEveryKind } from '../../rulecheck/test/loopback-web.js';
+import { briefly, folderOf, ruleset, UPGRADE } from '../../rulecheck/test/ruleset-files.js';
+import { hawser, NO_PROXIES } from './hawser.js';
+
+const BIN = join(repositoryRoot, 'packages/cli/bin/check-https-rules.js');
+const CONFIG = '[rulesets]\nrulesdir = rules\n';
+const FETCHING = `[certificates]\nbasedir = certs\n${CONFIG}`;
+const UNMATCHED = ruleset('a.test', '');
+
+async function checkIn(cwd: string, ...args: string[]) {
+  const result = await run(process.execPath, [BIN, ...args], { cwd, env: NO_PROXIES });
+  const lines = args.includes('--json') ? result.stdout.split('\n').filter(Boolean) : [];
+  return { ...result, findings: lines.map((line): Finding => JSON.parse(line)) };
+}
+
+const read = (...path: string[]) => readFileSync(join(...path), 'utf8');
+
+test('the web of every kind gives the same findings in the log, the JSON lines, the JSON file and the page', async () => {
+  const { files, flags, expected } = await webOfEveryKind();
+  const folder = folderOf({ ...files, config: `${FETCHING}check_coverage = true` });
+  const outputs = ['--json', '--json_file', 'out.json', '--html', 'out.html'];
+  const { code, stderr, findings } = await checkIn(folder, 'config', ...outputs, ...flags);
+  expect(briefly(findings)).toEqual(expected);
+  expect(code).toBe(1);
+  expect(briefly(JSON.parse(read(folder, 'out.json')))).toEqual(expected);
+  expect(stderr.match(/^ERROR /gm)).toHaveLength(expected.length);
+  expect(stderr).toContain('ERROR rules/status.xml:2: status-changed: http://status.test/ answers 200');
+  expect(read(folder, 'out.html').match(/class="badge/g)).toHaveLength(expected.length);
+
+  const healthy = await checkIn(folder, 'config', 'rules/healthy.xml', 'rules/twin.xml', '--json', ...flags);
+  expect(healthy).toMatchObject({ code: 0, stdout: '' });
+});
+
+test('shards share out the findings exactly, and each still follows redirects by all the rules', async () => {
+  const { files, flags, expected } = await webOfEveryKind();
+  const folder = folderOf({ ...files, config: `${FETCHING}check_coverage = true` });
+  const parts: Finding[][] = [];
+  for (const shard of ['0/3', '1/3', '2/3']) {
+    parts.push((await checkIn(folder, 'config', '--json', '--shard', shard, ...flags)).findings);
+  }
+  expect(briefly(parts.flat())).toEqual(expected);
+  expect(parts.filter((part) => part.length === 0)).toEqual([]);
+});
+
+test('hawser rules takes a folder, and the network flags', async () => {
+  const root = await Authority.root();
+  const plain = await httpServer(answer(200));
+  const secure = await httpServer(answer(404), { tls: await root.issue({ names: ['www.a.test'] }) });
+  const proxy = await httpProxy({ hosts: { 'www.a.test': '127.0.0.1' } });
+  const body = `<rule from="^http:(.*):\\d+" to="https:$1:${secure.port}"/><test url="http://www.a.test:${plain.port}/"/>`;
+  const cwd = folderOf({ 'rules/a.xml': ruleset('*.a.test', body), 'ca.pem': root.pem });
+  const { code, stderr } = await hawser(['rules', 'rules', '--cacert', 'ca.pem', '-x', proxy.url], { cwd });
+  expect([code, stderr]).toEqual([1, expect.stringContaining('status-changed')]);
+  expect(proxy.requests.map(({ method }) => method)).toEqual(['CONNECT', 'GET']);
+});
+
+test('-m overrules read_timeout, and curl_verbose shows the heads without cookies', async () => {
+  const root = await Authority.root();
+  const { flags } = await loopbackWeb(root, {
+    'a.test': { https: (_request, response) => response.setHeader('set-cookie', 'id=secret').write('<p>') },
+  });
+  const config = `${CONFIG}[http]\nread_timeout = 600\ncurl_verbose = yes`;
+  const folder = folderOf({ config, 'rules/a.xml': ruleset('a.test'), 'ca.pem': root.pem });
+  const { findings, stderr } = await checkIn(
+    folder,
+    'config',
+    '--json',
+    '-m',
+    '2',
+    '--cacert',
+    'ca.pem',
+    ...flags,
+  );
+  expect(briefly(findings)).toEqual(['a.test fetch-failed ETIMEDOUT']);
+  expect(stderr).toContain('> GET https://a.test/\n< 200 OK');
+  expect(stderr).not.toContain('secret');
+});
+
+test('auto_disable switches off what breaks a page, through a link and keeping the mode', async () => {
+  const root = await Authority.root();
+  const { flags } = await loopbackWeb(root, { 'a.test': { https: answer(500) }, 'b.test': {} });
+  const save = (text: string) => Buffer.from(`\ufeff${text.replaceAll('\n', '\r\n')}`, 'utf16le');
+  const folder = folderOf({
+    config: `${FETCHING}auto_disable = true`,
+    'certs/default/root.pem': root.pem,
+    'kept/a.xml': save(ruleset('a.test')),
+    'rules/b.xml': ruleset('b.test'),
+    'rules/c.xml': ruleset('c.test', ''),
+  });
+  const file = join(folder, 'kept/a.xml');
+  symlinkSync(file, join(folder, 'rules/a.xml'));
+  chmodSync(file, 0o640);
+
+  const failing = await dnsServer(() => ({ rcode: 'SERVFAIL' }));
+  expect((await checkIn(folder, 'config', ...flags, '--dns-servers', failing.address)).code).toBe(1);
+  expect(readFileSync(file)).toEqual(save(ruleset('a.test')));
+
+  expect((await checkIn(folder, 'config', ...flags)).code).toBe(1);
+  expect(readFileSync(file)).toEqual(save(ruleset('a.test', UPGRADE, 'default_off="failed ruleset test"')));
+  expect([statSync(file).mode & 0o777, lstatSync(join(folder, 'rules/a.xml')).isSymbolicLink()]).toEqual([
+    0o640,
+    true,
+  ]);
+  expect(readdirSync(join(folder, 'kept'))).toEqual(['a.xml']);
+  expect(read(folder, 'rules/b.xml') + read(folder, 'rules/c.xml')).not.toContain('default_off');
+});
+
+test('the log goes to its file at its level, and an unknown key is shown all the same', async () => {
+  const config = `${CONFIG}colour = red\n[http]\nenabled = false\n[log]\nlogfile = run.log\nloglevel = error`;
+  const folder = folderOf({ config, 'rules/a.xml': UNMATCHED, 'run.log': 'earlier\n' });
+  const { code, stderr } = await checkIn(folder, 'config');
+  expect(code).toBe(1);
+  expect(read(folder, 'run.log')).toMatch(/^earlier\n\S+Z ERROR rules\/a.xml:2: target-not-rewritten: .*\n$/);
+  expect(stderr).toMatch(/^WARNING config, line 3: The key colour .*\nINFO 1 finding in 1 ruleset\.\n$/);
+});
+
+test('the graph is dumped, and exit_after_dump ends the run there', async () => {
+  const dump = `${CONFIG}[debug]\ndump_graphviz_trie = true\n`;
+  const folder = folderOf({
+    stop: `${dump}exit_after_dump = true`,
+    go: `${dump}graphviz_file = t.dot`,
+    'rules/a.xml': UNMATCHED,
+  });
+  const stopped = await checkIn(folder, 'stop', '--offline');
+  expect(stopped).toMatchObject({ code: 0, stdout: expect.stringMatching(/^digraph .*a\.test/s) });
+  expect((await checkIn(folder, 'go', '--offline')).code).toBe(1);
+  expect(read(folder, 't.dot')).toBe(stopped.stdout);
+});
+
+test("a ruleset's text stays text in the page and in the log", async () => {
+  const name = '&lt;/td>&lt;script>alert(1)&lt;/script>';
+  const text = ruleset('a.test', '<test url="x&#10;ERROR forged&#x9b;"/>').replace('a.test', name);
+  const folder = folderOf({ 'a.xml': text });
+  const { stderr } = await checkIn(folder, 'a.xml', '--offline', '--html', 'out.html');
+  expect(stderr).toContain('x\\x0aERROR forged\\x9b');
+  expect(read(folder, 'out.html').match(/<script/g)).toHaveLength(1);
+  expect(read(folder, 'out.html')).toMatch(/content="default-src 'none'; style-src 'sha256-/);
+});
+
+test.each([
+  [[], /Name a configuration file/],
+  [['absent'], /Could not read the configuration "absent"/],
+  [['empty'], /has no rulesdir/],
+  [['ssl'], /SSLv2.*no longer exists/],
+  [['certs'], /Could not use the CA folders/],
+  [['rules', 'absent.xml'], /Could not read rulesets from "absent.xml"/],
+  [['rules', '--shard', '3/3'], /I from 0 to N-1/],
+  [['rules', '--concurrency', '0'], /whole number from 1/],
+  [['rules', '--cacert', 'absent'], /--cacert/],
+  [['rules', '--json_file', 'absent/out.json'], /Could not write to "absent\/out.json"/],
+  [['rules', '--html', 'rules'], /it is a folder/],
+])('%j cannot run, and exits 2', async (args, message) => {
+  const folder = folderOf({
+    empty: '',
+    ssl: '[http]\nssl_version = SSLv2',
+    certs: FETCHING,
+    'rules/a.xml': UNMATCHED,
+  });
+  const { code, stderr } = await checkIn(folder, ...args);
+  expect([code, stderr]).toEqual([2, expect.stringMatching(message)]);
+  expect(stderr).not.toContain('ERROR');
+});
+
+test('a report that cannot be written whole leaves the old one, and exits 2', async ({ skip }) => {
+  if (process.platform === 'win32') skip('there is no ulimit');
+  const cwd = folderOf({ 'rules/a.xml': UNMATCHED, 'out.html': 'old' });
+  const args = [process.execPath, BIN, 'rules', '--offline', '--html', 'out.html'];
+  const { code, stderr } = await run('sh', ['-c', 'ulimit -f 2; exec "$@"', 'sh', ...args], { cwd });
+  expect([code, stderr]).toEqual([2, expect.stringContaining('Could not write to "out.html"')]);
+  expect([read(cwd, 'out.html'), ...readdirSync(cwd)]).toEqual(['old', 'out.html', 'rules']);
+});
+
+describe("the EFF's rulesets, offline", () => {
+  const data = join(repositoryRoot, '../shared/data/https-everywhere');
+  const absent = '../shared/data/https-everywhere is not here';
+
+  test.for(['coverage', 'http'])(
+    '%s.checker.config gives no finding and no warning',
+    async (name, { skip }) => {
+      if (!existsSync(data)) skip(absent);
+      const { code, stdout, stderr } = await checkIn(
+        data,
+        `test/rules/${name}.checker.config`,
+        '--json',
+        '--offline',
+      );
+      expect([code, stdout]).toEqual([0, '']);
+      expect(stderr).not.toContain('WARNING');
+    },
+  );
+
+  test('with no skip list, target-not-rewritten names the known ones', async ({ skip }) => {
+    if (!existsSync(data)) skip(absent);
+    const config = read(data, 'test/rules/coverage.checker.config').replace(/^skiplist.*/m, '');
+    const { code, findings } = await checkIn(
+      data,
+      join(folderOf({ config }), 'config'),
+      '--json',
+      '--offline',
+    );
+    const named = findings
+      .filter(({ kind }) => kind === 'target-not-rewritten')
+      .map(({ file }) => basename(file));
+    expect(new Set(named)).toEqual(new Set(read(data, 'not-rewritten.txt').trim().split('\n')));
+    expect(code).toBe(1);
+  });
+});
