@@ -1,0 +1,118 @@
+import { printable } from '@hawser/core';
+
+export const STARTTLS_PORTS = { smtp: 25, imap: 143, pop3: 110, ftp: 21, postgres: 5432 } as const;
+export type StartTlsProtocol = keyof typeof STARTTLS_PORTS;
+
+/** The most that a server may send before the handshake. */
+const MAX_BYTES = 64 * 1024;
+const MAX_QUOTED = 120;
+
+/** Text to send, or the piece of the reply that is wanted next. */
+type Step = { send: string } | 'line' | 'byte';
+type Script<Result = void> = Generator<Step, Result, string>;
+
+/** The server did not agree to start TLS. The message completes "STARTTLS failed: …". */
+export class Refusal extends Error {}
+
+function unexpected(occasion: string, reply: string): Refusal {
+  return new Refusal(`its ${occasion} was "${printable(reply.slice(0, MAX_QUOTED))}"`);
+}
+
+/** RFC 5321 §4.2.1, and RFC 959 §4.2, where the lines in the middle may hold anything. */
+function* numberedReply(): Script<string> {
+  const first = yield 'line';
+  if (!/^\d{3}-/.test(first)) return first;
+  for (;;) {
+    const line = yield 'line';
+    if (`${line} `.startsWith(`${first.slice(0, 3)} `)) return line;
+  }
+}
+
+function* expectCode(code: string, command?: string): Script {
+  if (command !== undefined) yield { send: `${command}\r\n` };
+  let reply = yield* numberedReply();
+  // RFC 959 §5.4: a server that is not ready yet says so first.
+  while (command === undefined && reply.startsWith('120 ')) reply = yield* numberedReply();
+  if (!`${reply} `.startsWith(`${code} `))
+    throw unexpected(command ? `answer to ${command}` : 'greeting', reply);
+}
+
+function* expectLine(pattern: RegExp, occasion: string): Script {
+  const line = yield 'line';
+  if (!pattern.test(line)) throw unexpected(occasion, line);
+}
+
+const SCRIPTS: Record<StartTlsProtocol, () => Script> = {
+  // RFC 3207 §4. The command is tried even if it is not advertised: the answer says more than its absence.
+  *smtp() {
+    yield* expectCode('220');
+    yield* expectCode('250', 'EHLO hawser.invalid');
+    yield* expectCode('220', 'STARTTLS');
+  },
+  // RFC 9051 §6.2.1. After a PREAUTH greeting the command is not allowed.
+  *imap() {
+    yield* expectLine(/^\* OK\b/i, 'greeting');
+    yield { send: 'a1 STARTTLS\r\n' };
+    let line = yield 'line';
+    while (/^\* (?!BYE\b)/i.test(line)) line = yield 'line';
+    if (!/^a1 OK\b/i.test(line)) throw unexpected('answer to STARTTLS', line);
+  },
+  // RFC 2595 §4.
+  *pop3() {
+    yield* expectLine(/^\+OK\b/, 'greeting');
+    yield { send: 'STLS\r\n' };
+    yield* expectLine(/^\+OK\b/, 'answer to STLS');
+  },
+  // RFC 4217 §4.
+  *ftp() {
+    yield* expectCode('220');
+    yield* expectCode('234', 'AUTH TLS');
+  },
+  // SSLRequest: its own length, and the number 80877103.
+  *postgres() {
+    yield { send: '\x00\x00\x00\x08\x04\xd2\x16\x2f' };
+    const answer = yield 'byte';
+    if (answer === 'N') throw new Refusal('it has TLS turned off');
+    if (answer !== 'S') throw unexpected('answer to SSLRequest', answer);
+  },
+};
+
+/** The talk that precedes the handshake, with no socket in it. All text is Latin-1. */
+export class Dialogue {
+  readonly #script: Script;
+  #step: IteratorResult<Step, void>;
+  #unread = '';
+  #received = 0;
+
+  constructor(protocol: StartTlsProtocol) {
+    this.#script = SCRIPTS[protocol]();
+    this.#step = this.#script.next();
+  }
+
+  /** Takes what has arrived, which at first is nothing. Tells what to send, and whether TLS may start. */
+  advance(arrived: string): { send: string; ready: boolean } {
+    this.#unread += arrived;
+    this.#received += arrived.length;
+    if (this.#received > MAX_BYTES)
+      throw new Refusal(`it sent over ${MAX_BYTES / 1024} KiB without agreeing`);
+    let send = '';
+    while (!this.#step.done) {
+      const step = this.#step.value;
+      const piece = typeof step === 'string' ? this.#take(step) : '';
+      if (piece === undefined) return { send, ready: false };
+      if (typeof step === 'object') send += step.send;
+      this.#step = this.#script.next(piece);
+    }
+    // A TLS server speaks second, so these bytes were put there to pass for protected ones (CVE-2011-0411).
+    if (this.#unread !== '') throw new Refusal('bytes were injected between its agreement and the handshake');
+    return { send, ready: true };
+  }
+
+  #take(unit: 'line' | 'byte'): string | undefined {
+    const length = unit === 'byte' ? Math.min(1, this.#unread.length) : this.#unread.indexOf('\n') + 1;
+    if (length === 0) return undefined;
+    const piece = this.#unread.slice(0, length);
+    this.#unread = this.#unread.slice(length);
+    return unit === 'byte' ? piece : piece.replace(/\r?\n$/, '');
+  }
+}

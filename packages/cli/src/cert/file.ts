@@ -1,0 +1,148 @@
+import { createHash, createPublicKey, X509Certificate } from 'node:crypto';
+import { createReadStream, statSync } from 'node:fs';
+import { decodeTextFile, HawserError, type Limits, printable, within } from '@hawser/core';
+import {
+  type Certificate,
+  type Problem,
+  parseCertificates,
+  type TlsOptions,
+  verifyChain,
+  type Warning,
+} from '@hawser/tls';
+import type { TransportOptions } from '@hawser/transport';
+import { systemReason } from '../failure.js';
+import { ranOutOfDescriptors } from './descriptors.js';
+import type { Evidence } from './result.js';
+import type { FileTarget } from './target.js';
+
+const MAX_FILE = 4 * 1024 * 1024;
+const MAX_FETCHED = 256 * 1024;
+const MAX_FETCHES = 4;
+
+function unusable(message: string, cause?: unknown): HawserError {
+  return new HawserError(message, { code: 'ERR_BAD_FILE', cause });
+}
+
+async function read({ path, label }: FileTarget, listed: boolean): Promise<Buffer> {
+  try {
+    // Opening a pipe cannot be cancelled, so one line of a list could hold up the whole run.
+    if (listed && !statSync(path).isFile()) throw new Error('it is not a regular file');
+    const bytes = Buffer.concat(await createReadStream(path, { end: MAX_FILE }).toArray());
+    if (bytes.length > MAX_FILE) throw new Error(`it is over ${MAX_FILE / 1024 / 1024} MiB`);
+    return bytes;
+  } catch (error) {
+    const reason = systemReason(error).replaceAll(path, label);
+    throw unusable(
+      `Could not read the file "${label}": ${reason}. If it is a URL, begin it with https://.`,
+      error,
+    );
+  }
+}
+
+function parse(bytes: Buffer, label: string): Certificate[] {
+  try {
+    return parseCertificates(bytes);
+  } catch (error) {
+    const message = (error as Error).message.replace('the contents:', () => `"${label}":`);
+    throw unusable(message.replace('the contents of ', ''));
+  }
+}
+
+/** The first that issued none of the others. To judge a root in its place would hide the leaf's faults. */
+function leafOf(certificates: Certificate[]): Certificate {
+  const issuers = new Set(
+    certificates.filter((each) => each.issuer !== each.subject).map((each) => each.issuer),
+  );
+  return certificates.find(({ subject }) => !issuers.has(subject)) ?? (certificates[0] as Certificate);
+}
+
+/** The flag's value is hashes, a certificate or a public key. */
+function pinsIn(given: NonNullable<TlsOptions['pins']>): string[] {
+  if (!Buffer.isBuffer(given)) return [given].flat().map((pin) => String(pin).trim());
+  try {
+    return parseCertificates(given)
+      .slice(0, 1)
+      .map(({ pin }) => pin);
+  } catch {
+    const blocks = decodeTextFile(given).match(/-----BEGIN PUBLIC KEY-----[^-]+-----END PUBLIC KEY-----/g);
+    const keys = blocks?.map((pem) => createPublicKey(pem).export({ type: 'spki', format: 'der' })) ?? [
+      given,
+    ];
+    return keys.map((key) => `sha256//${createHash('sha256').update(key).digest('base64')}`);
+  }
+}
+
+function checkPins(leaf: Certificate, pins: TlsOptions['pins']): Problem[] {
+  if (pins === undefined || pinsIn(pins).includes(leaf.pin)) return [];
+  const message = `Its public key is ${leaf.pin}, which is not pinned. If the key was changed on purpose, add that to --pinnedpubkey.`;
+  return [{ code: 'pin-mismatch', certificate: leaf, message }];
+}
+
+/** What the certificate's first http: URL for its issuer gives (RFC 5280 §4.2.2.1). */
+async function fetchIssuers(
+  of: Certificate,
+  options: TransportOptions,
+  limits: Limits,
+): Promise<Certificate[]> {
+  const url = /^CA Issuers - URI:(http:\S+)$/im.exec(new X509Certificate(of.der).infoAccess ?? '')?.[1];
+  if (url === undefined) throw new Error('the certificate gives no http: URL for its issuer.');
+  const { buildOpener } = await import('@hawser/opener');
+  const { tls: _, ...route } = options;
+  const opener = buildOpener({ ...route, maxBytes: MAX_FETCHED, maxRedirects: 3 });
+  try {
+    return parseCertificates(await (await opener.open(url, limits)).bytes());
+  } finally {
+    await opener.close();
+  }
+}
+
+const lacksIssuer = ({ code, certificate }: Problem): boolean =>
+  code === 'incomplete-chain' || (code === 'untrusted-root' && certificate.issuer !== certificate.subject);
+
+/** Checks the chain in a file as if a server had sent it. */
+export async function inspectFile(
+  target: FileTarget,
+  listed: boolean,
+  options: TransportOptions,
+  limits: Limits,
+): Promise<Evidence> {
+  const { ca, capath, crl, servername, pins, aia, ocsp } = options.tls ?? {};
+  if (ocsp) throw unusable('--cert-status needs a server: a file has no stapled response. Use --crlfile.');
+  const bytes = await within(limits, 'body', target.label, () => read(target, listed));
+  const sent = parse(bytes, target.label);
+  const leaf = leafOf(sent);
+  const ordered = [leaf, ...sent.toSpliced(sent.indexOf(leaf), 1)];
+  const intermediates: Certificate[] = [];
+  const verify = () =>
+    verifyChain(ordered, { ca, capath, crl, intermediates, host: servername || undefined, ...limits });
+
+  let { chain, problems, warnings } = await verify();
+  for (let fetches = 0; aia && fetches < MAX_FETCHES && problems.some(lacksIssuer); fetches++) {
+    try {
+      intermediates.push(...(await fetchIssuers(chain.at(-1) as Certificate, options, limits)));
+    } catch (error) {
+      if (limits.signal?.aborted || ranOutOfDescriptors(error)) throw error;
+      const fault = ` aia could not fetch it: ${printable((error as Error).message)}`;
+      problems = problems.map((each) =>
+        lacksIssuer(each)
+          ? { ...each, message: each.message.replace(', or set aia: true', '') + fault }
+          : each,
+      );
+      break;
+    }
+    ({ chain, problems, warnings } = await verify());
+  }
+
+  problems = [...problems, ...checkPins(leaf, pins)];
+  // PKCS#7 holds a set, in no order.
+  const hasOrder = decodeTextFile(bytes).includes('CERTIFICATE-----');
+  if (!hasOrder) warnings = warnings.filter(({ code }) => code !== 'misordered-chain');
+  else if (leaf !== sent[0]) warnings = [notFirst(leaf), ...warnings];
+  return { valid: problems.length === 0, sent, chain, problems, warnings };
+}
+
+function notFirst(certificate: Certificate): Warning {
+  const message =
+    'It is not the first in the file, where servers look for their own certificate. Move it there.';
+  return { code: 'misordered-chain', certificate, message };
+}

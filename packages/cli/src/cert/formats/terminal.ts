@@ -1,0 +1,29 @@
+import type { Sink } from '../../sink.js';
+import type { Status } from '../result.js';
+
+const STYLES = { ok: 32, warning: 33, critical: 31, unknown: 35, bold: 1, dim: 2 } as const;
+
+export interface Screen {
+  /** Infinite unless it is a terminal, so that a program finds each message on one line. */
+  width: number;
+  paint(style: Status | 'bold' | 'dim', text: string): string;
+}
+
+export function screenOf({ isTerminal }: Sink): Screen {
+  const coloured = isTerminal && !process.env.NO_COLOR && process.env.TERM !== 'dumb';
+  return {
+    width: isTerminal ? process.stdout.columns || 80 : Number.POSITIVE_INFINITY,
+    paint: (style, text) => (coloured && text !== '' ? `\x1b[${STYLES[style]}m${text}\x1b[0m` : text),
+  };
+}
+
+/** Breaks at spaces. A word that is too long stays whole, so that it can be copied. */
+export function wrap(text: string, width: number): string[] {
+  const lines: string[] = [];
+  for (const word of text.split(' ')) {
+    const last = lines.at(-1);
+    if (last === undefined || last.length + 1 + word.length > width) lines.push(word);
+    else lines[lines.length - 1] = `${last} ${word}`;
+  }
+  return lines;
+}

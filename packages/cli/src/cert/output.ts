@@ -1,0 +1,69 @@
+import { statSync } from 'node:fs';
+import { checkReplaceable, replaceFile } from '../bulk/replace-file.js';
+import { usageError } from '../failure.js';
+import { fileSink, type Sink, standardOutput } from '../sink.js';
+import type { CertFlags } from './flags.js';
+import { csvFormat } from './formats/csv.js';
+import type { Format } from './formats/format.js';
+import { jsonFormat } from './formats/json.js';
+import { pemFormat } from './formats/pem.js';
+import { pictureFormat } from './formats/picture.js';
+import { prometheusFormat } from './formats/prometheus.js';
+import { tableFormat } from './formats/table.js';
+import { screenOf } from './formats/terminal.js';
+import { survey } from './list.js';
+import { EXIT_CODES } from './result.js';
+
+/** How many targets of a list decide the width of the table. */
+const LOOK_AHEAD = 1000;
+
+function identityOf(path: string): string | undefined {
+  try {
+    const stats = statSync(path === '-' ? '/dev/stdin' : path, { bigint: true });
+    return stats.isFile() ? `${stats.dev}:${stats.ino}` : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+export function openSink({ output, format, lists, operands }: CertFlags): Sink {
+  if (output === undefined || output === '-') return standardOutput();
+  const identity = identityOf(output);
+  if (identity !== undefined && [...lists, ...operands].some((path) => identityOf(path) === identity)) {
+    throw usageError(`"${output}" is an input, and would be overwritten. Give -o another file.`);
+  }
+  if (format !== 'html' && format !== 'prometheus') return fileSink(output);
+  // These come in one piece, and a collector or a browser may read the file at any moment.
+  checkReplaceable(output, EXIT_CODES.unknown);
+  return {
+    isTerminal: false,
+    write: async (data) => replaceFile(output, data, EXIT_CODES.unknown),
+    close() {},
+  };
+}
+
+async function longestTarget({ operands, lists }: CertFlags): Promise<number | undefined> {
+  const listed = await survey(lists, LOOK_AHEAD);
+  return listed && operands.reduce((most, { length }) => Math.max(most, length), listed.longest);
+}
+
+export async function chooseFormat(flags: CertFlags, sink: Sink): Promise<Format> {
+  const allAddresses = flags.allAddresses === true;
+  const single = flags.operands.length === 1 && flags.lists.length === 0 && !allAddresses;
+  switch (flags.format ?? (single ? 'verbose' : 'table')) {
+    case 'json':
+      return jsonFormat();
+    case 'csv':
+      return csvFormat();
+    case 'pem':
+      return pemFormat(single);
+    case 'prometheus':
+      return prometheusFormat(allAddresses);
+    case 'html':
+      return (await import('./formats/html.js')).htmlFormat(flags);
+    case 'verbose':
+      return pictureFormat(screenOf(sink), flags);
+    case 'table':
+      return tableFormat(screenOf(sink), allAddresses, await longestTarget(flags));
+  }
+}

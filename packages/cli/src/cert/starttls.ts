@@ -1,0 +1,44 @@
+import type { Socket } from 'node:net';
+import { HawserError, type Limits, operation, toHawserError } from '@hawser/core';
+import { Dialogue, Refusal, type StartTlsProtocol } from './dialogues.js';
+
+/** Talks until the server agrees to start TLS, and leaves the socket paused. If it throws, the socket is closed. */
+export async function negotiate(
+  socket: Socket,
+  protocol: StartTlsProtocol,
+  peer: string,
+  limits: Limits,
+): Promise<void> {
+  const dialogue = new Dialogue(protocol);
+  const context = `STARTTLS with ${peer} failed`;
+  const advice = `Check that it speaks ${protocol} on this port, begins in plain text, and has TLS turned on.`;
+  try {
+    await operation<void>(
+      limits,
+      'tls',
+      `${peer}, waiting for it to agree to STARTTLS`,
+      (resolve, reject) => {
+        const hear = (chunk?: Buffer): void => {
+          try {
+            const { send, ready } = dialogue.advance(chunk?.toString('latin1') ?? '');
+            if (send !== '') socket.write(send, 'latin1');
+            if (ready) resolve();
+          } catch (error) {
+            reject(error);
+          }
+        };
+        const closed = (): void => reject(new Refusal('it closed the connection'));
+        const failed = (error: Error): void => reject(toHawserError(error, 'tls', context));
+        socket.on('data', hear).on('end', closed).on('close', closed).on('error', failed).resume();
+        if (socket.destroyed) closed();
+        else hear();
+        return () =>
+          socket.pause().off('data', hear).off('end', closed).off('close', closed).off('error', failed);
+      },
+    );
+  } catch (error) {
+    socket.destroy();
+    if (!(error instanceof Refusal)) throw error;
+    throw new HawserError(`${context}: ${error.message}. ${advice}`, { code: 'ERR_STARTTLS', phase: 'tls' });
+  }
+}
