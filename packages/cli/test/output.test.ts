@@ -82,7 +82,7 @@ test('-c saves what -b then sends', async () => {
 test('bad usage or an unreadable file sends nothing, and no message has the secret', async () => {
   const site = await rawHttpServer('HTTP/1.1 204 No Content\r\n\r\n');
   const cwd = scratchFolder();
-  writeFileSync(join(cwd, 'file'), '');
+  writeFileSync(join(cwd, 'file'), 'caf\xe9', 'latin1');
   const cases: [string[], number, string][] = [
     [['--usr=bob:hunter2'], 2, "Unknown option '--usr'."],
     [['-H', 'X-Key: hunter2\r\nX-Other: 1'], 2, 'line break'],
@@ -91,6 +91,7 @@ test('bad usage or an unreadable file sends nothing, and no message has the secr
     [['-H', '@missing'], 26, 'Could not read "missing" for -H'],
     [['-x', 'http://bob:hunter2@127.0.0.1:99999'], 5, 'bad port'],
     [['--cacert', 'file'], 77, '--cacert'],
+    [['-w', '@file'], 2, 'not UTF-8'],
   ];
   for (const [args, code, message] of cases) {
     const result = await hawser([...args, site.url], { cwd });

@@ -68,6 +68,13 @@ function defaultHeaders(flags: Flags, json: boolean): Header[] {
   ];
 }
 
+/** As in curl, the file's own line breaks are left out. */
+async function readFormat(path: string): Promise<string> {
+  const text = decodeTextFile(await readInput('-w', path));
+  if (text.includes('\ufffd')) throw usageError(`The -w file "${path}" is not UTF-8. Save it as UTF-8.`);
+  return text.replaceAll('\n', '');
+}
+
 export async function makePlan(flags: Flags): Promise<Plan> {
   checkCombinations(flags);
   const warnUnlessSilent = (message: string): void => void (flags.silent || warn(message));
@@ -84,10 +91,7 @@ export async function makePlan(flags: Flags): Promise<Plan> {
     query: flags.get ? data?.toString() : undefined,
     autoReferer: flags.referer?.endsWith(';auto') ?? false,
     credentials: await credentialSource(flags),
-    // As in curl, a format file's own line breaks are left out.
-    writeOut: writeOut?.startsWith('@')
-      ? decodeTextFile(await readInput('-w', writeOut.slice(1))).replaceAll('\n', '')
-      : writeOut,
+    writeOut: writeOut?.startsWith('@') ? await readFormat(writeOut.slice(1)) : writeOut,
     warn: warnUnlessSilent,
   };
 }
