@@ -7,7 +7,7 @@ export class BlockReader {
   /** What has been collected, as Latin-1. */
   text = '';
   done = false;
-  // 0 at the start of a line, 1 after a CR there, 2 once the line has content.
+  // 0 at the start of a line, 1 after nothing but CRs, 2 once the line has content.
   #line = 0;
 
   /** Returns the offset of the first byte that it did not take. */
@@ -17,7 +17,7 @@ export class BlockReader {
     let at = from;
     while (at < limit) {
       const byte = chunk[at++];
-      if (byte !== 10) line = byte === 13 && line === 0 ? 1 : 2;
+      if (byte !== 10) line = byte === 13 && line < 2 ? 1 : 2;
       else if (line === 2) line = 0;
       else {
         this.done = true;

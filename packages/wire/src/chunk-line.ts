@@ -66,8 +66,11 @@ export class ChunkLineReader {
         this.done = true;
         return state;
       }
+      if (byte === 13) {
+        if (state === At.Lf) this.strict = false;
+        return At.Lf;
+      }
       if (state !== At.Lf) {
-        if (byte === 13) return At.Lf;
         if (byte === 59 || state === At.Extension) return At.Extension;
         if (byte === 32 || byte === 9) {
           this.strict = false;

@@ -22,7 +22,11 @@ export interface ParsedHead {
   reusable: boolean;
 }
 
-const STATUS_LINE = /^HTTP\/(\d(?:\.\d)?)[ \t]+([1-9]\d\d)(?!\d)(.*)$/is;
+const STATUS_LINE = /^HTTP\/(1\.\d|0\.9|2(?:\.0)?)[ \t]+([1-9]\d\d)(?!\d)(.*)$/is;
+// Servers confuse Transfer-Encoding with MIME's Content-Transfer-Encoding. None of these changes the bytes.
+const NO_CODING = /^(?:|identity|none|binary|[78]bit)$/;
+// What follows the digits is dropped, unless it could change their worth, as in `1 024` or `2 kB`.
+const LOOSE_LENGTH = /^\+?(\d+)(?:\.0|;.*|(?!\s*[kmg]i?b?$)\D*)$/i;
 const CLOSE = /(?:^|[, \t])close(?:$|[, \t])/i;
 const KEEP_ALIVE = /(?:^|[, \t])keep-alive(?:$|[, \t])/i;
 
@@ -55,6 +59,17 @@ export function parseHead(text: string, method: string): ParsedHead {
   return result;
 }
 
+/**
+ * A head that the peer ended by closing, in place of the empty line, as small devices do. It is taken only
+ * if no content can be missing: it has no body, or it is no success and announces none.
+ */
+export function parseUnendedHead(text: string, method: string): ResponseHead | undefined {
+  if (!text.endsWith('\n')) return undefined;
+  const { head, framing } = parseHead(text, method);
+  if (head.status < 200 || (method === 'CONNECT' && head.status < 300)) return undefined;
+  return framing === 0 || (framing === 'close' && head.status >= 300) ? head : undefined;
+}
+
 /** RFC 9112 §6.3, in its order. */
 function frame(result: ParsedHead, method: string): void {
   const { status, headers, version } = result.head;
@@ -73,7 +88,7 @@ function frame(result: ParsedHead, method: string): void {
   if (codings !== undefined) {
     if (codings !== 'chunked' || length !== null || version !== '1.1') result.reusable = false;
     const list = codings.split(',').map((coding) => coding.trim());
-    const applied = list.filter((coding) => coding !== '' && coding !== 'identity');
+    const applied = list.filter((coding) => !NO_CODING.test(coding));
     if (applied.length > 0) {
       result.framing = applied.at(-1) === 'chunked' ? 'chunked' : 'close';
       return;
@@ -82,8 +97,11 @@ function frame(result: ParsedHead, method: string): void {
   if (length === null) {
     result.framing = 'close';
     result.reusable = false;
-  } else if (length.includes(',')) {
-    const lengths = new Set(length.split(',').map((each) => parseLength(each.trim())));
+  } else if (/^\d{1,15}$/.test(length)) {
+    result.framing = Number(length);
+  } else {
+    const values = length.replace(/,$/, '').split(',');
+    const lengths = new Set(values.map((each) => parseLength(each.trim())));
     if (lengths.size > 1) {
       throw new Malformed(
         'HPE_UNEXPECTED_CONTENT_LENGTH',
@@ -92,13 +110,11 @@ function frame(result: ParsedHead, method: string): void {
     }
     result.framing = [...lengths][0] as number;
     result.reusable = false;
-  } else {
-    result.framing = parseLength(length);
   }
 }
 
 function parseLength(text: string): number {
-  const length = /^\d+$/.test(text) ? Number(text) : Number.NaN;
+  const length = Number(LOOSE_LENGTH.exec(text)?.[1]);
   if (Number.isSafeInteger(length)) return length;
   throw new Malformed(
     'HPE_INVALID_CONTENT_LENGTH',

@@ -2,7 +2,7 @@ import { HawserError, type Phase } from '@hawser/core';
 import { BlockReader } from './block.js';
 import { ChunkLineReader } from './chunk-line.js';
 import { parseFields } from './fields.js';
-import { parseHead, type ResponseHead } from './head.js';
+import { parseHead, parseUnendedHead, type ResponseHead } from './head.js';
 import type { HeaderFields } from './headers.js';
 import { excerpt, Malformed } from './malformed.js';
 
@@ -75,12 +75,7 @@ export class ResponseParser {
       while (at < chunk.length && this.#state !== State.Done && this.#turn === turn)
         at = this.#advance(chunk, at);
     } catch (error) {
-      if (!(error instanceof Malformed)) throw error;
-      const remedy =
-        error.code === 'HPE_INVALID_CONSTANT'
-          ? 'Check the scheme and the port.'
-          : 'The response cannot be read safely; the fault is in that server or in a proxy before it.';
-      throw this.#error(error.code, `${error.fault}. ${remedy}`);
+      throw this.#worded(error);
     }
     return at;
   }
@@ -95,6 +90,7 @@ export class ResponseParser {
       this.#end(undefined);
       return;
     }
+    if (state === State.Head && this.#endAtHead()) return;
     let when = 'in the middle of a chunked body';
     if (state === State.BeforeHead) when = 'without a response';
     else if (state === State.Head) when = 'in the middle of the response headers';
@@ -103,6 +99,27 @@ export class ResponseParser {
       'ECONNRESET',
       `closed the connection ${when}. Try again if the request is safe to repeat.`,
     );
+  }
+
+  #endAtHead(): boolean {
+    try {
+      const head = parseUnendedHead(this.#block.take(), this.#method);
+      if (head === undefined) return false;
+      this.#sink.onHead(head, 0);
+    } catch (error) {
+      throw this.#worded(error);
+    }
+    this.#end(undefined);
+    return true;
+  }
+
+  #worded(error: unknown): unknown {
+    if (!(error instanceof Malformed)) return error;
+    const remedy =
+      error.code === 'HPE_INVALID_CONSTANT'
+        ? 'Check the scheme and the port.'
+        : 'The response cannot be read safely; the fault is in that server or in a proxy before it.';
+    return this.#error(error.code, `${error.fault}. ${remedy}`);
   }
 
   #error(code: string, text: string): HawserError {
@@ -127,10 +144,10 @@ export class ResponseParser {
     }
   }
 
-  // Some servers leave a line break after the previous body.
+  // Some servers leave a line break after the previous body. Before a first response, it is not HTTP.
   #skipBlank(chunk: Buffer, at: number): number {
     const byte = chunk[at];
-    if ((byte === 13 || byte === 10) && ++this.#blanks <= MAX_LEADING_BLANKS) {
+    if ((byte === 13 || byte === 10) && this.#turn > 1 && ++this.#blanks <= MAX_LEADING_BLANKS) {
       this.#reusable = false;
       return at + 1;
     }

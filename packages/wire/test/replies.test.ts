@@ -91,12 +91,24 @@ const LAST_ON_ITS_CONNECTION: [string, string, Partial<Outcome>?][] = [
   ['chunks with bare LF', `${CHUNKED}2\nhi\n0\n\n`],
   ['a padded chunk size', `${CHUNKED}2  \r\nhi\r\n0\r\n\r\n`],
   ['a close after the last chunk', `${CHUNKED}2\r\nhi\r\n0\r\n`],
-  ['line breaks before the head', `\r\n\n${OK}${HI}`],
+  ['CR CR LF in the head', 'HTTP/1.1 200 OK\r\r\nContent-Length: 2\r\r\n\r\r\nhi'],
+  ['CR CR LF after a chunk size', `${CHUNKED}2\r\r\nhi\r\n0\r\n\r\n`],
+  ['a MIME encoding after chunked', `${OK}Transfer-Encoding: chunked, 8bit\r\n\r\n${CHUNKS}`],
+  ...['+2', '2,', '2;', '2.0', '2 bytes'].map((length): [string, string] => [
+    `Content-Length "${length}"`,
+    `${OK}Content-Length: ${length}\r\n\r\nhi`,
+  ]),
+  ['a close in place of the empty line, with no body due', `${OK}Content-Length: 0\r\n`, { body: '' }],
+  ['a redirect that ends with a close', 'HTTP/1.0 302 Found\r\nLocation: /\r\n', { status: 302, body: '' }],
   ['a loose status line', `http/1.1  200  OK\r\n${HI}`],
 ];
 
 const BAD: [string, string, string, string][] = [
   ['another protocol', 'SSH-2.0-OpenSSH', 'HPE_INVALID_CONSTANT', 'headers'],
+  ['a line break before the first head', `\r\n${OK}${HI}`, 'HPE_INVALID_CONSTANT', 'headers'],
+  ['an unknown version', `HTTP/3.0 200 OK\r\n${HI}`, 'HPE_INVALID_STATUS', 'headers'],
+  ['a bad status line and a close', 'HTTP/1.1 OK\r\n', 'HPE_INVALID_STATUS', 'headers'],
+  ['a redirect cut inside a line', 'HTTP/1.0 302 Found\r\nLocation: /a', 'ECONNRESET', 'headers'],
   ['a status of four digits', 'HTTP/1.1 2000 OK\r\n\r\n', 'HPE_INVALID_STATUS', 'headers'],
   ['a NUL in a header', `${OK}A: \0\r\n${HI}`, 'HPE_INVALID_HEADER_TOKEN', 'headers'],
   [
@@ -105,12 +117,14 @@ const BAD: [string, string, string, string][] = [
     'HPE_UNEXPECTED_CONTENT_LENGTH',
     'headers',
   ],
-  ...['-1', '+2', '0x2', '2 2', '', '9007199254740992'].map((length): [string, string, string, string] => [
-    `Content-Length "${length}"`,
-    `${OK}Content-Length: ${length}\r\n\r\nhi`,
-    'HPE_INVALID_CONTENT_LENGTH',
-    'headers',
-  ]),
+  ...['-1', '2.000', '2 kB', '0x2', '2 2', '', '9007199254740992'].map(
+    (length): [string, string, string, string] => [
+      `Content-Length "${length}"`,
+      `${OK}Content-Length: ${length}\r\n\r\nhi`,
+      'HPE_INVALID_CONTENT_LENGTH',
+      'headers',
+    ],
+  ),
   ...['', 'x', '-2', '0x2', '2 2', '2\r2', '20000000000000'].map((size): [string, string, string, string] => [
     `chunk size ${JSON.stringify(size)}`,
     `${CHUNKED}${size}\r\nhi\r\n0\r\n\r\n`,
@@ -180,6 +194,20 @@ test('bytes that follow a response never answer a request made from onEnd', () =
   expect(onHead).toHaveBeenCalledTimes(2);
 });
 
+test('up to 1024 line breaks that are left after one response are skipped before the next', () => {
+  const secondAfter = (breaks: number) => {
+    const onEnd = vi.fn();
+    const parser = new ResponseParser({ onHead() {}, onData() {}, onEnd });
+    for (const reply of [OK + HI, '\n'.repeat(breaks) + OK + HI]) {
+      parser.expect('GET');
+      parser.push(Buffer.from(reply));
+    }
+    return { ended: onEnd.mock.calls.length, reusable: parser.reusable };
+  };
+  expect(secondAfter(1024)).toEqual({ ended: 2, reusable: false });
+  expect(() => secondAfter(1025)).toThrow('did not answer in HTTP');
+});
+
 test('a closed connection is not reusable', () => {
   const parser = new ResponseParser({ onHead() {}, onData() {}, onEnd() {} });
   parser.finish();
@@ -213,7 +241,6 @@ describe('limits', () => {
       'HPE_CHUNK_EXTENSIONS_OVERFLOW',
     ],
     ['1xx responses', 10_000, (size) => 'HTTP/1.1 102\r\n\r\n'.repeat(size) + OK + HI, 'HPE_HEADER_OVERFLOW'],
-    ['leading line breaks', 1024, (size) => '\n'.repeat(size) + OK + HI, 'HPE_INVALID_CONSTANT'],
   ])('%s: %i and no more', (_name, limit, reply, code) => {
     expect(read(reply(limit)).ended).toBe(true);
     expect(read(reply(limit + 1)).code).toBe(code);
