@@ -11,6 +11,8 @@ import { spanOf, statedLength } from './ranges.js';
 import { ContentTooShortError } from './too-short.js';
 
 const CONNECTING = new Set<unknown>(['dns', 'connect', 'proxy', 'tls']);
+// How HTTP, FTP and file: each tell of a body that ended early.
+const CUT_SHORT = new Set(['ECONNRESET', 'ERR_FTP_INCOMPLETE', 'ERR_STREAM_PREMATURE_CLOSE']);
 
 /** How a download that succeeded went. `response` is its last. */
 export interface Outcome {
@@ -23,13 +25,13 @@ export interface Outcome {
 export class Download {
   readonly limits: Limits;
   readonly progress: Progress;
-  readonly #subject: string;
+  readonly subject: string;
   #response: Response | undefined;
 
   constructor(readonly plan: Plan) {
     this.limits = plan.limits;
     this.progress = new Progress(plan.reportHook, plan.limits);
-    this.#subject = describeUrl(stateOf(plan.request).url);
+    this.subject = describeUrl(stateOf(plan.request).url);
   }
 
   get urlSha256(): string {
@@ -73,12 +75,12 @@ export class Download {
     const { headers, status } = response;
     if (this.plan.options.decompress && headers.has('content-encoding')) return undefined;
     if (status === 204) return 0;
-    const hasOwnRange = this.plan.hasOwnRange;
     // Some servers answer a range with 200, and still send only that part.
-    if (!hasOwnRange && (status === 206 || headers.has('content-range'))) {
+    if (!this.plan.hasOwnRange && (status === 206 || headers.has('content-range'))) {
       const span = spanOf(headers);
       if (span?.start === 0 && span.end === span.size) return span.size;
-      if (status === 206 || span !== undefined) throw this.badRange(response, 'the whole file');
+      const isPart = span !== undefined && (span.start > 0 || span.size !== undefined);
+      if (status === 206 || isPart) throw this.badRange(response, 'the whole file');
     }
     return statedLength(headers);
   }
@@ -92,7 +94,7 @@ export class Download {
     for (;;) {
       // Only the body's own failure is a shortfall: the disk's and the hook's are not.
       const step = await chunks.next().catch((error: unknown) => {
-        const isCut = error instanceof HawserError && error.code === 'ECONNRESET';
+        const isCut = error instanceof HawserError && CUT_SHORT.has(error.code);
         if (!isCut || end === undefined || sink.size >= end) throw error;
         cause = error;
       });
@@ -107,7 +109,7 @@ export class Download {
     const remedy = this.plan.resume ? 'Try again to go on from there.' : 'Try again, or set resume: true.';
     const expected = total ?? end;
     throw new ContentTooShortError(
-      `The download of ${this.#subject} ended after ${sink.size} of ${expected} bytes. ${remedy}`,
+      `The download of ${this.subject} ended after ${sink.size} of ${expected} bytes. ${remedy}`,
       { expected, received: sink.size, headers: response.headers, cause },
     );
   }
@@ -126,7 +128,7 @@ export class Download {
     const remedy = this.plan.resume
       ? 'Try without resume.'
       : 'The fault is in that server or in a proxy before it.';
-    return new HawserError(`${this.#subject} sent ${sent}, and should have sent ${wanted}. ${remedy}`, {
+    return new HawserError(`${this.subject} sent ${sent}, and should have sent ${wanted}. ${remedy}`, {
       code: 'ERR_BAD_CONTENT_RANGE',
       phase: 'headers',
     });

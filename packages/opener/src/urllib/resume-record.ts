@@ -3,7 +3,7 @@ import { beside, type Destination } from './destination.js';
 import { files, randomName } from './disk.js';
 import { isSendable, type Version } from './ranges.js';
 
-/** The contents of `FILE.hawser-resume`. docs/downloads.md has the format, which every release must read. */
+/** The contents of `FILE.hawser-resume`. docs/from-urllib.md has the format, which every release must read. */
 export interface ResumeRecord extends Version {
   /** The bytes so far are in `FILE.<part>.hawser-part`. */
   part: string;

@@ -1,4 +1,5 @@
 import type { FileHandle } from 'node:fs/promises';
+import { BodyTooLargeError } from '@hawser/body';
 import type { Response } from '../response.js';
 import type { Destination } from './destination.js';
 import { codeOf, files, onDisk } from './disk.js';
@@ -25,9 +26,13 @@ function spanFrom(download: Download, response: Response, start: number): Span {
   return span;
 }
 
-/** Past `maxBytes`, a download from the start gives the right error, which each piece alone would escape. */
 function canGoOn(download: Download, before: Version, now: Version): boolean {
-  return !hasChanged(before, now) && now.size !== undefined && now.size <= download.plan.maxBytes;
+  if (hasChanged(before, now) || now.size === undefined) return false;
+  // Each piece alone might pass.
+  const limit = download.plan.maxBytes;
+  if (now.size <= limit) return true;
+  const message = `${download.subject} has ${now.size} bytes, and maxBytes is ${limit}. If it is meant, raise that.`;
+  throw new BodyTooLargeError(message, { limit });
 }
 
 /**
