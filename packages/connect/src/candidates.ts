@@ -31,6 +31,8 @@ export interface Selection {
   resolver: Resolver;
   family: Family | undefined;
   first: Family;
+  /** Sorts one family's addresses. Without it they keep the resolver's order. */
+  sort?: (addresses: Candidate[]) => Candidate[];
 }
 
 export function candidatesFor(host: string, port: number, selection: Selection): Candidates {
@@ -121,7 +123,7 @@ class Answers implements Candidates {
     }
   }
 
-  // RFC 8305 §4: the families take turns, and each keeps the resolver's order.
+  // RFC 8305 §4: the families take turns.
   take(): Candidate | undefined {
     if (!this.released) return undefined;
     const next = this.untried[this.turn].shift() ?? this.untried[otherFamily(this.turn)].shift();
@@ -147,6 +149,9 @@ class Answers implements Candidates {
       seen.add(found.address);
       this.untried[found.family].push({ address: found.address, family: found.family, foundAt });
     }
+    const { sort } = this.selection;
+    if (sort !== undefined)
+      for (const family of [4, 6] as const) this.untried[family] = sort(this.untried[family]);
   }
 
   private answered(family: Family, wake: () => void): void {

@@ -1,11 +1,13 @@
-import { canonicalTarget, checkDuration, type Dial, limitsOf, systemResolver } from '@hawser/core';
+import { canonicalTarget, type Dial, type Limits, limitsOf, systemResolver } from '@hawser/core';
 import { pathNotAllowed } from './allow.js';
-import { candidatesFor } from './candidates.js';
+import { type Candidate, candidatesFor } from './candidates.js';
+import { isIPv6Only, throughNat64 } from './nat64.js';
 import { checkOptions, DIALER_OPTIONS, type DialerOptions } from './options.js';
+import { inOrder } from './order.js';
 import { Preference } from './preference.js';
 import { race } from './race.js';
 import { dialPath } from './socket.js';
-import { sourceReader } from './source.js';
+import { ownAddresses, sourceReader } from './source.js';
 
 // RFC 8305 §5
 const DEFAULT_ATTEMPT_DELAY = 250;
@@ -15,10 +17,11 @@ const MIN_ATTEMPT_DELAY = 10;
 export function createDialer(options: DialerOptions = {}): Dial {
   checkOptions(options, DIALER_OPTIONS, 'createDialer');
   const { resolver = systemResolver, family, prefer = 6, localAddress, allow } = options;
-  const { attemptDelay: delay = DEFAULT_ATTEMPT_DELAY } = options;
-  const attemptDelay = Math.max(MIN_ATTEMPT_DELAY, checkDuration(delay, 'attemptDelay'));
+  const attemptDelay = Math.max(MIN_ATTEMPT_DELAY, options.attemptDelay ?? DEFAULT_ATTEMPT_DELAY);
   const readSource = localAddress === undefined ? undefined : sourceReader(localAddress, family);
   const preference = new Preference(prefer);
+  const nat64 = async (address: string, limits: Limits) =>
+    isIPv6Only(ownAddresses()) ? throughNat64(address, resolver, limits) : undefined;
 
   return async (target, callOptions) => {
     const limits = limitsOf(callOptions);
@@ -28,8 +31,19 @@ export function createDialer(options: DialerOptions = {}): Dial {
     }
     const { host, port } = canonicalTarget(target);
     const source = readSource?.();
-    const selection = { resolver, family: family ?? source?.family, first: preference.first(host) };
-    const candidates = candidatesFor(host, port, selection);
-    return race({ host, port, candidates, source, allow, attemptDelay, preference }, limits);
+    const only = family ?? source?.family;
+    // The OS has sorted its answers already, knowing the routes and the administrator's policy.
+    const sort =
+      resolver === systemResolver
+        ? undefined
+        : (found: Candidate[]) => inOrder(found, () => source?.addresses ?? ownAddresses());
+    const candidates = candidatesFor(host, port, {
+      resolver,
+      family: only,
+      first: preference.first(host),
+      sort,
+    });
+    const detour = only === undefined ? nat64 : undefined;
+    return race({ host, port, candidates, source, allow, attemptDelay, preference, detour }, limits);
   };
 }

@@ -1,7 +1,8 @@
-import type { Socket } from 'node:net';
 import {
   canonicalTarget,
   type Dial,
+  dialWithin,
+  firstToConnect,
   type HawserError,
   hostPort,
   type Limits,
@@ -9,8 +10,6 @@ import {
   milestones,
   operation,
   systemResolver,
-  type Target,
-  TimeoutError,
   throwIfEnded,
   toHawserError,
   within,
@@ -20,82 +19,80 @@ import { type Candidate, type Candidates, candidatesFor } from './candidates.js'
 import { type Attempt, allFailed } from './errors.js';
 import { checkOptions, GUARD_OPTIONS, type GuardOptions } from './options.js';
 
+// A tunnel takes several round trips, so RFC 8305's 250 ms would open a second one for most calls.
+const DEFAULT_ATTEMPT_DELAY = 1000;
+
 /**
- * Resolves and judges a target here, and gives `dial` only approved addresses, one after another. Around
+ * Resolves and judges a target here, and gives `dial` only approved addresses. Around
  * a proxy's dialer it makes `allow` hold, because the proxy never gets a name to resolve in its own way.
  */
 export function guardDialer(dial: Dial, options: GuardOptions = {}): Dial {
   if (typeof dial !== 'function') throw new TypeError('guardDialer takes a Dial first, then its options.');
   checkOptions(options, GUARD_OPTIONS, 'guardDialer');
-  const { resolver = systemResolver, family, allow } = options;
+  const { resolver = systemResolver, family, allow, attemptDelay = DEFAULT_ATTEMPT_DELAY } = options;
 
   return async (given, callOptions) => {
     const limits = limitsOf(callOptions);
     if (given?.socketPath !== undefined) {
       if (allow !== undefined) throw pathNotAllowed();
+      throwIfEnded(limits, 'connect', 'the Unix socket');
       return dialWithin(dial, given, limits);
     }
     const target = canonicalTarget(given);
     const { host, port } = target;
-    // Attempts do not overlap here, so the family that every proxy can reach goes first.
+    // The family that every proxy can reach goes first.
     const candidates = candidatesFor(host, port, { resolver, family, first: 4 });
     const named = candidates.lookedUp ? { servername: target.servername ?? host } : undefined;
     const refused: Attempt[] = [];
-    let firstFailure: HawserError | undefined;
+    const failures: HawserError[] = [];
+    throwIfEnded(limits, candidates.lookedUp ? 'dns' : 'connect', host);
+    const next = arrivals(candidates, host, limits);
 
-    for await (const { foundAt, ...found } of arriving(candidates, host, limits)) {
-      const { address } = found;
-      const subject = hostPort(address, port);
-      const refusal = allow && (await within(limits, 'connect', subject, () => judge(allow, address, port)));
-      if (refusal !== undefined) {
-        refused.push({ ...found, port, error: refusal });
-        continue;
-      }
-      try {
-        const socket = await dialWithin(dial, { ...target, ...named, host: address }, limits);
+    return firstToConnect<Candidate>(limits, {
+      subject: hostPort(host, port),
+      attemptDelay,
+      // Another address cannot mend a wrong password, and repeating one may lock the account.
+      next: (own) => (failures.some(({ code }) => code === 'ERR_PROXY_AUTH') ? undefined : next(own)),
+      async dial({ foundAt, ...found }, own) {
+        const { address } = found;
+        const subject = hostPort(address, port);
+        const refusal = allow && (await within(own, 'connect', subject, () => judge(allow, address, port)));
+        if (refusal !== undefined) {
+          refused.push({ ...found, port, error: refusal });
+          throw refusal;
+        }
+        throwIfEnded(own, 'connect', subject);
+        const socket = await dialWithin(dial, { ...target, ...named, host: address }, own);
         if (foundAt !== undefined) milestones(socket).dns ??= foundAt;
         return socket;
-      } catch (error) {
-        if (limits.signal?.aborted) throw limits.signal.reason;
-        if (error instanceof TimeoutError || error instanceof TypeError) throw error;
-        firstFailure ??= toHawserError(error, 'connect', `Could not connect to ${subject}`);
-      }
-    }
-    throw firstFailure ?? (refused.length > 0 ? allFailed(host, port, refused) : candidates.failure);
+      },
+      failed({ address }, error) {
+        if (refused.some((each) => each.error === error)) return;
+        failures.push(toHawserError(error, 'connect', `Could not connect to ${hostPort(address, port)}`));
+      },
+      failure: (timeout) =>
+        timeout ?? failures[0] ?? (refused.length > 0 ? allFailed(host, port, refused) : candidates.failure),
+    }).finally(() => candidates.close());
   };
 }
 
-function dialWithin(dial: Dial, target: Target, limits: Limits): Promise<Socket> {
-  const subject = target.socketPath === undefined ? hostPort(target.host, target.port) : 'the Unix socket';
-  throwIfEnded(limits, 'connect', subject);
-  return within(
-    limits,
-    'connect',
-    subject,
-    () => dial(target, limits),
-    (late) => late.destroy(),
-  );
-}
-
-/** Gives each address as it becomes known, and cancels the look-ups when the loop over it ends. */
-async function* arriving(candidates: Candidates, host: string, limits: Limits): AsyncGenerator<Candidate> {
-  throwIfEnded(limits, candidates.lookedUp ? 'dns' : 'connect', host);
+/** Begins the look-ups, and returns a function that waits for each address in turn. */
+function arrivals(
+  candidates: Candidates,
+  host: string,
+  limits: Limits,
+): (limits: Limits) => Promise<Candidate | undefined> {
   let wake: (() => void) | undefined;
   candidates.start(limits, () => wake?.());
-  try {
+  return async (own) => {
     while (!candidates.exhausted) {
       const next = candidates.take();
-      if (next !== undefined) yield next;
-      else {
-        await operation<void>(limits, 'dns', host, (resolve) => {
-          wake = resolve;
-          return () => {
-            wake = undefined;
-          };
-        });
-      }
+      if (next !== undefined) return next;
+      await operation<void>(own, 'dns', host, (resolve) => {
+        wake = resolve;
+        return () => {};
+      });
     }
-  } finally {
-    candidates.close();
-  }
+    return undefined;
+  };
 }

@@ -1,4 +1,4 @@
-import { checkOptionNames, type Resolver } from '@hawser/core';
+import { checkDuration, checkFamily, checkOptionNames, checkResolver, type Resolver } from '@hawser/core';
 import type { Allow } from './allow.js';
 
 /** What decides which addresses of a target may be dialled. */
@@ -8,6 +8,8 @@ export interface GuardOptions {
   /** Use this family, and never the other. */
   family?: 4 | 6;
   allow?: Allow;
+  /** Milliseconds before the next address is tried beside a silent one: 1000 by default. */
+  attemptDelay?: number;
 }
 
 export interface DialerOptions extends GuardOptions {
@@ -19,20 +21,16 @@ export interface DialerOptions extends GuardOptions {
   attemptDelay?: number;
 }
 
-export const GUARD_OPTIONS = ['resolver', 'family', 'allow'];
-export const DIALER_OPTIONS = [...GUARD_OPTIONS, 'prefer', 'localAddress', 'attemptDelay'];
+export const GUARD_OPTIONS = ['resolver', 'family', 'allow', 'attemptDelay'];
+export const DIALER_OPTIONS = [...GUARD_OPTIONS, 'prefer', 'localAddress'];
 
 export function checkOptions(options: DialerOptions, known: string[], factory: string): void {
   checkOptionNames(options, known, factory);
-  for (const name of ['family', 'prefer'] as const) {
-    if (![4, 6, undefined].includes(options[name])) {
-      throw new TypeError(`${name} must be the number 4 or 6, or be left out.`);
-    }
-  }
-  const { resolver, allow } = options;
-  if (resolver !== undefined && typeof resolver?.lookup !== 'function') {
-    throw new TypeError('resolver must be an object with a lookup(host, options) method.');
-  }
+  const { family, prefer, resolver, attemptDelay, allow } = options;
+  checkFamily(family);
+  checkFamily(prefer, 'prefer');
+  checkResolver(resolver);
+  if (attemptDelay !== undefined) checkDuration(attemptDelay, 'attemptDelay');
   if (allow !== undefined && typeof allow !== 'function') {
     throw new TypeError('allow must be a function of (address, port), such as publicOnly.');
   }

@@ -40,6 +40,8 @@ export interface Course {
   allow: Allow | undefined;
   attemptDelay: number;
   preference: Preference;
+  /** Another address for an IPv4 one to which there is no route. It never rejects. */
+  detour: ((address: string, limits: Limits) => Promise<Candidate | undefined>) | undefined;
 }
 
 /** With neither a socket nor an error, it is waiting for `allow`. */
@@ -59,7 +61,10 @@ class Race implements Watched {
   private readonly resolve: (socket: Socket) => void;
   private readonly reject: (reason: unknown) => void;
   private readonly runners: Runner[] = [];
-  private signal: AbortSignal | undefined;
+  private limits: Limits = {};
+  /** One for each detour that is being looked for. */
+  private readonly searches = new Set<AbortController>();
+  private readonly detours: Candidate[] = [];
   private watching: Watch | undefined;
   /** Set while the latest attempt has its head start. */
   private headStart: NodeJS.Timeout | undefined;
@@ -85,7 +90,7 @@ class Race implements Watched {
 
   start(limits: Limits): void {
     throwIfEnded(limits, this.phase, this.subject);
-    this.signal = limits.signal;
+    this.limits = limits;
     this.watching = watch(limits, this);
     this.course.candidates.start(limits, () => this.advance());
     this.advance();
@@ -94,20 +99,21 @@ class Race implements Watched {
   fail(reason: unknown): void {
     this.finish();
     // An abort's reason is the caller's own object; a timeout is ours to add the evidence to.
-    if (!this.signal?.aborted) Object.assign(reason as Error, { attempts: this.attempts() });
+    if (!this.limits.signal?.aborted) Object.assign(reason as Error, { attempts: this.attempts() });
     this.reject(reason);
   }
 
   private advance(): void {
     if (this.over || this.headStart !== undefined) return;
     const { host, port, candidates, attemptDelay } = this.course;
-    const candidate = candidates.take();
+    const candidate = candidates.take() ?? this.detours.shift();
+    const exhausted = candidates.exhausted && this.searches.size + this.detours.length === 0;
     if (candidate !== undefined) {
-      if (!candidates.exhausted) {
+      if (!exhausted) {
         this.headStart = setTimeout(() => this.endHeadStart(), Math.min(attemptDelay, MAX_DELAY));
       }
       this.enter({ candidate });
-    } else if (candidates.exhausted && this.runners.every(({ error }) => error !== undefined)) {
+    } else if (exhausted && this.runners.every(({ error }) => error !== undefined)) {
       this.finish();
       this.reject(this.runners.length === 0 ? candidates.failure : allFailed(host, port, this.attempts()));
     }
@@ -152,7 +158,21 @@ class Race implements Watched {
     if (this.over) return;
     runner.error = error;
     reportFailed(() => ({ ...this.report(runner), error }));
+    const { candidate } = runner;
+    if (candidate.family === 4 && (error as NodeJS.ErrnoException).code === 'ENETUNREACH') {
+      void this.seekDetour(candidate);
+    }
     this.endHeadStart();
+  }
+
+  // Only for an address that was dialled, and so approved: `allow` could not recognise it in its new form.
+  private async seekDetour({ address, foundAt }: Candidate): Promise<void> {
+    const search = new AbortController();
+    this.searches.add(search);
+    const found = await this.course.detour?.(address, { ...this.limits, signal: search.signal });
+    this.searches.delete(search);
+    if (found !== undefined) this.detours.push({ ...found, foundAt });
+    this.advance();
   }
 
   private win(winner: Runner, socket: Socket): void {
@@ -171,6 +191,7 @@ class Race implements Watched {
     this.watching?.stop();
     clearTimeout(this.headStart);
     this.course.candidates.close();
+    for (const search of this.searches) search.abort();
     for (const runner of this.runners) if (runner !== winner) runner.socket?.destroy();
   }
 

@@ -37,6 +37,15 @@ function interfaces(): Map<string, Address[]> {
   return found;
 }
 
+/** This machine's addresses; none where a sandbox hides them. */
+export function ownAddresses(): Address[] {
+  try {
+    return [...interfaces().values()].flat();
+  } catch {
+    return [];
+  }
+}
+
 /** Checks `localAddress`. An interface is read again at each call, because its addresses come and go. */
 export function sourceReader(localAddress: string, forced: Family | undefined): () => Source {
   if (typeof localAddress !== 'string') {

@@ -98,17 +98,18 @@ describe('guardDialer', () => {
     expect(dial.mock.calls[2]?.[1]?.deadline).toBe(dial.mock.calls[0]?.[1]?.deadline);
   });
 
-  test('a TimeoutError or an abort ends it', async () => {
+  test("an abort ends it, and a timeout of its dialer's own does not", async () => {
     const timeout = new TimeoutError('slow', { kind: 'total', elapsed: 1, phase: 'proxy' });
     const dial = vi.fn<Dial>().mockRejectedValue(timeout);
     await expect(guardDialer(dial, { resolver })(target)).rejects.toBe(timeout);
+    expect(dial).toHaveBeenCalledTimes(3);
     const controller = new AbortController();
     dial.mockImplementation(async () => {
       controller.abort('stop');
       throw new Error('closed');
     });
     await expect(guardDialer(dial, { resolver })(target, { signal: controller.signal })).rejects.toBe('stop');
-    expect(dial).toHaveBeenCalledTimes(2);
+    expect(dial).toHaveBeenCalledTimes(4);
   });
 
   test('closes a socket that its dialer delivers too late', async () => {

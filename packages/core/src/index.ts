@@ -1,4 +1,5 @@
 export { checkDuration, Deadline } from './deadline.js';
+export { dialWithin } from './dial-within.js';
 export {
   HawserError,
   type HawserErrorOptions,
@@ -11,7 +12,8 @@ export { type Limits, limitsOf, throwIfEnded } from './limits.js';
 export { type Milestones, milestones } from './milestones.js';
 export { observable } from './observe.js';
 export { operation, within } from './operation.js';
-export { checkOptionNames } from './options.js';
+export { checkFamily, checkOptionNames, checkResolver } from './options.js';
+export { firstToConnect, type Ways } from './overlap.js';
 export type { Address, ByteSource, CallOptions, Dial, Phase, Resolver, Target } from './seams.js';
 export { systemResolver } from './system-resolver.js';
 export { decodeTextFile, printable } from './text.js';

@@ -11,6 +11,10 @@ export interface Limits {
 
 /** Checks a call's options and starts its clock. Call it once, first thing, and pass the result down. */
 export function limitsOf(options: CallOptions = {}): Limits {
+  // Each of these has none of the three properties, and would quietly mean "no limit".
+  if (typeof options !== 'object' || options === null || options instanceof Deadline || isSignal(options)) {
+    throw new TypeError("A call's options must be an object, such as { timeout, deadline, signal }.");
+  }
   let { deadline } = options;
   const { timeout, signal } = options;
   if (deadline !== undefined && !((deadline as unknown) instanceof Deadline)) {
@@ -24,6 +28,10 @@ export function limitsOf(options: CallOptions = {}): Limits {
     if (deadline === undefined || own.expiresAt < deadline.expiresAt) deadline = own;
   }
   return { deadline, signal };
+}
+
+function isSignal(value: object): boolean {
+  return (value as Record<symbol, unknown>)[Symbol.toStringTag] === 'AbortSignal';
 }
 
 /** Throws the abort reason or a `TimeoutError` if the call is already over. */

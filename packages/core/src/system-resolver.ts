@@ -2,6 +2,7 @@ import { HawserError, toHawserError } from './errors.js';
 import { canonicalHost } from './host.js';
 import { limitsOf } from './limits.js';
 import { operation } from './operation.js';
+import { checkFamily } from './options.js';
 import type { Address, Resolver } from './seams.js';
 
 // libuv runs getaddrinfo on at most half of its threads, and a call handed to it cannot be taken back.
@@ -71,9 +72,7 @@ export const systemResolver: Resolver = {
   async lookup(name, options = {}) {
     const host = canonicalHost(name);
     const { family } = options;
-    if (family !== undefined && family !== 4 && family !== 6) {
-      throw new TypeError('family must be 4 or 6, or be left out for both.');
-    }
+    checkFamily(family);
     return operation<Address[]>(limitsOf(options), 'dns', host, (resolve, reject) => {
       const caller = (error: unknown, found: Address[]): void => {
         if (error) {

@@ -30,7 +30,7 @@ export function answerOf(question: Question, { rcode, answers, soa }: Reply, rec
     const found = answers.filter((each) => each.name === name && each.type === question.type);
     if (found.length > 0 && rcode === RCODE.NOERROR) {
       // RFC 2181 §5: a set has no duplicates, and lasts as long as its shortest-lived member.
-      const data = [...new Set(found.map((each) => each.data))];
+      const data = distinct(found.map((each) => each.data));
       return answer('records', data, Math.min(...found.map((each) => each.ttl)));
     }
     const alias = answers.find((each) => each.name === name && each.type === 'CNAME');
@@ -46,6 +46,12 @@ export function answerOf(question: Question, { rcode, answers, soa }: Reply, rec
   if (name === question.name || denied) return answer('no-data', [], soa?.ttl ?? 0);
   if (!isAskable(name)) throw new Error('its CNAME leads to something that is not a name');
   return answer('alias', [], ttl);
+}
+
+function distinct<Data>(list: Data[]): Data[] {
+  if (list.length === 1) return list;
+  const keyOf = (data: Data): string => (typeof data === 'string' ? data : JSON.stringify(data));
+  return [...new Map(list.map((data) => [keyOf(data), data])).values()];
 }
 
 export function secondsLeft({ expiresAt }: Answer, now: number): number {

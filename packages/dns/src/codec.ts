@@ -11,10 +11,19 @@ export interface Codec {
 let loading: Promise<Codec> | undefined;
 
 export function loadCodec(): Promise<Codec> {
-  loading ??= import('dns-packet').then((module) => module.default as unknown as Codec);
+  loading ??= load();
   return loading;
 }
 
+// Importing CommonJS makes Node start a lexer, which costs twice as much as the library. Bundlers follow
+// only the import.
+async function load(): Promise<Codec> {
+  try {
+    return process.getBuiltinModule('node:module').createRequire(import.meta.url)('dns-packet');
+  } catch {
+    return (await import('dns-packet')).default as unknown as Codec;
+  }
+}
 /** Reads a name in lower case. A dot inside a label is escaped, so that it cannot pass for two labels. */
 export function readName(codec: Codec, message: Buffer, offset: number): { name: string; end: number } {
   if (message[offset] === 0) return { name: '.', end: offset + 1 };

@@ -1,6 +1,6 @@
 import { connect, isIP, type Socket } from 'node:net';
 import type { SecureContext } from 'node:tls';
-import { type Dial, operation, systemResolver, type Target, within } from '@hawser/core';
+import { type Dial, dialWithin, firstToConnect, operation, systemResolver } from '@hawser/core';
 import type { Hosts } from './hosts.js';
 import { withoutDot } from './names.js';
 import type { ResolverOptions } from './options.js';
@@ -24,9 +24,20 @@ export class Connector {
   }
 
   async open(server: ServerAddress, signal: AbortSignal): Promise<Socket> {
-    const targets = (await this.bootstrap(server.host, signal)).map((host) => ({ host, port: server.port }));
-    const socket = await firstToConnect(this.dialer ?? dialDirectly, targets, server.label, signal);
-    socket.on('error', () => {}).unref?.();
+    const hosts = await this.bootstrap(server.host, signal);
+    const errors: unknown[] = [];
+    const socket = await firstToConnect<string>(
+      { signal },
+      {
+        subject: server.label,
+        attemptDelay: ATTEMPT_DELAY,
+        next: () => hosts.shift(),
+        dial: (host, limits) => dialWithin(this.dialer ?? dialDirectly, { host, port: server.port }, limits),
+        failed: (_host, error) => errors.push(error),
+        failure: () => errors[0],
+      },
+    );
+    socket.unref?.();
     if (server.protocol === 'udp' || server.protocol === 'tcp') return socket;
     try {
       return await this.secure(socket, server, signal);
@@ -69,41 +80,6 @@ const dialDirectly: Dial = ({ host, port }, { signal } = {}) =>
     socket.on('error', reject).once('connect', () => resolve(socket));
     return (failed) => failed && socket.destroy();
   });
-
-/** Starts the attempts one after another, lets them overlap, and closes the losers. */
-function firstToConnect(dial: Dial, targets: Target[], label: string, signal: AbortSignal): Promise<Socket> {
-  return operation<Socket>({ signal }, 'dns', label, (resolve, reject) => {
-    const running = new Set<AbortController>();
-    const errors: unknown[] = [];
-    const untried = [...targets];
-    let timer: NodeJS.Timeout | undefined;
-    const start = async (): Promise<void> => {
-      clearTimeout(timer);
-      const target = untried.shift();
-      if (target === undefined) return;
-      if (untried.length > 0) timer = setTimeout(start, ATTEMPT_DELAY);
-      const attempt = new AbortController();
-      const limits = { signal: attempt.signal };
-      running.add(attempt);
-      try {
-        const discard = (late: Socket): unknown => late.destroy();
-        const socket = await within(limits, 'dns', label, () => dial(target, limits), discard);
-        if (typeof socket?.pipe !== 'function') throw new Error('the dialer did not return a socket');
-        running.delete(attempt);
-        if (attempt.signal.aborted) socket.destroy();
-        else resolve(socket);
-      } catch (error) {
-        if (errors.push(error) === targets.length) reject(errors[0]);
-        else if (!attempt.signal.aborted) void start();
-      }
-    };
-    void start();
-    return () => {
-      clearTimeout(timer);
-      for (const attempt of running) attempt.abort();
-    };
-  });
-}
 
 function rootsOf(ca: NonNullable<ResolverOptions['ca']>): string[] {
   const { X509Certificate } = process.getBuiltinModule('node:crypto');

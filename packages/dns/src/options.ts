@@ -1,8 +1,15 @@
-import { checkDuration, type Dial, decodeTextFile, HawserError, printable } from '@hawser/core';
+import {
+  checkDuration,
+  checkOptionNames,
+  type Dial,
+  decodeTextFile,
+  HawserError,
+  printable,
+} from '@hawser/core';
 import type { CacheOptions } from './cache.js';
 import { readConfigFile } from './config-file.js';
 import { searchDomain } from './names.js';
-import { parseResolvConf, type ResolvConf } from './resolv-conf.js';
+import { parseResolvConf, parseSystemConf, type ResolvConf } from './resolv-conf.js';
 import { parseServer } from './server-address.js';
 
 export interface ResolverOptions {
@@ -27,10 +34,11 @@ export interface ResolverOptions {
 }
 
 const NAMES = ['servers', 'hosts', 'search', 'ndots', 'resolvConf', 'hostsFile', 'cache', 'dialer', 'ca'];
+const SYSTEM_FILE = '/etc/resolv.conf';
 const CACHE_DEFAULTS = { maxEntries: 10_000, maxAge: 86_400_000, maxNegativeAge: 3_600_000 };
 
 export function checkOptions(options: ResolverOptions): void {
-  checkNames(options, NAMES, 'createResolver');
+  checkOptionNames(options, NAMES, 'createResolver');
   const { servers, search, ndots, dialer } = options;
   if (servers !== undefined && (!Array.isArray(servers) || servers.length === 0)) {
     throw new TypeError(
@@ -63,7 +71,7 @@ export function checkOptions(options: ResolverOptions): void {
 
 export function cacheLimits(cache: ResolverOptions['cache'] = true): Required<CacheOptions> {
   if (typeof cache === 'boolean') return cache ? CACHE_DEFAULTS : { ...CACHE_DEFAULTS, maxEntries: 0 };
-  checkNames(cache, Object.keys(CACHE_DEFAULTS), 'cache');
+  checkOptionNames(cache, Object.keys(CACHE_DEFAULTS), 'cache');
   const { maxEntries = CACHE_DEFAULTS.maxEntries } = cache;
   if (!Number.isInteger(maxEntries) || maxEntries < 0) {
     throw new TypeError('cache.maxEntries must be a whole number, 0 or more.');
@@ -79,11 +87,15 @@ export function cacheLimits(cache: ResolverOptions['cache'] = true): Required<Ca
 }
 
 /** The servers and rules that the options name, or `undefined` if they leave that to the system. */
-export function namedConf({ servers, search, ndots, resolvConf }: ResolverOptions): ResolvConf | undefined {
+export function namedConf(options: ResolverOptions): ResolvConf | undefined {
+  const { servers, search, ndots, resolvConf } = options;
   if (servers === undefined && resolvConf === undefined) return undefined;
-  const conf = parseResolvConf(
-    resolvConf === undefined ? '' : decodeTextFile(readConfigFile(resolvConf, 'resolvConf')),
-  );
+  const text = resolvConf === undefined ? '' : decodeTextFile(readConfigFile(resolvConf, 'resolvConf'));
+  const conf = resolvConf === SYSTEM_FILE ? parseSystemConf(text) : parseResolvConf(text);
+  // resolv.conf(5): with no such line the system asks this machine. Through a dialer that could be another.
+  if (resolvConf === SYSTEM_FILE && options.dialer === undefined && !/^\s*nameserver/im.test(text)) {
+    conf.servers = [parseServer('127.0.0.1')];
+  }
   if (servers !== undefined) conf.servers = Array.from(servers, parseServer);
   if (search !== undefined) conf.search = [...new Set(Array.from(search, searchDomain))];
   if (ndots !== undefined) conf.ndots = ndots;
@@ -96,11 +108,11 @@ export function namedConf({ servers, search, ndots, resolvConf }: ResolverOption
 export function systemConf(): ResolvConf {
   let text = '';
   try {
-    text = decodeTextFile(readConfigFile('/etc/resolv.conf', 'resolvConf'));
+    text = decodeTextFile(readConfigFile(SYSTEM_FILE, 'resolvConf'));
   } catch {
     // Windows has no such file, but Node knows its servers.
   }
-  const conf = parseResolvConf(text);
+  const conf = parseSystemConf(text);
   if (conf.servers.length === 0)
     conf.servers = process.getBuiltinModule('node:dns').getServers().map(parseServer);
   if (conf.servers.length > 0) return conf;
@@ -108,15 +120,4 @@ export function systemConf(): ResolvConf {
     code: 'ECONNREFUSED',
     phase: 'dns',
   });
-}
-
-function checkNames(options: unknown, known: string[], owner: string): void {
-  const list = known.join(', ');
-  if (typeof options !== 'object' || options === null || Array.isArray(options)) {
-    throw new TypeError(`${owner} takes an object with any of: ${list}.`);
-  }
-  const unknown = Object.keys(options).find((name) => !known.includes(name));
-  if (unknown !== undefined) {
-    throw new TypeError(`${owner} has no option "${printable(unknown)}". Its options are: ${list}.`);
-  }
 }

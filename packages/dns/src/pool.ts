@@ -5,6 +5,8 @@ import type { Query } from './message.js';
 
 const MAX_CONNECTIONS = 8;
 const IDLE_TIME = 30_000;
+// A busy connection would otherwise never notice that the server's name has a new address.
+const MAX_AGE = 120_000;
 // A steady flow of queries would keep a stuck dial wanted for ever. One this old is begun again when a
 // query gives up on it.
 const STUCK_DIAL = 10_000;
@@ -40,6 +42,7 @@ interface Connection {
   readonly wire: Wire;
   readonly jobs: Set<Job>;
   readonly idle: NodeJS.Timeout;
+  readonly openedAt: number;
   replies: number;
   retired: boolean;
 }
@@ -57,6 +60,7 @@ export class Pool implements Channel {
 
   send(query: Query, listener: Listener): Exchange {
     const job: Job = { query, listener };
+    this.retireAged();
     this.waiting.add(job);
     this.dispatch();
     return {
@@ -135,6 +139,19 @@ export class Pool implements Channel {
     if (sent !== undefined && sent.connection.replies === sent.replies) sent.connection.retired = true;
   }
 
+  private retireAged(): void {
+    const now = performance.now();
+    for (const connection of this.connections) {
+      if (now - connection.openedAt > MAX_AGE) this.retire(connection);
+    }
+  }
+
+  /** It finishes the queries that it has, and takes no more. */
+  private retire(connection: Connection): void {
+    connection.retired = true;
+    if (connection.jobs.size === 0) this.drop(connection);
+  }
+
   private release(job: Job): void {
     const connection = job.sent?.connection;
     job.sent = undefined;
@@ -167,10 +184,7 @@ export class Pool implements Channel {
       if (connection.jobs.size === 0) this.drop(connection);
     };
     const wire = this.speak(socket, {
-      draining() {
-        connection.retired = true;
-        dropIfIdle();
-      },
+      draining: () => this.retire(connection),
       ended: (error) => {
         if (!this.drop(connection)) return;
         for (const job of connection.jobs) {
@@ -181,7 +195,8 @@ export class Pool implements Channel {
       },
     });
     const idle = setTimeout(dropIfIdle, IDLE_TIME).unref();
-    const connection: Connection = { wire, jobs: new Set(), idle, replies: 0, retired: false };
+    const openedAt = performance.now();
+    const connection: Connection = { wire, jobs: new Set(), idle, openedAt, replies: 0, retired: false };
     this.connections.add(connection);
   }
 

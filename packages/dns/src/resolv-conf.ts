@@ -38,6 +38,16 @@ export function parseResolvConf(text: string): ResolvConf {
   return conf;
 }
 
+/** The system's own file: the host's domain is the default search list, and two variables override it. */
+export function parseSystemConf(text: string): ResolvConf {
+  const { LOCALDOMAIN, RES_OPTIONS = '' } = process.env;
+  const domain = /\.(.+)/.exec(process.getBuiltinModule('node:os').hostname())?.[1] ?? '';
+  const conf = parseResolvConf(`domain ${domain}\n${text}`);
+  if (LOCALDOMAIN !== undefined) conf.search = [...new Set(readable(LOCALDOMAIN.split(/\s+/), searchDomain))];
+  applyOptions(conf, RES_OPTIONS);
+  return conf;
+}
+
 // Beyond glibc, a port may follow: `IP:port`, OpenBSD's `[IP]:port`, or macOS's `IP.port`.
 function nameserver(text: string): ServerAddress {
   return parseServer(text.replace(/^(\d+(?:\.\d+){3})\.(\d+)$/, '$1:$2'));

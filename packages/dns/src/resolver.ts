@@ -4,6 +4,7 @@ import {
   type Address,
   type CallOptions,
   canonicalHost,
+  checkFamily,
   HawserError,
   type Limits,
   limitsOf,
@@ -85,9 +86,7 @@ export function createResolver(options: ResolverOptions = {}): DnsResolver {
     const limits = limitsOf(callOptions);
     const host = canonicalHost(name);
     const family = callOptions?.family;
-    if (family !== undefined && family !== 4 && family !== 6) {
-      throw new TypeError('family must be 4 or 6, or be left out for both.');
-    }
+    checkFamily(family);
     checkOpen(limits, host);
     const literal = literalFamily(host);
     if (literal !== 0) return ofFamily(host, [{ address: host, family: literal }], family);

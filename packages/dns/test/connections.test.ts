@@ -18,7 +18,7 @@ import {
   zoneReply,
 } from '@hawser/test-utils';
 import packet from 'dns-packet';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { addresses, recordingDialer, resolverFor, V4 } from './peers.js';
 
 const zone = { 'a.test': '127.0.0.1', 'b.test': ['127.0.0.2', '::2'] };
@@ -85,6 +85,19 @@ describe.each(Object.keys(PEERS))('over %s', (kind) => {
     resolver.close();
     await until(() => server.sockets.size === 0);
     await noLeaks();
+  });
+
+  test('a connection over two minutes old finishes its queries, and takes no more', async () => {
+    const { server, url } = await PEERS[kind]();
+    const resolver = resolverFor([url], { ...trust, cache: false });
+    await resolver.lookup('a.test', V4);
+    const underWay = addresses(resolver.lookup('b.test', { family: 4, timeout: 600_000 }));
+    const now = performance.now.bind(performance);
+    const clock = vi.spyOn(performance, 'now').mockImplementation(() => now() + 121_000);
+    onTestFinished(() => clock.mockRestore());
+    expect(await addresses(resolver.lookup('a.test', V4))).toEqual(['127.0.0.1']);
+    expect([await underWay, server.accepted]).toEqual([['127.0.0.2'], 2]);
+    await until(() => server.sockets.size === 1);
   });
 
   test('a connection that is cut as it is reused is replaced', async () => {

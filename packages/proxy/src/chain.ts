@@ -3,7 +3,11 @@ import { performance } from 'node:perf_hooks';
 import { createDialer } from '@hawser/connect';
 import {
   canonicalTarget,
+  checkFamily,
+  checkOptionNames,
+  checkResolver,
   type Dial,
+  dialWithin,
   HawserError,
   type Limits,
   limitsOf,
@@ -19,7 +23,6 @@ import { tlsDialer } from '@hawser/tls';
 import { blame, isCallers, proxyError } from './errors.js';
 import { nameOf } from './exchange.js';
 import { isSocks, type ParsedHop } from './hop.js';
-import { checkOptionNames } from './options.js';
 import { httpTunnel, type Link, socksTunnel } from './tunnel.js';
 
 export interface ProxyDialerOptions {
@@ -41,18 +44,21 @@ function markProxied(socket: Socket): Socket {
   return socket;
 }
 
+/** RFC 8305 §4: the families take turns, since one of them may be broken behind the proxy. */
+function interleaved(hosts: string[]): string[] {
+  const leading = hosts.filter((host) => isIP(host) === isIP(hosts[0] as string));
+  const other = hosts.filter((host) => isIP(host) !== isIP(hosts[0] as string));
+  return hosts.flatMap((_, at) => [leading[at] ?? [], other[at] ?? []].flat());
+}
+
 function checkOptions(options: ProxyDialerOptions, owner: string): void {
   checkOptionNames(options, ['dialer', 'resolver', 'family'], owner);
   const { dialer, resolver, family } = options;
   if (dialer !== undefined && typeof dialer !== 'function') {
     throw new TypeError('dialer must be a function, such as the one that createDialer() returns.');
   }
-  if (resolver !== undefined && typeof resolver?.lookup !== 'function') {
-    throw new TypeError('resolver must have a lookup method, as what createResolver() returns has.');
-  }
-  if (family !== undefined && family !== 4 && family !== 6) {
-    throw new TypeError('family must be 4 or 6, or be left out for both.');
-  }
+  checkResolver(resolver);
+  checkFamily(family);
 }
 
 /** Hops, each reached through a tunnel of the one before it. */
@@ -95,9 +101,7 @@ export class Chain {
     const plain: Dial = async (_target, options) => {
       const limits = limitsOf(options);
       if (previous !== undefined) return this.#tunnel(previous, address, limits, hop);
-      const dial = (): Promise<Socket> => dialer({ ...address }, limits);
-      const socket = await within(limits, 'connect', nameOf(address), dial, (late) => late.destroy());
-      return socket.listenerCount('error') > 0 ? socket : socket.on('error', () => {});
+      return dialWithin(dialer, { ...address }, limits);
     };
     const dial =
       hop.scheme === 'https' ? tlsDialer({ alpn: ['http/1.1'], ...hop.tls, dialer: plain }) : plain;
@@ -153,7 +157,7 @@ export class Chain {
     hosts = hosts.filter(
       (each) => isIP(each) !== 0 && isIP(each) === (family ?? isIP(each)) && !each.includes('%'),
     );
-    if (hosts.length > 0) return [...new Set(hosts)];
+    if (hosts.length > 0) return interleaved([...new Set(hosts)]);
     const message = `${host} has no ${family ? `IPv${family} ` : ''}address. Check the name, or let the proxy resolve it with socks5h.`;
     throw new HawserError(message, { code: 'ENOTFOUND', phase: 'dns' });
   }

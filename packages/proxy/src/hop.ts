@@ -1,6 +1,6 @@
+import { checkOptionNames } from '@hawser/core';
 import type { TlsOptions } from '@hawser/tls';
 import { basicCredentials, checkHeader } from '@hawser/wire';
-import { checkOptionNames } from './options.js';
 import { type ProxyUrl, parseProxyUrl } from './proxy-url.js';
 
 /** One proxy and its settings, which reach no other hop and not the target. */

@@ -1,23 +1,19 @@
-import type { Socket } from 'node:net';
 import { performance } from 'node:perf_hooks';
 import {
   canonicalTarget,
   checkDuration,
-  Deadline,
+  checkOptionNames,
   type Dial,
+  dialWithin,
+  firstToConnect,
   type HawserError,
-  type Limits,
   limitsOf,
   type Target,
   throwIfEnded,
   toHawserError,
-  type Watch,
-  watch,
-  within,
 } from '@hawser/core';
-import { amended, isCallers, isRefusal } from './errors.js';
+import { amended, isRefusal } from './errors.js';
 import { nameOf } from './exchange.js';
-import { checkOptionNames } from './options.js';
 
 export interface RotateOptions {
   /** Which dialer goes first; `round-robin` by default. */
@@ -53,12 +49,16 @@ export function rotate(dialers: readonly Dial[], options: RotateOptions = {}): D
   checkDuration(cooldown, 'cooldown');
   checkDuration(attemptDelay, 'attemptDelay');
   const routes: Route[] = dialers.map((dial) => ({ dial, restsUntil: 0 }));
+  const rest = (route: Route): void => {
+    route.restsUntil = performance.now() + cooldown;
+  };
   let turn = 0;
 
   return async (given, callOptions) => {
     const limits = limitsOf(callOptions);
     const target = canonicalTarget(given);
-    throwIfEnded(limits, 'connect', nameOf(target));
+    const subject = nameOf(target);
+    throwIfEnded(limits, 'connect', subject);
     const now = performance.now();
     const inTurn =
       strategy === 'random' ? shuffled(routes) : [...routes.slice(turn), ...routes.slice(0, turn)];
@@ -67,7 +67,24 @@ export function rotate(dialers: readonly Dial[], options: RotateOptions = {}): D
       ...inTurn.filter((each) => each.restsUntil > now),
     ];
     turn = (routes.indexOf(order[0] as Route) + 1) % routes.length;
-    return failOver(order, target, limits, { cooldown, attemptDelay });
+    const errors: HawserError[] = [];
+    return firstToConnect<Route>(limits, {
+      subject,
+      attemptDelay,
+      next: () => order.shift(),
+      async dial(route, own) {
+        const socket = await dialWithin(route.dial, target, own);
+        route.restsUntil = 0;
+        return socket;
+      },
+      failed(route, reason) {
+        const error = toHawserError(reason, 'connect', `Could not connect to ${subject}`);
+        errors.push(error);
+        if (!isTargets(error, target)) rest(route);
+      },
+      overtaken: rest,
+      failure: (timeout) => summary(errors, timeout ?? (errors[0] as HawserError)),
+    });
   };
 }
 
@@ -81,6 +98,7 @@ function shuffled(routes: readonly Route[]): Route[] {
 /** Whether the route itself worked, and the fault is the target's. */
 function isTargets(error: HawserError, target: Target): boolean {
   if (isRefusal(error)) return error.target === nameOf(target);
+  if (error.code === 'ERR_ADDRESS_NOT_ALLOWED') return true;
   return !('hop' in error) && (error.phase === 'dns' || error.phase === 'tls');
 }
 
@@ -91,76 +109,4 @@ function summary(errors: HawserError[], first: HawserError): HawserError {
   const lines = others.slice(0, FAILURES_SHOWN).map(({ message }) => message);
   if (others.length > FAILURES_SHOWN) lines.push(`And ${others.length - FAILURES_SHOWN} more.`);
   return amended(first, `${first.message} The others failed too: ${lines.join(' ')}`, { errors });
-}
-
-/** Attempts overlap rather than being cut short, so a slow route that is the only live one still wins. */
-function failOver(
-  order: Route[],
-  target: Target,
-  limits: Limits,
-  { cooldown, attemptDelay }: Required<Omit<RotateOptions, 'strategy'>>,
-): Promise<Socket> {
-  return new Promise((resolve, reject) => {
-    const subject = nameOf(target);
-    const running = new Map<number, AbortController>();
-    const errors: HawserError[] = [];
-    let started = 0;
-    let over = false;
-    let pause: Watch | undefined;
-
-    const rest = (at: number): void => {
-      (order[at] as Route).restsUntil = performance.now() + cooldown;
-    };
-    const finish = (): void => {
-      over = true;
-      pause?.stop();
-      aborting.stop();
-      for (const attempt of running.values()) attempt.abort();
-    };
-    const fail = (reason: unknown): void => {
-      finish();
-      reject(reason);
-    };
-    // The deadline is left to the attempts, whose errors name the phase and the hop.
-    const aborting = watch({ signal: limits.signal }, { phase: 'connect', subject, fail });
-
-    const won = (at: number, socket: Socket): void => {
-      running.delete(at);
-      if (over) return void socket.destroy();
-      (order[at] as Route).restsUntil = 0;
-      for (const overtaken of running.keys()) if (overtaken < at) rest(overtaken);
-      finish();
-      resolve(socket);
-    };
-    const lost = (at: number, reason: unknown): void => {
-      running.delete(at);
-      if (over) return;
-      if (isCallers(reason, limits)) return void fail(reason);
-      const error = toHawserError(reason, 'connect', `Could not connect to ${subject}`);
-      errors.push(error);
-      if (!isTargets(error, target)) rest(at);
-      const expired = limits.deadline?.remaining() === 0;
-      if (started < order.length && !expired) start();
-      else if (running.size === 0) fail(summary(errors, expired ? error : (errors[0] as HawserError)));
-    };
-    const start = (): void => {
-      pause?.stop();
-      const at = started++;
-      const attempt = new AbortController();
-      const own = { deadline: limits.deadline, signal: attempt.signal };
-      running.set(at, attempt);
-      const dial = (): Promise<Socket> => (order[at] as Route).dial(target, own);
-      within(own, 'connect', subject, dial, (late) => late.destroy()).then(
-        (socket) => won(at, socket),
-        (reason: unknown) => lost(at, reason),
-      );
-      if (started === order.length || attemptDelay === Number.POSITIVE_INFINITY) return;
-      const delay = Math.min(attemptDelay, (limits.deadline?.remaining() ?? Number.POSITIVE_INFINITY) / 2);
-      const next = (): void => {
-        if (limits.deadline?.remaining() !== 0) start();
-      };
-      pause = watch({ deadline: Deadline.after(delay) }, { phase: 'connect', subject, fail: next });
-    };
-    start();
-  });
 }

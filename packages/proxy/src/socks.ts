@@ -6,6 +6,15 @@ import { type SocksStep, socksRefusal } from './socks-replies.js';
 
 let library: Promise<typeof import('socks')> | undefined;
 
+// `require` takes half the time of `import`, which is there for bundlers.
+async function load(): Promise<typeof import('socks')> {
+  try {
+    return process.getBuiltinModule('node:module').createRequire(import.meta.url)('socks');
+  } catch {
+    return import('socks');
+  }
+}
+
 /**
  * The `socks` library cannot be told to do without its timer, which also keeps the client in memory.
  * Disarmed, the timer may as well go at once; otherwise it is put as far off as a timer can be.
@@ -24,7 +33,7 @@ export async function socksHandshake(handshake: Handshake, host: string): Promis
   const { hop, target } = handshake;
   const version = hop.scheme.startsWith('socks4') ? 4 : 5;
   checkHost(handshake, host, version);
-  library ??= import('socks');
+  library ??= load();
   const { SocksClient } = await library;
 
   const outbox: Buffer[] = [];

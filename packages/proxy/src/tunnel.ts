@@ -1,5 +1,5 @@
 import { isIP, type Socket } from 'node:net';
-import type { HawserError, Limits, Target } from '@hawser/core';
+import { firstToConnect, type Limits, type Target } from '@hawser/core';
 import { amended, isRefusal, ProxyError } from './errors.js';
 import { type Handshake, nameOf } from './exchange.js';
 import type { ParsedHop } from './hop.js';
@@ -13,6 +13,9 @@ export interface Link {
   /** Opens a new connection to the hop, through those before it. */
   reach(limits: Limits): Promise<Socket>;
 }
+
+// A tunnel takes several round trips, so RFC 8305's 250 ms would open a second one for most calls.
+const ATTEMPT_DELAY = 1000;
 
 const isLost = (error: unknown): boolean =>
   error instanceof ProxyError && (error.code === 'ECONNRESET' || error.code === 'EPIPE');
@@ -42,7 +45,7 @@ export async function httpTunnel({ hop, reach }: Link, target: Target, limits: L
 }
 
 /**
- * Asks for each of `hostsOf`'s answers in turn until the proxy reaches one. They are looked up once the
+ * Asks for `hostsOf`'s answers, each on its own connection, until the proxy reaches one. They are looked up once the
  * proxy has been reached, as in curl, so that a dead proxy is reported as such whatever the name.
  */
 export async function socksTunnel(
@@ -51,21 +54,42 @@ export async function socksTunnel(
   limits: Limits,
   hostsOf: () => Promise<string[]>,
 ): Promise<Socket> {
-  let hosts: string[] | undefined;
-  let first: HawserError | undefined;
-  for (let at = 0; ; at++) {
-    const socket = await reach(limits);
+  const ask = async (socket: Socket, host: string, own: Limits): Promise<Socket> => {
     try {
-      hosts ??= isIP(target.host) || /[ah]$/.test(hop.scheme) ? [target.host] : await hostsOf();
-      await socksHandshake({ socket, hop, target, limits }, hosts[at] as string);
+      await socksHandshake({ socket, hop, target, limits: own }, host);
       return socket;
     } catch (error) {
       socket.destroy();
-      if (hosts === undefined || !isRefusal(error)) throw error;
-      first ??= error;
-      if (at + 1 < hosts.length) continue;
-      if (at === 0) throw error;
-      throw amended(first, `${first.message} It did not connect to ${hosts.slice(1).join(', ')} either.`, {});
+      throw error;
     }
+  };
+  const first = await reach(limits);
+  if (isIP(target.host) || /[ah]$/.test(hop.scheme)) return ask(first, target.host, limits);
+  try {
+    const hosts = await hostsOf();
+    if (hosts.length === 1) return await ask(first, hosts[0] as string, limits);
+    const untried = [...hosts];
+    const errors = new Map<string, unknown>();
+    return await firstToConnect<string>(limits, {
+      subject: nameOf(target),
+      attemptDelay: ATTEMPT_DELAY,
+      next: () => untried.shift(),
+      dial: async (host, own) => ask(host === hosts[0] ? first : await reach(own), host, own),
+      failed(host, error) {
+        errors.set(host, error);
+        // Anything but a refusal is the proxy's own fault, which another address would meet too.
+        if (!isRefusal(error)) untried.length = 0;
+      },
+      failure(timeout) {
+        const error = timeout ?? [...errors.values()].find((each) => !isRefusal(each));
+        if (error !== undefined) return error;
+        const refusal = errors.get(hosts[0] as string) as ProxyError;
+        const others = `It did not connect to ${hosts.slice(1).join(', ')} either.`;
+        return amended(refusal, `${refusal.message} ${others}`, {});
+      },
+    });
+  } catch (error) {
+    first.destroy();
+    throw error;
   }
 }

@@ -1,14 +1,13 @@
 import { createDialer, guardDialer } from '@hawser/connect';
 import {
   canonicalTarget,
-  Deadline,
   type Dial,
+  dialWithin,
   hostPort,
   limitsOf,
   type Resolver,
   type Target,
   toHawserError,
-  within,
 } from '@hawser/core';
 import { type ForwardProxy, forwardProxy, type Hop, proxyDialer } from '@hawser/proxy';
 import { tlsDialer } from '@hawser/tls';
@@ -25,25 +24,18 @@ export interface Route {
   readonly proxied: boolean;
 }
 
+// RFC 8305 §5
+const TCP_ATTEMPT_DELAY = 250;
+
 /** Holds a caller's dialer to the rules of a `Dial`, whether or not it knows them. */
 function tamed(dialer: Dial): Dial {
   return async (target, options) => {
     const limits = limitsOf(options);
-    const subject = hostPort(target.host, target.port);
     try {
-      const socket = await within(
-        limits,
-        'connect',
-        subject,
-        () => dialer(target, limits),
-        (late) => late?.destroy?.(),
-      );
-      if (typeof socket?.destroy !== 'function')
-        throw new TypeError('dialer must resolve to a connected socket.');
-      return socket.listenerCount('error') > 0 ? socket : socket.on('error', () => {});
+      return await dialWithin(dialer, target, limits);
     } catch (error) {
       if (error instanceof TypeError || limits.signal?.aborted) throw error;
-      throw toHawserError(error, 'connect', `Could not connect to ${subject}`);
+      throw toHawserError(error, 'connect', `Could not connect to ${hostPort(target.host, target.port)}`);
     }
   };
 }
@@ -55,7 +47,7 @@ function tcpLayer(options: TransportOptions, resolver: Resolver, allow: Transpor
   if (socketPath !== undefined) return (target, limits) => tcp({ ...target, socketPath }, limits);
   if (dialer === undefined || (options.dns ?? family ?? allow) === undefined) return tcp;
   // A caller's dialer knows nothing of these options, so it is given addresses.
-  return guardDialer(tcp, { resolver, family, allow });
+  return guardDialer(tcp, { resolver, family, allow, attemptDelay: TCP_ATTEMPT_DELAY });
 }
 
 function refuseRemoteResolution(hops: readonly Hop[]): void {
@@ -73,14 +65,7 @@ function refuseRemoteResolution(hops: readonly Hop[]): void {
 
 function withConnectTimeout(dial: Dial, timeout: number | undefined): Dial {
   if (timeout === undefined) return dial;
-  return async (target, options) => {
-    const { deadline, signal } = limitsOf(options);
-    const own = Deadline.after(timeout);
-    return dial(target, {
-      deadline: deadline && deadline.expiresAt <= own.expiresAt ? deadline : own,
-      signal,
-    });
-  };
+  return async (target, options) => dial(target, limitsOf({ ...limitsOf(options), timeout }));
 }
 
 function redirected(dial: Dial, connectTo: TransportOptions['connectTo']): Dial {
@@ -122,10 +107,12 @@ export function buildRoute(options: TransportOptions, resolver: Resolver, choice
     }
   }
   plain = redirected(plain, options.connectTo);
+  // Changed in place: a copy would lose what keeps its password out of logs.
+  if (forward !== undefined) forward.dial = withConnectTimeout(forward.dial, connectTimeout);
   return {
     dial: withConnectTimeout(plain, connectTimeout),
     dialTls: withConnectTimeout(tlsDialer({ ...options.tls, dialer: plain }), connectTimeout),
-    forward: forward && { ...forward, dial: withConnectTimeout(forward.dial, connectTimeout) },
+    forward,
     proxied: choice !== false,
   };
 }

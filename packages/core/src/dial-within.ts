@@ -1,0 +1,22 @@
+import type { Socket } from 'node:net';
+import { hostPort } from './host.js';
+import type { Limits } from './limits.js';
+import { within } from './operation.js';
+import type { Dial, Target } from './seams.js';
+import { printable } from './text.js';
+
+function ignore(): void {}
+
+/**
+ * Calls somebody else's dialer, and holds it to the rules of a `Dial` whether or not it knows them: it is
+ * abandoned when the limits end, a late socket is closed, and the result has an `error` listener.
+ */
+export async function dialWithin(dial: Dial, target: Target, limits: Limits): Promise<Socket> {
+  const { host, port, socketPath } = target;
+  const subject = socketPath === undefined ? hostPort(host, port) : printable(String(socketPath));
+  const discard = (late: Socket): unknown => late?.destroy?.();
+  const socket = await within(limits, 'connect', subject, () => dial(target, limits), discard);
+  if (typeof socket?.destroy !== 'function')
+    throw new TypeError('dialer must resolve to a connected socket.');
+  return socket.listenerCount('error') > 0 ? socket : socket.on('error', ignore);
+}
