@@ -1,6 +1,7 @@
 import type { ClientHttp2Session, ClientHttp2Stream } from 'node:http2';
 import type { Socket } from 'node:net';
-import { HawserError, TimeoutError } from '@hawser/core';
+import { addAbortSignal } from 'node:stream';
+import { HawserError } from '@hawser/core';
 import { HeaderFields } from '@hawser/wire';
 import { type Connection, isHangUp, type Owner, remoteOf, socketFailure } from './connection.js';
 import type { Exchange } from './exchange.js';
@@ -17,9 +18,9 @@ const ASSUMED_STREAMS = 100;
 const MAX_STREAMS = 1000;
 const MAX_RESENDS = 8;
 // The most that a server can send ahead of the reader, for one stream and for all.
-const STREAM_WINDOW = 1024 * 1024;
+// Not a round number: when a body uses up the window exactly, Node's server resets in place of END_STREAM.
+const STREAM_WINDOW = 1024 * 1024 - 1;
 const CONNECTION_WINDOW = 16 * 1024 * 1024;
-const ARRIVED = Symbol('arrived');
 
 /** An HTTP/2 connection: many exchanges at a time. */
 export class Http2Connection implements Connection {
@@ -58,7 +59,6 @@ export class Http2Connection implements Connection {
       if (this.load > 0) owner.available(this);
     });
     session.on('goaway', (_code, lastStream) => {
-      this.#salvage();
       this.#lastStream = lastStream;
       this.retiresAt = 0;
       // Each goes to the front of the queue, so the oldest must go last.
@@ -66,7 +66,6 @@ export class Http2Connection implements Connection {
         if (this.#streams.has(exchange) && this.#unprocessed(stream)) this.#lose(exchange, stream, undefined);
       }
     });
-    socket.prependListener('error', () => this.#salvage()).prependListener('close', () => this.#salvage());
     // Each stream reports the failure for itself.
     const ended = (): void => {
       this.retiresAt = 0;
@@ -104,8 +103,8 @@ export class Http2Connection implements Connection {
       resume: () => stream.resume(),
       abandon: (_exchange, reason) => {
         // The silence may be the whole connection's, so no later request is trusted to it.
-        if (reason instanceof TimeoutError && exchange.phase !== 'body') this.retiresAt = 0;
-        this.#remove(exchange, stream);
+        if (isTimeout(reason) && exchange.phase !== 'body') this.retiresAt = 0;
+        this.#remove(exchange, stream, false);
       },
     });
     announceRequest(request, '2', reused);
@@ -147,26 +146,20 @@ export class Http2Connection implements Connection {
       if (missing !== undefined) missing -= chunk.length;
       if (current()) exchange.data(chunk);
     });
-    // Node also ends a stream that was reset, or whose connection was lost.
-    const onEnd = (): void => {
+    const onWhole = (): void => {
       if (!current() || exchange.phase !== 'body') return;
-      if (missing === undefined ? stream.rstCode || stream.destroyed : missing !== 0) return;
+      // Taken now, because Node drops what is unread when the connection is lost. The window bounds it.
+      stream.removeAllListeners('data');
+      for (let rest = stream.read(); rest !== null; rest = stream.read()) exchange.data(rest);
       this.#served++;
       exchange.end(trailers);
-      this.#remove(exchange, stream);
+      this.#remove(exchange, stream, true);
     };
-    stream.on('end', onEnd).on(ARRIVED, onEnd);
+    // nghttp2 has checked the length by then. Without END_STREAM, only the length can vouch for a body.
+    onEndStream(stream, onWhole);
+    stream.on('end', () => missing === 0 && onWhole());
     stream.on('error', (error) => current() && this.#lose(exchange, stream, error));
     stream.on('close', () => current() && this.#lose(exchange, stream, undefined));
-  }
-
-  /** Node destroys the streams of a lost connection with their unread data, even those that had all arrived. */
-  #salvage(): void {
-    for (const stream of this.#streams.values()) {
-      if (!stream.closed || stream.destroyed || stream.rstCode !== 0) continue;
-      while (stream.read() !== null);
-      stream.emit(ARRIVED);
-    }
   }
 
   // RFC 9113 §8.7: such a request can be sent again, whatever its method.
@@ -181,9 +174,8 @@ export class Http2Connection implements Connection {
     if (exchange.repeatable && (stale || (this.#unprocessed(stream) && exchange.resends < MAX_RESENDS))) {
       // A server that took earlier requests and then sent GOAWAY is working through them: that is no fault.
       if (!(this.#lastStream > 0 && (stream.id ?? 0) > this.#lastStream)) exchange.resends++;
-      this.#streams.delete(exchange);
       this.#owner.resend(exchange);
-      this.#release(stream);
+      this.#remove(exchange, stream, false);
       return;
     }
     const { phase, subject } = exchange;
@@ -193,18 +185,35 @@ export class Http2Connection implements Connection {
     );
   }
 
-  #remove(exchange: Exchange, stream: ClientHttp2Stream): void {
-    if (this.#streams.delete(exchange)) this.#release(stream, exchange.upload?.finished === false);
-  }
-
-  #release(stream: ClientHttp2Stream, cutShort = true): void {
+  #remove(exchange: Exchange, stream: ClientHttp2Stream, answered: boolean): void {
+    if (!this.#streams.delete(exchange)) return;
     // close() would first end the request, and so pass off part of an upload as the whole of it.
-    if (!stream.writableEnded && cutShort)
-      stream.destroy(Object.assign(new Error('Cancelled'), { name: 'AbortError' }));
-    else if (!stream.closed) stream.close(CANCEL);
+    if (!stream.writableEnded && exchange.upload?.finished !== true) {
+      addAbortSignal(AbortSignal.abort(), stream);
+    } else if (!answered || exchange.upload?.finished === false) stream.close(CANCEL);
+    // A stream that ends by itself is not reset: servers count resets, and hang up on too many.
+    else if (!stream.writableEnded) stream.end();
     stream.resume();
     if (!this.#closed) this.#owner.available(this);
   }
+}
+
+/** Ours, or that of `AbortSignal.timeout`. */
+function isTimeout(reason: unknown): boolean {
+  return (reason as Error | undefined)?.name === 'TimeoutError';
+}
+
+/**
+ * Calls `listener` if the server sends END_STREAM. The `end` event does not tell that from a reset with
+ * NO_ERROR or a lost connection; but for those, Node closes the stream before it pushes the end.
+ */
+function onEndStream(stream: ClientHttp2Stream, listener: () => void): void {
+  const { push } = stream;
+  stream.push = (chunk) => {
+    // The head and the trailers are emitted on the next tick, and must come first.
+    if (chunk === null && !stream.closed) process.nextTick(listener);
+    return push.call(stream, chunk);
+  };
 }
 
 function streamSink(stream: ClientHttp2Stream, hasTrailers: boolean): UploadSink {

@@ -56,16 +56,17 @@ describe('choosing the protocol', () => {
   });
 
   test("the server's limit on streams makes requests queue", async () => {
-    const server = await h2Server((stream) => stream.respond({ ':status': 200 }), {
+    const streams = [];
+    const server = await h2Server((stream) => streams.push(stream) && stream.respond({ ':status': 200 }), {
       settings: { maxConcurrentStreams: 1 },
     });
     const pool = h2Pool({ maxConnections: 1 });
-    const first = await pool.request({ url: server.url });
+    await pool.request({ url: server.url });
     await expect(pool.request({ url: server.url }, { timeout: 50 })).rejects.toMatchObject({
       phase: 'queue',
     });
     const next = pool.request({ url: server.url });
-    first.body.cancel();
+    streams[0].end();
     expect((await next).status).toBe(200);
   });
 });
