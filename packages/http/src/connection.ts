@@ -34,6 +34,10 @@ export function remoteOf({ remoteAddress, remotePort }: Socket): Remote | undefi
   });
 }
 
+export function hangUp(): Error {
+  return Object.assign(new Error('it was closed'), { code: 'ECONNRESET' });
+}
+
 /** Whether the peer closed or reset the connection. */
 export function isHangUp(error: unknown): boolean {
   const code = (error as NodeJS.ErrnoException | undefined)?.code;

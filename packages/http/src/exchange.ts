@@ -1,16 +1,8 @@
 import type { Socket } from 'node:net';
 import { performance } from 'node:perf_hooks';
-import {
-  HawserError,
-  type Limits,
-  type Phase,
-  TimeoutError,
-  type Watch,
-  type Watched,
-  watch,
-} from '@hawser/core';
+import { type Limits, type Phase, TimeoutError, type Watch, type Watched, watch } from '@hawser/core';
 import type { HeaderFields, ResponseHead } from '@hawser/wire';
-import { Inbox, type Producer } from './inbox.js';
+import { cancelled, Inbox, type Producer } from './inbox.js';
 import type { HttpResponse, Remote } from './message.js';
 import { announceResponse } from './observers.js';
 import type { Outgoing } from './outgoing.js';
@@ -178,9 +170,7 @@ export class Exchange implements Watched, Producer {
   }
 
   cancel(): void {
-    if (this.#over) return;
-    const message = `The response from ${this.subject} was closed before its body had arrived.`;
-    this.fail(new HawserError(message, { code: 'ERR_CLOSED', phase: 'body' }));
+    if (!this.#over) this.fail(cancelled());
   }
 
   #finish(): boolean {

@@ -1,6 +1,7 @@
 import type { Socket } from 'node:net';
+import { setImmediate } from 'node:timers';
 import { type HeaderFields, type ResponseHead, ResponseParser, type ResponseSink } from '@hawser/wire';
-import { type Connection, isHangUp, type Owner, remoteOf, socketFailure } from './connection.js';
+import { type Connection, hangUp, isHangUp, type Owner, remoteOf, socketFailure } from './connection.js';
 import type { Carrier, Exchange } from './exchange.js';
 import type { Remote } from './message.js';
 import { announceRequest } from './observers.js';
@@ -19,6 +20,7 @@ export class Http1Connection implements Connection, Carrier, ResponseSink {
   #answered = false;
   #paused = true;
   #uploads = false;
+  #lingering = false;
   #closed = false;
 
   constructor(
@@ -33,7 +35,8 @@ export class Http1Connection implements Connection, Carrier, ResponseSink {
     socket.on('data', (chunk: Buffer) => this.#onData(chunk));
     socket.on('error', (error) => this.#onLost(error));
     socket.on('end', () => this.#onLost(undefined));
-    socket.on('close', () => this.#onLost(undefined));
+    // With no end from the peer, a body that runs until the close is not known to be whole.
+    socket.on('close', () => this.#closed || this.#onLost(hangUp()));
   }
 
   run(exchange: Exchange): void {
@@ -108,8 +111,8 @@ export class Http1Connection implements Connection, Carrier, ResponseSink {
   #onData(chunk: Buffer): void {
     const exchange = this.#exchange;
     // Bytes that nobody asked for would pass for the next response.
-    if (exchange === undefined) {
-      this.#close();
+    if (exchange === undefined || this.#lingering) {
+      this.#onLost(undefined);
       return;
     }
     this.#answered = true;
@@ -131,7 +134,21 @@ export class Http1Connection implements Connection, Carrier, ResponseSink {
     this.#exchange = undefined;
     this.#served++;
     this.resume();
+    if ('encrypted' in this.socket) this.#linger();
     this.#owner.available(this);
+  }
+
+  /**
+   * TLS gives out one read record by record, so stray bytes, or the close, may be still to come. The next
+   * request is held back until that read is over, and can go elsewhere if they do.
+   */
+  #linger(): void {
+    this.#lingering = true;
+    this.socket.cork();
+    setImmediate(() => {
+      this.#lingering = false;
+      this.socket.uncork();
+    });
   }
 
   #onLost(error: Error | undefined): void {
@@ -142,16 +159,23 @@ export class Http1Connection implements Connection, Carrier, ResponseSink {
     }
     // RFC 9112 §9.3.1: the server closed a kept connection just as we used it.
     const stale = this.#served > 0 && !this.#answered && (error === undefined || isHangUp(error));
-    if (stale && exchange.resends === 0 && exchange.idempotent && exchange.repeatable) {
+    if (
+      exchange.repeatable &&
+      (this.#lingering || (stale && exchange.resends === 0 && exchange.idempotent))
+    ) {
       this.#exchange = undefined;
-      exchange.resends++;
       this.#owner.resend(exchange);
       this.#close();
       return;
     }
     try {
-      if (error !== undefined) throw socketFailure(error, exchange.phase, exchange.subject);
-      this.#parser.finish();
+      if (error === undefined) this.#parser.finish();
+      else {
+        // A paused socket may hold the rest of the body.
+        const rest: Buffer | null = this.#paused ? this.socket.removeAllListeners('data').read() : null;
+        if (rest !== null) this.#parser.push(rest);
+        if (!exchange.over) throw socketFailure(error, exchange.phase, exchange.subject);
+      }
       this.#close();
     } catch (failure) {
       this.destroy(failure);

@@ -1,4 +1,4 @@
-import type { ByteSource } from '@hawser/core';
+import { type ByteSource, HawserError } from '@hawser/core';
 
 // Reading from the network pauses at this much unread body.
 const HIGH_WATER = 256 * 1024;
@@ -11,6 +11,11 @@ export interface Producer {
   cancel(): void;
 }
 
+export function cancelled(): HawserError {
+  const message = 'The response was closed before all of its body had been read.';
+  return new HawserError(message, { code: 'ERR_CLOSED', phase: 'body' });
+}
+
 /** The part of a response body that has arrived and has not been read yet. */
 export class Inbox implements ByteSource, AsyncIterable<Uint8Array> {
   complete = false;
@@ -19,6 +24,7 @@ export class Inbox implements ByteSource, AsyncIterable<Uint8Array> {
   #next = 0;
   #weight = 0;
   #paused = false;
+  #dropped = false;
   #failure: { reason: unknown } | undefined;
   #wake: (() => void) | undefined;
 
@@ -30,6 +36,7 @@ export class Inbox implements ByteSource, AsyncIterable<Uint8Array> {
     const chunk = this.#chunks[this.#next];
     if (chunk === undefined) {
       if (this.#failure !== undefined) throw this.#failure.reason;
+      if (this.#dropped) throw cancelled();
       if (this.complete) return null;
       this.#wake = wake;
       return undefined;
@@ -47,6 +54,7 @@ export class Inbox implements ByteSource, AsyncIterable<Uint8Array> {
   }
 
   cancel(): void {
+    if (this.#chunks.length > 0) this.#dropped = true;
     this.#chunks = [];
     this.#next = 0;
     this.#producer.cancel();

@@ -2,11 +2,12 @@ import type { Socket } from 'node:net';
 import { performance } from 'node:perf_hooks';
 import type { TLSSocket } from 'node:tls';
 import { type Dial, HawserError, hostPort, type Target, toHawserError, watch, within } from '@hawser/core';
-import type { Connection, Owner } from './connection.js';
+import { type Connection, hangUp, type Owner } from './connection.js';
 import type { Carrier, Exchange } from './exchange.js';
 import { Http1Connection } from './http1.js';
 import { Http2Connection } from './http2.js';
 import type { IdleConnections } from './idle.js';
+import { Queue } from './queue.js';
 
 /** What the origins of one pool share. */
 export interface Shared {
@@ -31,7 +32,7 @@ export class Origin implements Owner, Carrier {
   readonly #free: Connection[] = [];
   readonly #multiplexed = new Set<Http2Connection>();
   readonly #dialling = new Set<Exchange>();
-  readonly #queue = new Set<Exchange>();
+  readonly #queue = new Queue<Exchange>();
   /** While the next connection may turn out to serve everybody, only one is dialled at a time. */
   #mayMultiplex: boolean;
   /** Placing a request can close a connection, which would otherwise start to serve the queue again. */
@@ -51,7 +52,7 @@ export class Origin implements Owner, Carrier {
 
   submit(exchange: Exchange): void {
     if (this.#queue.size === 0 && this.#place(exchange)) return;
-    this.#queue.add(exchange);
+    this.#queue.push(exchange);
     exchange.attach(this, 'queue');
   }
 
@@ -64,9 +65,7 @@ export class Origin implements Owner, Carrier {
     exchange.rewind();
     // The other kept connections are older, and as likely to be dead.
     for (const connection of this.#free.splice(0)) connection.destroy();
-    const others = [...this.#queue];
-    this.#queue.clear();
-    for (const each of [exchange, ...others]) this.#queue.add(each);
+    this.#queue.unshift(exchange);
     exchange.attach(this, 'queue');
   }
 
@@ -95,16 +94,15 @@ export class Origin implements Owner, Carrier {
   }
 
   close(reason: unknown): void {
-    for (const exchange of [...this.#queue, ...this.#dialling]) exchange.fail(reason);
+    for (const exchange of [...this.#queue.members(), ...this.#dialling]) exchange.fail(reason);
     for (const connection of this.#connections) connection.destroy(reason);
   }
 
   #serveQueue(): void {
     if (this.#serving) return;
     this.#serving = true;
-    for (const exchange of this.#queue) {
-      if (!this.#place(exchange)) break;
-      this.#queue.delete(exchange);
+    for (let next = this.#queue.first; next !== undefined && this.#place(next); next = this.#queue.first) {
+      this.#queue.delete(next);
     }
     this.#serving = false;
     if (this.#connections.size + this.#dialling.size + this.#queue.size === 0) this.#onEmpty();
@@ -183,8 +181,7 @@ export class Origin implements Owner, Carrier {
     if (exchange.over || (this.#secure && !encrypted) || socket.destroyed) {
       const lost = socket.destroyed;
       socket.destroy();
-      if (lost)
-        throw socket.errored ?? Object.assign(new Error('it closed the connection'), { code: 'ECONNRESET' });
+      if (lost) throw socket.errored ?? hangUp();
       throw new TypeError('An https: URL needs a dial that returns a TLS socket, such as tlsDialer().');
     }
     const retiresAt = performance.now() + this.#shared.maxAge;
