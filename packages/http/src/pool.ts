@@ -30,8 +30,11 @@ export interface PoolOptions {
 export interface Pool {
   /** Resolves when the response head has arrived. The limits go on to cover the body. */
   request(request: HttpRequest, options?: RequestOptions): Promise<HttpResponse>;
-  /** Closes the idle connections now, and from now on each of the others when its request is done. */
-  drain(): void;
+  /**
+   * Closes the idle connections now, and from now on each of the others when its request is done.
+   * Resolves when none is left.
+   */
+  drain(): Promise<void>;
   /** Closes every connection. Requests under way, and later ones, fail with `ERR_CLOSED`. */
   close(): void;
 }
@@ -55,20 +58,25 @@ export function createPool(options: PoolOptions): Pool {
     draining: false,
   };
   const origins = new Map<string, Origin>();
+  const awaitingEmpty: (() => void)[] = [];
   let closed = false;
 
   function originOf(url: URL): Origin {
     const key = url.protocol + url.host;
     const known = origins.get(key);
     if (known !== undefined) return known;
-    const origin: Origin = new Origin(url, shared, () => origins.get(key) === origin && origins.delete(key));
+    const origin: Origin = new Origin(url, shared, () => {
+      if (origins.get(key) === origin) origins.delete(key);
+      if (origins.size === 0) for (const resolve of awaitingEmpty.splice(0)) resolve();
+    });
     origins.set(key, origin);
     return origin;
   }
 
-  function drain(): void {
+  async function drain(): Promise<void> {
     shared.draining = true;
     shared.idle.closeAll();
+    if (origins.size > 0) await new Promise<void>((resolve) => awaitingEmpty.push(resolve));
   }
 
   return {
@@ -87,7 +95,7 @@ export function createPool(options: PoolOptions): Pool {
     close() {
       closed = true;
       for (const origin of origins.values()) origin.close(closedError());
-      drain();
+      void drain();
     },
   };
 }

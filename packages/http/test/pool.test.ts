@@ -184,7 +184,8 @@ describe('closing', () => {
     const server = await rawHttpServer((socket) => setTimeout(() => socket.write(ok()), 30));
     const pool = plainPool();
     const pending = textOf(pool.request({ url: server.url }));
-    pool.drain();
+    await pool.drain();
+    expect(server.heads).toHaveLength(1);
     expect(await pending).toBe('ok');
     await until(() => server.sockets.size === 0);
   });

@@ -15,6 +15,9 @@ interface Entry {
 export class Pools {
   /** Last used first. */
   readonly #entries: Entry[] = [];
+  /** Those that have made way for others, until their last request is done. */
+  readonly #draining = new Set<Pool>();
+  #closed = false;
 
   for(dial: Dial, absoluteForm: boolean, { http2, maxConnections }: Settings): Pool {
     const entries = this.#entries;
@@ -25,11 +28,18 @@ export class Pools {
       return entry.pool;
     }
     const pool = createPool({ dial, http2, maxConnections, absoluteForm });
-    if (entries.unshift({ dial, http2, maxConnections, pool }) > MAX_POOLS) entries.pop()?.pool.drain();
+    if (this.#closed) pool.close();
+    if (entries.unshift({ dial, http2, maxConnections, pool }) > MAX_POOLS) {
+      const oldest = (entries.pop() as Entry).pool;
+      this.#draining.add(oldest);
+      void oldest.drain().then(() => this.#draining.delete(oldest));
+    }
     return pool;
   }
 
   close(): void {
+    this.#closed = true;
     for (const { pool } of this.#entries) pool.close();
+    for (const pool of this.#draining) pool.close();
   }
 }
