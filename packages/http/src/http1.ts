@@ -50,7 +50,10 @@ export class Http1Connection implements Connection, Carrier, ResponseSink {
     this.resume();
     const { upload } = exchange;
     if (upload === undefined) {
+      // Under TLS 1.3, a server that refuses the client may have sent its alert and gone by now.
+      const undo = this.#served === 0 && 'encrypted' in socket ? readOnAfterFailedWrite(socket) : undefined;
       socket.write(request.head, 'latin1');
+      undo?.();
       return;
     }
     if (!this.#uploads) readOnAfterFailedWrite(socket);
