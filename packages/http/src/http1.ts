@@ -167,6 +167,7 @@ export class Http1Connection implements Connection, Carrier, ResponseSink {
       (this.#lingering || (stale && exchange.resends === 0 && exchange.idempotent))
     ) {
       this.#exchange = undefined;
+      exchange.resends++;
       this.#owner.resend(exchange);
       this.#close();
       return;
