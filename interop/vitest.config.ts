@@ -5,5 +5,11 @@ import base from '../vitest.config.js';
 export default defineConfig({
   ...base,
   root: fileURLToPath(new URL('..', import.meta.url)),
-  test: { ...base.test, include: ['interop/test/*.test.ts'], globalSetup: 'interop/fleet.ts' },
+  test: {
+    ...base.test,
+    include: ['interop/test/*.test.ts'],
+    globalSetup: 'interop/fleet.ts',
+    // On two cores the default is one worker, which would idle while the servers work.
+    maxWorkers: 2,
+  },
 });

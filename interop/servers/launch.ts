@@ -37,11 +37,13 @@ const NOBODY = 65534;
 
 // The end of standard input is the order to stop, so it is given even if this process is killed outright.
 // The server leads a process group of its own, since Apache signals its whole group.
+// The shell reports a server's death by signal, perhaps to a pipe that nobody reads any more.
 const KEEPER = `
 folder=$1; shift
 exec 3<&0
 setsid "$@" </dev/null 3<&- &
 server=$!
+trap '' PIPE
 { read -r _ <&3; kill -TERM $server; sleep 5; kill -KILL -$server; } >/dev/null 2>&1 &
 wait $server
 kill -KILL -$server 2>/dev/null

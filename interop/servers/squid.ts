@@ -44,6 +44,9 @@ export function startSquid({
           # and it is given an unused loopback address so that it does not read resolv.conf.
           hosts_file ${folder}/hosts
           dns_nameservers 127.254.254.254
+          # Their defaults mention the client's name, which turns reverse look-ups on.
+          url_rewrite_extras "%>a"
+          store_id_extras "%>a"
           udp_incoming_address 127.0.0.1
           tcp_outgoing_address ${SOURCES.squid}
           acl known_name dstdomain -n localhost ${Object.keys(hosts).join(' ')}

@@ -27,12 +27,15 @@ test('stop ends one server, and spares another of its kind', async () => {
   await second.stop();
 });
 
-test.each(['SIGINT', 'SIGKILL'])("a script's server ends when the script gets %s", async (signal) => {
+test.each(['SIGINT', 'SIGKILL'])("a script's servers end when the script gets %s", async (signal) => {
   const { stdout, stderr, code } = await runModule(`
     import { writeSync } from 'node:fs';
     import { loadServers } from './interop/load.js';
-    const { startDante } = await loadServers();
-    writeSync(1, (await startDante({ hosts: {} })).folder);
+    const { startDante, startVsftpd } = await loadServers();
+    // Dante handles SIGTERM, and vsftpd dies of it.
+    const dante = await startDante({ hosts: {} });
+    const vsftpd = await startVsftpd({ files: {}, password: crypto.randomUUID() });
+    writeSync(1, dante.folder + ' ' + vsftpd.folder);
     process.kill(process.pid, '${signal}');
   `);
   expect({ stdout, stderr, code }).toEqual({
@@ -40,7 +43,7 @@ test.each(['SIGINT', 'SIGKILL'])("a script's server ends when the script gets %s
     stderr: '',
     code: null,
   });
-  await gone(stdout);
+  for (const folder of stdout.split(' ')) await gone(folder);
 });
 
 test('a server that cannot start is an error in its own words, and leaves no folder', async () => {
