@@ -4,7 +4,6 @@ import { nodeCrypto } from './builtins.js';
 import { type Extensions, readExtensions } from './extensions.js';
 import { type Fields, readFields } from './fields.js';
 import { addressOf, type DistinguishedName } from './names.js';
-import { ownGetters } from './own-getters.js';
 import { toPem } from './pem.js';
 import { Recent } from './recent.js';
 import { isSignedBy } from './signature.js';
@@ -200,7 +199,13 @@ export class X509 implements Certificate {
   }
 }
 
-const PUBLIC = ownGetters(X509.prototype, [...SHOWN, 'pem', 'der']);
+// These getters become each instance's own, so that spreading or cloning a certificate keeps them.
+const PUBLIC: PropertyDescriptorMap = Object.fromEntries(
+  [...SHOWN, 'pem', 'der'].map((name) => [
+    name,
+    { ...Object.getOwnPropertyDescriptor(X509.prototype, name), enumerable: true },
+  ]),
+);
 
 function titleOf({ commonName }: DistinguishedName, otherwise: () => string): string {
   const text = commonName || otherwise();

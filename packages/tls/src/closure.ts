@@ -1,19 +1,25 @@
+import { checkOptionNames } from '@hawser/core';
+import { Anchors } from './anchors.js';
 import type { Certificate, X509 } from './certificate.js';
-import { checkOptionNames, timeOf } from './options.js';
+import { timeOf } from './options.js';
 import { type Certificates, readCertificates } from './parse.js';
 import { findPath } from './path.js';
 import { Pool } from './pool.js';
 
 /** The candidates that are CAs with a good path to an anchor, other than the anchors themselves. */
-export function closureOf(anchors: Pool, candidates: readonly X509[], at: number): X509[] {
+export function closureOf(anchors: Anchors, candidates: readonly X509[], at: number): X509[] {
   const { all } = new Pool(candidates.filter((each) => each.extensions.isCa && !anchors.has(each)));
   const accepted = new Set<X509>();
   // Outward from the anchors, a level at a time, so that what chains to nothing cannot use up a search.
-  for (let level = anchors; level.all.length > 0; ) {
-    const search = { anchors, pools: [level, new Pool([...accepted])], at, purpose: 'any' } as const;
+  for (let level: Pool | undefined; level?.all.length !== 0; ) {
+    const issuers = level ?? anchors;
+    const pools = level === undefined ? [] : [level, new Pool([...accepted])];
+    const search = { anchors, pools, at, purpose: 'any' } as const;
     const next = all.filter(
       (each) =>
-        !accepted.has(each) && level.namedBy(each).length > 0 && findPath(each, search).problems.length === 0,
+        !accepted.has(each) &&
+        issuers.namedBy(each).length > 0 &&
+        findPath(each, search).problems.length === 0,
     );
     for (const each of next) accepted.add(each);
     level = new Pool(next);
@@ -31,7 +37,7 @@ export function intermediateClosure(
   options: { at?: Date | number } = {},
 ): Certificate[] {
   checkOptionNames(options, ['at'], 'intermediateClosure');
-  const anchors = new Pool(readCertificates(roots, 'roots', 'ERR_TLS_BAD_CA'));
+  const anchors = new Anchors(readCertificates(roots, 'roots', 'ERR_TLS_BAD_CA'));
   return closureOf(
     anchors,
     readCertificates(candidates, 'candidates', 'ERR_TLS_BAD_CERTIFICATE'),

@@ -3,22 +3,25 @@ import { toHawserError } from '@hawser/core';
 import { nodeTls } from './builtins.js';
 import type { X509 } from './certificate.js';
 import { closureOf } from './closure.js';
+import { addRoots } from './internals.js';
+import { toPem } from './pem.js';
 import { Recent } from './recent.js';
 import type { Settings } from './settings.js';
 
-// One with the public roots takes tens of milliseconds and about a megabyte.
+// One with a long list of roots takes tens of milliseconds and about a megabyte.
 const shared = new Recent<SecureContext>(32);
 
-function create(settings: Settings, anchors: readonly X509[], intermediates: readonly X509[]): SecureContext {
+const asPem = (der: Buffer): string => toPem('CERTIFICATE', der);
+
+/** With no `ca`, it has Node's roots. */
+function create(settings: Settings, ca: string[] | undefined, hasLinks: boolean): SecureContext {
   const { identity, minVersion, maxVersion } = settings;
   const tls = nodeTls();
-  // OpenSSL takes missing intermediates only from its trust store. There, one that looks self-signed would
-  // be an anchor, and so would any other if chains might end short of a root.
-  const links = intermediates.filter(({ selfIssued }) => !selfIssued);
   const options = {
     ...identity?.open(),
-    ca: [...anchors, ...links].map(({ pem }) => pem),
-    allowPartialTrustChain: links.length === 0,
+    ca,
+    // OpenSSL takes missing intermediates only from its trust store, where each would then be an anchor.
+    allowPartialTrustChain: !hasLinks,
     minVersion,
     maxVersion,
     // OpenSSL 3 speaks TLS 1.0 and 1.1 only at level 0. Weak certificates are still refused, by our own check.
@@ -32,6 +35,11 @@ function create(settings: Settings, anchors: readonly X509[], intermediates: rea
   }
 }
 
+/** In the trust store, an intermediate that looks self-signed would be an anchor. */
+function linksAmong(intermediates: readonly X509[]): X509[] {
+  return intermediates.filter(({ selfIssued }) => !selfIssued);
+}
+
 function keyFor({ identity, minVersion, maxVersion }: Settings, trust: string): string {
   return `${trust} ${identity?.key} ${minVersion} ${maxVersion}`;
 }
@@ -40,15 +48,26 @@ export function contextFor(settings: Settings): SecureContext {
   const { trust } = settings;
   return shared.obtain(keyFor(settings, trust.key), () => {
     // OpenSSL does not backtrack out of its store, so an intermediate that leads nowhere must stay out of it.
-    const useful = closureOf(trust.anchors, trust.intermediates.all, Date.now());
-    return create(settings, trust.anchors.all, useful);
+    const links = linksAmong(closureOf(trust.anchors, trust.intermediates.all, Date.now()));
+    const { own, defaults } = trust;
+    const pems = [...[...own, ...links].map(({ pem }) => pem), ...(defaults?.others.map(asPem) ?? [])];
+    if (defaults === undefined) return create(settings, pems, links.length > 0);
+    // Node parses its own roots once for the process, and a list of them again for each context.
+    const context = create(settings, undefined, links.length > 0);
+    if (addRoots(context, pems)) return context;
+    return create(settings, [...pems, ...defaults.builtIn.map(asPem)], links.length > 0);
   });
 }
 
 /** A context that knows the issuers in one chain, whose last certificate is an anchor. */
 export function contextForChain(settings: Settings, chain: readonly X509[]): SecureContext {
   const issuers = chain.slice(1);
+  const links = linksAmong(issuers.slice(0, -1));
   return shared.obtain(keyFor(settings, issuers.map(({ sha256 }) => sha256).join()), () =>
-    create(settings, issuers.slice(-1), issuers.slice(0, -1)),
+    create(
+      settings,
+      [...issuers.slice(-1), ...links].map(({ pem }) => pem),
+      links.length > 0,
+    ),
   );
 }

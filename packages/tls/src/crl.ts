@@ -45,6 +45,7 @@ export class Crl {
       else if (id === DELTA_INDICATOR) this.unusable = 'is a delta CRL';
       else this.#note(id, critical);
     }
+    fields.end();
   }
 
   #note(id: string, critical: boolean): void {

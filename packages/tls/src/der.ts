@@ -56,7 +56,7 @@ export class Element {
 
   /** A cursor over the elements inside. */
   open(): Cursor {
-    return new Cursor([...this]);
+    return new Cursor(this[Symbol.iterator]());
   }
 
   /** The element that an explicit tag or a string of bytes holds. */
@@ -111,18 +111,21 @@ export class Element {
     const parts = /^(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(\d\d)?(?:\.\d+)?(Z|[+-]\d{4})$/.exec(text) ?? [];
     const [, year, month, day, hour, minute, second = '00', zone] = parts;
     const time = Date.parse(`${year}-${month}-${day}T${hour}:${minute}:${second}${zone}`);
-    if (!this.isTime || zone === undefined || Number.isNaN(time)) throw new Error('a date is malformed');
+    // Date.parse carries 30 February over into March.
+    const exists = new Date(`${year}-${month}-${day}`).getUTCDate() === Number(day);
+    if (!this.isTime || !exists || Number.isNaN(time)) throw new Error('a date is malformed');
     return time;
   }
 }
 
 /** Takes the fields of a SEQUENCE in order. */
 export class Cursor {
-  readonly #elements: Element[];
-  #at = 0;
+  readonly #elements: Iterator<Element, undefined>;
+  #next: Element | undefined;
 
-  constructor(elements: Element[]) {
+  constructor(elements: Iterator<Element>) {
     this.#elements = elements;
+    this.#next = this.#elements.next().value;
   }
 
   /** The next field, which must be there, and have this tag if one is given. */
@@ -133,9 +136,14 @@ export class Cursor {
   }
 
   optional(wanted: number | ((element: Element) => boolean)): Element | undefined {
-    const next = this.#elements[this.#at];
+    const next = this.#next;
     if (next === undefined || !(typeof wanted === 'number' ? next.tag === wanted : wanted(next))) return;
-    this.#at++;
+    this.#next = this.#elements.next().value;
     return next;
+  }
+
+  /** A field that was passed over might be the extensions, and so hide a restriction. */
+  end(): void {
+    if (this.#next !== undefined) throw new Error('a field is out of place');
   }
 }

@@ -1,8 +1,8 @@
 import type { SecureContext, TLSSocket } from 'node:tls';
-import { type CallOptions, canonicalTarget, limitsOf, type Target } from '@hawser/core';
+import { type CallOptions, canonicalTarget, checkOptionNames, limitsOf, type Target } from '@hawser/core';
 import { admit, connect, defaultDialer, planFor } from './connection.js';
 import { contextFor } from './context.js';
-import { checkOptionNames, TLS_OPTIONS, type TlsDialerOptions } from './options.js';
+import { TLS_OPTIONS, type TlsDialerOptions } from './options.js';
 import { Sessions } from './sessions.js';
 import { settingsOf } from './settings.js';
 

@@ -12,15 +12,26 @@ export function readFields(der: Buffer) {
   const serial = fields.take(INTEGER);
   const algorithmsAgree = fields.take(SEQUENCE).bytes.equals(signed.algorithm.bytes);
   const issuer = readName(fields.take(SEQUENCE));
+  let malformed: string | undefined;
+  // OpenSSL loads a certificate whose dates or key are bad, so a server can send one, and it must be shown.
+  function tolerating<T>(what: string, read: () => T): T | undefined {
+    try {
+      return read();
+    } catch {
+      malformed = `a malformed ${what}`;
+      return undefined;
+    }
+  }
   const validity = fields.take(SEQUENCE).open();
-  const from = validity.take().time();
-  const to = validity.take().time();
+  const from = tolerating('date', () => validity.take().time()) ?? 0;
+  const to = tolerating('date', () => validity.take().time()) ?? 0;
   const subject = readName(fields.take(SEQUENCE));
   const publicKey = fields.take(SEQUENCE);
   fields.optional(tagged(1));
   fields.optional(tagged(2));
   const extensions = fields.optional(wrapped(3));
-  const weakKey = shortKey(publicKey);
+  fields.end();
+  const weakKey = tolerating('public key', () => shortKey(publicKey));
   return {
     signed,
     version,
@@ -33,5 +44,6 @@ export function readFields(der: Buffer) {
     publicKey,
     weakKey,
     extensions,
+    malformed,
   };
 }

@@ -1,11 +1,7 @@
 import type { CipherGCMTypes } from 'node:crypto';
-import type { Socket } from 'node:net';
-import { Duplex } from 'node:stream';
 import { nodeCrypto } from './builtins.js';
 import { X509 } from './certificate.js';
 
-// OpenSSL refuses a certificate list above 100 kB.
-const MAX_RECORDED = 256 * 1024;
 const HANDSHAKE = 22;
 const ENCRYPTED = 23;
 const CERTIFICATE = 11;
@@ -79,49 +75,13 @@ function findCertificates(
 }
 
 /**
- * Stands between TLS and its socket, and keeps the server's first flight, to read from it the certificates
- * as they were sent. Node's own call for that leaks memory. This slows the connection, so it serves only
- * those that end with the handshake.
+ * The certificates in the first bytes from a server. `secret` is its handshake traffic secret, in TLS 1.3.
+ * Undefined if they came in a form that is not understood, such as compressed or under another cipher.
  */
-export class FlightRecorder extends Duplex {
-  readonly #socket: Socket;
-  readonly #chunks: Buffer[] = [];
-  #size = 0;
-  #secret: Buffer | undefined;
-
-  constructor(socket: Socket) {
-    super();
-    this.#socket = socket;
-    socket.on('data', (chunk: Buffer) => {
-      this.#size += chunk.length;
-      if (this.#size <= MAX_RECORDED) this.#chunks.push(chunk);
-      if (!this.push(chunk)) socket.pause();
-    });
-    socket.on('end', () => this.push(null)).on('close', () => this.push(null));
-    socket.on('error', (error) => this.destroy(error));
-  }
-
-  override _read(): void {
-    this.#socket.resume();
-  }
-
-  override _write(chunk: Buffer, _encoding: string, done: () => void): void {
-    // A failed write shows as the socket's error.
-    this.#socket.write(chunk, () => done());
-  }
-
-  /** Takes a line of the connection's key log. */
-  noteKey(line: Buffer): void {
-    const [label, , secret = ''] = line.toString('latin1').trim().split(' ');
-    if (label === 'SERVER_HANDSHAKE_TRAFFIC_SECRET') this.#secret = Buffer.from(secret, 'hex');
-  }
-
-  /** Undefined if they came in a form that is not understood, such as compressed or under another cipher. */
-  certificates(suite: string): X509[] | undefined {
-    try {
-      return findCertificates(Buffer.concat(this.#chunks), this.#secret && decrypter(suite, this.#secret));
-    } catch {
-      return undefined;
-    }
+export function readFlight(bytes: Buffer, suite: string, secret: Buffer | undefined): X509[] | undefined {
+  try {
+    return findCertificates(bytes, secret && decrypter(suite, secret));
+  } catch {
+    return undefined;
   }
 }

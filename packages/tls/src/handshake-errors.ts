@@ -42,3 +42,14 @@ export function closedEarly(subject: string): HawserError {
   const message = `The connection to ${subject} closed before the TLS handshake was done. Check that it speaks TLS on this port.`;
   return new HawserError(message, { code: 'ECONNRESET', phase: 'tls' });
 }
+
+export function certificateChanged(subject: string): HawserError {
+  const message = `${subject} renegotiated TLS with a certificate other than the one that was checked. Connect again.`;
+  return new HawserError(message, { code: 'ERR_TLS_CERT_CHANGED', phase: 'tls' });
+}
+
+export function unguardedIdentity(): HawserError {
+  const message =
+    'This runtime cannot check a server before it sends the client certificate. Use Node 20, 22 or 24.';
+  return new HawserError(message, { code: 'ERR_TLS_UNSUPPORTED_RUNTIME', phase: 'tls' });
+}

@@ -1,13 +1,13 @@
 import { isIP, type Socket } from 'node:net';
-import type { ConnectionOptions, DetailedPeerCertificate, SecureContext, TLSSocket } from 'node:tls';
+import type { ConnectionOptions, SecureContext, TLSSocket } from 'node:tls';
 import { type Limits, milestones, operation } from '@hawser/core';
 import { nodeTls } from './builtins.js';
-import type { X509 } from './certificate.js';
-import { FlightRecorder } from './flight.js';
-import { closedEarly, handshakeError } from './handshake-errors.js';
+import { X509 } from './certificate.js';
+import { certificateChanged, closedEarly, handshakeError, unguardedIdentity } from './handshake-errors.js';
 import type { Agreed } from './info.js';
+import { earlyVerdictOf } from './internals.js';
 import { logKeys } from './keylog.js';
-import { type Peer, shownAs, shownOn } from './peer.js';
+import { Witness } from './peer.js';
 import type { Sessions } from './sessions.js';
 import type { Settings } from './settings.js';
 import { type Outcome, Verdict } from './verdict.js';
@@ -46,19 +46,12 @@ function agreedOn(socket: TLSSocket): Agreed {
   };
 }
 
-/** Node publishes OpenSSL's verdict only after the handshake. Before that, it is on the socket's handle. */
-function handleOf(socket: TLSSocket): { verifyError(): { code: string } | null } | undefined {
-  const { ssl } = socket as { ssl?: { verifyError(): { code: string } | null } };
-  return typeof ssl?.verifyError === 'function' ? ssl : undefined;
-}
-
 /** Runs the handshake over `raw` and judges the certificates. If it throws, `raw` is closed. */
 export async function handshake(raw: Socket, plan: Plan): Promise<Handshake> {
   try {
     return await operation<Handshake>(plan.limits, 'tls', plan.subject, (resolve, reject) => {
       if (raw.destroyed || raw.readableEnded) throw closedEarly(plan.subject);
-      const socket = begin(raw, plan, resolve, reject);
-      return (failed) => failed && socket.destroy();
+      return begin(raw, plan, resolve, reject);
     });
   } catch (error) {
     raw.on('error', () => {}).destroy();
@@ -66,70 +59,74 @@ export async function handshake(raw: Socket, plan: Plan): Promise<Handshake> {
   }
 }
 
+/** A dialer may choose among routes, and a ticket that was shown on two of them would link them. */
+function sessionKey(raw: Socket, { endpoint }: Plan): string {
+  return `${endpoint} ${raw.localAddress} ${raw.remoteAddress}`;
+}
+
+function open(raw: Socket, plan: Plan, extra: ConnectionOptions & { requestOCSP: boolean }): TLSSocket {
+  return nodeTls().connect({
+    socket: raw,
+    secureContext: plan.context,
+    // RFC 6066 §3: SNI is never an address.
+    servername: plan.indicate && !isIP(plan.host) ? plan.host : undefined,
+    ALPNProtocols: plan.alpn,
+    // The verdict decides, in the same turn: Node's refusal would take the certificates with it.
+    rejectUnauthorized: false,
+    ...extra,
+  });
+}
+
+/** Returns the clean-up. */
 function begin(
   raw: Socket,
   plan: Plan,
   resolve: (done: Handshake) => void,
   reject: (error: unknown) => void,
-): TLSSocket {
-  const { settings, subject, host, endpoint, sessions, inspecting } = plan;
-  const session = sessions?.get(endpoint);
-  const recorder = inspecting ? new FlightRecorder(raw) : undefined;
-  const readBefore = raw.bytesRead;
+): (failed: boolean) => void {
+  const { settings, subject, host, sessions, inspecting, fetched = [] } = plan;
+  const key = sessions ? sessionKey(raw, plan) : '';
+  const session = sessions?.get(key);
+  const guardsIdentity =
+    settings.identity !== undefined &&
+    (settings.verify !== false || settings.pins !== undefined || settings.ocsp);
   // The status callback runs once the server's certificates are in, and before the client's is sent.
-  const judgeEarly = inspecting || settings.identity !== undefined;
-  let rebuilt: DetailedPeerCertificate | undefined;
+  const judgeEarly = inspecting || guardsIdentity;
+  let leaf: Buffer | undefined;
   let staple: Buffer | undefined;
   let early: Outcome | undefined;
-  let accepted: Peer | undefined;
+  let accepted: Verdict | undefined;
   let over = false;
 
-  const options: ConnectionOptions & { requestOCSP: boolean } = {
-    socket: recorder ?? raw,
-    secureContext: plan.context,
-    // RFC 6066 §3: SNI is never an address.
-    servername: plan.indicate && !isIP(host) ? host : undefined,
-    ALPNProtocols: plan.alpn,
+  const socket = open(raw, plan, {
     session: session?.ticket,
-    // The verdict decides, in the same turn: Node's refusal would take the certificates with it.
-    rejectUnauthorized: false,
+    requestOCSP: settings.ocsp || judgeEarly,
     checkServerIdentity(_host, certificate) {
-      rebuilt = certificate as DetailedPeerCertificate;
+      leaf = certificate.raw;
       return undefined;
     },
-    requestOCSP: settings.ocsp || judgeEarly,
-  };
-  const socket = nodeTls().connect(options);
+  });
+  const witness = new Witness(socket);
+  const earlyVerdict = earlyVerdictOf(socket);
 
   function judge(refusal: string | undefined): Outcome {
     const agreed = agreedOn(socket);
     if (agreed.resumed && session) return { agreed, verdict: new Verdict(session.peer, settings, host) };
-    const recorded = recorder?.certificates(agreed.cipher);
-    const occasion = `${endpoint} ${raw.bytesRead - readBefore}`;
-    const shown = recorded
-      ? shownAs(recorded)
-      : shownOn(socket, rebuilt ?? socket.getPeerCertificate(true), occasion);
-    if (shown.presented.length === 0) throw new Error('it sent no certificate');
-    const peer = {
-      presented: shown.presented,
-      sent: shown.sent,
-      refusal,
-      staple,
-      fetched: plan.fetched ?? [],
-    };
-    return { agreed, verdict: new Verdict(peer, settings, host) };
+    leaf ??= socket.getPeerCertificate()?.raw;
+    if (leaf === undefined) throw new Error('it sent no certificate');
+    const sent = early?.verdict.peer.sent ?? witness.sent(leaf, agreed.cipher);
+    return { agreed, verdict: new Verdict({ sent, refusal, staple, fetched }, settings, host) };
   }
 
   function finish(outcome: Outcome): void {
     over = true;
-    rebuilt = undefined;
     // Closing now, inside OpenSSL's callback, keeps what it is about to write from leaving.
     if (outcome.verdict.code !== undefined) abandon();
     resolve({ agreed: outcome.agreed, verdict: outcome.verdict, socket });
   }
 
   function abandon(): void {
-    sessions?.delete(endpoint);
+    sessions?.delete(key);
     socket.destroy();
     raw.destroy();
   }
@@ -143,6 +140,30 @@ function begin(
     else reject(handshakeError(error, subject));
   }
 
+  function onStatus(response: Buffer | null): void {
+    staple = response?.length ? response : undefined;
+    if (!judgeEarly || earlyVerdict === undefined || socket.isSessionReused()) return;
+    early = judge(earlyVerdict());
+    if (guardsIdentity && early.verdict.code !== undefined) finish(early);
+  }
+
+  function onSecure(): void {
+    if (guardsIdentity && early === undefined && !socket.isSessionReused()) throw unguardedIdentity();
+    const outcome = judge(socket.authorized === true ? undefined : String(socket.authorizationError));
+    Object.assign(milestones(socket), milestones(raw), { tls: performance.now() });
+    if (outcome.verdict.code === undefined) accepted = outcome.verdict;
+    socket.on('secureConnect', onRenegotiated);
+    finish(outcome);
+  }
+
+  /** TLS 1.2 lets a server shake hands again, and the verdict holds only for the certificate that it was on. */
+  function onRenegotiated(): void {
+    const shown = socket.getPeerCertificate()?.raw;
+    if (socket.isSessionReused() || (shown && X509.from(shown).sha256 === accepted?.chain[0]?.sha256)) return;
+    accepted = undefined;
+    socket.destroy(certificateChanged(subject));
+  }
+
   const guarded =
     <Value>(step: (value: Value) => void) =>
     (value: Value): void => {
@@ -153,37 +174,19 @@ function begin(
       }
     };
 
-  socket.on(
-    'OCSPResponse',
-    guarded((response: Buffer | null) => {
-      staple = response?.length ? response : undefined;
-      const handle = handleOf(socket);
-      if (!judgeEarly || handle === undefined || socket.isSessionReused()) return;
-      early = judge(handle.verifyError()?.code);
-      if (early.verdict.code !== undefined && settings.identity !== undefined) finish(early);
-    }),
-  );
-  socket.once(
-    'secureConnect',
-    guarded(() => {
-      const refusal = socket.authorized ? undefined : String(socket.authorizationError);
-      const outcome =
-        early && early.verdict.peer.refusal === refusal
-          ? { ...early, agreed: agreedOn(socket) }
-          : judge(refusal);
-      Object.assign(milestones(socket), milestones(raw), { tls: performance.now() });
-      if (outcome.verdict.code === undefined) accepted = outcome.verdict.peer;
-      finish(outcome);
-    }),
-  );
+  socket.on('OCSPResponse', guarded(onStatus));
+  socket.once('secureConnect', guarded(onSecure));
   // It stays, so that a reset cannot crash the process before the next owner listens.
   socket.on('error', fail);
   socket.once('close', () => {
     if (!over) fail(closedEarly(subject));
     raw.destroy();
   });
-  if (sessions) socket.on('session', (ticket) => accepted && sessions.set(endpoint, ticket, accepted));
-  if (recorder) socket.on('keylog', (line) => recorder.noteKey(line));
+  if (sessions) socket.on('session', (ticket) => accepted && sessions.set(key, ticket, accepted));
   logKeys(socket);
-  return socket;
+  if (guardsIdentity && earlyVerdict === undefined) fail(unguardedIdentity());
+  return (failed) => {
+    witness.stop();
+    if (failed) socket.destroy();
+  };
 }

@@ -13,8 +13,6 @@ import { keyOf } from './recent.js';
 export interface Identity {
   /** Equal for equal identities. */
   readonly key: string;
-  /** Whether it is PKCS#12, whose CA certificates Node adds to the trusted ones. */
-  readonly isPfx: boolean;
   /** Decrypts it, for `createSecureContext`. */
   open(): SecureContextOptions;
   /** Says why `createSecureContext` could not use it. */
@@ -36,7 +34,6 @@ function pfxIdentity(given: Uint8Array, passphrase: string | undefined): Identit
   const pfx = Buffer.from(given);
   return {
     key: keyOf([pfx, passphrase]),
-    isPfx: true,
     open: () => ({ pfx, passphrase }),
     explain(cause) {
       const { code, message } = cause as NodeJS.ErrnoException;
@@ -73,7 +70,6 @@ function openKey({ label, headers, der }: Block, passphrase: string | undefined)
 function pemIdentity(certificates: X509[], block: Block, passphrase: string | undefined): Identity {
   return {
     key: keyOf([block.der, passphrase, ...certificates.map(({ sha256 }) => sha256)]),
-    isPfx: false,
     open() {
       const key = openKey(block, passphrase);
       const publicKey = nodeCrypto().createPublicKey(key);

@@ -1,5 +1,4 @@
 import type { Certificate } from './certificate.js';
-import { ownGetters } from './own-getters.js';
 import type { Verification } from './verify-chain.js';
 
 /** What the handshake agreed on. */
@@ -30,53 +29,16 @@ export function attachInfo(socket: object, info: TlsInfo): void {
   Object.defineProperty(socket, INFO, { value: info });
 }
 
-type Source = Omit<TlsInfo, keyof Agreed | 'valid'>;
-
-/** `sent`, `chain` and `warnings` are worked out when they are first read, which is seldom. */
-export class LazyInfo implements TlsInfo {
-  readonly protocol: string;
-  readonly cipher: string;
-  readonly alpn: string | undefined;
-  readonly resumed: boolean;
-  readonly valid: boolean;
-  readonly problems: TlsInfo['problems'];
-  readonly #source: Source;
-
-  constructor(agreed: Agreed, source: Source) {
-    this.protocol = agreed.protocol;
-    this.cipher = agreed.cipher;
-    this.alpn = agreed.alpn;
-    this.resumed = agreed.resumed;
-    this.valid = source.problems.length === 0;
-    this.problems = source.problems;
-    this.#source = source;
-    Object.defineProperties(this, LAZY);
-  }
-
-  get sent(): TlsInfo['sent'] {
-    return this.#source.sent;
-  }
-
-  get chain(): TlsInfo['chain'] {
-    return this.#source.chain;
-  }
-
-  get warnings(): TlsInfo['warnings'] {
-    return this.#source.warnings;
-  }
-
-  toJSON(): object {
-    // What was sent is mostly the chain again.
-    const inChain = ({ sha256 }: Certificate): boolean => this.chain.some((each) => each.sha256 === sha256);
-    const sent = this.sent.map((each) =>
-      inChain(each) ? { subject: each.subject, sha256: each.sha256 } : each,
-    );
-    return { ...this, sent };
-  }
-
-  [Symbol.for('nodejs.util.inspect.custom')](): object {
-    return { ...this };
-  }
+// What was sent is mostly the chain again.
+function toJSON(this: TlsInfo): object {
+  const inChain = ({ sha256 }: Certificate): boolean => this.chain.some((each) => each.sha256 === sha256);
+  const sent = this.sent.map((each) =>
+    inChain(each) ? { subject: each.subject, sha256: each.sha256 } : each,
+  );
+  return { ...this, sent };
 }
 
-const LAZY = ownGetters(LazyInfo.prototype, ['sent', 'chain', 'warnings']);
+export function createInfo(agreed: Agreed, found: Omit<TlsInfo, keyof Agreed | 'valid'>): TlsInfo {
+  const info = { ...agreed, valid: found.problems.length === 0, ...found };
+  return Object.defineProperty(info, 'toJSON', { value: toJSON });
+}

@@ -1,9 +1,9 @@
 import { setImmediate } from 'node:timers/promises';
-import { type CallOptions, canonicalTarget, limitsOf, type Target } from '@hawser/core';
+import { type CallOptions, canonicalTarget, checkOptionNames, limitsOf, type Target } from '@hawser/core';
 import { connect, defaultDialer, planFor, rule } from './connection.js';
 import { contextFor } from './context.js';
 import type { TlsInfo } from './info.js';
-import { CALL_OPTIONS, checkOptionNames, TLS_OPTIONS, type TlsDialerOptions } from './options.js';
+import { CALL_OPTIONS, TLS_OPTIONS, type TlsDialerOptions } from './options.js';
 import { settingsOf } from './settings.js';
 
 export interface InspectOptions extends TlsDialerOptions, CallOptions {}

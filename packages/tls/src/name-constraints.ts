@@ -1,21 +1,26 @@
 import { printable } from '@hawser/core';
 import type { X509 } from './certificate.js';
 import { finding, type Problem } from './findings.js';
-import { foldName } from './hostname.js';
+import { foldName, isFor } from './hostname.js';
 import { addressOf, type GeneralName } from './names.js';
 
 const HOST_LIKE = /^(?:\*\.)?[\w-]+(?:\.[\w-]+)+\.?$/;
 
 /** Every name that constraints apply to (RFC 5280 §4.2.1.10). */
-export function constrainedNames({ fields: { subject }, extensions }: X509, isLeaf: boolean): GeneralName[] {
+export function constrainedNames(
+  certificate: X509,
+  isLeaf: boolean,
+  host: string | undefined,
+): GeneralName[] {
+  const { extensions } = certificate;
+  const { subject } = certificate.fields;
   const names = [...(extensions.altNames ?? [])];
   if (subject.key !== '') names.push({ form: 'directory', value: subject.key });
   for (const value of subject.emails) names.push({ form: 'email', value });
   // A common name that can stand in for a DNS name must not be a way round the constraints.
   const { commonName = '' } = subject;
-  if (isLeaf && extensions.altNames === undefined && HOST_LIKE.test(commonName)) {
-    names.push({ form: 'dns', value: commonName });
-  }
+  const isHost = HOST_LIKE.test(commonName) || (host !== undefined && isFor(certificate, host));
+  if (isLeaf && extensions.altNames === undefined && isHost) names.push({ form: 'dns', value: commonName });
   return names;
 }
 

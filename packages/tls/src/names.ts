@@ -53,6 +53,7 @@ export function readName(name: Element): DistinguishedName {
 }
 
 export function readGeneralName(name: Element): GeneralName {
+  if ((name.tag & 0xc0) !== 0x80) throw new Error('a name is malformed');
   const number = name.tag & 0x1f;
   if (number === 4) return { form: 'directory', value: readName(name.inner()).key };
   const form = ({ 1: 'email', 2: 'dns', 6: 'uri', 7: 'ip' } as const)[number] ?? number;

@@ -84,7 +84,8 @@ export function checkStaple(staple: Buffer | undefined, chain: readonly X509[], 
   let status: Status;
   try {
     if (staple === undefined) status = { fault: 'is missing' };
-    else if (issuer === undefined) status = { fault: "cannot be checked without the issuer's certificate" };
+    else if (issuer === undefined || !leaf.isSignedBy(issuer))
+      status = { fault: "cannot be checked without the issuer's certificate" };
     else status = readStatus(staple, leaf, issuer, at);
   } catch (error) {
     status = { fault: `is malformed (${(error as Error).message})` };

@@ -1,4 +1,4 @@
-import { type Dial, printable } from '@hawser/core';
+import type { Dial } from '@hawser/core';
 import type { TlsInfo } from './info.js';
 import type { Certificates } from './parse.js';
 import type { Contents } from './pem.js';
@@ -59,27 +59,6 @@ export const TLS_OPTIONS = [
   ...['cert', 'key', 'pfx', 'passphrase', 'servername', 'alpn', 'minVersion', 'maxVersion'],
   ...['pins', 'ocsp', 'aia', 'resume', 'verify'],
 ];
-
-const NODE_NAMES = new Map([
-  ['rejectUnauthorized', 'verify'],
-  ['checkServerIdentity', 'verify'],
-  ['ALPNProtocols', 'alpn'],
-  ['requestOCSP', 'ocsp'],
-]);
-
-/** A misspelled option must not leave a connection less protected than its author believes. */
-export function checkOptionNames(options: unknown, known: readonly string[], owner: string): void {
-  if (typeof options !== 'object' || options === null || Array.isArray(options)) {
-    throw new TypeError(`The options of ${owner} must be an object.`);
-  }
-  const unknown = Object.keys(options).find((name) => !known.includes(name));
-  if (unknown === undefined) return;
-  const meant = known.find(
-    (name) => name === NODE_NAMES.get(unknown) || name.toLowerCase() === unknown.toLowerCase(),
-  );
-  const remedy = meant === undefined ? `It takes ${known.join(', ')}.` : `Use ${meant}.`;
-  throw new TypeError(`${owner} has no option "${printable(unknown)}". ${remedy}`);
-}
 
 /** Reads an `at` option. */
 export function timeOf(at: unknown = Date.now()): number {

@@ -20,11 +20,12 @@ export function contentsOf(given: unknown, name: string): Contents[] {
 }
 
 /** RFC 5652 §5.1. */
-function unpack(bundle: Element): Element[] {
+function* unpack(bundle: Element): Generator<Element> {
   const outer = bundle.open();
   if (outer.take().oid() !== SIGNED_DATA) throw new Error('it is PKCS#7 of another kind');
-  const certificates = [...outer.take(wrapped(0)).inner()].find(({ tag }) => tag === wrapped(0));
-  return [...(certificates ?? [])].filter(({ tag }) => tag === SEQUENCE);
+  for (const field of outer.take(wrapped(0)).inner()) {
+    for (const choice of field.tag === wrapped(0) ? field : []) if (choice.tag === SEQUENCE) yield choice;
+  }
 }
 
 /** OpenSSL's TRUSTED CERTIFICATE is followed by the purposes for which it is trusted, and distrusted. */
@@ -37,24 +38,22 @@ function trustedForServers(settings: Element): boolean {
   return (trusted === undefined || covers(trusted)) && (rejected === undefined || !covers(rejected));
 }
 
-function certificatesOf({ label, der }: Block, asAnchors: boolean): X509[] {
-  const elements: Element[] = [];
-  for (let at = 0; der[at] === SEQUENCE; at += (elements.at(-1) as Element).bytes.length) {
-    elements.push(new Element(der, at));
-  }
-  if (elements.length === 0) throw new Error('it is not DER');
-  if (label === 'TRUSTED CERTIFICATE') {
-    const [settings] = elements.splice(1);
-    if (asAnchors && settings !== undefined && !trustedForServers(settings)) return [];
-  }
-  return elements
-    .flatMap((element) => (element.inner().tag === SEQUENCE ? element : unpack(element)))
-    .map(({ bytes }) => {
+function* certificatesOf({ label, der }: Block, asAnchors: boolean): Generator<X509> {
+  if (der[0] !== SEQUENCE) throw new Error('it is not DER');
+  for (let at = 0; der[at] === SEQUENCE; ) {
+    const element = new Element(der, at);
+    at += element.bytes.length;
+    if (label === 'TRUSTED CERTIFICATE') {
+      if (asAnchors && at < der.length && !trustedForServers(new Element(der, at))) return;
+      at = der.length;
+    }
+    for (const { bytes } of element.content[0] === SEQUENCE ? [element] : unpack(element)) {
       const certificate = X509.from(bytes);
       // Reading the fields throws now if they are malformed, and not in the middle of a verification.
       void certificate.fields;
-      return certificate;
-    });
+      yield certificate;
+    }
+  }
 }
 
 /** Every certificate in `contents`. What is damaged is reported to `damaged`, which may throw. */
@@ -66,7 +65,7 @@ export function scanCertificates(
   return readBlocks(contents, damaged).flatMap((block, index) => {
     if (block.label !== undefined && !LABELS.test(block.label)) return [];
     try {
-      return certificatesOf(block, asAnchors);
+      return [...certificatesOf(block, asAnchors)];
     } catch (error) {
       const what = block.label === undefined ? 'its DER' : `PEM block ${index + 1}`;
       damaged(`${what} is not a certificate (${(error as Error).message})`);

@@ -8,6 +8,8 @@ export interface Rules {
   /** Milliseconds since 1970. */
   readonly at: number;
   readonly purpose: 'server' | 'client' | 'any';
+  /** What the leaf is wanted for. */
+  readonly host?: string;
 }
 
 /** What is left of the work that one verification may do. */
@@ -34,20 +36,21 @@ function* checkDates(certificate: X509, at: number): Generator<Problem> {
 }
 
 /** Describes a short key or a broken hash. A root is trusted for what it is, whatever it signed itself with. */
-export function weaknessOf(certificate: X509, isRoot: boolean): string | undefined {
+function weaknessOf(certificate: X509, isRoot: boolean): string | undefined {
   const hash = isRoot ? undefined : brokenHash(certificate.fields.signed);
   return certificate.fields.weakKey ?? (hash && `a signature made with ${hash}`);
 }
 
 function* checkContents(certificate: X509, isRoot: boolean): Generator<Problem> {
   const { title, extensions } = certificate;
+  const malformed = certificate.fields.malformed ?? extensions.malformed;
   const weakness = weaknessOf(certificate, isRoot);
   if (weakness !== undefined) {
     const message = `${title} has ${weakness}, which is too weak. Have it reissued with SHA-256 and a 2048-bit RSA or P-256 key.`;
     yield finding('weak-key', certificate, message);
   }
-  if (extensions.malformed !== undefined) {
-    yield finding('other', certificate, `${title} has ${extensions.malformed}. Have it reissued.`);
+  if (malformed !== undefined) {
+    yield finding('other', certificate, `${title} has ${malformed}. Have it reissued.`);
   }
   if (extensions.unsupported !== undefined) {
     const message = `${title} depends on ${extensions.unsupported}, which cannot be checked here. Have it reissued without that.`;
@@ -97,12 +100,17 @@ function* checkAuthority(issuer: X509, below: readonly X509[], isRoot: boolean):
 }
 
 /** §6.1.3 (b) and (c). */
-function* checkSubtrees(issuer: X509, below: readonly X509[], budget: Budget): Generator<Problem> {
+function* checkSubtrees(
+  issuer: X509,
+  below: readonly X509[],
+  { host }: Rules,
+  budget: Budget,
+): Generator<Problem> {
   const { permitted = [], excluded = [] } = issuer.extensions;
   if (permitted.length + excluded.length === 0) return;
   for (const [index, certificate] of below.entries()) {
     if (index > 0 && certificate.selfIssued) continue;
-    const names = constrainedNames(certificate, index === 0);
+    const names = constrainedNames(certificate, index === 0, host);
     budget.nameComparisons -= names.length * (permitted.length + excluded.length);
     if (budget.nameComparisons < 0) {
       const message = `${certificate.title} has too many names to check against the constraints of ${issuer.title}. Have it reissued with fewer.`;
@@ -130,6 +138,6 @@ export function* checkPath(
     if (index === 0) continue;
     const below = path.slice(0, index);
     yield* checkAuthority(certificate, below, isRoot && certificate.selfIssued);
-    yield* checkSubtrees(certificate, below, budget);
+    yield* checkSubtrees(certificate, below, rules, budget);
   }
 }

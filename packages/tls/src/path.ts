@@ -1,3 +1,4 @@
+import type { Anchors } from './anchors.js';
 import { includes, type X509 } from './certificate.js';
 import { type Crl, checkRevocation } from './crl.js';
 import { finding, type Problem } from './findings.js';
@@ -9,7 +10,7 @@ const MAX_ISSUERS = 128;
 const MAX_NAME_COMPARISONS = 250_000;
 
 export interface Search extends Rules {
-  readonly anchors: Pool;
+  readonly anchors: Anchors;
   /** Where to look for intermediates, in order of preference. */
   readonly pools: readonly Pool[];
   readonly crls?: readonly Crl[];
@@ -102,7 +103,8 @@ export function findPath(leaf: X509, search: Search): Path {
       const loops = anchors.has(issuer)
         ? includes(chain, issuer)
         : chain.some((each) => each.isTwinOf(issuer));
-      if (loops) continue;
+      // An anchor is not spoilt by the end of a root that once certified it.
+      if (loops || (trusted && !issuer.isCurrent(at))) continue;
       // One that did not sign it is followed only to report that, if nothing shows it to be a namesake.
       if (!top.isSignedBy(issuer) && (trusted || keyIdsDiffer(top, issuer) || isSelfSigned(top))) continue;
       ends = false;

@@ -1,13 +1,17 @@
+import type { X509Certificate } from 'node:crypto';
 import type { DetailedPeerCertificate, TLSSocket } from 'node:tls';
 import { X509 } from './certificate.js';
-import { Recent } from './recent.js';
+import { readFlight } from './flight.js';
+import { isNode, tap } from './internals.js';
+
+// OpenSSL refuses a certificate list above 100 kB.
+const MAX_RECORDED = 256 * 1024;
+const SECRET = 'SERVER_HANDSHAKE_TRAFFIC_SECRET ';
 
 /** What a server showed in a full handshake, and what OpenSSL made of it. */
 export interface Peer {
-  /** The leaf, then certificates that may be its issuers. */
-  readonly presented: readonly X509[];
-  /** Exactly what was sent. It may cost more than `presented`. */
-  sent(): readonly X509[];
+  /** In the server's order. The first is the one whose key the handshake proved it to hold. */
+  readonly sent: readonly X509[];
   /** OpenSSL's code, if it refused the chain. */
   readonly refusal: string | undefined;
   readonly staple: Buffer | undefined;
@@ -15,71 +19,74 @@ export interface Peer {
   readonly fetched: readonly X509[];
 }
 
-export type Shown = Pick<Peer, 'presented' | 'sent'>;
+function chainOf(leaf: X509Certificate | DetailedPeerCertificate | undefined): X509[] {
+  const seen = new Set<NonNullable<typeof leaf>>();
+  for (let next = leaf; next?.raw !== undefined && !seen.has(next); next = next.issuerCertificate)
+    seen.add(next);
+  return [...seen].map(({ raw }) => X509.from(raw));
+}
 
-// getPeerCertificate gives a chain that Node has rebuilt. Only getPeerX509Certificate gives it as sent,
-// and that leaks each intermediate (about 5 kB) for good. So its answers are remembered, and only so many
-// are taken unasked.
-const remembered = new Recent<Shown>(1024);
-let unaskedLeft = 2048;
-
-function takeSent(socket: TLSSocket, rebuilt: DetailedPeerCertificate): X509[] | undefined {
-  const leaf = socket.getPeerX509Certificate();
-  if (leaf === undefined) return undefined;
-  // The call empties the connection's list of certificates, which the socket's owner may want too.
+function askNode(socket: TLSSocket): X509[] {
+  const rebuilt = socket.getPeerCertificate(true);
+  const leaf = socket.getPeerX509Certificate?.();
+  // That call empties the connection's list of certificates, which the socket's owner may want too.
   const { issuerCertificate: _, ...alone } = rebuilt;
   Object.assign(socket, {
     getPeerX509Certificate: () => leaf,
     getPeerCertificate: (detailed?: boolean) => (detailed ? rebuilt : alone),
   });
-  const sent = [];
-  for (let next: typeof leaf | undefined = leaf; next !== undefined; next = next.issuerCertificate) {
-    sent.push(X509.from(next.raw));
-  }
-  return sent;
-}
-
-function listOf(rebuilt: DetailedPeerCertificate): DetailedPeerCertificate[] {
-  const seen = new Set<DetailedPeerCertificate>();
-  for (let next = rebuilt; next?.raw !== undefined && !seen.has(next); next = next.issuerCertificate)
-    seen.add(next);
-  return [...seen];
-}
-
-function whenAsked(reference: WeakRef<TLSSocket>, presented: readonly X509[]): Shown['sent'] {
-  let sent: readonly X509[] | undefined;
-  return () => {
-    const socket = reference.deref();
-    if (socket?.destroyed === false) sent ??= takeSent(socket, socket.getPeerCertificate(true));
-    // Once the socket has closed, all that is left is the rebuilt chain, to which Node added the root.
-    sent ??= presented.filter((each, index) => index === 0 || !each.selfIssued);
-    return sent;
-  };
-}
-
-function always(sent: readonly X509[]): Shown['sent'] {
-  return () => sent;
-}
-
-/** For certificates that are known exactly. */
-export function shownAs(sent: readonly X509[]): Shown {
-  return { presented: sent, sent: always(sent) };
+  const sent = chainOf(leaf);
+  // Other runtimes give at most the leaf there.
+  return sent.length > 1 || isNode() ? sent : chainOf(rebuilt);
 }
 
 /**
- * Reads the certificates from a socket. `occasion` names the server and the size of its handshake: with
- * the rebuilt chain, that tells whether it sent what it sent before.
+ * Finds out which certificates a server sends. `getPeerCertificate` gives a chain that Node has rebuilt,
+ * and `getPeerX509Certificate` leaks each intermediate (about 5 kB) for good. So they are read from the
+ * handshake's own bytes, and that call is the last resort.
  */
-export function shownOn(socket: TLSSocket, rebuilt: DetailedPeerCertificate, occasion: string): Shown {
-  const list = listOf(rebuilt);
-  const key = `${occasion} ${list.map(({ fingerprint256 }) => fingerprint256).join()}`;
-  const before = remembered.get(key);
-  if (before !== undefined) return before;
-  const sent = unaskedLeft > 0 ? takeSent(socket, rebuilt) : undefined;
-  if (sent !== undefined) {
-    unaskedLeft -= sent.length - 1;
-    return remembered.set(key, shownAs(sent));
+export class Witness {
+  readonly #socket: TLSSocket;
+  readonly #untap: (() => void) | undefined;
+  #chunks: Buffer[] = [];
+  #size = 0;
+  #stopped = false;
+  #secret: Buffer | undefined;
+
+  constructor(socket: TLSSocket) {
+    this.#socket = socket;
+    this.#untap = tap(socket, (bytes) => {
+      if (this.#size < MAX_RECORDED) this.#chunks.push(bytes);
+      this.#size += bytes.length;
+    });
+    if (this.#untap === undefined) return;
+    socket.on('keylog', this.#noteKey);
+    // Node rebuilds a chain in every handshake, at a tenth of its cost. Only the leaf is of use here.
+    const describe = socket.getPeerCertificate.bind(socket);
+    Object.assign(socket, { getPeerCertificate: (detailed = false) => describe(detailed && this.#stopped) });
   }
-  const presented = list.map(({ raw }) => X509.from(raw));
-  return { presented, sent: whenAsked(new WeakRef(socket), presented) };
+
+  /** `leaf` is the certificate that OpenSSL has. Only a list that starts with it is believed. */
+  sent(leaf: Buffer, suite: string): X509[] {
+    const own = X509.from(leaf);
+    const believed = (list: X509[] | undefined) => (list?.[0]?.sha256 === own.sha256 ? list : undefined);
+    const bytes = Buffer.concat(this.#chunks);
+    const recorded = believed(readFlight(bytes, suite, this.#secret));
+    this.stop();
+    return recorded ?? believed(askNode(this.#socket)) ?? [own];
+  }
+
+  stop(): void {
+    if (this.#stopped) return;
+    this.#stopped = true;
+    this.#untap?.();
+    this.#socket.off('keylog', this.#noteKey);
+    this.#chunks = [];
+    this.#secret = undefined;
+  }
+
+  readonly #noteKey = (line: Buffer): void => {
+    const text = line.toString('latin1').trimEnd();
+    if (text.startsWith(SECRET)) this.#secret = Buffer.from(text.slice(text.lastIndexOf(' ') + 1), 'hex');
+  };
 }

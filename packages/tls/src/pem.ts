@@ -43,8 +43,13 @@ export function readBlocks(contents: Contents, damaged: (fault: string) => void)
   }
   const text = typeof contents === 'string' ? contents.replace(/\r\n?/g, '\n') : decodeTextFile(contents);
   const blocks: Block[] = [];
-  const report = (at: number, fault: string): void =>
-    damaged(`the PEM block at line ${text.slice(0, at).split('\n').length} ${fault}`);
+  let line = 1;
+  let counted = 0;
+  const report = (at: number, fault: string): void => {
+    line += text.slice(counted, at).split('\n').length - 1;
+    counted = at;
+    damaged(`the PEM block at line ${line} ${fault}`);
+  };
   let open: RegExpExecArray | undefined;
   for (const boundary of text.matchAll(BOUNDARY)) {
     const [, edge, label] = boundary;

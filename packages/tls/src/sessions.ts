@@ -1,5 +1,6 @@
 import type { Peer } from './peer.js';
 import { Recent } from './recent.js';
+import type { Verdict } from './verdict.js';
 
 const MAX_SESSIONS = 256;
 
@@ -20,9 +21,9 @@ export class Sessions {
     return session !== undefined && Date.now() < session.until ? session : undefined;
   }
 
-  set(endpoint: string, ticket: Buffer, peer: Peer): void {
+  set(endpoint: string, ticket: Buffer, { peer, chain }: Verdict): void {
     const now = Date.now();
-    const ends = peer.presented.map(({ fields }) => fields.to).filter((end) => end > now);
+    const ends = chain.map(({ fields }) => fields.to).filter((end) => end > now);
     this.#latest.set(endpoint, { ticket, peer, until: Math.min(...ends) });
   }
 

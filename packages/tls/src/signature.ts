@@ -68,6 +68,8 @@ export function readSigned(fields: Cursor): Signed {
 export function isSignedBy({ body, scheme, signature }: Signed, key: KeyObject | undefined): boolean {
   if (scheme === undefined || signature.content[0] !== 0) return false;
   if (!key?.asymmetricKeyType?.startsWith(scheme.keyType)) return false;
+  // A huge RSA exponent serves only to make each check take tens of milliseconds.
+  if (scheme.keyType === 'rsa' && (key.asymmetricKeyDetails?.publicExponent ?? 0n) >> 64n) return false;
   const { verify, constants } = nodeCrypto();
   const { hash, saltLength } = scheme;
   const padding = saltLength === undefined ? undefined : constants.RSA_PKCS1_PSS_PADDING;

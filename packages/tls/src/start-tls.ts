@@ -1,10 +1,10 @@
 import type { Socket } from 'node:net';
 import type { TLSSocket } from 'node:tls';
-import { type CallOptions, canonicalHost, limitsOf } from '@hawser/core';
+import { type CallOptions, canonicalHost, checkOptionNames, limitsOf } from '@hawser/core';
 import { admit, planFor } from './connection.js';
 import { contextFor } from './context.js';
 import { handshake } from './handshake.js';
-import { CALL_OPTIONS, checkOptionNames, TLS_OPTIONS, type TlsOptions } from './options.js';
+import { CALL_OPTIONS, TLS_OPTIONS, type TlsOptions } from './options.js';
 import { settingsOf } from './settings.js';
 
 export interface StartTlsOptions extends TlsOptions, CallOptions {
@@ -26,9 +26,7 @@ export async function startTls(socket: Socket, options: StartTlsOptions): Promis
       );
     }
     const plan = planFor({ host: canonicalHost(options.host) }, settings, contextFor(settings), limits);
-    // One host may have several services, each with its own certificates.
-    const endpoint = `${plan.endpoint} ${socket.remoteAddress} ${socket.remotePort}`;
-    return await admit(await handshake(socket, { ...plan, endpoint }), plan);
+    return await admit(await handshake(socket, plan), plan);
   } catch (error) {
     socket.destroy();
     throw error;

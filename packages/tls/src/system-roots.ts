@@ -1,10 +1,12 @@
 import { delimiter, join } from 'node:path';
 import { nodeFs, nodeTls } from './builtins.js';
-import { distinct, type X509 } from './certificate.js';
+import type { X509 } from './certificate.js';
 import { scanCertificates } from './parse.js';
+import type { Contents } from './pem.js';
 import { Recent } from './recent.js';
 
 const MAX_FILE_SIZE = 16 * 1024 * 1024;
+const PLAIN_PEM = /-----BEGIN CERTIFICATE-----([A-Za-z0-9+/=\n]+)-----END CERTIFICATE-----/g;
 
 // Where Debian, Red Hat, SUSE, Alpine, macOS and the BSDs keep their bundles.
 const SYSTEM_BUNDLES = [
@@ -17,7 +19,7 @@ const SYSTEM_BUNDLES = [
 ];
 
 /** Reads each file once, however many links lead to it. What cannot be read adds no trust, as in OpenSSL. */
-function readFiles(paths: readonly string[]): X509[] {
+function readFiles(paths: readonly string[]): Buffer[] {
   const seen = new Set<string>();
   return paths.flatMap((path) => {
     try {
@@ -25,7 +27,7 @@ function readFiles(paths: readonly string[]): X509[] {
       const identity = `${stats.dev}:${stats.ino || path}`;
       if (!stats.isFile() || stats.size > MAX_FILE_SIZE || seen.has(identity)) return [];
       seen.add(identity);
-      return scanCertificates(nodeFs().readFileSync(path), true);
+      return [nodeFs().readFileSync(path)];
     } catch {
       return [];
     }
@@ -40,7 +42,7 @@ function filesIn(directory: string): string[] {
 
 /** The certificates in a directory, whatever its files are called. Throws if it cannot be listed. */
 export function readDirectory(directory: string): X509[] {
-  return readFiles(filesIn(directory));
+  return readFiles(filesIn(directory)).flatMap((contents) => scanCertificates(contents, true));
 }
 
 /** The variables that name more roots. Their values tell one default trust from another. */
@@ -49,19 +51,42 @@ export function rootVariables(): [file: string, directories: string, extra: stri
   return [SSL_CERT_FILE, SSL_CERT_DIR, NODE_EXTRA_CA_CERTS];
 }
 
-function nodeRoots(): readonly string[] {
-  const tls = nodeTls();
-  const { getCACertificates } = tls as { getCACertificates?: (store: string) => string[] };
-  if (getCACertificates === undefined) return tls.rootCertificates;
-  // Only Node can read the stores of Windows and macOS. Elsewhere it would read the same files again.
-  const hasOwnStore = process.platform === 'win32' || process.platform === 'darwin';
-  return [...getCACertificates('default'), ...(hasOwnStore ? getCACertificates('system') : [])];
+function nodeStore(name: 'default' | 'system'): readonly string[] {
+  const tls = nodeTls() as {
+    getCACertificates?(store: string): string[];
+    rootCertificates: readonly string[];
+  };
+  return tls.getCACertificates?.(name) ?? (name === 'default' ? tls.rootCertificates : []);
 }
 
-const loaded = new Recent<X509[]>(2);
+/** As DER. */
+export interface DefaultRoots {
+  /** Those that a TLS context has unless it is told otherwise. */
+  readonly builtIn: readonly Buffer[];
+  readonly others: readonly Buffer[];
+}
+
+/** Most roots come three times over: from Node, in the system's bundle, and in a directory. Each is kept once. */
+function unseen(sources: readonly Contents[], seen: Set<string>): Buffer[] {
+  return sources.flatMap((contents) => {
+    const text = typeof contents === 'string' ? contents : Buffer.from(contents).toString('latin1');
+    // Anything but plain PEM certificates, such as DER, UTF-16 or PKCS#7, is left to the full reader.
+    const bodies = [...text.matchAll(PLAIN_PEM)].map(([, body = '']) => body.replaceAll('\n', ''));
+    if (bodies.length === 0 || bodies.length !== text.split('-----BEGIN ').length - 1) {
+      return scanCertificates(contents, true).map(({ der }) => der);
+    }
+    return bodies.flatMap((body) => {
+      if (seen.has(body)) return [];
+      seen.add(body);
+      return [Buffer.from(body, 'base64')];
+    });
+  });
+}
+
+const loaded = new Recent<DefaultRoots>(2);
 
 /** Node's roots, the system's, and those that the environment names. */
-export function defaultRoots(variables: ReturnType<typeof rootVariables>): X509[] {
+export function defaultRoots(variables: ReturnType<typeof rootVariables>): DefaultRoots {
   return loaded.obtain(variables.join('\0'), () => {
     const [file, directories, extra] = variables;
     const listed = directories.split(delimiter).flatMap((directory) => {
@@ -71,10 +96,13 @@ export function defaultRoots(variables: ReturnType<typeof rootVariables>): X509[
         return [];
       }
     });
-    const system = SYSTEM_BUNDLES.find((path) => nodeFs().existsSync(path)) ?? '';
-    return distinct([
-      ...scanCertificates(nodeRoots().join('\n'), true),
-      ...readFiles([system, file, extra, ...listed]),
-    ]);
+    const bundle = SYSTEM_BUNDLES.find((path) => nodeFs().existsSync(path)) ?? '';
+    // Only Node can read the stores of Windows and macOS. Elsewhere it would read the same files again.
+    const system = process.platform === 'win32' || process.platform === 'darwin' ? nodeStore('system') : [];
+    const seen = new Set<string>();
+    return {
+      builtIn: unseen(nodeStore('default'), seen),
+      others: unseen([...system, ...readFiles([bundle, file, extra, ...listed])], seen),
+    };
   });
 }

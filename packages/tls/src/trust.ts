@@ -1,5 +1,6 @@
 import { delimiter, resolve } from 'node:path';
 import { printable } from '@hawser/core';
+import { Anchors } from './anchors.js';
 import { nodeFs } from './builtins.js';
 import type { X509 } from './certificate.js';
 import { badInput } from './errors.js';
@@ -7,13 +8,16 @@ import type { TrustOptions } from './options.js';
 import { contentsOf, readCertificates } from './parse.js';
 import { Pool } from './pool.js';
 import { keyOf, Recent } from './recent.js';
-import { defaultRoots, readDirectory, rootVariables } from './system-roots.js';
+import { type DefaultRoots, defaultRoots, readDirectory, rootVariables } from './system-roots.js';
 
 /** Whom to trust. Equal options give the same one. */
 export interface Trust {
   readonly key: string;
-  /** The default roots are read when this is first asked for. */
-  readonly anchors: Pool;
+  /** From `ca`, `extraCa` and `capath`. */
+  readonly own: readonly X509[];
+  /** Undefined with `ca`. They are read when this or `anchors` is first asked for. */
+  readonly defaults: DefaultRoots | undefined;
+  readonly anchors: Anchors;
   /** Known, and not trusted. */
   readonly intermediates: Pool;
 }
@@ -75,12 +79,18 @@ export function trustOf({ ca, extraCa = [], capath = [], intermediates = [] }: T
         'ca is empty, so no server could be trusted. Give a certificate, or leave ca out to use the default roots.',
       );
     }
-    let anchors: Pool | undefined;
+    let defaults: DefaultRoots | undefined;
+    let anchors: Anchors | undefined;
     return {
       key,
       intermediates: new Pool(readCertificates(intermediates, 'intermediates', 'ERR_TLS_BAD_CERTIFICATE')),
+      own,
+      get defaults() {
+        defaults ??= variables && defaultRoots(variables);
+        return defaults;
+      },
       get anchors() {
-        anchors ??= new Pool(variables === undefined ? own : [...own, ...defaultRoots(variables)]);
+        anchors ??= new Anchors(own, this.defaults && [...this.defaults.builtIn, ...this.defaults.others]);
         return anchors;
       },
     };

@@ -1,11 +1,11 @@
+import { nodeCrypto } from './builtins.js';
 import type { X509 } from './certificate.js';
 import { CertificateError } from './errors.js';
 import { finding, type Problem, type ProblemCode, type Warning } from './findings.js';
 import { checkHost } from './hostname.js';
-import { type Agreed, LazyInfo, type TlsInfo } from './info.js';
+import { type Agreed, createInfo, type TlsInfo } from './info.js';
 import { checkStaple } from './ocsp.js';
 import { findPath, type Path } from './path.js';
-import { weaknessOf } from './path-checks.js';
 import type { Peer } from './peer.js';
 import { checkPins } from './pins.js';
 import { Pool } from './pool.js';
@@ -41,86 +41,60 @@ function nodeCodeFor(refusal: string | undefined, first: Problem): string {
   return loneLeaf ? errorCodeOf(first) : refusal;
 }
 
-/** All that is known about a server's certificates. It does no more work than the verdict needs. */
+/** Whether each certificate is signed by the next, be it with an algorithm that only OpenSSL knows. */
+function isLinked(chain: readonly X509[]): boolean {
+  return chain.slice(1).every((issuer, index) => {
+    const certificate = chain[index] as X509;
+    if (certificate.fields.signed.scheme !== undefined) return certificate.isSignedBy(issuer);
+    return issuer.key !== undefined && new (nodeCrypto().X509Certificate)(certificate.der).verify(issuer.key);
+  });
+}
+
+/**
+ * Both OpenSSL and our own path must be good. OpenSSL does not see our CRLs, allows weaker keys, does not
+ * look at the dates again in a resumed session, and trusts the CAs in a PKCS#12 file. Nor does it tell which
+ * path it took, and callers rely on the one that they are shown.
+ */
+function checkChain({ chain, problems }: Path, refusal: string | undefined): Problem[] {
+  if (refusal === undefined) {
+    // What we cannot check, OpenSSL has checked, unless this path is a forgery that was sent beside its own.
+    return problems.length > 0 && isLinked(chain)
+      ? problems.filter(({ code }) => code !== 'unsupported')
+      : problems;
+  }
+  if (problems.length > 0) return problems;
+  const leaf = chain[0] as X509;
+  const message = `OpenSSL refuses the chain of ${leaf.title} with ${refusal}. "openssl verify" on its certificates tells more.`;
+  return [finding('other', leaf, message)];
+}
+
+/** All that is known about a server's certificates. */
 export class Verdict {
+  readonly peer: Peer;
+  readonly path: Path;
   readonly problems: Problem[];
   /** The code of the error, if the connection must be refused. */
   readonly code: string | undefined;
-  readonly peer: Peer;
-  readonly #settings: Settings;
-  readonly #host: string;
-  readonly #at = Date.now();
-  #path: Path | undefined;
-  #warnings: Warning[] | undefined;
+  readonly warnings: Warning[];
 
-  constructor(peer: Peer, settings: Settings, host: string) {
+  constructor(peer: Peer, { trust, crls, pins, ocsp, verify }: Settings, host: string) {
+    const leaf = peer.sent[0] as X509;
+    const at = Date.now();
+    const pools = [new Pool(peer.sent), trust.intermediates, new Pool(peer.fetched)];
     this.peer = peer;
-    this.#settings = settings;
-    this.#host = host;
-    const leaf = peer.presented[0] as X509;
-    const general = [...this.#checkChain(leaf), ...checkHost(leaf, host)];
-    const pins = checkPins(leaf, settings.pins);
-    const staple = settings.ocsp ? checkStaple(peer.staple, this.path.chain, this.#at) : [];
-    this.problems = [...general, ...pins, ...staple];
-    if (general[0] !== undefined && settings.verify !== false) {
-      this.code = nodeCodeFor(peer.refusal, general[0]);
-    } else if (pins.length > 0) this.code = 'ERR_TLS_PIN_MISMATCH';
+    this.path = findPath(leaf, { anchors: trust.anchors, pools, crls, at, purpose: 'server', host });
+    this.warnings = findWarnings(peer.sent, this.path, trust.anchors, host);
+    const general = [...checkChain(this.path, peer.refusal), ...checkHost(leaf, host)];
+    const pin = checkPins(leaf, pins);
+    const staple = ocsp ? checkStaple(peer.staple, this.path.chain, at) : [];
+    this.problems = [...general, ...pin, ...staple];
+    if (general[0] !== undefined && verify !== false) this.code = nodeCodeFor(peer.refusal, general[0]);
+    else if (pin.length > 0) this.code = 'ERR_TLS_PIN_MISMATCH';
     else if (staple.length > 0) this.code = 'ERR_TLS_CERT_STATUS';
-  }
-
-  #checkChain(leaf: X509): Problem[] {
-    const { refusal, presented, fetched } = this.peer;
-    if (refusal !== undefined) {
-      // OpenSSL's verdict is the gate: where we find nothing wrong, its refusal is the problem.
-      const message = `OpenSSL refuses the chain of ${leaf.title} with ${refusal}. "openssl verify" on its certificates tells more.`;
-      return this.path.problems.length > 0 ? this.path.problems : [finding('other', leaf, message)];
-    }
-    // OpenSSL does not see our CRLs, allows weaker keys, does not look at the dates again in a resumed
-    // session, and trusts the CAs in a PKCS#12 file, which we were not asked to trust.
-    const { crls, identity } = this.#settings;
-    const suspect = (each: X509): boolean =>
-      !each.isCurrent(this.#at) || weaknessOf(each, each.selfIssued) !== undefined;
-    if (crls === undefined && !identity?.isPfx && !presented.some(suspect) && !fetched.some(suspect))
-      return [];
-    const { chain, problems } = this.path;
-    // What we cannot check, OpenSSL has checked, unless it may have followed another path to another root.
-    const samePath =
-      !identity?.isPfx || chain.slice(1).every((issuer, index) => chain[index]?.isSignedBy(issuer));
-    return samePath ? problems.filter(({ code }) => code !== 'unsupported') : problems;
-  }
-
-  #search(certificates: readonly X509[]): Path {
-    const { trust, crls } = this.#settings;
-    const pools = [new Pool(certificates), trust.intermediates, new Pool(this.peer.fetched)];
-    return findPath(certificates[0] as X509, {
-      anchors: trust.anchors,
-      pools,
-      crls,
-      at: this.#at,
-      purpose: 'server',
-    });
-  }
-
-  get path(): Path {
-    if (this.#path !== undefined) return this.#path;
-    const { presented } = this.peer;
-    const path = this.#search(presented);
-    const sent = path.problems.length === 0 ? presented : this.peer.sent();
-    this.#path = sent === presented ? path : this.#search(sent);
-    return this.#path;
   }
 
   get chain(): readonly X509[] {
     return this.path.chain;
-  }
-
-  get sent(): readonly X509[] {
-    return [...this.peer.sent()];
-  }
-
-  get warnings(): Warning[] {
-    this.#warnings ??= findWarnings(this.sent, this.path, this.#settings.trust.anchors, this.#host);
-    return this.#warnings;
   }
 }
 
@@ -130,14 +104,10 @@ export interface Outcome {
 }
 
 /** With `problems`, those stand in for the verdict's. */
-export function infoOf({ agreed, verdict }: Outcome, problems?: Problem[]): TlsInfo {
-  if (problems === undefined) return new LazyInfo(agreed, verdict);
-  return new LazyInfo(agreed, {
-    sent: verdict.sent,
-    chain: verdict.chain,
-    warnings: verdict.warnings,
-    problems,
-  });
+export function infoOf({ agreed, verdict }: Outcome, problems = verdict.problems): TlsInfo {
+  // Copies, because a later session is judged by the verdict's own.
+  const { peer, chain, warnings } = verdict;
+  return createInfo(agreed, { sent: [...peer.sent], chain: [...chain], problems, warnings });
 }
 
 export function refusalOf(subject: string, tls: TlsInfo, code: string, cause?: unknown): CertificateError {

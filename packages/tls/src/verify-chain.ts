@@ -1,10 +1,10 @@
-import { type CallOptions, limitsOf, throwIfEnded } from '@hawser/core';
+import { type CallOptions, checkOptionNames, limitsOf, throwIfEnded } from '@hawser/core';
 import type { Certificate } from './certificate.js';
 import { readCrls } from './crl.js';
 import { badInput } from './errors.js';
 import type { Problem, Warning } from './findings.js';
 import { checkHost, referenceName } from './hostname.js';
-import { CALL_OPTIONS, checkOptionNames, TRUST_OPTIONS, type TrustOptions, timeOf } from './options.js';
+import { CALL_OPTIONS, TRUST_OPTIONS, type TrustOptions, timeOf } from './options.js';
 import { type Certificates, readCertificates } from './parse.js';
 import { findPath } from './path.js';
 import { Pool } from './pool.js';
@@ -54,6 +54,7 @@ export async function verifyChain(
     crls,
     at: timeOf(options.at),
     purpose,
+    host,
   });
   const problems = [...path.problems, ...(host === undefined ? [] : checkHost(leaf, host))];
   return {

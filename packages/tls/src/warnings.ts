@@ -1,14 +1,14 @@
+import type { Anchors } from './anchors.js';
 import { includes, type X509 } from './certificate.js';
 import { finding, type Warning } from './findings.js';
 import { isFor } from './hostname.js';
 import type { Path } from './path.js';
-import type { Pool } from './pool.js';
 
 /** Compares what was sent with the path that was made of it. */
 export function findWarnings(
   sent: readonly X509[],
   { chain, anchored }: Path,
-  anchors: Pool,
+  anchors: Anchors,
   host: string | undefined,
 ): Warning[] {
   const warnings: Warning[] = [];
@@ -17,7 +17,7 @@ export function findWarnings(
   let highest = 0;
   let ordered = true;
   for (const certificate of sent) {
-    const { title, sha256 } = certificate;
+    const { sha256 } = certificate;
     const place = chain.findIndex((each) => each.sha256 === sha256);
     // A cross-signed twin of the root is sent on purpose, for clients that do not know the root yet.
     const isCrossSigned = anchored && place < 0 && certificate.isTwinOf(chain.at(-1) as X509);
@@ -27,12 +27,12 @@ export function findWarnings(
         finding(
           'extra-certificate',
           certificate,
-          `${title} ${fault}. Remove it from the server's certificate file.`,
+          `${certificate.title} ${fault}. Remove it from the server's certificate file.`,
         ),
       );
     } else if (place >= 0 && place < highest && ordered) {
       ordered = false;
-      const message = `${title} was sent after a certificate above it. In the server's file, follow each certificate with its issuer.`;
+      const message = `${certificate.title} was sent after a certificate above it. In the server's file, follow each certificate with its issuer.`;
       warnings.push(finding('misordered-chain', certificate, message));
     }
     seen.add(sha256);

@@ -437,8 +437,8 @@ describe('inspect', () => {
 
 describe('options', () => {
   it.each([
-    [{ rejectUnauthorized: false }, /Use verify/],
-    [{ extraCA: ca }, /Use extraCa/],
+    [{ rejectUnauthorized: false }, /no option "rejectUnauthorized".* verify/],
+    [{ extraCA: ca }, /no option "extraCA".* extraCa/],
     [{ timeout: 5 }, /no option "timeout"/],
     [{ dialer: {} }, /dialer must be/],
     [{ verify: 'false' }, /verify must be/],

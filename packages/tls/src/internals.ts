@@ -1,0 +1,85 @@
+import type { SecureContext, TLSSocket } from 'node:tls';
+
+// Every use of what Node does not document is here. Each says so if it is missing, and none can make a
+// certificate acceptable.
+
+/** A call into the HTTP parser with the wrong arguments aborts the process, so only tested versions get one. */
+const LAST_TESTED_NODE = 26;
+
+interface Handle {
+  /** The stream beneath TLS. */
+  _parent?: { isStreamBase?: boolean };
+  receive?(bytes: Buffer): void;
+  verifyError?(): { code: string } | null;
+}
+
+interface Parser {
+  [callback: number]: (() => void) | undefined;
+  initialize(type: number, resource: object): void;
+  execute(bytes: Buffer): unknown;
+  consume(stream: object): void;
+  unconsume(): void;
+  getCurrentBuffer(): Buffer;
+  close(): void;
+}
+
+interface ParserClass {
+  new (): Parser;
+  RESPONSE: number;
+  kOnExecute: number;
+}
+
+/** Bun and Deno give a version of Node too, and imitate these with other behaviour. */
+export function isNode(): boolean {
+  return !('bun' in process.versions || 'deno' in process.versions);
+}
+
+function handleOf(socket: TLSSocket): Handle | undefined {
+  return isNode() ? (socket as { ssl?: Handle }).ssl : undefined;
+}
+
+/**
+ * Gives a function that returns OpenSSL's code for the server's chain, or nothing for a good one. Node
+ * publishes that only after the handshake, by when TLS 1.2 has sent the client's certificate.
+ */
+export function earlyVerdictOf(socket: TLSSocket): (() => string | undefined) | undefined {
+  const verifyError = handleOf(socket)?.verifyError?.bind(handleOf(socket));
+  return verifyError && (() => verifyError()?.code);
+}
+
+/** Adds to the roots of a context, which Node's options can only replace. Returns whether it could. */
+export function addRoots({ context }: SecureContext, pems: readonly string[]): boolean {
+  if (!isNode() || typeof context?.addCACert !== 'function') return false;
+  for (const pem of pems) context.addCACert(pem);
+  return true;
+}
+
+/**
+ * Shows `listener` the bytes that arrive for a TLS socket, before TLS reads them, until the function that
+ * it returns is called, once. Returns nothing where that cannot be done.
+ *
+ * TLS reads its stream in native code, and a JavaScript stream between them would slow the connection for
+ * all its life. The one native reader that can step in front, hand the bytes over and leave again is the
+ * HTTP parser, which does so in node:http's server for an upgrade.
+ */
+export function tap(socket: TLSSocket, listener: (bytes: Buffer) => void): (() => void) | undefined {
+  const handle = handleOf(socket);
+  if (!handle?._parent?.isStreamBase || typeof handle.receive !== 'function') return undefined;
+  if (Number.parseInt(process.versions.node, 10) > LAST_TESTED_NODE) return undefined;
+  const { HTTPParser } = process.getBuiltinModule('node:_http_common') as { HTTPParser: ParserClass };
+  const parser = new HTTPParser();
+  parser.initialize(HTTPParser.RESPONSE, {});
+  // After an error it parses nothing more, and only reports each read.
+  parser.execute(Buffer.of(0));
+  parser[HTTPParser.kOnExecute] = () => {
+    const bytes = parser.getCurrentBuffer();
+    listener(bytes);
+    handle.receive?.(bytes);
+  };
+  parser.consume(handle._parent);
+  return () => {
+    parser.unconsume();
+    // Not now: this may be running inside the parser's own callback.
+    setImmediate(() => parser.close());
+  };
+}
