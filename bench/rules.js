@@ -11,6 +11,10 @@ const ROUNDS = 5;
 const PAGE_SIZE = 5_000_000;
 const COMMAND = fileURLToPath(new URL('../entries/check-https-rules.js', import.meta.url));
 
+// Makes the command tell its processor time, which other work on the machine changes less than the clock's.
+const TELL_CPU = `data:text/javascript,process.on('exit', () => console.error('cpu', JSON.stringify(process.cpuUsage())))`;
+
+const cpuMs = ({ user, system }) => Math.round((user + system) / 1000);
 const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
 let state = 1;
@@ -44,49 +48,49 @@ function offlineRun(folder) {
   writeFileSync(config, `[rulesets]\nrulesdir = .\n${checks.join('\n')}\n`);
   const times = Array.from({ length: ROUNDS }, () => {
     const start = performance.now();
-    const args = [COMMAND, config, '--offline', '--json'];
+    const args = ['--import', TELL_CPU, COMMAND, config, '--offline', '--json'];
     const { stdout, stderr } = spawnSync(process.execPath, args, { cwd: folder, encoding: 'utf8' });
     const count = stdout.split('\n').length - 1;
     if (count !== RULESETS / 100)
       throw new Error(`Expected ${RULESETS / 100} findings, not ${count}:\n${stderr}`);
-    return performance.now() - start;
+    return { ms: performance.now() - start, cpu: cpuMs(JSON.parse(/^cpu (.*)/m.exec(stderr)[1])) };
   });
+  const seconds = (key) => (median(times.map((each) => each[key])) / 1000).toFixed(1);
   console.log(
-    `${RULESETS} rulesets, loaded and checked offline by the command: ${(median(times) / 1000).toFixed(2)} s`,
+    `${RULESETS} rulesets, loaded and checked offline: ${seconds('ms')} s, ${seconds('cpu')} s of CPU`,
   );
 }
 
-/** Microseconds for each of 10,000 URLs, spread over all the rulesets. They are asked for 100 at a time. */
-async function timeRewrites(rules, prefix, shouldRewrite) {
-  const urls = Array.from(
-    { length: 10_000 },
-    () => `http://${prefix}site${below(rules.files.length)}.test/page`,
-  );
-  const start = performance.now();
+/** Microseconds of CPU for each of 10,000 URLs, spread over `sites` sites and asked for 100 at a time. */
+async function timeRewrites(rules, sites, prefix, shouldRewrite) {
+  const urls = Array.from({ length: 10_000 }, () => `http://${prefix}site${below(sites)}.test/page`);
+  const start = process.cpuUsage();
   for (let at = 0; at < urls.length; at += 100) {
     const results = await Promise.all(urls.slice(at, at + 100).map((url) => rules.rewrite(url)));
     if (results.some((result) => Boolean(result) !== shouldRewrite))
       throw new Error('A URL was treated wrongly.');
   }
-  return ((performance.now() - start) * 1000) / urls.length;
+  return (cpuMs(process.cpuUsage(start)) * 1000) / urls.length;
 }
 
 async function matching(files) {
   const rows = [];
   for (const count of [250, 2500, RULESETS])
-    rows.push({ rules: await loadRules(files.slice(0, count)), hits: [], misses: [] });
+    rows.push({ rules: await loadRules(files.slice(0, count)), same: [], hits: [], misses: [] });
   // The sizes take turns, so that a busy moment falls on all of them.
   for (let round = 0; round < ROUNDS; round++) {
-    for (const { rules, hits, misses } of rows) {
-      hits.push(await timeRewrites(rules, 'www.', true));
-      misses.push(await timeRewrites(rules, 'other.', false));
+    for (const { rules, same, hits, misses } of rows) {
+      same.push(await timeRewrites(rules, 250, 'www.', true));
+      hits.push(await timeRewrites(rules, rules.files.length, 'www.', true));
+      misses.push(await timeRewrites(rules, rules.files.length, 'other.', false));
     }
   }
   console.table(
-    rows.map(({ rules, hits, misses }) => ({
+    rows.map(({ rules, same, hits, misses }) => ({
       rulesets: rules.files.length,
-      'µs, rewritten': Number(median(hits).toFixed(1)),
-      'µs, no target': Number(median(misses).toFixed(1)),
+      'CPU µs, same 250 sites': Number(median(same).toFixed(1)),
+      'CPU µs, any site': Number(median(hits).toFixed(1)),
+      'CPU µs, no target': Number(median(misses).toFixed(1)),
     })),
   );
 }
@@ -115,7 +119,7 @@ async function distances() {
   for (const [pages, [a, b]] of Object.entries(pairs)) {
     for (const metric of ['markup', 'bsdiff']) {
       const both = [Buffer.from(a.join('')), Buffer.from(b.join(''))];
-      const start = performance.now();
+      const [start, cpu] = [performance.now(), process.cpuUsage()];
       const { distance, exact } = await pageDistance(...both, { metric });
       rows.push({
         pages,
@@ -123,6 +127,7 @@ async function distances() {
         distance: Number(distance.toFixed(4)),
         exact,
         ms: Math.round(performance.now() - start),
+        'CPU ms': cpuMs(process.cpuUsage(cpu)),
       });
     }
   }

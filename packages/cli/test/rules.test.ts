@@ -1,7 +1,15 @@
 import { chmodSync, existsSync, lstatSync, readdirSync, readFileSync, statSync, symlinkSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import type { Finding } from '@hawser/rulecheck';
-import { Authority, dnsServer, httpProxy, httpServer, repositoryRoot, run } from '@hawser/test-utils';
+import {
+  Authority,
+  dnsServer,
+  httpProxy,
+  httpServer,
+  repositoryRoot,
+  run,
+  selfSigned,
+} from '@hawser/test-utils';
 import { describe, expect, test } from 'vitest';
 import { answer, loopbackWeb, webOfEveryKind } from '../../rulecheck/test/loopback-web.js';
 import { briefly, folderOf, ruleset, UPGRADE } from '../../rulecheck/test/ruleset-files.js';
@@ -98,6 +106,13 @@ test('auto_disable switches off what breaks a page, through a link and keeping t
 
   const failing = await dnsServer(() => ({ rcode: 'SERVFAIL' }));
   expect((await checkIn(folder, 'config', ...flags, '--dns-servers', failing.address)).code).toBe(1);
+  const proxy = await httpProxy();
+  await proxy.close();
+  const untrusted = await httpProxy({ tls: await selfSigned({ names: ['127.0.0.1'] }) });
+  for (const url of [proxy.url, untrusted.url, 'http://no-proxy.test:3128']) {
+    const { findings } = await checkIn(folder, 'config', '--json', ...flags, '-x', url);
+    expect(findings.at(-1)).toMatchObject({ kind: 'fetch-failed', phase: 'proxy' });
+  }
   expect(readFileSync(file)).toEqual(save(ruleset('a.test')));
 
   expect((await checkIn(folder, 'config', ...flags)).code).toBe(1);

@@ -31,7 +31,7 @@ export interface Finding {
   line?: number;
   /** For `certificate`, the problem's code. For `fetch-failed`, the error's. */
   code?: string;
-  /** For `fetch-failed`. */
+  /** For `fetch-failed`. Any trouble with a proxy is `proxy`. */
   phase?: Phase;
   /** For `page-differs`. */
   distance?: number;

@@ -1,6 +1,6 @@
 import { SaxesParser } from 'saxes';
 import type { Fault } from './finding.js';
-import { asciiHost, withAsciiHost } from './urls.js';
+import { asciiHost, isWebUrl, withAsciiHost } from './urls.js';
 import { decodeXml, Malformed } from './xml-text.js';
 
 export interface Pattern {
@@ -28,7 +28,7 @@ type Attributes = Record<string, string | undefined>;
 function targetOf(written: string, line: number): string {
   const host = asciiHost(written.trim());
   const wellFormed = /^(?:(?:\*|[\w-]+)(?:\.(?:\*|[\w-]+)){0,126}\.?|\[[\da-f:.]+\])(?::\d+)?$/.test(host);
-  if (wellFormed && (host.includes('*') || URL.canParse(`http://${host}/`))) return host;
+  if (wellFormed && (host.includes('*') || isWebUrl(`http://${host}/`))) return host;
   throw new Malformed(
     line,
     `The target "${written}" is no host. Write a name, in which a whole label may be *.`,

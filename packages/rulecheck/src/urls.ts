@@ -1,7 +1,12 @@
 import { domainToASCII } from 'node:url';
 
 export function isWebUrl(text: string): boolean {
-  return /^https?:\/\//i.test(text) && URL.canParse(text);
+  try {
+    // Not URL.canParse: once it is hot, Node 20's refuses a host with a Latin-1 letter.
+    return /^https?:\/\//i.test(text) && new URL(text).hostname !== '';
+  } catch {
+    return false;
+  }
 }
 
 export function hostOf(url: string): string {

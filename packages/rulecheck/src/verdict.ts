@@ -1,20 +1,26 @@
-import type { HawserError } from '@hawser/core';
-import { ProxyError } from '@hawser/opener';
+import type { HawserError, Phase } from '@hawser/core';
 import { CertificateError } from '@hawser/tls';
 import type { Visit } from './browser.js';
 import { pageDistance } from './distance/page-distance.js';
 import type { Fault } from './finding.js';
 import type { Settings } from './settings.js';
 
-const isUnknownName = (error: HawserError): boolean =>
-  error.code === 'ENOTFOUND' && error.phase === 'dns' && !(error instanceof ProxyError);
+/** A proxy that cannot be found, reached or trusted says nothing about the site. Its errors have `hop`. */
+const phaseOf = (error: HawserError): Phase | undefined => ('hop' in error ? 'proxy' : error.phase);
+
+const isUnknownName = (error: HawserError): boolean => error.code === 'ENOTFOUND' && phaseOf(error) === 'dns';
 
 function failureFault(error: HawserError, url: string): Fault {
-  const { code, phase, message } = error;
+  const { code, message } = error;
   if (isUnknownName(error))
     return { kind: 'no-such-domain', message: `${url} cannot be fetched: ${message}` };
-  if (!(error instanceof CertificateError)) {
-    return { kind: 'fetch-failed', code, phase, message: `${url} cannot be fetched: ${message}` };
+  if (!(error instanceof CertificateError) || phaseOf(error) === 'proxy') {
+    return {
+      kind: 'fetch-failed',
+      code,
+      phase: phaseOf(error),
+      message: `${url} cannot be fetched: ${message}`,
+    };
   }
   const { problems } = error.tls;
   const reasons = problems.map((problem) => `${problem.code}: ${problem.message}`).join(' ') || message;

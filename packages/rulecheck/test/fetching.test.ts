@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { type CheckOptions, checkRules, loadRules } from '@hawser/rulecheck';
-import { Authority, dnsServer, leakCheck, until } from '@hawser/test-utils';
+import { Authority, dnsServer, httpServer, leakCheck, until } from '@hawser/test-utils';
 import { expect, test } from 'vitest';
 import { answer, loopbackWeb, PAGE, redirect, type Site, webOfEveryKind } from './loopback-web.js';
 import { briefly, findingsIn, folderOf, ruleset, UPGRADE } from './ruleset-files.js';
@@ -240,6 +240,35 @@ test('a URL list takes their place, and its passwords are shown nowhere', async 
   expect(log).toContain('http://no-rule.test/ is not fetched: no rule rewrites it.');
   expect(JSON.stringify([findings, log])).not.toContain('secret');
   await expect(check({ urlList: join(folder, 'bad') })).rejects.toThrow(/bad, line 2: Write one URL/);
+});
+
+test('select shares out a URL list by URL', async () => {
+  const urls = ['http://a.test/1', 'http://a.test/2', 'http://a.test/1', 'http://a.test/3'].join('\n');
+  const { check, folder } = await stage({ 'a.test': { https: answer(403) } }, { urls });
+  const part = async (rest: number) => {
+    const findings = await check({
+      urlList: join(folder, 'urls'),
+      select: (position) => position % 2 === rest,
+    });
+    return findings.map(({ url }) => url).sort();
+  };
+  expect([await part(0), await part(1)]).toEqual([
+    ['http://a.test/1', 'http://a.test/3'],
+    ['http://a.test/2'],
+  ]);
+});
+
+test('minTlsVersion holds, and an endless timeout is allowed', async () => {
+  const identity = await root.issue({ names: ['a.test'] });
+  const old = await httpServer(answer(200), { tls: { ...identity, maxVersion: 'TLSv1.2' } });
+  const { check, network } = await stage({ 'a.test': {} });
+  const connectTo: typeof network.connectTo = (target) =>
+    target.port === 443 ? { port: old.port } : network.connectTo(target);
+  const options = { network: { ...network, connectTo }, timeout: Infinity, connectTimeout: Infinity };
+  expect(await check({ ...options, minTlsVersion: 'TLSv1' })).toEqual([]);
+  expect(await check({ ...options, minTlsVersion: 'TLSv1.3' })).toMatchObject([
+    { kind: 'fetch-failed', phase: 'tls' },
+  ]);
 });
 
 test('as many URLs are in flight as concurrency says, with the user agent', async () => {

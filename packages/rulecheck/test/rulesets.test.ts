@@ -73,6 +73,14 @@ describe('rewriting', () => {
     expect((await checkRules(rules, { offline: true }).next()).value?.kind).toBe('target-not-rewritten');
   });
 
+  test('an international URL is still understood the 100,000th time', async () => {
+    const rules = await loadRules(folderOf({ 'a.xml': ruleset('a.test') }));
+    const results = await Promise.all(
+      Array.from({ length: 100_000 }, () => rules.rewrite('http://bücher.test/')),
+    );
+    expect(new Set(results)).toEqual(new Set([undefined]));
+  });
+
   test('the graph has a node for each label, and quotes names', async () => {
     const rules = await loadRules(folderOf({ 'a.xml': ruleset('*.test').replace('"*.test"', `'A "B" \\'`) }));
     expect(rules.toGraphviz()).toContain(

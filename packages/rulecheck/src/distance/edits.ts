@@ -62,11 +62,11 @@ async function allEdits(
 ): Promise<number> {
   const [a, b] = withoutCommonEnds(first, second);
   const carries = new Uint8Array(b.length);
+  const stride = BITS * Math.ceil(100_000 / b.length);
   let common = 0;
   for (let at = 0; at < a.length && b.length > 0; at += BITS) {
     common += strip(a.subarray(at, at + BITS), b, masks, carries);
-    const turn = pace();
-    if (turn) await turn;
+    if (at % stride === 0) await pace();
   }
   return a.length + b.length - 2 * common;
 }
