@@ -23,15 +23,21 @@ export async function runJobs(
   let limit = most;
   let running = 0;
   let successes = 0;
+  let cuts = 0;
   let wake: (() => void) | undefined;
 
   async function run(job: Job): Promise<void> {
     running++;
+    const cutsBefore = cuts;
     try {
       const next = await job(limit === 1);
       if (next === 'crowded') {
-        limit = Math.max(1, Math.min(limit - 1, running - 1));
-        successes = 0;
+        // As TCP does with its window: halve it once for a whole burst of failures, and grow it slowly.
+        if (cuts === cutsBefore) {
+          limit = Math.max(1, Math.floor(Math.min(limit, running) / 2));
+          successes = 0;
+          cuts++;
+        }
         waiting.push(job);
       } else {
         waiting.push(...next);

@@ -37,6 +37,8 @@ export interface Result extends Omit<Evidence, 'valid'> {
   /** The certificate of the chain that expires first. */
   earliest?: Certificate;
   daysLeft?: number;
+  /** Whether it has not expired yet, and has fewer days left than the policy wants. */
+  expiresSoon?: boolean;
   /** Set if there is no certificate to judge. */
   error?: { code: string; phase?: string; message: string };
 }
@@ -79,6 +81,7 @@ export function judged(
     warnings: evidence.warnings.map(reworded),
     earliest,
     daysLeft,
+    expiresSoon: daysLeft >= 0 && daysLeft < Math.max(policy.warn, policy.critical),
     chain,
     sent,
     protocol,

@@ -96,6 +96,8 @@ export function parseTarget(text: string, starttls?: StartTlsProtocol): Target {
   const endpoint = endpointOf(authority, service.port);
   if (typeof endpoint === 'string') return badTarget(text, endpoint);
   // An @ in the path may end a password that has a slash in it.
-  const label = printable(scheme === undefined ? text : `${scheme}://${authority}${path.includes('@') ? '' : path}`);
+  const label = printable(
+    scheme === undefined ? text : `${scheme}://${authority}${path.includes('@') ? '' : path}`,
+  );
   return { kind: 'host', label, ...endpoint, starttls: service.starttls };
 }

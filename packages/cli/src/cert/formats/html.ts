@@ -1,11 +1,13 @@
 import { type Cell, type Column, renderPage, type Tone } from '../../bulk/page.js';
 import type { CertFlags } from '../flags.js';
-import { codesOf, type Result, type Status, WORST_FIRST } from '../result.js';
+import { type Result, type Status, WORST_FIRST } from '../result.js';
 import { badLineAside, type Format } from './format.js';
 import { TIMELINE_STYLE, timeline } from './timeline.js';
-import { counted, dateOf, shortName, timeOf } from './wording.js';
+import { counted, dateOf, faultsOf, shortName, timeOf } from './wording.js';
 
 const TONES: Record<Status, Tone> = { ok: 'good', warning: 'warn', critical: 'bad', unknown: 'plain' };
+
+const TABLE_STYLE = '@media (min-width: 1100px) { td.code { min-width: 300px; } }\n';
 
 const COLUMNS: Column[] = [
   { label: 'Status', facet: true },
@@ -24,14 +26,13 @@ interface Row {
   cells: (string | Cell)[];
 }
 
-function findingsOf({ status, error, problems, warnings, earliest, chain }: Result): Cell {
+function findingsOf(result: Result): Cell {
+  const { error, problems, warnings, earliest, chain } = result;
   if (error) return { text: error.code, detail: error.message };
-  const findings = [...problems, ...warnings];
-  const details = findings.map(({ message }) => message);
+  const details = [...problems, ...warnings].map(({ message }) => message);
   if (earliest && earliest !== chain[0])
     details.push(`The date is that of "${shortName(earliest.subject)}".`);
-  const text = codesOf(findings).join(', ') || (status === 'ok' ? '' : 'expires soon');
-  return { text, detail: details.join(' ') };
+  return { text: faultsOf(result).join(', '), detail: details.join(' ') };
 }
 
 function rowOf(result: Result, allAddresses: boolean): Row {
@@ -39,7 +40,7 @@ function rowOf(result: Result, allAddresses: boolean): Row {
   const rank = WORST_FIRST.indexOf(status);
   const cells = [
     { text: status, tone: TONES[status], sort: rank },
-    { text: target, detail: address },
+    { text: target, detail: address && !target.startsWith(`${address}:`) ? address : undefined },
     { text: String(daysLeft ?? ''), sort: daysLeft },
     { text: earliest ? dateOf(earliest.notAfter) : '', sort: earliest?.notAfter.getTime() },
     shortName(chain[0]?.issuer ?? ''),
@@ -81,7 +82,7 @@ export function htmlFormat(flags: CertFlags): Format {
           },
         ],
         figure: timeline(expiries, flags, now),
-        style: TIMELINE_STYLE,
+        style: TIMELINE_STYLE + TABLE_STYLE,
         columns: COLUMNS,
         rows: rows.map(({ cells }) => cells),
         empty: 'This shard has no targets.',

@@ -1,44 +1,48 @@
-import { codesOf, type Result, WORST_FIRST } from '../result.js';
+import { type Result, WORST_FIRST } from '../result.js';
 import type { Format } from './format.js';
-import type { Screen } from './terminal.js';
-import { causeOf, counted, dateOf, shortName } from './wording.js';
+import { type Screen, wrap } from './terminal.js';
+import { causeOf, counted, dateOf, faultsOf, shortName } from './wording.js';
 
 // Rows are printed as they come, so the widths cannot wait for the longest.
 const USUAL_TARGET_WIDTH = 32;
 const MAX_TARGET_WIDTH = 44;
 const ADDRESS_WIDTH = 15;
+const STATUS_WIDTH = 10;
+/** Where the targets begin. */
+const INDENT = 29;
 
-function notesOf({ status, error, problems, warnings, earliest, chain, daysLeft = 0 }: Result): string {
+function notesOf(result: Result): string {
+  const { status, error, earliest, chain, daysLeft = 0, expiresSoon } = result;
   if (error) return status === 'unknown' ? error.message : causeOf(error.message);
-  const notes = codesOf([...problems, ...warnings]);
-  if (status !== 'ok' && earliest && earliest !== chain[0]) {
+  const notes = faultsOf(result);
+  if ((expiresSoon || daysLeft < 0) && earliest && earliest !== chain[0]) {
     notes.push(`the date is that of "${shortName(earliest.subject)}"`);
-  } else if (status !== 'ok' && notes.length === 0 && daysLeft >= 0) notes.push('expires soon');
+  }
   return notes.join(', ');
 }
 
-export function tableFormat({ paint }: Screen, allAddresses: boolean, longest = USUAL_TARGET_WIDTH): Format {
+export function tableFormat(screen: Screen, allAddresses: boolean, longest = USUAL_TARGET_WIDTH): Format {
+  const { paint } = screen;
   const width = Math.max('TARGET'.length, Math.min(MAX_TARGET_WIDTH, longest));
-  let started = false;
-  const rest = (days: string, date: string, target: string, address: string, notes: string): string =>
-    [
-      days.padStart(5),
-      date.padEnd(10),
-      target.padEnd(width),
-      ...(allAddresses ? [address.padEnd(ADDRESS_WIDTH)] : []),
-      notes,
-    ]
-      .join('  ')
-      .trimEnd();
+
+  /** All but the status. Notes that a terminal has no room for go beneath the target. */
+  function rest(days: string, date: string, target: string, address: string, notes: string): string {
+    const cells = [days.padStart(5), date.padEnd(10), target.padEnd(width)];
+    if (allAddresses) cells.push(address.padEnd(ADDRESS_WIDTH));
+    const row = [...cells, notes].join('  ').trimEnd();
+    if (notes === '' || STATUS_WIDTH + row.length <= screen.width) return row;
+    const beneath = wrap(notes, screen.width - INDENT - 2).map((line) => ' '.repeat(INDENT + 2) + line);
+    return [cells.join('  ').trimEnd(), ...beneath].join('\n');
+  }
+
+  const header = 'STATUS'.padEnd(STATUS_WIDTH) + rest('DAYS', 'EXPIRES', 'TARGET', 'ADDRESS', 'NOTES');
+  const once = [`${paint('bold', header)}\n`];
   return {
     add(result) {
       const { status, target, address = '-', daysLeft = '-', earliest } = result;
-      const header = started
-        ? ''
-        : `${paint('bold', `STATUS    ${rest('DAYS', 'EXPIRES', 'TARGET', 'ADDRESS', 'NOTES')}`)}\n`;
-      started = true;
       const date = earliest ? dateOf(earliest.notAfter) : '-';
-      return `${header}${paint(status, status.padEnd(8))}  ${rest(String(daysLeft), date, target, address, notesOf(result))}\n`;
+      const row = rest(String(daysLeft), date, target, address, notesOf(result));
+      return `${once.pop() ?? ''}${paint(status, status.padEnd(STATUS_WIDTH))}${row}\n`;
     },
     end(tally) {
       const seen = WORST_FIRST.filter((status) => tally[status] > 0);

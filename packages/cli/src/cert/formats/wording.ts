@@ -1,3 +1,5 @@
+import { codesOf, type Result } from '../result.js';
+
 export function counted(count: number, noun: string): string {
   return `${count.toLocaleString('en')} ${noun}${count === 1 ? '' : 's'}`;
 }
@@ -19,9 +21,12 @@ export function timeLeft(daysLeft: number): string {
 
 /** The common name, or else the whole. A comma inside a value has a backslash before it. */
 export function shortName(name: string): string {
-  return (
-    /(?:^|, )CN=((?:\\.|[^,\\])+)/.exec(name.replace(/\\,/g, '\\\0'))?.[1]?.replaceAll('\\\0', ',') ?? name
-  );
+  return /(?:^|(?<!\\), )CN=((?:\\.|[^,\\])+)/.exec(name)?.[1]?.replaceAll('\\,', ',') ?? name;
+}
+
+/** What is wrong, in a word or two each. */
+export function faultsOf({ problems, warnings, expiresSoon }: Result): string[] {
+  return [...codesOf([...problems, ...warnings]), ...(expiresSoon ? ['expires soon'] : [])];
 }
 
 /** A message without the remedy that follows its cause. */
