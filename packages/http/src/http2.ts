@@ -137,15 +137,16 @@ export class Http2Connection implements Connection {
       const stated = bodiless ? '0' : head.headers.get('content-length');
       missing = stated === null ? undefined : Number(stated);
       exchange.head(head, missing, this, reused);
+      // No sooner: Node emits the head a tick late, and data that flows may overtake it.
+      stream.on('data', (chunk: Buffer) => {
+        if (missing !== undefined) missing -= chunk.length;
+        if (current()) exchange.data(chunk);
+      });
     };
     stream.on('headers', onHead as () => void).on('response', onHead as () => void);
     stream.on('trailers', ((_fields: unknown, _flags: number, raw: string[]) => {
       trailers = new HeaderFields(raw);
     }) as () => void);
-    stream.on('data', (chunk: Buffer) => {
-      if (missing !== undefined) missing -= chunk.length;
-      if (current()) exchange.data(chunk);
-    });
     const onWhole = (): void => {
       if (!current() || exchange.phase !== 'body') return;
       // Taken now, because Node drops what is unread when the connection is lost. The window bounds it.
@@ -157,9 +158,10 @@ export class Http2Connection implements Connection {
     };
     // nghttp2 has checked the length by then. Without END_STREAM, only the length can vouch for a body.
     onEndStream(stream, onWhole);
-    stream.on('end', () => missing === 0 && onWhole());
-    stream.on('error', (error) => current() && this.#lose(exchange, stream, error));
-    stream.on('close', () => current() && this.#lose(exchange, stream, undefined));
+    const onLost = (error?: Error): unknown => current() && this.#lose(exchange, stream, error);
+    // After a reset with NO_ERROR there is no `close` for as long as a write is pending, which is for ever.
+    stream.on('end', () => (missing === 0 ? onWhole() : onLost()));
+    stream.on('error', onLost).on('close', () => onLost());
   }
 
   // RFC 9113 §8.7: such a request can be sent again, whatever its method.
@@ -187,8 +189,9 @@ export class Http2Connection implements Connection {
 
   #remove(exchange: Exchange, stream: ClientHttp2Stream, answered: boolean): void {
     if (!this.#streams.delete(exchange)) return;
-    // close() would first end the request, and so pass off part of an upload as the whole of it.
-    if (!stream.writableEnded && exchange.upload?.finished !== true) {
+    if (stream.closed) stream.destroy();
+    else if (!stream.writableEnded && exchange.upload?.finished !== true) {
+      // close() would first end the request, and so pass off part of an upload as the whole of it.
       addAbortSignal(AbortSignal.abort(), stream);
     } else if (!answered || exchange.upload?.finished === false) stream.close(CANCEL);
     // A stream that ends by itself is not reset: servers count resets, and hang up on too many.

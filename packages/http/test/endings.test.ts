@@ -1,4 +1,4 @@
-import { setTimeout as sleep } from 'node:timers/promises';
+import { setImmediate, setTimeout as sleep } from 'node:timers/promises';
 import { Authority, rawHttpServer, tlsServer, until } from '@hawser/test-utils';
 import { tlsDialer } from '@hawser/tls';
 import { describe, expect, test } from 'vitest';
@@ -99,6 +99,30 @@ describe('HTTP/2', () => {
       frame(RST_STREAM, 0, id, [0, 0, 0, 0]),
     ]);
     expect(await textOf(securePool({ http2: true }).request({ url: server.url }))).toBe('nine long');
+  });
+
+  test('such a reset ends a request whose upload is waiting for the window', async () => {
+    const server = await framesServer((id) => [frame(RST_STREAM, 0, id, [0, 0, 0, 0])]);
+    const request = { url: server.url, method: 'POST', body: Buffer.alloc(200_000) };
+    await expect(securePool({ http2: true }).request(request, { timeout: 5000 })).rejects.toMatchObject({
+      code: 'ECONNRESET',
+    });
+  });
+
+  test('no answer loses the data that came with its head, while other requests are being written', async () => {
+    const server = await framesServer((id) => [
+      frame(HEADERS, END_HEADERS, id, STATUS_200),
+      frame(DATA, 0, id, 'first '),
+      frame(DATA, END_STREAM, id, 'last'),
+    ]);
+    const pool = securePool({ http2: true });
+    const inTurn = async () => {
+      for (let turn = 0; turn < 12; turn++) {
+        expect(await textOf(pool.request({ url: server.url }))).toBe('first last');
+        if (turn % 2 === 0) await setImmediate();
+      }
+    };
+    await Promise.all(Array.from({ length: 10 }, inTurn));
   });
 
   test.each(['half', 'more than nine'])('"%s" for a Content-Length of 9 is an error', async (body) => {
