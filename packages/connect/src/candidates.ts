@@ -27,7 +27,7 @@ export interface Candidates {
   close(): void;
 }
 
-export interface Selection {
+interface Selection {
   resolver: Resolver;
   family: Family | undefined;
   first: Family;

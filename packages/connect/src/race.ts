@@ -32,7 +32,7 @@ const reportFailed = observable<Report & { error: Error }>('connect:failed');
 // A longer delay makes setTimeout fire at once.
 const MAX_DELAY = 2 ** 31 - 1;
 
-export interface Course {
+interface Course {
   host: string;
   port: number;
   candidates: Candidates;

@@ -20,7 +20,7 @@ export function canonicalHost(host: string): string {
       `host must be a name or an IP address, as a string of 1 to ${MAX_LENGTH} characters.`,
     );
   }
-  if (isIPv4(host) || CANONICAL_NAME.test(host)) return host;
+  if (CANONICAL_NAME.test(host) || isIPv4(host)) return host;
   const bare = host.startsWith('[') && host.endsWith(']') ? host.slice(1, -1) : host;
   if (isIPv6(bare)) {
     const [address, zone] = bare.split('%');

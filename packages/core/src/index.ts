@@ -9,6 +9,7 @@ export {
 } from './errors.js';
 export { canonicalHost, canonicalTarget, hostPort } from './host.js';
 export { type Limits, limitsOf, throwIfEnded } from './limits.js';
+export { lookupWithin } from './lookup-within.js';
 export { type Milestones, milestones } from './milestones.js';
 export { observable } from './observe.js';
 export { operation, within } from './operation.js';

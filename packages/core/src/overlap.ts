@@ -50,13 +50,13 @@ export function firstToConnect<Way>({ deadline, signal }: Limits, ways: Ways<Way
 
     const advance = async (): Promise<void> => {
       headStart?.stop();
-      if (source === 'ready' && deadline?.remaining() !== 0) {
+      if (source === 'ready' && !signal?.aborted && deadline?.remaining() !== 0) {
         source = 'asked';
         const way = await ask();
         source = way === undefined ? 'exhausted' : 'ready';
         if (way !== undefined && !ending.signal.aborted) return attempt(way);
       }
-      if (ending.signal.aborted || running.size > 0 || source === 'asked') return;
+      if (ending.signal.aborted || signal?.aborted || running.size > 0 || source === 'asked') return;
       if (deadline?.remaining() !== 0) fail(ways.failure(undefined));
       else fail(ways.failure(timeout ?? sourceTimeout ?? timedOut(deadline, 'connect', subject)));
     };

@@ -16,7 +16,7 @@ interface FoundAddresses extends Found {
 }
 
 /** A look-up for one family, which is `paired` if the same host was asked for in the other at once. */
-export interface Half {
+interface Half {
   readonly host: string;
   readonly family: 4 | 6;
   paired: boolean;
@@ -66,12 +66,15 @@ export async function findAddresses(
   wanted: { host: string; candidates: readonly string[]; family: Family; half: Half | undefined },
 ): Promise<Address[]> {
   const { host, candidates, family, half } = wanted;
-  const found = await walk<FoundAddresses>(host, candidates, async (name, isLast) => {
+  const halfOfPair = async (name: string, own: 4 | 6): Promise<FoundAddresses> => {
+    const found = await oneFamily(client, call, name, own);
+    if (found.kind !== 'no-data' || !half?.paired) return found;
+    const other = await oneFamily(client, call, name, own === 4 ? 6 : 4);
+    return other.kind === 'records' ? { kind: 'elsewhere', addresses: [] } : found;
+  };
+  const found = await walk<FoundAddresses>(host, candidates, (name, isLast) => {
     if (family === undefined) return bothFamilies(client, call, name);
-    const own = await oneFamily(client, call, name, family);
-    if (own.kind !== 'no-data' || isLast || !half?.paired) return own;
-    const other = await oneFamily(client, call, name, family === 4 ? 6 : 4);
-    return other.kind === 'records' ? { kind: 'elsewhere', addresses: [] } : own;
+    return isLast ? oneFamily(client, call, name, family) : halfOfPair(name, family);
   });
   if (found.kind === 'records') return found.addresses;
   throw nothingFound(host, candidates, found, family ? `IPv${family} address` : 'address', 'ENOTFOUND');

@@ -30,8 +30,8 @@ export function answerOf(question: Question, { rcode, answers, soa }: Reply, rec
     const found = answers.filter((each) => each.name === name && each.type === question.type);
     if (found.length > 0 && rcode === RCODE.NOERROR) {
       // RFC 2181 §5: a set has no duplicates, and lasts as long as its shortest-lived member.
-      const data = distinct(found.map((each) => each.data));
-      return answer('records', data, Math.min(...found.map((each) => each.ttl)));
+      const shortest = found.reduce((least, each) => Math.min(least, each.ttl), ttl);
+      return answer('records', distinct(found.map((each) => each.data)), shortest);
     }
     const alias = answers.find((each) => each.name === name && each.type === 'CNAME');
     if (alias === undefined) break;

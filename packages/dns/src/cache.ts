@@ -11,10 +11,20 @@ export interface CacheOptions {
   maxNegativeAge?: number;
 }
 
+/** One type's answer. A name's entries form a list, which takes less memory than a table for each name. */
 interface Entry {
-  /** Whether it was read since the hand last passed it. */
+  readonly type: RecordType;
+  answer: Answer;
+  until: number;
+  next: Entry | undefined;
+  /** On a name's first entry: whether any was read since the hand last passed it. */
   used: boolean;
-  answers: Partial<Record<RecordType, { answer: Answer; until: number }>>;
+}
+
+function ofType(first: Entry | undefined, type: RecordType): Entry | undefined {
+  let entry = first;
+  while (entry !== undefined && entry.type !== type) entry = entry.next;
+  return entry;
 }
 
 /** Evicts by the clock algorithm: close to least-recently-used, but a hit only sets a flag. */
@@ -25,10 +35,10 @@ export class Cache {
   constructor(private readonly limits: Required<CacheOptions>) {}
 
   get(name: string, type: RecordType, now: number): Answer | undefined {
-    const entry = this.entries.get(name);
-    const kept = entry?.answers[type];
-    if (entry === undefined || kept === undefined || kept.until <= now) return undefined;
-    entry.used = true;
+    const first = this.entries.get(name);
+    const kept = ofType(first, type);
+    if (first === undefined || kept === undefined || kept.until <= now) return undefined;
+    first.used = true;
     return kept.answer;
   }
 
@@ -37,13 +47,15 @@ export class Cache {
     const isDenial = answer.kind === 'no-name' || answer.kind === 'no-data';
     const until = Math.min(answer.expiresAt, now + (isDenial ? Math.min(maxAge, maxNegativeAge) : maxAge));
     if (until <= now || maxEntries === 0) return;
-    let entry = this.entries.get(name);
-    if (entry === undefined) {
-      while (this.entries.size >= maxEntries) this.advanceHand();
-      entry = { used: false, answers: {} };
-      this.entries.set(name, entry);
+    const first = this.entries.get(name);
+    const kept = ofType(first, type);
+    if (kept !== undefined) {
+      kept.answer = answer;
+      kept.until = until;
+      return;
     }
-    entry.answers[type] = { answer, until };
+    if (first === undefined) while (this.entries.size >= maxEntries) this.advanceHand();
+    this.entries.set(name, { type, answer, until, next: first, used: first?.used ?? false });
   }
 
   clear(): void {

@@ -22,7 +22,8 @@ const MAX_CACHED_MESSAGE = 16 * 1024;
 /** Answers questions about absolute names: from the cache, by joining a query under way, or by asking. */
 export class Client {
   private readonly servers: Nameserver[];
-  private readonly inquiries = new Map<string, { inquiry?: Inquiry }>();
+  /** By type, then by name: a joint key would have to be built and hashed for each query. */
+  private readonly inquiries: Partial<Record<RecordType, Map<string, { inquiry?: Inquiry }>>> = {};
   private codec: Codec | undefined;
   private rotation = 0;
 
@@ -83,17 +84,19 @@ export class Client {
   }
 
   private inquiryFor(question: Question): Inquiry {
-    const key = `${question.type} ${question.name}`;
-    const running = this.inquiries.get(key)?.inquiry;
+    const { name, type } = question;
+    const byName = this.inquiries[type] ?? new Map();
+    this.inquiries[type] = byName;
+    const running = byName.get(name)?.inquiry;
     if (running !== undefined) return running;
     // The map's outgrown tables point at its former values, and would carry them into the old heap.
     const slot: { inquiry?: Inquiry } = {};
     slot.inquiry = new Inquiry(question, this.plan(), (answer, size = 0) => {
       slot.inquiry = undefined;
-      this.inquiries.delete(key);
+      byName.delete(name);
       if (answer && size <= MAX_CACHED_MESSAGE) this.cache.set(question, answer, performance.now());
     });
-    this.inquiries.set(key, slot);
+    byName.set(name, slot);
     return slot.inquiry;
   }
 

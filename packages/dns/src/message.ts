@@ -22,13 +22,13 @@ export interface Question {
 }
 
 export interface Query extends Question {
-  /** The message, with an id of 0. */
+  /** The message. Its id is 0 until UDP, which sends each query once, writes one in. */
   readonly bytes: Buffer;
   readonly questionEnd: number;
   readonly edns: boolean;
 }
 
-export interface ReplyRecord {
+interface ReplyRecord {
   name: string;
   type: RecordType;
   ttl: number;

@@ -135,7 +135,7 @@ export class Nameserver {
     let remedy = '';
     if (code === 'ECONNREFUSED') remedy = '. Check its address and port';
     else if (UNTRUSTED.test(String(code))) remedy = '. If it has a private CA, give that as ca';
-    return this.error(question, String(code), `${String(message).trim()}${remedy}`, cause);
+    return this.error(question, String(code), `${String(message).trim().replace(/\.$/, '')}${remedy}`, cause);
   }
 
   private error({ name, type }: Question, code: string, problem: string, cause?: unknown): HawserError {

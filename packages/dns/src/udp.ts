@@ -65,7 +65,7 @@ class Port {
     const unsent = this.unsent.filter((datagram) => this.pending.get(datagram.id) === datagram);
     this.unsent = [];
     for (const datagram of unsent) {
-      const bytes = Buffer.from(datagram.query.bytes);
+      const { bytes } = datagram.query;
       bytes.writeUInt16BE(datagram.id, 0);
       // A callback each is costly, and what fails one send fails the last too, or shows as an error event.
       this.socket.send(bytes, datagram === unsent.at(-1) ? this.fail : undefined);

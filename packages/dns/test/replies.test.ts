@@ -216,3 +216,9 @@ describe('records', () => {
     await fc.assert(property, { seed: 53, numRuns: 400 });
   });
 });
+
+test('a record that a server repeats is given once', async () => {
+  const mx = { type: 'MX', name: 'a.test', ttl: 60, data: { preference: 5, exchange: 'mail.test' } } as const;
+  const resolver = resolverFor([await dnsServer({ 'a.test': [mx, mx] })]);
+  expect(await resolver.query('a.test', 'MX')).toMatchObject([{ data: mx.data }]);
+});

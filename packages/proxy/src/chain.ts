@@ -2,6 +2,7 @@ import { isIP, type Socket } from 'node:net';
 import { performance } from 'node:perf_hooks';
 import { createDialer } from '@hawser/connect';
 import {
+  canonicalHost,
   canonicalTarget,
   checkFamily,
   checkOptionNames,
@@ -11,16 +12,15 @@ import {
   HawserError,
   type Limits,
   limitsOf,
+  lookupWithin,
   milestones,
   observable,
   type Resolver,
   systemResolver,
   type Target,
-  toHawserError,
-  within,
 } from '@hawser/core';
 import { tlsDialer } from '@hawser/tls';
-import { blame, isCallers, proxyError } from './errors.js';
+import { blame, proxyError } from './errors.js';
 import { nameOf } from './exchange.js';
 import { isSocks, type ParsedHop } from './hop.js';
 import { httpTunnel, type Link, socksTunnel } from './tunnel.js';
@@ -144,21 +144,13 @@ export class Chain {
       throw proxyError(hop, fault, { code: 'EAFNOSUPPORT', target: nameOf(target) });
     }
     const family = hop.scheme === 'socks4' ? 4 : this.#family;
-    let hosts: string[];
-    try {
-      const found = await within(limits, 'dns', host, () =>
-        this.#resolver.lookup(host, { ...limits, family, port: target.port }),
-      );
-      hosts = found.map(({ address }) => address);
-    } catch (error) {
-      throw isCallers(error, limits) ? error : toHawserError(error, 'dns', `Could not look up ${host}`);
-    }
-    // Anything but an address would be sent as a name, for the proxy to resolve.
-    hosts = hosts.filter(
-      (each) => isIP(each) !== 0 && isIP(each) === (family ?? isIP(each)) && !each.includes('%'),
-    );
+    const found = await lookupWithin(this.#resolver, host, { ...limits, family, port: target.port });
+    // A zone means nothing to a proxy, and a mapped address would be IPv4 on its side.
+    const hosts = found
+      .map(({ address }) => canonicalHost(address))
+      .filter((each) => !each.includes('%') && !(family === 6 && each.startsWith('::ffff:')));
     if (hosts.length > 0) return interleaved([...new Set(hosts)]);
-    const message = `${host} has no ${family ? `IPv${family} ` : ''}address. Check the name, or let the proxy resolve it with socks5h.`;
+    const message = `${host} has no ${family ? `IPv${family} ` : ''}address that a proxy can use. Check the name, or let the proxy resolve it with socks5h.`;
     throw new HawserError(message, { code: 'ENOTFOUND', phase: 'dns' });
   }
 }

@@ -31,6 +31,8 @@ function firstSet(env: Environment, prefixes: string[]): string | undefined {
  */
 export function proxyFromEnv(url: string | URL, env: Environment = process.env): string | undefined {
   const parsed = urlOf(url);
+  if (typeof env !== 'object' || env === null)
+    throw new TypeError('env must be an object, as process.env is.');
   if (parsed.hostname === '' || parsed.protocol === 'file:') return undefined;
   const scheme = parsed.protocol.slice(0, -1);
   const name = firstSet(env, [scheme, ...(FALLBACKS.get(scheme) ?? ['all'])]);

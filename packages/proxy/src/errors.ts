@@ -62,7 +62,7 @@ export function amended(error: HawserError, message: string, evidence: object): 
 }
 
 /** Whether this is the caller's own doing, a bad argument or an abort, and so passes through untouched. */
-export function isCallers(error: unknown, { signal }: Limits): boolean {
+function isCallers(error: unknown, { signal }: Limits): boolean {
   return error instanceof TypeError || (signal?.aborted === true && error === signal.reason);
 }
 

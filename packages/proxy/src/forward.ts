@@ -37,7 +37,9 @@ export function forwardProxy(
     auth: last.auth,
   };
   // Logging the object must not print a secret.
-  return Object.defineProperty(forward, Symbol.for('nodejs.util.inspect.custom'), {
-    value: () => ({ url: forward.url, hop: forward.hop, auth: forward.auth }),
+  const shown = { value: () => ({ url: forward.url, hop: forward.hop, auth: forward.auth }) };
+  return Object.defineProperties(forward, {
+    toJSON: shown,
+    [Symbol.for('nodejs.util.inspect.custom')]: shown,
   });
 }

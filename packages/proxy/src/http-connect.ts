@@ -7,7 +7,7 @@ import { hasField } from './hop.js';
 // Past this, a new connection is cheaper than the rest of an error page.
 const MAX_SKIPPED_BYTES = 64 * 1024;
 
-export interface ConnectReply {
+interface ConnectReply {
   head: ResponseHead;
   /** Reads past a refusal's body, and tells whether the connection can take another request. */
   skipBody(): Promise<boolean>;

@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import { guardDialer } from '@hawser/connect';
+import { createDialer, guardDialer } from '@hawser/connect';
 import type { Dial } from '@hawser/core';
 import { proxyDialer } from '@hawser/proxy';
 import { httpProxy, leakCheck, tcpServer, until } from '@hawser/test-utils';
@@ -74,4 +74,11 @@ test('a wrong password is not sent again for each address of the target', async 
   const resolver = resolverOf('127.0.0.2', '127.0.0.3');
   const error = await errorOf(guardDialer(proxyDialer(asBob(proxy.url, 'wrong')), { resolver }));
   expect([error.code, proxy.requests.length]).toEqual(['ERR_PROXY_AUTH', 1]);
+});
+
+test('with family 6, a socks5 hop is not asked for an IPv4 address in disguise', async () => {
+  const proxy = await stagedProxy(() => {});
+  const options = { dialer: createDialer(), resolver: resolverOf('0::FFFF:127.0.0.1'), family: 6 } as const;
+  const error = await errorOf(proxyDialer(proxy.url, options), TARGET, 2000);
+  expect([error.code, proxy.asked]).toEqual(['ENOTFOUND', []]);
 });

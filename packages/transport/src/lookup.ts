@@ -5,10 +5,9 @@ import {
   checkOptionNames,
   HawserError,
   limitsOf,
-  printable,
+  lookupWithin,
   type Resolver,
   systemResolver,
-  within,
 } from '@hawser/core';
 import { createResolver, type ResolverOptions } from '@hawser/dns';
 import { isResolver } from './options.js';
@@ -63,15 +62,8 @@ export function createLookup(
     const { V4MAPPED, ALL } = process.getBuiltinModule('node:dns');
     const hints = options.hints ?? 0;
     const mapped = family === 6 && (hints & V4MAPPED) !== 0;
-    const asked = { ...limits, family: mapped ? undefined : family };
-    const answer = await within(limits, 'dns', printable(host), () => resolver.lookup(host, asked));
-    const all = answer.map(({ address }) => ({ address, family: isIP(address) }));
-    const found = mapped
-      ? withMapped(all, (hints & ALL) !== 0)
-      : all.filter((each) => each.family !== 0 && each.family === (family ?? each.family));
-    if (found.length > 0) return inOrder(found, options);
-    const message = `${printable(host)} has no ${family ? `IPv${family} ` : ''}address. Check the name.`;
-    throw new HawserError(message, { code: 'ENOTFOUND', phase: 'dns' });
+    const found = await lookupWithin(resolver, host, { ...limits, family: mapped ? undefined : family });
+    return inOrder(mapped ? withMapped(found, (hints & ALL) !== 0) : found, options);
   }
 
   function lookup(hostname: string, second?: unknown, third?: unknown): void {

@@ -68,6 +68,16 @@ function withConnectTimeout(dial: Dial, timeout: number | undefined): Dial {
   return async (target, options) => dial(target, limitsOf({ ...limitsOf(options), timeout }));
 }
 
+/** With no settings to check, TLS is set up on first use, which spares plain http from loading node:crypto. */
+function secured(dialer: Dial, settings: TransportOptions['tls']): Dial {
+  if (settings !== undefined) return tlsDialer({ ...settings, dialer });
+  let dial: Dial | undefined;
+  return async (target, options) => {
+    dial ??= tlsDialer({ dialer });
+    return dial(target, options);
+  };
+}
+
 function redirected(dial: Dial, connectTo: TransportOptions['connectTo']): Dial {
   if (connectTo === undefined) return dial;
   return async (target, options) => dial({ ...target, ...destinationOf(connectTo, target) }, options);
@@ -111,7 +121,7 @@ export function buildRoute(options: TransportOptions, resolver: Resolver, choice
   if (forward !== undefined) forward.dial = withConnectTimeout(forward.dial, connectTimeout);
   return {
     dial: withConnectTimeout(plain, connectTimeout),
-    dialTls: withConnectTimeout(tlsDialer({ ...options.tls, dialer: plain }), connectTimeout),
+    dialTls: withConnectTimeout(secured(plain, options.tls), connectTimeout),
     forward,
     proxied: choice !== false,
   };

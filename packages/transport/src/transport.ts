@@ -55,6 +55,8 @@ export function createTransport(options: TransportOptions = {}): Transport {
     return {
       options: Object.freeze(settings),
       route(url, choice) {
+        if (typeof url?.protocol !== 'string')
+          throw new TypeError('route takes a URL object: use new URL(text).');
         const route = choice === undefined ? choose(url) : routes.get(choice);
         return connectTo && route.forward && url.protocol === 'http:' ? tunnelIfMoved(route, url) : route;
       },

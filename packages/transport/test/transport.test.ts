@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import net from 'node:net';
 import { join } from 'node:path';
+import { inspect } from 'node:util';
 import { createResolver } from '@hawser/dns';
 import {
   closeLater,
@@ -196,4 +197,12 @@ test('socketPath takes every host to one Unix socket', async () => {
   closeLater(() => server.close());
   const socket = await routeOf({ socketPath }).dial({ host: 'api.test', port: 80 });
   expect(String(await socket.toArray())).toBe('hello');
+});
+
+test('logging a route prints no password, and a route needs a URL object', () => {
+  const transport = createTransport({ proxy: 'http://bob:s3cret@proxy.test:3128', connectTimeout: 1000 });
+  const route = transport.route(new URL('http://api.test'));
+  expect(route.forward?.credentials?.password).toBe('s3cret');
+  expect(inspect(route, { depth: null }) + JSON.stringify(route)).not.toMatch(/s3cret|Ym9i/);
+  expect(() => transport.route('http://api.test' as never)).toThrow(TypeError);
 });

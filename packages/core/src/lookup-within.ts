@@ -1,0 +1,35 @@
+import { isIP } from 'node:net';
+import { HawserError, toHawserError } from './errors.js';
+import type { Limits } from './limits.js';
+import { within } from './operation.js';
+import type { Address, Resolver } from './seams.js';
+import { printable } from './text.js';
+
+/**
+ * Asks somebody else's resolver, and gives at least one address. The resolver is not trusted to obey the
+ * limits or `family`, to label its answers truly, or to give addresses at all.
+ */
+export async function lookupWithin(
+  resolver: Resolver,
+  host: string,
+  options: Limits & { family?: 4 | 6; port?: number },
+): Promise<Address[]> {
+  const { family, signal } = options;
+  const shown = printable(host);
+  let answer: unknown;
+  try {
+    answer = await within(options, 'dns', shown, () => resolver.lookup(host, { ...options }));
+  } catch (error) {
+    if (error instanceof TypeError || signal?.aborted) throw error;
+    throw toHawserError(error, 'dns', `Could not look up ${shown}`);
+  }
+  const found = (Array.isArray(answer) ? answer : [])
+    .map((entry) => String(entry?.address))
+    .map((address) => ({ address, family: isIP(address) }))
+    .filter((each): each is Address => each.family !== 0 && each.family === (family ?? each.family));
+  if (found.length > 0) return found;
+  const message = family
+    ? `The resolver gave no IPv${family} address for ${shown}. Check the name, or allow the other family.`
+    : `The resolver gave no IP address for ${shown}. Check the name, and that the resolver returns [{ address, family }].`;
+  throw new HawserError(message, { code: 'ENOTFOUND', phase: 'dns' });
+}
