@@ -58,6 +58,11 @@ export class Call implements Context {
     return this.#machinery.pools;
   }
 
+  /** Whether its opener has been closed. */
+  get closed(): boolean {
+    return this.#machinery.closed;
+  }
+
   /** The request as the caller gave it. */
   get first(): Request {
     return this.#first;
@@ -135,7 +140,7 @@ export class Call implements Context {
       contentType,
       contentEncoding,
       length,
-      subject: request.host || undefined,
+      subject: delivery.subject ?? (request.host || undefined),
     };
     const { url, history } = stateOf(request);
     const response = new Response(source, options, { url: url.href, history, startedAt, delivery });

@@ -44,6 +44,8 @@ export interface RequestState {
   originReqHost: string | undefined;
   history: readonly Redirect[];
   visit: Visit | undefined;
+  /** Set by `createFetch`, whose standard differs from urllib in a few things. */
+  fetch: { credentials: string } | undefined;
 }
 
 export let stateOf: (request: Request) => RequestState;
@@ -81,6 +83,7 @@ export class Request {
         originReqHost: undefined,
         history: NO_HISTORY,
         visit: undefined,
+        fetch: undefined,
       };
       this.unverifiable = false;
     }

@@ -24,6 +24,8 @@ export type Delivery = Partial<
   Pick<HttpResponse, 'status' | 'reason' | 'headers' | 'headAt'> & {
     /** Whether `socket` has TLS with the target itself. By default, whether the URL is https. */
     secure?: boolean;
+    /** What messages call the body's source. By default, the URL's host. */
+    subject?: string;
   };
 
 export interface Provenance {

@@ -14,7 +14,11 @@ export function parseUrl(input: string | URL): URL {
     throw new TypeError('The URL has a line break, a tab or a NUL in it. Remove or percent-encode it.');
   }
   try {
-    return new URL(text);
+    // As in urllib, file:a.txt starts in the working directory. With no base it would start at the root.
+    const isRelativeFile = /^file:(?![/\\])/i.test(text);
+    return isRelativeFile
+      ? new URL(text, process.getBuiltinModule('node:url').pathToFileURL('./'))
+      : new URL(text);
   } catch {
     const shown = printable(
       text

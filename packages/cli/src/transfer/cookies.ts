@@ -12,7 +12,7 @@ export async function loadCookies({ flags, warn }: Plan): Promise<MozillaCookieJ
   const jar = new MozillaCookieJar();
   const options = { onBadLine: ({ message }: { message: string }) => warn(message) };
   for (const file of files) {
-    if (file === '-') jar.parse(await readInput('-b', file), options);
+    if (file === '-') await jar.parse(await readInput('-b', file), options);
     else if (existsSync(file)) {
       await jar.load(file, options).catch((error: Error) => {
         throw new Failure(EXIT.read, error.message, { cause: error });

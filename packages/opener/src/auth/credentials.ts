@@ -1,5 +1,6 @@
 import { parseChallenges } from '@hawser/wire';
 import { type Call, keepsDeadline } from '../call.js';
+import { isAnonymous } from '../fetch/terms.js';
 import type { Context, Handler } from '../handler.js';
 import { type Request, stateOf } from '../request.js';
 import type { Response } from '../response.js';
@@ -10,6 +11,7 @@ import { SignIn } from './sign-in.js';
 
 /** The `auth` option, at the origin that was opened; otherwise those that the request's URL had. */
 export function credentialsFor(request: Request, call: Call): Auth | undefined {
+  if (isAnonymous(call)) return undefined;
   const { url, credentials } = stateOf(request);
   const { auth } = call.settings;
   return auth !== undefined && originOf(url) === originOf(stateOf(call.first).url) ? auth : credentials;

@@ -4,6 +4,7 @@ export {
   HTTPPasswordMgr,
   HTTPPasswordMgrWithDefaultRealm,
   HTTPPasswordMgrWithPriorAuth,
+  type PasswordEntry,
   type PasswordManager,
   type UserPassword,
 } from './password-manager.js';

@@ -1,4 +1,3 @@
-import { isUtf8 } from 'node:buffer';
 import { checkOptionNames, type Deadline, printable, within } from '@hawser/core';
 import { type Challenge, type Credentials, DigestSession } from '@hawser/wire';
 import type { Context } from '../handler.js';
@@ -25,7 +24,7 @@ export interface AuthHandlerOptions {
 }
 
 /** Credentials, and the challenges of the realm that they are for. */
-export interface Offer {
+interface Offer {
   credentials: Credentials;
   challenges: Challenge[];
 }
@@ -37,7 +36,7 @@ const NOBODY = { username: '', password: '' };
 /** A field is bytes, and servers write a realm in UTF-8 or in Latin-1. */
 export function realmText(field: string): string {
   const bytes = Buffer.from(field, 'latin1');
-  return isUtf8(bytes) ? bytes.toString() : field;
+  return process.getBuiltinModule('node:buffer').isUtf8(bytes) ? bytes.toString() : field;
 }
 
 /** Where one handler gets credentials: its manager, and then its prompt. */
@@ -107,8 +106,13 @@ export class Keyring {
   }
 
   async #stored(realm: string | null, url: string): Promise<Credentials | undefined> {
-    const [username, password] = (await this.manager.findUserPassword(realm, url)) ?? [];
-    return typeof username === 'string' && typeof password === 'string' ? { username, password } : undefined;
+    const found = (await this.manager.findUserPassword(realm, url)) ?? [null, null];
+    if (Array.isArray(found)) {
+      const [username, password] = found;
+      if (typeof username === 'string' && typeof password === 'string') return { username, password };
+      if ((username ?? null) === null || (password ?? null) === null) return undefined;
+    }
+    throw new TypeError('findUserPassword must return [user, password] as strings, or [null, null].');
   }
 
   async #ask(realm: string, url: string, context: Context, asker: object): Promise<Credentials | undefined> {

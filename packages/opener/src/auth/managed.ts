@@ -1,5 +1,5 @@
 import type { Keyring } from './keyring.js';
-import type { PasswordManager } from './password-manager.js';
+import { inOrder, type PasswordArguments, type PasswordManager } from './password-manager.js';
 
 /** What urllib's four authentication handlers have in common: a manager, and a short way to add to it. */
 export abstract class ManagedHandler {
@@ -9,8 +9,8 @@ export abstract class ManagedHandler {
     this.passwd = keyring.manager;
   }
 
-  addPassword(...entry: Parameters<NonNullable<PasswordManager['addPassword']>>): void {
+  addPassword(...entry: PasswordArguments): void {
     if (this.passwd.addPassword === undefined) throw new TypeError('This manager has no addPassword.');
-    this.passwd.addPassword(...entry);
+    this.passwd.addPassword(...inOrder(entry));
   }
 }

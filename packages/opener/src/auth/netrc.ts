@@ -8,11 +8,12 @@ import {
 } from '@hawser/core';
 import type { Credentials } from '@hawser/wire';
 import type { Call } from '../call.js';
+import { pathOf, paths } from '../disk/files.js';
+import { readSecretFile } from '../disk/secret-file.js';
 import type { Context, Handler } from '../handler.js';
 import { type Request, stateOf } from '../request.js';
 import type { Auth } from '../settings.js';
 import { type NetrcEntry, netrcError, parseNetrc } from './netrc-syntax.js';
-import { pathOf, readSecretFile } from './secret-file.js';
 
 function hostKey(host: string): string {
   try {
@@ -24,7 +25,7 @@ function hostKey(host: string): string {
 }
 
 function defaultPath(): string {
-  const { join } = process.getBuiltinModule('node:path');
+  const { join } = paths();
   const home = process.getBuiltinModule('node:os').homedir();
   const [usual, windows] = [join(home, '.netrc'), join(home, '_netrc')];
   const useOther = process.platform === 'win32' && !process.getBuiltinModule('node:fs').existsSync(usual);
@@ -49,7 +50,7 @@ export class Netrc {
   /** By default the file that $NETRC names, or else ~/.netrc. */
   static async load(file: string | URL = defaultPath(), options?: CallOptions): Promise<Netrc> {
     const limits = limitsOf(options);
-    const path = pathOf(file, 'netrc file');
+    const path = pathOf(file, 'Give the path of the netrc file.');
     return new Netrc(await readSecretFile(path, 'netrc file', limits), path);
   }
 

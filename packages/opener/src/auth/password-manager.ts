@@ -1,3 +1,4 @@
+import { checkOptionNames } from '@hawser/core';
 import { covering, keyOf, type Place, placeOf, placesOf } from './place.js';
 import { Recent } from './recent.js';
 
@@ -5,18 +6,38 @@ type Uri = string | URL;
 type Realm = string | null | undefined;
 export type UserPassword = [user: string, password: string] | [user: null, password: null];
 
+/** The arguments of `addPassword`, by the names of Python's keywords. */
+export interface PasswordEntry {
+  realm?: Realm;
+  uri: Uri | readonly Uri[];
+  user: string;
+  passwd: string;
+  /** For `HTTPPasswordMgrWithPriorAuth` alone. */
+  isAuthenticated?: boolean;
+}
+
+type InOrder = [
+  realm: Realm,
+  uri: Uri | readonly Uri[],
+  user: string,
+  password: string,
+  isAuthenticated?: boolean,
+];
+export type PasswordArguments = InOrder | [entry: PasswordEntry];
+
+export function inOrder(given: PasswordArguments): InOrder {
+  if (given.length !== 1) return given;
+  checkOptionNames(given[0], ['realm', 'uri', 'user', 'passwd', 'isAuthenticated'], 'addPassword');
+  const { realm, uri, user, passwd, isAuthenticated } = given[0];
+  return [realm, uri, user, passwd, isAuthenticated];
+}
+
 /** What the authentication handlers need of a manager. One of your own may answer with promises. */
 export interface PasswordManager {
   findUserPassword(realm: string | null, uri: string): UserPassword | PromiseLike<UserPassword>;
-  addPassword?(
-    realm: Realm,
-    uri: Uri | readonly Uri[],
-    user: string,
-    password: string,
-    prior?: boolean,
-  ): void;
-  isAuthenticated?(uri: string): boolean;
-  updateAuthenticated?(uri: string, isAuthenticated: boolean): void;
+  addPassword?(...entry: InOrder): void;
+  isAuthenticated?(uri: string): boolean | PromiseLike<boolean>;
+  updateAuthenticated?(uri: string, isAuthenticated: boolean): unknown;
 }
 
 interface Entry {
@@ -31,7 +52,9 @@ export class HTTPPasswordMgr implements PasswordManager {
   readonly #realms = new Map<string | null, Map<string, Entry>>();
   #added = 0;
 
-  addPassword(realm: Realm, uri: Uri | readonly Uri[], user: string, password: string): void {
+  addPassword(...entry: PasswordArguments): void {
+    const [realm, uri, user, password, isAuthenticated] = inOrder(entry);
+    if (isAuthenticated) throw new TypeError('isAuthenticated needs an HTTPPasswordMgrWithPriorAuth.');
     if (typeof (realm ?? '') !== 'string' || typeof user !== 'string' || typeof password !== 'string') {
       throw new TypeError(
         'addPassword takes a realm (or null), a URL or several, a user name and a password.',
@@ -74,13 +97,8 @@ export class HTTPPasswordMgrWithPriorAuth extends HTTPPasswordMgrWithDefaultReal
   readonly #added = new Map<string, Mark>();
   readonly #updated = new Recent<Mark>(MAX_UPDATES);
 
-  override addPassword(
-    realm: Realm,
-    uri: Uri | readonly Uri[],
-    user: string,
-    password: string,
-    isAuthenticated = false,
-  ): void {
+  override addPassword(...entry: PasswordArguments): void {
+    const [realm, uri, user, password, isAuthenticated = false] = inOrder(entry);
     const marks = marksOf(uri, isAuthenticated);
     super.addPassword(realm, uri, user, password);
     // Before a challenge no realm is known.

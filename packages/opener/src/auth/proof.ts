@@ -1,6 +1,7 @@
-import { HawserError, type Limits, throwIfEnded, toHawserError, within } from '@hawser/core';
+import { HawserError, type Limits, throwIfEnded, within } from '@hawser/core';
 import { basicCredentials, type Challenge, type Credentials, DigestSession } from '@hawser/wire';
 import { Payload } from '../payload.js';
+import { bytesOf } from '../payload-bytes.js';
 import { type Request, stateOf } from '../request.js';
 import { Recent } from './recent.js';
 
@@ -84,26 +85,19 @@ export function sign(
 
 async function gather(payload: Payload, limits: Limits): Promise<Buffer> {
   payload.claim();
-  const { body } = payload;
   const chunks: Uint8Array[] = [];
   let size = 0;
-  try {
-    for await (const chunk of typeof body === 'function' ? body() : (body as AsyncIterable<Uint8Array>)) {
-      throwIfEnded(limits, 'send', 'the server');
-      const bytes = Buffer.from(chunk);
-      chunks.push(bytes);
-      size += bytes.length;
-      if (size <= MAX_HASHED_BODY) continue;
-      throw new HawserError(
-        'The server wants Digest with auth-int, which hashes the body before it is sent, and this body is ' +
-          'over the 64 MiB that are buffered for that. Give the data as bytes.',
-        { code: 'ERR_BODY_NOT_REPLAYABLE', phase: 'send' },
-      );
-    }
-  } catch (error) {
-    throw error instanceof TypeError
-      ? error
-      : toHawserError(error, 'send', 'Could not read the request body');
+  for await (const bytes of bytesOf(payload)) {
+    throwIfEnded(limits, 'send', 'the server');
+    // A copy, because a source may fill the same buffer again.
+    chunks.push(Buffer.from(bytes));
+    size += bytes.length;
+    if (size <= MAX_HASHED_BODY) continue;
+    throw new HawserError(
+      'The server wants Digest with auth-int, which hashes the body before it is sent, and this body is ' +
+        'over the 64 MiB that are buffered for that. Give the data as bytes.',
+      { code: 'ERR_BODY_NOT_REPLAYABLE', phase: 'send' },
+    );
   }
   return Buffer.concat(chunks);
 }

@@ -1,5 +1,6 @@
 import { parseChallenges } from '@hawser/wire';
 import type { Call } from '../call.js';
+import { isAnonymous } from '../fetch/terms.js';
 import type { Context, Handler } from '../handler.js';
 import { type Request, stateOf } from '../request.js';
 import type { Response } from '../response.js';
@@ -33,6 +34,7 @@ abstract class ServerAuthHandler extends ManagedHandler implements Handler {
 
   async request(request: Request, context: Context): Promise<Request | undefined> {
     const call = context as Call;
+    if (isAnonymous(call)) return undefined;
     const signIn = this.#signIn;
     if (signIn.proofOn(request, call) !== undefined) return signIn.renew(request, call);
     if (request.hasHeader('authorization') || signIn.isTaken(request, call)) return undefined;
@@ -41,20 +43,20 @@ abstract class ServerAuthHandler extends ManagedHandler implements Handler {
     return proof && signIn.volunteer(request, call, origin, proof);
   }
 
-  response(request: Request, response: Response, context: Context): Response | undefined {
+  async response(request: Request, response: Response, context: Context): Promise<Response | undefined> {
     const call = context as Call;
     this.#signIn.observe(request, response, call);
     if (this.#scheme !== 'basic' || this.#signIn.proofOn(request, call) === undefined) return undefined;
     const telling = response.ok || response.status === 401;
-    if (telling && this.passwd.isAuthenticated?.(request.url) === !response.ok) {
-      this.passwd.updateAuthenticated?.(request.url, response.ok);
+    if (telling && (await this.passwd.isAuthenticated?.(request.url)) === !response.ok) {
+      await this.passwd.updateAuthenticated?.(request.url, response.ok);
     }
     return undefined;
   }
 
   async error(request: Request, response: Response, context: Context): Promise<Response | undefined> {
-    if (response.status !== 401) return undefined;
     const call = context as Call;
+    if (response.status !== 401 || isAnonymous(call)) return undefined;
     const { url } = stateOf(request);
     const challenges = parseChallenges(response.headers.getAll('www-authenticate'));
     // A prompt that ignores its question must not hand the password to wherever a redirect leads.
@@ -67,7 +69,7 @@ abstract class ServerAuthHandler extends ManagedHandler implements Handler {
   /** What may go before a challenge. */
   async #unasked(url: string, origin: string): Promise<Proof | undefined> {
     if (this.#scheme === 'basic') {
-      const credentials = this.passwd.isAuthenticated?.(url)
+      const credentials = (await this.passwd.isAuthenticated?.(url))
         ? await this.#keyring.find(null, url)
         : undefined;
       return credentials && { credentials };

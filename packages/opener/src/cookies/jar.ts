@@ -21,18 +21,39 @@ interface Entry {
 
 const MAX_HEADER = 64 * 1024;
 
-const keyOf = ({ name, path }: Cookie): string => `${name};${path}`;
+// RFC 6265bis §5.7: a host's own cookie and one for its whole domain are two.
+const keyOf = ({ name, path, hostOnly }: Cookie): string => `${name};${path};${hostOnly}`;
 const byCreation = (a: Entry, b: Entry): number => a.created - b.created;
+
+/** Sets of entries by key. An empty one is forgotten. */
+class Groups extends Map<string, Set<Entry>> {
+  join(key: string, entry: Entry): void {
+    this.set(key, (this.get(key) ?? new Set<Entry>()).add(entry));
+  }
+
+  leave(key: string, entry: Entry): void {
+    const group = this.get(key);
+    if (group?.delete(entry) && group.size === 0) this.delete(key);
+  }
+}
+
+/** Where `#secure` files a cookie. */
+const secureKeys = ({ name, domain, secure }: Cookie): string[] =>
+  secure ? domainsOver(domain).map((each) => `${name};${each}`) : [];
 
 /** Cookies in memory. */
 export class CookieJar implements Iterable<Cookie> {
   readonly #domains = new Map<string, Map<string, Entry>>();
   // What servers have set, least recently used first: all of it, and by site.
   readonly #received = new Set<Entry>();
-  readonly #sites = new Map<string, Set<Entry>>();
+  readonly #sites = new Groups();
+  /** Secure cookies by name, under their domain and under each above it. */
+  readonly #secure = new Groups();
   readonly #maxCookies: number;
   readonly #maxPerSite: number;
   #created = 0;
+  /** No cookie expires before this. */
+  #soonest = Number.POSITIVE_INFINITY;
 
   constructor(options: CookieJarOptions = {}) {
     checkOptionNames(options, ['maxCookies', 'maxCookiesPerSite'], 'A cookie jar');
@@ -53,7 +74,7 @@ export class CookieJar implements Iterable<Cookie> {
     for (const { cookie } of this.#live().sort(byCreation)) yield cookie;
   }
 
-  /** Puts in a cookie of your own, in place of any with the same name, domain and path. */
+  /** Puts in a cookie of your own, in place of any with the same name, domain, `hostOnly` and path. */
   add(cookie: CookieInit): void {
     this.#put(cookieFrom(cookie), undefined);
   }
@@ -68,9 +89,7 @@ export class CookieJar implements Iterable<Cookie> {
     const cookie = rules.accept(field, from);
     if (cookie === undefined) return undefined;
     // RFC 6265bis §5.7: whoever can forge plain http must not replace or shadow a Secure cookie.
-    const shadowed = ({ cookie: old }: Entry): boolean =>
-      old.secure && old.name === cookie.name && !isExpired(old) && rules.pathMatches(cookie.path, old);
-    if (!isSecure(from) && this.#near(hostOf(from)).some(shadowed)) return undefined;
+    if (!isSecure(from) && this.#shadows(cookie, rules)) return undefined;
     this.#put(cookie, rules.siteOf(cookie.domain) ?? cookie.domain);
     return cookie;
   }
@@ -128,6 +147,13 @@ export class CookieJar implements Iterable<Cookie> {
     return domainsOver(host).flatMap((domain) => [...(this.#domains.get(domain)?.values() ?? [])]);
   }
 
+  #shadows({ name, domain, path }: Cookie, rules: Rules): boolean {
+    const below = this.#secure.get(`${name};${domain}`) ?? [];
+    return [...below, ...this.#near(domain)].some(
+      ({ cookie: old }) => old.secure && old.name === name && !isExpired(old) && rules.pathMatches(path, old),
+    );
+  }
+
   #put(cookie: Cookie, site: string | undefined): void {
     const old = this.#domains.get(cookie.domain)?.get(keyOf(cookie));
     if (old !== undefined) this.#remove(old);
@@ -137,12 +163,17 @@ export class CookieJar implements Iterable<Cookie> {
       cookie.domain,
       (this.#domains.get(cookie.domain) ?? new Map()).set(keyOf(cookie), entry),
     );
+    for (const key of secureKeys(cookie)) this.#secure.join(key, entry);
+    this.#noteExpiry(cookie);
     if (site === undefined) return;
-    const siblings = this.#sites.get(site) ?? new Set();
-    this.#sites.set(site, siblings);
-    this.#touch(entry);
-    this.#trim(siblings, this.#maxPerSite);
+    this.#received.add(entry);
+    this.#sites.join(site, entry);
+    this.#trim(this.#sites.get(site) as Set<Entry>, this.#maxPerSite);
     this.#trim(this.#received, this.#maxCookies);
+  }
+
+  #noteExpiry({ expires }: Cookie): void {
+    if (expires !== undefined) this.#soonest = Math.min(this.#soonest, expires.getTime());
   }
 
   #touch(entry: Entry): void {
@@ -154,9 +185,13 @@ export class CookieJar implements Iterable<Cookie> {
   }
 
   #trim(queue: Set<Entry>, limit: number): void {
-    if (queue.size <= limit) return;
-    const entries = [...queue];
-    this.#remove(entries.find(({ cookie }) => isExpired(cookie)) ?? (entries[0] as Entry));
+    // The whole jar is searched only when something in it may have expired.
+    if (queue.size > limit && this.#soonest <= Date.now()) {
+      this.#soonest = Number.POSITIVE_INFINITY;
+      this.#removeIf(isExpired);
+      for (const { cookie } of this.#all()) this.#noteExpiry(cookie);
+    }
+    if (queue.size > limit) this.#remove(queue.values().next().value as Entry);
   }
 
   #removeIf(unwanted: (cookie: Cookie) => boolean): void {
@@ -167,9 +202,8 @@ export class CookieJar implements Iterable<Cookie> {
     const { cookie, site } = entry;
     const neighbours = this.#domains.get(cookie.domain);
     if (neighbours?.delete(keyOf(cookie)) && neighbours.size === 0) this.#domains.delete(cookie.domain);
-    if (site === undefined) return;
+    for (const key of secureKeys(cookie)) this.#secure.leave(key, entry);
     this.#received.delete(entry);
-    const siblings = this.#sites.get(site);
-    if (siblings?.delete(entry) && siblings.size === 0) this.#sites.delete(site);
+    if (site !== undefined) this.#sites.leave(site, entry);
   }
 }

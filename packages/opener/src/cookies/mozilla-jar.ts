@@ -1,8 +1,9 @@
 import { type CallOptions, checkOptionNames, HawserError, limitsOf, printable } from '@hawser/core';
-import { pathOf, readSecretFile, writeSecretFile } from '../auth/secret-file.js';
+import { pathOf, paths } from '../disk/files.js';
+import { readSecretFile, writeSecretFile } from '../disk/secret-file.js';
 import type { Cookie } from './cookie.js';
 import { CookieJar, type CookieJarOptions } from './jar.js';
-import { formatFile, linesOf, parseLine } from './netscape.js';
+import { formatFile, type Line, parseFile } from './netscape.js';
 
 export interface BadCookieLine {
   /** From 1. */
@@ -38,7 +39,13 @@ export class LoadError extends HawserError {
 const WHAT = 'cookie file';
 const LOAD_OPTIONS = ['ignoreDiscard', 'onBadLine'];
 
-const absolute = (path: string): string => process.getBuiltinModule('node:path').resolve(path);
+const NO_PATH = 'Give the path of the cookie file, to the method or to new MozillaCookieJar.';
+
+/** The jar's own file if none is named. */
+type FileArguments<Options> = [filename?: string | URL | null, options?: Options] | [options: Options];
+type LoadArguments = FileArguments<CookieLoadOptions & CallOptions>;
+
+const absolute = (path: string): string => paths().resolve(path);
 
 function filterOf({ ignoreDiscard = true }: CookieSaveOptions): (cookie: Cookie) => boolean {
   if (typeof ignoreDiscard !== 'boolean') throw new TypeError('ignoreDiscard must be true or false.');
@@ -55,22 +62,22 @@ export class MozillaCookieJar extends CookieJar {
 
   constructor(filename?: string | URL | null, options?: CookieJarOptions) {
     super(options);
-    this.filename = filename === undefined || filename === null ? undefined : pathOf(filename, WHAT);
+    this.filename = filename === undefined || filename === null ? undefined : pathOf(filename, NO_PATH);
   }
 
   /** Adds a file's cookies to those in the jar. */
-  load(filename?: string | URL, options: CookieLoadOptions & CallOptions = {}): Promise<void> {
-    return this.#load(filename, options, false);
+  load(...given: LoadArguments): Promise<void> {
+    return this.#load(given, false);
   }
 
   /** Replaces the jar's cookies with a file's. If the file cannot be opened, the jar stays as it was. */
-  revert(filename?: string | URL, options: CookieLoadOptions & CallOptions = {}): Promise<void> {
-    return this.#load(filename, options, true);
+  revert(...given: LoadArguments): Promise<void> {
+    return this.#load(given, true);
   }
 
   /** Replaces the file in one step, with mode 600. */
-  async save(filename?: string | URL, options: CookieSaveOptions = {}): Promise<void> {
-    const path = pathOf(filename ?? this.filename, WHAT);
+  async save(...given: FileArguments<CookieSaveOptions>): Promise<void> {
+    const [path, options = {}] = this.#locate(given);
     const contents = this.#format(options, this.#unread.get(absolute(path)));
     // In turn, so that the last to be asked for is the one that stays.
     const saving = this.#saving.then(() => writeSecretFile(path, WHAT, contents));
@@ -79,12 +86,12 @@ export class MozillaCookieJar extends CookieJar {
   }
 
   /** Like `load`, for a file's contents. */
-  parse(contents: string | Uint8Array, options: CookieLoadOptions = {}): void {
+  async parse(contents: string | Uint8Array, options: CookieLoadOptions = {}): Promise<void> {
     if (typeof contents !== 'string' && !(contents instanceof Uint8Array)) {
       throw new TypeError("parse takes a cookie file's contents, as text or bytes.");
     }
     checkOptionNames(options, LOAD_OPTIONS, 'parse');
-    this.#take(Buffer.from(contents), undefined, options, false);
+    this.#take(await parseFile(Buffer.from(contents)), undefined, options, false);
   }
 
   /** The contents of a file with the jar's cookies. */
@@ -97,18 +104,21 @@ export class MozillaCookieJar extends CookieJar {
     return formatFile([...this].filter(filterOf(options)), unread);
   }
 
-  async #load(
-    file: string | URL | undefined,
-    options: CookieLoadOptions & CallOptions,
-    replace: boolean,
-  ): Promise<void> {
-    checkOptionNames(options, [...LOAD_OPTIONS, 'timeout', 'deadline', 'signal'], 'Loading cookies');
-    const limits = limitsOf(options);
-    const path = pathOf(file ?? this.filename, WHAT);
-    this.#take(await readSecretFile(path, WHAT, limits), path, options, replace);
+  #locate<Options>([first, second]: FileArguments<Options>): [path: string, options: Options | undefined] {
+    const isOptions = second === undefined && first?.constructor === Object;
+    return isOptions
+      ? [pathOf(this.filename, NO_PATH), first as Options]
+      : [pathOf(first ?? this.filename, NO_PATH), second];
   }
 
-  #take(contents: Uint8Array, path: string | undefined, options: CookieLoadOptions, replace: boolean): void {
+  async #load(given: LoadArguments, replace: boolean): Promise<void> {
+    const [path, options = {}] = this.#locate(given);
+    checkOptionNames(options, [...LOAD_OPTIONS, 'timeout', 'deadline', 'signal'], 'Loading cookies');
+    const contents = await readSecretFile(path, WHAT, limitsOf(options));
+    this.#take(await parseFile(contents), path, options, replace);
+  }
+
+  #take(lines: Line[], path: string | undefined, options: CookieLoadOptions, replace: boolean): void {
     const wanted = filterOf(options);
     const { onBadLine } = options;
     if (onBadLine !== undefined && typeof onBadLine !== 'function')
@@ -117,13 +127,12 @@ export class MozillaCookieJar extends CookieJar {
     const source = path === undefined ? `the ${WHAT}` : printable(path);
     const bad: BadCookieLine[] = [];
     const unread: string[] = [];
-    for (const [index, text] of linesOf(contents).entries()) {
-      const result = parseLine(text);
-      if (typeof result === 'string') {
-        bad.push({ line: index + 1, message: `Line ${index + 1} of ${source} has ${result}.` });
+    for (const { number, text, read } of lines) {
+      if (typeof read === 'string') {
+        bad.push({ line: number, message: `Line ${number} of ${source} has ${read}.` });
         unread.push(text);
-      } else if (result !== undefined && wanted(result)) {
-        this.add(result);
+      } else if (wanted(read)) {
+        this.add(read);
       }
     }
     if (path !== undefined) this.#unread.set(absolute(path), unread);

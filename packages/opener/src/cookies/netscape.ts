@@ -1,5 +1,6 @@
 import { decodeTextFile } from '@hawser/core';
 import { type Cookie, dateAt, domainOf, faultOf } from './cookie.js';
+import { Rules } from './rules.js';
 
 const HTTP_ONLY = '#HttpOnly_';
 // Python reads no file that lacks this line.
@@ -7,15 +8,37 @@ const HEADING = '# Netscape HTTP Cookie File\n# Whoever can read this file can u
 const FLAG = /^(?:true|false)$/i;
 
 /** One character for each byte, since a value need not be in any encoding. Only UTF-16 is converted. */
-export function linesOf(contents: Uint8Array): string[] {
+function linesOf(contents: Uint8Array): string[] {
   const utf16 = contents.subarray(0, 2).some((byte) => byte === 0 || byte >= 0xfe);
   const text = (utf16 ? Buffer.from(decodeTextFile(contents)) : Buffer.from(contents)).toString('latin1');
   // Files that were joined have a byte-order mark in the middle too.
   return text.split(/\r*\n|\r/).map((line) => line.replace(/^\xef\xbb\xbf/, ''));
 }
 
+/** A line that is no comment. `read` is its cookie, or what is wrong with it in words that follow "has". */
+export interface Line {
+  /** From 1. */
+  number: number;
+  text: string;
+  read: Cookie | string;
+}
+
+/** As in curl, a file may also hold Set-Cookie lines, alone or in whole response heads. */
+export async function parseFile(contents: Uint8Array): Promise<Line[]> {
+  const lines: Line[] = [];
+  let inHead = false;
+  for (const [index, text] of linesOf(contents).entries()) {
+    inHead = text !== '' && (inHead || /^HTTP\/[\d.]+ \d{3}/.test(text));
+    const field = /^[ \t]*set-cookie:(.*)/is.exec(text)?.[1];
+    if (field === undefined && inHead && /^(?:HTTP\/|[\w-]+:)/.test(text)) continue;
+    const read = field === undefined ? parseLine(text) : (await Rules.load()).acceptStored(field);
+    if (read !== undefined) lines.push({ number: index + 1, text, read });
+  }
+  return lines;
+}
+
 /** A cookie; or what is wrong with the line, in words that follow "has"; or nothing, for a comment. */
-export function parseLine(line: string): Cookie | string | undefined {
+function parseLine(line: string): Cookie | string | undefined {
   const text = line.replace(/^[ \t]+/, '');
   const httpOnly = text.startsWith(HTTP_ONLY);
   if (text === '' || (text.startsWith('#') && !httpOnly)) return undefined;

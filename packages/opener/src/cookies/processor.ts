@@ -1,5 +1,6 @@
-import { checkOptionNames } from '@hawser/core';
-import type { Call } from '../call.js';
+import { checkOptionNames, within } from '@hawser/core';
+import { type Call, keepsDeadline } from '../call.js';
+import { isAnonymous } from '../fetch/terms.js';
 import type { Context, Handler } from '../handler.js';
 import { type Request, stateOf } from '../request.js';
 import type { Response } from '../response.js';
@@ -36,7 +37,7 @@ export class HTTPCookieProcessor<Jar extends CookieStore = CookieJar> implements
   readonly cookiejar: Jar;
   readonly #merge: boolean;
   /** What was last written for a visit, to tell it from the caller's own header when the request comes again. */
-  readonly #written = new WeakMap<Visit, { header: string; own: string | null }>();
+  readonly #written = new WeakMap<Visit, { url: string; header: string; own: string | null }>();
 
   constructor(jar?: Jar | null, options: CookieProcessorOptions = {}) {
     this.cookiejar = jar ?? (new CookieJar() as CookieStore as Jar);
@@ -55,6 +56,7 @@ export class HTTPCookieProcessor<Jar extends CookieStore = CookieJar> implements
   }
 
   async request(request: Request, context: Context): Promise<Request | undefined> {
+    if (isAnonymous(context as Call)) return undefined;
     const visit = Visit.of(request, context as Call);
     visit.renewals.set(this, async (again, discarded) => {
       if (discarded !== undefined) await this.#store(discarded);
@@ -64,8 +66,16 @@ export class HTTPCookieProcessor<Jar extends CookieStore = CookieJar> implements
     return undefined;
   }
 
-  async response(_request: Request, response: Response, _context: Context): Promise<Response | undefined> {
-    await this.#store(response);
+  /** A later handler may have changed the URL, and with it the cookies that belong. */
+  open(request: Request, context: Context, next: () => Promise<Response>): Promise<Response> | undefined {
+    const visit = Visit.find(request, context as Call);
+    const written = visit && this.#written.get(visit);
+    if (visit === undefined || written === undefined || written.url === request.url) return undefined;
+    return within(context, 'queue', request.host, () => this.#write(request, visit)).then(() => next());
+  }
+
+  async response(_request: Request, response: Response, context: Context): Promise<Response | undefined> {
+    if (!isAnonymous(context as Call)) await this.#store(response);
     return undefined;
   }
 
@@ -78,7 +88,7 @@ export class HTTPCookieProcessor<Jar extends CookieStore = CookieJar> implements
     if (own !== null && !this.#merge) return;
     const stored = (await this.cookiejar.getCookieString(request.url)) ?? '';
     const header = own === null ? stored : merged(own, stored);
-    this.#written.set(visit, { header, own });
+    this.#written.set(visit, { url: request.url, header, own });
     if (header === '') stateOf(request).unredirected?.delete('cookie');
     else request.addUnredirectedHeader('Cookie', header);
   }
@@ -90,5 +100,9 @@ export class HTTPCookieProcessor<Jar extends CookieStore = CookieJar> implements
     for (const field of headers.getAll('set-cookie')) {
       if (field.length <= MAX_FIELD) await this.cookiejar.setCookie(field, url, { ignoreError: true });
     }
+  }
+
+  static {
+    keepsDeadline(HTTPCookieProcessor.prototype.open);
   }
 }

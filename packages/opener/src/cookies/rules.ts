@@ -1,3 +1,4 @@
+import { hostPort } from '@hawser/core';
 import { type Cookie, dateAt, domainOf, faultOf, hostOf, isAddress, MAX_COOKIE_SIZE } from './cookie.js';
 
 type ToughCookie = typeof import('tough-cookie');
@@ -61,6 +62,15 @@ export class Rules {
     // RFC 6265bis §5.7: only a secure origin sets Secure, and a name's prefix is a promise.
     if (secure ? !isSecure(url) : /^__(?:secure|host)-/i.test(name)) return undefined;
     return /^__host-/i.test(name) && (parsed.domain !== null || ownPath !== '/') ? undefined : cookie;
+  }
+
+  /** A Set-Cookie value in a file, where only its Domain tells whose it is. A string says what it "has" amiss. */
+  acceptStored(field: string): Cookie | string {
+    const named = this.tough.Cookie.parse(field)?.domain;
+    if (named === null) return 'a Set-Cookie with no Domain, so nothing tells which host it is for';
+    const domain = named && domainOf(named);
+    const cookie = domain && this.accept(field, new URL(`https://${hostPort(domain, 443)}/`));
+    return cookie || 'a Set-Cookie that no server could have set';
   }
 
   /**

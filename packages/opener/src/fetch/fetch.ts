@@ -18,7 +18,6 @@ export interface Fetch {
 const MAX_REDIRECTS = 20;
 const REDIRECTS = [301, 302, 303, 307, 308];
 const SCHEMES = ['http', 'https', 'data', 'blob'];
-const IN_MEMORY = /^(data|blob):/;
 
 // Taken now, because a program may put our fetch in its place.
 const platformFetch = globalThis.fetch;
@@ -47,12 +46,12 @@ function refuseRedirect(opened: Opened): never {
 export function createFetch(options: FetchOptions = {}): Fetch {
   const settings = openerOptions(options);
   const opener = buildOpener(settings);
-  const schemes = checkSchemes(settings.schemes);
+  const opensBlobs = checkSchemes(settings.schemes).includes('blob');
 
   async function fetch(input: FetchInput, init?: RequestInit): Promise<FetchResponse> {
     const request = requestOf(input, init);
-    // These need no connection, and only the platform knows its blob: URLs.
-    if (schemes.includes(IN_MEMORY.exec(request.url)?.[1] ?? ''))
+    // Only the platform knows its blob: URLs.
+    if (opensBlobs && request.url.startsWith('blob:'))
       return platformFetch(request) as Promise<FetchResponse>;
     const signal = signalOf(input, init);
     try {

@@ -1,5 +1,5 @@
 import type { Data } from '../payload.js';
-import { Request as OpenerRequest } from '../request.js';
+import { Request as OpenerRequest, stateOf } from '../request.js';
 import { refererFor } from './referrer.js';
 
 export type FetchInput = string | URL | Request;
@@ -57,9 +57,10 @@ export async function toOpenerRequest(
   request: Request,
   init: RequestInit | undefined,
 ): Promise<OpenerRequest> {
-  const { url, method, headers, cache } = request;
+  const { url, method, headers, cache, credentials } = request;
   const data = await dataOf(request, init?.body);
   const outgoing = new OpenerRequest(url, { method, headers, data });
+  stateOf(outgoing).fetch = { credentials };
   // As Node's fetch does, so that the headers of an incoming request can be passed on.
   outgoing.removeHeader('host');
   // The opener would call any other body a form.

@@ -3,6 +3,7 @@ import type { HttpRequest, HttpResponse } from '@hawser/http';
 import type { Route } from '@hawser/transport';
 import { forwardSignedIn } from '../auth/forwarding.js';
 import { type Call, keepsDeadline } from '../call.js';
+import { passesThrough } from '../fetch/terms.js';
 import type { Context, Handler } from '../handler.js';
 import { RequestHeaders } from '../headers.js';
 import { allHeaders, type Request, stateOf } from '../request.js';
@@ -42,9 +43,10 @@ function outgoing(request: Request, call: Call, route: Route, forward: Route['fo
 }
 
 /** The codings to undo, in the order in which they were applied. */
-function codingsOf({ headers, length }: HttpResponse, decompress: boolean): string | undefined {
+function codingsOf({ headers, length }: HttpResponse, call: Call): string | undefined {
   if (length === 0) return undefined;
-  const content = decompress ? headers.get('content-encoding') : null;
+  const stated = call.settings.decompress ? headers.get('content-encoding') : null;
+  const content = stated === null || passesThrough(stated, call) ? null : stated;
   // RFC 9112 §7: a transfer coding is no part of the content, so it is undone whatever was asked for.
   const transfer =
     length === undefined && headers.get('transfer-encoding')?.replace(/(?:^|,)\s*chunked/gi, '');
@@ -78,7 +80,7 @@ async function send(request: Request, call: Call, route: Route): Promise<Respons
     request.removeHeader('expect');
     return send(request, call, route);
   }
-  return call.respond(request, answer, answer.body, codingsOf(answer, settings.decompress), answer.length);
+  return call.respond(request, answer, answer.body, codingsOf(answer, call), answer.length);
 }
 
 abstract class AbstractHTTPHandler implements Handler {

@@ -41,7 +41,8 @@ export class HTTPRedirectHandler implements Handler {
     state.unredirected = undefined;
     state.proxy = undefined;
     if (originOf(state.url) !== originOf(stateOf(request).url)) {
-      for (const name of FOR_ONE_ORIGIN) next.removeHeader(name);
+      // One that is suppressed with null stays so.
+      for (const name of FOR_ONE_ORIGIN) if (next.getHeader(name) !== null) next.removeHeader(name);
     }
     // RFC 9110 §15.4: 303 asks for a GET, and for historical reasons 301 and 302 turn a POST into one.
     const { method } = request;

@@ -18,7 +18,7 @@ import {
 export class RetryHandler implements Handler {
   readonly order: number = 300;
   readonly #policy: Policy;
-  readonly #sleepers = new Set<() => void>();
+  readonly #sleepers = new Map<() => void, Call>();
 
   constructor(options: RetryOptions = {}) {
     this.#policy = policyOf(options);
@@ -53,7 +53,7 @@ export class RetryHandler implements Handler {
       const due = Deadline.after(delay);
       await onRetry({ ...failure, delay, retriesLeft: retries - attempt + 1 });
       failure.response?.close();
-      await this.#sleep(due, call, request.host);
+      if (!call.closed) await this.#sleep(due, call, request.host);
       for (const renew of Visit.find(request, call)?.renewals.values() ?? [])
         await renew(request, failure.response);
     }
@@ -61,7 +61,7 @@ export class RetryHandler implements Handler {
 
   /** Ends the waits, so that calls learn at once that their opener has closed. */
   close(): void {
-    for (const wake of this.#sleepers) wake();
+    for (const [wake, call] of this.#sleepers) if (call.closed) wake();
   }
 
   async #wanted(failure: RetryFailure): Promise<boolean> {
@@ -74,7 +74,7 @@ export class RetryHandler implements Handler {
     return operation<void>(call, 'queue', subject, (resolve) => {
       const wake = (): void => resolve();
       const alarm = watch({ deadline: until }, { phase: 'queue', subject, fail: wake });
-      this.#sleepers.add(wake);
+      this.#sleepers.set(wake, call);
       return () => {
         alarm.stop();
         this.#sleepers.delete(wake);

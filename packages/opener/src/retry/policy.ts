@@ -4,6 +4,7 @@ import { CertificateError } from '@hawser/tls';
 import type { HeaderFields } from '@hawser/wire';
 import type { Request } from '../request.js';
 import type { Response } from '../response.js';
+import { FTPError } from '../schemes/ftp/errors.js';
 
 /** A failed attempt: it has either an `error` or a `response`. */
 export interface RetryFailure {
@@ -114,6 +115,8 @@ export function isFinal(error: unknown): boolean {
 
 export function isTransient({ error, response }: RetryFailure, { statuses }: Policy): boolean {
   if (error === undefined) return statuses.includes(response?.status as number);
+  // RFC 959 §4.2: a reply in the 400s invites another try.
+  if (error instanceof FTPError) return Math.floor((error.reply ?? 0) / 100) === 4;
   return (
     TRANSIENT.has(error.code) || (error instanceof ProxyError && statuses.includes(error.status as number))
   );

@@ -1,8 +1,8 @@
 import type { FileHandle } from 'node:fs/promises';
-import { Socket } from 'node:net';
-import { fileURLToPath } from 'node:url';
 import { HawserError, printable, throwIfEnded } from '@hawser/core';
 import { type Call, keepsDeadline } from '../call.js';
+import { files } from '../disk/files.js';
+import { openPipe, withoutBlocking } from '../disk/pipe.js';
 import type { Context, Handler } from '../handler.js';
 import { type Request, stateOf } from '../request.js';
 import type { Response } from '../response.js';
@@ -23,8 +23,6 @@ const EXPLANATIONS: Record<string, string> = {
   EACCES: 'permission is denied. Check its mode, and that of the directories above it.',
 };
 
-const nodeFs = (): typeof import('node:fs') => process.getBuiltinModule('node:fs');
-
 function unreadable(name: string, code: string, cause?: Error): HawserError {
   const why = EXPLANATIONS[code] ?? printable(cause?.message ?? code);
   return new HawserError(`Cannot read ${name}: ${why}`, { code, cause });
@@ -41,35 +39,17 @@ function pathOf(url: URL): Buffer {
     throw new HawserError(message, { code: 'ERR_INVALID_FILE_URL_HOST' });
   }
   // On Windows this insists on a drive, and so keeps out shares. Elsewhere a name is bytes.
-  const path = windows ? Buffer.from(fileURLToPath(`file://${pathname}`)) : percentDecode(pathname);
+  const path = windows
+    ? Buffer.from(process.getBuiltinModule('node:url').fileURLToPath(`file://${pathname}`))
+    : percentDecode(pathname);
   if (path.includes(0)) throw invalidUrl('The path of the file has a NUL in it. Remove it.');
   return path;
 }
 
-/** An open() or read() that blocks could not be cancelled, and would keep the process from exiting. */
-function withoutBlocking(): number {
-  const { O_RDONLY, O_NONBLOCK = 0, O_NOCTTY = 0 } = nodeFs().constants;
-  return O_RDONLY | O_NONBLOCK | O_NOCTTY;
-}
-
 async function openFile(path: Buffer, job: Job): Promise<FileHandle> {
-  const handle = await nodeFs().promises.open(path, withoutBlocking());
+  const handle = await files().open(path, withoutBlocking());
   job.own({ destroy: () => handle.close().catch(() => {}) });
   return handle;
-}
-
-/** As a socket, a FIFO is polled by the event loop, which also waits for its first writer. */
-async function openFifo(path: Buffer, job: Job): Promise<Socket> {
-  const fs = nodeFs();
-  const fd = await new Promise<number>((resolve, reject) =>
-    fs.open(path, withoutBlocking(), (error, opened) => (error ? reject(error) : resolve(opened))),
-  );
-  try {
-    return job.own(new Socket({ fd, readable: true, writable: false }).on('error', () => {}));
-  } catch (error) {
-    fs.close(fd, () => {});
-    throw error;
-  }
 }
 
 /** With a `start` of null it reads on from where the file stands, as a device requires. */
@@ -106,16 +86,21 @@ async function readIfSmall(handle: FileHandle, job: Job): Promise<Buffer | undef
 
 async function serve(path: Buffer, request: Request, call: Call, job: Job): Promise<Response> {
   throwIfEnded(job.limits, 'body', job.subject);
-  const found = await job.wait('body', nodeFs().promises.stat(path));
+  const found = await job.wait('body', files().stat(path));
   if (found.isDirectory()) throw unreadable(job.subject, 'EISDIR');
   const facts: Facts = { type: guessMediaType(path.toString()) ?? 'text/plain', modified: found.mtime };
   const headOnly = request.method === 'HEAD';
   if (!found.isFile()) {
     if (headOnly) return call.respond(request, headOf(facts), NOTHING);
     const chunks = found.isFIFO()
-      ? chunksFrom(await job.wait('body', openFifo(path, job)))
+      ? chunksFrom(
+          await job.wait(
+            'body',
+            openPipe(path).then((pipe) => job.own(pipe)),
+          ),
+        )
       : read(await job.wait('body', openFile(path, job)), job, null);
-    return call.respond(request, headOf(facts), job.stream(chunks));
+    return call.respond(request, { ...headOf(facts), subject: job.subject }, job.stream(chunks));
   }
 
   const handle = await job.wait('body', openFile(path, job));
@@ -126,7 +111,7 @@ async function serve(path: Buffer, request: Request, call: Call, job: Job): Prom
   facts.modified = mtime;
   const selection = select(request, facts);
   const { start, length } = selection;
-  const head = headOf(facts, selection);
+  const head = { ...headOf(facts, selection), subject: job.subject };
   if (headOnly || length === 0) return call.respond(request, head, NOTHING);
   const body =
     content?.subarray(start, start + (length as number)) ?? job.stream(read(handle, job, start, length));

@@ -1,5 +1,5 @@
 /** The bytes that part of a URL stands for, which need not be UTF-8. A stray % stays as it is. */
-export function percentDecode(text: string): Buffer {
+export function percentDecode(text: string | Uint8Array): Buffer {
   const bytes = Buffer.from(text);
   let length = 0;
   for (let at = 0; at < bytes.length; at++) {

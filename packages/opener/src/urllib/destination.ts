@@ -1,5 +1,7 @@
 import type { Stats } from 'node:fs';
-import { cannotSave, codeOf, files, onDisk, paths, randomName, sha256 } from './disk.js';
+import { codeOf, files, paths, randomName } from '../disk/files.js';
+import { pastLinks } from '../disk/replace.js';
+import { cannotSave, onDisk } from './cannot-save.js';
 
 /** Where a download is to end up. */
 export interface Destination {
@@ -13,27 +15,7 @@ export interface Destination {
   isPrivate: boolean;
 }
 
-const MAX_LINKS = 40;
-// Leaves room for a suffix within the 255 bytes that a name may have.
-const MAX_STEM = 200;
-
 const temporaries = new Set<string>();
-
-/** A link stays a link, even one whose target does not exist yet. */
-async function pastLinks(filename: string): Promise<string> {
-  const { basename, dirname, isAbsolute, join, sep } = paths();
-  let path = filename;
-  for (let links = 0; links <= MAX_LINKS; links++) {
-    const folder = await files().realpath(dirname(path));
-    path = join(folder, basename(path));
-    const next = await files()
-      .readlink(path)
-      .catch(() => undefined);
-    if (next === undefined) return path;
-    path = isAbsolute(next) ? next : folder + sep + next;
-  }
-  throw cannotSave(filename, 'ELOOP');
-}
 
 /** Fails now, before any request is sent, if the file could not be saved. */
 export function destinationOf(filename: string, isPrivate = false): Promise<Destination> {
@@ -53,13 +35,6 @@ export function destinationOf(filename: string, isPrivate = false): Promise<Dest
     await fs.access(paths().dirname(path), fs.constants.W_OK);
     return { filename, path, existing, isPrivate };
   });
-}
-
-/** The path of a working file in the same folder, from which a rename is atomic. */
-export function beside({ path }: Destination, suffix: string): string {
-  const name = paths().basename(path);
-  const stem = Buffer.byteLength(name) > MAX_STEM ? sha256(name) : name;
-  return paths().join(paths().dirname(path), `${stem}.${suffix}`);
 }
 
 export function temporaryDestination(): Promise<Destination> {

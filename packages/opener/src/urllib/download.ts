@@ -1,9 +1,9 @@
 import { HawserError, type Limits, printable, TimeoutError } from '@hawser/core';
+import { sha256 } from '../disk/files.js';
 import { HTTPError, httpError } from '../http-error.js';
 import { Request, stateOf } from '../request.js';
 import type { Response } from '../response.js';
 import { describeUrl } from '../url.js';
-import { sha256 } from './disk.js';
 import type { Sink } from './draft.js';
 import type { Plan } from './plan.js';
 import { Progress } from './progress.js';

@@ -1,7 +1,9 @@
 import type { FileHandle } from 'node:fs/promises';
 import { type Limits, printable, throwIfEnded } from '@hawser/core';
-import { beside, type Destination } from './destination.js';
-import { codeOf, files, onDisk, paths, randomName } from './disk.js';
+import { codeOf, files, paths, randomName } from '../disk/files.js';
+import { beside } from '../disk/replace.js';
+import { onDisk } from './cannot-save.js';
+import type { Destination } from './destination.js';
 import { type ResumeRecord, readRecord, removeRecord, writeRecord } from './resume-record.js';
 
 /** What a body is written to. */
@@ -15,7 +17,7 @@ export interface Sink {
   close(): Promise<void>;
 }
 
-const partPath = (destination: Destination, id: string): string => beside(destination, `${id}.hawser-part`);
+const partPath = ({ path }: Destination, id: string): string => beside(path, `${id}.hawser-part`);
 const ignore = (): undefined => undefined;
 
 /**

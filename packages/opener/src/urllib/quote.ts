@@ -1,4 +1,5 @@
 import { checkOptionNames } from '@hawser/core';
+import { percentDecode } from '../schemes/url-bytes.js';
 import { type CodecOptions, codecOf, decode, encode } from './codec.js';
 
 export type Quotable = string | Uint8Array;
@@ -18,7 +19,6 @@ type UnquoteArguments =
 
 // RFC 3986 §2.3 has the unreserved characters.
 const RESERVED = /[^\w.~-]/g;
-const ESCAPE = /%([\da-f]{2})/gi;
 const ASCII_RUN = /\p{ASCII}+/gu;
 
 export function isQuotable(value: unknown): value is Quotable {
@@ -75,23 +75,19 @@ export function quoteFromBytes(bytes: Uint8Array, safe?: Quotable | Pick<QuoteOp
   return escaped(bytes, optionsOf<QuoteOptions>([safe], ['safe'], 'quoteFromBytes'), '/');
 }
 
-function unescaped(bytes: string): string {
-  return bytes.replace(ESCAPE, (_, hex: string) => String.fromCharCode(Number.parseInt(hex, 16)));
-}
-
 /** A `%` that starts no escape stays as it is. */
 export function unquoteToBytes(value: Quotable): Buffer {
   checkQuotable(value, 'What is unquoted');
   const bytes = typeof value === 'string' ? encode(value, codecOf({}, 'strict')) : value;
-  return Buffer.from(unescaped(latin1(bytes)), 'latin1');
+  return percentDecode(bytes);
 }
 
 /** A `%` that starts no escape stays as it is, and bytes that are not UTF-8 become U+FFFD by default. */
 export function unquote(value: Quotable, ...rest: UnquoteArguments): string {
   checkQuotable(value, 'What is unquoted');
   const codec = codecOf(optionsOf<UnquoteOptions>(rest, ['encoding', 'errors'], 'unquote'), 'replace');
-  const read = (bytes: string): string => decode(unescaped(bytes), codec);
-  return typeof value === 'string' ? value.replace(ASCII_RUN, read) : read(latin1(value));
+  const read = (bytes: Quotable): string => decode(latin1(percentDecode(bytes)), codec);
+  return typeof value === 'string' ? value.replace(ASCII_RUN, read) : read(value);
 }
 
 /** `unquote`, after each `+` has become a space. */

@@ -1,6 +1,7 @@
 import { decodeTextFile } from '@hawser/core';
-import { beside, type Destination } from './destination.js';
-import { files, randomName } from './disk.js';
+import { files } from '../disk/files.js';
+import { beside, replaceFile } from '../disk/replace.js';
+import type { Destination } from './destination.js';
 import { isSendable, type Version } from './ranges.js';
 
 /** The contents of `FILE.hawser-resume`. docs/from-urllib.md has the format, which every release must read. */
@@ -13,7 +14,7 @@ export interface ResumeRecord extends Version {
 
 const MAX_RECORD = 16 * 1024;
 
-const pathOf = (destination: Destination): string => beside(destination, 'hawser-resume');
+const pathOf = ({ path }: Destination): string => beside(path, 'hawser-resume');
 
 function parseRecord(text: string): ResumeRecord | undefined {
   const { format, part, urlSha256, etag, lastModified, validator, size } = JSON.parse(text);
@@ -39,14 +40,7 @@ export async function readRecord(destination: Destination): Promise<ResumeRecord
 }
 
 export async function writeRecord(destination: Destination, record: ResumeRecord): Promise<void> {
-  const draft = beside(destination, `${randomName()}.hawser-resume`);
-  try {
-    await files().writeFile(draft, `${JSON.stringify({ format: 1, ...record })}\n`, { flag: 'wx' });
-    await files().rename(draft, pathOf(destination));
-  } catch (error) {
-    await files().rm(draft, { force: true });
-    throw error;
-  }
+  await replaceFile(pathOf(destination), `${JSON.stringify({ format: 1, ...record })}\n`);
 }
 
 export async function removeRecord(destination: Destination): Promise<void> {

@@ -1,5 +1,5 @@
-import { fileURLToPath } from 'node:url';
 import type { HeaderFields } from '@hawser/wire';
+import { pathOf } from '../disk/files.js';
 import { type Request, stateOf } from '../request.js';
 import type { Response } from '../response.js';
 import { type Destination, destinationOf, removeAtCleanup, temporaryDestination } from './destination.js';
@@ -21,13 +21,15 @@ export interface Retrieved {
   size: number;
   /** How many of them an earlier download had fetched. */
   resumedFrom: number;
+  [Symbol.iterator](): Iterator<string | HeaderFields>;
 }
 
-function pathOf(filename: unknown): string | undefined {
-  if (filename === undefined || filename === null) return undefined;
-  if (filename instanceof URL) return fileURLToPath(filename);
-  if (typeof filename === 'string' && filename !== '' && !filename.includes('\0')) return filename;
-  throw new TypeError('filename must be a path, or undefined for a temporary file. Options come third.');
+const BAD_FILENAME = 'filename must be a path, or undefined for a temporary file. Options come third.';
+
+/** It also unpacks as Python's pair does: `const [filename, headers] = await urlretrieve(url)`. */
+function withPair(result: Omit<Retrieved, typeof Symbol.iterator>): Retrieved {
+  const value = (): Iterator<unknown> => [result.filename, result.headers].values();
+  return Object.defineProperty(result, Symbol.iterator, { value }) as Retrieved;
 }
 
 async function fromStart(download: Download, destination: Destination, given?: Response): Promise<Outcome> {
@@ -58,8 +60,14 @@ export async function urlretrieve(
   url: string | URL | Request,
   filename?: string | URL | null,
   options: RetrieveOptions | ReportHook = {},
+  ...surplus: never[]
 ): Promise<Retrieved> {
-  const path = pathOf(filename);
+  if (surplus.some((each) => each !== undefined && each !== null)) {
+    throw new TypeError(
+      'urlretrieve takes three arguments. To send a body, make the third { reportHook, data }.',
+    );
+  }
+  const path = filename === undefined || filename === null ? undefined : pathOf(filename, BAD_FILENAME);
   const plan = planOf(url, typeof options === 'function' ? { reportHook: options } : options);
   if (plan.resume && path === undefined) throw new TypeError('resume needs a filename to go on from.');
   const download = new Download(plan);
@@ -68,7 +76,14 @@ export async function urlretrieve(
     const { response, size, resumedFrom } = await save(download, destination);
     if (path === undefined) removeAtCleanup(destination);
     const { headers, status } = response;
-    return { filename: destination.filename, headers, status, url: response.url, size, resumedFrom };
+    return withPair({
+      filename: destination.filename,
+      headers,
+      status,
+      url: response.url,
+      size,
+      resumedFrom,
+    });
   } catch (error) {
     // As in urlopen, a stream that was to be sent is closed, also if no request was made.
     stateOf(plan.request).payload?.discard();

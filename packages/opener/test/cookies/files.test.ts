@@ -1,7 +1,9 @@
+import { execFileSync } from 'node:child_process';
 import { lstatSync, readdirSync, readFileSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
+import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { HTTPCookieProcessor, LoadError, MozillaCookieJar } from '@hawser/opener';
-import { failure, httpServer, run, scratchFolder } from '@hawser/test-utils';
+import { failure, httpServer, run, runModule, scratchFolder } from '@hawser/test-utils';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { opening } from '../auth/guarded-server.js';
@@ -11,9 +13,9 @@ const FIXTURE = new URL('fixtures/cookies.txt', import.meta.url);
 const LINE = 'a.test\tFALSE\t/\tFALSE\t0\tn\tv';
 const USUAL = { hostOnly: true, path: '/', secure: false, httpOnly: false, expires: undefined };
 
-function parsed(contents: string | Uint8Array) {
+async function parsed(contents: string | Uint8Array) {
   const jar = new MozillaCookieJar();
-  jar.parse(contents);
+  await jar.parse(contents);
   return [...jar];
 }
 
@@ -44,7 +46,7 @@ test('the stored format loads, and saves to the same bytes', async () => {
   ]);
   expect(await jar.getCookieString('https://www.shop.test/cart/1')).toBe('session="a=b"; plain=one two');
   expect(jar.serialize()).toEqual(readFileSync(FIXTURE));
-  expect(parsed(jar.serialize({ ignoreDiscard: false })).map(({ name }) => name)).toEqual([
+  expect((await parsed(jar.serialize({ ignoreDiscard: false }))).map(({ name }) => name)).toEqual([
     'plain',
     'latin1',
   ]);
@@ -59,8 +61,8 @@ test.each([
   'A.test:8080\tfalse\t/\tfalse\t\tn\tv',
   'a.test\tFALSE\tFALSE\t-1\tn\tv',
   `${LINE}\na.test\tFALSE\t/\tFALSE\t1000.5\texpired\tv`,
-])('%j holds the usual cookie', (contents) => {
-  expect(parsed(contents)).toEqual([{ ...USUAL, name: 'n', value: 'v', domain: 'a.test' }]);
+])('%j holds the usual cookie', async (contents) => {
+  expect(await parsed(contents)).toEqual([{ ...USUAL, name: 'n', value: 'v', domain: 'a.test' }]);
 });
 
 test('a bad line is reported by number, is not quoted, and survives saving', async () => {
@@ -94,14 +96,14 @@ test('saving replaces the file behind a link, privately, and the last save wins'
     return jar.save();
   });
   await Promise.all(saves);
-  expect(parsed(readFileSync(real))).toMatchObject([{ value: '3' }]);
+  expect(await parsed(readFileSync(real))).toMatchObject([{ value: '3' }]);
   expect([statSync(real).mode & 0o777, lstatSync(link).isSymbolicLink()]).toEqual([0o600, true]);
   expect(readdirSync(folder).sort()).toEqual(['link', 'real']);
 });
 
 test('a file that cannot be opened is named, and costs no cookie', async () => {
   const jar = new MozillaCookieJar(join(scratchFolder(), 'no', 'jar'));
-  jar.parse(LINE);
+  await jar.parse(LINE);
   for (const call of [() => jar.revert(), () => jar.save()]) {
     await expect(call()).rejects.toMatchObject({
       code: 'ENOENT',
@@ -133,8 +135,8 @@ test('whatever a server sets or a file holds comes back the same from a file', a
   const property = fc.asyncProperty(fc.array(text), text, async (fields, tail) => {
     const jar = new MozillaCookieJar();
     for (const field of fields) await jar.setCookie(`n${field}`, 'https://www.a.test/');
-    jar.parse(`${tail}\n${LINE}${tail}`, { onBadLine() {} });
-    expect(parsed(jar.serialize())).toEqual([...jar]);
+    await jar.parse(`${tail}\n${LINE}${tail}`, { onBadLine() {} });
+    expect(await parsed(jar.serialize())).toEqual([...jar]);
   });
   await fc.assert(property, { seed: 1, numRuns: 300 });
 });
@@ -181,3 +183,62 @@ test.for([
   await ours.save();
   expect((await curl('-b', file, `http://${reader}/`)).stdout.split('; ').sort()).toEqual(expected);
 });
+
+test('Set-Cookie lines load, also from the heads that curl -D writes, if they name a domain', async () => {
+  const head = ['HTTP/1.1 302 Found', 'Location: /', 'Set-Cookie: a=1; Domain=.Shop.test; Secure'];
+  const lines = [
+    ...head,
+    'Set-Cookie: b=secret',
+    '',
+    'set-cookie:c=3; domain=shop.test; Path=/c',
+    LINE,
+    'Junk: 1',
+  ];
+  const jar = new MozillaCookieJar();
+  const bad: string[] = [];
+  await jar.parse(lines.join('\r\n'), { onBadLine: ({ message }) => bad.push(message) });
+  expect(await jar.getCookieString('https://www.shop.test/c')).toBe('c=3; a=1');
+  expect(await jar.getCookieString('http://www.shop.test/')).toBe('');
+  expect(jar.size).toBe(3);
+  expect(bad).toEqual([expect.stringMatching(/^Line 4 .* no Domain/), expect.stringMatching(/^Line 8 /)]);
+});
+
+test("a host's own cookie and its domain's are two, as in curl and Python", async () => {
+  const jar = new MozillaCookieJar();
+  for (const field of ['a=host', 'a=domain; Domain=shop.test'])
+    await jar.setCookie(field, 'http://shop.test/');
+  expect(await jar.getCookieString('http://shop.test/')).toBe('a=host; a=domain');
+  expect(await parsed(jar.serialize())).toHaveLength(2);
+});
+
+test("options may stand in the file's place, as Python's keywords do", async () => {
+  const jar = new MozillaCookieJar(join(scratchFolder(), 'jar'));
+  await jar.parse(LINE);
+  await jar.save({ ignoreDiscard: true });
+  await jar.revert({ ignoreDiscard: false });
+  expect(jar.size).toBe(0);
+  await jar.load({ ignoreDiscard: true });
+  expect(jar.size).toBe(1);
+});
+
+test('saving follows a link to a file that is not there yet, and takes the longest name', async () => {
+  const folder = scratchFolder();
+  const [real, link] = [join(folder, 'n'.repeat(255)), join(folder, 'link')];
+  symlinkSync(real, link);
+  await new MozillaCookieJar(link).save();
+  expect([lstatSync(link).isSymbolicLink(), statSync(real).mode & 0o777]).toEqual([true, 0o600]);
+});
+
+test.skipIf(process.platform !== 'linux')(
+  'a pipe is read, and a silent one does not keep the process',
+  async () => {
+    const pipe = join(scratchFolder(), 'pipe');
+    execFileSync('mkfifo', [pipe]);
+    const jar = new MozillaCookieJar(pipe);
+    await Promise.all([jar.load(), writeFile(pipe, LINE)]);
+    expect(jar.size).toBe(1);
+    const script = `import { MozillaCookieJar } from '@hawser/opener';
+    await new MozillaCookieJar(${JSON.stringify(pipe)}).load(null, { timeout: 50 }).catch((e) => console.log(e.code));`;
+    expect(await runModule(script, { limit: 8000 })).toMatchObject({ code: 0, stdout: 'ETIMEDOUT\n' });
+  },
+);

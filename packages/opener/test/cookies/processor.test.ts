@@ -144,3 +144,44 @@ describe('the jar', () => {
     ).toThrow(TypeError);
   });
 });
+
+test('plain http cannot shadow a Secure cookie from above or beside its host either', async () => {
+  const jar = new CookieJar();
+  await jar.setCookie('id=real; Secure', 'https://www.shop.test/');
+  for (const url of ['http://shop.test/', 'http://blog.shop.test/']) {
+    expect(await jar.setCookie('id=forged; Domain=shop.test', url)).toBeUndefined();
+  }
+  expect(await jar.setCookie('id=own', 'http://blog.shop.test/')).toBeDefined();
+  expect(await jar.getCookieString('https://www.shop.test/')).toBe('id=real');
+  jar.clear('www.shop.test');
+  expect(await jar.setCookie('id=free; Domain=shop.test', 'http://shop.test/')).toBeDefined();
+});
+
+test.each(['request', 'open'])(
+  "a URL that a later handler's %s stage rewrites gets its own cookies",
+  async (stage) => {
+    const [home, other] = [await mirror(), await mirror('127.0.0.2')];
+    const jar = new CookieJar();
+    jar.add({ name: 'private', value: '1', domain: home.host, path: '/private' });
+    jar.add({ name: 'other', value: '2', domain: other.host });
+    for (const [url, sent] of [
+      [`${home.url}/public`, ''],
+      [other.url, 'other=2'],
+    ]) {
+      const rewriter: Handler = {
+        order: stage === 'open' ? 400 : 600,
+        [stage]: (request) => void Object.assign(request, { url }),
+      };
+      const opener = opening({ handlers: [new HTTPCookieProcessor(jar), rewriter] });
+      expect(await (await opener.open(`${home.url}/private`)).text()).toBe(sent);
+    }
+  },
+);
+
+test('Cookie: null still holds after a redirect to another origin', async () => {
+  const [home, other] = [await mirror(), await mirror('127.0.0.2')];
+  const jar = new CookieJar();
+  jar.add({ name: 'a', value: '1', domain: other.host });
+  const opener = opening({ handlers: [new HTTPCookieProcessor(jar)], headers: { Cookie: null } });
+  expect(await (await opener.open(`${home.url}/?status=302&to=${other.url}`)).text()).toBe('');
+});

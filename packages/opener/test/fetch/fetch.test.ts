@@ -1,6 +1,6 @@
 import { setTimeout } from 'node:timers/promises';
 import { inspect } from 'node:util';
-import { createFetch, type FetchOptions } from '@hawser/opener';
+import { createFetch, type FetchOptions, HTTPBasicAuthHandler, HTTPCookieProcessor } from '@hawser/opener';
 import {
   Authority,
   closedPort,
@@ -195,11 +195,37 @@ test('it opens blob: and data: URLs, also as the global fetch, unless schemes le
   }
 });
 
-test('a coding that it does not know is an error, unless decompress is off', async () => {
-  const server = await httpServer((_, response) =>
-    response.writeHead(200, { 'content-encoding': 'odd' }).end('raw'),
-  );
-  const cause = { code: 'ERR_UNSUPPORTED_ENCODING' };
-  await expect((await fetchWith()(server.url)).text()).rejects.toMatchObject({ cause });
-  expect(await (await fetchWith({ decompress: false })(server.url)).text()).toBe('raw');
+test('data: URLs obey the options, and close()', async () => {
+  const own = fetchWith({ maxBytes: 2 });
+  await expect((await own('data:,long')).text()).rejects.toMatchObject({
+    cause: { name: 'BodyTooLargeError' },
+  });
+  await own.close();
+  await expect(own('data:,')).rejects.toMatchObject({ cause: { code: 'ERR_CLOSED' } });
+});
+
+test.each(['odd', 'gzip, odd'])(
+  'a body in the coding "%s" is passed through, as the standard says',
+  async (coding) => {
+    const server = await httpServer((_, response) =>
+      response.writeHead(200, { 'content-encoding': coding }).end('raw'),
+    );
+    for (const each of [fetchWith(), fetch]) expect(await (await each(server.url)).text()).toBe('raw');
+  },
+);
+
+test('credentials: "omit" neither sends nor keeps a cookie, and signs in nowhere', async () => {
+  const seen: unknown[] = [];
+  const server = await httpServer(({ headers }, response) => {
+    seen.push([headers.cookie, headers.authorization]);
+    response.writeHead(401, { 'set-cookie': 'new=1', 'www-authenticate': 'Basic realm="r"' }).end();
+  });
+  const [cookies, basic] = [new HTTPCookieProcessor(), new HTTPBasicAuthHandler()];
+  cookies.cookiejar.add({ name: 'old', value: '1', domain: server.host });
+  basic.addPassword(null, server.url, 'bob', 'pw');
+  const own = fetchWith({ handlers: [cookies, basic], auth: { username: 'ann', password: 'pw' } });
+  expect((await own(server.url, { credentials: 'omit' })).status).toBe(401);
+  expect([seen, cookies.cookiejar.size]).toEqual([[[undefined, undefined]], 1]);
+  await own(server.url);
+  expect(seen[1]).toEqual(['old=1', `Basic ${btoa('ann:pw')}`]);
 });

@@ -1,8 +1,10 @@
 import { Readable } from 'node:stream';
+import { setTimeout } from 'node:timers/promises';
 import { type Handler, type Reply, type RetryEvent, RetryHandler, type RetryOptions } from '@hawser/opener';
 import {
   closedPort,
   failure,
+  ftpServer,
   httpServer,
   leakCheck,
   rawHttpServer,
@@ -161,4 +163,32 @@ test.each([
   { onRetry: 1 },
 ])('%j is refused', (options) => {
   expect(() => new RetryHandler(options as never)).toThrow(TypeError);
+});
+
+test('an FTP reply in the 400s is retried, and one in the 500s is not', async () => {
+  const replies = ['421 Too many users', '450 Busy'];
+  const RETR = (_peer, _name, usual) => replies.shift() ?? usual();
+  const { url } = await ftpServer({ files: { '/a': 'got' }, script: { RETR } });
+  const { opener, events } = retrying();
+  expect(await (await opener.open(`${url}/a`)).text()).toBe('got');
+  await expect(opener.open(`${url}/absent`)).rejects.toMatchObject({ reply: 550 });
+  expect(events.map(({ error }) => error)).toMatchObject([{ reply: 421 }, { reply: 450 }]);
+});
+
+test('closing the opener while onRetry runs ends the call without the wait', async () => {
+  const { opener } = retrying({ delay: 50_000, onRetry: () => opener.close() }, always({ status: 503 }));
+  await expect(opener.open('http://a.test/')).rejects.toMatchObject({ code: 'ERR_CLOSED' });
+}, 5000);
+
+test('closing one opener does not cut short the wait of another that shares the handler', async () => {
+  const attempts: number[] = [];
+  const handlers = [new RetryHandler({ delay: 50_000 }), { open: () => attempts.push(1) && { status: 503 } }];
+  const [waiting, closing] = [opening({ handlers }), opening({ handlers })];
+  const pending = failure(() => waiting.open('http://a.test/'));
+  await until(() => attempts.length === 1);
+  await setTimeout(20);
+  await closing.close();
+  await setTimeout(20);
+  await waiting.close();
+  expect([(await pending).error, attempts]).toMatchObject([{ code: 'ERR_CLOSED' }, [1]]);
 });

@@ -153,3 +153,9 @@ linux('closing the response or the opener closes the file', async () => {
   await until(() => descriptors() <= before);
   await expect(unread.bytes()).rejects.toMatchObject({ code: 'ERR_CLOSED' });
 });
+
+linux('a timeout in the body names the file', async () => {
+  const { path, url } = file('silent');
+  const response = await urlopen(url, { idleTimeout: 20 });
+  await expect(response.text()).rejects.toThrow(path);
+});

@@ -4,6 +4,7 @@ import {
   Authority,
   ftpServer,
   httpProxy,
+  httpServer,
   leakCheck,
   rawHttpServer,
   socksProxy,
@@ -59,6 +60,22 @@ describe('TLS', () => {
     await expect(secure({ tls: {} }).open(`${server.url}/a`)).rejects.toThrow(CertificateError);
     expect(server.commands).toEqual(implicit ? [] : ['AUTH TLS']);
   });
+
+  test.each([false, true])(
+    'aia fetches a missing intermediate once, for both connections (implicit: %s)',
+    async (implicit) => {
+      const issuer = await authority.intermediate();
+      const repository = await httpServer((_, response) => response.end(issuer.pem));
+      const { key, leaf } = await issuer.issue({ names: ['127.0.0.1'], issuerUrls: [repository.url] });
+      const { url } = await ftpServer({ files, implicit, tls: { key, cert: leaf } });
+      const checkLeaks = leakCheck();
+      await expect(secure().open(`${url}/a`)).rejects.toThrow(CertificateError);
+      const response = await secure({ tls: { ...tls, aia: true } }).open(`${url}/a`);
+      expect(response.tls.warnings).toMatchObject([{ code: 'transvalid' }]);
+      expect([await response.text(), repository.accepted]).toEqual(['first', 1]);
+      await checkLeaks();
+    },
+  );
 
   test('says why a server refuses a data connection that resumes nothing', async () => {
     const { url } = await ftpServer({ files, tls: identity });

@@ -10,16 +10,14 @@ import { Jobs } from '../job.js';
 import { checkMethod } from '../representation.js';
 import { SessionCache } from './cache.js';
 import { type Endpoint, endpointOf } from './endpoint.js';
+import { carryOut } from './errand.js';
 import { type Location, locationOf } from './location.js';
-import { Session } from './session.js';
-import { type Errand, Visit } from './visit.js';
+import type { Session } from './session.js';
 
 export interface FTPOptions {
   /** Requires TLS for `ftp:` URLs too, by AUTH TLS, for commands and data alike. */
   secure?: boolean;
 }
-
-const DROPPED = new Set(['ECONNRESET', 'EPIPE', 'ECONNABORTED', 'ERR_FTP_UNAVAILABLE']);
 
 const caches = new WeakMap<FTPHandler, SessionCache>();
 
@@ -55,30 +53,6 @@ function forward(request: Request, call: Call): Promise<Response> {
     request.addUnredirectedHeader('Authorization', basicCredentials(login.username, login.password));
   }
   return exchange(request, call);
-}
-
-/** Returns nothing if the session turns out to be of no more use, and the request can start over. */
-async function revisit(errand: Errand, session: Session): Promise<Response | undefined> {
-  const { job } = errand;
-  const socket = job.own(session.control.socket);
-  const visit = new Visit(errand, session, true);
-  try {
-    if (await session.goHome(job)) return await visit.run();
-  } catch (error) {
-    if (job.ended || visit.committed || !(error instanceof HawserError && DROPPED.has(error.code)))
-      throw error;
-  }
-  socket.destroy();
-  return undefined;
-}
-
-async function carryOut(errand: Errand, endpoint: Endpoint, cache?: SessionCache): Promise<Response> {
-  const idle = cache?.take(endpoint);
-  const response = idle && (await revisit(errand, idle));
-  if (response !== undefined) return response;
-  const session = await Session.open(errand.job, endpoint);
-  if (cache !== undefined) await session.noteHome(errand.job);
-  return new Visit(errand, session, false).run();
 }
 
 /** Opens `ftp:` and `ftps:` URLs, each on a connection of its own. */

@@ -1,6 +1,7 @@
 import type { Socket } from 'node:net';
 import { toHawserError } from '@hawser/core';
 import type { Payload } from '../../payload.js';
+import { bytesOf } from '../../payload-bytes.js';
 import type { Job } from '../job.js';
 import { chunksFrom } from '../socket.js';
 import { FTPError } from './errors.js';
@@ -88,22 +89,10 @@ export async function* firstBytes(
   }
 }
 
-async function* piecesOf({ body }: Payload, job: Job): AsyncGenerator<Uint8Array, void> {
-  try {
-    for await (const chunk of body instanceof Uint8Array
-      ? [body]
-      : typeof body === 'function'
-        ? body()
-        : body) {
-      const bytes = typeof chunk === 'string' ? Buffer.from(chunk) : chunk;
-      if (!(bytes instanceof Uint8Array)) throw new TypeError('Each chunk of data must be text or bytes.');
-      for (let at = 0; at < bytes.length; at += PIECE) yield bytes.subarray(at, at + PIECE);
-      if (job.ended) return;
-    }
-  } catch (error) {
-    throw error instanceof TypeError
-      ? error
-      : toHawserError(error, 'send', 'Reading the data to upload failed');
+async function* piecesOf(payload: Payload, job: Job): AsyncGenerator<Uint8Array, void> {
+  for await (const bytes of bytesOf(payload)) {
+    for (let at = 0; at < bytes.length; at += PIECE) yield bytes.subarray(at, at + PIECE);
+    if (job.ended) return;
   }
 }
 

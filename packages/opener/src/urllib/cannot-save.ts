@@ -1,8 +1,5 @@
 import { HawserError, printable } from '@hawser/core';
-
-// Loaded on first use: most programs never download to a file.
-export const files = (): typeof import('node:fs/promises') => process.getBuiltinModule('node:fs/promises');
-export const paths = (): typeof import('node:path') => process.getBuiltinModule('node:path');
+import { codeOf } from '../disk/files.js';
 
 const FULL = 'Free some space, or choose another place.';
 const FORBIDDEN = 'Both the file and its folder must be writable.';
@@ -19,10 +16,6 @@ const REMEDIES: Record<string, string> = {
   EISDIR: 'That is a folder. Give the name of a file in it.',
 };
 
-export function codeOf(error: unknown): string | undefined {
-  return (error as NodeJS.ErrnoException | undefined)?.code;
-}
-
 export function cannotSave(filename: string, code: string, cause?: Error): HawserError {
   const why = REMEDIES[code] ?? printable(cause?.message ?? '');
   return new HawserError(`Could not save ${printable(filename)} (${code}). ${why}`, { code, cause });
@@ -36,12 +29,4 @@ export async function onDisk<T>(filename: string, work: () => Promise<T>): Promi
     const failed = error instanceof Error && 'syscall' in error;
     throw failed ? cannotSave(filename, codeOf(error) as string, error) : error;
   }
-}
-
-export function randomName(): string {
-  return process.getBuiltinModule('node:crypto').randomBytes(8).toString('hex');
-}
-
-export function sha256(text: string): string {
-  return process.getBuiltinModule('node:crypto').createHash('sha256').update(text).digest('hex');
 }

@@ -1,5 +1,6 @@
 import { performance } from 'node:perf_hooks';
 import type { BodySource } from '@hawser/body';
+import { HawserError } from '@hawser/core';
 import type { Call } from '../../call.js';
 import type { Payload } from '../../payload.js';
 import { type Request, stateOf } from '../../request.js';
@@ -7,15 +8,18 @@ import type { Delivery, Response } from '../../response.js';
 import type { Job } from '../job.js';
 import { guessMediaType } from '../media-type.js';
 import { type Facts, headOf, select, whole } from '../representation.js';
+import type { SessionCache } from './cache.js';
 import { shown } from './control.js';
+import type { Endpoint } from './endpoint.js';
 import { joinPath, type Location } from './location.js';
 import { type Reply, sizeIn, timeIn } from './replies.js';
-import { type Obstacle, type Session, succeeded } from './session.js';
+import { type Obstacle, Session, succeeded } from './session.js';
 import { begin, download, firstBytes, upload } from './transfer.js';
 
 const NOTHING = new Uint8Array();
+const DROPPED = new Set(['ECONNRESET', 'EPIPE', 'ECONNABORTED', 'ERR_FTP_UNAVAILABLE']);
 
-export interface Errand {
+export interface Order {
   request: Request;
   call: Call;
   job: Job;
@@ -25,19 +29,19 @@ export interface Errand {
 }
 
 /** One request, carried out on one session. */
-export class Visit {
+class Errand {
   /** Whether data has begun to move, after which the request cannot start over. */
   committed = false;
   #delivery: Delivery | undefined;
 
   constructor(
-    private readonly errand: Errand,
+    private readonly order: Order,
     private readonly session: Session,
     private readonly reused: boolean,
   ) {}
 
   async run(): Promise<Response> {
-    const { job, location, request } = this.errand;
+    const { job, location, request } = this.order;
     const obstacle = await this.session.enter(job, location.directories);
     if (location.name === '') return this.#list(obstacle);
     // A server that allows no CWD may still take the whole path.
@@ -48,7 +52,7 @@ export class Visit {
 
   async #retrieve(path: string, obstacle: Obstacle | undefined): Promise<Response> {
     const { session } = this;
-    const { job, location, request } = this.errand;
+    const { job, location, request } = this.order;
     const sized = await session.control.ask(job, `SIZE ${path}`);
     const facts: Facts = {
       type: guessMediaType(path),
@@ -79,7 +83,7 @@ export class Visit {
   /** As in urllib, a name with no type that turns out to be a directory is listed. */
   async #notAFile(path: string, reply: Reply, obstacle: Obstacle | undefined): Promise<Response> {
     const { session } = this;
-    const { job, location } = this.errand;
+    const { job, location } = this.order;
     const what = `did not send "${shown(path)}"`;
     if (reply.code !== 550)
       throw session.control.refusal('ERR_FTP_RETRIEVE', what, reply, 'Try again later.');
@@ -90,7 +94,7 @@ export class Visit {
 
   async #list(obstacle?: Obstacle): Promise<Response> {
     const { session } = this;
-    const { job, location, request } = this.errand;
+    const { job, location, request } = this.order;
     // Many servers list a directory that does not exist as empty, so a refused CWD is believed.
     if (obstacle !== undefined && (await this.#allowsCwd())) throw session.denied(obstacle);
     const facts = { type: 'text/plain' };
@@ -119,7 +123,7 @@ export class Visit {
 
   async #store(path: string, obstacle: Obstacle | undefined): Promise<Response> {
     const { session } = this;
-    const { job, request } = this.errand;
+    const { job, request } = this.order;
     const payload = stateOf(request).payload as Payload;
     const data = await session.connectData(job);
     this.committed = true;
@@ -141,7 +145,7 @@ export class Visit {
   }
 
   async #allowsCwd(): Promise<boolean> {
-    return succeeded(await this.session.control.ask(this.errand.job, 'CWD .'));
+    return succeeded(await this.session.control.ask(this.order.job, 'CWD .'));
   }
 
   #finish(head: Delivery): Response {
@@ -154,13 +158,37 @@ export class Visit {
     const { control, remote, endpoint } = this.session;
     const secure = endpoint.security !== 'none';
     this.#delivery = { ...head, socket: control.socket, remote, secure, reused: this.reused };
-    return this.errand.call.respond(this.errand.request, this.#delivery, body, undefined, length);
+    return this.order.call.respond(this.order.request, this.#delivery, body, undefined, length);
   }
 
   #release(): void {
     if (this.#delivery) Object.assign(this.#delivery, { endAt: performance.now() });
-    if (this.errand.job.ended) return;
-    this.errand.job.disown(this.session.control.socket);
-    this.errand.release(this.session);
+    if (this.order.job.ended) return;
+    this.order.job.disown(this.session.control.socket);
+    this.order.release(this.session);
   }
+}
+
+/** Returns nothing if the session turns out to be of no more use, and the request can start over. */
+async function reuse(order: Order, session: Session): Promise<Response | undefined> {
+  const { job } = order;
+  const socket = job.own(session.control.socket);
+  const errand = new Errand(order, session, true);
+  try {
+    if (await session.goHome(job)) return await errand.run();
+  } catch (error) {
+    if (job.ended || errand.committed || !(error instanceof HawserError && DROPPED.has(error.code)))
+      throw error;
+  }
+  socket.destroy();
+  return undefined;
+}
+
+export async function carryOut(order: Order, endpoint: Endpoint, cache?: SessionCache): Promise<Response> {
+  const idle = cache?.take(endpoint);
+  const response = idle && (await reuse(order, idle));
+  if (response !== undefined) return response;
+  const session = await Session.open(order.job, endpoint);
+  if (cache !== undefined) await session.noteHome(order.job);
+  return new Errand(order, session, false).run();
 }
