@@ -1,0 +1,50 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { run, scratchFolder } from '@hawser/test-utils';
+import { ZONE } from './scene.js';
+
+/** @typedef {{ cpu: number, wall: number, memory?: number }} Sample µs for each unit of work, and MB */
+
+// A proxy of the machine's must not come between a client and loopback.
+const env = Object.fromEntries(
+  Object.keys(process.env)
+    .filter((name) => /_proxy$/i.test(name))
+    .map((name) => [name, undefined]),
+);
+
+async function output(command, args) {
+  const { code, stdout, stderr } = await run(command, args, { env, limit: 900_000 });
+  if (code !== 0) throw new Error(`${args.at(-1).slice(0, 200)} ended with ${code}:\n${stderr}`);
+  return stdout;
+}
+
+/** @returns {Promise<Sample>} */
+export async function inWorker(job) {
+  return JSON.parse(await output(process.execPath, ['bench/worker.js', JSON.stringify(job)]));
+}
+
+/** Times a whole command, start-up included, that has to report `hosts` good certificates. @returns {Promise<Sample>} */
+export async function audit(scene, client, hosts) {
+  const folder = scratchFolder();
+  const [list, ca] = [join(folder, 'hosts'), join(folder, 'ca.pem')];
+  const { https } = scene.ports;
+  writeFileSync(list, Array.from({ length: hosts }, (_, index) => `h${index}.${ZONE}:${https}\n`).join(''));
+  writeFileSync(ca, scene.ca);
+  // openssl cannot be given a nameserver, so it is spared the look-up.
+  const handshake = `openssl s_client -connect 127.0.0.1:${https} -servername $host -verify_hostname $host -verify_return_error -CAfile ${ca} -no-CApath -no-CAstore </dev/null 2>/dev/null`;
+  const loop = (body) => `while IFS=: read -r host _; do ${body}; done <${list}`;
+  const [script, good] = {
+    hawser: [
+      `"${process.execPath}" entries/hawser.js cert --file ${list} --json --cacert ${ca} --dns-servers ${scene.nameserver}`,
+      /"status":"ok"/g,
+    ],
+    'openssl s_client | x509': [loop(`${handshake} | openssl x509 -noout -enddate`), /^notAfter=/gm],
+    'openssl s_client': [loop(`${handshake} && echo verified`), /^verified$/gm],
+  }[client];
+  const start = performance.now();
+  const printed = await output('bash', ['-c', `${script}; times`]);
+  const wall = ((performance.now() - start) * 1000) / hosts;
+  if (printed.match(good)?.length !== hosts) throw new Error(`${client} did not verify every host.`);
+  const times = [...printed.slice(-80).matchAll(/(\d+)m([\d.]+)s/g)].slice(-4);
+  return { cpu: (times.reduce((sum, [, m, s]) => sum + 60 * m + Number(s), 0) * 1e6) / hosts, wall };
+}
