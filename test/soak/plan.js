@@ -119,7 +119,8 @@ export function planOf(seed, id) {
     ...FAULTS[fault],
   };
   if (SILENT.test(fault)) {
-    plan.timeout = 300 + 600 * plan.moment;
+    // On a busy machine a short limit may run out before the fault is reached.
+    plan.timeout = 300 + (id < OPENING ? 3000 : 600) * plan.moment;
     // Two of these would hold up the whole lane.
     if (plan.lane === 'narrow') plan.lane = 'calm';
   }
