@@ -21,11 +21,14 @@ const LAYERS = [
 const read = (...path: string[]) => readFileSync(join(repositoryRoot, ...path), 'utf8');
 const rootManifest = JSON.parse(read('package.json'));
 
-function importsOf(name: string) {
+function sourceOf(name: string) {
   const files = readdirSync(join(repositoryRoot, 'packages', name, 'src'), { recursive: true }).filter(
     (file) => file.endsWith('.ts'),
   );
-  const source = files.map((file) => read('packages', name, 'src', file)).join('\n');
+  return files.map((file) => read('packages', name, 'src', file)).join('\n');
+}
+
+function importsOf(source: string) {
   const specifiers = source.matchAll(
     /(?:\bfrom |^import |\bimport\(|\brequire\(|import\.meta\.url\)\()\s*'([^.'][^']*)'/gm,
   );
@@ -36,7 +39,13 @@ function importsOf(name: string) {
 
 describe.each(readdirSync(join(repositoryRoot, 'packages')))('@hawser/%s', (name) => {
   const { dependencies = {}, peerDependencies = {} } = JSON.parse(read('packages', name, 'package.json'));
-  const imports = importsOf(name);
+  const source = sourceOf(name);
+  const imports = importsOf(source);
+
+  // Once it is hot, Node 20's refuses a host with a Latin-1 letter, such as bücher.test. URL.parse does not.
+  test('does not call URL.canParse', () => {
+    expect(source.includes('URL.canParse')).toBe(false);
+  });
 
   test('imports only entry points of the layers beneath it', () => {
     const beneath = LAYERS.slice(0, LAYERS.indexOf(name)).map((each) => `@hawser/${each}`);

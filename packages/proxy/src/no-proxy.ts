@@ -16,7 +16,8 @@ const WITH_PORT = /^(\[.*\]|[^:]*):(\d+)$/;
 
 export function urlOf(url: string | URL): URL {
   if (url instanceof URL) return url;
-  if (typeof url === 'string' && URL.canParse(url)) return new URL(url);
+  const parsed = typeof url === 'string' ? URL.parse(url) : null;
+  if (parsed !== null) return parsed;
   throw new TypeError('The URL must be absolute, as in https://example.com/.');
 }
 

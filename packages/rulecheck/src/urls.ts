@@ -1,12 +1,7 @@
 import { domainToASCII } from 'node:url';
 
 export function isWebUrl(text: string): boolean {
-  try {
-    // Not URL.canParse: once it is hot, Node 20's refuses a host with a Latin-1 letter.
-    return /^https?:\/\//i.test(text) && new URL(text).hostname !== '';
-  } catch {
-    return false;
-  }
+  return /^https?:\/\//i.test(text) && Boolean(URL.parse(text)?.hostname);
 }
 
 export function hostOf(url: string): string {

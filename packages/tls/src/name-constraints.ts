@@ -47,7 +47,7 @@ function isIn({ form, value }: GeneralName, base: string, excluding: boolean): b
   if (form === 'ip') return addressIsIn(value, base);
   if (form === 'directory') return value.startsWith(base);
   if (form === 'uri') {
-    const host = URL.canParse(value) ? new URL(value).hostname : '';
+    const host = URL.parse(value)?.hostname ?? '';
     return host === '' ? undefined : hostIsIn(host, base);
   }
   const at = value.lastIndexOf('@');

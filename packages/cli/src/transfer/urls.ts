@@ -25,8 +25,8 @@ export function parseUrl(text: string): URL {
     throw new Failure(EXIT.badUrl, `"${shown}" has a space or a control character. Percent-encode it.`);
   }
   // The parser would take the first folder of a bare path for a host.
-  const url = text.startsWith('/') || !URL.canParse(whole) ? undefined : new URL(whole);
-  if (url === undefined || url.port === '0' || (url.hostname === '' && url.protocol !== 'file:')) {
+  const url = text.startsWith('/') ? null : URL.parse(whole);
+  if (url === null || url.port === '0' || (url.hostname === '' && url.protocol !== 'file:')) {
     throw new Failure(EXIT.badUrl, `"${shown}" is not a URL. Check its host and its port.`);
   }
   return url;
@@ -36,7 +36,7 @@ export function parseUrl(text: string): URL {
 export function locate(location: string, base: URL): URL | undefined {
   // The field is bytes, and the next server must get the same ones.
   const ascii = location.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16)}`);
-  return URL.canParse(ascii, base.href) ? new URL(ascii, base) : undefined;
+  return URL.parse(ascii, base.href) ?? undefined;
 }
 
 export function checkRedirect(target: URL | undefined): URL {

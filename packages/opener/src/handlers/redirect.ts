@@ -94,8 +94,8 @@ function resolveLocation(location: string, base: URL): URL | undefined {
     /[\x80-\xff]/g,
     (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`,
   );
-  if (!URL.canParse(escaped, base.href)) return undefined;
-  const target = new URL(escaped, base);
+  const target = URL.parse(escaped, base.href);
+  if (target === null) return undefined;
   // RFC 9110 §10.2.2: the fragment is inherited.
   if (!escaped.includes('#')) target.hash = base.hash;
   return target;
