@@ -53,8 +53,8 @@ export function createAgent(options: AgentOptions = {}): Agent {
     Object.fromEntries(given.filter(([name]) => names.includes(name)));
   const pool: PoolOptions = { keepAlive: true, ...part(POOL_OPTIONS) };
   checkPoolOptions(pool);
-  // Node's sockets refuse Infinity, and spell "no limit" as 0.
-  if (pool.timeout === Number.POSITIVE_INFINITY) pool.timeout = 0;
+  // Node's sockets cannot wait 2^31 ms or more, and spell "no limit" as 0.
+  if ((pool.timeout ?? 0) >= 2 ** 31) pool.timeout = 0;
   // The class is made late because its base is in node:http, which is slow to load.
   TransportAgent ??= defineAgent();
   return new TransportAgent(createTransport(part(TRANSPORT_OPTIONS)), pool);

@@ -279,3 +279,11 @@ describe('through proxies', () => {
     expect(socks.requests.map(({ username }) => username)).toEqual(['ann', 'bob']);
   });
 });
+
+test.each([2 ** 31, Infinity])('a timeout of %d is no limit, and is not cut short', async (timeout) => {
+  const server = await httpServer((_, response) => response.end());
+  const agent = createAgent({ proxy: false, timeout });
+  const [response] = await once(http.get(server.url, { agent }), 'response');
+  expect(response.socket.timeout).toBeFalsy();
+  agent.destroy();
+});
