@@ -41,6 +41,10 @@ export function defaultOpener(): OpenerDirector {
   return installed;
 }
 
-export function urlopen(url: string | URL | Request, options?: OpenOptions): Promise<Response> {
-  return defaultOpener().open(url, options);
+export function urlopen(
+  url: string | URL | Request,
+  options?: OpenOptions,
+  surplus?: never,
+): Promise<Response> {
+  return defaultOpener().open(url, options, surplus);
 }

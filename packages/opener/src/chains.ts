@@ -1,5 +1,6 @@
 import { DEFAULT_ORDER, type Handler } from './handler.js';
 import { checkSchemes } from './settings.js';
+import { checkMemberNames } from './urllib/misported.js';
 
 const STAGES = ['request', 'open', 'response', 'error'] as const;
 
@@ -41,6 +42,7 @@ export class Chains {
 }
 
 function checkHandler(handler: Handler): void {
+  checkMemberNames(handler);
   const stages = [...STAGES, 'close' as const].filter((stage) => handler?.[stage] !== undefined);
   if (stages.length === 0) {
     throw new TypeError('A handler must be an object with a request, open, response, error or close method.');

@@ -18,6 +18,7 @@ import {
   type SharedOptions,
   settingsForCall,
 } from './settings.js';
+import { checkNotPositional } from './urllib/misported.js';
 
 export let addDefaultHandler: (opener: OpenerDirector, handler: Handler) => void;
 /** Undefined for an opener from another copy of this package. */
@@ -29,6 +30,9 @@ export class OpenerDirector {
   readonly #settings: Settings;
 
   static {
+    // A ported script assigns its headers, which would otherwise only hide the method.
+    const { addHeaders } = OpenerDirector.prototype;
+    Object.defineProperty(OpenerDirector.prototype, 'addHeaders', { get: () => addHeaders, set: addHeaders });
     addDefaultHandler = (opener, handler) => opener.#machinery.chains.add(handler, true);
     settingsOf = (opener) => (#settings in opener ? opener.#settings : undefined);
   }
@@ -53,12 +57,22 @@ export class OpenerDirector {
     this.#settings.headers.merge(new RequestHeaders(headers));
   }
 
+  /** urllib's spelling. Assigning to it is `addHeaders`; the list itself cannot be changed. */
+  get addheaders(): readonly (readonly [string, string])[] {
+    return Object.freeze([...this.#settings.headers]);
+  }
+
+  set addheaders(headers: HeadersInit) {
+    this.addHeaders(headers);
+  }
+
   /** Resolves when the response head is in. The deadline goes on to cover the body. */
-  open(url: string | URL | Request, options: OpenOptions = {}): Promise<Response> {
+  open(url: string | URL | Request, options: OpenOptions = {}, surplus?: never): Promise<Response> {
     try {
-      if (typeof options !== 'object' || options === null || ArrayBuffer.isView(options)) {
+      if (typeof options !== 'object' || options === null) {
         throw new TypeError('The second argument must be an options object. To send a body, give { data }.');
       }
+      checkNotPositional(options, surplus);
       const settings = settingsForCall(this.#settings, options);
       const { signal, deadline: given } = options;
       const { timeout = settings.timeout ?? (given === undefined ? DEFAULT_TIMEOUT : undefined) } = options;

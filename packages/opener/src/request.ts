@@ -4,6 +4,7 @@ import { type Credentials, checkMethod, type HeaderFields } from '@hawser/wire';
 import { type HeadersInit, type HeaderValue, RequestHeaders } from './headers.js';
 import { type Data, type Payload, type PayloadInit, payloadOf } from './payload.js';
 import { originOf, parseUrl, takeCredentials } from './url.js';
+import { checkNotPositional } from './urllib/misported.js';
 import type { Visit } from './visit.js';
 
 export interface RequestInit extends PayloadInit {
@@ -60,7 +61,8 @@ export class Request {
   }
 
   /** Given another request, it makes a copy with whatever `init` changes. */
-  constructor(input: string | URL | Request, init?: RequestInit) {
+  constructor(input: string | URL | Request, init?: RequestInit, surplus?: never) {
+    checkNotPositional(init, surplus);
     if (input instanceof Request) {
       const { headers, unredirected } = input.#state;
       this.#state = {
@@ -69,6 +71,8 @@ export class Request {
         unredirected: unredirected && new RequestHeaders(unredirected),
       };
       this.unverifiable = input.unverifiable;
+      // Older Python scripts choose the method by overriding this.
+      if (input.getMethod !== Request.prototype.getMethod) this.method = input.getMethod();
     } else {
       const url = parseUrl(input);
       this.#state = {
@@ -108,6 +112,15 @@ export class Request {
     }
     state.credentials = takeCredentials(url) ?? state.credentials;
     state.url = url;
+  }
+
+  /** urllib's name for `url`. */
+  get fullUrl(): string {
+    return this.url;
+  }
+
+  set fullUrl(value: string | URL) {
+    this.url = value;
   }
 
   /** The scheme, in lower case and with no colon. */

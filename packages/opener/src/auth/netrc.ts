@@ -34,7 +34,8 @@ function defaultPath(): string {
 
 /** The user names and passwords of a netrc file. */
 export class Netrc {
-  readonly #entries: NetrcEntry[];
+  /** By host, and `default` under `undefined`. */
+  readonly #entries = new Map<string | undefined, NetrcEntry[]>();
   readonly #source: string;
 
   /** `name` is what messages call it. */
@@ -43,8 +44,10 @@ export class Netrc {
       throw new TypeError("Netrc takes a file's contents. For a path, use Netrc.load.");
     }
     this.#source = printable(name);
-    this.#entries = parseNetrc(decodeTextFile(Buffer.from(contents)), this.#source);
-    for (const entry of this.#entries) entry.machine &&= hostKey(entry.machine);
+    for (const entry of parseNetrc(decodeTextFile(Buffer.from(contents)), this.#source)) {
+      const key = entry.machine && hostKey(entry.machine);
+      if (!this.#entries.get(key)?.push(entry)) this.#entries.set(key, [entry]);
+    }
   }
 
   /** By default the file that $NETRC names, or else ~/.netrc. */
@@ -58,13 +61,13 @@ export class Netrc {
   find(host: string, options: { username?: string; useDefault?: boolean } = {}): Credentials | undefined {
     checkOptionNames(options, ['username', 'useDefault'], 'find');
     const { username, useDefault = true } = options;
-    const key = hostKey(host);
-    const usable = this.#entries.filter(({ login, password }) =>
-      username === undefined ? (login ?? password) !== undefined : (login ?? username) === username,
-    );
-    const entry =
-      usable.find(({ machine }) => machine === key) ??
-      usable.find(({ machine }) => useDefault && machine === undefined);
+    const firstFor = (key: string | undefined): NetrcEntry | undefined =>
+      this.#entries
+        .get(key)
+        ?.find(({ login, password }) =>
+          username === undefined ? (login ?? password) !== undefined : (login ?? username) === username,
+        );
+    const entry = firstFor(hostKey(host)) ?? (useDefault ? firstFor(undefined) : undefined);
     if (entry === undefined) return undefined;
     const found = { username: entry.login ?? username ?? '', password: entry.password ?? '' };
     if (`${found.username}${found.password}`.includes('\ufffd')) {

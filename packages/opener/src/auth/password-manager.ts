@@ -1,5 +1,5 @@
 import { checkOptionNames } from '@hawser/core';
-import { covering, keyOf, type Place, placeOf, placesOf } from './place.js';
+import { covering, keyOf, type Place, Places, placeOf, placesOf } from './place.js';
 import { Recent } from './recent.js';
 
 type Uri = string | URL;
@@ -49,7 +49,7 @@ interface Entry {
 
 /** Passwords by realm and URL. A URL covers what lies below it, and the first added that covers wins. */
 export class HTTPPasswordMgr implements PasswordManager {
-  readonly #realms = new Map<string | null, Map<string, Entry>>();
+  readonly #realms = new Map<string | null, Places<Entry>>();
   #added = 0;
 
   addPassword(...entry: PasswordArguments): void {
@@ -60,7 +60,7 @@ export class HTTPPasswordMgr implements PasswordManager {
         'addPassword takes a realm (or null), a URL or several, a user name and a password.',
       );
     }
-    const entries = this.#realms.get(realm ?? null) ?? new Map();
+    const entries = this.#realms.get(realm ?? null) ?? new Places<Entry>();
     for (const place of placesOf(uri)) {
       entries.set(JSON.stringify(place), { place, user, password, added: this.#added++ });
     }
@@ -68,7 +68,8 @@ export class HTTPPasswordMgr implements PasswordManager {
   }
 
   findUserPassword(realm: Realm, uri: Uri): UserPassword {
-    const entries = covering(this.#realms.get(realm ?? null)?.values() ?? [], placeOf(uri));
+    const asked = placeOf(uri);
+    const entries = covering(this.#realms.get(realm ?? null)?.at(asked) ?? [], asked);
     // As in urllib, a later password for the same place replaces an earlier one, however it is spelt.
     const [found] = entries
       .filter(({ place }) => place.path === entries[0]?.place.path)
@@ -94,7 +95,7 @@ const MAX_UPDATES = 1024;
 
 /** Also knows where Basic may be sent without waiting for a challenge. */
 export class HTTPPasswordMgrWithPriorAuth extends HTTPPasswordMgrWithDefaultRealm {
-  readonly #added = new Map<string, Mark>();
+  readonly #added = new Places<Mark>();
   readonly #updated = new Recent<Mark>(MAX_UPDATES);
 
   override addPassword(...entry: PasswordArguments): void {
@@ -115,7 +116,8 @@ export class HTTPPasswordMgrWithPriorAuth extends HTTPPasswordMgrWithDefaultReal
 
   /** What was said of the nearest URL that covers this one. */
   isAuthenticated(uri: Uri): boolean {
-    const marks = covering([...this.#updated.values(), ...this.#added.values()], placeOf(uri));
+    const asked = placeOf(uri);
+    const marks = covering([...this.#updated.values(), ...this.#added.at(asked)], asked);
     return marks.sort((a, b) => b.place.path.length - a.place.path.length)[0]?.authenticated ?? false;
   }
 }

@@ -13,11 +13,12 @@ const PARTS = /^(?:([a-z][a-z0-9+.-]*):\/\/|\/\/)?(([^/\\?#]*).*)$/is;
 export function placeOf(uri: string | URL): Place {
   const text = typeof uri === 'string' || uri instanceof URL ? String(uri).trim() : '';
   const [, scheme, rest, authority = ''] = PARTS.exec(text) ?? [];
-  if (authority === '' || !URL.canParse(`http://${rest}`)) {
+  const url = authority === '' ? null : URL.parse(`http://${rest}`);
+  if (url === null) {
     // It is not quoted: with the arguments in the wrong order, it is the password.
     throw new TypeError('The uri must be a URL, such as https://example.com/private/, or a host[:port].');
   }
-  const { hostname, pathname } = new URL(`http://${rest}`);
+  const { hostname, pathname } = url;
   const port = /:0*(\d+)$/.exec(authority)?.[1];
   return { scheme: scheme?.toLowerCase(), host: hostname, port, path: pathname };
 }
@@ -34,9 +35,10 @@ export function keyOf(place: Place): string {
 }
 
 function contains(base: Place, asked: Place): boolean {
+  if (base.host !== asked.host) return false;
   if (base.scheme === 'https' && (asked.scheme ?? 'https') !== 'https') return false;
   const folder = base.path.endsWith('/') ? base.path : `${base.path}/`;
-  return base.host === asked.host && (asked.path === base.path || asked.path.startsWith(folder));
+  return asked.path === base.path || asked.path.startsWith(folder);
 }
 
 /** Those that cover `asked`. As in urllib, ports are compared with their defaults, and then as written. */
@@ -44,4 +46,18 @@ export function covering<Entry extends { place: Place }>(entries: Iterable<Entry
   const near = [...entries].filter(({ place }) => contains(place, asked));
   const exact = near.filter(({ place }) => portOf(place) === portOf(asked));
   return exact.length > 0 ? exact : near.filter(({ place }) => place.port === asked.port);
+}
+
+/** Entries by host, so that a look-up costs the same however many other hosts there are. */
+export class Places<Entry extends { place: Place }> {
+  readonly #hosts = new Map<string, Map<string, Entry>>();
+
+  set(key: string, entry: Entry): void {
+    const { host } = entry.place;
+    this.#hosts.set(host, (this.#hosts.get(host) ?? new Map()).set(key, entry));
+  }
+
+  at({ host }: Place): Iterable<Entry> {
+    return this.#hosts.get(host)?.values() ?? [];
+  }
 }

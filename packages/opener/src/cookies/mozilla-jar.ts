@@ -100,7 +100,7 @@ export class MozillaCookieJar extends CookieJar {
   }
 
   #format(options: CookieSaveOptions, unread: readonly string[] = []): Buffer {
-    checkOptionNames(options, ['ignoreDiscard'], 'Saving cookies');
+    checkOptionNames(options, ['ignoreDiscard'], 'save');
     return formatFile([...this].filter(filterOf(options)), unread);
   }
 
@@ -113,7 +113,7 @@ export class MozillaCookieJar extends CookieJar {
 
   async #load(given: LoadArguments, replace: boolean): Promise<void> {
     const [path, options = {}] = this.#locate(given);
-    checkOptionNames(options, [...LOAD_OPTIONS, 'timeout', 'deadline', 'signal'], 'Loading cookies');
+    checkOptionNames(options, [...LOAD_OPTIONS, 'timeout', 'deadline', 'signal'], 'load');
     const contents = await readSecretFile(path, WHAT, limitsOf(options));
     this.#take(await parseFile(contents), path, options, replace);
   }

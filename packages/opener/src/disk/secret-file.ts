@@ -9,6 +9,7 @@ const MAX_FILE = 64 * 1024 * 1024;
 
 async function openStream(path: string): Promise<Readable> {
   const stats = await files().stat(path);
+  if (stats.isDirectory()) throw Object.assign(new Error('it is a folder'), { code: 'EISDIR' });
   return stats.isFIFO() ? openPipe(path) : (await files().open(path)).createReadStream();
 }
 

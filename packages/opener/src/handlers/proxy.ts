@@ -21,6 +21,7 @@ export class ProxyHandler implements Handler {
       typeof proxies !== 'object' ||
       proxies === null ||
       Symbol.iterator in proxies ||
+      'proxies' in proxies ||
       proxies instanceof URL
     ) {
       throw new TypeError('ProxyHandler takes proxies by scheme, such as { https: "http://proxy:3128" }.');

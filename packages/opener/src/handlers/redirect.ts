@@ -68,6 +68,12 @@ export class HTTPRedirectHandler implements Handler {
 
     const target = resolveLocation(location, stateOf(request).url);
     if (target === undefined) return refuse('ERR_INVALID_REDIRECT', 'Its Location is not a URL.');
+    if (/%3a/i.test(target.username)) {
+      return refuse(
+        'ERR_INVALID_REDIRECT',
+        'Its Location has a colon in the user name, which cannot be sent.',
+      );
+    }
     if (!FOLLOWED_SCHEMES.has(target.protocol)) {
       const scheme = printable(target.protocol.slice(0, 30));
       return refuse(

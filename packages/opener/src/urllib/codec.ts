@@ -32,7 +32,7 @@ const CHARSETS: readonly Charset[] = [
     name: 'utf-8',
     aliases: /^utf8$/,
     native: 'utf8',
-    unencodable: /(\p{Cs})/u,
+    unencodable: /([\ud800-\udfff])/u,
     sequence: new RegExp(`(${GOOD})|${BAD}`, 'g'),
   },
   {
@@ -46,7 +46,7 @@ const CHARSETS: readonly Charset[] = [
     name: 'ascii',
     aliases: /^(?:us)?ascii$/,
     native: 'latin1',
-    unencodable: /(\P{ASCII})/u,
+    unencodable: /([\x80-\u{10ffff}])/u,
     sequence: /[\x80-\xff]()/g,
   },
 ];

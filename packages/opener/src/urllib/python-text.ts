@@ -10,10 +10,12 @@ const SHORT_ESCAPES: Record<string, string> = {
   '\r': '\\r',
   ' ': ' ',
 };
+// Not a literal, for which Unicode's tables would be read at import.
+const ESCAPED = String.raw`[\\\p{C}\p{Z}]`;
 
 function literal(text: string): string {
   const mark = text.includes("'") && !text.includes('"') ? '"' : "'";
-  const inner = text.replace(/[\\\p{C}\p{Z}]/gu, (character) => {
+  const inner = text.replace(new RegExp(ESCAPED, 'gu'), (character) => {
     const hex = (character.codePointAt(0) as number).toString(16);
     const [letter, width] = hex.length <= 2 ? ['x', 2] : hex.length <= 4 ? ['u', 4] : ['U', 8];
     return SHORT_ESCAPES[character] ?? `\\${letter}${hex.padStart(width, '0')}`;

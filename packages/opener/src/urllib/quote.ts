@@ -19,7 +19,7 @@ type UnquoteArguments =
 
 // RFC 3986 §2.3 has the unreserved characters.
 const RESERVED = /[^\w.~-]/g;
-const ASCII_RUN = /\p{ASCII}+/gu;
+const ASCII_RUN = /[^\x80-\uffff]+/g;
 
 export function isQuotable(value: unknown): value is Quotable {
   return typeof value === 'string' || value instanceof Uint8Array;

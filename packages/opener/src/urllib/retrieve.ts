@@ -59,7 +59,7 @@ async function save(download: Download, destination: Destination): Promise<Outco
 export async function urlretrieve(
   url: string | URL | Request,
   filename?: string | URL | null,
-  options: RetrieveOptions | ReportHook = {},
+  options?: RetrieveOptions | ReportHook | null,
   ...surplus: never[]
 ): Promise<Retrieved> {
   if (surplus.some((each) => each !== undefined && each !== null)) {
@@ -68,7 +68,7 @@ export async function urlretrieve(
     );
   }
   const path = filename === undefined || filename === null ? undefined : pathOf(filename, BAD_FILENAME);
-  const plan = planOf(url, typeof options === 'function' ? { reportHook: options } : options);
+  const plan = planOf(url, typeof options === 'function' ? { reportHook: options } : (options ?? {}));
   if (plan.resume && path === undefined) throw new TypeError('resume needs a filename to go on from.');
   const download = new Download(plan);
   try {

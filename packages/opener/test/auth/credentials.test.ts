@@ -164,3 +164,10 @@ describe('Digest', () => {
     expect(server.counts).toEqual(['n0/1', 'n0/2']);
   });
 });
+
+test("a user name that Basic cannot carry is the server's fault if a redirect gave it", async () => {
+  const server = await guardedServer();
+  await expect(opening().open(`${server.url}/to?http://a%3Ab:c@${server.address}/`)).rejects.toMatchObject({
+    code: 'ERR_INVALID_REDIRECT',
+  });
+});

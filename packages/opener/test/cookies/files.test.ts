@@ -110,6 +110,7 @@ test('a file that cannot be opened is named, and costs no cookie', async () => {
       message: expect.stringContaining('cookie file'),
     });
   }
+  await expect(jar.revert(scratchFolder())).rejects.toThrow(/cookie file .*folder/);
   expect(jar.size).toBe(1);
   await expect(new MozillaCookieJar().save()).rejects.toThrow(TypeError);
 });
