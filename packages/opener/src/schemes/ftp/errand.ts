@@ -19,7 +19,7 @@ import { begin, download, firstBytes, upload } from './transfer.js';
 const NOTHING = new Uint8Array();
 const DROPPED = new Set(['ECONNRESET', 'EPIPE', 'ECONNABORTED', 'ERR_FTP_UNAVAILABLE']);
 
-export interface Order {
+interface Order {
   request: Request;
   call: Call;
   job: Job;
