@@ -15,6 +15,8 @@ interface FoundAddresses extends Found {
   readonly addresses: Address[];
 }
 
+const TYPES = { 4: 'A', 6: 'AAAA' } as const;
+
 /** A look-up for one family, which is `paired` if the same host was asked for in the other at once. */
 interface Half {
   readonly host: string;
@@ -60,31 +62,43 @@ function collect(addresses: Address[], answer: Answer | undefined, family: 4 | 6
   return true;
 }
 
-export async function findAddresses(
+export function findAddresses(
   client: Client,
   call: Call,
   wanted: { host: string; candidates: readonly string[]; family: Family; half: Half | undefined },
 ): Promise<Address[]> {
   const { host, candidates, family, half } = wanted;
-  const halfOfPair = async (name: string, own: 4 | 6): Promise<FoundAddresses> => {
-    const found = await oneFamily(client, call, name, own);
-    if (found.kind !== 'no-data' || !half?.paired) return found;
-    const other = await oneFamily(client, call, name, own === 4 ? 6 : 4);
-    return other.kind === 'records' ? { kind: 'elsewhere', addresses: [] } : found;
-  };
-  const found = await walk<FoundAddresses>(host, candidates, (name, isLast) => {
-    if (family === undefined) return bothFamilies(client, call, name);
-    return isLast ? oneFamily(client, call, name, family) : halfOfPair(name, family);
+  if (family === undefined) {
+    return walk(host, candidates, (name) => bothFamilies(client, call, name)).then((found) => {
+      if (found.kind === 'records') return found.addresses;
+      throw nothingFound(host, candidates, found, 'address', 'ENOTFOUND');
+    });
+  }
+  return walk<Answer | { kind: 'elsewhere' }>(host, candidates, (name, isLast) =>
+    isLast || half === undefined
+      ? client.resolve(name, TYPES[family], call)
+      : halfOfPair(client, call, name, half),
+  ).then((found) => {
+    if (found.kind === 'records') return addressesIn(found, family);
+    throw nothingFound(host, candidates, found, `IPv${family} address`, 'ENOTFOUND');
   });
-  if (found.kind === 'records') return found.addresses;
-  throw nothingFound(host, candidates, found, family ? `IPv${family} address` : 'address', 'ENOTFOUND');
 }
 
-async function oneFamily(client: Client, call: Call, name: string, family: 4 | 6): Promise<FoundAddresses> {
-  const answer = await client.resolve(name, family === 4 ? 'A' : 'AAAA', call);
-  const addresses: Address[] = [];
-  collect(addresses, answer, family, performance.now());
-  return { kind: answer.kind, addresses };
+async function halfOfPair(
+  client: Client,
+  call: Call,
+  name: string,
+  half: Half,
+): Promise<Answer | { kind: 'elsewhere' }> {
+  const own = await client.resolve(name, TYPES[half.family], call);
+  if (own.kind !== 'no-data' || !half.paired) return own;
+  const other = await client.resolve(name, TYPES[half.family === 4 ? 6 : 4], call);
+  return other.kind === 'records' ? { kind: 'elsewhere' } : own;
+}
+
+function addressesIn(answer: Answer, family: 4 | 6): Address[] {
+  const ttl = secondsLeft(answer, performance.now());
+  return answer.data.map((address) => ({ address: address as string, family, ttl }));
 }
 
 function bothFamilies(client: Client, call: Call, name: string): Promise<FoundAddresses> {
@@ -102,7 +116,8 @@ function bothFamilies(client: Client, call: Call, name: string): Promise<FoundAd
     };
     ([4, 6] as const).forEach(async (family, index) => {
       try {
-        results[index] = await oneFamily(client, call, name, family);
+        const answer = await client.resolve(name, TYPES[family], call);
+        results[index] = { kind: answer.kind, addresses: addressesIn(answer, family) };
       } catch (error) {
         errors.push(error);
       }

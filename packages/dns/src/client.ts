@@ -36,25 +36,33 @@ export class Client {
   }
 
   /** Never gives an `alias`: where a server stops at a CNAME, its target is asked for. */
-  async resolve(name: string, type: RecordType, call: Call): Promise<Answer> {
-    let next = name;
-    let expiresAt = Number.POSITIVE_INFINITY;
-    this.codec ??= await loadCodec();
-    for (let aliases = 0; aliases <= MAX_ALIASES; aliases++) {
-      const answer =
-        this.cache.get(next, type, performance.now()) ?? (await this.ask({ name: next, type }, call));
-      if (answer.kind !== 'alias') return answer.expiresAt <= expiresAt ? answer : { ...answer, expiresAt };
-      expiresAt = Math.min(expiresAt, answer.expiresAt);
-      next = answer.name;
+  resolve(name: string, type: RecordType, call: Call, aliases = 0): Promise<Answer> {
+    // Not async: the frames of async functions are a large part of what a look-up costs.
+    if (this.codec === undefined) {
+      return loadCodec().then((codec) => {
+        this.codec = codec;
+        return this.resolve(name, type, call);
+      });
     }
-    throw new HawserError(
-      `The CNAME chain of ${name} loops, or has over ${MAX_ALIASES} links. Its zone needs correcting.`,
-      { code: 'EBADRESP', phase: 'dns' },
-    );
+    const follow = (answer: Answer): Answer | Promise<Answer> =>
+      answer.kind === 'alias' ? this.targetOf(answer, type, call, aliases + 1) : answer;
+    const cached = this.cache.get(name, type, performance.now());
+    return (cached === undefined ? this.ask({ name, type }, call) : Promise.resolve(cached)).then(follow);
   }
 
   close(): void {
     for (const server of this.servers) server.close();
+  }
+
+  private async targetOf(alias: Answer, type: RecordType, call: Call, aliases: number): Promise<Answer> {
+    if (aliases > MAX_ALIASES) {
+      throw new HawserError(
+        `The CNAME chain through ${alias.name} loops, or has over ${MAX_ALIASES} links. Its zone needs correcting.`,
+        { code: 'EBADRESP', phase: 'dns' },
+      );
+    }
+    const answer = await this.resolve(alias.name, type, call, aliases);
+    return answer.expiresAt <= alias.expiresAt ? answer : { ...answer, expiresAt: alias.expiresAt };
   }
 
   private ask(question: Question, call: Call): Promise<Answer> {

@@ -1,3 +1,5 @@
+import { lazy } from '@hawser/core';
+
 interface Decoder<Value> {
   decode: ((message: Buffer, offset: number, options?: { mail: boolean }) => Value) & { bytes: number };
 }
@@ -8,12 +10,7 @@ export interface Codec {
   record(type: string): Decoder<unknown>;
 }
 
-let loading: Promise<Codec> | undefined;
-
-export function loadCodec(): Promise<Codec> {
-  loading ??= load();
-  return loading;
-}
+export const loadCodec: () => Promise<Codec> = lazy('dns-packet', load);
 
 // Importing CommonJS makes Node start a lexer, which costs twice as much as the library. Bundlers follow
 // only the import.

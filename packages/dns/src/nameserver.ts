@@ -86,7 +86,9 @@ export class Nameserver {
         try {
           outcome = outcomeOf(codec, query, message, age);
         } catch (cause) {
-          const problem = `its answer is malformed: ${(cause as Error).message}`;
+          // dns-packet finds the end of a message by reading past it.
+          const fault = cause instanceof RangeError ? 'it is cut off' : (cause as Error).message;
+          const problem = `its answer is malformed: ${fault}`;
           malformed = this.error(question, 'EBADRESP', problem, cause);
           // A datagram may have been cut off on the way, or forged. TCP settles both.
           if (channel === this.udp) moveOn(query, this.stream);

@@ -93,7 +93,7 @@ export function namedConf(options: ResolverOptions): ResolvConf | undefined {
   const text = resolvConf === undefined ? '' : decodeTextFile(readConfigFile(resolvConf, 'resolvConf'));
   const conf = resolvConf === SYSTEM_FILE ? parseSystemConf(text) : parseResolvConf(text);
   // resolv.conf(5): with no such line the system asks this machine. Through a dialer that could be another.
-  if (resolvConf === SYSTEM_FILE && options.dialer === undefined && !/^\s*nameserver/im.test(text)) {
+  if (resolvConf === SYSTEM_FILE && options.dialer === undefined && !/^[^\S\n]*nameserver/im.test(text)) {
     conf.servers = [parseServer('127.0.0.1')];
   }
   if (servers !== undefined) conf.servers = Array.from(servers, parseServer);
@@ -109,7 +109,8 @@ export function systemConf(): ResolvConf {
   let text = '';
   try {
     text = decodeTextFile(readConfigFile(SYSTEM_FILE, 'resolvConf'));
-  } catch {
+  } catch (error) {
+    if (error instanceof HawserError) throw error;
     // Windows has no such file, but Node knows its servers.
   }
   const conf = parseSystemConf(text);

@@ -68,6 +68,10 @@ export function readData(
   start: number,
   end: number,
 ): RecordData[RecordType] {
+  if (type === 'A') {
+    if (end - start !== 4) throw misfit(type);
+    return `${message[start]}.${message[start + 1]}.${message[start + 2]}.${message[start + 3]}`;
+  }
   const finalName = (offset: number): string => {
     const target = readName(codec, message, offset);
     if (target.end !== end) throw misfit(type);

@@ -100,7 +100,7 @@ export function createResolver(options: ResolverOptions = {}): DnsResolver {
     const half = family !== undefined && candidates.length > 1 ? pairs.note(host, family) : undefined;
     return (
       cachedAddresses(cache, candidates[0] as string, family) ??
-      run(limits, host, (call) => findAddresses(named, call, { host, candidates, family, half }))
+      (await run(limits, host, (call) => findAddresses(named, call, { host, candidates, family, half })))
     );
   }
 

@@ -12,18 +12,24 @@ export interface Found {
  * Tries each candidate as glibc's res_search does: on past NXDOMAIN, NODATA and SERVFAIL; from a refusal
  * straight to the name as written; and no further when the servers cannot be reached.
  */
-export async function walk<Result extends Found>(
+export function walk<Result extends Found>(
   name: string,
   candidates: readonly string[],
   ask: (candidate: string, isLast: boolean) => Promise<Result>,
 ): Promise<Result> {
   const written = withoutDot(name);
   if (!isAskable(written)) {
-    throw new HawserError(
-      `${name} cannot be a DNS name. Each label needs 1 to 63 characters, and the whole may have 253.`,
-      { code: 'EBADNAME', phase: 'dns' },
-    );
+    const message = `${name} cannot be a DNS name. Each label needs 1 to 63 characters, and the whole may have 253.`;
+    return Promise.reject(new HawserError(message, { code: 'EBADNAME', phase: 'dns' }));
   }
+  return candidates.length === 1 ? ask(candidates[0] as string, true) : search(written, candidates, ask);
+}
+
+async function search<Result extends Found>(
+  written: string,
+  candidates: readonly string[],
+  ask: (candidate: string, isLast: boolean) => Promise<Result>,
+): Promise<Result> {
   let denial: Result | undefined;
   let failure: HawserError | undefined;
   let refused = false;
