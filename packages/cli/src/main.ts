@@ -1,4 +1,5 @@
-import { Failure } from './failure.js';
+import { lazy } from '@hawser/core';
+import { EXIT, Failure } from './failure.js';
 import { complain } from './sink.js';
 
 interface Subcommand {
@@ -7,10 +8,12 @@ interface Subcommand {
 }
 
 // Each is a chunk of its own in the build, so that a run loads only the one that it needs.
+const chunk = (load: () => Promise<Subcommand>): typeof load => lazy('the command', load, 8);
+const TRANSFER = chunk(() => import('./transfer/command.js'));
 const SUBCOMMANDS = new Map<string | undefined, () => Promise<Subcommand>>([
-  ['cert', () => import('./cert/command.js')],
-  ['dns', () => import('./dns/command.js')],
-  ['rules', () => import('./rules/command.js')],
+  ['cert', chunk(() => import('./cert/command.js'))],
+  ['dns', chunk(() => import('./dns/command.js'))],
+  ['rules', chunk(() => import('./rules/command.js'))],
 ]);
 
 /** Runs the `hawser` command with these arguments. Resolves to its exit code once its output is written. */
@@ -18,10 +21,13 @@ export async function main(args: readonly string[]): Promise<number> {
   if (!Array.isArray(args) || !args.every((each) => typeof each === 'string')) {
     throw new TypeError('main takes the arguments as a list of strings, such as process.argv.slice(2).');
   }
-  const load = SUBCOMMANDS.get(args[0]);
+  const subcommand = SUBCOMMANDS.get(args[0]);
   try {
-    if (load !== undefined) return await (await load()).run(args.slice(1));
-    return await (await import('./transfer/command.js')).run([...args]);
+    const { run } = await (subcommand ?? TRANSFER)().catch((cause: Error) => {
+      // To a monitor, 2 would say that a certificate is critical, and 3 says unknown.
+      throw new Failure(args[0] === 'cert' ? 3 : EXIT.usage, cause.message, { cause });
+    });
+    return await run(args.slice(subcommand === undefined ? 0 : 1));
   } catch (error) {
     if (!(error instanceof Failure)) throw error;
     await complain(error);

@@ -1,6 +1,7 @@
 import type { Phase } from './seams.js';
 
 const BRAND = Symbol.for('hawser.error');
+const RAISE_LIMIT = 'Open fewer connections at once, or raise the limit on open files (ulimit -n).';
 
 export interface HawserErrorOptions {
   /** Node's own code where one exists, so that other libraries' retry logic understands it. */
@@ -74,7 +75,8 @@ export class TimeoutError extends HawserError {
 export function toHawserError(error: unknown, phase: Phase | undefined, context: string): HawserError {
   if (error instanceof HawserError) return error;
   const { code, message } = Object(error) as { code?: unknown; message?: unknown };
-  return new HawserError(`${context}: ${typeof message === 'string' ? message : String(error)}`, {
+  const remedy = code === 'EMFILE' || code === 'ENFILE' ? `. ${RAISE_LIMIT}` : '';
+  return new HawserError(`${context}: ${typeof message === 'string' ? message : String(error)}${remedy}`, {
     code: typeof code === 'string' ? code : 'ERR_FAILED',
     phase,
     cause: error,

@@ -8,6 +8,7 @@ export {
   toHawserError,
 } from './errors.js';
 export { canonicalHost, canonicalTarget, hostPort } from './host.js';
+export { lazy } from './lazy.js';
 export { type Limits, limitsOf, throwIfEnded } from './limits.js';
 export { lookupWithin } from './lookup-within.js';
 export { type Milestones, milestones } from './milestones.js';

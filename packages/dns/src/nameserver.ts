@@ -136,6 +136,7 @@ export class Nameserver {
     const { code = 'ERR_FAILED', message = cause } = Object(cause) as { code?: unknown; message?: unknown };
     let remedy = '';
     if (code === 'ECONNREFUSED') remedy = '. Check its address and port';
+    else if (code === 'EMFILE' || code === 'ENFILE') remedy = '. Raise the limit on open files (ulimit -n)';
     else if (UNTRUSTED.test(String(code))) remedy = '. If it has a private CA, give that as ca';
     return this.error(question, String(code), `${String(message).trim().replace(/\.$/, '')}${remedy}`, cause);
   }

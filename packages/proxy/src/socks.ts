@@ -1,10 +1,11 @@
 import { isIPv6 } from 'node:net';
 import { Duplex } from 'node:stream';
+import { lazy } from '@hawser/core';
 import { type ProxyError, proxyError } from './errors.js';
 import { exchange, type Handshake, nameOf } from './exchange.js';
 import { type SocksStep, socksRefusal } from './socks-replies.js';
 
-let library: Promise<typeof import('socks')> | undefined;
+const library = lazy('socks', load);
 
 // `require` takes half the time of `import`, which is there for bundlers.
 async function load(): Promise<typeof import('socks')> {
@@ -33,8 +34,7 @@ export async function socksHandshake(handshake: Handshake, host: string): Promis
   const { hop, target } = handshake;
   const version = hop.scheme.startsWith('socks4') ? 4 : 5;
   checkHost(handshake, host, version);
-  library ??= load();
-  const { SocksClient } = await library;
+  const { SocksClient } = await library();
 
   const outbox: Buffer[] = [];
   let outcome: 'established' | 'failed' | undefined;

@@ -1,4 +1,4 @@
-import { printable } from '@hawser/core';
+import { lazy, printable } from '@hawser/core';
 import { concurrently } from './concurrently.js';
 import type { Finding } from './finding.js';
 import { readSkipList, readUrlList } from './lists.js';
@@ -8,6 +8,8 @@ import { LoadedRules, type Rules } from './rules.js';
 import type { Ruleset } from './ruleset.js';
 import { type CheckOptions, type Settings, settingsOf } from './settings.js';
 import { withoutCredentials } from './urls.js';
+
+const loadOnline = lazy('the online checks', () => import('./online.js'), 8);
 
 // Rulesets that go to the pattern thread in one message.
 const BATCH = 500;
@@ -36,7 +38,7 @@ async function* run(rules: LoadedRules, settings: Settings): AsyncGenerator<Find
   const { offline, urlList, select, concurrency, signal, onLog, onProgress } = settings;
   // All that can stop the run comes before the first finding.
   const listed = offline || urlList === undefined ? undefined : readUrlList(urlList);
-  const checkPair = offline ? undefined : (await import('./online.js')).pairChecker(rules, settings);
+  const checkPair = offline ? undefined : (await loadOnline()).pairChecker(rules, settings);
   const { mine, skipped } = choose(rules, settings);
 
   // A faulty rule can be met again and again, by every URL that leads to it.

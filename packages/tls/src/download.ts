@@ -1,11 +1,13 @@
-import { canonicalHost, type Dial, type Limits, operation, within } from '@hawser/core';
+import { canonicalHost, type Dial, type Limits, lazy, operation, within } from '@hawser/core';
 import type { ResponseHead } from '@hawser/wire';
 
 const MAX_BYTES = 256 * 1024;
 const MAX_REDIRECTS = 3;
 
+const loadWire = lazy('@hawser/wire', () => import('@hawser/wire'));
+
 async function get(url: URL, dialer: Dial, limits: Limits): Promise<{ head: ResponseHead; body: Buffer }> {
-  const { ResponseParser, requestHead } = await import('@hawser/wire');
+  const { ResponseParser, requestHead } = await loadWire();
   const request = requestHead('GET', url.pathname + url.search, [
     'Host',
     url.host,

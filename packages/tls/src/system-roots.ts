@@ -1,4 +1,5 @@
 import { delimiter, join } from 'node:path';
+import { toHawserError } from '@hawser/core';
 import { nodeFs, nodeTls } from './builtins.js';
 import type { X509 } from './certificate.js';
 import { scanCertificates } from './parse.js';
@@ -18,7 +19,15 @@ const SYSTEM_BUNDLES = [
   '/usr/local/share/certs/ca-root-nss.crt',
 ];
 
-/** Reads each file once, however many links lead to it. What cannot be read adds no trust, as in OpenSSL. */
+/** What cannot be read adds no trust, as in OpenSSL. But roots are kept, and so would a passing shortage be. */
+function unreadable(error: unknown): [] {
+  const { code } = error as NodeJS.ErrnoException;
+  if (code === 'EMFILE' || code === 'ENFILE')
+    throw toHawserError(error, 'tls', 'Could not read the trusted roots');
+  return [];
+}
+
+/** Reads each file once, however many links lead to it. */
 function readFiles(paths: readonly string[]): Buffer[] {
   const seen = new Set<string>();
   return paths.flatMap((path) => {
@@ -28,8 +37,8 @@ function readFiles(paths: readonly string[]): Buffer[] {
       if (!stats.isFile() || stats.size > MAX_FILE_SIZE || seen.has(identity)) return [];
       seen.add(identity);
       return [nodeFs().readFileSync(path)];
-    } catch {
-      return [];
+    } catch (error) {
+      return unreadable(error);
     }
   });
 }
@@ -92,8 +101,8 @@ export function defaultRoots(variables: ReturnType<typeof rootVariables>): Defau
     const listed = directories.split(delimiter).flatMap((directory) => {
       try {
         return filesIn(directory);
-      } catch {
-        return [];
+      } catch (error) {
+        return unreadable(error);
       }
     });
     const bundle = SYSTEM_BUNDLES.find((path) => nodeFs().existsSync(path)) ?? '';

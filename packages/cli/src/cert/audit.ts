@@ -1,5 +1,5 @@
 import { isIP } from 'node:net';
-import { HawserError, type Limits, limitsOf, type Resolver } from '@hawser/core';
+import { HawserError, type Limits, lazy, limitsOf, type Resolver } from '@hawser/core';
 import type { TransportOptions } from '@hawser/transport';
 import { ranOutOfDescriptors } from './descriptors.js';
 import type { Entry } from './list.js';
@@ -7,6 +7,8 @@ import { Network } from './network.js';
 import type { Job } from './pool.js';
 import { failed, judged, type Policy, type Result } from './result.js';
 import type { FileTarget, HostTarget } from './target.js';
+
+const loadFileCheck = lazy('the check of files', () => import('./file.js'), 2);
 
 export interface AuditOptions {
   transport: TransportOptions & { dns: Resolver };
@@ -48,7 +50,7 @@ export class Audit {
   #fileJob(entry: Entry, target: FileTarget): Job {
     const { transport, policy } = this.#options;
     return this.#job(entry, async (limits) => {
-      const { inspectFile } = await import('./file.js');
+      const { inspectFile } = await loadFileCheck();
       return judged(entry, await inspectFile(target, entry.line !== undefined, transport, limits), policy);
     });
   }

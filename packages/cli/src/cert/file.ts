@@ -1,6 +1,6 @@
 import { createHash, createPublicKey, X509Certificate } from 'node:crypto';
 import { createReadStream, statSync } from 'node:fs';
-import { decodeTextFile, HawserError, type Limits, printable, within } from '@hawser/core';
+import { decodeTextFile, HawserError, type Limits, lazy, printable, within } from '@hawser/core';
 import {
   type Certificate,
   type Problem,
@@ -14,6 +14,8 @@ import { systemReason } from '../failure.js';
 import { ranOutOfDescriptors } from './descriptors.js';
 import type { Evidence } from './result.js';
 import type { FileTarget } from './target.js';
+
+const loadOpener = lazy('@hawser/opener', () => import('@hawser/opener'), 4);
 
 const MAX_FILE = 4 * 1024 * 1024;
 const MAX_FETCHED = 256 * 1024;
@@ -86,7 +88,7 @@ async function fetchIssuers(
 ): Promise<Certificate[]> {
   const url = /^CA Issuers - URI:(http:\S+)$/im.exec(new X509Certificate(of.der).infoAccess ?? '')?.[1];
   if (url === undefined) throw new Error('the certificate gives no http: URL for its issuer.');
-  const { buildOpener } = await import('@hawser/opener');
+  const { buildOpener } = await loadOpener();
   const { tls: _, ...route } = options;
   const opener = buildOpener({ ...route, maxBytes: MAX_FETCHED, maxRedirects: 3 });
   try {

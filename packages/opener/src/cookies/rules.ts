@@ -1,4 +1,4 @@
-import { hostPort } from '@hawser/core';
+import { hostPort, lazy } from '@hawser/core';
 import { type Cookie, dateAt, domainOf, faultOf, hostOf, isAddress, MAX_COOKIE_SIZE } from './cookie.js';
 
 type ToughCookie = typeof import('tough-cookie');
@@ -6,6 +6,15 @@ type ToughCookie = typeof import('tough-cookie');
 const MAX_ATTRIBUTE = 1024;
 // JavaScript's trim() takes the byte A0 for a space, though it ends many UTF-8 characters, such as à.
 const [A0, A0_STAND_IN] = ['\xa0', '\ue0a0'];
+
+// `require` reads its files before any connection can take their descriptor. `import` is there for bundlers.
+async function loadLibrary(): Promise<ToughCookie> {
+  try {
+    return process.getBuiltinModule('node:module').createRequire(import.meta.url)('tough-cookie');
+  } catch {
+    return import('tough-cookie');
+  }
+}
 
 /** As in curl and browsers, what does not leave this machine counts as secure. */
 export function isSecure(url: URL): boolean {
@@ -23,14 +32,12 @@ export function domainsOver(host: string): string[] {
  * Max-Age starts again at each use, and a Path with a percent sign never matches.
  */
 export class Rules {
-  static #loading: Promise<Rules> | undefined;
+  static readonly load: () => Promise<Rules> = lazy(
+    'tough-cookie',
+    async () => new Rules(await loadLibrary()),
+  );
 
   private constructor(private readonly tough: ToughCookie) {}
-
-  static load(): Promise<Rules> {
-    Rules.#loading ??= import('tough-cookie').then((tough) => new Rules(tough));
-    return Rules.#loading;
-  }
 
   /** The domain that one owner registered, or `undefined` for an address or a public suffix. */
   siteOf(domain: string): string | undefined {

@@ -1,4 +1,4 @@
-import { checkOptionNames } from '@hawser/core';
+import { checkOptionNames, lazy } from '@hawser/core';
 import { type Pace, pacer } from '../pacer.js';
 import { checkMetric } from '../settings.js';
 import { uncopiedShare } from './copying.js';
@@ -14,6 +14,8 @@ export interface Distance {
   exact: boolean;
 }
 
+const loadParser = lazy('parse5', () => import('./html-tree.js'), 20);
+
 const markupOf = (page: Buffer): string => {
   if (page[0] === 0xff && page[1] === 0xfe) return new TextDecoder('utf-16le').decode(page);
   if (page[0] === 0xfe && page[1] === 0xff) return new TextDecoder('utf-16be').decode(page);
@@ -22,7 +24,7 @@ const markupOf = (page: Buffer): string => {
 };
 
 async function markupDistance(first: Buffer, second: Buffer, pace: Pace): Promise<Distance> {
-  const { parseOutline } = await import('./html-tree.js');
+  const { parseOutline } = await loadParser();
   const [one, two] = [markupOf(first), markupOf(second)];
   const symbols = new Map<string, number>();
   let a = await parseOutline(one, new Outline(symbols), pace);
