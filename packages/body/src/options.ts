@@ -1,4 +1,4 @@
-import { type CallOptions, checkDuration, printable } from '@hawser/core';
+import { type CallOptions, checkDuration, checkOptionNames } from '@hawser/core';
 
 export interface BodyProgress {
   /** Bytes taken from the source so far, before decoding. */
@@ -27,7 +27,7 @@ export interface BodyOptions extends CallOptions {
   onProgress?: (progress: BodyProgress) => void;
 }
 
-const NAMES = new Set<string>([
+const NAMES: (keyof BodyOptions)[] = [
   'timeout',
   'deadline',
   'signal',
@@ -39,18 +39,11 @@ const NAMES = new Set<string>([
   'length',
   'subject',
   'onProgress',
-] satisfies (keyof BodyOptions)[]);
+];
 
 /** Checks all but the `CallOptions`, which are left to `limitsOf`. */
 export function checkOptions(options: BodyOptions): void {
-  if (typeof options !== 'object' || options === null) {
-    throw new TypeError('The options of a body must be an object, such as { timeout: 5000 }.');
-  }
-  for (const name in options) {
-    if (!NAMES.has(name)) {
-      throw new TypeError(`Unknown option "${printable(name)}". A body takes ${[...NAMES].join(', ')}.`);
-    }
-  }
+  checkOptionNames(options, NAMES, 'readBody');
   const { idleTimeout, minRate, maxBytes, length, subject, onProgress } = options;
   if (idleTimeout !== undefined) checkDuration(idleTimeout, 'idleTimeout');
   if (minRate !== undefined && !isRate(minRate)) {

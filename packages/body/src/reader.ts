@@ -15,7 +15,7 @@ const DEFAULT_BUFFER_LIMIT = 256 * 1024 * 1024;
 export type Extent = 'whole' | 'rest' | ((chunk: Buffer, collected: number) => number);
 
 /** Makes a read's result from its bytes. It takes the reader so that it need not be a closure. */
-export type Convert<T> = (bytes: Buffer, reader: Reader) => T;
+type Convert<T> = (bytes: Buffer, reader: Reader) => T;
 
 export const toChunkEnd: Extent = (chunk) => chunk.length;
 export const asBytes: Convert<Buffer> = (bytes) => bytes;

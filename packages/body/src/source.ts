@@ -60,9 +60,11 @@ function openMessage(
     statusCode === 204 ||
     statusCode === 304 ||
     headers['transfer-encoding'];
+  // §6.1: node:http undoes only the last transfer coding, chunked. Others were applied after the content's.
+  const transferCodings = headers['transfer-encoding']?.replace(/chunked\s*$/i, '') ?? '';
   return {
     bytes: new StreamSource(message),
-    encoding: given.encoding ?? headers['content-encoding'],
+    encoding: given.encoding ?? joined([headers['content-encoding'] ?? '', transferCodings]),
     type: given.type ?? headers['content-type'],
     length: given.length ?? (unsized ? undefined : parseLength(headers['content-length'])),
     framed: true,
@@ -72,8 +74,9 @@ function openMessage(
 function openResponse(response: FetchResponse, given: OpenSource): OpenSource {
   if (response.bodyUsed) throw new TypeError('The body of this Response has been read already.');
   const { body, headers } = response;
-  // fetch decodes, yet leaves the headers as they came. A Response that was made by hand has no URL.
-  const decoded = Boolean(response.url && headers.get('content-encoding'));
+  // fetch decodes, yet leaves the headers as they came. A Response that was made by hand has no URL,
+  // and a Request no status.
+  const decoded = Boolean(response.url && 'status' in response && headers.get('content-encoding'));
   return {
     bytes: adapt(body ?? new Uint8Array()),
     encoding: decoded ? undefined : given.encoding,

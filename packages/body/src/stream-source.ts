@@ -28,6 +28,8 @@ export class StreamSource implements ByteSource {
     else {
       stream.on('end', () => this.#end(undefined));
       stream.on('close', () => this.#closed());
+      // While anything listens for `readable`, a stream does not flow.
+      if (stream.listenerCount?.('readable') > 0) stream.removeAllListeners('readable');
       stream.on('data', (chunk) => this.#receive(chunk));
       stream.resume();
     }

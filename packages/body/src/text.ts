@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer';
 import { printable, toHawserError } from '@hawser/core';
 import { byteOrderMark, declaredCharset, decoderFor } from './charset.js';
 import { bodyError, withPartial } from './errors.js';
@@ -15,10 +16,9 @@ export function toText(bytes: Buffer, origin: Origin): string {
 
 export function toJson(bytes: Buffer, origin: Origin): unknown {
   // RFC 8259 §8.1: JSON is UTF-8 whatever its label says. The label counts only when the bytes are not.
-  let text = decodeAs('utf-8', bytes);
-  if (bytes[0] === 0xef || bytes[0] === 0 || bytes[1] === 0 || text.includes('\ufffd')) {
-    text = toText(bytes, origin);
-  }
+  // ASCII in UTF-16 is also valid UTF-8, and shows by its zeros.
+  const isPlain = bytes[0] !== 0xef && bytes[0] !== 0 && bytes[1] !== 0 && isUtf8(bytes);
+  const text = isPlain ? decodeAs('utf-8', bytes) : toText(bytes, origin);
   try {
     return JSON.parse(text);
   } catch (error) {

@@ -63,3 +63,8 @@ test('no Content-Type stops ASCII from being read', async () => {
   });
   await fc.assert(property, { seed: 1 });
 });
+
+test('JSON that is valid UTF-8 is read as that, even if it holds U+FFFD and has another label', async () => {
+  const body = readBody(Buffer.from('"é\ufffd"'), { contentType: 'application/json; charset=latin1' });
+  expect(await body.json()).toBe('é\ufffd');
+});

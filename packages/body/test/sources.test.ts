@@ -13,6 +13,7 @@ test.each<[string, () => BodySource]>([
   ['Uint8Array', () => new Uint8Array([0, ...bytes]).subarray(1)],
   ['Node stream', () => Readable.from(split(bytes, [2]))],
   ['paused Node stream', () => new PassThrough().end(bytes).pause()],
+  ['Node stream with a readable listener', () => new PassThrough().on('readable', () => {}).end(bytes)],
   ['Node stream of hex', () => new PassThrough().end(bytes).setEncoding('hex')],
   ['stream of strings', () => Readable.from(['hé', '', 'llo'])],
   ['web stream', () => new Blob([bytes]).stream()],
@@ -34,6 +35,20 @@ test('an encoded reply is decoded exactly once, whichever client fetched it', as
   const { body, headers } = await request(server.url);
   expect(await readBody(body, { contentEncoding: headers['content-encoding'] }).bytes()).toHaveLength(2);
   expect((await readBody(await get(server.url), { contentEncoding: 'identity' }).bytes())[0]).toBe(0x1f);
+});
+
+test('what nobody else decodes is decoded: a transfer coding, and the body of a Request', async () => {
+  const server = await httpServer((_, response) => {
+    response.setHeader('content-encoding', 'gzip').setHeader('transfer-encoding', 'gzip, chunked');
+    response.setHeader('connection', 'close').end(gzipSync(gzipSync(bytes)));
+  });
+  expect(await readBody(await get(server.url)).bytes()).toEqual(bytes);
+  const upload = new Request(server.url, {
+    method: 'POST',
+    body: gzipSync(bytes),
+    headers: { 'content-encoding': 'gzip' },
+  });
+  expect(await readBody(upload, { contentEncoding: 'gzip' }).bytes()).toEqual(bytes);
 });
 
 test.each([

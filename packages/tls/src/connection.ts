@@ -40,7 +40,7 @@ export function planFor(
 }
 
 /** A handshake, with the problems to report where they say more than its verdict's. */
-export interface Attempt extends Handshake {
+interface Attempt extends Handshake {
   readonly problems?: Problem[];
 }
 

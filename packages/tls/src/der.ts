@@ -59,9 +59,11 @@ export class Element {
     return new Cursor(this[Symbol.iterator]());
   }
 
-  /** The element that an explicit tag or a string of bytes holds. */
-  inner(): Element {
-    return new Element(this.tag === BIT_STRING ? this.bits() : this.content);
+  /** The element that an explicit tag or a string of bytes holds. It must have `tag`, if that is given. */
+  inner(tag?: number): Element {
+    const element = new Element(this.tag === BIT_STRING ? this.bits() : this.content);
+    if (tag !== undefined && element.tag !== tag) throw new Error('a field is of the wrong type');
+    return element;
   }
 
   boolean(): boolean {

@@ -1,6 +1,17 @@
-import { BOOLEAN, type Element, INTEGER, OCTET_STRING, tagged, wrapped } from './der.js';
+import {
+  BIT_STRING,
+  BOOLEAN,
+  type Element,
+  INTEGER,
+  OCTET_STRING,
+  SEQUENCE,
+  tagged,
+  wrapped,
+} from './der.js';
 import { type GeneralName, readGeneralName } from './names.js';
 
+const ISSUER_ACCESS = '1.3.6.1.5.5.7.1.1';
+const NETSCAPE_TYPE = '2.16.840.1.113730.1.1';
 const CA_ISSUERS = '1.3.6.1.5.5.7.48.2';
 
 /** The bits of keyUsage (RFC 5280 §4.2.1.3). */
@@ -20,6 +31,8 @@ export interface Extensions {
   pathLength?: number;
   keyUsage?: number;
   purposes?: string[];
+  /** The bits of Netscape's certificate type, the forerunner of `purposes`. */
+  netscapeType?: number;
   altNames?: GeneralName[];
   keyId?: string;
   issuerKeyId?: string;
@@ -32,7 +45,7 @@ export interface Extensions {
   malformed?: string;
 }
 
-export interface Extension {
+interface Extension {
   id: string;
   critical: boolean;
   value: Element;
@@ -66,6 +79,7 @@ function nameConstraints(value: Element): Extensions {
     });
   found.permitted = subtrees(fields.optional(wrapped(0)));
   found.excluded = subtrees(fields.optional(wrapped(1)));
+  fields.end();
   return found;
 }
 
@@ -75,10 +89,10 @@ const READERS: Record<string, (value: Element) => Extensions> = {
   '2.5.29.17': (value) => ({ altNames: [...value].map(readGeneralName) }),
   '2.5.29.19': (value) => {
     const fields = value.open();
-    return {
-      isCa: fields.optional(BOOLEAN)?.boolean() ?? false,
-      pathLength: fields.optional(INTEGER)?.count(),
-    };
+    const isCa = fields.optional(BOOLEAN)?.boolean() ?? false;
+    const pathLength = fields.optional(INTEGER)?.count();
+    fields.end();
+    return { isCa, pathLength };
   },
   '2.5.29.30': nameConstraints,
   '2.5.29.31': (value) => ({
@@ -89,7 +103,8 @@ const READERS: Record<string, (value: Element) => Extensions> = {
   '2.5.29.35': (value) => ({ issuerKeyId: value.open().optional(tagged(0))?.content.toString('hex') }),
   '2.5.29.36': () => ({ unsupported: 'policy constraints' }),
   '2.5.29.37': (value) => ({ purposes: [...value].map((purpose) => purpose.oid()) }),
-  '1.3.6.1.5.5.7.1.1': (value) => ({
+  [NETSCAPE_TYPE]: (value) => ({ netscapeType: value.bits()[0] ?? 0 }),
+  [ISSUER_ACCESS]: (value) => ({
     issuerUrls: [...value].flatMap((access) => {
       const fields = access.open();
       const method = fields.take().oid();
@@ -97,6 +112,13 @@ const READERS: Record<string, (value: Element) => Extensions> = {
       return method === CA_ISSUERS && location.form === 'uri' ? [location.value] : [];
     }),
   }),
+};
+
+/** Those that are no SEQUENCE. */
+const TAGS: Record<string, number> = {
+  '2.5.29.14': OCTET_STRING,
+  '2.5.29.15': BIT_STRING,
+  [NETSCAPE_TYPE]: BIT_STRING,
 };
 
 /** Never throws: a certificate with a broken extension can still be shown, and is marked `malformed`. */
@@ -111,12 +133,14 @@ export function readExtensions(list: Element | undefined): Extensions {
   }
   for (const { id, critical, value } of extensions) {
     const read = READERS[id];
-    if (seen.has(id)) found.malformed = `the extension ${id} twice`;
+    if (seen.has(id)) found.malformed = `the extension ${id.slice(0, 60)} twice`;
     seen.add(id);
     try {
-      if (read !== undefined) Object.assign(found, read(value.inner()));
-      else if (critical) found.unsupported = `the critical extension ${id}`;
+      if (read !== undefined) Object.assign(found, read(value.inner(TAGS[id] ?? SEQUENCE)));
+      else if (critical) found.unsupported = `the critical extension ${id.slice(0, 60)}`;
     } catch {
+      // That one only says where the issuer may be found.
+      if (id === ISSUER_ACCESS && !critical) continue;
       found.malformed = `a malformed extension ${id}`;
       // Names that cannot be read must not let the common name stand in for them.
       if (id === '2.5.29.17') found.altNames = [];

@@ -1,6 +1,6 @@
 import { Element, INTEGER, SEQUENCE, tagged, wrapped } from './der.js';
 import { readName } from './names.js';
-import { readSigned, shortKey } from './signature.js';
+import { hasOwnCurve, readSigned, shortKey } from './signature.js';
 
 export type Fields = ReturnType<typeof readFields>;
 
@@ -32,6 +32,7 @@ export function readFields(der: Buffer) {
   const extensions = fields.optional(wrapped(3));
   fields.end();
   const weakKey = tolerating('public key', () => shortKey(publicKey));
+  const isOwnCurve = tolerating('public key', () => hasOwnCurve(publicKey));
   return {
     signed,
     version,
@@ -45,5 +46,6 @@ export function readFields(der: Buffer) {
     weakKey,
     extensions,
     malformed,
+    unsupported: isOwnCurve ? 'an elliptic curve of its own making' : undefined,
   };
 }

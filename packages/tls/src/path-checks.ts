@@ -18,10 +18,17 @@ export interface Budget {
   nameComparisons: number;
 }
 
-const LEAF_USAGE = {
-  server: KeyUsage.sign | KeyUsage.encipher | KeyUsage.agree,
-  client: KeyUsage.sign | KeyUsage.agree,
+/** What allows each use: one of the extended key usages, of the key usages and of Netscape's types. */
+const ALLOWING = {
+  server: {
+    // As in OpenSSL, Microsoft's and Netscape's identifiers for "server gated cryptography" count.
+    purposes: [Purpose.server, '1.3.6.1.4.1.311.10.3.3', '2.16.840.1.113730.4.1'],
+    keyUsage: KeyUsage.sign | KeyUsage.encipher | KeyUsage.agree,
+    netscapeType: 0x40,
+  },
+  client: { purposes: [Purpose.client], keyUsage: KeyUsage.sign | KeyUsage.agree, netscapeType: 0x80 },
 };
+const NETSCAPE_CA = 0x04;
 
 function* checkDates(certificate: X509, at: number): Generator<Problem> {
   if (certificate.isCurrent(at)) return;
@@ -44,6 +51,7 @@ function weaknessOf(certificate: X509, isRoot: boolean): string | undefined {
 function* checkContents(certificate: X509, isRoot: boolean): Generator<Problem> {
   const { title, extensions } = certificate;
   const malformed = certificate.fields.malformed ?? extensions.malformed;
+  const unsupported = certificate.fields.unsupported ?? extensions.unsupported;
   const weakness = weaknessOf(certificate, isRoot);
   if (weakness !== undefined) {
     const message = `${title} has ${weakness}, which is too weak. Have it reissued with SHA-256 and a 2048-bit RSA or P-256 key.`;
@@ -52,19 +60,23 @@ function* checkContents(certificate: X509, isRoot: boolean): Generator<Problem> 
   if (malformed !== undefined) {
     yield finding('other', certificate, `${title} has ${malformed}. Have it reissued.`);
   }
-  if (extensions.unsupported !== undefined) {
-    const message = `${title} depends on ${extensions.unsupported}, which cannot be checked here. Have it reissued without that.`;
+  if (unsupported !== undefined) {
+    const message = `${title} depends on ${unsupported}, which cannot be checked here. Have it reissued without that.`;
     yield finding('unsupported', certificate, message);
   }
 }
 
 function* checkPurpose(certificate: X509, isLeaf: boolean, { purpose }: Rules): Generator<Problem> {
   if (purpose === 'any') return;
-  const { purposes, keyUsage } = certificate.extensions;
+  const { purposes, keyUsage = 0xff, netscapeType = 0xff } = certificate.extensions;
+  const allowing = ALLOWING[purpose];
+  let fault: string;
   // As in OpenSSL and the browsers, a CA's extended key usage limits everything below it.
-  const listed = purposes?.includes(Purpose[purpose]) ?? true;
-  if (listed && (!isLeaf || keyUsage === undefined || keyUsage & LEAF_USAGE[purpose])) return;
-  const message = `The ${listed ? '' : 'extended '}key usage of ${certificate.title} does not allow a TLS ${purpose}. Use a certificate that was issued for ${purpose} authentication.`;
+  if (purposes?.some((each) => allowing.purposes.includes(each)) === false) fault = 'extended key usage';
+  else if (isLeaf && !(keyUsage & allowing.keyUsage)) fault = 'key usage';
+  else if (isLeaf && !(netscapeType & allowing.netscapeType)) fault = 'Netscape certificate type';
+  else return;
+  const message = `The ${fault} of ${certificate.title} does not allow a TLS ${purpose}. Use a certificate that was issued for ${purpose} authentication.`;
   yield finding('wrong-purpose', certificate, message);
 }
 
@@ -82,15 +94,16 @@ function* checkSignature(certificate: X509, issuer: X509): Generator<Problem> {
 
 /** RFC 5280 §6.1.4 (k) to (n). `below` is the path under `issuer`, leaf first. */
 function* checkAuthority(issuer: X509, below: readonly X509[], isRoot: boolean): Generator<Problem> {
-  const { isCa, keyUsage, pathLength = Number.POSITIVE_INFINITY } = issuer.extensions;
+  const { isCa, keyUsage, netscapeType = 0, pathLength = Number.POSITIVE_INFINITY } = issuer.extensions;
   const violation = (fault: string): Problem =>
     finding(
       'constraint-violation',
       issuer,
       `${issuer.title} ${fault}. Have ${below.at(-1)?.title} issued by a CA that may do so.`,
     );
-  // Old roots say nothing of being a CA. OpenSSL accepts those of version 1, and those with a key usage.
-  const isOldRoot = isRoot && (issuer.fields.version === 1 || keyUsage !== undefined);
+  // Old roots say nothing of being a CA. OpenSSL accepts those of version 1, and those that imply it.
+  const isVersion1Root = issuer.fields.version === 1 && issuer.selfIssued;
+  const isOldRoot = isRoot && (isVersion1Root || keyUsage !== undefined || netscapeType & NETSCAPE_CA);
   if (!(isCa ?? isOldRoot)) yield violation('is not a CA');
   else if (keyUsage !== undefined && !(keyUsage & KeyUsage.signCertificates)) {
     yield violation('has a key usage that does not allow signing certificates');
@@ -137,7 +150,7 @@ export function* checkPath(
     if (issuer !== undefined) yield* checkSignature(certificate, issuer);
     if (index === 0) continue;
     const below = path.slice(0, index);
-    yield* checkAuthority(certificate, below, isRoot && certificate.selfIssued);
+    yield* checkAuthority(certificate, below, isRoot);
     yield* checkSubtrees(certificate, below, rules, budget);
   }
 }

@@ -9,7 +9,7 @@ const MAX_LENGTH = 16;
 const MAX_ISSUERS = 128;
 const MAX_NAME_COMPARISONS = 250_000;
 
-export interface Search extends Rules {
+interface Search extends Rules {
   readonly anchors: Anchors;
   /** Where to look for intermediates, in order of preference. */
   readonly pools: readonly Pool[];
@@ -63,10 +63,11 @@ function deadEnd(chain: readonly X509[]): Problem {
   return finding('incomplete-chain', top, message);
 }
 
-/** Lower is better: real signatures come first, then an anchor, then few problems. */
-function rank({ anchored, problems }: Path): number {
+/** Lower is better: real signatures come first, then an anchor, then signatures that can be checked, then few problems. */
+function rank({ chain, anchored, problems }: Path): number {
   const forged = problems.some(({ code }) => code === 'bad-signature');
-  return (forged ? 2000 : 0) + (anchored ? 0 : 1000) + problems.length;
+  const unproven = chain.slice(0, -1).some(({ fields }) => fields.signed.scheme === undefined);
+  return (forged ? 2000 : 0) + (anchored ? 0 : 1000) + (unproven ? 500 : 0) + problems.length;
 }
 
 /**

@@ -5,7 +5,7 @@ import type { Verdict } from './verdict.js';
 const MAX_SESSIONS = 256;
 
 /** A resumed handshake shows no certificate, so those of the full one are kept beside the ticket. */
-export interface Session {
+interface Session {
   readonly ticket: Buffer;
   readonly peer: Peer;
   /** When the first of its certificates expires. The server may have a new one by then. */

@@ -28,6 +28,7 @@ const SCHEMES: Record<string, Scheme> = {
   '1.2.840.113549.1.1.12': { keyType: 'rsa', hash: 'sha384' },
   '1.2.840.113549.1.1.13': { keyType: 'rsa', hash: 'sha512' },
   '1.2.840.113549.1.1.14': { keyType: 'rsa', hash: 'sha224' },
+  '1.2.840.10040.4.3': { keyType: 'dsa', hash: 'sha1' },
   '1.2.840.10045.4.1': { keyType: 'ec', hash: 'sha1' },
   '1.2.840.10045.4.3.1': { keyType: 'ec', hash: 'sha224' },
   '1.2.840.10045.4.3.2': { keyType: 'ec', hash: 'sha256' },
@@ -53,9 +54,13 @@ function schemeOf(algorithm: Element): Scheme | undefined {
   // RFC 4055 §3.1.
   const parameters = fields.take(SEQUENCE).open();
   const hashId = parameters.optional(wrapped(0))?.inner().open().take().oid();
-  parameters.optional(wrapped(1));
+  const mask = parameters.optional(wrapped(1))?.inner().open();
+  mask?.take();
+  const maskHashId = mask?.take().inner().oid();
   const saltLength = parameters.optional(wrapped(2))?.inner().count() ?? 20;
   const hash = hashId === undefined ? 'sha1' : HASHES[hashId];
+  // node:crypto masks with the signature's own hash. SHA-1 is refused as weak in any case.
+  if (maskHashId !== hashId && hash !== 'sha1') return undefined;
   return hash === undefined ? undefined : { keyType: 'rsa', hash, saltLength };
 }
 
@@ -84,6 +89,12 @@ export function isSignedBy({ body, scheme, signature }: Signed, key: KeyObject |
 /** The name of the hash, if collisions can be made in it. */
 export function brokenHash({ scheme }: Signed): string | undefined {
   return scheme?.hash === 'md5' || scheme?.hash === 'sha1' ? scheme.hash.toUpperCase() : undefined;
+}
+
+/** RFC 5480 §2.1.1: a curve must be named. Nothing shows one that is spelt out to be sound. */
+export function hasOwnCurve(publicKey: Element): boolean {
+  const algorithm = publicKey.inner().open();
+  return algorithm.take().oid() === EC && algorithm.take().tag === SEQUENCE;
 }
 
 /** Describes a SubjectPublicKeyInfo that gives under 112 bits of security (NIST SP 800-57, table 2). */

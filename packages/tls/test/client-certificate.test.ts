@@ -5,7 +5,7 @@ import { Authority, failure, leakCheck, tcpServer, until } from '@hawser/test-ut
 import { inspect, parseCertificates, type TlsOptions, tlsDialer } from '@hawser/tls';
 import { describe, expect, it } from 'vitest';
 import { hasOpenssl, openssl } from './files.js';
-import { ca, dialer, echo, GOOD, issue, issuing, refusal, serve, summary } from './scene.js';
+import { ca, dialer, echo, GOOD, issue, issuing, pretendVersion, refusal, serve, summary } from './scene.js';
 
 const { key, cert, leaf } = await issuing.issue({ commonName: 'alice', usage: 'client' });
 const identity = await issue();
@@ -92,6 +92,17 @@ describe('a client certificate', () => {
       const bytes = Buffer.concat(sent);
       // The ClientHello is the only record.
       expect(bytes.length).toBe(5 + bytes.readUInt16BE(3));
+    });
+
+    it('is withheld on a runtime that cannot check the server first', async () => {
+      const { target, seen } = await serve({ ...strict, maxVersion });
+      pretendVersion('bun', '1.0.0');
+      const noLeaks = leakCheck();
+      await expect(tlsDialer({ dialer, ca, cert, key })(target)).rejects.toMatchObject({
+        code: 'ERR_TLS_UNSUPPORTED_RUNTIME',
+      });
+      await noLeaks();
+      expect(seen.clients).toEqual([]);
     });
 
     it('is not needed to inspect a server that demands one, and is sent if given', async () => {

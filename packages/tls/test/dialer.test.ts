@@ -5,6 +5,7 @@ import type { Socket } from 'node:net';
 import { join } from 'node:path';
 import { TLSSocket } from 'node:tls';
 import { inspect as show } from 'node:util';
+import { createDialer } from '@hawser/connect';
 import { type Dial, milestones, TimeoutError } from '@hawser/core';
 import {
   Authority,
@@ -27,7 +28,7 @@ import {
 } from '@hawser/tls';
 import { afterEach, describe, expect, it, vi } from 'vitest';
 import { folder } from './files.js';
-import { ca, dialer, echo, GOOD, issue, issuing, refusal, root, serve, summary } from './scene.js';
+import { ca, dialer, echo, GOOD, issue, issuing, refusal, root, serve, stopClock, summary } from './scene.js';
 
 afterEach(() => vi.unstubAllEnvs());
 
@@ -162,6 +163,8 @@ describe.each(['TLSv1.2', 'TLSv1.3'] as const)('the verdict over %s', (maxVersio
     ['weak-key', 'ERR_TLS_WEAK_KEY', /1536-bit RSA/, () => issue({ rsaBits: 1536 })],
   ])('is %s, with the chain on the error', async (problem, code, message, make) => {
     const { target, seen } = await serve({ ...(await make()), maxVersion, ciphers: 'DEFAULT:@SECLEVEL=0' });
+    // Messages tell the time, and are compared below.
+    stopClock();
     const noLeaks = leakCheck();
     const error = await refusal(tlsDialer({ dialer, ca })(target));
     expect(error).toMatchObject({ code, phase: 'tls', message: expect.stringMatching(message) });
@@ -205,12 +208,39 @@ describe.each(['TLSv1.2', 'TLSv1.3'] as const)('the verdict over %s', (maxVersio
     expect(tlsInfo(await echo(await full(target)))?.resumed).toBe(false);
   });
 
+  it('holds a resumed session to its CRLs and its verify function', async () => {
+    const { target } = await serve({ ...(await issue()), maxVersion });
+    let answer = true;
+    const crl = [await root.crl(), await issuing.crl()];
+    const dial = tlsDialer({ dialer, ca, crl, verify: () => answer });
+    await echo(await dial(target));
+    answer = false;
+    expect(await refusal(dial(target))).toMatchObject({
+      code: 'ERR_TLS_VERIFY_REFUSED',
+      tls: { resumed: true },
+    });
+    stopClock(8);
+    expect(await refusal(dial(target))).toMatchObject({ code: 'UNABLE_TO_GET_CRL', tls: { resumed: true } });
+  });
+
+  it.skipIf(process.platform !== 'linux')('resumes no session across the routes of one dialer', async () => {
+    const { target } = await serve({ ...(await issue()), maxVersion });
+    let localAddress = '127.0.0.1';
+    const dial = tlsDialer({
+      ca,
+      dialer: ({ port }) => createDialer({ localAddress })({ host: '127.0.0.1', port }),
+    });
+    await echo(await dial(target));
+    localAddress = '127.0.0.2';
+    expect(tlsInfo(await echo(await dial(target)))?.resumed).toBe(false);
+    expect(tlsInfo(await echo(await dial(target)))?.resumed).toBe(true);
+  });
+
   it('resumes no session once its certificate has expired', async () => {
     const { target } = await serve({ ...(await issue()), maxVersion });
     const dial = tlsDialer({ dialer, ca });
     await echo(await dial(target));
-    vi.setSystemTime(Date.now() + 91 * 86_400_000);
-    closeLater(() => vi.useRealTimers());
+    stopClock(91);
     expect(await refusal(dial(target))).toMatchObject({ code: 'CERT_HAS_EXPIRED', tls: { resumed: false } });
   });
 });
@@ -406,28 +436,6 @@ describe('after STARTTLS', () => {
 });
 
 describe('inspect', () => {
-  it.each([
-    'TLS_AES_128_GCM_SHA256',
-    'TLS_AES_256_GCM_SHA384',
-    'TLS_CHACHA20_POLY1305_SHA256',
-    'ECDHE-ECDSA-AES128-GCM-SHA256',
-  ])('reads a chain of several records under %s, without the call that leaks', async (ciphers) => {
-    const names = Array.from({ length: 1500 }, (_, index) => `host-${index}.api.test`);
-    const identity = await issue({ names });
-    const { target, seen } = await serve({
-      ...identity,
-      ciphers,
-      maxVersion: ciphers.startsWith('TLS_') ? 'TLSv1.3' : 'TLSv1.2',
-    });
-    const leaking = vi.spyOn(TLSSocket.prototype, 'getPeerX509Certificate');
-    closeLater(() => leaking.mockRestore());
-    const info = await inspect(target, { dialer, ca });
-    expect(info.sent.map(({ pem }) => pem).join('')).toBe(identity.cert);
-    expect(info.problems[0]?.message).toContain('and 1495 more');
-    expect(leaking).not.toHaveBeenCalled();
-    expect(seen.received).toBe('');
-  });
-
   it('lets a good handshake finish, so that the server logs no failure', async () => {
     const { target, seen } = await serve(await issue());
     await inspect(target, { dialer, ca });

@@ -4,7 +4,8 @@ import { der as encode } from '@hawser/test-utils';
 import { type Certificate, parseCertificates, verifyChain } from '@hawser/tls';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { ca, issue, issuing, root } from './scene.js';
+import { damage } from './damage.js';
+import { ca, derOf, issue, issuing, root } from './scene.js';
 
 const { cert, key } = await issue({ names: ['api.test', '127.0.0.1', '2001:db8::1'] });
 const both = parseCertificates(cert);
@@ -80,8 +81,24 @@ describe('parseCertificates', () => {
     [cert.replace('MII', 'M!I'), /line 1 is not base64/],
     [leaf.der.subarray(0, 200), /cut short/],
     [Buffer.alloc(100_000, hex('3080')), /not DER/],
+    [Buffer.concat([hex('308401000000'), Buffer.alloc(2 ** 24, hex('3000'))]), /a field is missing/],
   ])('says what is wrong with bad contents (%#)', (contents, message) => {
     expect(() => parseCertificates(contents)).toThrow(message);
+  });
+
+  it('meets any damage to PEM or PKCS#7 with certificates or a typed error', () => {
+    const property = fc.property(
+      fc.oneof(...[Buffer.from(cert), pkcs7(encode), pkcs7(indefinite)].map(damage)),
+      (damaged) => {
+        try {
+          for (const { names, daysLeft } of parseCertificates(damaged))
+            expect([names, daysLeft]).not.toContain(Number.NaN);
+        } catch (error) {
+          expect(error).toMatchObject({ name: 'TypeError', code: 'ERR_TLS_BAD_CERTIFICATE' });
+        }
+      },
+    );
+    fc.assert(property, { seed: 7468, numRuns: 400 });
   });
 });
 
@@ -92,20 +109,19 @@ it('meets any damage to a certificate or a CRL with a refusal or a typed error',
   });
   const issued = await narrow.issue({ names: ['api.test', '10.0.0.1'] });
   const lists = [await narrow.crl({ revoke: [issuing.pem] }), await root.crl()];
-  const files = [issued.leaf, narrow.pem, ...lists].map((pem) =>
-    Buffer.from(pem.replace(/-----.*/g, ''), 'base64'),
-  );
+  const files = [issued.leaf, narrow.pem, ...lists].map(derOf);
   const check = (all: Buffer[]) => verifyChain(all.slice(0, 2), { ca, host: 'api.test', crl: all.slice(2) });
   expect((await check(files)).valid).toBe(true);
   await fc.assert(
-    fc.asyncProperty(fc.nat(3), fc.nat(), fc.integer({ min: 1, max: 255 }), async (which, at, flip) => {
-      const damaged = Buffer.from(files[which] as Buffer);
-      damaged.writeUInt8(damaged.readUInt8(at % damaged.length) ^ flip, at % damaged.length);
-      const result = await check(files.with(which, damaged)).catch((error: Error) => error);
-      if (result instanceof Error)
-        expect(result).toMatchObject({ name: 'TypeError', code: expect.stringMatching(/^ERR_TLS_BAD_/) });
-      else expect(JSON.parse(JSON.stringify(result)).valid).toBe(false);
-    }),
+    fc.asyncProperty(
+      fc.oneof(...files.map((file, which) => damage(file).map((damaged) => files.with(which, damaged)))),
+      async (all) => {
+        const result = await check(all).catch((error: Error) => error);
+        if (result instanceof Error)
+          expect(result).toMatchObject({ name: 'TypeError', code: expect.stringMatching(/^ERR_TLS_BAD_/) });
+        else expect(JSON.parse(JSON.stringify(result)).valid).toBe(false);
+      },
+    ),
     { seed: 5280, numRuns: 600 },
   );
 });

@@ -1,16 +1,17 @@
 import tls from 'node:tls';
-import { Authority, der, leakCheck, listen } from '@hawser/test-utils';
-import { inspect, type TlsOptions, tlsDialer, tlsInfo, verifyChain } from '@hawser/tls';
+import { Authority, der, failure, leakCheck, listen } from '@hawser/test-utils';
+import { inspect, parseCertificates, type TlsOptions, tlsDialer, tlsInfo, verifyChain } from '@hawser/tls';
+import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
+import { damage } from './damage.js';
 import { hasOpenssl, openssl } from './files.js';
-import { ca, dialer, echo, GOOD, issue, issuing, refusal, root, serve, summary } from './scene.js';
+import { ca, derOf, dialer, echo, GOOD, issue, issuing, refusal, root, serve, summary } from './scene.js';
 
 const identity = await issue();
 const { leaf } = identity;
 const namesake = await Authority.root('Issuing');
 const rootList = await root.crl();
 const clean = await issuing.crl({ revoke: [(await issue()).leaf] });
-const derOf = (pem: string): Buffer => Buffer.from(pem.replace(/-----.*/g, ''), 'base64');
 
 describe('CRLs', () => {
   it('accept a chain that none names, from a bundle or from DER', async () => {
@@ -41,6 +42,20 @@ describe('CRLs', () => {
       error.tls.problems,
     );
     await noLeaks();
+  });
+
+  it('are not escaped through a forged twin of a revoked CA, which OpenSSL passes over', async () => {
+    const revoked = await root.intermediate('Spaced  CA');
+    const issued = await revoked.issue({ names: ['api.test'] });
+    const twin = derOf(await root.crossSign(revoked))
+      .toString('latin1')
+      // An unknown signature algorithm, and a no-break space, which OpenSSL does not take for spaces.
+      .replaceAll('\x3d\x04\x03\x02', '\x3d\x04\x03\x09')
+      .replace('\x13\x0aSpaced  CA', '\x0c\x0aSpaced\xc2\xa0CA');
+    const cert = issued.leaf + parseCertificates(Buffer.from(twin, 'latin1'))[0]?.pem + revoked.pem;
+    const { target } = await serve({ key: issued.key, cert, ciphers: 'DEFAULT:@SECLEVEL=0' });
+    const crl = [await root.crl({ revoke: [revoked.pem] }), await revoked.crl()];
+    expect((await refusal(tlsDialer({ dialer, ca, crl })(target))).code).toBe('CERT_REVOKED');
   });
 
   it.each([[''], [[]], [ca], [derOf(ca)], [derOf(clean).subarray(0, 100)]])('must be CRLs (%#)', (crl) => {
@@ -140,4 +155,37 @@ it.skipIf(!hasOpenssl)("accepts the response of OpenSSL's own responder (needs o
   const server = tls.createServer(identity).on('OCSPRequest', (_leaf, _issuer, reply) => reply(null, staple));
   const { port } = await listen(server);
   expect(summary(await inspect({ host: 'api.test', port }, { dialer, ca, ocsp: true }))).toEqual(GOOD);
+});
+
+it('takes no word on a leaf from a CA that did not sign it', async () => {
+  const impostor = await Authority.root('Issuing', {
+    extensions: issuing.signer.certificate.getExtensions('2.5.29.14'),
+  });
+  const server = tls.createServer({ key: identity.key, cert: leaf + impostor.pem });
+  server.on('OCSPRequest', (_leaf, _issuer, reply) => reply(null, impostor.staple(leaf)));
+  const target = { host: 'api.test', port: (await listen(server)).port };
+  const error = await refusal(tlsDialer({ dialer, ca, ocsp: true, verify: false })(target));
+  expect(error.code).toBe('ERR_TLS_CERT_STATUS');
+});
+
+it('never reads a damaged response that says "revoked" as good', async () => {
+  const revoked = issuing.staple(leaf, {
+    status: 'revoked',
+    responder: await issuing.issue({ usage: 'ocsp' }),
+  });
+  let staple = revoked;
+  const server = tls.createServer(identity).on('OCSPRequest', (_leaf, _issuer, reply) => reply(null, staple));
+  const target = { host: 'api.test', port: (await listen(server)).port };
+  await fc.assert(
+    fc.asyncProperty(damage(revoked), async (damaged) => {
+      staple = damaged;
+      // Later versions of OpenSSL parse it too, and may end the handshake.
+      const { error } = await failure(() => tlsDialer({ dialer, ca, ocsp: true })(target));
+      expect(error).toMatchObject({
+        code: expect.stringMatching(/^ERR_TLS_CERT_STATUS$|^ERR_SSL_/),
+        phase: 'tls',
+      });
+    }),
+    { seed: 6960, numRuns: 60 },
+  );
 });

@@ -3,9 +3,9 @@ import type { Socket } from 'node:net';
 import type { TlsOptions as ServerOptions } from 'node:tls';
 import { createDialer } from '@hawser/connect';
 import type { Target } from '@hawser/core';
-import { Authority, failure, type IssueOptions, tlsServer } from '@hawser/test-utils';
+import { Authority, closeLater, failure, type IssueOptions, tlsServer } from '@hawser/test-utils';
 import { CertificateError, type Verification } from '@hawser/tls';
-import { expect } from 'vitest';
+import { expect, vi } from 'vitest';
 
 export const root = await Authority.root('Root');
 export const issuing = await root.intermediate('Issuing');
@@ -48,6 +48,20 @@ export async function refusal(call: Promise<unknown>): Promise<CertificateError>
   expect(error).toBeInstanceOf(CertificateError);
   return error as CertificateError;
 }
+
+/** Stops the clock of JavaScript, but not OpenSSL's, this many days from now. */
+export function stopClock(days = 0): void {
+  vi.setSystemTime(Date.now() + days * 86_400_000);
+  closeLater(() => vi.useRealTimers());
+}
+
+export function pretendVersion(runtime: string, version: string): void {
+  const real = Object.getOwnPropertyDescriptor(process, 'versions') as PropertyDescriptor;
+  Object.defineProperty(process, 'versions', { value: { ...process.versions, [runtime]: version } });
+  closeLater(() => Object.defineProperty(process, 'versions', real));
+}
+
+export const derOf = (pem: string): Buffer => Buffer.from(pem.replace(/-----.*/g, ''), 'base64');
 
 /** A verification in short. */
 export function summary(result: Verification | undefined) {

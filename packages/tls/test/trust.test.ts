@@ -5,13 +5,12 @@ import { Authority, closeLater, leakCheck, selfSigned } from '@hawser/test-utils
 import { parseCertificates, type TlsOptions, tlsDialer, tlsInfo, verifyChain } from '@hawser/tls';
 import { afterEach, describe, expect, it, vi } from 'vitest';
 import { folder, hasOpenssl, openssl } from './files.js';
-import { ca, dialer, echo, GOOD, issue, issuing, refusal, root, serve, summary } from './scene.js';
+import { ca, derOf, dialer, echo, GOOD, issue, issuing, refusal, root, serve, summary } from './scene.js';
 
 afterEach(() => vi.unstubAllEnvs());
 
 const other = await Authority.root('Other');
 const identity = await issue();
-const derOf = (pem: string): Buffer => parseCertificates(pem)[0]?.der as Buffer;
 
 async function connect(options: TlsOptions, server: tls.TlsOptions = identity) {
   const { target } = await serve(server);
@@ -21,8 +20,9 @@ async function connect(options: TlsOptions, server: tls.TlsOptions = identity) {
 describe('the default roots', () => {
   it("are Node's, and not a private CA's", async () => {
     await refusal(connect({}));
-    const [first = ''] = tls.rootCertificates;
-    expect((await verifyChain(first)).problems.map(({ code }) => code)).not.toContain('self-signed');
+    for (const pem of tls.rootCertificates) {
+      expect(summary(await verifyChain(pem)).problems).not.toContain('self-signed');
+    }
   });
 
   it.each(['SSL_CERT_FILE', 'SSL_CERT_DIR', 'NODE_EXTRA_CA_CERTS'])(
@@ -44,6 +44,19 @@ describe('the default roots', () => {
       ).toEqual(GOOD);
     },
   );
+
+  it('are read from files in any form, and a damaged one spoils no other', async () => {
+    const damaged = other.pem.replace(/\n.{20}/, '\nMIIB');
+    for (const file of [
+      derOf(ca),
+      Buffer.from(`\ufeff${ca}`, 'utf16le'),
+      damaged + ca.replaceAll('\n', '\r\n'),
+      damaged + ca,
+    ]) {
+      vi.stubEnv('SSL_CERT_FILE', join(folder({ file }), 'file'));
+      expect(await connect({})).toEqual(GOOD);
+    }
+  });
 
   it("include the system's bundle", async () => {
     const fs = process.getBuiltinModule('node:fs');
@@ -77,6 +90,17 @@ describe('private roots', () => {
     expect(await connect({ ca: issuing.pem + ca })).toEqual(GOOD);
     const own = await selfSigned({ names: ['api.test'] });
     expect(await connect({ ca: own.cert }, own)).toEqual({ ...GOOD, chain: ['api.test'] });
+  });
+
+  it('are not spoilt by an expired root above them', async () => {
+    const old = await Authority.root('Old', { from: -99, to: -9 });
+    expect(await connect({ ca: old.pem + (await old.crossSign(root)) })).toEqual(GOOD);
+  });
+
+  it('are held to the same key sizes, though the server does not send them', async () => {
+    const weak = await Authority.root('Weak', { rsaBits: 1536 });
+    const error = await refusal(connect({ ca: weak.pem }, await weak.issue({ names: ['api.test'] })));
+    expect(summary(error.tls).problems).toEqual(['weak-key']);
   });
 
   it('give the chain as verified, and not through an expired cross-signature', async () => {

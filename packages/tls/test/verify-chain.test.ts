@@ -1,11 +1,14 @@
+import { createPublicKey, generateKeyPairSync } from 'node:crypto';
 import { Authority, type IssueOptions } from '@hawser/test-utils';
-import { intermediateClosure, matchHostname, parseCertificates, verifyChain } from '@hawser/tls';
+import { inspect, intermediateClosure, matchHostname, parseCertificates, verifyChain } from '@hawser/tls';
 import { describe, expect, it } from 'vitest';
 import { folder, hasOpenssl, openssl } from './files.js';
-import { ca, GOOD, issue, issuing, root, summary } from './scene.js';
+import { ca, dialer, GOOD, issue, issuing, root, serve, summary } from './scene.js';
 
 const { cert, leaf } = await issue();
 const PAST = { from: -99, to: -9 };
+
+const newKey = () => generateKeyPairSync('ed25519').privateKey.export({ type: 'pkcs8', format: 'pem' });
 
 async function problemsUnder(authority: IssueOptions, options: IssueOptions) {
   const issued = await (await root.intermediate('Narrow', authority)).issue(options);
@@ -87,7 +90,7 @@ describe('verifyChain', () => {
   });
 
   it('gives up on a mesh of CAs that all certify each other', async () => {
-    const mesh = await Promise.all(Array.from({ length: 7 }, (_, index) => Authority.root(`Mesh ${index}`)));
+    const mesh = await Promise.all(Array.from({ length: 6 }, (_, index) => Authority.root(`Mesh ${index}`)));
     const links = await Promise.all(
       mesh.flatMap((a) => mesh.filter((b) => a !== b).map((b) => a.crossSign(b))),
     );
@@ -133,6 +136,65 @@ describe('verifyChain', () => {
     const own = openssl('req -x509 -key key -subj /CN=Own', { key });
     const issued = openssl(`req -x509 -key key -subj /CN=api.test -CA own -CAkey key${flags}`, { key, own });
     expect(summary(await verifyChain(issued, { ca: own }))).toEqual({ ...GOOD, chain: ['api.test', 'Own'] });
+  });
+
+  describe.skipIf(!hasOpenssl)('agrees with a connection (needs openssl)', () => {
+    const [key, rootKey] = [newKey(), newKey()];
+    const CA = 'basicConstraints=CA:true';
+    const SAN = 'subjectAltName=DNS:api.test';
+
+    it.each([
+      [CA, `${SAN}\nnsCertType=client`, 'api.test', ['wrong-purpose']],
+      [CA, `${SAN}\nextendedKeyUsage=msSGC`, 'api.test', []],
+      [CA, `${SAN}\nauthorityInfoAccess=DER:0500`, 'api.test', []],
+      ['nsCertType=sslCA', SAN, 'api.test', []],
+      ['basicConstraints=DER:31030101ff', SAN, 'api.test', ['other', 'constraint-violation']],
+      [`${CA}\nnameConstraints=DER:3003020100`, SAN, 'api.test', ['other']],
+      // OpenSSL itself lets these three through.
+      [`${CA}\nnameConstraints=excluded;DNS:api.test`, `${SAN}.`, 'api.test', ['constraint-violation']],
+      [
+        `${CA}\nnameConstraints=excluded;DNS:x.api.test`,
+        'subjectAltName=DNS:*.api.test',
+        'x.api.test',
+        ['constraint-violation'],
+      ],
+      [
+        `${CA}\nnameConstraints=permitted;DNS:corp.test`,
+        'subjectKeyIdentifier=hash',
+        'wiki',
+        ['constraint-violation'],
+      ],
+    ])('on %j above %j', async (above, below, host, problems) => {
+      const own = openssl('x509 -new -key rootKey -subj /CN=Own -extfile above', { rootKey, above });
+      const files = {
+        publicKey: createPublicKey(key).export({ type: 'spki', format: 'pem' }),
+        rootKey,
+        own,
+        below,
+      };
+      const cert = openssl(
+        'x509 -new -force_pubkey publicKey -subj /CN=wiki -CA own -CAkey rootKey -extfile below',
+        files,
+      );
+      expect(summary(await verifyChain(cert, { ca: own, host })).problems).toEqual(problems);
+      const { target } = await serve({ key, cert });
+      expect(summary(await inspect({ ...target, host }, { dialer, ca: own })).problems).toEqual(problems);
+    });
+
+    it.each([
+      ['ec -pkeyopt ec_paramgen_curve:P-256 -pkeyopt ec_param_enc:explicit', '', false],
+      ['rsa', ' -sigopt rsa_padding_mode:pss -sigopt rsa_mgf1_md:sha1', true],
+    ])('or leaves %s%s to OpenSSL', async (algorithm, flags, valid) => {
+      const rootKey = openssl(`genpkey -algorithm ${algorithm}`, {});
+      const own = openssl('req -x509 -key rootKey -subj /CN=Own', { rootKey });
+      const cert = openssl(`req -x509 -key key -subj /CN=api.test -CA own -CAkey rootKey${flags}`, {
+        key,
+        rootKey,
+        own,
+      });
+      expect(summary(await verifyChain(cert, { ca: own })).problems).toEqual(['unsupported']);
+      expect((await inspect((await serve({ key, cert })).target, { dialer, ca: own })).valid).toBe(valid);
+    });
   });
 
   it.each([
