@@ -23,7 +23,8 @@ export function isSecure(url: URL): boolean {
 
 /** The domains whose cookies may go to this host: itself, and those above it. */
 export function domainsOver(host: string): string[] {
-  if (isAddress(host)) return [host];
+  // A redirect can name a host of any length, and the work here grows with its square. No cookie has one.
+  if (isAddress(host) || host.length > MAX_ATTRIBUTE) return [host];
   return host.split('.').map((_, at, labels) => labels.slice(at).join('.'));
 }
 

@@ -185,3 +185,10 @@ test('Cookie: null still holds after a redirect to another origin', async () => 
   const opener = opening({ handlers: [new HTTPCookieProcessor(jar)], headers: { Cookie: null } });
   expect(await (await opener.open(`${home.url}/?status=302&to=${other.url}`)).text()).toBe('');
 });
+
+test('a URL whose host is too long to be one gets no cookies', async () => {
+  const jar = new CookieJar();
+  await jar.setCookie('a=1; Domain=site.test', 'http://site.test/');
+  expect(await jar.getCookieString(`http://${'a.'.repeat(100)}site.test/`)).toBe('a=1');
+  expect(await jar.getCookieString(`http://${'a.'.repeat(1000)}site.test/`)).toBe('');
+});
