@@ -11,8 +11,10 @@ const FLAG = /^(?:true|false)$/i;
 function linesOf(contents: Uint8Array): string[] {
   const utf16 = contents.subarray(0, 2).some((byte) => byte === 0 || byte >= 0xfe);
   const text = (utf16 ? Buffer.from(decodeTextFile(contents)) : Buffer.from(contents)).toString('latin1');
+  // Any number of CRs before an LF end one line. The pattern `\r*\n` would say so in quadratic time.
+  const lines = text.replace(/\r+\n?/g, (run) => (run.endsWith('\n') ? '\n' : run)).split(/[\r\n]/);
   // Files that were joined have a byte-order mark in the middle too.
-  return text.split(/\r*\n|\r/).map((line) => line.replace(/^\xef\xbb\xbf/, ''));
+  return lines.map((line) => line.replace(/^\xef\xbb\xbf/, ''));
 }
 
 /** A line that is no comment. `read` is its cookie, or what is wrong with it in words that follow "has". */

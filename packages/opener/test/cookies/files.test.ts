@@ -243,3 +243,10 @@ test.skipIf(process.platform !== 'linux')(
     expect(await runModule(script, { limit: 8000 })).toMatchObject({ code: 0, stdout: 'ETIMEDOUT\n' });
   },
 );
+
+test('a million carriage returns are so many lines, or one if an LF follows', async () => {
+  const returns = '\r'.repeat(1_000_000);
+  await expect(parsed(`${LINE}${returns}\n${returns}bad`)).rejects.toMatchObject({
+    lines: [{ line: 1_000_002 }],
+  });
+});
