@@ -3,6 +3,9 @@ import type { TlsOptions } from '@hawser/tls';
 import { basicCredentials, checkHeader } from '@hawser/wire';
 import { type ProxyUrl, parseProxyUrl } from './proxy-url.js';
 
+// Each hop dials through those before it, so a chain of thousands would overflow the stack.
+const MAX_HOPS = 100;
+
 /** One proxy and its settings, which reach no other hop and not the target. */
 export interface HopOptions {
   url: string | URL;
@@ -45,6 +48,11 @@ export function parseHops(hops: Hop | readonly Hop[]): ParsedHop[] {
   const list: readonly Hop[] = Array.isArray(hops) ? hops : [hops];
   if (list.length === 0) {
     throw new TypeError('The proxy chain is empty. Give at least one proxy, or use a direct dialer.');
+  }
+  if (list.length > MAX_HOPS) {
+    throw new TypeError(
+      `A chain may have ${MAX_HOPS} proxies, not ${list.length}. To take turns among many, use rotate.`,
+    );
   }
   return Array.from(list, (hop, index) => parseHop(hop, index, list.length > 1 ? ` (hop ${index})` : ''));
 }

@@ -175,6 +175,7 @@ describe('arguments', () => {
 
   test.each<[unknown, string]>([
     [[], 'chain is empty'],
+    [Array(101).fill('a.test'), 'may have 100 proxies'],
     [undefined, 'must be a URL'],
     ['', 'no valid host'],
     ['http://bob:s3cret@', 'no valid host'],
