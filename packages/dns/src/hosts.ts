@@ -79,7 +79,7 @@ function parseHostsFile(text: string): Table {
       }
     }
   }
-  return table;
+  return withoutRepeats(table);
 }
 
 function tableOf(hosts: unknown = {}): Table {
@@ -94,7 +94,7 @@ function tableOf(hosts: unknown = {}): Table {
     }
     for (const address of addresses) add(table, name, address as Address);
   }
-  return table;
+  return withoutRepeats(table);
 }
 
 function addressOf(text: unknown): Address | undefined {
@@ -107,5 +107,13 @@ function add(table: Table, name: string, address: Address): void {
   const key = withoutDot(canonicalHost(name));
   const known = table.get(key);
   if (known === undefined) table.set(key, [address]);
-  else if (!known.some((each) => each.address === address.address)) known.push(address);
+  else known.push(address);
+}
+
+function withoutRepeats(table: Table): Table {
+  for (const [name, addresses] of table) {
+    if (addresses.length > 1)
+      table.set(name, [...new Map(addresses.map((each) => [each.address, each])).values()]);
+  }
+  return table;
 }

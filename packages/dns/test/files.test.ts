@@ -94,3 +94,10 @@ test('no line of either file spoils another', async () => {
   });
   await fc.assert(property, { seed: 53 });
 });
+
+test('a name with 60,000 addresses in a hosts file keeps each once, in order', async () => {
+  const listed = Array.from({ length: 60_000 }, (_, at) => `127.1.${at >> 8}.${at & 255}`);
+  const hostsFile = fileWith([...listed, listed[0]].map((address) => `${address} a.test\n`).join(''));
+  const found = await createResolver({ hostsFile }).lookup('a.test');
+  expect(found.map(({ address }) => address).join()).toBe(listed.join());
+});

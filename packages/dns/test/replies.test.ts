@@ -222,3 +222,15 @@ test('a record that a server repeats is given once', async () => {
   const resolver = resolverFor([await dnsServer({ 'a.test': [mx, mx] })]);
   expect(await resolver.query('a.test', 'MX')).toMatchObject([{ data: mx.data }]);
 });
+
+test('a record that runs past the end of the message is called cut off', async () => {
+  const server = await dnsServer(({ packet, name }) => {
+    const bytes = encodeDnsReply(packet, {
+      answers: [{ name, type: 'SOA', data: { mname: 'a', rname: 'b' } }],
+    });
+    // The length now leaves out the five numbers, and so does the message.
+    bytes.writeUInt16BE(6, bytes.length - 28);
+    return bytes.subarray(0, -20);
+  });
+  await expect(resolverFor([server]).query('a.test', 'SOA')).rejects.toThrow(/malformed: it is cut off\./);
+});
