@@ -135,3 +135,17 @@ describe.skipIf(!hasScript)('on a terminal (needs script from util-linux)', () =
     expect(stdout.split('\\x1b[31mred')).toHaveLength(4);
   });
 });
+
+test('-v, -w and -H get through the longest fields, and the most', async () => {
+  const name = `${'token'.repeat(36_000)}!`;
+  const fields = `${name}: shown\r\nX-Token: hidden\r\n${'A:\r\n'.repeat(16_000)}`;
+  const { url, heads } = await rawHttpServer(`HTTP/1.1 204 Done\r\n${fields}\r\n`);
+  const spaced = `X-Wide: a${' '.repeat(200_000)}b`;
+  const { code, stdout, stderr } = await hawser(['-v', '-w', '%{header_json}', '-H', '@-', url], {
+    input: `${spaced} \t\n`,
+  });
+  expect(code).toBe(0);
+  expect(heads[0].split('\r\n').includes(spaced)).toBe(true);
+  expect(stderr.match(/!: shown|X-Token: .*/g)).toEqual(['!: shown', 'X-Token: [redacted]']);
+  expect(JSON.parse(stdout).a).toHaveLength(16_000);
+});

@@ -19,7 +19,7 @@ export function checked(flag: string, header: Header): Header {
 
 /** Undefined for a line that is no header, which curl passes over. */
 function parseLine(line: string): Header | undefined {
-  const [, name, value] = /^([^:]+):[ \t]*(.*?)[ \t]*\r?$/s.exec(line) ?? [];
+  const [, name, value] = /^([^:]+):[ \t]*(.*[^ \t])?/s.exec(line.replace(/\r$/, '')) ?? [];
   if (name === undefined) {
     const empty = /^([^:;]+);\s*$/.exec(line)?.[1];
     return empty === undefined ? undefined : checked('-H', [empty, '']);

@@ -4,7 +4,7 @@ import { note } from '../sink.js';
 import { asText } from './headers.js';
 import { type Observer, requestLines } from './observers.js';
 
-const SECRET_HEADER = /^([\w-]*(?:token|secret|password|api-?key)[\w-]*:\s*).+/is;
+const SECRET_HEADER = /^(?=[\w-]*?(?:token|secret|password|api-?key))([\w-]+:\s*).+/is;
 const COOKIE_VALUE = /^(set-cookie2?:\s*(?:[^=;]*=)?)[^;]+/i;
 
 const redacted = (line: string): string =>

@@ -98,8 +98,11 @@ function format(name: string, value: Variables[string]): string {
 
 function headerJson({ response }: Report): string {
   const fields = new Map<string, string[]>();
-  for (const [name, value] of response?.headers ?? [])
-    fields.set(name, [...(fields.get(name) ?? []), asText(value)]);
+  for (const [name, value] of response?.headers ?? []) {
+    const values = fields.get(name) ?? [];
+    values.push(asText(value));
+    fields.set(name, values);
+  }
   return JSON.stringify(Object.fromEntries(fields));
 }
 
