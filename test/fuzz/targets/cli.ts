@@ -1,0 +1,76 @@
+// The command would contact the hosts that a mutation makes up, so its parsers are driven by themselves.
+import { Dialogue, Refusal, type StartTlsProtocol } from '../../../packages/cli/src/cert/dialogues.js';
+import { linesOf } from '../../../packages/cli/src/cert/lines.js';
+import { entriesOf } from '../../../packages/cli/src/cert/list.js';
+import { Failure } from '../../../packages/cli/src/failure.js';
+import { connectToOf, withFixedAddresses } from '../../../packages/cli/src/host-overrides.js';
+import { expand } from '../../../packages/cli/src/transfer/glob.js';
+import { readHeaders } from '../../../packages/cli/src/transfer/headers.js';
+import { scratchFile } from '../scratch-file.js';
+import { latin1, type Target } from '../target.js';
+
+const certList: Target = {
+  name: 'cert-list',
+  seeds: [
+    '# a\r\nsite.test\n"b\xc3\xbccher.test:8443" # b\n[::1]:443\rsmtp://u:p@mail.test/a?b\n./a.pem\n' +
+      '-----BEGIN PRIVATE KEY-----\nAAAA\n-----END PRIVATE KEY-----\n192.0.2.1',
+  ],
+  words: ['https://', '-----BEGIN', '-----END', '%eth0'],
+  streams: true,
+  async run(input, split) {
+    const entries = [];
+    for await (const entry of entriesOf(linesOf(split(input)))) entries.push(entry);
+    return entries;
+  },
+};
+
+const GREETINGS: Record<string, string> = {
+  smtp: '220-a\r\n220 b\r\n250-c\r\n250 STARTTLS\r\n220 Go\r\n',
+  imap: '* OK a\r\n* CAPABILITY b\r\na1 OK Go\r\n',
+  pop3: '+OK a\r\n+OK Go\r\n',
+  ftp: '120 Wait\r\n220-a\r\n b\r\n220 c\r\n234 Go\r\n',
+  postgres: 'S',
+};
+
+const startTls = Object.entries(GREETINGS).map(
+  ([protocol, seed]): Target => ({
+    name: `starttls-${protocol}`,
+    seeds: [seed],
+    fromPeer: true,
+    streams: true,
+    refusal: Refusal,
+    run(input, split) {
+      const dialogue = new Dialogue(protocol as StartTlsProtocol);
+      const steps = ['', ...split(input).map(latin1)].map((piece) => dialogue.advance(piece));
+      return [steps.map(({ send }) => send).join(''), steps.at(-1).ready];
+    },
+  }),
+);
+
+/** The command prints a `Failure` through `printable`, so its message may hold anything. */
+function flag(name: string, seeds: string[], parse: (input: Buffer) => unknown): Target {
+  return { name, seeds, refusal: Failure, escapedLater: true, run: parse };
+}
+
+export const cliTargets = [
+  certList,
+  ...startTls,
+  flag(
+    'url-glob',
+    ['http://{a,b\\,c}.test/[01-10:3]/[a-z]\\[', 'http://[::1]/[]'],
+    (input) => expand(String(input)).next().value,
+  ),
+  flag('header-file', ['Accept: a/b \r\nX-Empty;\nX-Gone:\nX-1:\tcaf\xe9\n'], (input) =>
+    readHeaders([`@${scratchFile('headers', input)}`], () => {}),
+  ),
+  flag(
+    'resolve',
+    ['site.test:443:127.0.0.1,[::1]', '*:80:127.0.0.1'],
+    (input) => typeof withFixedAddresses([String(input)], undefined),
+  ),
+  flag(
+    'connect-to',
+    ['site.test:443:[::1]:8443', '::other.test:'],
+    (input) => typeof connectToOf([String(input)]),
+  ),
+];

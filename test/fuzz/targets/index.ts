@@ -1,0 +1,17 @@
+import { cliTargets } from './cli.js';
+import { dnsTargets } from './dns.js';
+import { httpTargets } from './http.js';
+import { openerTargets } from './opener.js';
+import { proxyTargets } from './proxy.js';
+import { rulecheckTargets } from './rulecheck.js';
+import { tlsTargets } from './tls.js';
+
+export const TARGETS = [
+  httpTargets,
+  proxyTargets,
+  dnsTargets,
+  openerTargets,
+  tlsTargets,
+  rulecheckTargets,
+  cliTargets,
+].flat();
