@@ -226,6 +226,8 @@ export async function httpProxy(options: HttpProxyOptions = {}): Promise<TestPro
   };
 
   const server = options.tls ? https.createServer(options.tls) : http.createServer();
+  // On a busy machine, closing an idle connection may cross a POST on the wire.
+  server.keepAliveTimeout = 0;
   server.on('request', (request: http.IncomingMessage, response: http.ServerResponse) => {
     const asked = record(request);
     const address = asked && loopbackOf(asked.host, options.hosts);
