@@ -1,4 +1,4 @@
-import type { CipherGCMTypes } from 'node:crypto';
+import type { CipherGCMTypes, KeyObject } from 'node:crypto';
 import { nodeCrypto } from './builtins.js';
 import { X509 } from './certificate.js';
 
@@ -15,7 +15,7 @@ const SUITES: Record<string, [cipher: string, keyLength: number, hash: string]> 
 };
 
 /** §7.1: HKDF-Expand-Label, for no more than one block. */
-function expand(hash: string, secret: Buffer, label: string, length: number): Buffer {
+function expand(hash: string, secret: KeyObject, label: string, length: number): Buffer {
   const name = Buffer.from(`tls13 ${label}`);
   const input = Buffer.from([0, length, name.length, ...name, 0, 1]);
   return nodeCrypto().createHmac(hash, secret).update(input).digest().subarray(0, length);
@@ -24,8 +24,11 @@ function expand(hash: string, secret: Buffer, label: string, length: number): Bu
 /** §5.2 and §5.3: returns a function that gives the content of each record in turn. */
 function decrypter(suite: string, secret: Buffer): (record: Buffer) => Buffer {
   const [cipher, keyLength, hash] = SUITES[suite] as (typeof SUITES)[string];
-  const key = expand(hash, secret, 'key', keyLength);
-  const iv = expand(hash, secret, 'iv', 12);
+  // Node 24 takes a key much more slowly as a Buffer.
+  const { createSecretKey } = nodeCrypto();
+  const base = createSecretKey(secret);
+  const key = createSecretKey(expand(hash, base, 'key', keyLength));
+  const iv = expand(hash, base, 'iv', 12);
   let sequence = 0;
   return (record) => {
     const nonce = Buffer.from(iv);
