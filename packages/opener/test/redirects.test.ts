@@ -58,6 +58,8 @@ test.each([
   ['file:///etc/hostname', 'ERR_UNSAFE_REDIRECT'],
   ['data:,x', 'ERR_UNSAFE_REDIRECT'],
   ['http://[', 'ERR_INVALID_REDIRECT'],
+  ['http://127.0.0.1:0/', 'ERR_INVALID_REDIRECT'],
+  [`http://${'a.'.repeat(600)}test/`, 'ERR_INVALID_REDIRECT'],
   ['', 'ERR_HTTP_STATUS'],
 ])('a redirect to "%s" is refused', async (location, code) => {
   await expect(opener().open(`${(await echoServer()).url}/302?${location}`)).rejects.toMatchObject({

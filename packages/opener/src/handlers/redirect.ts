@@ -1,4 +1,4 @@
-import { printable } from '@hawser/core';
+import { canonicalHost, printable } from '@hawser/core';
 import type { Call } from '../call.js';
 import type { Context, Handler } from '../handler.js';
 import { httpError } from '../http-error.js';
@@ -81,6 +81,8 @@ export class HTTPRedirectHandler implements Handler {
         `It leads to a ${scheme} URL, and only http, https and ftp are followed.`,
       );
     }
+    if (!isDialable(target))
+      return refuse('ERR_INVALID_REDIRECT', 'Its Location has no usable host and port.');
     const next = await this.redirectRequest(request, response, target.href);
     if (next === undefined || next === null) return undefined;
     if (!(next instanceof Request)) throw new TypeError('redirectRequest must return a Request, or nothing.');
@@ -105,6 +107,16 @@ function resolveLocation(location: string, base: URL): URL | undefined {
   // RFC 9110 §10.2.2: the fragment is inherited.
   if (!escaped.includes('#')) target.hash = base.hash;
   return target;
+}
+
+/** A URL may have port 0, or a host of any length. Further down, those would be the caller's TypeError. */
+function isDialable({ hostname, port }: URL): boolean {
+  try {
+    canonicalHost(hostname);
+    return port !== '0';
+  } catch {
+    return false;
+  }
 }
 
 /** A URL may rightly come twice, as when a cookie is set on the way, so a loop is named only at the limit. */
