@@ -4,7 +4,7 @@ import { bytesOf, Random, type Target } from './target.js';
 
 const MAX_CORPUS = 200;
 const MAX_INPUT = 8192;
-const PUMP_EVERY = 3;
+const PUMP_EVERY = 8;
 
 export interface Campaign {
   seed: number;
@@ -43,26 +43,34 @@ async function shrunkPump(target: Target, pump: Pump, { kind }: Fault, timed: bo
 /** Resolves to what it tried, or throws at the first fault, with the seed and the shrunk input. */
 export async function fuzz(target: Target, campaign: Campaign): Promise<Tally> {
   const { seed, cases = Number.POSITIVE_INFINITY, time = Number.POSITIVE_INFINITY, timed } = campaign;
-  const random = new Random(seed);
+  // Pumps get half of the time. With a sequence each, the machine's speed changes no input.
+  const [random, pumps] = [new Random(seed), new Random(~seed)];
+  let pumping = 0;
   const tally = { cases: 0, accepted: 0, refused: 0 };
   const failure = (input: string, { kind, detail }: Fault): Error =>
     new Error(
-      `${target.name} gave ${kind} in case ${tally.cases}.\ninput: ${input}\n${detail}\n` +
+      `${target.name} gave ${kind}.\ninput: ${input}\n${detail}\n` +
         `Again: FUZZ_SEED=${seed} FUZZ_TARGET=${target.name} npm run fuzz`,
     );
   // An input with a new shape of outcome is kept to be mutated further, so the search goes deeper.
   const corpus = [...target.seeds];
   const shapes = new Set<string>();
 
-  for (const end = performance.now() + time; tally.cases < cases && performance.now() < end; tally.cases++) {
+  for (
+    const start = performance.now();
+    tally.cases < cases && performance.now() < start + time;
+    tally.cases++
+  ) {
     const unchanged = target.seeds[tally.cases];
-    const parent = random.pick(random.pick([target.seeds, corpus]));
-    if (unchanged === undefined && tally.cases % PUMP_EVERY === 0) {
-      const pump = pumpOf(parent, target, random);
+    const now = performance.now();
+    if (unchanged === undefined && (timed ? pumping < (now - start) / 2 : tally.cases % PUMP_EVERY === 0)) {
+      const pump = pumpOf(pumps.pick(target.seeds), target, pumps);
       const fault = await judgePump(target, pump, timed);
       if (fault !== undefined) throw failure(await shrunkPump(target, pump, fault, timed), fault);
+      pumping += performance.now() - now;
       continue;
     }
+    const parent = random.pick(random.pick([target.seeds, corpus]));
     const input = unchanged ?? mutate(parent, target, random).slice(0, MAX_INPUT);
     const { outcome, refused, fault } = await judge(target, bytesOf(input));
     if (fault !== undefined) {

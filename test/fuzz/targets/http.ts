@@ -1,5 +1,6 @@
 import zlib from 'node:zlib';
 import { readBody } from '@hawser/body';
+import { HawserError } from '@hawser/core';
 import { buildOpener, CookieJar, HTTPCookieProcessor, RetryHandler } from '@hawser/opener';
 import { checkHeader, DigestSession, parseChallenges, ResponseParser } from '@hawser/wire';
 import { ScriptedSocket } from '../scripted-socket.js';
@@ -95,6 +96,43 @@ const opener: Target = {
     try {
       const reply = await client.open('http://www.site.test/a');
       return [reply.status, reply.url, [...reply.headers], await reply.text()];
+    } finally {
+      await client.close();
+    }
+  },
+};
+
+/** The whole input is the Location of a redirect. */
+const location: Target = {
+  name: 'location',
+  seeds: [
+    'http://u:p@a.site.test:81/a/../b?c#d',
+    'ftp://u:p@site.test/a%20b/c;type=i',
+    '//[::1]/caf\xc3\xa9 x',
+    '../b;c?d',
+  ],
+  words: ['ftp://', 'https://', 'file:', '%0d%0a', '%3a', ';type=', ':0', '0x7f.1'],
+  fromPeer: true,
+  async run(input) {
+    const replies = [
+      [bytesOf(`HTTP/1.1 302 Found\r\nSet-Cookie: a=1\r\nLocation: ${latin1(input)}\r\n${EMPTY}`)],
+    ];
+    const dialer = async () => {
+      const reply = replies.shift();
+      if (reply === undefined) throw new HawserError('Only the first hop answers.', { code: 'ECONNREFUSED' });
+      return new ScriptedSocket(() => reply);
+    };
+    const client = buildOpener({
+      handlers: [new HTTPCookieProcessor()],
+      dialer,
+      proxy: false,
+      timeout: 10_000,
+    });
+    try {
+      return (await client.open('http://www.site.test/a')).status;
+    } catch (error) {
+      if (error.code !== 'ECONNREFUSED' && error.code !== 'ECONNRESET') throw error;
+      return 'followed';
     } finally {
       await client.close();
     }
@@ -198,4 +236,4 @@ const text: Target = {
   },
 };
 
-export const httpTargets = [response, opener, challenges, setCookie, ...codings, text];
+export const httpTargets = [response, opener, location, challenges, setCookie, ...codings, text];
