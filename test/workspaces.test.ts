@@ -68,3 +68,9 @@ describe.each(readdirSync(join(repositoryRoot, 'packages')))('@hawser/%s', (name
     });
   });
 });
+
+test('every changeset names its packages, as the release needs', () => {
+  const files = readdirSync(join(repositoryRoot, '.changeset')).filter((file) => file.endsWith('.md'));
+  const frontMatter = /^---\n(['"]@hawser\/[a-z]+['"]: (major|minor|patch)\n)+---\n\s*\S/;
+  expect(files.filter((file) => !frontMatter.test(read('.changeset', file)))).toEqual([]);
+});
