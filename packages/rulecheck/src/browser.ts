@@ -120,6 +120,7 @@ export class Browser {
     const call = { deadline, signal: this.#settings.signal };
     const tls = this.#platforms.tlsOptions(hop.platform);
     const notice = (info: TlsInfo | undefined): void => {
+      if (info?.valid) this.#platforms.remember(info.chain);
       const message = info && leftOut(info);
       if (message) transvalid.set(new URL(hop.url).host, message);
     };

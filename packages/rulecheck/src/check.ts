@@ -59,10 +59,10 @@ async function* run(rules: LoadedRules, settings: Settings): AsyncGenerator<Find
   }
   if (checkPair === undefined) return;
 
-  const checkListed = async (url: string): Promise<Finding[]> => {
+  const checkListed = async (url: string, last: boolean): Promise<Finding[] | undefined> => {
     try {
       const applied = await rules.apply(url);
-      if (applied && !skipped.has(applied.ruleset.file)) return await checkPair({ ...applied, url });
+      if (applied && !skipped.has(applied.ruleset.file)) return await checkPair({ ...applied, url }, last);
       onLog(
         'info',
         `${url} is not fetched: ${applied ? 'its ruleset is on the skip list' : 'no rule rewrites it'}.`,
@@ -74,13 +74,22 @@ async function* run(rules: LoadedRules, settings: Settings): AsyncGenerator<Find
     }
   };
   const work: (string | Pair)[] = listed?.filter((_url, position) => select(position)) ?? pairs;
-  const check = (item: string | Pair) => (typeof item === 'string' ? checkListed(item) : checkPair(item));
+  const postponed: typeof work = [];
   onLog('info', `URLs to fetch: ${work.length}.`);
   let done = 0;
   onProgress(done, work.length);
-  for await (const findings of concurrently(work, concurrency, check)) {
-    onProgress(++done, work.length);
-    yield* findings.filter(isNew);
+  for (const round of [work, postponed]) {
+    const last = round === postponed;
+    const check = async (item: string | Pair) => {
+      const findings = await (typeof item === 'string' ? checkListed(item, last) : checkPair(item, last));
+      if (findings === undefined) postponed.push(item);
+      return findings;
+    };
+    for await (const findings of concurrently(round, concurrency, check)) {
+      if (findings === undefined) continue;
+      onProgress(++done, work.length);
+      yield* findings.filter(isNew);
+    }
   }
 }
 

@@ -5,6 +5,7 @@ import { type Pair, rewriteFault } from './offline.js';
 import { Platforms } from './platforms.js';
 import type { LoadedRules } from './rules.js';
 import type { Settings } from './settings.js';
+import { missingIssuer } from './transvalid.js';
 import { hostOf } from './urls.js';
 import { faultsOf } from './verdict.js';
 
@@ -15,8 +16,14 @@ class BadRewrite extends Error {
   }
 }
 
-/** Throws if the settings cannot work. The function that it returns fetches one URL both ways. */
-export function pairChecker(rules: LoadedRules, settings: Settings): (pair: Pair) => Promise<Finding[]> {
+/**
+ * Fetches one URL both ways. Unless this is its `last` try, a site whose issuer is found nowhere gives
+ * undefined: another site may yet send it.
+ */
+type PairCheck = (pair: Pair, last: boolean) => Promise<Finding[] | undefined>;
+
+/** Throws if the settings cannot work. */
+export function pairChecker(rules: LoadedRules, settings: Settings): PairCheck {
   const platforms = new Platforms(settings);
   const inUse = rules.entries.filter(({ active }) => active).map(({ ruleset }) => ruleset.platform);
   for (const platform of new Set([undefined, ...inUse])) platforms.check(platform);
@@ -35,16 +42,18 @@ export function pairChecker(rules: LoadedRules, settings: Settings): (pair: Pair
     return { url: applied.rewritten, platform: applied.ruleset.platform };
   }
 
-  return async (pair) => {
+  return async (pair, last) => {
     const { url, line, ruleset } = pair;
     const unusable = rewriteFault(url, pair);
     if (unusable) return [findingOf(ruleset, unusable)];
     try {
       const first = { url: pair.rewritten, platform: ruleset.platform };
       const rewritten = await browser.visit(first, (location, from) => follow(location, from, pair));
+      const { outcome } = rewritten;
+      if (!last && outcome.type === 'error' && missingIssuer(outcome.error) !== undefined) return undefined;
       // With no page from the rules, the plain one could not change the verdict.
       const plain =
-        rewritten.outcome.type === 'page'
+        outcome.type === 'page'
           ? await browser.visit({ url, platform: ruleset.platform }, (location) => ({
               url: location,
               platform: ruleset.platform,

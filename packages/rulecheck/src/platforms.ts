@@ -5,6 +5,7 @@ import { configError, readAtMost, reasonOf } from './input.js';
 import type { Settings } from './settings.js';
 
 const MAX_BUNDLE_MIB = 8;
+const MAX_REMEMBERED = 2000;
 
 /** What is in the folder and is no certificate, such as a README or a script, is passed over. */
 function certificatesIn(folder: string): Certificate[] {
@@ -42,7 +43,9 @@ export class Platforms {
   readonly #default: TlsOptions;
   readonly #folders: Map<string, string>;
   readonly #fixed: boolean;
-  #known: Certificate[] | undefined;
+  /** By the SHA-256 of the first of each. */
+  readonly #remembered = new Map<string, Certificate[]>();
+  #stored: Certificate[] | undefined;
 
   constructor({ network, caBaseDir, staticCaPath, minTlsVersion }: Settings) {
     const { ca, capath, minVersion = minTlsVersion, ...rest } = network.tls ?? {};
@@ -74,10 +77,18 @@ export class Platforms {
     }
   }
 
-  /** The certificates of all folders, to complete chains with. Here none of them is trusted. */
-  get known(): Certificate[] {
-    this.#known ??= [...this.#folders.values()].flatMap(certificatesIn);
-    return this.#known;
+  /** Keeps the issuers of a good chain, as a browser's cache does. */
+  remember([, ...issuers]: readonly Certificate[]): void {
+    for (const [at, { sha256 }] of issuers.entries()) {
+      if (this.#remembered.size < MAX_REMEMBERED) this.#remembered.set(sha256, issuers.slice(at));
+    }
+  }
+
+  /** What may complete a chain that lacks `issuer`, from all folders and other sites. Here none is trusted. */
+  known(issuer: string): Certificate[] {
+    this.#stored ??= [...this.#folders.values()].flatMap(certificatesIn);
+    const seen = [...this.#remembered.values()].filter(([first]) => first?.subject === issuer);
+    return this.#stored.concat(seen.flat());
   }
 
   #trusting(folder: string): TlsOptions {

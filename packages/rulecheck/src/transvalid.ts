@@ -3,8 +3,12 @@ import type { Response } from '@hawser/opener';
 import { CertificateError, type TlsInfo, type TlsOptions } from '@hawser/tls';
 import type { Platforms } from './platforms.js';
 
-const lacksIssuer = (error: unknown): boolean =>
-  error instanceof CertificateError && error.tls.problems.some(({ code }) => code === 'incomplete-chain');
+/** If a chain was refused because it ends short of any root: the name of the issuer that would come next. */
+export function missingIssuer(error: unknown): string | undefined {
+  if (!(error instanceof CertificateError)) return undefined;
+  const end = error.tls.problems.find(({ code }) => code === 'incomplete-chain' || code === 'untrusted-root');
+  return end && end.certificate.issuer !== end.certificate.subject ? end.certificate.issuer : undefined;
+}
 
 /**
  * Opens strictly, and if the chain is incomplete, again with every issuer that can be found. Only finding
@@ -18,8 +22,9 @@ export async function openCompleting(
   try {
     return await open(tls);
   } catch (refusal) {
-    if (!lacksIssuer(refusal)) throw refusal;
-    const intermediates = [tls.intermediates ?? [], platforms.known].flat();
+    const issuer = missingIssuer(refusal);
+    if (issuer === undefined) throw refusal;
+    const intermediates = [tls.intermediates ?? [], platforms.known(issuer)].flat();
     return open({ ...tls, aia: tls.aia ?? true, intermediates }).catch((error: HawserError) => {
       // If the search for the issuer failed, what is known is that the chain is incomplete.
       const gotFurther =

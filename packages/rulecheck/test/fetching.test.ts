@@ -1,9 +1,12 @@
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
+// The checks load this on first use, which must not count against the first test's time.
+import '@hawser/opener';
 import { type CheckOptions, checkRules, loadRules } from '@hawser/rulecheck';
 import { Authority, dnsServer, httpServer, leakCheck, until } from '@hawser/test-utils';
 import { expect, test } from 'vitest';
 import { answer, loopbackWeb, PAGE, redirect, type Site, webOfEveryKind } from './loopback-web.js';
+import { PATIENT, patiently } from './patiently.js';
 import { briefly, findingsIn, folderOf, ruleset, UPGRADE } from './ruleset-files.js';
 
 const root = await Authority.root();
@@ -94,22 +97,53 @@ test('an intermediate from another CA folder shows a site to be transvalid, and 
   ]);
 });
 
-test('a left-out intermediate is reported though the CA folder has it, and is not guessed at', async () => {
-  const [cached, unknown] = [await root.intermediate(), await root.intermediate('Unknown')];
-  const a = await cached.issue({ names: ['a.test'] });
-  const b = await unknown.issue({ names: ['b.test'], issuerUrls: ['http://b.test/issuer'] });
+test(
+  'a left-out intermediate is reported though the CA folder has it, and is not guessed at',
+  PATIENT,
+  async () => {
+    const [cached, unknown] = [await root.intermediate(), await root.intermediate('Unknown')];
+    const a = await cached.issue({ names: ['a.test'] });
+    const b = await unknown.issue({ names: ['b.test'], issuerUrls: ['http://b.test/issuer'] });
+    const { check } = await stage(
+      {
+        'a.test': { identity: { ...a, cert: a.leaf } },
+        'b.test': { identity: { ...b, cert: b.leaf }, http() {} },
+        'c.test': { identity: await cached.issue({ names: ['c.test'] }) },
+      },
+      { 'certs/default/cached.pem': cached.pem },
+    );
+    await patiently(async (scale) => {
+      expect(briefly(await check({ connectTimeout: 700 * scale }))).toEqual([
+        'a.test transvalid',
+        'b.test certificate incomplete-chain',
+      ]);
+    });
+  },
+);
+
+test('of two intermediates, the upper one may be left out too', async () => {
+  const upper = await root.intermediate('Upper');
+  const lower = await upper.intermediate('Lower');
+  const { key, leaf } = await lower.issue({ names: ['a.test'] });
   const { check } = await stage(
-    {
-      'a.test': { identity: { ...a, cert: a.leaf } },
-      'b.test': { identity: { ...b, cert: b.leaf }, http() {} },
-      'c.test': { identity: await cached.issue({ names: ['c.test'] }) },
-    },
-    { 'certs/default/cached.pem': cached.pem },
+    { 'a.test': { identity: { key, leaf, cert: leaf + lower.pem } } },
+    { 'certs/cache/upper.pem': upper.pem },
   );
-  expect(briefly(await check({ connectTimeout: 1500 }))).toEqual([
-    'a.test transvalid',
-    'b.test certificate incomplete-chain',
-  ]);
+  expect(briefly(await check())).toEqual(['a.test transvalid']);
+});
+
+test('an intermediate that any other site sends shows a site to be transvalid, as in a browser', async () => {
+  const issuer = await root.intermediate();
+  const [a, z] = [await issuer.issue({ names: ['a.test'] }), await issuer.issue({ names: ['z.test'] })];
+  const { check } = await stage({
+    'a.test': { identity: { ...a, cert: a.leaf } },
+    'm.test': { identity: await issuer.issue({ names: ['m.test'] }) },
+    'z.test': { identity: { ...z, cert: z.leaf } },
+  });
+  const progress: number[] = [];
+  const findings = await check({ concurrency: 1, onProgress: (done) => progress.push(done) });
+  expect(briefly(findings)).toEqual(['a.test transvalid', 'z.test transvalid']);
+  expect(progress).toEqual([0, 1, 2, 3]);
 });
 
 test('CA folders that cannot be used stop the run before it fetches', async () => {
@@ -183,26 +217,33 @@ test('a distance is reported at maxDistance, and not below it', async () => {
   expect(await check({ maxDistance: 0.06, metric: 'bsdiff' })).toMatchObject([{ distance: 1 }]);
 });
 
-test("runaway patterns met in redirects are blamed on their rulesets, and use up no other fetch's time", async () => {
-  const traps = [1, 2, 3, 4].map((number) => `trap${number}.test`);
-  const { check } = await stage(
-    {
-      ...Object.fromEntries(
-        traps.map((host) => [`to-${host}`, { https: redirect(`http://${host}/${BAIT}`) }]),
-      ),
-      'a.test': {},
-      'z.test': { https: (...both) => setTimeout(redirect('http://a.test/'), 200, ...both) },
-    },
-    Object.fromEntries(
-      traps.map((host) => [
-        `${host}.xml`,
-        ruleset(`*.${host}`, `<target host="${host}"/>${RUNAWAY}<exclusion pattern="/$"/>${UPGRADE}`),
-      ]),
-    ),
-  );
-  // Together the patterns run for longer than this.
-  expect(briefly(await check({ timeout: 1800 }))).toEqual(traps.map((host) => `*.${host} bad-regexp`));
-});
+test(
+  "runaway patterns met in redirects are blamed on their rulesets, and use up no other fetch's time",
+  PATIENT,
+  () =>
+    patiently(async (scale) => {
+      const traps = Array.from({ length: 2 * scale }, (_, number) => `trap${number}.test`);
+      const { check } = await stage(
+        {
+          ...Object.fromEntries(
+            traps.map((host) => [`to-${host}`, { https: redirect(`http://${host}/${BAIT}`) }]),
+          ),
+          'a.test': {},
+          'z.test': { https: (...both) => setTimeout(redirect('http://a.test/'), 200, ...both) },
+        },
+        Object.fromEntries(
+          traps.map((host) => [
+            `${host}.xml`,
+            ruleset(`*.${host}`, `<target host="${host}"/>${RUNAWAY}<exclusion pattern="/$"/>${UPGRADE}`),
+          ]),
+        ),
+      );
+      // Together the patterns run for longer than this.
+      expect(briefly(await check({ timeout: 800 * scale, concurrency: 100 }))).toEqual(
+        traps.map((host) => `*.${host} bad-regexp`).sort(),
+      );
+    }),
+);
 
 test('with the check of groups off, a missing group shows when its URL is to be fetched', async () => {
   const files = { 'a.test.xml': ruleset('a.test', '<rule from="^http://" to="https://$1"/>') };

@@ -75,10 +75,9 @@ describe('rewriting', () => {
 
   test('an international URL is still understood the 100,000th time', async () => {
     const rules = await loadRules(folderOf({ 'a.xml': ruleset('a.test') }));
-    const results = await Promise.all(
-      Array.from({ length: 100_000 }, () => rules.rewrite('http://bücher.test/')),
-    );
-    expect(new Set(results)).toEqual(new Set([undefined]));
+    const results = new Set();
+    for (let count = 0; count < 100_000; count++) results.add(await rules.rewrite('http://bücher.test/'));
+    expect(results).toEqual(new Set([undefined]));
   });
 
   test('the graph has a node for each label, and quotes names', async () => {
