@@ -1,6 +1,11 @@
-import { Command, CommanderError, InvalidArgumentError } from 'commander';
+import { createRequire } from 'node:module';
+import type { Command } from 'commander';
 import { usageError } from './failure.js';
 import { standardOutput } from './sink.js';
+
+// To import a CommonJS package, Node first scans it for its exports, which adds 20 ms to every run.
+const commander: typeof import('commander') = createRequire(import.meta.url)('commander');
+export const { InvalidArgumentError, Option } = commander;
 
 /**
  * Parses the arguments, and leaves the operands in `command.args`. Resolves to the flags, or to
@@ -12,7 +17,7 @@ export async function parseArguments<Flags>(command: Command, args: string[]): P
   try {
     return command.parse(args, { from: 'user' }).opts() as Flags;
   } catch (error) {
-    if (!(error instanceof CommanderError)) throw error;
+    if (!(error instanceof commander.CommanderError)) throw error;
     if (error.exitCode === 0)
       return standardOutput()
         .write(help)
@@ -29,7 +34,7 @@ export async function parseArguments<Flags>(command: Command, args: string[]): P
 
 /** `name` is what the user types, such as `hawser dns`. */
 export function newCommand(name: string): Command {
-  return new Command(name).helpOption('-h, --help', 'show this help');
+  return new commander.Command(name).helpOption('-h, --help', 'show this help');
 }
 
 /** For a flag that may be repeated. */
@@ -41,6 +46,15 @@ export function repeated(value: string, earlier: string[] = []): string[] {
 export function seconds(text: string): number {
   if (/^(?:\d+\.?\d*|\.\d+)$/.test(text)) return Number(text) * 1000;
   throw new InvalidArgumentError('Give a number of seconds, such as 2 or 0.5.');
+}
+
+/** Any of these words, in any case. */
+export function oneOf(...choices: string[]): (text: string) => string {
+  return (text) => {
+    const choice = choices.find((each) => each.toLowerCase() === text.toLowerCase());
+    if (choice !== undefined) return choice;
+    throw new InvalidArgumentError(`Give one of ${choices.join(', ')}.`);
+  };
 }
 
 export function wholeNumber(text: string): number {

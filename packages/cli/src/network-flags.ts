@@ -53,7 +53,7 @@ export function blaming<Value>(flag: string, exitCode: number, make: () => Value
     return make();
   } catch (error) {
     throw error instanceof TypeError
-      ? new Failure(exitCode, `${flag}: ${inFlagTerms(error.message)}`)
+      ? new Failure(exitCode, inFlagTerms(`${flag}: ${error.message}`))
       : error;
   }
 }

@@ -1,6 +1,6 @@
 import { bypassesProxy, type HopOptions, proxyDialer, proxyFromEnv } from '@hawser/proxy';
 import type { ProxyChoice } from '@hawser/transport';
-import { type Command, Option } from 'commander';
+import type { Command } from 'commander';
 import { repeated } from './arguments.js';
 import { EXIT, Failure, usageError } from './failure.js';
 import { readFlagFile } from './input.js';
@@ -42,7 +42,7 @@ export function addProxyFlags(command: Command): void {
       .on(`option:${flag}`, () => command.setOptionValue('proxyAuth', auth));
   }
   for (const [flag, scheme] of Object.entries(SOCKS_FLAGS)) {
-    command.addOption(new Option(`--${flag} <host:port>`, `the same as -x ${scheme}://host:port`));
+    command.option(`--${flag} <host:port>`, `the same as -x ${scheme}://host:port`);
     command.on(`option:${flag}`, (value: string) =>
       command.setOptionValue('proxy', repeated(withScheme(value, scheme), command.getOptionValue('proxy'))),
     );

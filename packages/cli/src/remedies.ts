@@ -1,26 +1,33 @@
-// The libraries name their options in a remedy. On the command line, the user needs the flag.
-const TERMS: [option: string, flag: string][] = [
-  [', give it in intermediates,', ''],
+// The libraries name their options in a remedy. On the command line, the user needs the flag. Each term is
+// a phrase, so that a path or a name in the message stays as it is.
+export const TERMS: readonly [option: string, flag: string][] = [
+  ['send that intermediate, give it in intermediates', 'send that intermediate'],
   ['set aia: true', 'add --aia'],
+  [' aia could not', ' --aia could not'],
+  ['add it with extraCa', 'add it with --cacert'],
   ['leave out ocsp', 'leave out --cert-status'],
   ['add that to pins', 'add that to --pinnedpubkey'],
   ['with cert and key', 'with --cert and --key'],
+  ['check cert and key, or pfx', 'check --cert and --key'],
+  ['use cert and key for PEM', 'use --cert-type PEM'],
   ['Set passphrase', 'Add --pass'],
-  ['the host or servername', 'the host, with --connect-to'],
+  ['as the host or servername', 'as the host, with --connect-to'],
   ['with the auth option', 'with -u'],
   ['with a Range header', 'with -C -'],
   ['Put user:password@ in the proxy URL', 'Add -U user:password'],
-  ['minVersion', '--tlsv1.x'],
-  ['maxVersion', '--tls-max'],
-  ['maxBytes', '--max-filesize'],
-  ['minRate', '--speed-limit'],
-  ['idleTimeout', '--speed-time'],
-  ['family or localAddress', '-4, -6 or --interface'],
-  ['localAddress', '--interface'],
-  ['socketPath', '--unix-socket'],
+  ['check minVersion and maxVersion', 'check --tlsv1.x and --tls-max'],
+  [': minVersion ', ': the lowest version '],
+  ['is above maxVersion', 'is above the highest,'],
+  ['raise maxBytes', 'raise --max-filesize'],
+  ['lower minRate', 'lower --speed-limit'],
+  ['raise idleTimeout', 'raise --speed-time'],
+  ['family or localAddress permits', '-4, -6 or --interface permits'],
+  [': localAddress "', ': "'],
+  ['but family is ', 'but there is -'],
+  ['socketPath cannot go', '--unix-socket cannot go'],
 ];
 
 export function inFlagTerms(message: string, aboutProxy = false): string {
   const reworded = TERMS.reduce((text, [option, flag]) => text.replaceAll(option, flag), message);
-  return reworded.replaceAll('extraCa', aboutProxy ? '--proxy-cacert' : '--cacert');
+  return aboutProxy ? reworded.replaceAll('with --cacert', 'with --proxy-cacert') : reworded;
 }

@@ -11,7 +11,7 @@ export interface Sink {
   close(): void;
 }
 
-function unwritable(name: string, error: unknown): Failure {
+export function unwritable(name: string, error: unknown): Failure {
   return new Failure(EXIT.write, `Could not write to ${name}: ${systemReason(error)}.`, { cause: error });
 }
 

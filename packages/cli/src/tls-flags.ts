@@ -1,5 +1,6 @@
 import { type TlsOptions, tlsDialer } from '@hawser/tls';
-import { type Command, InvalidArgumentError } from 'commander';
+import type { Command } from 'commander';
+import { oneOf } from './arguments.js';
 import { EXIT, Failure } from './failure.js';
 import { readFlagFile } from './input.js';
 import { inFlagTerms } from './remedies.js';
@@ -29,14 +30,6 @@ const VERSIONS = new Map<string | undefined, Version>([
   ['1.3', 'TLSv1.3'],
 ]);
 
-function oneOf(...choices: string[]): (text: string) => string {
-  return (text) => {
-    const choice = choices.find((each) => each.toLowerCase() === text.toLowerCase());
-    if (choice !== undefined) return choice;
-    throw new InvalidArgumentError(`Give one of ${choices.join(', ')}.`);
-  };
-}
-
 export function addTlsFlags(command: Command): void {
   command
     .optionsGroup('TLS:')
@@ -50,12 +43,16 @@ export function addTlsFlags(command: Command): void {
     .option('-E, --cert <file[:password]>', 'the client certificate')
     .option('--cert-type <type>', 'its format: PEM, DER or P12', oneOf('PEM', 'DER', 'P12'))
     .option('--key <file>', 'its private key, if that is in another file')
+    .option('--key-type <type>', 'its format, which is found without this: PEM or DER', oneOf('PEM', 'DER'))
     .option('--pass <phrase>', 'the passphrase of the key');
   for (const [number, version] of VERSIONS) {
     command
       .option(`--tlsv${number}`, `use TLS ${number} or later`)
       .on(`option:tlsv${number}`, () => command.setOptionValue('tlsMin', version));
   }
+  command
+    .option('-1, --tlsv1', 'the same as --tlsv1.0')
+    .on('option:tlsv1', () => command.setOptionValue('tlsMin', 'TLSv1'));
   command.option(
     '--tls-max <version>',
     'use no later TLS version',
@@ -116,7 +113,7 @@ export function tlsOptions(flags: TlsFlags): TlsOptions {
       // Tried apart, so that a fault is blamed on the right flag.
       tlsDialer(options);
     } catch (error) {
-      throw new Failure(exitCode, `${flag}: ${inFlagTerms((error as Error).message)}`, { cause: error });
+      throw new Failure(exitCode, inFlagTerms(`${flag}: ${(error as Error).message}`), { cause: error });
     }
     Object.assign(all, Object.fromEntries(given));
   }

@@ -2,17 +2,32 @@ import { spawnSync } from 'node:child_process';
 import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
-import { closedPort, type RunOptions, type RunResult, run, scratchFolder } from '@hawser/test-utils';
+import { closedPort, type RunResult, run, scratchFolder } from '@hawser/test-utils';
 import { expect, test } from 'vitest';
 import { CASES, FILES, INPUT } from './curl-cases.js';
-import { hawser, inBatches, NO_PROXIES, words } from './hawser.js';
+import { CLEAN_ENV, hawser, hawserInTurn, inBatches, words } from './hawser.js';
 import { recordingSite } from './recording-site.js';
 
 // The snapshots are what curl 7.88 does. Other versions differ from it in details, so they are not run.
 const hasCurl = spawnSync('curl', ['--version'], { encoding: 'utf8' }).stdout?.startsWith('curl 7.88.');
 
-type Client = (args: string[], options: RunOptions) => Promise<RunResult>;
-const curl: Client = (args, options) => run('curl', ['-q', ...args], { ...options, env: NO_PROXIES });
+interface Run {
+  args: string[];
+  cwd: string;
+}
+
+const curl = (runs: Run[]): Promise<RunResult[]> =>
+  inBatches(runs, ({ args, cwd }) => run('curl', ['-q', ...args], { cwd, input: INPUT, env: CLEAN_ENV }));
+
+/** A line that reads standard input needs a process of its own. */
+async function ours(runs: Run[]): Promise<RunResult[]> {
+  const shared = runs.filter(({ args }) => !/@-|-T -/.test(args.join(' ')));
+  const results = await hawserInTurn(shared);
+  return inBatches(
+    runs,
+    async (each) => results[shared.indexOf(each)] ?? hawser(each.args, { cwd: each.cwd, input: INPUT }),
+  );
+}
 
 function changedFiles(folder: string): string[] {
   return readdirSync(folder, { recursive: true, encoding: 'utf8' })
@@ -25,8 +40,8 @@ function changedFiles(folder: string): string[] {
     });
 }
 
-/** What a server, a script and the disk saw of one run. */
-async function outcome(client: Client, line: string): Promise<string> {
+/** A site and a folder for one run. */
+async function stage(line: string) {
   const site = await recordingSite();
   const cwd = scratchFolder();
   for (const [name, text] of Object.entries(FILES)) writeFileSync(join(cwd, name), text, 'latin1');
@@ -38,8 +53,14 @@ async function outcome(client: Client, line: string): Promise<string> {
       .replaceAll('PORT', String(site.port))
       .replaceAll('127.0.0.1:CLOSED', `127.0.0.3:${closed}`),
   );
-  const { code, bytes } = await client(args, { cwd, input: INPUT });
-  await site.close();
+  return { site, cwd, closed, args };
+}
+
+/** What a server, a script and the disk saw of one run. */
+function outcome(
+  { site, cwd, closed }: Awaited<ReturnType<typeof stage>>,
+  { code, bytes }: RunResult,
+): string {
   const sent = site.requests.map((request) =>
     request
       .replace(/^User-Agent: (?:curl|hawser)\/.*$/m, 'User-Agent: its own')
@@ -59,14 +80,21 @@ async function outcome(client: Client, line: string): Promise<string> {
     .replaceAll(`:${closed}`, ':CLOSED');
 }
 
+async function outcomes(client: typeof curl, lines: string[]): Promise<string[]> {
+  const stages = await Promise.all(lines.map(stage));
+  const results = await client(stages.map(({ args, cwd }) => ({ args, cwd })));
+  await Promise.all(stages.map(({ site }) => site.close()));
+  return stages.map((each, at) => outcome(each, results[at]));
+}
+
 for (const [topic, lines] of Object.entries(CASES)) {
   test(`does as curl does: ${topic}`, { timeout: 90_000 }, async ({ annotate }) => {
-    const ours = await inBatches(lines, (line) => outcome(hawser, line));
+    const found = await outcomes(ours, lines);
     if (hasCurl) {
-      const theirs = await inBatches(lines, (line) => outcome(curl, line));
-      for (const [at, line] of lines.entries()) expect.soft(ours[at], line).toBe(theirs[at]);
+      const theirs = await outcomes(curl, lines);
+      for (const [at, line] of lines.entries()) expect.soft(found[at], line).toBe(theirs[at]);
     } else await annotate('curl 7.88 is not installed: compared with its recorded results only.');
-    const record = lines.map((line, at) => `$ ${line}\n${ours[at]}\n`).join('\n');
+    const record = lines.map((line, at) => `$ ${line}\n${found[at]}\n`).join('\n');
     await expect(record).toMatchFileSnapshot(`curl-results/${topic.replaceAll(' ', '-').toLowerCase()}.txt`);
   });
 }

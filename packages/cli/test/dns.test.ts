@@ -1,6 +1,6 @@
 import { dnsServer, socksProxy } from '@hawser/test-utils';
 import { expect, test } from 'vitest';
-import { hawser, inBatches, words } from './hawser.js';
+import { hawser, hawserInTurn, words } from './hawser.js';
 
 const name = 'site.test';
 const zone = () =>
@@ -16,7 +16,7 @@ const zone = () =>
 test('prints records as dig does, or as JSON, and text stays text', async () => {
   const { address } = await zone();
   const lines = [name, `${name} mx`, `${name} TXT --short`, '192.0.2.1 --short', `--json ${name} TXT`];
-  const results = await inBatches(lines, (line) => hawser(['dns', `@${address}`, ...words(line)]));
+  const results = await hawserInTurn(lines.map((line) => ({ args: ['dns', `@${address}`, ...words(line)] })));
   const [a, mx, txt, reverse, json = ''] = results.map(({ stdout }) => stdout);
   expect(a).toMatch(/^site\.test\.\t\d+\tIN\tA\t192\.0\.2\.1\n$/);
   expect(mx).toMatch(/\tMX\t10 mail\.test\.\n$/);
@@ -39,6 +39,6 @@ test('exits 6 for no record, 28 for no answer and 2 for bad usage', async () => 
   const { address } = await zone();
   const silent = await dnsServer(() => undefined);
   const lines = [`other.test @${address}`, `${name} @${silent.address} -m .2`, `${name} WHAT @${address}`];
-  const results = await inBatches(lines, (line) => hawser(['dns', ...words(line)]));
+  const results = await hawserInTurn(lines.map((line) => ({ args: ['dns', ...words(line)] })));
   expect(results.map(({ code, stdout }) => [code, stdout])).toEqual([6, 28, 2].map((code) => [code, '']));
 });

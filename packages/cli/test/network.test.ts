@@ -22,7 +22,7 @@ import {
 } from '@hawser/test-utils';
 import packet from 'dns-packet';
 import { expect, test } from 'vitest';
-import { hawser, inBatches, shell, words } from './hawser.js';
+import { hawser, hawserInTurn, shell, words } from './hawser.js';
 
 /** An https site for site.test and 127.0.0.1, and a folder that has its root as ca.pem. */
 async function secureSite(tls: object = {}) {
@@ -41,7 +41,7 @@ async function secureSite(tls: object = {}) {
 
 async function expectCodes(cwd: string, cases: Record<string, number>): Promise<void> {
   const lines = Object.keys(cases);
-  const results = await inBatches(lines, (line) => hawser(words(line), { cwd }));
+  const results = await hawserInTurn(lines.map((line) => ({ args: words(line), cwd })));
   expect(Object.fromEntries(lines.map((line, at) => [line, results[at]?.code]))).toEqual(cases);
 }
 
@@ -62,7 +62,13 @@ test('-v and --timings tell of DNS, a chain of proxies and TLS, and keep the sec
   expect(stderr).toMatch(new RegExp([...story, '\nproxy ', '\ntls ', '\ntotal '].join('.*'), 's'));
   expect(stderr + stdout).not.toMatch(/hunter2|ZXZlOmh1bnRlcjI/);
   const report = JSON.parse(stdout);
-  expect(report).toMatchObject({ http_code: 200, size_download: 5, remote_port: socks.port });
+  expect(report).toMatchObject({
+    http_code: 200,
+    size_download: 5,
+    http_connect: 200,
+    num_certs: 2,
+    remote_port: socks.port,
+  });
   const times = ['connect', 'appconnect', 'pretransfer', 'starttransfer', 'total'].map(
     (step) => report[`time_${step}`],
   );
@@ -77,6 +83,7 @@ test("each TLS flag takes effect, and fails with curl's code", async () => {
   const wrongPin = `sha256//${'A'.repeat(43)}=`;
   await expectCodes(cwd, {
     [site.url]: 60,
+    [`-k1 ${site.url}`]: 0,
     [`--capath . --tlsv1.2 ${site.url}`]: 0,
     [`-k --pinnedpubkey ${wrongPin};${pin} ${site.url}`]: 0,
     [`-k --pinnedpubkey ${wrongPin} ${site.url}`]: 90,
@@ -94,7 +101,7 @@ test('a client certificate is sent, and an https proxy has its own trust', async
   writeFileSync(join(cwd, 'other.key'), identity.key);
   const proxy = await httpProxy({ tls: identity });
   await expectCodes(cwd, {
-    [`-k -E both.pem --key other.key ${site.url}`]: 58,
+    [`-k -E both.pem --key other.key --key-type pem ${site.url}`]: 58,
     [`--cacert ca.pem -E both.pem -x ${proxy.url} --proxy-cacert ca.pem ${site.url}`]: 0,
     [`-k -E both.pem -x ${proxy.url} ${site.url}`]: 60,
   });

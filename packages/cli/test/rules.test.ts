@@ -1,11 +1,13 @@
 import { chmodSync, existsSync, lstatSync, readdirSync, readFileSync, statSync, symlinkSync } from 'node:fs';
 import { basename, join } from 'node:path';
+import { gzipSync } from 'node:zlib';
 import type { Finding } from '@hawser/rulecheck';
 import {
   Authority,
   dnsServer,
   httpProxy,
   httpServer,
+  type RunResult,
   repositoryRoot,
   run,
   selfSigned,
@@ -13,17 +15,25 @@ import {
 import { describe, expect, test } from 'vitest';
 import { answer, loopbackWeb, webOfEveryKind } from '../../rulecheck/test/loopback-web.js';
 import { briefly, folderOf, ruleset, UPGRADE } from '../../rulecheck/test/ruleset-files.js';
-import { hawser, NO_PROXIES } from './hawser.js';
+import { CLEAN_ENV, hawser, hawserInTurn } from './hawser.js';
 
 const BIN = join(repositoryRoot, 'packages/cli/bin/check-https-rules.js');
 const CONFIG = '[rulesets]\nrulesdir = rules\n';
 const FETCHING = `[certificates]\nbasedir = certs\n${CONFIG}`;
 const UNMATCHED = ruleset('a.test', '');
 
-async function checkIn(cwd: string, ...args: string[]) {
-  const result = await run(process.execPath, [BIN, ...args], { cwd, env: NO_PROXIES });
+function withFindings(result: RunResult, args: string[]) {
   const lines = args.includes('--json') ? result.stdout.split('\n').filter(Boolean) : [];
   return { ...result, findings: lines.map((line): Finding => JSON.parse(line)) };
+}
+
+async function checkIn(cwd: string, ...args: string[]) {
+  return withFindings(await run(process.execPath, [BIN, ...args], { cwd, env: CLEAN_ENV }), args);
+}
+
+async function checkEach(cwd: string, lines: string[][]) {
+  const results = await hawserInTurn(lines.map((args) => ({ args: ['rules', ...args], cwd })));
+  return results.map((result, at) => withFindings(result, lines[at]));
 }
 
 const read = (...path: string[]) => readFileSync(join(...path), 'utf8');
@@ -47,10 +57,8 @@ test('the web of every kind gives the same findings in the log, the JSON lines, 
 test('shards share out the findings exactly, and each still follows redirects by all the rules', async () => {
   const { files, flags, expected } = await webOfEveryKind();
   const folder = folderOf({ ...files, config: `${FETCHING}check_coverage = true` });
-  const parts: Finding[][] = [];
-  for (const shard of ['0/3', '1/3', '2/3']) {
-    parts.push((await checkIn(folder, 'config', '--json', '--shard', shard, ...flags)).findings);
-  }
+  const lines = ['0/3', '1/3', '2/3'].map((shard) => ['config', '--json', '--shard', shard, ...flags]);
+  const parts = (await checkEach(folder, lines)).map(({ findings }) => findings);
   expect(briefly(parts.flat())).toEqual(expected);
   expect(parts.filter((part) => part.length === 0)).toEqual([]);
 });
@@ -70,23 +78,23 @@ test('hawser rules takes a folder, and the network flags', async () => {
 test('-m overrules read_timeout, and curl_verbose shows the heads without cookies', async () => {
   const root = await Authority.root();
   const { flags } = await loopbackWeb(root, {
-    'a.test': { https: (_request, response) => response.setHeader('set-cookie', 'id=secret').write('<p>') },
+    'a.test': { https: (_request, response) => response.write('<p>') },
+    'b.test': { https: (_request, response) => response.setHeader('set-cookie', 'id=secret').end() },
   });
-  const config = `${CONFIG}[http]\nread_timeout = 600\ncurl_verbose = yes`;
-  const folder = folderOf({ config, 'rules/a.xml': ruleset('a.test'), 'ca.pem': root.pem });
-  const { findings, stderr } = await checkIn(
-    folder,
-    'config',
-    '--json',
-    '-m',
-    '2',
-    '--cacert',
-    'ca.pem',
-    ...flags,
-  );
-  expect(briefly(findings)).toEqual(['a.test fetch-failed ETIMEDOUT']);
-  expect(stderr).toContain('> GET https://a.test/\n< 200 OK');
-  expect(stderr).not.toContain('secret');
+  const folder = folderOf({
+    config: `${CONFIG}[http]\nread_timeout = 600\ncurl_verbose = yes`,
+    'a.xml': ruleset('a.test'),
+    'b.xml': ruleset('b.test'),
+    'ca.pem': root.pem,
+  });
+  const usual = ['config', '--json', '--cacert', 'ca.pem', ...flags];
+  const [stalled, shown] = await checkEach(folder, [
+    [...usual, 'a.xml', '-m', '0.3'],
+    [...usual, 'b.xml'],
+  ]);
+  expect(briefly(stalled.findings)).toEqual(['a.test fetch-failed ETIMEDOUT']);
+  expect(shown.stderr).toMatch(/> GET https:\/\/b\.test\/\n< 200 OK.*set-cookie: …/s);
+  expect(shown.stderr).not.toContain('secret');
 });
 
 test('auto_disable switches off what breaks a page, through a link and keeping the mode', async () => {
@@ -105,14 +113,21 @@ test('auto_disable switches off what breaks a page, through a link and keeping t
   chmodSync(file, 0o640);
 
   const failing = await dnsServer(() => ({ rcode: 'SERVFAIL' }));
-  expect((await checkIn(folder, 'config', ...flags, '--dns-servers', failing.address)).code).toBe(1);
   const proxy = await httpProxy();
   await proxy.close();
   const untrusted = await httpProxy({ tls: await selfSigned({ names: ['127.0.0.1'] }) });
-  for (const url of [proxy.url, untrusted.url, 'http://no-proxy.test:3128']) {
-    const { findings } = await checkIn(folder, 'config', '--json', ...flags, '-x', url);
-    expect(findings.at(-1)).toMatchObject({ kind: 'fetch-failed', phase: 'proxy' });
-  }
+  const routes = [
+    ['--dns-servers', failing.address],
+    ...[proxy.url, untrusted.url, 'http://no-proxy.test:3128'].map((url) => ['-x', url]),
+  ];
+  const results = await checkEach(
+    folder,
+    routes.map((route) => ['config', '--json', ...flags, ...route]),
+  );
+  expect(results.map(({ code, findings }) => [code, findings.at(-1)?.kind, findings.at(-1)?.phase])).toEqual(
+    ['dns', 'proxy', 'proxy', 'proxy'].map((phase) => [1, 'fetch-failed', phase]),
+  );
+  expect(results[2].stdout).toContain('add it with --proxy-cacert');
   expect(readFileSync(file)).toEqual(save(ruleset('a.test')));
 
   expect((await checkIn(folder, 'config', ...flags)).code).toBe(1);
@@ -141,9 +156,12 @@ test('the graph is dumped, and exit_after_dump ends the run there', async () => 
     go: `${dump}graphviz_file = t.dot`,
     'rules/a.xml': UNMATCHED,
   });
-  const stopped = await checkIn(folder, 'stop', '--offline');
+  const [stopped, continued] = await checkEach(folder, [
+    ['stop', '--offline'],
+    ['go', '--offline'],
+  ]);
   expect(stopped).toMatchObject({ code: 0, stdout: expect.stringMatching(/^digraph .*a\.test/s) });
-  expect((await checkIn(folder, 'go', '--offline')).code).toBe(1);
+  expect(continued.code).toBe(1);
   expect(read(folder, 't.dot')).toBe(stopped.stdout);
 });
 
@@ -157,28 +175,77 @@ test("a ruleset's text stays text in the page and in the log", async () => {
   expect(read(folder, 'out.html')).toMatch(/content="default-src 'none'; style-src 'sha256-/);
 });
 
-test.each([
-  [[], /Name a configuration file/],
-  [['absent'], /Could not read the configuration "absent"/],
-  [['empty'], /has no rulesdir/],
-  [['ssl'], /SSLv2.*no longer exists/],
-  [['certs'], /Could not use the CA folders/],
-  [['rules', 'absent.xml'], /Could not read rulesets from "absent.xml"/],
-  [['rules', '--shard', '3/3'], /I from 0 to N-1/],
-  [['rules', '--concurrency', '0'], /whole number from 1/],
-  [['rules', '--cacert', 'absent'], /--cacert/],
-  [['rules', '--json_file', 'absent/out.json'], /Could not write to "absent\/out.json"/],
-  [['rules', '--html', 'rules'], /it is a folder/],
-])('%j cannot run, and exits 2', async (args, message) => {
+test('what cannot run exits 2', async () => {
+  const cases: [string[], RegExp][] = [
+    [[], /Name a configuration file/],
+    [['absent'], /Could not read the configuration "absent"/],
+    [['empty'], /has no rulesdir/],
+    [['ssl'], /SSLv2.*no longer exists/],
+    [['certs'], /Could not use the CA folders/],
+    [['rules', 'absent.xml'], /Could not read rulesets from "absent.xml"/],
+    [['rules', '--shard', '3/3'], /I from 0 to N-1/],
+    [['rules', '--concurrency', '0'], /whole number from 1/],
+    [['rules', '--cacert', 'absent'], /--cacert/],
+    [['rules', '--json_file', 'absent/out.json'], /Could not write to "absent\/out.json"/],
+    [['rules', '--html', 'rules'], /it is a folder/],
+    [['rules', '--json', '--html'], /Only one of/],
+  ];
   const folder = folderOf({
     empty: '',
     ssl: '[http]\nssl_version = SSLv2',
     certs: FETCHING,
     'rules/a.xml': UNMATCHED,
   });
-  const { code, stderr } = await checkIn(folder, ...args);
-  expect([code, stderr]).toEqual([2, expect.stringMatching(message)]);
-  expect(stderr).not.toContain('ERROR');
+  const results = await checkEach(
+    folder,
+    cases.map(([args]) => args),
+  );
+  for (const [at, { code, stderr }] of results.entries()) {
+    expect([code, stderr]).toEqual([2, expect.stringMatching(cases[at][1])]);
+    expect(stderr).not.toContain('ERROR');
+  }
+});
+
+test('a report with no file goes to standard output, and no input is taken for its file', async () => {
+  const files = { config: CONFIG, 'rules/a.xml': UNMATCHED };
+  const folder = folderOf(files);
+  const pages = ['config --html', '--html config', '--html config rules/a.xml', 'config --html rules/a.xml'];
+  const lines = [...pages, 'config --json_file -', 'rules/a.xml --html out'];
+  const results = await checkEach(
+    folder,
+    lines.map((line) => ['--offline', ...line.split(' ')]),
+  );
+  expect(results.map(({ code, stdout }) => `${code} ${stdout.slice(0, 1)}`)).toEqual([
+    ...pages.map(() => '1 <'),
+    '1 [',
+    '1 ',
+  ]);
+  expect(readdirSync(folder)).toEqual(['config', 'out', 'rules']);
+  for (const [name, text] of Object.entries(files)) expect(read(folder, name)).toBe(text);
+});
+
+test('--cacert stands in for the default CA folder alone, and a remedy names no flag that is not there', async () => {
+  const [root, other, stranger] = await Promise.all(['A', 'B', 'C'].map((name) => Authority.root(name)));
+  const bomb = gzipSync(Buffer.alloc(17 * 1024 * 1024));
+  const { flags } = await loopbackWeb(root, {
+    'a.test': { https: (_request, response) => response.setHeader('content-encoding', 'gzip').end(bomb) },
+    'b.test': { identity: await other.issue({ names: ['b.test'] }) },
+    'c.test': { identity: await stranger.issue({ names: ['c.test'] }) },
+  });
+  const folder = folderOf({
+    config: FETCHING,
+    'ca.pem': root.pem,
+    'certs/default/root.pem': stranger.pem,
+    'certs/other/root.pem': other.pem,
+    'rules/a.xml': ruleset('a.test'),
+    'rules/b.xml': ruleset('b.test', UPGRADE, 'platform="other"'),
+    'rules/c.xml': ruleset('c.test'),
+  });
+  const { findings } = await checkIn(folder, 'config', '--json', '--cacert', 'ca.pem', ...flags);
+  expect(findings.sort((a, b) => a.file.localeCompare(b.file))).toMatchObject([
+    { ruleset: 'a.test', message: expect.stringMatching(/larger than 16777216 bytes\.$/) },
+    { ruleset: 'c.test', code: 'untrusted-root', message: expect.stringMatching(/add it with --cacert\.$/) },
+  ]);
 });
 
 test('a report that cannot be written whole leaves the old one, and exits 2', async ({ skip }) => {

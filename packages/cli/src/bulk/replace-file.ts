@@ -1,11 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import * as fs from 'node:fs';
 import { dirname, join } from 'node:path';
-import { Failure, systemReason } from '../failure.js';
-
-function unwritable(path: string, error: unknown, exitCode: number): Failure {
-  return new Failure(exitCode, `Could not write to "${path}": ${systemReason(error)}.`, { cause: error });
-}
+import { type Sink, standardOutput, unwritable } from '../sink.js';
 
 function keepOwner(descriptor: number, { uid, gid }: fs.Stats): void {
   try {
@@ -40,18 +36,18 @@ function renameOver(path: string, data: string | Uint8Array, old: fs.Stats | und
  * Writes a file so that a reader, or a crash, finds the old contents or the new, never a part. It keeps the
  * mode, and follows a symbolic link. A device or a pipe is written to as it is.
  */
-export function replaceFile(path: string, data: string | Uint8Array, exitCode: number): void {
+export function replaceFile(path: string, data: string | Uint8Array): void {
   try {
     const old = fs.statSync(path, { throwIfNoEntry: false });
     if (old && !old.isFile()) fs.writeFileSync(path, data);
     else renameOver(old ? fs.realpathSync(path) : path, data, old);
   } catch (error) {
-    throw unwritable(path, error, exitCode);
+    throw unwritable(`"${path}"`, error);
   }
 }
 
 /** Fails now where `replaceFile` plainly would, so that a long run is not lost to a mistyped folder. */
-export function checkReplaceable(path: string, exitCode: number): void {
+function checkReplaceable(path: string): void {
   try {
     if (path === '') throw new Error('the name is empty');
     const old = fs.statSync(path, { throwIfNoEntry: false });
@@ -59,6 +55,13 @@ export function checkReplaceable(path: string, exitCode: number): void {
     if (old && !old.isFile()) fs.accessSync(path, fs.constants.W_OK);
     else fs.accessSync(dirname(old ? fs.realpathSync(path) : path), fs.constants.W_OK);
   } catch (error) {
-    throw unwritable(path, error, exitCode);
+    throw unwritable(`"${path}"`, error);
   }
+}
+
+/** For a report that comes in one piece: each write replaces the file. `-` is standard output. */
+export function reportSink(path: string): Sink {
+  if (path === '-') return standardOutput();
+  checkReplaceable(path);
+  return { isTerminal: false, write: async (data) => replaceFile(path, data), close() {} };
 }

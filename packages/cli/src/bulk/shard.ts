@@ -1,4 +1,5 @@
-import { type Command, InvalidArgumentError } from 'commander';
+import type { Command } from 'commander';
+import { InvalidArgumentError } from '../arguments.js';
 
 const MAX_CONCURRENCY = 10_000;
 

@@ -1,5 +1,4 @@
-import { InvalidArgumentError, Option } from 'commander';
-import { newCommand, parseArguments, repeated, wholeNumber } from '../arguments.js';
+import { newCommand, Option, oneOf, parseArguments, repeated, wholeNumber } from '../arguments.js';
 import { addBulkFlags, type BulkFlags } from '../bulk/shard.js';
 import { usageError } from '../failure.js';
 import { addNetworkFlags, type NetworkFlags } from '../network-flags.js';
@@ -41,11 +40,6 @@ With no target, the list is read from standard input. -m is ${USUAL_TIMEOUT / 10
 Exit code: 0 ok, 1 warning, 2 critical, 3 unknown (bad usage or a bad target).
 The worst counts, in the order critical, unknown, warning, ok.`;
 
-function protocolOf(text: string): string {
-  if (Object.hasOwn(STARTTLS_PORTS, text.toLowerCase())) return text.toLowerCase();
-  throw new InvalidArgumentError(`Give one of ${Object.keys(STARTTLS_PORTS).join(', ')}.`);
-}
-
 /** `--html report.html`, as `hawser rules` takes it. No host's name ends so. */
 function withHtmlFile(args: string[]): string[] {
   return args.flatMap((each, at) =>
@@ -66,7 +60,7 @@ export async function parseFlags(args: string[]): Promise<CertFlags | undefined>
     .option(
       '--starttls <protocol>',
       `begin in plain text: ${Object.keys(STARTTLS_PORTS).join(', ')}`,
-      protocolOf,
+      oneOf(...Object.keys(STARTTLS_PORTS)),
     )
     .addHelpText('after', EPILOGUE);
   addBulkFlags(command, 'targets', USUAL_CONCURRENCY).optionsGroup('Output:');

@@ -1,5 +1,5 @@
 import { statSync } from 'node:fs';
-import { checkReplaceable, replaceFile } from '../bulk/replace-file.js';
+import { reportSink } from '../bulk/replace-file.js';
 import { usageError } from '../failure.js';
 import { fileSink, type Sink, standardOutput } from '../sink.js';
 import type { CertFlags } from './flags.js';
@@ -12,7 +12,6 @@ import { prometheusFormat } from './formats/prometheus.js';
 import { tableFormat } from './formats/table.js';
 import { screenOf } from './formats/terminal.js';
 import { survey } from './list.js';
-import { EXIT_CODES } from './result.js';
 
 /** How many targets of a list decide the width of the table. */
 const LOOK_AHEAD = 1000;
@@ -32,14 +31,8 @@ export function openSink({ output, format, lists, operands }: CertFlags): Sink {
   if (identity !== undefined && [...lists, ...operands].some((path) => identityOf(path) === identity)) {
     throw usageError(`"${output}" is an input, and would be overwritten. Give -o another file.`);
   }
-  if (format !== 'html' && format !== 'prometheus') return fileSink(output);
   // These come in one piece, and a collector or a browser may read the file at any moment.
-  checkReplaceable(output, EXIT_CODES.unknown);
-  return {
-    isTerminal: false,
-    write: async (data) => replaceFile(output, data, EXIT_CODES.unknown),
-    close() {},
-  };
+  return format === 'html' || format === 'prometheus' ? reportSink(output) : fileSink(output);
 }
 
 async function longestTarget({ operands, lists }: CertFlags): Promise<number | undefined> {

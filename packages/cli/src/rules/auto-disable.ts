@@ -1,6 +1,6 @@
 import { type Finding, withDefaultOff } from '@hawser/rulecheck';
 import { replaceFile } from '../bulk/replace-file.js';
-import { EXIT, Failure } from '../failure.js';
+import { Failure } from '../failure.js';
 import { readFlagFile } from '../input.js';
 import type { Log } from './log.js';
 import { MILD } from './report.js';
@@ -27,7 +27,7 @@ export function disableFailing(findings: readonly Finding[], log: Log): boolean 
       // Read again, so that an edit made during the run is kept.
       const edited = withDefaultOff(readFlagFile('auto_disable', file));
       if (edited === undefined) continue;
-      replaceFile(file, edited, EXIT.write);
+      replaceFile(file, edited);
       log.write('warning', `${file} is now marked default_off.`);
     } catch (error) {
       if (!(error instanceof Failure)) throw error;

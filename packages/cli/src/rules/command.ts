@@ -1,12 +1,13 @@
 import { HawserError } from '@hawser/core';
 import { type Config, checkRules, type Finding, loadConfig, loadRules, type Rules } from '@hawser/rulecheck';
-import { type Command, Option } from 'commander';
-import { newCommand, parseArguments } from '../arguments.js';
-import { checkReplaceable, replaceFile } from '../bulk/replace-file.js';
+import type { Command } from 'commander';
+import { newCommand, Option, parseArguments } from '../arguments.js';
+import { reportSink } from '../bulk/replace-file.js';
 import { addBulkFlags, type BulkFlags, inShard } from '../bulk/shard.js';
 import { Failure, usageError } from '../failure.js';
 import { addNetworkFlags, type NetworkFlags, transportOptions } from '../network-flags.js';
 import { ProgressBar } from '../progress.js';
+import { inFlagTerms } from '../remedies.js';
 import { standardOutput } from '../sink.js';
 import { disableFailing } from './auto-disable.js';
 import { Log } from './log.js';
@@ -21,7 +22,8 @@ interface Flags extends NetworkFlags, BulkFlags {
   json?: boolean;
   json_file?: string;
   jsonFile?: string;
-  html?: string;
+  /** True if no file is named. */
+  html?: string | true;
 }
 
 interface Job {
@@ -30,6 +32,15 @@ interface Job {
   flags: Flags;
   log: Log;
   bar: ProgressBar;
+}
+
+const isRuleset = (path: string): boolean => /\.xml$/i.test(path);
+
+/** Whether the word after --html is something to check, as in `--html CONFIG`, and so not to be overwritten. */
+function isInput(word: string, operand: string | undefined, args: string[]): boolean {
+  if (/\.html?$|^-$/i.test(word)) return false;
+  if (isRuleset(word) || operand === undefined) return true;
+  return isRuleset(operand) && args.indexOf(word) < args.indexOf(operand);
 }
 
 function rulesCommand(): Command {
@@ -44,8 +55,15 @@ function rulesCommand(): Command {
     .option('--json', 'print each finding as a line of JSON')
     .option('--json_file <file>', 'write the findings to this file, as a JSON array')
     .addOption(new Option('--json-file <file>').hideHelp())
-    .option('--html <file>', 'write a report to this file');
+    .option('--html [file]', 'write a report to this file, or to standard output');
   return addNetworkFlags(addBulkFlags(command, 'URLs', 'threads, or 10'));
+}
+
+/** What a fetch found is told in the libraries' words. The size cap has no flag here. */
+function reworded(finding: Finding): Finding {
+  if (finding.kind !== 'fetch-failed' && finding.kind !== 'certificate') return finding;
+  const message = inFlagTerms(finding.message, finding.phase === 'proxy');
+  return { ...finding, message: message.replace(' If that is expected, raise --max-filesize.', '') };
 }
 
 async function check(rules: Rules, { source, config, flags, log, bar }: Job): Promise<Run> {
@@ -66,7 +84,8 @@ async function check(rules: Rules, { source, config, flags, log, bar }: Job): Pr
       bar.update(done, total);
     },
   });
-  for await (const finding of stream) {
+  for await (const found of stream) {
+    const finding = reworded(found);
     findings.push(finding);
     log.finding(finding);
     if (!flags.json) continue;
@@ -80,18 +99,20 @@ async function check(rules: Rules, { source, config, flags, log, bar }: Job): Pr
 
 async function work(paths: string[], job: Job): Promise<number> {
   const { config, flags, log } = job;
-  const jsonFile = flags.json_file ?? flags.jsonFile;
-  for (const path of [jsonFile, flags.html]) if (path !== undefined) checkReplaceable(path, COULD_NOT_RUN);
+  const files = [flags.json_file ?? flags.jsonFile, flags.html === true ? '-' : flags.html];
+  if (files.filter((file) => file === '-').length + Number(flags.json === true) > 1) {
+    throw usageError('Only one of --json, --json_file and --html can have standard output. Name a file.');
+  }
+  const [json, html, graph] = [...files, config.dump?.file].map((file) =>
+    file === undefined ? undefined : reportSink(file),
+  );
   const rules = await loadRules(paths, { includeDefaultOff: config.includeDefaultOff });
-
-  if (config.dump?.file === '-') await standardOutput().write(rules.toGraphviz());
-  else if (config.dump) replaceFile(config.dump.file, rules.toGraphviz(), COULD_NOT_RUN);
+  await graph?.write(rules.toGraphviz());
   if (config.dump?.exit) return CLEAN;
 
   const result = await check(rules, job);
-  if (jsonFile !== undefined)
-    replaceFile(jsonFile, `${JSON.stringify(result.findings, null, 2)}\n`, COULD_NOT_RUN);
-  if (flags.html !== undefined) replaceFile(flags.html, htmlReport(result), COULD_NOT_RUN);
+  await json?.write(`${JSON.stringify(result.findings, null, 2)}\n`);
+  await html?.write(htmlReport(result));
   const complete = !config.autoDisable || disableFailing(result.findings, log);
   log.summary(summaryOf(result));
   if (!complete) return COULD_NOT_RUN;
@@ -102,12 +123,16 @@ async function start(args: string[]): Promise<number> {
   const command = rulesCommand();
   const flags = await parseArguments<Flags>(command, args);
   if (flags === undefined) return CLEAN;
+  if (typeof flags.html === 'string' && isInput(flags.html, command.args[0], args)) {
+    command.args.splice(isRuleset(flags.html) ? command.args.length : 0, 0, flags.html);
+    flags.html = true;
+  }
   const [source, ...named] = command.args;
   if (source === undefined) {
     throw usageError('Name a configuration file or a folder of rulesets. See "hawser rules --help".');
   }
   // A ruleset in the configuration's place is checked with the defaults, which a folder gives.
-  const direct = /\.xml$/i.test(source);
+  const direct = isRuleset(source);
   const config = loadConfig(direct ? '.' : source);
   const paths = direct ? command.args : named;
 

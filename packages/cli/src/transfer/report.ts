@@ -20,6 +20,8 @@ export class Report {
   readonly heads: ResponseEvent[] = [];
   /** One for each hop. */
   readonly steps: Steps[] = [];
+  /** Whether an HTTP proxy agreed to a CONNECT. */
+  tunnelled = false;
   connects = 0;
   headerBytes = 0;
   requestBytes = 0;
@@ -37,7 +39,10 @@ export class Report {
       this.remote = { address, port };
       this.#mark('connect');
     },
-    'proxy:tunnel': () => this.#mark('proxy'),
+    'proxy:tunnel': ({ proxy }) => {
+      this.tunnelled ||= proxy.startsWith('http');
+      this.#mark('proxy');
+    },
     tls: () => this.#mark('tls'),
     'http:request': (request) => {
       this.#mark('request');

@@ -1,5 +1,5 @@
 import { printable } from '@hawser/core';
-import { CertificateError, FTPError } from '@hawser/opener';
+import { CertificateError, FTPError, ProxyError } from '@hawser/opener';
 import { standardError, standardOutput } from '../sink.js';
 import { asText } from './headers.js';
 import { methodOf } from './hop.js';
@@ -39,6 +39,12 @@ function verifyResult({ response, failure }: Report): number {
   return tls === undefined || tls.valid ? 0 : (VERIFY_RESULTS.get(tls.problems[0]?.code ?? '') ?? 1);
 }
 
+function connectStatus({ failure, tunnelled }: Report): number {
+  const refusal = failure?.cause;
+  if (refusal instanceof ProxyError && refusal.proxy?.startsWith('http')) return refusal.status ?? 0;
+  return tunnelled ? 200 : 0;
+}
+
 function times({ steps, lastHopAt, total }: Report): Variables {
   const seconds = (ms: number): number => Math.round(ms * 1000) / 1e6;
   // As in curl, each is summed over the redirects.
@@ -66,8 +72,10 @@ function variablesOf(plan: Plan, subject: Subject, report: Report): Variables {
     exitcode: failure?.exitCode ?? 0,
     filename_effective: subject.path ?? null,
     http_code: status,
+    http_connect: connectStatus(report),
     http_version: response?.httpVersion?.replace('.0', '') ?? '0',
     method: hop ? methodOf(plan, hop) : null,
+    num_certs: response?.tls?.sent.length ?? 0,
     num_connects: report.connects,
     num_headers: response?.httpVersion ? response.headers.raw.length / 2 : 0,
     num_redirects: Math.max(0, report.steps.length - 1),
@@ -93,7 +101,7 @@ function variablesOf(plan: Plan, subject: Subject, report: Report): Variables {
 
 function format(name: string, value: Variables[string]): string {
   if (name.startsWith('time_')) return (value as number).toFixed(6);
-  return name.endsWith('_code') ? String(value).padStart(3, '0') : String(value ?? '');
+  return /_code$|^http_connect$/.test(name) ? String(value).padStart(3, '0') : String(value ?? '');
 }
 
 function headerJson({ response }: Report): string {

@@ -8,7 +8,7 @@ import {
   type TestServer,
   tlsServer,
 } from '@hawser/test-utils';
-import { hawser } from '../hawser.js';
+import { hawser, hawserInTurn } from '../hawser.js';
 
 export const root = await Authority.root();
 export const issuer = await root.intermediate();
@@ -40,5 +40,7 @@ export function workplace() {
     const records = recordsIn(result.stdout);
     return { ...result, records, of: Object.fromEntries(records.map((each) => [each.target, each])) };
   };
-  return { cwd, save, cert, json };
+  const certEach = (lines: string[][]) =>
+    hawserInTurn(lines.map((args) => ({ args: ['cert', '--cacert', 'ca.pem', ...args], cwd })));
+  return { cwd, save, cert, certEach, json };
 }

@@ -15,8 +15,8 @@ import {
 } from '@hawser/test-utils';
 import { parseCertificates } from '@hawser/tls';
 import { describe, expect, test } from 'vitest';
-import { inBatches } from '../hawser.js';
-import { issuer, root, site, workplace } from './scene.js';
+import { PATIENT, patiently } from '../../../rulecheck/test/patiently.js';
+import { issuer, recordsIn, root, site, workplace } from './scene.js';
 
 const names = ['127.0.0.1'];
 const derOf = (pem: string): Buffer => new X509Certificate(pem).raw;
@@ -79,7 +79,7 @@ describe('the status of a host', () => {
   });
 
   test('the exit code is the worst status, and critical is worse than unknown', async () => {
-    const { cert } = workplace();
+    const { certEach } = workplace();
     const { address } = await site();
     const runs = [
       [address],
@@ -88,11 +88,10 @@ describe('the status of a host', () => {
       [address, 'a b', '--warn', '91'],
       [`127.0.0.1:${await closedPort()}`, 'a b'],
     ];
-    expect(await inBatches(runs, async (args) => (await cert(args)).code)).toEqual([0, 1, 2, 3, 2]);
+    expect((await certEach(runs)).map(({ code }) => code)).toEqual([0, 1, 2, 3, 2]);
   });
 
   test('bad usage is unknown', async () => {
-    const { cert } = workplace();
     const cases: [string[], RegExp][] = [
       [['--warn', 'soon'], /whole number/],
       [['--json', '--csv'], /cannot be used with/],
@@ -101,11 +100,12 @@ describe('the status of a host', () => {
       [['--crlfile', 'ca.pem'], /--crlfile/],
       [['--servername', 'a b'], /--servername/],
       [['--file', 'ca.pem', '-o', './ca.pem'], /would be overwritten/],
+      [['--html', 'absent/out.html'], /Could not write/],
       [[], /There is no target/],
     ];
-    await inBatches(cases, async ([args, stderr]) => {
-      expect(await cert(args)).toMatchObject({ code: 3, stdout: '', stderr: expect.stringMatching(stderr) });
-    });
+    expect(await workplace().certEach(cases.map(([args]) => args))).toMatchObject(
+      cases.map(([, stderr]) => ({ code: 3, stdout: '', stderr: expect.stringMatching(stderr) })),
+    );
   });
 
   test('-k leaves the dates to decide', async () => {
@@ -171,17 +171,20 @@ describe('the network flags', () => {
   });
 
   test('--crlfile and --pinnedpubkey judge hosts and files alike', async () => {
-    const { json, save } = workplace();
+    const { certEach, save } = workplace();
     const [kept, lost] = [await issuer.issue({ names }), await issuer.issue({ names })];
     const good = [(await tlsServer(kept)).address, save('kept.pem', kept.cert)];
     const bad = [(await tlsServer(lost)).address, save('lost.pem', lost.cert)];
     save('crl.pem', (await root.crl()) + (await issuer.crl({ revoke: [lost.leaf] })));
     save('key.pub', new X509Certificate(kept.leaf).publicKey.export({ type: 'spki', format: 'pem' }));
-    await inBatches([parseCertificates(kept.leaf)[0].pin, 'key.pub', 'kept.pem'], async (pin) => {
-      const { of } = await json(['--crlfile', 'crl.pem', '--pinnedpubkey', pin, ...good, ...bad]);
-      for (const target of good) expect(of[target].status).toBe('ok');
-      for (const target of bad) expect(of[target].problems).toEqual(['revoked', 'pin-mismatch']);
-    });
+    const pins = [parseCertificates(kept.leaf)[0].pin, 'key.pub', 'kept.pem'];
+    const usual = ['--json', '--concurrency', '1', '--crlfile', 'crl.pem', ...good, ...bad];
+    for (const { stdout } of await certEach(pins.map((pin) => [...usual, '--pinnedpubkey', pin]))) {
+      expect(recordsIn(stdout)).toMatchObject([
+        ...good.map((target) => ({ target, status: 'ok' })),
+        ...bad.map((target) => ({ target, problems: ['revoked', 'pin-mismatch'] })),
+      ]);
+    }
   });
 
   test('--cert-status wants a staple, and the client certificate is presented', async () => {
@@ -208,21 +211,23 @@ describe('the network flags', () => {
     });
   });
 
-  test('-m starts when a target does, so dead hosts before it cost it nothing', async () => {
-    const [silent, alive] = [await tcpServer(), await site()];
-    const { records } = await workplace().json([
-      '-m',
-      '1',
-      '--concurrency',
-      '1',
-      silent.address,
-      alive.address,
-    ]);
-    expect(records).toMatchObject([
-      { status: 'critical', daysLeft: null, chain: [], error: { code: 'ETIMEDOUT', phase: 'tls' } },
-      { status: 'ok' },
-    ]);
-  });
+  test('-m starts when a target does, so dead hosts before it cost it nothing', PATIENT, () =>
+    patiently(async (scale) => {
+      const [silent, alive] = [await tcpServer(), await site()];
+      const { records } = await workplace().json([
+        '-m',
+        `${scale}`,
+        '--concurrency',
+        '1',
+        silent.address,
+        alive.address,
+      ]);
+      expect(records).toMatchObject([
+        { status: 'critical', daysLeft: null, chain: [], error: { code: 'ETIMEDOUT', phase: 'tls' } },
+        { status: 'ok' },
+      ]);
+    }),
+  );
 });
 
 describe('a local file', () => {
