@@ -7,6 +7,8 @@ import { headOf } from './representation.js';
 import { invalidUrl, percentDecode } from './url-bytes.js';
 
 const DEFAULT_TYPE = 'text/plain;charset=US-ASCII';
+// Node's MIMEType takes quadratic time over a run of spaces.
+const MAX_TYPE = 4096;
 
 /** WHATWG Infra, "forgiving-base64 decode". Buffer alone would skip whatever it does not know. */
 function decodeBase64(encoded: Buffer): Buffer {
@@ -19,6 +21,7 @@ function decodeBase64(encoded: Buffer): Buffer {
 }
 
 function mediaTypeOf(text: string): string {
+  if (text.length > MAX_TYPE) return DEFAULT_TYPE;
   const { MIMEType } = process.getBuiltinModule('node:util');
   try {
     return String(new MIMEType(text.startsWith(';') ? `text/plain${text}` : text));

@@ -61,3 +61,12 @@ test('any bytes come back, and any text gives a body or a TypeError', async () =
   });
   await fc.assert(property, { seed: 1, numRuns: 100 });
 });
+
+test('a media type of over 4,096 characters counts as none, and the content stays', async () => {
+  const typeOf = async (length: number) => {
+    const response = await urlopen(`data:${'a/b;c='.padEnd(length, 'd')};base64,aGk=`);
+    return [response.headers.get('content-type').slice(0, 10), await response.text()];
+  };
+  expect(await typeOf(4096)).toEqual(['a/b;c=dddd', 'hi']);
+  expect(await typeOf(4097)).toEqual(['text/plain', 'hi']);
+});
