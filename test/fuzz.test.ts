@@ -43,6 +43,8 @@ describe('the fuzzer finds a planted bug, and shrinks its input', () => {
 
   test('a pattern that backtracks', { timeout: 60_000 }, async () => {
     const run = (input: Buffer) => /[^!]+!!/.test(String(input));
-    await expect(planted({ run }, true)).rejects.toThrow(/cost that outgrows the input.*\ninput: "" \+ /);
+    await expect(planted({ run, seeds: [''] }, true)).rejects.toThrow(
+      /cost that outgrows the input.*\ninput: "" \+ /,
+    );
   });
 });

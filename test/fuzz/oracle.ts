@@ -103,6 +103,8 @@ export async function judgePump(target: Target, pump: Pump, timed: boolean): Pro
     };
     const [small, large] = [await least(size / 4), await least(size)];
     if (large < NOTICEABLE || large < GROWTH * small) continue;
+    // Outgrowing the heap's young generation is a single step up. A true fault goes on growing.
+    if (size > SIZES[0] && large < 2000 && (await least(size * 2)) < 3 * large) continue;
     const detail = `${size / 4} bytes take ${small.toFixed(1)} ms, and ${size} take ${large.toFixed(0)} ms`;
     return { kind: 'a cost that outgrows the input', detail };
   }
