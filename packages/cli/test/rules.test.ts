@@ -89,10 +89,11 @@ test('-m overrules read_timeout, and curl_verbose shows the heads without cookie
   });
   const usual = ['config', '--json', '--cacert', 'ca.pem', ...flags];
   const [stalled, shown] = await checkEach(folder, [
-    [...usual, 'a.xml', '-m', '0.3'],
+    [...usual, 'a.xml', '-m', '0.3', '-#'],
     [...usual, 'b.xml'],
   ]);
   expect(briefly(stalled.findings)).toEqual(['a.test fetch-failed ETIMEDOUT']);
+  expect(stalled.stderr).toMatch(/100% +1 of 1 URLs/);
   expect(shown.stderr).toMatch(/> GET https:\/\/b\.test\/\n< 200 OK.*set-cookie: …/s);
   expect(shown.stderr).not.toContain('secret');
 });

@@ -12,6 +12,8 @@ export interface Shard {
 export interface BulkFlags {
   concurrency?: number;
   shard?: Shard;
+  silent?: boolean;
+  progressBar?: boolean;
 }
 
 function shardOf(text: string): Shard {
@@ -25,11 +27,14 @@ function concurrencyOf(text: string): number {
   throw new InvalidArgumentError(`Give a whole number from 1 to ${MAX_CONCURRENCY}.`);
 }
 
-/** Adds --concurrency and --shard. `things` is the plural of what is checked, and `usual` tells the default. */
+/** `things` is the plural of what is checked, and `usual` tells the default concurrency. */
 export function addBulkFlags(command: Command, things: string, usual: string | number): Command {
   return command
     .option('--concurrency <count>', `how many ${things} to check at once (default: ${usual})`, concurrencyOf)
-    .option('--shard <I/N>', 'do only part I of N, counted from 0', shardOf);
+    .option('--shard <I/N>', 'do only part I of N, counted from 0', shardOf)
+    .option('-s, --silent', 'no progress bar')
+    .option('-S, --show-error', 'show errors (always so)')
+    .option('-#, --progress-bar', 'a progress bar even if standard error is not a terminal');
 }
 
 /** Whether the item at `position` of the whole list is this shard's. Items are dealt out like cards. */

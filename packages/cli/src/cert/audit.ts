@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { isIP } from 'node:net';
 import { HawserError, type Limits, lazy, limitsOf, type Resolver } from '@hawser/core';
 import type { TransportOptions } from '@hawser/transport';
@@ -19,6 +20,12 @@ export interface AuditOptions {
   signal: AbortSignal;
   /** The job keeps its place until this resolves, which is how a slow reader slows the run. */
   report(result: Result): Promise<void>;
+}
+
+/** For a name that could not be looked up. Spelling alone makes it a host, which may not be what was meant. */
+function fileHint({ target: { label }, line }: Entry): string {
+  if (line !== undefined || !existsSync(label)) return '';
+  return ` If you mean the file, write ./${label} for a certificate, or --file ${label} for a list.`;
 }
 
 /** Turns entries into the jobs that check them. */
@@ -81,7 +88,13 @@ export class Audit {
         const { code = 'ERR_FAILED', phase, message } = error as Partial<HawserError> & Error;
         // Only the network's own word makes a host critical. Anything else is a fault on this side.
         const unreachable = entry.target.kind === 'host' && error instanceof HawserError && !crowded;
-        outcome = failed(entry, unreachable ? 'critical' : 'unknown', { code, phase, message }, address?.());
+        const hint = phase === 'dns' ? fileHint(entry) : '';
+        outcome = failed(
+          entry,
+          unreachable ? 'critical' : 'unknown',
+          { code, phase, message: message + hint },
+          address?.(),
+        );
       }
       if (Array.isArray(outcome)) return outcome;
       await report(outcome);

@@ -28,8 +28,6 @@ export interface CertFlags extends NetworkFlags, BulkFlags, Policy {
   starttls?: StartTlsProtocol;
   format: FormatName | undefined;
   output?: string;
-  silent?: boolean;
-  progressBar?: boolean;
 }
 
 const EPILOGUE = `
@@ -69,10 +67,7 @@ export async function parseFlags(args: string[]): Promise<CertFlags | undefined>
     const option = new Option(`${name === 'verbose' ? '-v, ' : ''}--${name}`, FORMATS[name]);
     command.addOption(option.conflicts(names.filter((other) => other !== name)));
   }
-  command
-    .option('-o, --output <file>', 'write to this file')
-    .option('-s, --silent', 'no progress bar')
-    .option('-#, --progress-bar', 'a progress bar even if standard error is not a terminal');
+  command.option('-o, --output <file>', 'write to this file');
 
   type Parsed = CertFlags & Partial<Record<FormatName, true>> & { file?: string[] };
   const flags = await parseArguments<Parsed>(addNetworkFlags(command), withHtmlFile(args));

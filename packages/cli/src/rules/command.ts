@@ -136,7 +136,8 @@ async function start(args: string[]): Promise<number> {
   const config = loadConfig(direct ? '.' : source);
   const paths = direct ? command.args : named;
 
-  const bar = new ProgressBar('URLs', (flags.offline ?? config.check.offline) ? false : undefined);
+  const quiet = flags.silent || (flags.offline ?? config.check.offline);
+  const bar = new ProgressBar('URLs', quiet ? false : flags.progressBar);
   let log: Log | undefined;
   try {
     log = new Log(config, bar);

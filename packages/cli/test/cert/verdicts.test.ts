@@ -269,6 +269,14 @@ describe('a local file', () => {
     expect(of['key.pem'].error.message).toMatch(/"key.pem": it has only PRIVATE KEY/);
   });
 
+  test('that is spelt like a host is not read, and the error says how to name it', async () => {
+    const { json, save } = workplace();
+    const { address } = await dnsServer({});
+    const { of } = await json(['-sS', '--dns-servers', address, save('hosts.txt', ''), 'gone.test']);
+    expect(of['hosts.txt'].error.message).toMatch(/write \.\/hosts\.txt .* or --file hosts\.txt/);
+    expect(of['gone.test'].error.message).not.toContain('--file');
+  });
+
   test('is completed by --aia, which trusts nothing that it fetches', async () => {
     const { json, save } = workplace();
     const stranger = await Authority.root('Stranger');
