@@ -1,5 +1,5 @@
 import type { X509Certificate } from 'node:crypto';
-import type { DetailedPeerCertificate, TLSSocket } from 'node:tls';
+import type { DetailedPeerCertificate, PeerCertificate, TLSSocket } from 'node:tls';
 import { X509 } from './certificate.js';
 import { readFlight } from './flight.js';
 import { isNode, tap } from './internals.js';
@@ -50,6 +50,7 @@ export class Witness {
   readonly #untap: (() => void) | undefined;
   #chunks: Buffer[] = [];
   #size = 0;
+  #recording = true;
   #stopped = false;
   #secret: Buffer | undefined;
 
@@ -63,7 +64,14 @@ export class Witness {
     socket.on('keylog', this.#noteKey);
     // Node rebuilds a chain in every handshake, at a tenth of its cost. Only the leaf is of use here.
     const describe = socket.getPeerCertificate.bind(socket);
-    Object.assign(socket, { getPeerCertificate: (detailed = false) => describe(detailed && this.#stopped) });
+    let leaf: PeerCertificate | undefined;
+    function leafAlone(): PeerCertificate {
+      if (leaf?.raw === undefined) leaf = describe(false);
+      return leaf;
+    }
+    Object.assign(socket, {
+      getPeerCertificate: (detailed = false) => (this.#stopped ? describe(detailed) : leafAlone()),
+    });
   }
 
   /** `leaf` is the certificate that OpenSSL has. Only a list that starts with it is believed. */
@@ -72,13 +80,21 @@ export class Witness {
     const believed = (list: X509[] | undefined) => (list?.[0]?.sha256 === own.sha256 ? list : undefined);
     const bytes = Buffer.concat(this.#chunks);
     const recorded = believed(readFlight(bytes, suite, this.#secret));
+    this.#stopRecording();
+    if (recorded !== undefined) return recorded;
     this.stop();
-    return recorded ?? believed(askNode(this.#socket)) ?? [own];
+    return believed(askNode(this.#socket)) ?? [own];
   }
 
+  /** The handshake is over, and the socket describes its peer as any other does. */
   stop(): void {
-    if (this.#stopped) return;
     this.#stopped = true;
+    this.#stopRecording();
+  }
+
+  #stopRecording(): void {
+    if (!this.#recording) return;
+    this.#recording = false;
     this.#untap?.();
     this.#socket.off('keylog', this.#noteKey);
     this.#chunks = [];
