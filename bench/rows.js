@@ -69,7 +69,7 @@ export function rowsFor(scene) {
         ca,
         port: scene.ports.https,
         servername: `www.${ZONE}`,
-        count: 2000,
+        count: 1000,
         concurrency: 8,
       }),
     },

@@ -8,7 +8,7 @@ import { startScene } from './scene.js';
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
-  options: { rounds: { type: 'string', default: '7' }, write: { type: 'boolean' } },
+  options: { rounds: { type: 'string', default: '5' }, write: { type: 'boolean' } },
 });
 const rounds = Number(values.rounds);
 if (!Number.isInteger(rounds) || rounds < 1) throw new TypeError('--rounds takes a whole number, 1 or more.');
