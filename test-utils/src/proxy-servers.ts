@@ -192,7 +192,8 @@ function forward(request: http.IncomingMessage, response: http.ServerResponse, a
     reply.on('error', () => response.destroy()).pipe(response);
   });
   response.once('close', () => onward.destroy());
-  request.pipe(onward);
+  // An upload that the server has cut short is drained, or the next request would wait behind it.
+  request.pipe(onward).once('close', () => request.unpipe().resume());
 }
 
 /** An HTTP proxy that reaches loopback only, by CONNECT or for a request in absolute form. Else it answers 502. */

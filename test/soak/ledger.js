@@ -1,6 +1,6 @@
 // Judges each call, and keeps the counts.
 import { HawserError } from '@hawser/opener';
-import { contentOf, FAULTS } from './plan.js';
+import { contentOf, FAULTS, PATIENCE } from './plan.js';
 import { lagFreeSince } from './pulse.js';
 
 /** How long after its deadline or abort a call may settle, in ms, not counting event-loop lag. */
@@ -51,6 +51,7 @@ export class Ledger {
         error instanceof HawserError && typeof error.code === 'string' && PHASES.includes(error.phase);
       if (!typed) violated('typed error', error?.stack ?? String(error));
       if (error?.code === 'ETIMEDOUT' && performance.now() < dueAt) violated('on time', `early, ${error}`);
+      if (error?.code === 'ETIMEDOUT' && plan.timeout === PATIENCE) violated('no hang', String(error));
       if (plan.mustSucceed) violated('unharmed', String(error));
       outcome = `${error?.code}@${error?.phase}`;
     }

@@ -3,9 +3,10 @@ import type { Socket } from 'node:net';
 import { addAbortSignal } from 'node:stream';
 import { HawserError } from '@hawser/core';
 import { HeaderFields } from '@hawser/wire';
-import { type Connection, isHangUp, type Owner, remoteOf, socketFailure } from './connection.js';
+import { type Connection, hangUp, isHangUp, type Owner, remoteOf, socketFailure } from './connection.js';
 import type { Exchange } from './exchange.js';
 import { fromHttp2Head, toHttp2Fields, toHttp2Request } from './http2-fields.js';
+import { watchForLoss } from './lifeline.js';
 import type { Remote } from './message.js';
 import { announceRequest } from './observers.js';
 import type { UploadSink } from './upload.js';
@@ -35,6 +36,8 @@ export class Http2Connection implements Connection {
   #served = 0;
   /** The last stream that the server will process, once it has sent GOAWAY. */
   #lastStream = Number.POSITIVE_INFINITY;
+  /** Set while it carries a request. */
+  #lifeline: NodeJS.Timeout | undefined;
   #closed = false;
 
   constructor(
@@ -98,6 +101,7 @@ export class Http2Connection implements Connection {
       return;
     }
     this.#streams.set(exchange, stream);
+    this.#lifeline ??= watchForLoss(this.socket, () => this.#session.destroy(hangUp()));
     exchange.begin({
       pause: () => stream.pause(),
       resume: () => stream.resume(),
@@ -189,6 +193,10 @@ export class Http2Connection implements Connection {
 
   #remove(exchange: Exchange, stream: ClientHttp2Stream, answered: boolean): void {
     if (!this.#streams.delete(exchange)) return;
+    if (this.load === 0) {
+      clearInterval(this.#lifeline);
+      this.#lifeline = undefined;
+    }
     if (stream.closed) stream.destroy();
     else if (!stream.writableEnded && exchange.upload?.finished !== true) {
       // close() would first end the request, and so pass off part of an upload as the whole of it.

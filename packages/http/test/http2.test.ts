@@ -164,6 +164,21 @@ describe('faults', () => {
     await nothingLeft();
   });
 
+  test('a reset that a write meets first fails a request, which does not wait for its deadline', async () => {
+    const server = await h2Server((stream) => stream.respond({ ':status': 200 }));
+    const nothingLeft = leakCheck();
+    const pool = h2Pool();
+    const [waiting, ...others] = await Promise.all(
+      [1, 2, 3, 4].map(() => pool.request({ url: server.url }, { timeout: 5000 })),
+    );
+    await sleep(50);
+    for (const socket of server.sockets) socket.resetAndDestroy();
+    // Cancelling writes at once, before the loop can read.
+    for (const { body } of others) body.cancel();
+    await expect(textOf(waiting)).rejects.toMatchObject({ code: 'ECONNRESET', phase: 'body' });
+    await nothingLeft();
+  });
+
   test('a deadline cancels its own stream and leaves the others', async () => {
     const codes = [];
     const server = await h2Server((stream, headers) => {
