@@ -137,13 +137,14 @@ export class Http1Connection implements Connection, Carrier, ResponseSink {
     this.#exchange = undefined;
     this.#served++;
     this.resume();
-    if ('encrypted' in this.socket) this.#linger();
+    this.#linger();
     this.#owner.available(this);
   }
 
   /**
-   * TLS gives out one read record by record, so stray bytes, or the close, may be still to come. The next
-   * request is held back until that read is over, and can go elsewhere if they do.
+   * The next request is held back until this turn of the event loop is over. TLS gives out one read record
+   * by record, so stray bytes, or the close, may be still to come, and the request can then go elsewhere.
+   * Requests that leave together also wake the server once, which costs the sender much less.
    */
   #linger(): void {
     this.#lingering = true;

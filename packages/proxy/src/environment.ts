@@ -3,26 +3,23 @@ import { parseProxyUrl } from './proxy-url.js';
 
 type Environment = Readonly<Record<string, string | undefined>>;
 
-// A WebSocket begins as an HTTP request.
-const FALLBACKS = new Map([
-  ['ws', ['http', 'all']],
-  ['wss', ['https', 'all']],
+const namesFor = (...prefixes: string[]): string[] =>
+  prefixes.flatMap((prefix) => [`${prefix}_proxy`, `${prefix}_proxy`.toUpperCase()]);
+
+// Made once for the usual schemes, which are asked about at every request. A WebSocket begins as HTTP.
+const NAMES = new Map([
+  ['http:', namesFor('http', 'all')],
+  ['https:', namesFor('https', 'all')],
+  ['ws:', namesFor('ws', 'http', 'all')],
+  ['wss:', namesFor('wss', 'https', 'all')],
 ]);
+const EXEMPTIONS = namesFor('no');
 
 function isSet(env: Environment, name: string): boolean {
   if (!env[name]?.trim()) return false;
   if (name.toLowerCase() !== 'http_proxy' || env.REQUEST_METHOD === undefined) return true;
   // Under CGI a client's `Proxy:` header arrives as HTTP_PROXY, which Windows also gives for http_proxy.
   return name === 'http_proxy' && Object.keys(env).includes(name);
-}
-
-function firstSet(env: Environment, prefixes: string[]): string | undefined {
-  for (const prefix of prefixes) {
-    const lower = `${prefix}_proxy`;
-    if (isSet(env, lower)) return lower;
-    if (isSet(env, lower.toUpperCase())) return lower.toUpperCase();
-  }
-  return undefined;
 }
 
 /**
@@ -33,11 +30,12 @@ export function proxyFromEnv(url: string | URL, env: Environment = process.env):
   const parsed = urlOf(url);
   if (typeof env !== 'object' || env === null)
     throw new TypeError('env must be an object, as process.env is.');
-  if (parsed.hostname === '' || parsed.protocol === 'file:') return undefined;
-  const scheme = parsed.protocol.slice(0, -1);
-  const name = firstSet(env, [scheme, ...(FALLBACKS.get(scheme) ?? ['all'])]);
+  const { protocol } = parsed;
+  if (protocol === 'file:' || parsed.hostname === '') return undefined;
+  const names = NAMES.get(protocol) ?? namesFor(protocol.slice(0, -1), 'all');
+  const name = names.find((each) => isSet(env, each));
   if (name === undefined) return undefined;
-  const exemptions = firstSet(env, ['no']);
+  const exemptions = EXEMPTIONS.find((each) => isSet(env, each));
   if (exemptions !== undefined && bypassesProxy(parsed, env[exemptions])) return undefined;
   const value = (env[name] as string).trim();
   parseProxyUrl(value, `The proxy URL in ${name}`);
