@@ -82,11 +82,27 @@ function fromParts(data: Data, parts: (Uint8Array | Blob)[], type: string | unde
   return new Payload(data, () => chunksOf(parts), type, length);
 }
 
+function isIterable(value: unknown): boolean {
+  return (
+    typeof value === 'object' && value !== null && (Symbol.asyncIterator in value || Symbol.iterator in value)
+  );
+}
+
 function asAsync(source: Iterable<Chunk> | Chunks): Chunks {
   if (Symbol.asyncIterator in source) return source;
   return (async function* () {
     yield* source;
   })();
+}
+
+/** What a `data` function gave. Text and bytes are iterable too, but as characters and numbers. */
+function chunksReturned(source: Iterable<Chunk> | Chunks): Chunks {
+  if (typeof source === 'string' || source instanceof Uint8Array) return asAsync([source]);
+  if (isIterable(source)) return asAsync(source);
+  Promise.resolve(source).catch(() => {});
+  throw new TypeError(
+    'A data function must return a stream or an iterable at once, not a promise or nothing.',
+  );
 }
 
 // By tag, because naming the global FormData would load all of Node's fetch.
@@ -97,7 +113,7 @@ function fromData(data: Data): Payload {
   if (ArrayBuffer.isView(data)) return bytes(Buffer.from(data.buffer, data.byteOffset, data.byteLength));
   if (data instanceof ArrayBuffer) return bytes(Buffer.from(data));
   if (data instanceof URLSearchParams) return bytes(Buffer.from(data.toString()));
-  if (typeof data === 'function') return new Payload(data, () => asAsync(data()));
+  if (typeof data === 'function') return new Payload(data, () => chunksReturned(data()));
   const tag = tagOf(data);
   if (tag === 'Blob' || tag === 'File')
     return fromParts(data, [data as Blob], (data as Blob).type || undefined);
@@ -105,7 +121,7 @@ function fromData(data: Data): Payload {
     const { parts, type } = multipart(data as FormData);
     return fromParts(data, parts, type);
   }
-  if (typeof data !== 'object' || !(Symbol.asyncIterator in data || Symbol.iterator in data)) {
+  if (!isIterable(data)) {
     throw new TypeError(
       'data must be text, bytes, a stream, an iterable, URLSearchParams, FormData or a Blob. For an object, use json or form.',
     );
@@ -125,9 +141,12 @@ function fromForm(form: Form): Payload {
   }
   if (tagOf(form) === 'FormData') return fromData(form as FormData);
   const fields = new URLSearchParams();
-  for (const [name, value] of Symbol.iterator in form ? form : Object.entries(form)) {
+  for (const pair of Symbol.iterator in form ? form : Object.entries(form)) {
+    if (!Array.isArray(pair) || pair.length !== 2)
+      throw new TypeError('Each form field must be [name, value].');
+    const [name, value] = pair;
     for (const each of [value].flat()) {
-      if (typeof each === 'object')
+      if (typeof each === 'object' || typeof each === 'function')
         throw new TypeError('A form value must be text or a number. Use json or FormData.');
       if (each !== undefined) fields.append(name, String(each));
     }

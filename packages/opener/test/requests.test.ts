@@ -24,6 +24,8 @@ describe('bodies', () => {
     ['a Blob', () => ({ data: new Blob(['x,y'], { type: 'text/csv' }) }), 'x,y', 'text/csv', '3'],
     ['an array', () => ({ data: ['a', Buffer.from('b')] }), 'ab', FORM, undefined],
     ['a generator', () => ({ data: ['a', 'b'].values() }), 'ab', FORM, undefined],
+    ['a function that returns text', () => ({ data: () => 'ab' }), 'ab', FORM, undefined],
+    ['a function that returns bytes', () => ({ data: () => Buffer.from('ab') }), 'ab', FORM, undefined],
     ['a stream', () => ({ data: Readable.from(['a', 'b']) }), 'ab', FORM, undefined],
     ['a web stream', () => ({ data: new Blob(['ab']).stream() }), 'ab', FORM, undefined],
     ['json', () => ({ json: { a: [1] } }), '{"a":[1]}', 'application/json', '9'],
@@ -63,6 +65,20 @@ describe('bodies', () => {
     );
     expect(seen.trailers).toEqual({ count: '2' });
   });
+
+  test.each([[['a=1']], [[['a']]], [[['a', '1', '2']]], [{ a: () => 1 }]])(
+    'the form %j is refused',
+    (form) => {
+      expect(() => new Request('http://a.test/', { form })).toThrow(TypeError);
+    },
+  );
+
+  test.each([() => undefined, () => Promise.reject(new Error('late'))])(
+    'the data function %s is told what to return',
+    async (data) => {
+      await expect(opener().open((await echoServer()).url, { data })).rejects.toThrow(/must return a stream/);
+    },
+  );
 
   test('a file that cannot be opened is an error and no crash', async () => {
     const data = createReadStream(`${scratchFolder()}/missing`);

@@ -19,7 +19,8 @@ export function placeOf(uri: string | URL): Place {
     throw new TypeError('The uri must be a URL, such as https://example.com/private/, or a host[:port].');
   }
   const { hostname, pathname } = url;
-  const port = /:0*(\d+)$/.exec(authority)?.[1];
+  const digits = /:(\d+)$/.exec(authority)?.[1];
+  const port = digits && String(Number(digits));
   return { scheme: scheme?.toLowerCase(), host: hostname, port, path: pathname };
 }
 

@@ -1,10 +1,10 @@
-import { type Hop, type HopOptions, ProxyError, proxyFromEnv } from '@hawser/proxy';
-import type { ProxyChoice } from '@hawser/transport';
+import { type Hop, type HopOptions, ProxyError } from '@hawser/proxy';
 import { type Credentials, type HeaderFields, parseChallenges } from '@hawser/wire';
 import type { Call } from '../call.js';
 import type { Context, Handler } from '../handler.js';
 import { RequestHeaders } from '../headers.js';
-import { Request, stateOf } from '../request.js';
+import { chooseProxy } from '../proxy-choice.js';
+import { Request } from '../request.js';
 import type { Response } from '../response.js';
 import { type AuthHandlerOptions, Keyring } from './keyring.js';
 import type { Scheme } from './login.js';
@@ -27,17 +27,6 @@ const settled = new WeakSet<Refusal['outcome']>();
 
 const optionsOf = (hop: Hop): HopOptions =>
   typeof hop === 'string' || hop instanceof URL ? { url: hop } : hop;
-
-/** The proxies that the transport would choose. It is asked once, as a function may choose anew each time. */
-function hopsFor(request: Request, call: Call): HopOptions[] | false {
-  const { url, proxy: own } = stateOf(request);
-  const { proxy, socketPath } = call.settings.transport.options;
-  let choice: ProxyChoice | undefined = own ?? stateOf(call.first).proxy;
-  if (proxy !== undefined) choice ??= typeof proxy === 'function' ? proxy(new URL(url)) : proxy;
-  else if (socketPath === undefined) choice ??= proxyFromEnv(url);
-  choice ??= false;
-  return choice !== false && [choice].flat().map(optionsOf);
-}
 
 function withCredentials(proxy: string, { username, password }: Credentials): string {
   return proxy.replace('://', () => `://${encodeURIComponent(username)}:${encodeURIComponent(password)}@`);
@@ -78,12 +67,13 @@ abstract class ProxyAuthHandler extends ManagedHandler implements Handler {
   ): Promise<Response> {
     const call = context as Call;
     if (given.host === '') return next();
-    const configured = hopsFor(given, call);
+    const choice = chooseProxy(given, call);
     const request = new Request(given);
-    if (configured === false) {
+    if (choice === false) {
       request.setProxy(false);
       return next(request);
     }
+    const configured = [choice].flat().map(optionsOf);
     const hops = configured.map((hop) => {
       const url = this.#signed.get(String(hop.url));
       return url === undefined || !this.#serves(hop) ? hop : { ...hop, url, auth: this.#scheme };

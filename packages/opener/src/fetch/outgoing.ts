@@ -21,13 +21,22 @@ export function requestOf(input: FetchInput, init: RequestInit | undefined): Req
   if (init?.dispatcher !== undefined) {
     throw new TypeError('This fetch makes its own connections. Give createFetch options, not a dispatcher.');
   }
-  // The platform's own refusal would quote the password.
-  if (!(input instanceof Request) && /^\s*[a-z][a-z\d+.-]*:[/\\]{2,}[^/\\?#@]+@/i.test(String(input))) {
-    throw new TypeError(
-      'fetch takes no URL with credentials. Use the auth option or an Authorization header.',
-    );
+  try {
+    return new Request(input, isStreamedByOpener(init?.body) ? { ...init, body: new Uint8Array() } : init);
+  } catch (error) {
+    throw (input instanceof Request ? undefined : refusalWithoutPassword(String(input))) ?? error;
   }
-  return new Request(input, isStreamedByOpener(init?.body) ? { ...init, body: new Uint8Array() } : init);
+}
+
+/** The platform quotes a URL that it refuses, and what stands before an @ may be a password. */
+function refusalWithoutPassword(text: string): TypeError | undefined {
+  if (!text.includes('@')) return undefined;
+  const url = URL.parse(text);
+  if (url !== null && url.username === '' && url.password === '') return undefined;
+  const what = url === null ? 'The URL cannot be parsed, and fetch' : 'fetch';
+  return new TypeError(
+    `${what} takes no URL with credentials. Use the auth option or an Authorization header.`,
+  );
 }
 
 // A Request's signal follows the caller's only for as long as that Request has not been collected.

@@ -12,7 +12,7 @@ import type { Call } from '../call.js';
 import type { Response } from '../response.js';
 
 /** A socket, or something else that is open. */
-export interface Resource {
+interface Resource {
   readonly destroyed?: boolean;
   destroy(): unknown;
   ref?(): unknown;
@@ -125,12 +125,12 @@ export class Job {
   }
 
   #hold(how: 'ref' | 'unref'): void {
-    // A closed socket would put the call off until it connects, with a listener for each.
+    // On a closed socket, Node defers ref() and unref() by adding a `connect` listener, and these would pile up.
     for (const resource of this.#owned) if (!resource.destroyed) resource[how]?.();
   }
 
   #race<T>(limits: Limits, phase: Phase, pending: Promise<T>): Promise<T> {
-    // If the limits have ended already, nothing else listens to it.
+    // If the limits have ended already, `operation` never attaches to `pending`, whose rejection would go unhandled.
     pending.catch(() => {});
     return operation<T>(limits, phase, this.subject, (resolve, reject) => {
       pending.then(resolve, reject);
@@ -139,13 +139,19 @@ export class Job {
   }
 }
 
-/** A handler's jobs that are under way, so that closing the opener ends them. */
+function closed(subject: string): HawserError {
+  return new HawserError(`The opener was closed while it read ${subject}.`, { code: 'ERR_CLOSED' });
+}
+
+/** A handler's jobs that are under way, so that closing an opener ends those of its calls. */
 export class Jobs {
-  readonly #running = new Set<Job>();
+  readonly #running = new Map<Job, Call>();
 
   async run(call: Call, subject: string, work: (job: Job) => Promise<Response>): Promise<Response> {
+    // An earlier handler may have held the call up until after `close`.
+    if (call.closed) throw closed(subject);
     const job = new Job(call, subject);
-    this.#running.add(job);
+    this.#running.set(job, call);
     job.onEnd(() => this.#running.delete(job));
     try {
       const response = await work(job);
@@ -157,9 +163,8 @@ export class Jobs {
     }
   }
 
+  /** Other openers may share the handler, and their jobs go on. */
   close(): void {
-    for (const job of this.#running) {
-      job.end(new HawserError(`The opener was closed while it read ${job.subject}.`, { code: 'ERR_CLOSED' }));
-    }
+    for (const [job, call] of this.#running) if (call.closed) job.end(closed(job.subject));
   }
 }

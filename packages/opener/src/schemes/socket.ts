@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import { canonicalTarget, type Dial, hostPort, type Target, toHawserError, within } from '@hawser/core';
+import { canonicalTarget, type Dial, dialWithin, hostPort, type Target, toHawserError } from '@hawser/core';
 import type { Remote } from '@hawser/http';
 import type { Job } from './job.js';
 import { invalidUrl, percentDecode } from './url-bytes.js';
@@ -11,18 +11,13 @@ export function targetOf(url: URL, defaultPort: number): Target {
   return canonicalTarget({ host, port: url.port === '' ? defaultPort : Number(url.port) });
 }
 
-/** Opens a connection that the job owns. A route's dial may be the caller's own function. */
+/** Opens a connection that the job owns. */
 export async function dialFor(job: Job, dial: Dial, target: Target): Promise<Socket> {
-  const { limits } = job;
-  const subject = hostPort(target.host, target.port);
   try {
-    const discard = (late: Socket): unknown => late?.destroy?.();
-    const socket = await within(limits, 'connect', subject, () => dial(target, limits), discard);
-    if (typeof socket?.destroy !== 'function') throw new TypeError('dialer must resolve to a socket.');
-    return job.own(socket.on('error', () => {}));
+    return job.own(await dialWithin(dial, target, job.limits));
   } catch (error) {
     if (job.ended || error instanceof TypeError) throw error;
-    throw toHawserError(error, 'connect', `Could not connect to ${subject}`);
+    throw toHawserError(error, 'connect', `Could not connect to ${hostPort(target.host, target.port)}`);
   }
 }
 

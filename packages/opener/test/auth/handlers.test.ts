@@ -74,6 +74,8 @@ print(json.dumps([find(*case) for case in json.load(sys.stdin)]))`;
     ['http://bücher.test/é', 'http://xn--bcher-kva.test/%C3%A9/1', 'u'],
     ['http://a.test/x/', 'http://a.test/x/../y', null],
     ['http://a.test', 'http://a.test@b.test/', null],
+    ['a.test:0080', 'http://a.test/', 'u'],
+    ['http://bob:0081@a.test', 'http://a.test/', 'u'],
   ])('stored for %s and asked for %s gives %s', (stored, asked, user) => {
     const manager = new HTTPPasswordMgr();
     manager.addPassword('r', [stored], 'u', 'p');

@@ -136,3 +136,10 @@ test.each([[[]], ['']])(
     expect(server.accepted).toBe(0);
   },
 );
+
+test('with the handlers, an async proxy function is refused, and its rejection is handled', async () => {
+  const server = await httpServer((_, response) => response.end());
+  const proxy = () => Promise.reject(new Error('late'));
+  const opener = opening({ proxy: proxy as never, handlers: handlersFor(['proxy.test']) });
+  await expect(opener.open(server.url)).rejects.toThrow(/not a promise/);
+});

@@ -168,9 +168,20 @@ test('what it cannot honour is refused, and no password is quoted', async () => 
   const fetch = fetchWith();
   await expect(fetch(import.meta.url)).rejects.toMatchObject({ cause: { code: 'ERR_UNSUPPORTED_SCHEME' } });
   await expect(fetch('http://127.0.0.1:1', { dispatcher: {} as never })).rejects.toThrow(/not a dispatcher/);
-  expect(inspect((await failure(() => fetch('http://bob:hunter2@127.0.0.1:1'))).error)).not.toContain(
-    'hunter2',
-  );
+});
+
+test.each([
+  'http://bob:hunter2@127.0.0.1:1',
+  'http:bob:hunter2@127.0.0.1:1',
+  'http://@bob:hunter2@127.0.0.1:1',
+  'ht\ntp://bob:hunter2@127.0.0.1:1',
+  'http://bob:hunter2@127.0.0.1:99999',
+  'http://bob:hunter2/@127.0.0.1:1',
+  '//bob:hunter2@127.0.0.1:1',
+])('%j is refused, and its password is not quoted', async (url) => {
+  const { error } = await failure(() => fetchWith()(url));
+  expect(error).toBeInstanceOf(TypeError);
+  expect(inspect(error)).not.toContain('hunter2');
 });
 
 test('a referrer goes only where its policy allows, and not past a redirect', async () => {

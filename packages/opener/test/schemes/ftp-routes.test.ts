@@ -117,6 +117,29 @@ describe('routes', () => {
     expect(await text(secure({ connectTo: () => ({ host, port }) }), 'ftp://ftp.test/a')).toBe('first');
   });
 
+  test('connectTo may change the host alone', async () => {
+    const { host, port } = await ftpServer({ files });
+    const own = opener({ connectTo: () => ({ host, port: undefined }) });
+    expect(await text(own, `ftp://ftp.test:${port}/a`)).toBe('first');
+  });
+
+  test.each([
+    ['text', () => 'elsewhere.test:21'],
+    ['a promise', async () => ({ host: 'elsewhere.test' })],
+  ])('%s from connectTo is refused, and does not mean "as the URL says"', async (_, connectTo) => {
+    const server = await ftpServer({ files });
+    await expect(opener({ connectTo }).open(`${server.url}/a`)).rejects.toThrow(/connectTo must return/);
+    expect(server.accepted).toBe(0);
+  });
+
+  test('a proxy function is asked once, so the request takes the route that was chosen for it', async () => {
+    const proxy = await rawHttpServer('HTTP/1.1 200 OK\r\nContent-Length: 2\r\n\r\nok');
+    const server = await ftpServer({ files });
+    const turns = [proxy.url, false];
+    expect(await text(opener({ proxy: () => turns.shift() }), `${server.url}/a`)).toBe('ok');
+    expect(server.accepted).toBe(0);
+  });
+
   test('both connections go through SOCKS, by name', async () => {
     const { port } = await ftpServer({ files });
     const proxy = await socksProxy({ hosts: { 'ftp.test': '127.0.0.1' } });

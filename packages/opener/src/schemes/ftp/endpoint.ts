@@ -14,7 +14,7 @@ export interface Endpoint {
   named: Target;
   /** The same, after `connectTo`. */
   dialled: Target;
-  /** It stands for the trust settings too. */
+  /** Other trust settings give another route, so comparing routes compares those too. */
   route: Route;
   options: Readonly<TransportOptions>;
   security: 'none' | 'explicit' | 'implicit';
@@ -23,6 +23,18 @@ export interface Endpoint {
 
 const stay = (): undefined => undefined;
 
+/** `named` itself, unless `connectTo` moves it. An answer that is not understood must not mean "as the URL says". */
+function destinationOf(named: Target, { connectTo }: TransportOptions): Target {
+  const moved = connectTo?.({ ...named });
+  if (moved === undefined || moved === null) return named;
+  if (moved instanceof Promise) moved.catch(() => {});
+  if (moved.host === undefined && moved.port === undefined) {
+    throw new TypeError('connectTo must return { host, port } at once, or nothing.');
+  }
+  return canonicalTarget({ host: moved.host ?? named.host, port: moved.port ?? named.port });
+}
+
+/** For a request whose proxy has been set. */
 export function endpointOf(request: Request, call: Call, secure: boolean): Endpoint {
   const { url, proxy } = stateOf(request);
   const { transport } = call.settings;
@@ -33,13 +45,11 @@ export function endpointOf(request: Request, call: Call, secure: boolean): Endpo
   const implicit = url.protocol === 'ftps:';
   const named = targetOf(url, implicit ? 990 : 21);
   // As in curl, connectTo moves the control connection alone, and data connections follow that.
-  const moved = options.connectTo?.(named);
-  const route = options.connectTo
-    ? transport.with({ connectTo: stay }).route(url, proxy ?? stateOf(call.first).proxy)
-    : call.route(request);
+  const dialled = destinationOf(named, options);
+  const route = (options.connectTo ? transport.with({ connectTo: stay }) : transport).route(url, proxy);
   return {
     named,
-    dialled: moved ? canonicalTarget({ ...named, ...moved }) : named,
+    dialled,
     route,
     options,
     security: implicit ? 'implicit' : secure ? 'explicit' : 'none',

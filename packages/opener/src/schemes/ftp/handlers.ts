@@ -4,7 +4,8 @@ import { credentialsFor } from '../../auth/credentials.js';
 import { type Call, keepsDeadline } from '../../call.js';
 import type { Context, Handler } from '../../handler.js';
 import { exchange } from '../../handlers/http.js';
-import { type Request, stateOf } from '../../request.js';
+import { chooseProxy } from '../../proxy-choice.js';
+import { Request, stateOf } from '../../request.js';
 import type { Response } from '../../response.js';
 import { Jobs } from '../job.js';
 import { checkMethod } from '../representation.js';
@@ -68,9 +69,11 @@ export class FTPHandler implements Handler {
     this.#secure = secure;
   }
 
-  async open(request: Request, context: Context): Promise<Response> {
+  async open(given: Request, context: Context): Promise<Response> {
     const call = context as Call;
-    checkMethod(request, ['GET', 'HEAD', 'PUT']);
+    checkMethod(given, ['GET', 'HEAD', 'PUT']);
+    const request = new Request(given);
+    request.setProxy(chooseProxy(given, call));
     const { location, endpoint } = interpret(request, call, this.#secure);
     if (request.method === 'PUT') checkUpload(request, location);
     const { route, security, named, dialled } = endpoint;
