@@ -4,14 +4,20 @@ import { HTTPDefaultErrorHandler, HTTPErrorProcessor, UnknownHandler } from './h
 import { HTTPHandler, HTTPSHandler } from './handlers/http.js';
 import { ProxyHandler } from './handlers/proxy.js';
 import { HTTPRedirectHandler } from './handlers/redirect.js';
-import { SCHEME_HANDLERS } from './schemes/defaults.js';
+import { DataHandler } from './schemes/data.js';
+import { FileHandler } from './schemes/file.js';
+import { FTPHandler } from './schemes/ftp/handlers.js';
+import { GopherHandler } from './schemes/gopher.js';
 
 export const DEFAULT_HANDLERS: readonly (new () => Handler)[] = [
   ProxyHandler,
   CredentialsHandler,
   HTTPHandler,
   HTTPSHandler,
-  ...SCHEME_HANDLERS,
+  FileHandler,
+  DataHandler,
+  FTPHandler,
+  GopherHandler,
   HTTPRedirectHandler,
   HTTPErrorProcessor,
   HTTPDefaultErrorHandler,

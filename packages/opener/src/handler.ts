@@ -26,7 +26,10 @@ export interface Context {
   open(request: Request | string | URL): Promise<Response>;
 }
 
-export type ErrorStage = (
+/** Asks the later handlers to open the request, or another in its place. */
+export type Next = (request?: Request) => Promise<Response>;
+
+type ErrorStage = (
   request: Request,
   response: Response,
   context: Context,
@@ -41,11 +44,7 @@ export interface Handler {
   /** Changes the request, or returns another. */
   request?(request: Request, context: Context): Later<Request | Nothing>;
   /** The first to return something has opened the URL. `next` asks the later handlers, as often as needed. */
-  open?(
-    request: Request,
-    context: Context,
-    next: (request?: Request) => Promise<Response>,
-  ): Later<Response | Reply | Nothing>;
+  open?(request: Request, context: Context, next: Next): Later<Response | Reply | Nothing>;
   /** Sees every response, and may return another. */
   response?(request: Request, response: Response, context: Context): Later<Response | Reply | Nothing>;
   /** For a status outside 2xx; as an object, for the statuses that it names. The first to return something wins. */

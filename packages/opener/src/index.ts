@@ -2,11 +2,32 @@ export { BodyTooLargeError } from '@hawser/body';
 export { Deadline, HawserError, HawserError as URLError, TimeoutError } from '@hawser/core';
 export { ProxyError } from '@hawser/proxy';
 export { CertificateError } from '@hawser/tls';
-export * from './auth/index.js';
+export type { AuthHandlerOptions, PasswordQuestion } from './auth/keyring.js';
+export { Netrc, NetrcHandler } from './auth/netrc.js';
+export {
+  HTTPPasswordMgr,
+  HTTPPasswordMgrWithDefaultRealm,
+  HTTPPasswordMgrWithPriorAuth,
+  type PasswordEntry,
+  type PasswordManager,
+  type UserPassword,
+} from './auth/password-manager.js';
+export { ProxyBasicAuthHandler, ProxyDigestAuthHandler } from './auth/proxy-handlers.js';
+export { HTTPBasicAuthHandler, HTTPDigestAuthHandler } from './auth/server-handlers.js';
 export { buildOpener, installOpener, type OpenerOptions, urlopen } from './build.js';
-export * from './cookies/index.js';
+export type { Cookie, CookieInit } from './cookies/cookie.js';
+export { CookieJar, type CookieJarOptions } from './cookies/jar.js';
+export {
+  type BadCookieLine,
+  type CookieLoadOptions,
+  type CookieSaveOptions,
+  LoadError,
+  MozillaCookieJar,
+} from './cookies/mozilla-jar.js';
+export { type CookieProcessorOptions, type CookieStore, HTTPCookieProcessor } from './cookies/processor.js';
 export { OpenerDirector } from './director.js';
-export * from './fetch/index.js';
+export { createFetch, type Fetch, type FetchOptions } from './fetch/fetch.js';
+export type { FetchResponse } from './fetch/incoming.js';
 export type { Context, Handler, Reply } from './handler.js';
 export { HTTPDefaultErrorHandler, HTTPErrorProcessor, UnknownHandler } from './handlers/errors.js';
 export { HTTPHandler, HTTPSHandler } from './handlers/http.js';
@@ -17,7 +38,29 @@ export { HTTPError } from './http-error.js';
 export type { Data, Form } from './payload.js';
 export { type Redirect, Request, type RequestInit } from './request.js';
 export type { Response, Timings } from './response.js';
-export * from './retry/index.js';
-export * from './schemes/index.js';
+export { urlcleanup } from './retrieve/destination.js';
+export type { RetrieveOptions } from './retrieve/plan.js';
+export type { ReportHook } from './retrieve/progress.js';
+export { type Retrieved, urlretrieve } from './retrieve/retrieve.js';
+export { ContentTooShortError } from './retrieve/too-short.js';
+export { RetryHandler } from './retry/handler.js';
+export type { RetryEvent, RetryFailure, RetryOptions } from './retry/policy.js';
+export { DataHandler } from './schemes/data.js';
+export { FileHandler } from './schemes/file.js';
+export { FTPError } from './schemes/ftp/errors.js';
+export { CacheFTPHandler, FTPHandler, type FTPOptions } from './schemes/ftp/handlers.js';
+export { GopherHandler } from './schemes/gopher.js';
 export type { Auth, OpenOptions } from './settings.js';
-export * from './urllib/index.js';
+export { pathname2url, url2pathname } from './urllib/pathname.js';
+export { getproxies, proxyBypass } from './urllib/proxies.js';
+export {
+  type QuoteOptions,
+  quote,
+  quoteFromBytes,
+  quotePlus,
+  type UnquoteOptions,
+  unquote,
+  unquotePlus,
+  unquoteToBytes,
+} from './urllib/quote.js';
+export { type UrlencodeOptions, urlencode } from './urllib/urlencode.js';

@@ -1,4 +1,4 @@
-import { HawserError } from '@hawser/core';
+import { HawserError, toHawserError } from '@hawser/core';
 import { chunksOf, multipart } from './multipart.js';
 
 type Chunk = Uint8Array | string;
@@ -165,4 +165,20 @@ export function payloadOf({ data, json, form }: PayloadInit): Payload | undefine
   const text: string | undefined = JSON.stringify(json);
   if (text === undefined) throw new TypeError(`json cannot be a ${typeof json}.`);
   return bytes(Buffer.from(text), 'application/json');
+}
+
+/** Reads a request's body, for a handler that does not hand it to an HTTP connection. */
+export async function* bytesOf({ body }: Payload): AsyncGenerator<Uint8Array, void> {
+  try {
+    const chunks = body instanceof Uint8Array ? [body] : typeof body === 'function' ? body() : body;
+    for await (const chunk of chunks) {
+      const piece = typeof chunk === 'string' ? Buffer.from(chunk) : chunk;
+      if (!(piece instanceof Uint8Array)) throw new TypeError('Each chunk of data must be text or bytes.');
+      yield piece;
+    }
+  } catch (error) {
+    throw error instanceof TypeError
+      ? error
+      : toHawserError(error, 'send', 'Could not read the request body');
+  }
 }

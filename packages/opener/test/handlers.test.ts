@@ -12,7 +12,7 @@ import {
 } from '@hawser/opener';
 import { closeLater, drip, httpServer, leakCheck, until } from '@hawser/test-utils';
 import { describe, expect, test } from 'vitest';
-import { echoed, echoServer, opener } from './peers.js';
+import { echoed, echoServer, opening } from './peers.js';
 
 describe('stages', () => {
   test('run by order, then as added, and only for their schemes', async () => {
@@ -23,7 +23,7 @@ describe('stages', () => {
       response: async () => void log.push(`response ${name}`),
       ...more,
     });
-    const built = opener({
+    const built = opening({
       handlers: [noting('b'), noting('never', { schemes: ['ftp'] }), noting('a', { order: 1 })],
     });
     built.addHandler(noting('c', { schemes: ['HTTP'] }));
@@ -36,7 +36,7 @@ describe('stages', () => {
   test('a request stage can move the request to another scheme', async () => {
     const server = await echoServer();
     const alias = { schemes: ['api'], request: (request) => new Request(server.url + request.selector) };
-    expect((await echoed(opener({ handlers: [alias] }).open('api:/users'))).url).toBe('/users');
+    expect((await echoed(opening({ handlers: [alias] }).open('api:/users'))).url).toBe('/users');
   });
 
   test("a reply, or a fetch Response, becomes a response under the call's limits", async () => {
@@ -47,7 +47,7 @@ describe('stages', () => {
       missing: { status: 404 },
       stalled: { body: stalled },
     };
-    const built = opener({ handlers: [{ schemes: ['mem'], open: (request) => replies[request.selector] }] });
+    const built = opening({ handlers: [{ schemes: ['mem'], open: (request) => replies[request.selector] }] });
     expect(await (await built.open('mem:text')).text()).toBe('hi');
     expect(await (await built.open('mem:fetch')).text()).toBe('ho');
     await expect(built.open('mem:missing')).rejects.toMatchObject({ status: 404 });
@@ -63,7 +63,7 @@ describe('stages', () => {
     const fallback = {
       error: { 404: (_request, _response, context) => context.open(`${server.url}/spare`) },
     };
-    const built = opener({ handlers: [fallback] });
+    const built = opening({ handlers: [fallback] });
     expect((await echoed(built.open(`${server.url}/404?x`))).url).toBe('/spare');
     await expect(built.open(`${server.url}/500?x`)).rejects.toMatchObject({ status: 500 });
   });
@@ -75,7 +75,7 @@ describe('stages', () => {
     );
     const twice = { order: 1, open: (_request, _context, next) => next().catch(() => next()) };
     const watching = { open: async (_request, _context, next) => void (await next()) };
-    expect((await opener({ handlers: [twice, watching] }).open(server.url)).status).toBe(200);
+    expect((await opening({ handlers: [twice, watching] }).open(server.url)).status).toBe(200);
     expect(requests).toBe(2);
   });
 
@@ -84,7 +84,7 @@ describe('stages', () => {
     async (stage) => {
       const server = await httpServer((_request, response) => drip(response.writeHead(500), 'x', 5));
       const nothingLeft = leakCheck();
-      const built = opener({ handlers: [{ [stage]: () => new Promise(() => {}) }] });
+      const built = opening({ handlers: [{ [stage]: () => new Promise(() => {}) }] });
       await expect(built.open(server.url, { timeout: 150 })).rejects.toMatchObject({ code: 'ETIMEDOUT' });
       await nothingLeft();
     },
@@ -92,7 +92,7 @@ describe('stages', () => {
 
   test('a reply that comes too late is closed', async () => {
     const body = new PassThrough();
-    const built = opener({ handlers: [{ open: () => sleep(100, { body }) }] });
+    const built = opening({ handlers: [{ open: () => sleep(100, { body }) }] });
     await expect(built.open('x:', { timeout: 10 })).rejects.toMatchObject({ code: 'ETIMEDOUT' });
     await until(() => body.destroyed);
   });
@@ -101,13 +101,13 @@ describe('stages', () => {
     const server = await httpServer((_request, response) => drip(response, 'x', 5));
     const mine = new RangeError('mine');
     await expect(
-      opener({ handlers: [{ response: () => Promise.reject(mine) }] }).open(server.url),
+      opening({ handlers: [{ response: () => Promise.reject(mine) }] }).open(server.url),
     ).rejects.toBe(mine);
     await until(() => server.sockets.size === 0);
   });
 
   test('a handler that reopens for ever is stopped', async () => {
-    const built = opener({
+    const built = opening({
       handlers: [
         { open: () => ({ status: 500 }), error: (request, _response, context) => context.open(request) },
       ],
@@ -121,7 +121,7 @@ describe('openers', () => {
     class Lenient extends HTTPErrorProcessor {
       response() {}
     }
-    const built = opener({ handlers: [Lenient] });
+    const built = opening({ handlers: [Lenient] });
     expect(built.handlers.filter((handler) => handler instanceof HTTPErrorProcessor)).toHaveLength(1);
     expect((await built.open(`${(await echoServer()).url}/302?/`)).status).toBe(302);
   });
@@ -142,22 +142,22 @@ describe('openers', () => {
 
   test('schemes limits what is opened, also by a redirect', async () => {
     const { url } = await echoServer();
-    await expect(opener({ schemes: ['https'] }).open(url)).rejects.toThrow(/http: URLs are not allowed/);
-    await expect(opener({ schemes: ['http'] }).open(`${url}/302?ftp://127.0.0.1/`)).rejects.toThrow(
+    await expect(opening({ schemes: ['https'] }).open(url)).rejects.toThrow(/http: URLs are not allowed/);
+    await expect(opening({ schemes: ['http'] }).open(`${url}/302?ftp://127.0.0.1/`)).rejects.toThrow(
       /ftp: URLs are not allowed/,
     );
   });
 
   test('urlopen uses the installed opener', async () => {
     closeLater(installOpener);
-    installOpener(opener({ headers: { 'X-Installed': '1' } }));
+    installOpener(opening({ headers: { 'X-Installed': '1' } }));
     expect((await echoed(urlopen((await echoServer()).url))).headers['x-installed']).toBe('1');
   });
 
   test('close() closes handlers and connections, and ends its calls', async () => {
     const server = await httpServer(() => {});
     let closed = 0;
-    const built = opener({ handlers: [{ close: () => void closed++ }] });
+    const built = opening({ handlers: [{ close: () => void closed++ }] });
     const pending = built.open(server.url).catch((error) => error.code);
     await until(() => server.accepted === 1);
     await built.close();

@@ -1,7 +1,8 @@
 import { buildOpener, type OpenerOptions } from '@hawser/opener';
 import { closeLater, httpServer } from '@hawser/test-utils';
 
-export function opener(options?: OpenerOptions) {
+/** An opener that is closed when the test ends. */
+export function opening(options?: OpenerOptions) {
   const built = buildOpener(options);
   closeLater(() => built.close());
   return built;

@@ -4,7 +4,7 @@ import { inspect } from 'node:util';
 import { buildOpener, Request, urlopen } from '@hawser/opener';
 import { closedPort, failure, scratchFolder } from '@hawser/test-utils';
 import { describe, expect, test } from 'vitest';
-import { echoed, echoServer, opener } from './peers.js';
+import { echoed, echoServer, opening } from './peers.js';
 
 const FORM = 'application/x-www-form-urlencoded';
 
@@ -33,7 +33,7 @@ describe('bodies', () => {
     ['a form', () => ({ form: { a: [1, 'é'], b: undefined } }), 'a=1&a=%C3%A9', FORM, '12'],
     ['its own type', () => ({ json: 1, headers: { 'content-type': 'x/y' } }), '1', 'x/y', '1'],
   ])('%s is posted', async (_name, options, body, type, length) => {
-    const seen = await echoed(opener().open((await echoServer()).url, options()));
+    const seen = await echoed(opening().open((await echoServer()).url, options()));
     expect([seen.method, seen.body, seen.headers['content-type'], seen.headers['content-length']]).toEqual([
       'POST',
       body,
@@ -49,7 +49,7 @@ describe('bodies', () => {
     const data = new FormData();
     data.append('a"\r\nb', 'é');
     data.append('file', await openAsBlob(path, { type: 'text/plain' }), 'na"me.txt');
-    const seen = await echoed(opener().open(`${(await echoServer()).url}/307?/`, { data }));
+    const seen = await echoed(opening().open(`${(await echoServer()).url}/307?/`, { data }));
     expect(Number(seen.headers['content-length'])).toBe(seen.body.length);
     const form = await new Response(Buffer.from(seen.body, 'latin1'), { headers: seen.headers }).formData();
     expect(form.get('a"\r\nb')).toBe('é');
@@ -61,7 +61,7 @@ describe('bodies', () => {
     let count = 0;
     const data = Readable.from(['a', 'b']).map((chunk) => ++count && chunk);
     const seen = await echoed(
-      opener().open((await echoServer()).url, { data, trailers: () => ({ Count: count }) }),
+      opening().open((await echoServer()).url, { data, trailers: () => ({ Count: count }) }),
     );
     expect(seen.trailers).toEqual({ count: '2' });
   });
@@ -76,13 +76,15 @@ describe('bodies', () => {
   test.each([() => undefined, () => Promise.reject(new Error('late'))])(
     'the data function %s is told what to return',
     async (data) => {
-      await expect(opener().open((await echoServer()).url, { data })).rejects.toThrow(/must return a stream/);
+      await expect(opening().open((await echoServer()).url, { data })).rejects.toThrow(
+        /must return a stream/,
+      );
     },
   );
 
   test('a file that cannot be opened is an error and no crash', async () => {
     const data = createReadStream(`${scratchFolder()}/missing`);
-    await expect(opener().open((await echoServer()).url, { data })).rejects.toMatchObject({
+    await expect(opening().open((await echoServer()).url, { data })).rejects.toMatchObject({
       code: 'ENOENT',
       phase: 'send',
     });
@@ -90,7 +92,7 @@ describe('bodies', () => {
 
   test('a stream is closed when the call fails before it is sent', async () => {
     const data = Readable.from(['x']);
-    await expect(opener().open(`http://127.0.0.1:${await closedPort()}`, { data })).rejects.toMatchObject({
+    await expect(opening().open(`http://127.0.0.1:${await closedPort()}`, { data })).rejects.toMatchObject({
       code: 'ECONNREFUSED',
     });
     expect(data.destroyed).toBe(true);
@@ -99,7 +101,7 @@ describe('bodies', () => {
 
 describe('headers', () => {
   test("a call's go over the request's, and those over the opener's", async () => {
-    const built = opener({ headers: { A: 'opener', B: 'opener', C: 'opener' } });
+    const built = opening({ headers: { A: 'opener', B: 'opener', C: 'opener' } });
     built.addHeaders([['D', 4]]);
     const request = new Request((await echoServer()).url, {
       headers: new Headers({ b: 'request', c: 'request' }),
@@ -115,7 +117,7 @@ describe('headers', () => {
 
   test('compression is offered unless it is off, or a range is asked for', async () => {
     const { url } = await echoServer();
-    const offer = async (options) => (await echoed(opener().open(url, options))).headers['accept-encoding'];
+    const offer = async (options) => (await echoed(opening().open(url, options))).headers['accept-encoding'];
     expect(await offer({})).toMatch(/gzip/);
     expect(await offer({ decompress: false })).toBeUndefined();
     expect(await offer({ headers: { Range: 'bytes=1-' } })).toBeUndefined();

@@ -4,7 +4,7 @@ import { gzipSync } from 'node:zlib';
 import { BodyTooLargeError, Deadline, HTTPError, URLError } from '@hawser/opener';
 import { drip, failure, httpServer, leakCheck, rawHttpServer, until } from '@hawser/test-utils';
 import { describe, expect, test } from 'vitest';
-import { opener } from './peers.js';
+import { opening } from './peers.js';
 
 const zipped = gzipSync('hello').toString('latin1');
 const reply = (head, body = '') => `HTTP/1.1 ${head}\r\nContent-Length: ${body.length}\r\n\r\n${body}`;
@@ -14,7 +14,7 @@ describe('a response', () => {
     const server = await rawHttpServer(
       reply('200 Fine\r\nA: 1\r\na: 2\r\nContent-Type: text/plain; charset=windows-1252', '\x80\nb'),
     );
-    const response = await opener().open(`${server.url}/x`);
+    const response = await opening().open(`${server.url}/x`);
     expect(response).toMatchObject({
       status: 200,
       reason: 'Fine',
@@ -53,7 +53,7 @@ describe('a response', () => {
       'hello',
     ],
   ])('%s', async (_name, raw, options, body) => {
-    const response = await opener().open((await rawHttpServer(raw)).url, options);
+    const response = await opening().open((await rawHttpServer(raw)).url, options);
     expect((await response.bytes()).toString('latin1')).toBe(body);
   });
 
@@ -67,13 +67,13 @@ describe('a response', () => {
   ])('that drips is ended by %j', async (options, expected) => {
     const server = await httpServer((_request, response) => drip(response, 'x', 20));
     const nothingLeft = leakCheck();
-    const response = await opener(options).open(server.url);
+    const response = await opening(options).open(server.url);
     await expect(response.bytes()).rejects.toThrow(expected);
     await nothingLeft();
   });
 
   test('that has all arrived can be read after the deadline', async () => {
-    const response = await opener().open((await rawHttpServer(reply('200 OK', 'hi'))).url, { timeout: 300 });
+    const response = await opening().open((await rawHttpServer(reply('200 OK', 'hi'))).url, { timeout: 300 });
     await sleep(350);
     expect(await response.text()).toBe('hi');
   });
@@ -89,18 +89,18 @@ describe('the budget', () => {
   };
 
   test('is 60 s unless a timeout or a deadline says otherwise', async () => {
-    expect(await left(opener(), {})).toBe(60);
-    expect(await left(opener(), { deadline: Deadline.after(90_000) })).toBe(90);
-    expect(await left(opener({ timeout: 5000 }), { timeout: 70_000 })).toBe(70);
-    expect(await left(opener({ timeout: 5000 }), { deadline: Deadline.after(90_000) })).toBe(5);
-    expect(await left(opener(), { timeout: Number.POSITIVE_INFINITY })).toBe(Number.POSITIVE_INFINITY);
+    expect(await left(opening(), {})).toBe(60);
+    expect(await left(opening(), { deadline: Deadline.after(90_000) })).toBe(90);
+    expect(await left(opening({ timeout: 5000 }), { timeout: 70_000 })).toBe(70);
+    expect(await left(opening({ timeout: 5000 }), { deadline: Deadline.after(90_000) })).toBe(5);
+    expect(await left(opening(), { timeout: Number.POSITIVE_INFINITY })).toBe(Number.POSITIVE_INFINITY);
   });
 
   test('0 has expired, and one above 2^31 ms waits', async () => {
     const server = await httpServer((_request, response) => setTimeout(() => response.end('late'), 50));
-    await expect(opener().open(server.url, { timeout: 0 })).rejects.toMatchObject({ code: 'ETIMEDOUT' });
+    await expect(opening().open(server.url, { timeout: 0 })).rejects.toMatchObject({ code: 'ETIMEDOUT' });
     expect(server.accepted).toBe(0);
-    expect(await (await opener().open(server.url, { timeout: 2 ** 32, idleTimeout: 2 ** 32 })).text()).toBe(
+    expect(await (await opening().open(server.url, { timeout: 2 ** 32, idleTimeout: 2 ** 32 })).text()).toBe(
       'late',
     );
   });
@@ -109,7 +109,7 @@ describe('the budget', () => {
 describe('a status outside 2xx', () => {
   test('is thrown with its body, and no secret', async () => {
     const server = await rawHttpServer(reply('404 Gone\x1b[2J\r\nSet-Cookie: s=secret', 'nope'));
-    const { error } = await failure(() => opener().open(`http://u:secret@${server.address}/a?token=secret`));
+    const { error } = await failure(() => opening().open(`http://u:secret@${server.address}/a?token=secret`));
     expect(error).toBeInstanceOf(HTTPError);
     expect(error).toBeInstanceOf(URLError);
     expect(error.message).toContain(`GET ${server.url}/a?… was answered with 404 Gone\\x1b[2J.`);
@@ -126,13 +126,13 @@ describe('a status outside 2xx', () => {
     [(1 << 20) + 1, true],
   ])('with %i bytes keeps 1 MiB', async (size, truncated) => {
     const server = await rawHttpServer(reply('500 Oops', 'x'.repeat(size)));
-    const { error } = await failure(() => opener().open(server.url));
+    const { error } = await failure(() => opening().open(server.url));
     expect([error.response.truncated, (await error.response.bytes()).length]).toEqual([truncated, 1 << 20]);
   });
 
   test('whose body stalls is still the error, at the deadline', async () => {
     const server = await rawHttpServer('HTTP/1.1 503 Busy\r\nContent-Length: 99\r\n\r\npart');
-    const { error } = await failure(() => opener().open(server.url, { timeout: 300 }));
+    const { error } = await failure(() => opening().open(server.url, { timeout: 300 }));
     expect([error.status, error.response.truncated, await error.response.text()]).toEqual([
       503,
       true,
@@ -142,7 +142,7 @@ describe('a status outside 2xx', () => {
   });
 
   test('is returned with throwHttpErrors: false', async () => {
-    const response = await opener({ throwHttpErrors: false }).open(
+    const response = await opening({ throwHttpErrors: false }).open(
       (await rawHttpServer(reply('404 No', 'x'))).url,
     );
     expect([response.status, response.ok, await response.text()]).toEqual([404, false, 'x']);
@@ -152,7 +152,7 @@ describe('a status outside 2xx', () => {
     const server = await rawHttpServer((socket, head) =>
       socket.write(reply(/expect/i.test(head) ? '417 No' : '200 OK')),
     );
-    const response = await opener().open(server.url, {
+    const response = await opening().open(server.url, {
       data: ['x'].values(),
       headers: { Expect: '100-continue' },
     });

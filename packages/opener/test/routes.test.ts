@@ -2,7 +2,7 @@ import http2 from 'node:http2';
 import { CertificateError, ProxyError, ProxyHandler } from '@hawser/opener';
 import { Authority, dnsServer, failure, httpProxy, listen, socksProxy } from '@hawser/test-utils';
 import { afterEach, describe, expect, test, vi } from 'vitest';
-import { echoed, echoServer, opener } from './peers.js';
+import { echoed, echoServer, opening } from './peers.js';
 
 const root = await Authority.root();
 const issuer = await root.intermediate();
@@ -21,7 +21,7 @@ describe('the whole stack', () => {
       await httpProxy({ credentials, hosts }),
       await echoServer({ tls: identity }),
     ];
-    const built = opener();
+    const built = opening();
     const open = () =>
       built.open(`https://good.test:${site.port}/`, {
         timeout: 5000,
@@ -46,7 +46,7 @@ describe('the whole stack', () => {
 
   test('a connection made with other trust is never borrowed', async () => {
     const site = await echoServer({ tls: identity });
-    const built = opener();
+    const built = opening();
     expect((await built.open(site.url, { tls: { verify: false } })).tls.valid).toBe(false);
     await built.open(site.url, { tls });
     await expect(built.open(site.url)).rejects.toThrow(CertificateError);
@@ -57,13 +57,13 @@ describe('the whole stack', () => {
     const site = await echoServer({
       tls: { ...identity, ca: root.pem, requestCert: true, minVersion: 'TLSv1.3' },
     });
-    await expect(opener({ tls }).open(site.url)).rejects.toMatchObject({
+    await expect(opening({ tls }).open(site.url)).rejects.toMatchObject({
       phase: 'tls',
       message: expect.stringMatching(/client certificate/),
     });
     expect(site.accepted).toBe(1);
     const { key, cert } = await root.issue({ commonName: 'me', usage: 'client' });
-    expect((await opener({ tls: { ...tls, key, cert } }).open(site.url)).status).toBe(200);
+    expect((await opening({ tls: { ...tls, key, cert } }).open(site.url)).status).toBe(200);
   });
 
   test('HTTP/2 is used only on request, and works through SOCKS and an https proxy', async () => {
@@ -73,7 +73,7 @@ describe('the whole stack', () => {
       ),
     );
     const proxy = [(await socksProxy()).url, { url: (await httpProxy({ tls: identity })).url, tls }];
-    const built = opener({ tls, proxy });
+    const built = opening({ tls, proxy });
     expect(await (await built.open(`https://${site.address}`)).text()).toBe('1.1');
     const response = await built.open(`https://${site.address}`, { http2: true });
     expect([await response.text(), response.httpVersion, response.tls.alpn]).toEqual(['2.0', '2', 'h2']);
@@ -87,7 +87,7 @@ describe('HTTP proxies', () => {
       await echoServer(),
       await echoServer({ tls: identity }),
     ];
-    const built = opener({ proxy: `http://bob:pw@${proxy.address}`, tls });
+    const built = opening({ proxy: `http://bob:pw@${proxy.address}`, tls });
     await built.open(`${plain.url}/a`);
     const seen = await echoed(built.open(secure.url, { headers: { 'Proxy-Authorization': 'Basic x' } }));
     expect(proxy.requests.map(({ method, target }) => `${method} ${target}`)).toEqual([
@@ -99,13 +99,13 @@ describe('HTTP proxies', () => {
 
   test("a plain URL through an https proxy does not show the proxy's certificate as its own", async () => {
     const proxy = { url: (await httpProxy({ tls: identity })).url, tls };
-    expect((await opener({ proxy }).open((await echoServer()).url)).tls).toBeUndefined();
+    expect((await opening({ proxy }).open((await echoServer()).url)).tls).toBeUndefined();
   });
 
   test('a refused tunnel names its hop', async () => {
     const proxy = [(await socksProxy()).url, (await httpProxy({ credentials })).url];
     const { error } = await failure(async () =>
-      opener({ proxy }).open((await echoServer({ tls: identity })).url),
+      opening({ proxy }).open((await echoServer({ tls: identity })).url),
     );
     expect(error).toBeInstanceOf(ProxyError);
     expect(error).toMatchObject({ hop: 1, status: 407, phase: 'proxy' });
@@ -114,14 +114,14 @@ describe('HTTP proxies', () => {
   test('the environment is read at each call, and the option and ProxyHandler go before it', async () => {
     const [fromEnv, fromMap, site] = [await httpProxy(), await httpProxy(), await echoServer()];
     const via = async (built, options?) => (await built.open(site.url, options)).remote.port;
-    const [plain, mapped] = [opener(), opener({ handlers: [new ProxyHandler({ http: fromMap.url })] })];
+    const [plain, mapped] = [opening(), opening({ handlers: [new ProxyHandler({ http: fromMap.url })] })];
     expect(await via(plain)).toBe(site.port);
     vi.stubEnv('http_proxy', fromEnv.url);
     expect(await via(plain)).toBe(fromEnv.port);
     expect(await via(plain, { proxy: false })).toBe(site.port);
     expect(await via(mapped)).toBe(fromMap.port);
     expect(await via(mapped, { proxy: fromEnv.url })).toBe(fromEnv.port);
-    expect(await via(opener({ handlers: [new ProxyHandler({})] }))).toBe(site.port);
+    expect(await via(opening({ handlers: [new ProxyHandler({})] }))).toBe(site.port);
     vi.stubEnv('no_proxy', '127.0.0.0/8');
     expect([await via(plain), await via(mapped)]).toEqual([site.port, site.port]);
   });

@@ -25,7 +25,7 @@ export async function forwardSignedIn(
   const target = originOf(stateOf(request).url) + targetOf(request);
   const login = new Login();
   let proof: Proof | undefined = sessions.known(forward.url);
-  // In these two cases the hop's own headers carry Basic.
+  // Unless `auth` says to wait for a challenge, the hop's own headers carry Basic, which counts as a try.
   if (proof === undefined && (forward.auth ?? 'basic') === 'basic') login.volunteered(credentials);
   for (;;) {
     if (proof !== undefined) await sign(request, 'Proxy-Authorization', target, proof, limits);

@@ -23,6 +23,12 @@ export interface AuthHandlerOptions {
   prompt?: (question: PasswordQuestion) => Credentials | undefined | PromiseLike<Credentials | undefined>;
 }
 
+/** Which challenges a handler answers: those of one scheme, from proxies or from servers. */
+export interface Role {
+  scheme: Scheme;
+  proxy: boolean;
+}
+
 /** Credentials, and the challenges of the realm that they are for. */
 interface Offer {
   credentials: Credentials;
@@ -48,8 +54,7 @@ export class Keyring {
   readonly #prompts = new WeakMap<object, number>();
 
   constructor(
-    private readonly scheme: Scheme,
-    private readonly proxy: boolean,
+    readonly role: Role,
     manager?: PasswordManager | null,
     options: AuthHandlerOptions = {},
   ) {
@@ -71,7 +76,7 @@ export class Keyring {
 
   /**
    * Gives `attempt` one set of credentials after another until it makes use of one, and returns its result.
-   * Prompts are counted against `asker`; without one there are none.
+   * `asker` stands for the request, whose prompts are counted. Without one, the user is not asked.
    */
   async offer<Result>(
     challenges: readonly Challenge[],
@@ -88,12 +93,12 @@ export class Keyring {
     }
     const [first] = realms;
     if (first === undefined || asker === undefined || this.#prompt === undefined) return undefined;
-    const [realm] = first;
+    const [realm, ofRealm] = first;
     const key = keyOf(realm, url);
     // One question at a time: requests that are refused together share its answer.
     for (;;) {
       const credentials = this.#answers.get(key);
-      const result = credentials && attempt({ credentials, challenges: first[1] });
+      const result = credentials && attempt({ credentials, challenges: ofRealm });
       if (result !== undefined) return result;
       if (!this.#asking.has(key)) break;
       await this.#asking.get(key)?.catch(() => {});
@@ -102,7 +107,7 @@ export class Keyring {
     const asking = this.#ask(realm, url, context, asker).finally(() => this.#asking.delete(key));
     this.#asking.set(key, asking);
     const credentials = await asking;
-    return credentials && attempt({ credentials, challenges: first[1] });
+    return credentials && attempt({ credentials, challenges: ofRealm });
   }
 
   async #stored(realm: string | null, url: string): Promise<Credentials | undefined> {
@@ -120,7 +125,7 @@ export class Keyring {
     this.#prompts.set(asker, attempt);
     const { deadline, signal } = context;
     if (attempt > MAX_PROMPTS || deadline.remaining() === 0 || signal?.aborted) return undefined;
-    const { scheme, proxy } = this;
+    const { scheme, proxy } = this.role;
     const question = { url, realm: printable(realm), scheme, proxy, attempt, deadline, signal };
     const subject = `${new URL(url).host} (the password prompt had not answered)`;
     const answer = await within(context, proxy ? 'proxy' : 'headers', subject, () =>
@@ -136,10 +141,11 @@ export class Keyring {
   }
 
   #byRealm(challenges: readonly Challenge[]): Map<string, Challenge[]> {
+    const { scheme } = this.role;
     const realms = new Map<string, Challenge[]>();
     for (const challenge of challenges) {
-      if (challenge.scheme !== this.scheme) continue;
-      if (this.scheme === 'digest' && DigestSession.from([challenge], NOBODY) === undefined) continue;
+      if (challenge.scheme !== scheme) continue;
+      if (scheme === 'digest' && DigestSession.from([challenge], NOBODY) === undefined) continue;
       const realm = realmText(challenge.params.get('realm') ?? '');
       realms.set(realm, [...(realms.get(realm) ?? []), challenge]);
     }

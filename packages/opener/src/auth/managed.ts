@@ -1,12 +1,22 @@
-import type { Keyring } from './keyring.js';
+import { type AuthHandlerOptions, Keyring, type Role } from './keyring.js';
 import { inOrder, type PasswordArguments, type PasswordManager } from './password-manager.js';
+
+export let keyringOf: (handler: ManagedHandler) => Keyring;
 
 /** What urllib's four authentication handlers have in common: a manager, and a short way to add to it. */
 export abstract class ManagedHandler {
+  /** Set by each of the four. */
+  declare protected static readonly role: Role;
   readonly passwd: PasswordManager;
+  readonly #keyring: Keyring;
 
-  constructor(keyring: Keyring) {
-    this.passwd = keyring.manager;
+  static {
+    keyringOf = (handler) => handler.#keyring;
+  }
+
+  constructor(manager?: PasswordManager | null, options?: AuthHandlerOptions) {
+    this.#keyring = new Keyring(new.target.role, manager, options);
+    this.passwd = this.#keyring.manager;
   }
 
   addPassword(...entry: PasswordArguments): void {

@@ -11,7 +11,9 @@ export interface NetrcEntry {
 
 const TAKES_VALUE = new Set(['machine', 'login', 'password', 'account']);
 const ESCAPES: Record<string, string> = { n: '\n', r: '\r', t: '\t' };
-const WORD = /"((?:[^"\\]|\\.)*)("?)|[^ \t\v\f]+/gs;
+// With no bound, a long enough quoted word would overflow the stack of the pattern.
+const MAX_QUOTED = 1_000_000;
+const WORD = new RegExp(String.raw`"((?:[^"\\]|\\.){0,${MAX_QUOTED}})("?)|[^ \t\v\f]+`, 'gs');
 
 export function netrcError(source: string, line: number, fault: string): HawserError {
   return new HawserError(`Line ${line} of ${source} ${fault}`, { code: 'ERR_NETRC' });
@@ -32,7 +34,13 @@ export function parseNetrc(text: string, source: string): NetrcEntry[] {
     for (const [word, quoted, closing] of content.matchAll(WORD)) {
       // Straight after its keyword, a # is the start of a password and not of a comment.
       if (word.startsWith('#') && awaited?.line !== line) break;
-      if (closing === '') throw netrcError(source, line, 'has a quote that is not closed. Add the other.');
+      if (closing === '') {
+        const fault =
+          word.length > MAX_QUOTED
+            ? 'a quoted word of over a million characters. Check that it is a netrc file.'
+            : 'a quote that is not closed. Add the other.';
+        throw netrcError(source, line, `has ${fault}`);
+      }
       const value = quoted?.replace(/\\(.)/gs, (_, escaped: string) => ESCAPES[escaped] ?? escaped) ?? word;
       const keyword = value.toLowerCase();
       if (awaited !== undefined) {

@@ -106,9 +106,10 @@ export class NetrcHandler implements Handler {
     const state = stateOf(request);
     const { url, credentials, history } = state;
     if (credentials?.password) return;
-    // A redirect must not draw out in the clear what was to go encrypted, nor draw the default to its own host.
+    // After a redirect away from TLS, the password would go in the clear.
     const wasEncrypted = history.some((earlier) => ENCRYPTED.has(new URL(earlier.url).protocol));
     if (wasEncrypted && !ENCRYPTED.has(url.protocol)) return;
+    // The default entry matches any host, so a redirect could otherwise collect its password.
     const useDefault = url.hostname === stateOf((context as Call).first).url.hostname;
     const found = this.#netrc.find(url.hostname, { username: credentials?.username, useDefault });
     const auth: Auth | undefined = found && { ...found, scheme: this.#scheme };

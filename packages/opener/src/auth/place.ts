@@ -42,7 +42,7 @@ function contains(base: Place, asked: Place): boolean {
   return asked.path === base.path || asked.path.startsWith(folder);
 }
 
-/** Those that cover `asked`. As in urllib, ports are compared with their defaults, and then as written. */
+/** The entries that cover `asked`. As in urllib, ports are compared with their defaults, and then as written. */
 export function covering<Entry extends { place: Place }>(entries: Iterable<Entry>, asked: Place): Entry[] {
   const near = [...entries].filter(({ place }) => contains(place, asked));
   const exact = near.filter(({ place }) => portOf(place) === portOf(asked));

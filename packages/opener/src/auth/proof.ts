@@ -1,7 +1,6 @@
 import { HawserError, type Limits, throwIfEnded, within } from '@hawser/core';
 import { basicCredentials, type Challenge, type Credentials, DigestSession } from '@hawser/wire';
-import { Payload } from '../payload.js';
-import { bytesOf } from '../payload-bytes.js';
+import { bytesOf, Payload } from '../payload.js';
 import { type Request, stateOf } from '../request.js';
 import { Recent } from './recent.js';
 

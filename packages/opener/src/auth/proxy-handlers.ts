@@ -1,15 +1,13 @@
 import { type Hop, type HopOptions, ProxyError } from '@hawser/proxy';
 import { type Credentials, type HeaderFields, parseChallenges } from '@hawser/wire';
 import type { Call } from '../call.js';
-import type { Context, Handler } from '../handler.js';
+import type { Context, Handler, Next } from '../handler.js';
 import { RequestHeaders } from '../headers.js';
 import { chooseProxy } from '../proxy-choice.js';
 import { Request } from '../request.js';
 import type { Response } from '../response.js';
-import { type AuthHandlerOptions, Keyring } from './keyring.js';
-import type { Scheme } from './login.js';
-import { ManagedHandler } from './managed.js';
-import type { PasswordManager } from './password-manager.js';
+import type { Role } from './keyring.js';
+import { keyringOf, ManagedHandler } from './managed.js';
 import { Recent } from './recent.js';
 
 /** A 407 from a proxy: thrown, if it was for a tunnel, and otherwise a response. */
@@ -22,7 +20,7 @@ interface Refusal {
 
 const MAX_PROXIES = 256;
 
-// A password that was refused as Digest is not then sent in the clear by the Basic handler.
+// Refusals of a password that was tried. The Basic handler must not send in the clear what Digest had refused.
 const settled = new WeakSet<Refusal['outcome']>();
 
 const optionsOf = (hop: Hop): HopOptions =>
@@ -44,27 +42,16 @@ function refusalOf(outcome: Refusal['outcome'], request: Request, call: Call): R
 }
 
 /**
- * Finds the password for a proxy that refuses, and gives it to that hop, as if its URL had held it. So the
- * one way serves forwarded requests, tunnels, and any hop of a chain.
+ * Finds the password for a proxy that refuses, and gives it to that hop, as if its URL had held it. That
+ * works alike for forwarded requests, tunnels, and any hop of a chain.
  */
 abstract class ProxyAuthHandler extends ManagedHandler implements Handler {
-  readonly #scheme: Scheme;
-  readonly #keyring: Keyring;
+  readonly #keyring = keyringOf(this);
+  readonly #scheme = this.#keyring.role.scheme;
   /** From a hop's URL as it was configured to the same with credentials. */
   readonly #signed = new Recent<string>(MAX_PROXIES);
 
-  constructor(scheme: Scheme, manager?: PasswordManager | null, options?: AuthHandlerOptions) {
-    const keyring = new Keyring(scheme, true, manager, options);
-    super(keyring);
-    this.#scheme = scheme;
-    this.#keyring = keyring;
-  }
-
-  async open(
-    given: Request,
-    context: Context,
-    next: (request?: Request) => Promise<Response>,
-  ): Promise<Response> {
+  async open(given: Request, context: Context, next: Next): Promise<Response> {
     const call = context as Call;
     if (given.host === '') return next();
     const choice = chooseProxy(given, call);
@@ -98,7 +85,7 @@ abstract class ProxyAuthHandler extends ManagedHandler implements Handler {
     }
   }
 
-  /** A hop's own settings go first. */
+  /** False if the hop has a Proxy-Authorization header of its own, or its `auth` names the other scheme. */
   #serves({ auth = 'any', headers }: HopOptions): boolean {
     if (new RequestHeaders(headers).has('proxy-authorization')) return false;
     return auth === 'any' || auth === this.#scheme;
@@ -132,18 +119,12 @@ abstract class ProxyAuthHandler extends ManagedHandler implements Handler {
 
 /** Answers a proxy's Basic challenge. Passwords are looked up by the proxy's URL. */
 export class ProxyBasicAuthHandler extends ProxyAuthHandler {
+  protected static override readonly role: Role = { scheme: 'basic', proxy: true };
   readonly order: number = 480;
-
-  constructor(manager?: PasswordManager | null, options?: AuthHandlerOptions) {
-    super('basic', manager, options);
-  }
 }
 
 /** Answers a proxy's Digest challenge. It is nearer to the network than Basic, and so sees a refusal first. */
 export class ProxyDigestAuthHandler extends ProxyAuthHandler {
+  protected static override readonly role: Role = { scheme: 'digest', proxy: true };
   readonly order: number = 490;
-
-  constructor(manager?: PasswordManager | null, options?: AuthHandlerOptions) {
-    super('digest', manager, options);
-  }
 }

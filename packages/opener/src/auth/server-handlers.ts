@@ -6,10 +6,8 @@ import { type Request, stateOf } from '../request.js';
 import type { Response } from '../response.js';
 import { originOf } from '../url.js';
 import { Visit } from '../visit.js';
-import { type AuthHandlerOptions, Keyring, realmText } from './keyring.js';
-import type { Scheme } from './login.js';
-import { ManagedHandler } from './managed.js';
-import type { PasswordManager } from './password-manager.js';
+import { type Role, realmText } from './keyring.js';
+import { keyringOf, ManagedHandler } from './managed.js';
 import { type Proof, sameCredentials } from './proof.js';
 import { SignIn } from './sign-in.js';
 
@@ -21,16 +19,9 @@ function wasOpened(url: URL, call: Call): boolean {
 
 abstract class ServerAuthHandler extends ManagedHandler implements Handler {
   readonly schemes: readonly string[] = ['http', 'https'];
-  readonly #scheme: Scheme;
-  readonly #keyring: Keyring;
+  readonly #keyring = keyringOf(this);
+  readonly #scheme = this.#keyring.role.scheme;
   readonly #signIn = new SignIn();
-
-  constructor(scheme: Scheme, manager?: PasswordManager | null, options?: AuthHandlerOptions) {
-    const keyring = new Keyring(scheme, false, manager, options);
-    super(keyring);
-    this.#scheme = scheme;
-    this.#keyring = keyring;
-  }
 
   async request(request: Request, context: Context): Promise<Request | undefined> {
     const call = context as Call;
@@ -47,10 +38,10 @@ abstract class ServerAuthHandler extends ManagedHandler implements Handler {
     const call = context as Call;
     this.#signIn.observe(request, response, call);
     if (this.#scheme !== 'basic' || this.#signIn.proofOn(request, call) === undefined) return undefined;
-    const telling = response.ok || response.status === 401;
-    if (telling && (await this.passwd.isAuthenticated?.(request.url)) === !response.ok) {
-      await this.passwd.updateAuthenticated?.(request.url, response.ok);
-    }
+    // Any other status says nothing about the password.
+    if (!response.ok && response.status !== 401) return undefined;
+    const believed = await this.passwd.isAuthenticated?.(request.url);
+    if (believed === !response.ok) await this.passwd.updateAuthenticated?.(request.url, response.ok);
     return undefined;
   }
 
@@ -59,7 +50,7 @@ abstract class ServerAuthHandler extends ManagedHandler implements Handler {
     if (response.status !== 401 || isAnonymous(call)) return undefined;
     const { url } = stateOf(request);
     const challenges = parseChallenges(response.headers.getAll('www-authenticate'));
-    // A prompt that ignores its question must not hand the password to wherever a redirect leads.
+    // A prompt may answer without looking at the URL, so it is not asked about where a redirect has led.
     const asker = wasOpened(url, call) ? Visit.of(request, call) : undefined;
     return this.#keyring.offer(challenges, request.url, call, asker, (offer) =>
       this.#signIn.answer(request, response, call, originOf(url), { ...offer, only: this.#scheme }),
@@ -83,18 +74,12 @@ abstract class ServerAuthHandler extends ManagedHandler implements Handler {
 
 /** Answers a server's Basic challenge (RFC 7617). */
 export class HTTPBasicAuthHandler extends ServerAuthHandler {
+  protected static override readonly role: Role = { scheme: 'basic', proxy: false };
   readonly order: number = 900;
-
-  constructor(manager?: PasswordManager | null, options?: AuthHandlerOptions) {
-    super('basic', manager, options);
-  }
 }
 
 /** Answers a server's Digest challenge (RFC 7616), and goes on using its nonce. It runs before Basic. */
 export class HTTPDigestAuthHandler extends ServerAuthHandler {
+  protected static override readonly role: Role = { scheme: 'digest', proxy: false };
   readonly order: number = 890;
-
-  constructor(manager?: PasswordManager | null, options?: AuthHandlerOptions) {
-    super('digest', manager, options);
-  }
 }

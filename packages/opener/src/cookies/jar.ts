@@ -15,7 +15,7 @@ interface Entry {
   readonly cookie: Cookie;
   /** The order of creation, which a new value keeps (RFC 6265 §5.3, step 11). */
   readonly created: number;
-  /** Set if a server set it. */
+  /** The registered domain whose limit it counts against; undefined unless a server set it. */
   readonly site: string | undefined;
 }
 
@@ -37,7 +37,7 @@ class Groups extends Map<string, Set<Entry>> {
   }
 }
 
-/** Where `#secure` files a cookie. */
+/** A cookie's keys in the jar's index of Secure cookies. */
 const secureKeys = ({ name, domain, secure }: Cookie): string[] =>
   secure ? domainsOver(domain).map((each) => `${name};${each}`) : [];
 

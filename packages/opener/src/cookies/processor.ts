@@ -1,7 +1,7 @@
 import { checkOptionNames, within } from '@hawser/core';
 import { type Call, keepsDeadline } from '../call.js';
 import { isAnonymous } from '../fetch/terms.js';
-import type { Context, Handler } from '../handler.js';
+import type { Context, Handler, Next } from '../handler.js';
 import { type Request, stateOf } from '../request.js';
 import type { Response } from '../response.js';
 import { Visit } from '../visit.js';
@@ -67,7 +67,7 @@ export class HTTPCookieProcessor<Jar extends CookieStore = CookieJar> implements
   }
 
   /** A later handler may have changed the URL, and with it the cookies that belong. */
-  open(request: Request, context: Context, next: () => Promise<Response>): Promise<Response> | undefined {
+  open(request: Request, context: Context, next: Next): Promise<Response> | undefined {
     const visit = Visit.find(request, context as Call);
     const written = visit && this.#written.get(visit);
     if (visit === undefined || written === undefined || written.url === request.url) return undefined;

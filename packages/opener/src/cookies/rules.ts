@@ -7,7 +7,8 @@ const MAX_ATTRIBUTE = 1024;
 // JavaScript's trim() takes the byte A0 for a space, though it ends many UTF-8 characters, such as à.
 const [A0, A0_STAND_IN] = ['\xa0', '\ue0a0'];
 
-// `require` reads its files before any connection can take their descriptor. `import` is there for bundlers.
+// `require` is synchronous, so no connection can take the file descriptor that `lazy` found free.
+// `import` is the way that bundlers can follow.
 async function loadLibrary(): Promise<ToughCookie> {
   try {
     return process.getBuiltinModule('node:module').createRequire(import.meta.url)('tough-cookie');
@@ -23,7 +24,7 @@ export function isSecure(url: URL): boolean {
 
 /** The domains whose cookies may go to this host: itself, and those above it. */
 export function domainsOver(host: string): string[] {
-  // A redirect can name a host of any length, and the work here grows with its square. No cookie has one.
+  // The work here grows with the square of the host's length, and no Domain attribute is this long.
   if (isAddress(host) || host.length > MAX_ATTRIBUTE) return [host];
   return host.split('.').map((_, at, labels) => labels.slice(at).join('.'));
 }
@@ -67,12 +68,12 @@ export class Rules {
     const cookie = { name, value, domain, hostOnly, path, secure, httpOnly, expires };
     if (name.length + value.length > MAX_COOKIE_SIZE || faultOf(cookie) !== undefined) return undefined;
 
-    // RFC 6265bis §5.7: only a secure origin sets Secure, and a name's prefix is a promise.
+    // RFC 6265bis §5.7: only a secure origin sets Secure, which the prefixes __Secure- and __Host- require.
     if (secure ? !isSecure(url) : /^__(?:secure|host)-/i.test(name)) return undefined;
     return /^__host-/i.test(name) && (parsed.domain !== null || ownPath !== '/') ? undefined : cookie;
   }
 
-  /** A Set-Cookie value in a file, where only its Domain tells whose it is. A string says what it "has" amiss. */
+  /** A Set-Cookie value in a file, where only its Domain tells whose it is. A string is its fault, as in `Line`. */
   acceptStored(field: string): Cookie | string {
     const named = this.tough.Cookie.parse(field)?.domain;
     if (named === null) return 'a Set-Cookie with no Domain, so nothing tells which host it is for';

@@ -72,7 +72,7 @@ export async function toOpenerRequest(
   stateOf(outgoing).fetch = { credentials };
   // As Node's fetch does, so that the headers of an incoming request can be passed on.
   outgoing.removeHeader('host');
-  // The opener would call any other body a form.
+  // Where fetch sends no Content-Type, the opener would send a form's.
   const hasOwnType = data instanceof FormData || (data instanceof Blob && data.type !== '');
   if (data !== undefined && !hasOwnType && !headers.has('content-type'))
     outgoing.addHeader('Content-Type', null);

@@ -1,6 +1,6 @@
 import { Deadline, type HawserError, operation, watch } from '@hawser/core';
 import type { Call } from '../call.js';
-import type { Context, Handler } from '../handler.js';
+import type { Context, Handler, Next } from '../handler.js';
 import { type Request, stateOf } from '../request.js';
 import type { Response } from '../response.js';
 import { Visit } from '../visit.js';
@@ -24,11 +24,7 @@ export class RetryHandler implements Handler {
     this.#policy = policyOf(options);
   }
 
-  async open(
-    request: Request,
-    context: Context,
-    next: (request?: Request) => Promise<Response>,
-  ): Promise<Response> {
+  async open(request: Request, context: Context, next: Next): Promise<Response> {
     const call = context as Call;
     const { methods, maxElapsed, retries, onRetry } = this.#policy;
     if (!methods.includes(request.method.toUpperCase())) return next();
@@ -49,7 +45,7 @@ export class RetryHandler implements Handler {
         if (failure.response === undefined) throw failure.error;
         return failure.response;
       }
-      // The hook's own time counts towards the wait, which was found to fit as it is.
+      // The wait starts before the hook runs, so that a slow hook does not push it past the deadline.
       const due = Deadline.after(delay);
       await onRetry({ ...failure, delay, retriesLeft: retries - attempt + 1 });
       failure.response?.close();

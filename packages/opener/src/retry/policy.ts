@@ -108,7 +108,7 @@ export function policyOf(options: RetryOptions): Policy {
   return { ...policy, maxDelay, methods: methods.map((each) => each.toUpperCase()), statuses: [...statuses] };
 }
 
-/** Whether no option can have this retried: it is a verdict, or the caller's own doing. */
+/** What is never retried, whatever the options say: a refusal that would only recur, or a caller's mistake. */
 export function isFinal(error: unknown): boolean {
   return !(error instanceof HawserError) || error instanceof CertificateError || FINAL.has(error.code);
 }

@@ -1,7 +1,7 @@
 import type { FileHandle } from 'node:fs/promises';
 import { HawserError, printable, throwIfEnded } from '@hawser/core';
 import { type Call, keepsDeadline } from '../call.js';
-import { files } from '../disk/files.js';
+import { codeOf, files } from '../disk/files.js';
 import { openPipe, withoutBlocking } from '../disk/pipe.js';
 import type { Context, Handler } from '../handler.js';
 import { type Request, stateOf } from '../request.js';
@@ -69,11 +69,16 @@ async function* read(
       yield buffer.subarray(0, bytesRead);
       buffer = buffer.subarray(bytesRead);
     } catch (error) {
-      if ((error as NodeJS.ErrnoException).code !== 'EAGAIN') throw error;
+      if (codeOf(error) !== 'EAGAIN') throw error;
       const { setTimeout } = process.getBuiltinModule('node:timers/promises');
       await setTimeout(DEVICE_POLL, undefined, { signal: job.limits.signal });
     }
   }
+}
+
+/** A FIFO or a device, which has no length and can only be read in order. */
+async function openSpecial(path: Buffer, isPipe: boolean, job: Job): Promise<AsyncGenerator<Buffer, void>> {
+  return isPipe ? chunksFrom(job.own(await openPipe(path))) : read(await openFile(path, job), job, null);
 }
 
 /** All of a file, if it is no more than one chunk. Those in /proc and /sys do not have the size they state. */
@@ -92,14 +97,7 @@ async function serve(path: Buffer, request: Request, call: Call, job: Job): Prom
   const headOnly = request.method === 'HEAD';
   if (!found.isFile()) {
     if (headOnly) return call.respond(request, headOf(facts), NOTHING);
-    const chunks = found.isFIFO()
-      ? chunksFrom(
-          await job.wait(
-            'body',
-            openPipe(path).then((pipe) => job.own(pipe)),
-          ),
-        )
-      : read(await job.wait('body', openFile(path, job)), job, null);
+    const chunks = await job.wait('body', openSpecial(path, found.isFIFO(), job));
     return call.respond(request, { ...headOf(facts), subject: job.subject }, job.stream(chunks));
   }
 

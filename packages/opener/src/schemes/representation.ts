@@ -12,7 +12,7 @@ export interface Facts {
 }
 
 /** The part of a file that answers a request. */
-export interface Selection {
+interface Selection {
   status: 200 | 206 | 416;
   start: number;
   length: number | undefined;

@@ -51,7 +51,7 @@ const CHARSETS: readonly Charset[] = [
   },
 ];
 
-export interface Codec {
+interface Codec {
   charset: Charset;
   errors: Handler;
 }

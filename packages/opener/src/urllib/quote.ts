@@ -17,7 +17,7 @@ type QuoteArguments =
 type UnquoteArguments =
   [options?: UnquoteOptions] | [encoding?: CodecOptions['encoding'], errors?: CodecOptions['errors']];
 
-// RFC 3986 §2.3 has the unreserved characters.
+// All but the unreserved characters of RFC 3986 §2.3.
 const RESERVED = /[^\w.~-]/g;
 const ASCII_RUN = /[^\x80-\uffff]+/g;
 

@@ -3,7 +3,8 @@ import { inspect } from 'node:util';
 import { type Request, RetryHandler } from '@hawser/opener';
 import { failure, leakCheck } from '@hawser/test-utils';
 import { describe, expect, test } from 'vitest';
-import { ALICE, guardedServer, opening } from './guarded-server.js';
+import { opening } from '../peers.js';
+import { ALICE, guardedServer } from './guarded-server.js';
 
 const digest = { ...ALICE, scheme: 'digest' } as const;
 

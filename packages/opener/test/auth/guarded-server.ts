@@ -1,16 +1,9 @@
 import { createHash } from 'node:crypto';
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { buildOpener, type OpenerDirector, type OpenerOptions } from '@hawser/opener';
-import { closeLater, httpServer } from '@hawser/test-utils';
+import { httpServer } from '@hawser/test-utils';
 
 export const ALICE = { username: 'alice', password: 'wonder:land' };
 export const BASIC = `Basic ${btoa('alice:wonder:land')}`;
-
-export function opening(options?: OpenerOptions): OpenerDirector {
-  const opener = buildOpener(options);
-  closeLater(() => opener.close());
-  return opener;
-}
 
 export interface Guard {
   schemes?: ('Basic' | 'Digest')[];

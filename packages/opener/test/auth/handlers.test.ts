@@ -11,7 +11,8 @@ import {
 import { leakCheck, run } from '@hawser/test-utils';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { ALICE, guardedServer, opening } from './guarded-server.js';
+import { opening } from '../peers.js';
+import { ALICE, guardedServer } from './guarded-server.js';
 
 const { username, password } = ALICE;
 

@@ -4,7 +4,8 @@ import { type Handler, HawserError, Netrc, NetrcHandler } from '@hawser/opener';
 import { httpServer, run, scratchFolder } from '@hawser/test-utils';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { guardedServer, opening } from './guarded-server.js';
+import { opening } from '../peers.js';
+import { guardedServer } from './guarded-server.js';
 
 const AS_CURL: [string, string][] = [
   ['machine 127.0.0.1 login a password b', 'a:b'],
@@ -55,6 +56,7 @@ test('faults are named by line, with no secret', async () => {
     /^Line 2 of the netrc file has a quote that is not closed. Add the other.$/,
   );
   expect(() => new Netrc('default\xa0login a')).toThrow(/Line 1 .* no-break space/);
+  expect(() => new Netrc(`password "${'x'.repeat(2e7)}"`)).toThrow(/Line 1 .* over a million/);
   const legacy = new Netrc(
     Buffer.from('machine a login u password p\nmachine b login u password é', 'latin1'),
   );

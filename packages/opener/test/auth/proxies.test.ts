@@ -6,7 +6,8 @@ import {
 } from '@hawser/opener';
 import { httpProxy, httpServer, leakCheck, rawHttpServer, selfSigned } from '@hawser/test-utils';
 import { expect, test } from 'vitest';
-import { ALICE, guardedServer, opening } from './guarded-server.js';
+import { opening } from '../peers.js';
+import { ALICE, guardedServer } from './guarded-server.js';
 
 const credentials = { username: 'bob', password: 'b@ild/$&r' };
 const signed = (address: string, password = credentials.password) =>

@@ -6,7 +6,7 @@ import { HTTPCookieProcessor, LoadError, MozillaCookieJar } from '@hawser/opener
 import { failure, httpServer, run, runModule, scratchFolder } from '@hawser/test-utils';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { opening } from '../auth/guarded-server.js';
+import { opening } from '../peers.js';
 
 // Files like this one are on users' disks. It must load for ever, so never change it: add another.
 const FIXTURE = new URL('fixtures/cookies.txt', import.meta.url);

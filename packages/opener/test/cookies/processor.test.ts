@@ -2,7 +2,7 @@ import { CookieJar, type Handler, HTTPCookieProcessor, RetryHandler } from '@haw
 import { httpServer, leakCheck } from '@hawser/test-utils';
 import { CookieJar as ToughJar } from 'tough-cookie';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { opening } from '../auth/guarded-server.js';
+import { opening } from '../peers.js';
 
 /** Answers with the status, Set-Cookie and Location in the query, and with the Cookie header as its body. */
 function mirror(host?: string) {

@@ -12,7 +12,7 @@ import {
   until,
 } from '@hawser/test-utils';
 import { expect, test } from 'vitest';
-import { opening } from '../auth/guarded-server.js';
+import { opening } from '../peers.js';
 
 function retrying(options: RetryOptions = {}, ...others: Handler[]) {
   const events: RetryEvent[] = [];

@@ -14,7 +14,7 @@ import { pathToFileURL } from 'node:url';
 import { urlopen } from '@hawser/opener';
 import { leakCheck, run, scratchFolder, until } from '@hawser/test-utils';
 import { expect, test } from 'vitest';
-import { opener } from '../peers.js';
+import { opening } from '../peers.js';
 
 const linux = test.skipIf(process.platform !== 'linux');
 const descriptors = () => readdirSync('/proc/self/fd').length;
@@ -146,7 +146,7 @@ linux(
 
 linux('closing the response or the opener closes the file', async () => {
   const { url } = file('a', Buffer.alloc(500_000));
-  const [before, own] = [descriptors(), opener()];
+  const [before, own] = [descriptors(), opening()];
   (await own.open(url)).close();
   const unread = await own.open(url);
   await own.close();

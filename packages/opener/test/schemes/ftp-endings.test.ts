@@ -2,7 +2,7 @@ import { inspect } from 'node:util';
 import { CacheFTPHandler, RetryHandler } from '@hawser/opener';
 import { failure, ftpServer, leakCheck, selfSigned, socksProxy, until } from '@hawser/test-utils';
 import { expect, test } from 'vitest';
-import { opener } from '../peers.js';
+import { opening } from '../peers.js';
 
 const identity = await selfSigned({ names: ['127.0.0.1'] });
 const STEPS = ['greeting', 'AUTH', 'PASS', 'PROT', 'PWD', 'CWD', 'TYPE', 'SIZE', 'EPSV', 'RETR', 'STOR'];
@@ -17,7 +17,7 @@ test.each(STEPS.flatMap((step) => ['an abort', 'close()', 'idleTimeout'].map((en
     };
     const server = await ftpServer({ files: { '/d/a': 'a' }, tls: identity, script: { [step]: end } });
     const proxy = await socksProxy();
-    const own = opener({
+    const own = opening({
       handlers: [new CacheFTPHandler({ secure: true }), new RetryHandler({ retries: 1, delay: 1 })],
       proxy: proxy.url,
       tls: { ca: identity.cert },

@@ -11,14 +11,14 @@ import {
   until,
 } from '@hawser/test-utils';
 import { describe, expect, test } from 'vitest';
-import { opener } from '../peers.js';
+import { opening } from '../peers.js';
 
 const files = { '/a': 'first', '/dir/a': 'second' };
 const authority = await Authority.root();
 const identity = await authority.issue({ names: ['127.0.0.1', 'ftp.test'] });
 const tls = { ca: authority.pem };
 const text = async (own, url, options) => (await own.open(url, options)).text();
-const secure = (options) => opener({ handlers: [new FTPHandler({ secure: true })], tls, ...options });
+const secure = (options) => opening({ handlers: [new FTPHandler({ secure: true })], tls, ...options });
 
 describe('TLS', () => {
   test.each([
@@ -28,7 +28,7 @@ describe('TLS', () => {
     [true, 'TLSv1.3'],
   ])('resumes the session for each data connection (implicit: %s, %s)', async (implicit, maxVersion) => {
     const server = await ftpServer({ files, implicit, tls: { ...identity, maxVersion } });
-    const own = opener({ handlers: [new CacheFTPHandler({ secure: !implicit })], tls });
+    const own = opening({ handlers: [new CacheFTPHandler({ secure: !implicit })], tls });
     const checkLeaks = leakCheck();
     const response = await own.open(`${server.url}/a`);
     expect(response.tls).toMatchObject({ protocol: maxVersion, valid: true });
@@ -119,7 +119,7 @@ describe('routes', () => {
 
   test('connectTo may change the host alone', async () => {
     const { host, port } = await ftpServer({ files });
-    const own = opener({ connectTo: () => ({ host, port: undefined }) });
+    const own = opening({ connectTo: () => ({ host, port: undefined }) });
     expect(await text(own, `ftp://ftp.test:${port}/a`)).toBe('first');
   });
 
@@ -128,7 +128,7 @@ describe('routes', () => {
     ['a promise', async () => ({ host: 'elsewhere.test' })],
   ])('%s from connectTo is refused, and does not mean "as the URL says"', async (_, connectTo) => {
     const server = await ftpServer({ files });
-    await expect(opener({ connectTo }).open(`${server.url}/a`)).rejects.toThrow(/connectTo must return/);
+    await expect(opening({ connectTo }).open(`${server.url}/a`)).rejects.toThrow(/connectTo must return/);
     expect(server.accepted).toBe(0);
   });
 
@@ -136,14 +136,14 @@ describe('routes', () => {
     const proxy = await rawHttpServer('HTTP/1.1 200 OK\r\nContent-Length: 2\r\n\r\nok');
     const server = await ftpServer({ files });
     const turns = [proxy.url, false];
-    expect(await text(opener({ proxy: () => turns.shift() }), `${server.url}/a`)).toBe('ok');
+    expect(await text(opening({ proxy: () => turns.shift() }), `${server.url}/a`)).toBe('ok');
     expect(server.accepted).toBe(0);
   });
 
   test('both connections go through SOCKS, by name', async () => {
     const { port } = await ftpServer({ files });
     const proxy = await socksProxy({ hosts: { 'ftp.test': '127.0.0.1' } });
-    expect(await text(opener({ proxy: `socks5h://${proxy.address}` }), `ftp://ftp.test:${port}/a`)).toBe(
+    expect(await text(opening({ proxy: `socks5h://${proxy.address}` }), `ftp://ftp.test:${port}/a`)).toBe(
       'first',
     );
     expect(proxy.requests.map(({ host }) => host)).toEqual(['ftp.test', 'ftp.test']);
@@ -151,7 +151,7 @@ describe('routes', () => {
 
   test('an HTTP proxy is given the URL and the log-in', async () => {
     const proxy = await rawHttpServer('HTTP/1.1 200 OK\r\nContent-Length: 2\r\n\r\nok');
-    expect(await text(opener({ proxy: proxy.url }), 'ftp://ann:pw@ftp.test/a;type=i')).toBe('ok');
+    expect(await text(opening({ proxy: proxy.url }), 'ftp://ann:pw@ftp.test/a;type=i')).toBe('ok');
     expect(proxy.heads[0]).toMatch(/^GET ftp:\/\/ftp.test\/a;type=i HTTP\/1.1\r\n/);
     expect(proxy.heads[0]).toContain(`Authorization: Basic ${btoa('ann:pw')}`);
   });
@@ -161,7 +161,7 @@ describe('routes', () => {
     const server = await httpProxy({ tls: identity });
     const proxy = { url: server.url, tls };
     expect(await text(secure({ proxy }), `${url}/a`)).toBe('first');
-    const plain = await opener({ proxy, allow: () => true }).open(`${url}/a`);
+    const plain = await opening({ proxy, allow: () => true }).open(`${url}/a`);
     expect([plain.tls, await plain.text()]).toEqual([undefined, 'first']);
     expect(server.requests.map(({ method }) => method)).toEqual(Array(4).fill('CONNECT'));
   });
@@ -170,7 +170,7 @@ describe('routes', () => {
 describe('CacheFTPHandler', () => {
   function caching() {
     const handler = new CacheFTPHandler();
-    return { handler, own: opener({ handlers: [handler] }) };
+    return { handler, own: opening({ handlers: [handler] }) };
   }
 
   test('logs in once, and starts each path from home', async () => {

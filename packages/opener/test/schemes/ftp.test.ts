@@ -7,7 +7,7 @@ import { FTPError, FTPHandler, Netrc, NetrcHandler, URLError, urlopen } from '@h
 import { closedPort, failure, ftpServer, httpServer, leakCheck, until } from '@hawser/test-utils';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { opener } from '../peers.js';
+import { opening } from '../peers.js';
 
 const files = { '/top.txt': 'top', '/pub/docs/a.txt': '0123456789', '/pub/empty': '' };
 const text = async (url, options) => (await urlopen(url, options)).text();
@@ -86,7 +86,7 @@ describe('fetching', () => {
   test('logs in with what a netrc file has for the host', async () => {
     const { url } = await ftpServer({ files, users: { ann: 'pw' } });
     const handlers = [new NetrcHandler(new Netrc('machine 127.0.0.1 login ann password pw'))];
-    expect(await (await opener({ handlers }).open(`${url}/top.txt`)).text()).toBe('top');
+    expect(await (await opening({ handlers }).open(`${url}/top.txt`)).text()).toBe('top');
   });
 
   test('a redirect leads here without the password of the first origin', async () => {
@@ -94,7 +94,7 @@ describe('fetching', () => {
     const web = await httpServer((_, response) =>
       response.writeHead(302, { location: `${server.url}/top.txt` }).end(),
     );
-    expect(await (await opener().open(web.url, { auth: { username: 'u', password: 'p' } })).text()).toBe(
+    expect(await (await opening().open(web.url, { auth: { username: 'u', password: 'p' } })).text()).toBe(
       'top',
     );
     expect(server.commands[0]).toBe('USER anonymous');
@@ -253,7 +253,7 @@ describe('failing', () => {
     const server = await ftpServer({ files });
     const location = `${server.url}/a%0D%0ANOOP`;
     const web = await httpServer((_, response) => response.writeHead(302, { location }).end());
-    await expect(opener().open(web.url)).rejects.toMatchObject({ code: 'ERR_INVALID_REDIRECT' });
+    await expect(opening().open(web.url)).rejects.toMatchObject({ code: 'ERR_INVALID_REDIRECT' });
     expect(server.accepted).toBe(0);
   });
 
@@ -289,7 +289,7 @@ describe('failing', () => {
     const upload = verb === 'STOR' ? { method: 'PUT', data: Buffer.alloc(32 * 1024 * 1024) } : {};
 
     test.each(['timeout', 'idleTimeout', 'signal', 'close'])('is left by %s', async (how) => {
-      const [own, aborter] = [opener(), new AbortController()];
+      const [own, aborter] = [opening(), new AbortController()];
       const script = async (peer) => {
         await stall(peer);
         if (how === 'signal') aborter.abort({ code: 'mine' });

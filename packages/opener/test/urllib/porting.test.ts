@@ -14,8 +14,8 @@ import {
 } from '@hawser/opener';
 import { httpServer, scratchFolder } from '@hawser/test-utils';
 import { expect, test } from 'vitest';
-import { ALICE, guardedServer, opening } from '../auth/guarded-server.js';
-import { echoed, echoServer } from '../peers.js';
+import { ALICE, guardedServer } from '../auth/guarded-server.js';
+import { echoed, echoServer, opening } from '../peers.js';
 
 const { username: user, password: passwd } = ALICE;
 

@@ -19,6 +19,7 @@ import { begin, download, firstBytes, upload } from './transfer.js';
 const NOTHING = new Uint8Array();
 const DROPPED = new Set(['ECONNRESET', 'EPIPE', 'ECONNABORTED', 'ERR_FTP_UNAVAILABLE']);
 
+/** What is asked for, and what it runs under. */
 interface Order {
   request: Request;
   call: Call;
@@ -101,7 +102,7 @@ class Errand {
     if (request.method === 'HEAD') return this.#finish(headOf(facts));
     await session.setType(job, 'A');
     const verb = location.type === 'd' ? 'NLST' : 'LIST';
-    // Servers hand the argument to ls, or act as if they did.
+    // Servers hand the argument to ls, or act as if they did, so a leading dash would start an option.
     const command = obstacle ? `${verb} ${joinPath(obstacle.rest).replace(/^-/, './-')}` : verb;
     const transfer = await begin(job, session, await session.connectData(job), command);
     if (!('code' in transfer)) {
@@ -144,6 +145,7 @@ class Errand {
     return this.#finish(headOf({ size: 0 }));
   }
 
+  /** If the server refuses every CWD, a refused one does not show that the directory is missing. */
   async #allowsCwd(): Promise<boolean> {
     return succeeded(await this.session.control.ask(this.order.job, 'CWD .'));
   }

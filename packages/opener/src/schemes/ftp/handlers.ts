@@ -2,6 +2,7 @@ import { checkDuration, checkOptionNames, HawserError, hostPort } from '@hawser/
 import { basicCredentials } from '@hawser/wire';
 import { credentialsFor } from '../../auth/credentials.js';
 import { type Call, keepsDeadline } from '../../call.js';
+import { codeOf } from '../../disk/files.js';
 import type { Context, Handler } from '../../handler.js';
 import { exchange } from '../../handlers/http.js';
 import { chooseProxy } from '../../proxy-choice.js';
@@ -31,7 +32,7 @@ function interpret(
   try {
     return { location: locationOf(url), endpoint: endpointOf(request, call, secure) };
   } catch (error) {
-    if (history.length === 0 || (error as NodeJS.ErrnoException)?.code !== 'ERR_INVALID_URL') throw error;
+    if (history.length === 0 || codeOf(error) !== 'ERR_INVALID_URL') throw error;
     // A server wrote this URL, so it is no bad argument of the caller's.
     const message = 'A redirect led to an FTP URL with a line break, a NUL or an unknown ;type= in it.';
     throw new HawserError(message, { code: 'ERR_INVALID_REDIRECT', phase: 'headers', cause: error });

@@ -79,9 +79,9 @@ export class Session {
       return security === 'explicit' ? askForTls(job, await greeted(job, beneath, endpoint)) : beneath;
     };
     const socket = await (protect ? protect(job, connect) : connect());
-    // It now closes with the TLS socket, which may outlive the job.
+    // The TCP socket now closes with the TLS one, which may outlive the job.
     if (protect && beneath) job.disown(beneath);
-    // So that a NAT does not forget it during a long transfer.
+    // The control connection is silent during a long transfer, and a NAT would forget it.
     socket.setKeepAlive?.(true, 60_000);
     const control =
       security === 'explicit'
@@ -102,22 +102,22 @@ export class Session {
     this.#home = directoryIn(await this.control.ask(job, 'PWD'));
   }
 
-  /** Whether it could get back there. */
+  /** Returns to the directory of the log-in, and tells whether that worked. */
   async goHome(job: Job): Promise<boolean> {
-    if (this.#moved && this.#home !== undefined && (await this.#change(job, this.#home))) this.#moved = false;
+    if (this.#moved && this.#home !== undefined && succeeded(await this.#change(job, this.#home))) {
+      this.#moved = false;
+    }
     return !this.#moved;
   }
 
   /** RFC 1738 §3.2.2: one CWD for each directory. Where one is closed, the rest is tried in one step. */
   async enter(job: Job, directories: readonly string[]): Promise<Obstacle | undefined> {
     for (const [at, directory] of directories.entries()) {
-      const reply = await this.control.ask(job, `CWD ${directory}`);
-      if (succeeded(reply)) {
-        this.#moved = true;
-        continue;
-      }
+      const reply = await this.#change(job, directory);
+      if (succeeded(reply)) continue;
       const rest = directories.slice(at);
-      return rest.length > 1 && (await this.#change(job, joinPath(rest))) ? undefined : { rest, reply };
+      const jumped = rest.length > 1 && succeeded(await this.#change(job, joinPath(rest)));
+      return jumped ? undefined : { rest, reply };
     }
     return undefined;
   }
@@ -179,9 +179,9 @@ export class Session {
     this.control.socket.destroy();
   }
 
-  async #change(job: Job, path: string): Promise<boolean> {
-    const changed = succeeded(await this.control.ask(job, `CWD ${path}`));
-    this.#moved ||= changed;
-    return changed;
+  async #change(job: Job, path: string): Promise<Reply> {
+    const reply = await this.control.ask(job, `CWD ${path}`);
+    this.#moved ||= succeeded(reply);
+    return reply;
   }
 }

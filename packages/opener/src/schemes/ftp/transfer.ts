@@ -1,7 +1,6 @@
 import type { Socket } from 'node:net';
 import { toHawserError } from '@hawser/core';
-import type { Payload } from '../../payload.js';
-import { bytesOf } from '../../payload-bytes.js';
+import { bytesOf, type Payload } from '../../payload.js';
 import type { Job } from '../job.js';
 import { chunksFrom } from '../socket.js';
 import { FTPError } from './errors.js';
@@ -12,7 +11,7 @@ import { type Session, succeeded } from './session.js';
 const PIECE = 64 * 1024;
 
 /** A transfer that the server has agreed to. */
-export interface Transfer {
+interface Transfer {
   socket: Socket;
   /** Fulfilled when the server says that all went well. Any other outcome ends the job. */
   confirmed: Promise<void>;
@@ -51,7 +50,7 @@ export async function begin(
     );
   };
   const confirmed = confirm();
-  // The data connection may well stay open and silent after that.
+  // After a refusal the data connection may stay open and silent, so its reader has to be woken.
   confirmed.catch((error: unknown) => job.end(error));
   return { socket: await session.protectData(job, data), confirmed };
 }

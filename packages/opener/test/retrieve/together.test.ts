@@ -11,7 +11,7 @@ import {
 } from '@hawser/opener';
 import { failure, httpProxy, leakCheck, listen, scratchFolder, selfSigned, until } from '@hawser/test-utils';
 import { expect, test } from 'vitest';
-import { opening } from '../auth/guarded-server.js';
+import { opening } from '../peers.js';
 
 const identity = await selfSigned({ names: ['127.0.0.1', '127.0.0.2'] });
 const STEPS = ['challenge', 'busy', 'redirect', 'file', 'body'];

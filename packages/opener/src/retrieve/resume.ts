@@ -29,7 +29,7 @@ function spanFrom(download: Download, response: Response, start: number): Span {
 
 function canGoOn(download: Download, before: Version, now: Version): boolean {
   if (hasChanged(before, now) || now.size === undefined) return false;
-  // Each piece alone might pass.
+  // The opener checks maxBytes for each range alone, so the whole is checked here.
   const limit = download.plan.maxBytes;
   if (now.size <= limit) return true;
   const message = `${download.subject} has ${now.size} bytes, and maxBytes is ${limit}. If it is meant, raise that.`;

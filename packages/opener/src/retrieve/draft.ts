@@ -40,7 +40,7 @@ export class Draft implements Sink {
   static create(destination: Destination): Promise<Draft> {
     return onDisk(destination.filename, async () => {
       const id = randomName();
-      // The file that it replaces may be a secret one.
+      // The file that it replaces may be a secret one. `commit` gives the draft that file's mode.
       const mode = destination.isPrivate || destination.existing ? 0o600 : 0o666;
       return new Draft(destination, id, await files().open(partPath(destination, id), 'wx+', mode), 0);
     });

@@ -25,7 +25,7 @@ import {
   tcpServer,
 } from '@hawser/test-utils';
 import { describe, expect, test, vi } from 'vitest';
-import { opener } from '../peers.js';
+import { opening } from '../peers.js';
 import { content, fileServer, place } from './file-server.js';
 
 const BODY = content(300_000);
@@ -72,11 +72,11 @@ test('uses the installed opener or the given one, and sends a body', async () =>
     response.end(`${request.method} ${request.headers.who} ${await request.toArray()}`);
   });
   const { file } = place();
-  installOpener(opener({ headers: { Who: 'installed' } }));
+  installOpener(opening({ headers: { Who: 'installed' } }));
   closeLater(() => installOpener());
   await urlretrieve(server.url, file, { data: 'a=1' });
   expect(fs.readFileSync(file, 'utf8')).toBe('POST installed a=1');
-  await urlretrieve(server.url, file, { opener: opener({ headers: { Who: 'given' } }) });
+  await urlretrieve(server.url, file, { opener: opening({ headers: { Who: 'given' } }) });
   expect(fs.readFileSync(file, 'utf8')).toBe('GET given ');
 });
 
@@ -90,7 +90,7 @@ test('the source is read no faster than the file is written', async () => {
   const reportHook = (written) => {
     lead = Math.max(lead, made - written);
   };
-  const { size } = await urlretrieve('big:', place().file, { opener: opener({ handlers }), reportHook });
+  const { size } = await urlretrieve('big:', place().file, { opener: opening({ handlers }), reportHook });
   expect(size).toBe(500 * 8192);
   expect(lead).toBeLessThan(20);
 });
@@ -165,7 +165,7 @@ describe('a failure leaves the good file, and nothing else', () => {
 
   test.each([{ timeout: 200 }, { opener: { timeout: 200 } }])('a drip, with %j', async (options) => {
     const script = (socket) => socket.write('HTTP/1.0 200 OK\r\n\r\n', () => drip(socket, 'x', 20));
-    const given = options.opener ? { opener: opener(options.opener) } : options;
+    const given = options.opener ? { opener: opening(options.opener) } : options;
     expect(await failing(script, given)).toMatchObject({ kind: 'total' });
   });
 
@@ -204,7 +204,7 @@ test('the idle limit covers connecting and the TLS handshake', async () => {
 
 test('there is no total limit by default', async () => {
   const handlers = [{ open: (_request, { deadline }) => ({ body: String(deadline.remaining()) }) }];
-  const { filename } = await urlretrieve('any:', place().file, { opener: opener({ handlers }) });
+  const { filename } = await urlretrieve('any:', place().file, { opener: opening({ handlers }) });
   expect(fs.readFileSync(filename, 'utf8')).toBe('Infinity');
 });
 

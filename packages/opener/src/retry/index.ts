@@ -1,2 +1,0 @@
-export { RetryHandler } from './handler.js';
-export type { RetryEvent, RetryFailure, RetryOptions } from './policy.js';
