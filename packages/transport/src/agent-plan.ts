@@ -2,16 +2,9 @@ import type { ClientRequest } from 'node:http';
 import type { Socket } from 'node:net';
 import { canonicalTarget, hostPort, type Limits, type Target } from '@hawser/core';
 import { dropDefaultPort, headerOf, toAbsoluteForm } from './agent-head.js';
-import {
-  checkIdentity,
-  identityCheckOf,
-  type NodeOptions,
-  servernameFor,
-  transportFor,
-} from './node-options.js';
+import { DEFAULT_PORTS, type NodeOptions, transportFor } from './node-options.js';
+import { checkIdentity, identityCheckOf, servernameFor } from './server-identity.js';
 import type { Transport } from './transport.js';
-
-export const DEFAULT_PORTS = { 'http:': 80, 'https:': 443 } as const;
 
 /**
  * Node reads the agent's `defaultPort` before the agent can know the scheme, uses it where a request
@@ -30,6 +23,7 @@ export interface Plan {
 const numbers = new WeakMap<object, number>();
 let lastNumber = 0;
 
+/** Node's pool is keyed by strings, so a route or a function needs a number to be part of the key. */
 function numberOf(thing: object): number {
   if (!numbers.has(thing)) numbers.set(thing, ++lastNumber);
   return numbers.get(thing) as number;

@@ -5,13 +5,13 @@ import { performance } from 'node:perf_hooks';
 import { HawserError } from '@hawser/core';
 import type { PoolOptions } from './agent.js';
 import { Pending, refuse } from './agent-pending.js';
-import { DEFAULT_PORTS, type Plan, planRequest, UNSTATED_PORT } from './agent-plan.js';
-import type { NodeOptions } from './node-options.js';
+import { type Plan, planRequest, UNSTATED_PORT } from './agent-plan.js';
+import { DEFAULT_PORTS, type NodeOptions } from './node-options.js';
 import { createTransport, type Transport } from './transport.js';
 
 // As Node's global agent.
 const IDLE_TIMEOUT = 5000;
-// A server that names its own limit is left this much before it, so that a request cannot cross its FIN.
+// Where a server names its own idle limit, we close this much earlier, so that no request crosses its FIN.
 const IDLE_MARGIN = 1000;
 // Busy connections would otherwise never notice that a name has a new address.
 const MAX_AGE = 120_000;
@@ -46,6 +46,7 @@ interface NodeAgent {
   keepSocketAlive(socket: Socket): boolean;
   reuseSocket(socket: Socket, request: ClientRequest): void;
   destroy(): void;
+  prependListener(event: 'free', listener: (socket: Socket) => void): void;
 }
 
 function idleLimit(socket: Socket): number {
@@ -75,6 +76,10 @@ export function defineAgent(): new (transport: Transport, options: PoolOptions) 
       // With no protocol here, Node holds a request to that of the module that made it.
       this.protocol = options.protocol;
       this.defaultPort = options.protocol === undefined ? UNSTATED_PORT : DEFAULT_PORTS[options.protocol];
+      // Ahead of Node's listener, which hands a socket to a queued request without asking `keepSocketAlive`.
+      this.prependListener('free', (socket) => {
+        if (performance.now() - (this.#openedAt.get(socket) ?? 0) > MAX_AGE) socket.destroy();
+      });
     }
 
     override getName(slot?: Slot): string {
@@ -146,9 +151,8 @@ export function defineAgent(): new (transport: Transport, options: PoolOptions) 
     }
 
     override keepSocketAlive(socket: Socket): boolean {
-      const age = performance.now() - (this.#openedAt.get(socket) ?? 0);
       const isInTheWay = this.#isFull() && Object.keys(this.requests).length > 0;
-      if (age > MAX_AGE || isInTheWay || !super.keepSocketAlive(socket)) return false;
+      if (isInTheWay || !super.keepSocketAlive(socket)) return false;
       if (this.options.timeout !== undefined) return true;
       const limit = idleLimit(socket);
       if (limit > 0) socket.setTimeout(limit);

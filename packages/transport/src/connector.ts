@@ -1,12 +1,12 @@
 import type { Socket } from 'node:net';
 import { canonicalTarget, checkOptionNames, HawserError, hostPort } from '@hawser/core';
-import { DEFAULT_PORTS } from './agent-plan.js';
-import { servernameFor, transportFor } from './node-options.js';
+import { DEFAULT_PORTS, transportFor } from './node-options.js';
 import { TRANSPORT_OPTIONS, type TransportOptions } from './options.js';
+import { servernameFor } from './server-identity.js';
 import { createTransport } from './transport.js';
 
 export interface ConnectorOptions extends TransportOptions {
-  /** Offers HTTP/2 in the handshake. undici does not pass its own option of this name on. */
+  /** Offers HTTP/2 in the handshake. Set undici's own option of this name too. */
   allowH2?: boolean;
 }
 
@@ -17,6 +17,7 @@ interface Destination {
   port?: string | number;
   servername?: string | null;
   localAddress?: string | null;
+  socketPath?: string | null;
   httpSocket?: Socket;
 }
 
@@ -39,7 +40,7 @@ export function createConnector(options: ConnectorOptions = {}): Connector {
   const closing = new AbortController();
 
   async function dial(destination: Destination): Promise<Socket> {
-    const { hostname, protocol, port, localAddress } = destination;
+    const { hostname, protocol, port, localAddress, socketPath } = destination;
     if (protocol !== 'http:' && protocol !== 'https:') {
       throw new TypeError('A connector opens only http: and https: origins.');
     }
@@ -49,9 +50,11 @@ export function createConnector(options: ConnectorOptions = {}): Connector {
       );
     }
     const target = canonicalTarget({ host: hostname, port: Number(port || DEFAULT_PORTS[protocol]) });
-    const transport = transportFor(base, { localAddress: localAddress ?? undefined }, false);
+    const own = { localAddress: localAddress ?? undefined, socketPath: socketPath ?? undefined };
+    const transport = transportFor(base, own, false);
     const route = transport.route(new URL(`${protocol}//${hostPort(target.host, target.port)}`));
     const limits = { signal: closing.signal };
+    // undici writes the request line itself, with only the path, so plain http cannot use `route.forward`.
     if (protocol === 'http:') return route.dial(target, limits);
     // undici fills this in from the Host header, so the URL's own name must not displace tls.servername.
     const stated = destination.servername === hostname ? undefined : destination.servername || undefined;

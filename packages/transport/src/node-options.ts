@@ -1,15 +1,16 @@
 import type { RequestOptions } from 'node:https';
-import { isIP, type LookupFunction, type Socket } from 'node:net';
-import type { ConnectionOptions, DetailedPeerCertificate } from 'node:tls';
-import { type Address, canonicalHost, type Resolver } from '@hawser/core';
-import { type TlsOptions, tlsInfo } from '@hawser/tls';
+import type { LookupFunction } from 'node:net';
+import type { ConnectionOptions } from 'node:tls';
+import type { Address, Resolver } from '@hawser/core';
+import type { TlsOptions } from '@hawser/tls';
 import { familyOf } from './lookup.js';
 import type { TransportOptions } from './options.js';
 import type { Transport } from './transport.js';
 
 /** What a client of node:http or undici may say about the connection for one request. */
 export type NodeOptions = RequestOptions & Pick<ConnectionOptions, 'checkServerIdentity'>;
-type IdentityCheck = NonNullable<ConnectionOptions['checkServerIdentity']>;
+
+export const DEFAULT_PORTS = { 'http:': 80, 'https:': 443 } as const;
 
 // Each of these can narrow what is accepted, so ignoring it would be less safe than was asked.
 const UNSUPPORTED_TLS = [
@@ -63,11 +64,12 @@ function tlsFor(own: TlsOptions, request: NodeOptions): TlsOptions | undefined {
   // To Node, `ca` is all that is trusted.
   if (ca) Object.assign(changes, { ca, extraCa: undefined, capath: undefined });
   if (crl) changes.crl = [own.crl ?? [], crl].flat();
-  if (cert || key || pfx) Object.assign(changes, identityOf(request));
-  else if (request.passphrase && (own.key ?? own.pfx)) changes.passphrase = request.passphrase;
+  if (cert || key || pfx) Object.assign(changes, clientCertificateOf(request));
+  else if (request.passphrase && (own.cert ?? own.pfx)) changes.passphrase = request.passphrase;
   // The names of the versions sort as the versions do, and the narrower range holds.
   if (minVersion && minVersion > (own.minVersion ?? '')) changes.minVersion = minVersion;
-  if (maxVersion && maxVersion < (own.maxVersion ?? '~')) changes.maxVersion = maxVersion;
+  if (maxVersion && (own.maxVersion === undefined || maxVersion < own.maxVersion))
+    changes.maxVersion = maxVersion;
   if (rejectUnauthorized === false) {
     if (own.verify) throw conflict('rejectUnauthorized: false', 'tls.verify');
     changes.verify = false;
@@ -76,7 +78,7 @@ function tlsFor(own: TlsOptions, request: NodeOptions): TlsOptions | undefined {
 }
 
 /** Node also takes a key or a pfx as a list, and as `{ pem, passphrase }` or `{ buf, passphrase }`. */
-function identityOf(request: NodeOptions): TlsOptions {
+function clientCertificateOf(request: NodeOptions): TlsOptions {
   const identity: Record<string, unknown> = { cert: request.cert || undefined };
   let { passphrase } = request;
   for (const name of ['key', 'pfx'] as const) {
@@ -106,46 +108,4 @@ function resolverOf(lookup: LookupFunction): Resolver | undefined {
   };
   resolvers.set(lookup, resolver);
   return resolver;
-}
-
-/** The name to ask for and to verify, if not the usual one (`''` asks for none). As in Node, Host can give it. */
-export function servernameFor(
-  transport: Transport,
-  host: string,
-  stated: string | null | undefined,
-  hostHeader?: string,
-): string | undefined {
-  if (stated === '' && !isIP(host)) return '';
-  if (stated) return canonicalHost(stated);
-  if (!hostHeader || stated === '' || transport.options.tls?.servername !== undefined) return undefined;
-  const named = canonicalHost(hostHeader.replace(/:\d*$/, ''));
-  return named === host || isIP(named) ? undefined : named;
-}
-
-/** got always passes Node's own check, which adds nothing to ours. */
-export function identityCheckOf(request: NodeOptions): IdentityCheck | undefined {
-  const check = request.checkServerIdentity;
-  if (!check || request.rejectUnauthorized === false) return undefined;
-  return check === process.getBuiltinModule('node:tls').checkServerIdentity ? undefined : check;
-}
-
-/** Runs a caller's `checkServerIdentity`, and closes the socket if that refuses it. */
-export function checkIdentity(socket: Socket, host: string, check: IdentityCheck): void {
-  const { X509Certificate } = process.getBuiltinModule('node:crypto');
-  try {
-    // From the stored chain, because a resumed session shows no certificate.
-    const chain = (tlsInfo(socket)?.chain ?? []).map(
-      ({ pem }) => new X509Certificate(pem).toLegacyObject() as DetailedPeerCertificate,
-    );
-    for (const [at, certificate] of chain.entries()) {
-      const isRoot = JSON.stringify(certificate.subject) === JSON.stringify(certificate.issuer);
-      const issuer = chain[at + 1] ?? (isRoot ? certificate : undefined);
-      if (issuer !== undefined) certificate.issuerCertificate = issuer;
-    }
-    const refusal = check(host, chain[0] as DetailedPeerCertificate);
-    if (refusal) throw refusal;
-  } catch (error) {
-    socket.destroy();
-    throw error;
-  }
 }

@@ -16,7 +16,7 @@ import {
   until,
 } from '@hawser/test-utils';
 import { createAgent, tlsInfo } from '@hawser/transport';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { agentWith, answerOf, dialerTo, echoServer, get, identity, root } from './peers.js';
 
 const tls = { ca: root.pem };
@@ -142,6 +142,39 @@ describe('the pool', () => {
     for (const _ of [1, 2]) await get(server.url, { agent });
     expect(server.accepted).toBe(2);
   });
+
+  test.each([
+    ['', 5000],
+    ['Keep-Alive: timeout=60\r\n', 5000],
+    ['Keep-Alive: max=9, timeout=3\r\n', 2000],
+  ])('after %j, an idle connection has %i ms', async (field, limit) => {
+    const server = await rawHttpServer(`HTTP/1.1 200 OK\r\n${field}Content-Length: 0\r\n\r\n`);
+    const { socket } = await get(server.url, { agent: agentWith() });
+    await until(() => socket.timeout > 0);
+    expect(socket.timeout).toBe(limit);
+  });
+
+  test.each(['one by one', 'from a queue that is never empty'])(
+    'a connection serves requests for two minutes, %s',
+    async (how) => {
+      const now = performance.now.bind(performance);
+      let skipped = 0;
+      const clock = vi.spyOn(performance, 'now').mockImplementation(() => now() + skipped);
+      onTestFinished(() => clock.mockRestore());
+      // Each reply takes 45 s, so the third ends past the limit.
+      const server = await httpServer((_, response) => {
+        skipped += 45_000;
+        response.end(JSON.stringify({ connection: server.accepted }));
+      });
+      const agent = agentWith({ maxSockets: 1 });
+      const answers = [];
+      for (let count = 0; count < 7; count++) {
+        answers.push(get(server.url, { agent }));
+        if (how === 'one by one') await answers.at(-1);
+      }
+      expect((await Promise.all(answers)).map(({ connection }) => connection)).toEqual([1, 1, 1, 2, 2, 2, 3]);
+    },
+  );
 
   test('the idle limit does not follow a connection into its next request', async () => {
     const server = await echoServer();

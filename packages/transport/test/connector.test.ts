@@ -1,5 +1,17 @@
+import { once } from 'node:events';
+import http from 'node:http';
 import http2 from 'node:http2';
-import { closeLater, failure, leakCheck, listen, tcpServer, until } from '@hawser/test-utils';
+import { join } from 'node:path';
+import {
+  closeLater,
+  failure,
+  httpProxy,
+  leakCheck,
+  listen,
+  scratchFolder,
+  tcpServer,
+  until,
+} from '@hawser/test-utils';
 import { type ConnectorOptions, createConnector } from '@hawser/transport';
 import { Agent, Client, Pool, request } from 'undici';
 import { expect, test } from 'vitest';
@@ -46,6 +58,28 @@ test('tls.servername and a localAddress of undici are honoured', async () => {
   );
   const { body } = await request(url, { dispatcher });
   expect(await body.json()).toMatchObject({ servername: 'alias.test', from: '127.0.0.2' });
+});
+
+test("undici's socketPath is honoured, or refused, and never leads to the URL's host", async () => {
+  const tcp = await echoServer();
+  const socketPath = join(scratchFolder(), 'socket');
+  const unix = http.createServer((_, response) => response.end('by the socket'));
+  await once(unix.listen(socketPath), 'listening');
+  closeLater(() => unix.close());
+  const ask = (options: ConnectorOptions) =>
+    request(tcp.url, { dispatcher: dispatcherWith({ dns, ...options }, { socketPath }) });
+  expect(await (await ask({})).body.text()).toBe('by the socket');
+  await expect(ask({ allow: () => true })).rejects.toThrow('socketPath cannot go with allow');
+  expect(tcp.accepted).toBe(0);
+});
+
+test('plain http is tunnelled too, unless a proxy function sends it direct', async () => {
+  const [{ url }, hop] = [await echoServer(), await httpProxy(dns)];
+  const proxy = ({ protocol }: URL) => (protocol === 'https:' ? hop.url : false);
+  await (await request(url, { dispatcher: dispatcherWith({ dns, proxy }) })).body.dump();
+  expect(hop.requests).toEqual([]);
+  await (await request(url, { dispatcher: dispatcherWith({ dns, proxy: hop.url }) })).body.dump();
+  expect(hop.requests).toMatchObject([{ method: 'CONNECT', target: new URL(url).host }]);
 });
 
 test.each([

@@ -1,3 +1,4 @@
+import { createPrivateKey } from 'node:crypto';
 import { once } from 'node:events';
 import http from 'node:http';
 import { join } from 'node:path';
@@ -47,6 +48,21 @@ test('each client certificate has its own connections', async () => {
   }
   expect([seen, server.accepted]).toEqual([['ann', 'bob', undefined, 'ann'], 3]);
   expect(Object.keys(agent.freeSockets).join()).not.toContain('KEY');
+});
+
+test("a request's passphrase opens the agent's key, also one that is inside cert", async () => {
+  const { url } = await echoServer({ ...identity, ca, requestCert: true });
+  const { cert, key: plain } = await root.issue({ commonName: 'ann', usage: 'client' });
+  const passphrase = 'sesame';
+  const key = createPrivateKey(plain).export({
+    type: 'pkcs8',
+    format: 'pem',
+    cipher: 'aes-128-cbc',
+    passphrase,
+  });
+  for (const own of [{ cert, key }, { cert: cert + key }]) {
+    expect((await get(url, { agent: agentWith({ tls: { ca, ...own } }), passphrase })).client).toBe('ann');
+  }
 });
 
 test('servername, or else Host, is asked for and verified', async () => {

@@ -57,6 +57,45 @@ describe('sharing', () => {
     expect(transport.with({ family: undefined })).toBe(transport);
   });
 
+  test('the 64 last used sets of options are shared', () => {
+    const transport = createTransport();
+    const numbered = (connectTimeout: number) => transport.with({ connectTimeout });
+    const made = Array.from({ length: 64 }, (_, number) => numbered(number));
+    expect(numbered(0)).toBe(made[0]);
+    numbered(64);
+    expect(numbered(0)).toBe(made[0]);
+    expect(numbered(1)).not.toBe(made[1]);
+  });
+
+  test('so are the 64 last used routes', () => {
+    const transport = createTransport();
+    const numbered = (number: number) => transport.route(url, `socks5://user${number}@127.0.0.1:1`);
+    const made = Array.from({ length: 64 }, (_, number) => numbered(number));
+    expect(numbered(0)).toBe(made[0]);
+    numbered(64);
+    expect(numbered(0)).toBe(made[0]);
+    expect(numbered(1)).not.toBe(made[1]);
+  });
+
+  test('so are the 64 last used resolvers, with their caches', async () => {
+    const [{ port }, names] = [await tcpServer(), await dnsServer({ 'api.test': '127.0.0.1' })];
+    const transport = createTransport({ family: 4, proxy: false });
+    closeLater(() => transport.close());
+    let connectTimeout = 10_000;
+    // Each is a new transport, so that only the resolver can be shared.
+    const numbered = (number: number) =>
+      transport.with({
+        dns: { servers: [names.address], hosts: { [`h${number}.test`]: '127.0.0.1' } },
+        connectTimeout: connectTimeout++,
+      });
+    const queriesAfter = async (others: number) => {
+      for (let number = 1; number <= others; number++) numbered(number);
+      (await numbered(0).route(url).dial({ host: 'api.test', port })).destroy();
+      return names.queries.length;
+    };
+    expect([await queriesAfter(0), await queriesAfter(63), await queriesAfter(64)]).toEqual([1, 1, 2]);
+  });
+
   test('a later change to the options does not reach what was built', () => {
     const proxy = ['http://127.0.0.1:1'];
     const transport = createTransport({ proxy });
