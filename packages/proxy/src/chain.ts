@@ -36,7 +36,7 @@ export interface ProxyDialerOptions {
 
 const publishTunnel = observable<{ hop: number; proxy: string; host: string; port: number }>('proxy:tunnel');
 
-/** A proxy's own TLS handshake counts as part of this step: `tls` is the target's to set. */
+/** An https proxy's handshake counts towards the `proxy` milestone: `tls` is kept for the target's. */
 function markProxied(socket: Socket): Socket {
   const record = milestones(socket);
   record.proxy = performance.now();
@@ -98,10 +98,11 @@ export class Chain {
     const { host, port, socketPath } = hop;
     const address: Target = socketPath === undefined ? { host, port } : { host, port, socketPath };
     const previous = this.#links.at(-1);
-    const plain: Dial = async (_target, options) => {
+    // The target is the hop itself, or the server from which `aia` fetches the hop's missing issuer.
+    const plain: Dial = async (target, options) => {
       const limits = limitsOf(options);
-      if (previous !== undefined) return this.#tunnel(previous, address, limits, hop);
-      return dialWithin(dialer, { ...address }, limits);
+      if (previous !== undefined) return this.#tunnel(previous, target, limits, hop);
+      return dialWithin(dialer, { ...target }, limits);
     };
     const dial =
       hop.scheme === 'https' ? tlsDialer({ alpn: ['http/1.1'], ...hop.tls, dialer: plain }) : plain;
@@ -114,18 +115,18 @@ export class Chain {
     };
   }
 
-  /** `next` is the hop at `target`, if it is one. */
+  /** `next` is the hop that the tunnel is for, and undefined where it is for the chain's own target. */
   async #tunnel(link: Link, target: Target, limits: Limits, next: ParsedHop | undefined): Promise<Socket> {
     const { hop } = link;
     let unresolved: unknown;
-    const hostsOf = (): Promise<string[]> =>
+    const lookUp = (): Promise<string[]> =>
       this.#resolve(hop, target, limits).catch((error: unknown) => {
         unresolved = error;
         throw error;
       });
     try {
       const socket = await (isSocks(hop)
-        ? socksTunnel(link, target, limits, hostsOf)
+        ? socksTunnel(link, target, limits, lookUp)
         : httpTunnel(link, target, limits));
       markProxied(socket);
       publishTunnel(() => ({ hop: hop.index, proxy: hop.url, host: target.host, port: target.port }));

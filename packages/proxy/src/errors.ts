@@ -62,13 +62,13 @@ export function amended(error: HawserError, message: string, evidence: object): 
 }
 
 /** Whether this is the caller's own doing, a bad argument or an abort, and so passes through untouched. */
-function isCallers(error: unknown, { signal }: Limits): boolean {
+function isCallersDoing(error: unknown, { signal }: Limits): boolean {
   return error instanceof TypeError || (signal?.aborted === true && error === signal.reason);
 }
 
 /** Marks a failure as this hop's, unless it is an earlier one's. Its class, code and phase stay. */
 export function blame(hop: ParsedHop, error: unknown, phase: Phase, limits: Limits): unknown {
-  if (isCallers(error, limits) || (error instanceof HawserError && 'hop' in error)) return error;
+  if (isCallersDoing(error, limits) || (error instanceof HawserError && 'hop' in error)) return error;
   const context = `Could not reach the proxy ${hop.label}`;
   const evidence = { hop: hop.index, proxy: hop.url };
   if (!(error instanceof HawserError)) return Object.assign(toHawserError(error, phase, context), evidence);

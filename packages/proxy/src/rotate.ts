@@ -80,7 +80,7 @@ export function rotate(dialers: readonly Dial[], options: RotateOptions = {}): D
       failed(route, reason) {
         const error = toHawserError(reason, 'connect', `Could not connect to ${subject}`);
         errors.push(error);
-        if (!isTargets(error, target)) rest(route);
+        if (!isTargetsFault(error, target)) rest(route);
       },
       overtaken: rest,
       failure: (timeout) => summary(errors, timeout ?? (errors[0] as HawserError)),
@@ -96,13 +96,13 @@ function shuffled(routes: readonly Route[]): Route[] {
 }
 
 /** Whether the route itself worked, and the fault is the target's. */
-function isTargets(error: HawserError, target: Target): boolean {
+function isTargetsFault(error: HawserError, target: Target): boolean {
   if (isRefusal(error)) return error.target === nameOf(target);
   if (error.code === 'ERR_ADDRESS_NOT_ALLOWED') return true;
   return !('hop' in error) && (error.phase === 'dns' || error.phase === 'tls');
 }
 
-/** The first failure, with all of them as `errors`. */
+/** The first failure. If there were others, it tells of them and has them all as `errors`. */
 function summary(errors: HawserError[], first: HawserError): HawserError {
   const others = errors.filter((each) => each !== first);
   if (others.length === 0) return first;

@@ -17,8 +17,9 @@ async function load(): Promise<typeof import('socks')> {
 }
 
 /**
- * The `socks` library cannot be told to do without its timer, which also keeps the client in memory.
- * Disarmed, the timer may as well go at once; otherwise it is put as far off as a timer can be.
+ * The `socks` library always sets a timer, which keeps its client in memory until it fires. We replace the
+ * timer's handler with one that does nothing, and let it fire at once. Should a later version rename the
+ * handler, the timer is put as far off as possible instead.
  */
 const TIMER_HANDLER = 'onEstablishedTimeout';
 const LONGEST_DELAY = 2 ** 31 - 1;

@@ -45,14 +45,14 @@ export async function httpTunnel({ hop, reach }: Link, target: Target, limits: L
 }
 
 /**
- * Asks for `hostsOf`'s answers, each on its own connection, until the proxy reaches one. They are looked up once the
- * proxy has been reached, as in curl, so that a dead proxy is reported as such whatever the name.
+ * Where the name is resolved here, asks for each of its addresses on a connection of its own, until the proxy
+ * reaches one. As in curl, the look-up follows the first connection, so that a dead proxy is reported as such.
  */
 export async function socksTunnel(
   { hop, reach }: Link,
   target: Target,
   limits: Limits,
-  hostsOf: () => Promise<string[]>,
+  lookUp: () => Promise<string[]>,
 ): Promise<Socket> {
   const ask = async (socket: Socket, host: string, own: Limits): Promise<Socket> => {
     try {
@@ -64,9 +64,10 @@ export async function socksTunnel(
     }
   };
   const first = await reach(limits);
-  if (isIP(target.host) || /[ah]$/.test(hop.scheme)) return ask(first, target.host, limits);
+  const takesNames = hop.scheme === 'socks4a' || hop.scheme === 'socks5h';
+  if (takesNames || isIP(target.host)) return ask(first, target.host, limits);
   try {
-    const hosts = await hostsOf();
+    const hosts = await lookUp();
     if (hosts.length === 1) return await ask(first, hosts[0] as string, limits);
     const untried = [...hosts];
     const errors = new Map<string, unknown>();

@@ -271,3 +271,22 @@ describe('forwardProxy', () => {
     }
   });
 });
+
+test.each([0, 1])('aia for an https proxy at hop %i fetches by the way to that proxy', async (place) => {
+  const root = await Authority.root();
+  const issuing = await root.intermediate();
+  const repository = await httpServer((_, response) => response.end(issuing.pem));
+  const { key, leaf } = await issuing.issue({ names: ['127.0.0.1'], issuerUrls: [repository.url] });
+  const [socks, proxy, target] = [
+    await socksProxy(),
+    await httpProxy({ hosts, tls: { key, cert: leaf } }),
+    await echoServer(),
+  ];
+  const noLeaks = leakCheck();
+  const hop = { url: proxy.url, tls: { ca: root.pem, aia: true } };
+  expect(await ping(proxyDialer(place === 0 ? hop : [socks.url, hop]), target.port)).toBe('ping');
+  expect(socks.requests.map(({ port }) => port)).toEqual(
+    place === 0 ? [] : [proxy.port, repository.port, proxy.port],
+  );
+  await noLeaks();
+});
