@@ -8,13 +8,14 @@ import type { Verdict } from './verdict.js';
 const MAX_DEPTH = 4;
 const MAX_URLS = 3;
 const MAX_CERTIFICATES = 32;
+const MAX_REPLIES = 128;
 const KEEP_FOR = 3_600_000;
 
 // Kept for each dialer: what one route and policy may fetch, another may not.
 const caches = new WeakMap<Dial, Recent<{ certificates: X509[]; until: number }>>();
 
 async function fetchIssuers(certificate: X509, url: string, dialer: Dial, limits: Limits): Promise<X509[]> {
-  const cache = caches.get(dialer) ?? new Recent(128);
+  const cache = caches.get(dialer) ?? new Recent(MAX_REPLIES);
   caches.set(dialer, cache);
   const hasIssuer = (list: X509[]): boolean =>
     list.some(

@@ -32,6 +32,7 @@ export class Anchors {
     return [...this.#own.namedBy(certificate), ...others];
   }
 
+  /** The default roots with this subject. Only those whose bytes hold each word of its common name are parsed. */
   #read({ key, commonName = '' }: DistinguishedName): X509[] {
     if (this.#unread.length === 0 || key.length > MAX_NAME) return [];
     const words = commonName.match(/[a-z0-9]+/gi)?.map((word) => word.toLowerCase()) ?? [];

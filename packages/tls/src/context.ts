@@ -8,19 +8,19 @@ import { toPem } from './pem.js';
 import { Recent } from './recent.js';
 import type { Settings } from './settings.js';
 
-// One with a long list of roots takes tens of milliseconds and about a megabyte.
+// A context with a long list of roots takes tens of milliseconds to make, and about a megabyte.
 const shared = new Recent<SecureContext>(32);
 
 const asPem = (der: Buffer): string => toPem('CERTIFICATE', der);
 
-/** With no `ca`, it has Node's roots. */
+/** With no `ca`, it has Node's roots. `hasLinks` says that its store also holds `linksAmong`'s certificates. */
 function create(settings: Settings, ca: string[] | undefined, hasLinks: boolean): SecureContext {
   const { identity, minVersion, maxVersion } = settings;
   const tls = nodeTls();
   const options = {
     ...identity?.open(),
     ca,
-    // OpenSSL takes missing intermediates only from its trust store, where each would then be an anchor.
+    // With partial chains allowed, every certificate in the store is an anchor, which no link may be.
     allowPartialTrustChain: !hasLinks,
     minVersion,
     maxVersion,
@@ -35,7 +35,10 @@ function create(settings: Settings, ca: string[] | undefined, hasLinks: boolean)
   }
 }
 
-/** In the trust store, an intermediate that looks self-signed would be an anchor. */
+/**
+ * Links are untrusted intermediates that go into OpenSSL's trust store, the only place where it looks for
+ * those that a server left out. One that looks self-signed would be an anchor there, and so stays out.
+ */
 function linksAmong(intermediates: readonly X509[]): X509[] {
   return intermediates.filter(({ selfIssued }) => !selfIssued);
 }

@@ -144,7 +144,7 @@ export class Cursor {
     return next;
   }
 
-  /** A field that was passed over might be the extensions, and so hide a restriction. */
+  /** Throws if a field is left: it might be the extensions, and so hide a restriction. */
   end(): void {
     if (this.#next !== undefined) throw new Error('a field is out of place');
   }

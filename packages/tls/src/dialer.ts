@@ -1,6 +1,7 @@
 import type { SecureContext, TLSSocket } from 'node:tls';
 import { type CallOptions, canonicalTarget, checkOptionNames, limitsOf, type Target } from '@hawser/core';
-import { admit, connect, defaultDialer, planFor } from './connection.js';
+import { admit } from './admission.js';
+import { connect, defaultDialer, planFor } from './connection.js';
 import { contextFor } from './context.js';
 import { TLS_OPTIONS, type TlsDialerOptions } from './options.js';
 import { Sessions } from './sessions.js';

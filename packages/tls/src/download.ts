@@ -1,4 +1,4 @@
-import { canonicalHost, type Dial, type Limits, lazy, operation, within } from '@hawser/core';
+import { canonicalHost, type Dial, dialWithin, type Limits, lazy, operation } from '@hawser/core';
 import type { ResponseHead } from '@hawser/wire';
 
 const MAX_BYTES = 256 * 1024;
@@ -18,13 +18,7 @@ async function get(url: URL, dialer: Dial, limits: Limits): Promise<{ head: Resp
   ]);
   const target = { host: canonicalHost(url.hostname), port: Number(url.port || 80) };
   const subject = `${url.host}, fetching a missing intermediate`;
-  const socket = await within(
-    limits,
-    'tls',
-    subject,
-    () => dialer(target, limits),
-    (late) => late.destroy(),
-  );
+  const socket = await dialWithin(dialer, target, limits);
   try {
     return await operation(limits, 'tls', subject, (resolve, reject) => {
       const chunks: Buffer[] = [];

@@ -114,7 +114,7 @@ const READERS: Record<string, (value: Element) => Extensions> = {
   }),
 };
 
-/** Those that are no SEQUENCE. */
+/** The tags of the extensions whose value is not a SEQUENCE. */
 const TAGS: Record<string, number> = {
   '2.5.29.14': OCTET_STRING,
   '2.5.29.15': BIT_STRING,
@@ -139,7 +139,7 @@ export function readExtensions(list: Element | undefined): Extensions {
       if (read !== undefined) Object.assign(found, read(value.inner(TAGS[id] ?? SEQUENCE)));
       else if (critical) found.unsupported = `the critical extension ${id.slice(0, 60)}`;
     } catch {
-      // That one only says where the issuer may be found.
+      // It only says where the issuer may be found, so a damaged one hides no restriction.
       if (id === ISSUER_ACCESS && !critical) continue;
       found.malformed = `a malformed extension ${id}`;
       // Names that cannot be read must not let the common name stand in for them.

@@ -21,7 +21,7 @@ export type ProblemCode =
 /** The list may grow. */
 export type WarningCode = 'misordered-chain' | 'extra-certificate' | 'cn-only' | 'transvalid';
 
-export interface Finding<Code> {
+interface Finding<Code> {
   readonly code: Code;
   /** The cause and the remedy, safe to print. */
   readonly message: string;

@@ -29,7 +29,7 @@ export function attachInfo(socket: object, info: TlsInfo): void {
   Object.defineProperty(socket, INFO, { value: info });
 }
 
-// What was sent is mostly the chain again.
+// `sent` mostly repeats `chain`, so JSON only names the certificates that are in both.
 function toJSON(this: TlsInfo): object {
   const inChain = ({ sha256 }: Certificate): boolean => this.chain.some((each) => each.sha256 === sha256);
   const sent = this.sent.map((each) =>

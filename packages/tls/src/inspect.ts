@@ -1,6 +1,7 @@
 import { setImmediate } from 'node:timers/promises';
 import { type CallOptions, canonicalTarget, checkOptionNames, limitsOf, type Target } from '@hawser/core';
-import { connect, defaultDialer, planFor, rule } from './connection.js';
+import { rule } from './admission.js';
+import { connect, defaultDialer, planFor } from './connection.js';
 import { contextFor } from './context.js';
 import type { TlsInfo } from './info.js';
 import { CALL_OPTIONS, TLS_OPTIONS, type TlsDialerOptions } from './options.js';

@@ -43,7 +43,8 @@ function handleOf(socket: TLSSocket): Handle | undefined {
  * publishes that only after the handshake, by when TLS 1.2 has sent the client's certificate.
  */
 export function earlyVerdictOf(socket: TLSSocket): (() => string | undefined) | undefined {
-  const verifyError = handleOf(socket)?.verifyError?.bind(handleOf(socket));
+  const handle = handleOf(socket);
+  const verifyError = handle?.verifyError?.bind(handle);
   return verifyError && (() => verifyError()?.code);
 }
 

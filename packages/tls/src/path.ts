@@ -36,7 +36,7 @@ function isSelfSigned(certificate: X509): boolean {
 }
 
 /** RFC 4158 §3.5: try first what is most likely to lead to a good path. */
-function byPromise(candidates: readonly X509[], certificate: X509, at: number): X509[] {
+function likeliestFirst(candidates: readonly X509[], certificate: X509, at: number): X509[] {
   const doubt = (issuer: X509): number =>
     2 * Number(keyIdsDiffer(certificate, issuer)) + Number(!issuer.isCurrent(at));
   return candidates.toSorted((a, b) => doubt(a) - doubt(b));
@@ -94,7 +94,7 @@ export function findPath(leaf: X509, search: Search): Path {
     // A trusted intermediate is followed to its root where that is trusted too, so that CRLs apply to it.
     const sources = trusted ? (top.selfIssued ? [] : [anchors]) : [anchors, ...pools];
     let ends = true;
-    for (const issuer of sources.flatMap((pool) => byPromise(pool.namedBy(top), top, at))) {
+    for (const issuer of sources.flatMap((pool) => likeliestFirst(pool.namedBy(top), top, at))) {
       if (best?.problems.length === 0) return;
       if (budget.issuers-- <= 0 || chain.length === MAX_LENGTH) {
         cutShort = true;
@@ -104,9 +104,10 @@ export function findPath(leaf: X509, search: Search): Path {
       const loops = anchors.has(issuer)
         ? includes(chain, issuer)
         : chain.some((each) => each.isTwinOf(issuer));
-      // An anchor is not spoilt by the end of a root that once certified it.
+      // A trusted intermediate stays good when the root above it has expired.
       if (loops || (trusted && !issuer.isCurrent(at))) continue;
-      // One that did not sign it is followed only to report that, if nothing shows it to be a namesake.
+      // An issuer that did not sign `top` is followed so that the bad signature is reported, unless it is
+      // evidently another CA of the same name, or `top` needs no issuer.
       if (!top.isSignedBy(issuer) && (trusted || keyIdsDiffer(top, issuer) || isSelfSigned(top))) continue;
       ends = false;
       extend([...chain, issuer]);

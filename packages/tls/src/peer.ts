@@ -62,7 +62,8 @@ export class Witness {
     });
     if (this.#untap === undefined) return;
     socket.on('keylog', this.#noteKey);
-    // Node rebuilds a chain in every handshake, at a tenth of its cost. Only the leaf is of use here.
+    // Node asks for the whole rebuilt chain in each handshake, which is a tenth of the handshake's cost.
+    // Only the leaf is of use here, so until the handshake is over that is all it gets.
     const describe = socket.getPeerCertificate.bind(socket);
     let leaf: PeerCertificate | undefined;
     function leafAlone(): PeerCertificate {

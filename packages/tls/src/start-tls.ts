@@ -1,7 +1,8 @@
 import type { Socket } from 'node:net';
 import type { TLSSocket } from 'node:tls';
 import { type CallOptions, canonicalHost, checkOptionNames, limitsOf } from '@hawser/core';
-import { admit, planFor } from './connection.js';
+import { admit } from './admission.js';
+import { planFor } from './connection.js';
 import { contextFor } from './context.js';
 import { handshake } from './handshake.js';
 import { CALL_OPTIONS, TLS_OPTIONS, type TlsOptions } from './options.js';

@@ -19,7 +19,10 @@ const SYSTEM_BUNDLES = [
   '/usr/local/share/certs/ca-root-nss.crt',
 ];
 
-/** What cannot be read adds no trust, as in OpenSSL. But roots are kept, and so would a passing shortage be. */
+/**
+ * A file that cannot be read is skipped, as in OpenSSL. A shortage of descriptors is an error instead: the
+ * roots are cached, so those that were skipped would stay missing after it had passed.
+ */
 function unreadable(error: unknown): [] {
   const { code } = error as NodeJS.ErrnoException;
   if (code === 'EMFILE' || code === 'ENFILE')

@@ -105,7 +105,7 @@ export interface Outcome {
 
 /** With `problems`, those stand in for the verdict's. */
 export function infoOf({ agreed, verdict }: Outcome, problems = verdict.problems): TlsInfo {
-  // Copies, because a later session is judged by the verdict's own.
+  // The caller gets copies of the lists: a resumed session is judged by the originals.
   const { peer, chain, warnings } = verdict;
   return createInfo(agreed, { sent: [...peer.sent], chain: [...chain], problems, warnings });
 }
