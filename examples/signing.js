@@ -1,8 +1,12 @@
-// Signs every request to one API, redirects included. Usage: API_KEY=… node signing.js URL
+// Signs every request to one API, redirects included.
 import { createHmac } from 'node:crypto';
 import { buildOpener } from 'hawser';
 
-const api = new URL(process.argv[2]);
+const api = URL.parse(process.argv[2]);
+if (api === null || !process.env.API_KEY) {
+  console.error('Usage: API_KEY=… node examples/signing.js URL');
+  process.exit(2);
+}
 
 const signer = {
   request(request) {

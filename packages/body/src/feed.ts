@@ -70,7 +70,7 @@ export class Feed implements ByteSource {
     }
   }
 
-  /** Withdraws a pull that gave nothing, just after one that gave a chunk: nobody is waiting after all. */
+  /** Stops the waiting that an empty pull began, when the puller turns out to have bytes to go on with. */
   rest(): void {
     this.#watch?.keepAlive(false);
     this.#pace?.arrived(0);

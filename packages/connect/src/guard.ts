@@ -23,8 +23,8 @@ import { checkOptions, GUARD_OPTIONS, type GuardOptions } from './options.js';
 const DEFAULT_ATTEMPT_DELAY = 1000;
 
 /**
- * Resolves and judges a target here, and gives `dial` only approved addresses. Around
- * a proxy's dialer it makes `allow` hold, because the proxy never gets a name to resolve in its own way.
+ * Resolves and judges a target here, and gives `dial` only approved addresses. Around a proxy's dialer it
+ * makes `allow` hold, because the proxy never gets a name to resolve in its own way.
  */
 export function guardDialer(dial: Dial, options: GuardOptions = {}): Dial {
   if (typeof dial !== 'function') throw new TypeError('guardDialer takes a Dial first, then its options.');

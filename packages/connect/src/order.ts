@@ -1,7 +1,7 @@
 import type { Address } from '@hawser/core';
 import { groupsOf, isLinkLocal } from './address.js';
 
-/** A row of RFC 6724's default policy table (§2.1). The row itself stands for its label. */
+/** A row of RFC 6724's default policy table (§2.1). Each has its own label, so labels match where rows do. */
 interface Policy {
   precedence: number;
   covers(groups: number[]): boolean;

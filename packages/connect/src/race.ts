@@ -32,6 +32,7 @@ const reportFailed = observable<Report & { error: Error }>('connect:failed');
 // A longer delay makes setTimeout fire at once.
 const MAX_DELAY = 2 ** 31 - 1;
 
+/** What a race is run with. */
 interface Course {
   host: string;
   port: number;
@@ -44,7 +45,7 @@ interface Course {
   detour: ((address: string, limits: Limits) => Promise<Candidate | undefined>) | undefined;
 }
 
-/** With neither a socket nor an error, it is waiting for `allow`. */
+/** The attempt on one address. With neither a socket nor an error, it is waiting for `allow`. */
 interface Runner {
   candidate: Candidate;
   socket?: Socket;
@@ -165,7 +166,7 @@ class Race implements Watched {
     this.endHeadStart();
   }
 
-  // Only for an address that was dialled, and so approved: `allow` could not recognise it in its new form.
+  // Only for an address that `allow` has admitted: inside a NAT64 address, it might not recognise a bad one.
   private async seekDetour({ address, foundAt }: Candidate): Promise<void> {
     const search = new AbortController();
     this.searches.add(search);
