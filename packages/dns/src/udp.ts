@@ -27,6 +27,8 @@ class Port {
   uses = 0;
   private readonly socket: Socket;
   private unsent: Datagram[] = [];
+  /** What one turn of the loop brought, which libuv holds to 32 datagrams. */
+  private readonly unread: Buffer[] = [];
   private connected = false;
 
   constructor({ host, port }: ServerAddress) {
@@ -37,8 +39,8 @@ class Port {
     });
     this.socket.on('error', this.fail);
     this.socket.on('message', (message) => {
-      const sent = message.length < 2 ? undefined : this.pending.get(message.readUInt16BE(0));
-      if (sent !== undefined && isReplyTo(sent.query, message)) sent.listener.reply(message, 0);
+      // Read together after this turn of the loop, replies cost less than between one system call and the next.
+      if (this.unread.push(message) === 1) setImmediate(this.read);
     });
     this.socket.on('connect', () => {
       this.connected = true;
@@ -72,8 +74,16 @@ class Port {
     }
   };
 
+  private readonly read = (): void => {
+    for (const message of this.unread.splice(0)) {
+      const sent = message.length < 2 ? undefined : this.pending.get(message.readUInt16BE(0));
+      if (sent !== undefined && isReplyTo(sent.query, message)) sent.listener.reply(message, 0);
+    }
+  };
+
   private readonly fail = (error: Error | null): void => {
     if (!error) return;
+    this.read();
     this.uses = QUERIES_PER_PORT;
     for (const { listener } of this.pending.values()) listener.fail(error);
   };

@@ -1,15 +1,20 @@
 import type { Socket } from 'node:net';
-import { setImmediate } from 'node:timers';
 import { type HeaderFields, type ResponseHead, ResponseParser, type ResponseSink } from '@hawser/wire';
 import { type Connection, hangUp, isHangUp, type Owner, remoteOf, socketFailure } from './connection.js';
 import type { Carrier, Exchange } from './exchange.js';
 import type { Remote } from './message.js';
 import { announceRequest } from './observers.js';
+import { EndOfTurn } from './turn.js';
 import { PIECE, type UploadSink } from './upload.js';
 import { readOnAfterFailedWrite } from './write-errors.js';
 
 /** An HTTP/1.1 connection: one exchange at a time. */
 export class Http1Connection implements Connection, Carrier, ResponseSink {
+  static readonly #lingerers = new EndOfTurn<Http1Connection>((connection) => {
+    connection.#lingering = false;
+    connection.socket.uncork();
+  });
+
   readonly remote: Remote | undefined;
   keepAliveHint = Number.POSITIVE_INFINITY;
   idleUntil = 0;
@@ -149,10 +154,7 @@ export class Http1Connection implements Connection, Carrier, ResponseSink {
   #linger(): void {
     this.#lingering = true;
     this.socket.cork();
-    setImmediate(() => {
-      this.#lingering = false;
-      this.socket.uncork();
-    });
+    Http1Connection.#lingerers.add(this);
   }
 
   #onLost(error: Error | undefined): void {

@@ -62,7 +62,8 @@ export function createPool(options: PoolOptions): Pool {
   let closed = false;
 
   function originOf(url: URL): Origin {
-    const key = url.protocol + url.host;
+    // A joined string must be copied before it can be looked up, and one scheme can go unnamed.
+    const key = url.protocol === 'http:' ? url.host : `${url.protocol}//${url.host}`;
     const known = origins.get(key);
     if (known !== undefined) return known;
     const origin: Origin = new Origin(url, shared, () => {

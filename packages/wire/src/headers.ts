@@ -41,18 +41,9 @@ export class HeaderFields implements Iterable<[string, string]> {
   #find(lowerCaseName: string, from: number): number {
     const { raw } = this;
     for (let at = from; at < raw.length; at += 2) {
-      if (isNamed(raw[at] as string, lowerCaseName)) return at;
+      const name = raw[at] as string;
+      if (name.length === lowerCaseName.length && name.toLowerCase() === lowerCaseName) return at;
     }
     return -1;
   }
-}
-
-/** Compares without making a lower-case copy. */
-function isNamed(name: string, lowerCaseName: string): boolean {
-  if (name.length !== lowerCaseName.length) return false;
-  for (let at = 0; at < name.length; at++) {
-    const code = name.charCodeAt(at);
-    if ((code >= 65 && code <= 90 ? code + 32 : code) !== lowerCaseName.charCodeAt(at)) return false;
-  }
-  return true;
 }

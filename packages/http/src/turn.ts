@@ -1,0 +1,19 @@
+// Node's own, so that a program's fake timers cannot hold up its requests.
+import { setImmediate } from 'node:timers';
+
+/** Work that is put off until this turn of the event loop has read all its sockets, and then done together. */
+export class EndOfTurn<Item> {
+  #items: Item[] = [];
+
+  constructor(private readonly act: (item: Item) => void) {}
+
+  add(item: Item): void {
+    if (this.#items.push(item) === 1) setImmediate(this.#run);
+  }
+
+  readonly #run = (): void => {
+    const items = this.#items;
+    this.#items = [];
+    for (const item of items) this.act(item);
+  };
+}
