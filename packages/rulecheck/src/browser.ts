@@ -22,7 +22,7 @@ export interface Hop {
   platform: string | undefined;
 }
 
-export type Outcome =
+type Outcome =
   | { type: 'page'; status: number; body: Uint8Array }
   | { type: 'cycle' }
   | { type: 'error'; error: HawserError };

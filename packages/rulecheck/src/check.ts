@@ -1,5 +1,6 @@
 import { lazy, printable } from '@hawser/core';
 import { concurrently } from './concurrently.js';
+import { loadParser } from './distance/page-distance.js';
 import type { Finding } from './finding.js';
 import { readSkipList, readUrlList } from './lists.js';
 import { RunawayError } from './matching.js';
@@ -14,7 +15,7 @@ const loadOnline = lazy('the online checks', () => import('./online.js'), 8);
 // Rulesets that go to the pattern thread in one message.
 const BATCH = 500;
 
-/** `mine` are for this part of the work to examine. `skipped` still rewrite redirects, as in a browser. */
+/** `mine` are this shard's rulesets to examine. The `skipped` files give no findings, and still rewrite redirects. */
 function choose(rules: LoadedRules, { skipList, skipField, select, onLog }: Settings) {
   const sums = skipList === undefined ? new Set() : readSkipList(skipList, skipField);
   const mine: Ruleset[] = [];
@@ -24,11 +25,13 @@ function choose(rules: LoadedRules, { skipList, skipField, select, onLog }: Sett
   for (const [position, { ruleset, sha256, active }] of rules.entries.entries()) {
     if (sums.has(sha256)) skipped.add(ruleset.file);
     if (!select(position)) continue;
+    if (active && !sums.has(sha256)) {
+      mine.push(ruleset);
+      continue;
+    }
     if (sums.has(sha256)) listed++;
-    else if (!active) off++;
-    else mine.push(ruleset);
-    if (mine.at(-1) !== ruleset)
-      onLog('debug', `${ruleset.file} is ${active ? 'on the skip list' : 'off by default'}.`);
+    else off++;
+    onLog('debug', `${ruleset.file} is ${active ? 'on the skip list' : 'off by default'}.`);
   }
   onLog('info', `Rulesets to check: ${mine.length}. On the skip list: ${listed}. Off by default: ${off}.`);
   return { mine, skipped };
@@ -39,6 +42,8 @@ async function* run(rules: LoadedRules, settings: Settings): AsyncGenerator<Find
   // All that can stop the run comes before the first finding.
   const listed = offline || urlList === undefined ? undefined : readUrlList(urlList);
   const checkPair = offline ? undefined : (await loadOnline()).pairChecker(rules, settings);
+  // Later the fetches may hold every file descriptor.
+  if (!offline && settings.metric === 'markup') await loadParser();
   const { mine, skipped } = choose(rules, settings);
 
   // A faulty rule can be met again and again, by every URL that leads to it.
@@ -46,7 +51,9 @@ async function* run(rules: LoadedRules, settings: Settings): AsyncGenerator<Find
   const isNew = (finding: Finding): boolean => {
     const { file, line, kind, url, message } = finding;
     const key = JSON.stringify([file, line, kind, message, kind === 'bad-capture-group' || url]);
-    return !skipped.has(file) && reported.size < reported.add(key).size;
+    if (skipped.has(file) || reported.has(key)) return false;
+    reported.add(key);
+    return true;
   };
 
   const pairs: Pair[] = [];
@@ -74,6 +81,7 @@ async function* run(rules: LoadedRules, settings: Settings): AsyncGenerator<Find
     }
   };
   const work: (string | Pair)[] = listed?.filter((_url, position) => select(position)) ?? pairs;
+  // A URL whose issuer is found nowhere gets a second try at the end: another site may have sent it by then.
   const postponed: typeof work = [];
   onLog('info', `URLs to fetch: ${work.length}.`);
   let done = 0;

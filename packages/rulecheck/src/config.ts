@@ -68,6 +68,7 @@ function parseConfig(text: string, name: string): Config {
     }
   }
 
+  // It has no effect, and is read so that it draws no warning.
   get('http', 'fetch_in_subprocess', boolean);
   const dump = {
     file: get('debug', 'graphviz_file', oneLine) ?? '-',

@@ -10,7 +10,7 @@ function insertion(text: string): { at: number; addition: string } {
   const attribute = ` default_off="${REASON}"`;
   let found = { at: 0, addition: attribute };
   let inRoot = true;
-  // The file is known to be well-formed. Here its other characters are not decoded, and may not look so.
+  // The file is known to be well-formed. Any error comes from reading it as Latin-1, whatever its encoding.
   parser.on('error', () => {});
   parser.on('opentagstart', ({ name }) => {
     if (inRoot)

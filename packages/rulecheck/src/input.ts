@@ -1,6 +1,6 @@
 import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
 import { getSystemErrorMap } from 'node:util';
-import { decodeTextFile, HawserError, printable } from '@hawser/core';
+import { decodeTextFile, HawserError, printable, toHawserError } from '@hawser/core';
 
 const MIB = 1024 * 1024;
 const MAX_TEXT_MIB = 64;
@@ -8,6 +8,17 @@ const MAX_TEXT_MIB = 64;
 /** The run cannot start: a setting, or a file or folder that one names, is wrong. */
 export function configError(message: string, cause?: unknown): HawserError {
   return new HawserError(printable(message), { code: 'ERR_BAD_CONFIG', cause });
+}
+
+/** Whether this process is out of file descriptors, which says nothing about a file or a site. */
+export function isShortage(error: unknown): boolean {
+  const { code } = error as NodeJS.ErrnoException;
+  return code === 'EMFILE' || code === 'ENFILE';
+}
+
+/** For a caller that would otherwise blame the file, or pass it over. */
+export function throwIfShortage(error: unknown, path: string): void {
+  if (isShortage(error)) throw toHawserError(error, undefined, `Could not read "${printable(path)}"`);
 }
 
 export function reasonOf(error: unknown): string {

@@ -43,10 +43,11 @@ export async function matchAll(ruleset: Ruleset, urls: readonly string[]): Promi
   if (runaways.has(ruleset)) throw runaways.get(ruleset);
   const { patterns } = ruleset;
   const sources = patterns.map(({ source }) => source);
-  const { hits, failure } = await firstMatches(sources, urls);
-  if (failure)
-    throw runaway(ruleset, patterns[failure.pattern] as Pattern, urls[hits.length], failure.reason);
-  return hits.map((hit, index) => {
+  const answer = await firstMatches(sources, urls);
+  if (!Array.isArray(answer)) {
+    throw runaway(ruleset, patterns[answer.pattern] as Pattern, urls[answer.url], answer.reason);
+  }
+  return answer.map((hit, index) => {
     if (hit === null) return undefined;
     const { at, groups } = hit;
     const pattern = patterns[hit.pattern] as Pattern;

@@ -11,7 +11,7 @@ export interface Pair extends Applied {
   line?: number;
 }
 
-export interface Examination {
+interface Examination {
   findings: Finding[];
   pairs: Pair[];
 }
@@ -91,7 +91,7 @@ function judge(
     if (settings.checkTestFormatting && !/^\w+:\/\/[^/?#]*\//.test(url)) {
       add('bad-ruleset', `The test ${url} has no path. Put a / after the host.`);
     }
-    // These two have been reported as faults of the target and of the rule.
+    // `examine` reports a target with no dot, and a missing group, once and not for each URL.
     if (incomplete.size > 0 && incomplete.has(hostOf(url))) continue;
     const pair = { url, line, ruleset, pattern, rewritten };
     const fault = rewriteFault(url, pair);

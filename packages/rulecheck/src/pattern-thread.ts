@@ -1,106 +1,140 @@
 import type { Worker } from 'node:worker_threads';
+import { toHawserError } from '@hawser/core';
 
 /** How long one pattern may take over one URL, in milliseconds. */
 export const PATTERN_LIMIT = 500;
-const SLICE = 50;
+const LOOK_INTERVAL = 50;
+const IDLE = -1;
 
 /** The first pattern that matched a URL: where, and the whole match followed by the groups. */
-export type Hit = { pattern: number; at: number; groups: (string | undefined)[] } | null;
+type Hit = { pattern: number; at: number; groups: (string | undefined)[] } | null;
 
-export interface Answer {
-  /** One for each URL, up to the failure if there is one. */
-  hits: Hit[];
-  /** With no `reason`, the pattern ran out of time. */
-  failure?: { pattern: number; reason?: string };
+/** The places of a pattern and of the URL on which it failed. With no `reason`, it ran out of time. */
+interface Failure {
+  pattern: number;
+  url: number;
+  reason?: string;
 }
 
-type Job = [patterns: readonly string[], urls: readonly string[]];
+/** A hit for each URL, or else the failure. */
+type Answer = Hit[] | Failure;
 
-// Only V8 can stop a running pattern, and a script's timeout is how it is asked to. Setting one is costly, so
-// many matches share a short one. The match that it interrupts gets a second try with the whole limit, which
-// also keeps a pause of the machine from being blamed on a pattern. An interrupt can come between any two
-// statements, so each step can be repeated. It is source text so that it survives any bundler.
+// Before each match the thread writes its job, URL and pattern to shared memory, where a match that does not
+// end can be seen. It sends its answers as it goes, so that stopping it wastes little work. A node:vm timeout
+// would be simpler, but aborts the process if no file descriptor is free. Source text survives any bundler.
 const SOURCE = `
-const { parentPort } = process.getBuiltinModule('node:worker_threads');
-const script = new (process.getBuiltinModule('node:vm').Script)('task()');
-function finishes(task, timeout) {
-  globalThis.task = task;
-  try {
-    script.runInThisContext({ timeout });
-    return true;
-  } catch (error) {
-    if (error.code !== 'ERR_SCRIPT_EXECUTION_TIMEOUT') throw error;
-    return false;
+const { parentPort, workerData: place } = process.getBuiltinModule('node:worker_threads');
+function answer([patterns, urls], job) {
+  const hits = [];
+  for (let url = 0; url < urls.length; url++) {
+    hits[url] = null;
+    for (let pattern = 0; pattern < patterns.length && hits[url] === null; pattern++) {
+      Atomics.store(place, 0, job);
+      Atomics.store(place, 1, url);
+      Atomics.store(place, 2, pattern);
+      try {
+        const match = new RegExp(patterns[pattern]).exec(urls[url]);
+        if (match) hits[url] = { pattern, at: match.index, groups: match.slice(0, 10) };
+      } catch (error) {
+        return { pattern, url, reason: error.message };
+      }
+    }
   }
+  return hits;
 }
 parentPort.on('message', (jobs) => {
-  const answers = jobs.map(() => ({ hits: [] }));
-  let place = { job: 0, url: 0, pattern: 0 };
-  const fail = ({ job, url, pattern }, reason) => {
-    answers[job] = { hits: answers[job].hits.slice(0, url), failure: { pattern, reason } };
-    place = { job: job + 1, url: 0, pattern: 0 };
-  };
-  const step = () => {
-    const { job, url, pattern } = place;
-    const [patterns, urls] = jobs[job];
-    if (url === urls.length) return void (place = { job: job + 1, url: 0, pattern: 0 });
-    let match = null;
-    try {
-      if (pattern < patterns.length) match = new RegExp(patterns[pattern]).exec(urls[url]);
-    } catch (error) {
-      return fail(place, error.message);
-    }
-    if (!match && pattern + 1 < patterns.length) return void (place = { job, url, pattern: pattern + 1 });
-    answers[job].hits[url] = match && { pattern, at: match.index, groups: match.slice(0, 10) };
-    place = { job, url: url + 1, pattern: 0 };
-  };
-  const all = () => {
-    while (place.job < jobs.length) step();
-  };
-  while (!finishes(all, ${SLICE}) && place.job < jobs.length) {
-    const stuck = place;
-    if (!finishes(step, ${PATTERN_LIMIT}) && place === stuck) fail(stuck);
+  const answers = [];
+  let sentAt = Date.now();
+  for (let job = 0; job < jobs.length; job++) {
+    answers.push(answer(jobs[job], job));
+    Atomics.store(place, 0, ${IDLE});
+    if (job + 1 < jobs.length && Date.now() - sentAt < ${LOOK_INTERVAL}) continue;
+    parentPort.postMessage(answers.splice(0));
+    sentAt = Date.now();
   }
-  parentPort.postMessage(answers);
 });
 `;
 
 interface Waiter {
-  job: Job;
+  job: [patterns: readonly string[], urls: readonly string[]];
   resolve(answer: Answer): void;
   reject(error: unknown): void;
 }
 
-let worker: Worker | undefined;
+let thread: { worker: Worker; place: Int32Array } | undefined;
 let waiting: Waiter[] = [];
+/** The batch that the thread has, and how many of it are answered. */
 let running: Waiter[] = [];
+let answered = 0;
+let watchTimer: NodeJS.Timeout | undefined;
 
-function start(): Worker {
+function start(): NonNullable<typeof thread> {
   const { Worker } = process.getBuiltinModule('node:worker_threads');
-  return new Worker(SOURCE, { eval: true, execArgv: [] })
-    .on('message', (answers: Answer[]) => {
-      for (const [at, waiter] of running.splice(0).entries()) waiter.resolve(answers[at] as Answer);
-      send();
-    })
-    .on('error', abandon);
+  const place = new Int32Array(new SharedArrayBuffer(3 * Int32Array.BYTES_PER_ELEMENT)).fill(IDLE);
+  const worker: Worker = new Worker(SOURCE, { eval: true, execArgv: [], workerData: place })
+    .on('message', (answers: Answer[]) => thread?.worker === worker && receive(answers))
+    .on('error', (error) => thread?.worker === worker && abandon(error));
+  return { worker, place };
 }
 
-function abandon(error: unknown): void {
-  worker = undefined;
-  for (const waiter of [...running.splice(0), ...waiting.splice(0)]) waiter.reject(error);
+/** Gives those of the batch that have no answer. */
+function endBatch(): Waiter[] {
+  clearInterval(watchTimer);
+  const left = running.slice(answered);
+  [running, answered] = [[], 0];
+  return left;
+}
+
+function receive(answers: Answer[]): void {
+  for (const answer of answers) running[answered++]?.resolve(answer);
+  if (answered < running.length) return;
+  endBatch();
+  send();
+}
+
+function abandon(cause: unknown): void {
+  // Where a thread cannot start, Node names the system's error only in the message.
+  const code = /\bE[MN]FILE\b/.exec(String(cause))?.[0];
+  const fault = code ? Object.assign(new Error(`too many open files (${code})`, { cause }), { code }) : cause;
+  const error = toHawserError(fault, undefined, 'The thread that runs patterns failed');
+  thread = undefined;
+  for (const waiter of [...endBatch(), ...waiting.splice(0)]) waiter.reject(error);
+}
+
+/** A match can be stopped only with its thread. The rest of the batch goes to a new one. */
+function stopMatch(worker: Worker, [job, url, pattern]: [number, number, number]): void {
+  const stuck = running[job] as Waiter;
+  thread = undefined;
+  waiting = [...endBatch().filter((each) => each !== stuck), ...waiting];
+  void worker.terminate();
+  stuck.resolve({ pattern, url });
+  send();
+}
+
+/** It counts looks and not time, so that a pause of the whole process is not blamed on a pattern. */
+function watch({ worker, place }: NonNullable<typeof thread>): NodeJS.Timeout {
+  let last = '';
+  let unchanged = 0;
+  return setInterval(() => {
+    const now = [0, 1, 2].map((at) => Atomics.load(place, at)) as [number, number, number];
+    unchanged = now[0] !== IDLE && String(now) === last ? unchanged + 1 : 0;
+    last = String(now);
+    if (unchanged * LOOK_INTERVAL >= PATTERN_LIMIT) stopMatch(worker, now);
+  }, LOOK_INTERVAL);
 }
 
 function send(): void {
   if (running.length > 0) return;
   if (waiting.length === 0) {
-    worker?.unref();
+    thread?.worker.unref();
     return;
   }
   [running, waiting] = [waiting, []];
   try {
-    worker ??= start();
-    worker.ref();
-    worker.postMessage(running.map(({ job }) => job));
+    thread ??= start();
+    thread.worker.ref();
+    thread.worker.postMessage(running.map(({ job }) => job));
+    watchTimer = watch(thread);
   } catch (error) {
     abandon(error);
   }

@@ -1,7 +1,7 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { type Certificate, parseCertificates, type TlsOptions, tlsDialer } from '@hawser/tls';
-import { configError, readAtMost, reasonOf } from './input.js';
+import { configError, readAtMost, reasonOf, throwIfShortage } from './input.js';
 import type { Settings } from './settings.js';
 
 const MAX_BUNDLE_MIB = 8;
@@ -12,7 +12,8 @@ function certificatesIn(folder: string): Certificate[] {
   const orNone = <Item>(read: () => Item[]): Item[] => {
     try {
       return read();
-    } catch {
+    } catch (error) {
+      throwIfShortage(error, folder);
       return [];
     }
   };
@@ -42,8 +43,9 @@ export class Platforms {
   readonly #common: TlsOptions;
   readonly #default: TlsOptions;
   readonly #folders: Map<string, string>;
+  /** Whether every platform has the default set. */
   readonly #fixed: boolean;
-  /** By the SHA-256 of the first of each. */
+  /** The upper parts of good chains, each by the SHA-256 of its first certificate. */
   readonly #remembered = new Map<string, Certificate[]>();
   #stored: Certificate[] | undefined;
 
@@ -84,7 +86,7 @@ export class Platforms {
     }
   }
 
-  /** What may complete a chain that lacks `issuer`, from all folders and other sites. Here none is trusted. */
+  /** What may complete a chain that lacks `issuer`, from all folders and other sites. None is an anchor. */
   known(issuer: string): Certificate[] {
     this.#stored ??= [...this.#folders.values()].flatMap(certificatesIn);
     const seen = [...this.#remembered.values()].filter(([first]) => first?.subject === issuer);

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { readdirSync, statSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { checkOptionNames, printable } from '@hawser/core';
-import { configError, readAtMost, reasonOf } from './input.js';
+import { configError, readAtMost, reasonOf, throwIfShortage } from './input.js';
 import { matchAll } from './matching.js';
 import { pacer } from './pacer.js';
 import { emptyRuleset, type Pattern, parseRuleset, type Ruleset } from './ruleset.js';
@@ -31,7 +31,7 @@ export interface LoadOptions {
   includeDefaultOff?: boolean;
 }
 
-export interface RuleFile {
+interface RuleFile {
   ruleset: Ruleset;
   sha256: string | undefined;
   /** False for one that is off by default, unless those are included. */
@@ -106,6 +106,7 @@ function readRuleFile(file: string, includeDefaultOff: boolean): RuleFile {
   try {
     bytes = readAtMost(file, MAX_FILE_MIB);
   } catch (error) {
+    throwIfShortage(error, file);
     const ruleset = emptyRuleset(file);
     ruleset.faults.push({ kind: 'bad-ruleset', message: `Could not read the file: ${reasonOf(error)}.` });
     return { ruleset, sha256: undefined, active: true };

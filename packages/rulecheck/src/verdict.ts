@@ -3,6 +3,7 @@ import { CertificateError } from '@hawser/tls';
 import type { Visit } from './browser.js';
 import { pageDistance } from './distance/page-distance.js';
 import type { Fault } from './finding.js';
+import { isShortage } from './input.js';
 import type { Settings } from './settings.js';
 
 /** A proxy that cannot be found, reached or trusted says nothing about the site. Its errors have `hop`. */
@@ -46,6 +47,7 @@ async function mainFault(plain: Visit, rewritten: Visit, settings: Settings): Pr
   if (before.type === 'error' && plain.path.length === 1 && isUnknownName(before.error)) {
     return failureFault(before.error, from);
   }
+  if (before.type === 'error' && isShortage(before.error)) return failureFault(before.error, from);
   if (before.type !== 'page' || before.status >= 300) {
     settings.onLog('info', `${from} gives no page without the rules, so there is nothing to compare.`);
     return undefined;

@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
+import { HawserError } from '@hawser/core';
 // The checks load this on first use, which must not count against the first test's time.
 import '@hawser/opener';
 import { type CheckOptions, checkRules, loadRules } from '@hawser/rulecheck';
@@ -164,6 +165,17 @@ test('what is broken without the rules is not their fault', async () => {
     'moved.test': { http: redirect('https://moved.test/') },
   });
   expect(await check()).toEqual([]);
+});
+
+test('a plain page that was missed for want of a file descriptor does not pass for checked', async () => {
+  const { check, network } = await stage({ 'a.test': {} });
+  const connectTo = (target: { port: number }) => {
+    if (target.port === 80) throw new HawserError('No descriptor.', { code: 'EMFILE', phase: 'connect' });
+    return network.connectTo(target);
+  };
+  expect(briefly(await check({ network: { ...network, connectTo } }))).toEqual([
+    'a.test fetch-failed EMFILE',
+  ]);
 });
 
 test('a target that no longer exists is reported, though its rule leads elsewhere', async () => {

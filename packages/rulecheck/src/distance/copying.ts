@@ -13,7 +13,7 @@ class Runs {
   /** A position plus one; 0 is an empty slot. */
   readonly #slots: Int32Array;
   readonly #shift: number;
-  // Unknown to the page, which so cannot be made of collisions.
+  // Random, so that nobody can write a page whose runs all collide.
   readonly #seed = randomInt(2 ** 30);
 
   constructor(source: Buffer) {

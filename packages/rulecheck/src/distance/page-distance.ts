@@ -14,7 +14,7 @@ export interface Distance {
   exact: boolean;
 }
 
-const loadParser = lazy('parse5', () => import('./html-tree.js'), 20);
+export const loadParser = lazy('parse5', () => import('./html-tree.js'), 20);
 
 const markupOf = (page: Buffer): string => {
   if (page[0] === 0xff && page[1] === 0xfe) return new TextDecoder('utf-16le').decode(page);
@@ -61,7 +61,7 @@ function bytesOf(page: string | Uint8Array): Buffer {
   throw new TypeError('pageDistance takes two pages, as strings or bytes.');
 }
 
-// One at a time: there is one thread to do it on, and each holds its tables and takes its turns.
+// One at a time: they share a thread, so several at once would be no faster, and each needs large tables.
 let queue: Promise<unknown> = Promise.resolve();
 
 /** How far apart two pages are. The work is done in short turns, so that sockets and timers carry on. */
