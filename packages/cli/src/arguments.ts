@@ -44,7 +44,7 @@ export function repeated(value: string, earlier: string[] = []): string[] {
 
 /** Seconds, with any fraction, as milliseconds. */
 export function seconds(text: string): number {
-  if (/^(?:\d+\.?\d*|\.\d+)$/.test(text)) return Number(text) * 1000;
+  if (/^(?:\d+(?:\.\d*)?|\.\d+)$/.test(text)) return Number(text) * 1000;
   throw new InvalidArgumentError('Give a number of seconds, such as 2 or 0.5.');
 }
 

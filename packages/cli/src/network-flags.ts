@@ -73,8 +73,21 @@ function systemFiles(): Resolver {
   }
 }
 
-function resolverOf(flags: NetworkFlags, ca: ResolverOptions['ca'], bulk: boolean): Resolver {
+export const isEncrypted = (server: string): boolean => /^(?:https|tls):/i.test(server);
+
+/** As in curl, -k is for the target alone: a nameserver is still verified, and by --cacert if that is given. */
+export function nameserverCa(
+  { insecure, cacert }: TlsFlags,
+  tls: TransportOptions['tls'],
+  servers: readonly string[],
+): ResolverOptions['ca'] {
+  const trust = insecure && servers.some(isEncrypted) ? tlsOptions({ cacert }) : tls;
+  return trust?.ca as Buffer | undefined;
+}
+
+function resolverOf(flags: NetworkFlags, tls: TransportOptions['tls'], bulk: boolean): Resolver {
   const { dnsServers, dohUrl, resolve = [] } = flags;
+  const ca = nameserverCa(flags, tls, [...serverList(dnsServers ?? ''), dohUrl ?? '']);
   let plain = bulk && dnsServers === undefined ? systemFiles() : systemResolver;
   if (dnsServers !== undefined) {
     const options = { servers: serverList(dnsServers), hostsFile: ifExists('/etc/hosts'), ca };
@@ -101,7 +114,7 @@ export function transportOptions(
   { bulk = false }: { bulk?: boolean } = {},
 ): TransportOptions & { dns: Resolver } {
   const tls = tlsOptions(flags);
-  const dns = resolverOf(flags, tls.ca as Buffer | undefined, bulk);
+  const dns = resolverOf(flags, tls, bulk);
   const common = { dns, tls, connectTimeout: flags.connectTimeout || undefined };
   if (flags.unixSocket !== undefined) {
     if (flags.proxy?.at(-1) || flags.preproxy) throw usageError('--unix-socket cannot go with a proxy.');

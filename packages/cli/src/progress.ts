@@ -3,7 +3,7 @@ import { note, standardError } from './sink.js';
 const REDRAW_INTERVAL = 100;
 const MIN_BAR = 10;
 
-export interface ProgressState {
+interface ProgressState {
   done: number;
   total: number | undefined;
   /** Milliseconds since the start. */

@@ -76,7 +76,8 @@ function checked<Value>(make: () => Value): Value {
 }
 
 /** The chain for each URL, from the flags or else from the environment. */
-export function proxyChooser(flags: ProxyFlags, env = process.env): (url: URL) => ProxyChoice {
+export function proxyChooser(flags: ProxyFlags): (url: URL) => ProxyChoice {
+  const { env } = process;
   const { preproxy, proxyCacert, proxyInsecure } = flags;
   const ca = proxyCacert === undefined ? undefined : readFlagFile('--proxy-cacert', proxyCacert, EXIT.caFile);
   const headers = flags.proxyHeader?.map(headerPair);

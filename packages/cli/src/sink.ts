@@ -15,12 +15,16 @@ export function unwritable(name: string, error: unknown): Failure {
   return new Failure(EXIT.write, `Could not write to ${name}: ${systemReason(error)}.`, { cause: error });
 }
 
+/** A disk that fills up takes part of a write, and reports the error only at the next. */
+export function writeAll(descriptor: number, data: string | Uint8Array): void {
+  const bytes = typeof data === 'string' ? Buffer.from(data) : data;
+  for (let at = 0; at < bytes.length; ) at += writeSync(descriptor, bytes, at);
+}
+
 function descriptorWriter(descriptor: number, name: string): Sink['write'] {
   return async (data) => {
-    const bytes = typeof data === 'string' ? Buffer.from(data) : data;
     try {
-      // A disk that fills up takes part of a write, and reports the error only at the next.
-      for (let at = 0; at < bytes.length; ) at += writeSync(descriptor, bytes, at);
+      writeAll(descriptor, data);
     } catch (error) {
       throw unwritable(name, error);
     }

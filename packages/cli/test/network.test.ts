@@ -132,6 +132,22 @@ test('--doh-url finds the name, and --http2 fetches it', async () => {
   const { address, port } = await listen(server);
   const line = `--http2 -i --cacert ca.pem --doh-url https://${address}/dns https://site.test:${port}/`;
   expect((await hawser(words(line), { cwd })).stdout).toMatch(/^HTTP\/2 200 \r\n.*\r\n\r\nhello$/s);
+  const insecure = await hawser(words(`-k ${line}`), { cwd });
+  expect(insecure).toMatchObject({ code: 0, stderr: '' });
+  const lookUp = `dns site.test --short -k --cacert ca.pem @https://${address}/dns`;
+  expect(await hawser(words(lookUp), { cwd })).toMatchObject({ stdout: '127.0.0.1\n', stderr: '' });
+  expect((await hawser(words(`-k ${line.replace('--cacert ca.pem', '')}`), { cwd })).code).not.toBe(0);
+});
+
+test('-k reads the default roots only if the verdict is to be shown', async () => {
+  const { site, cwd } = await secureSite();
+  const spy = `const fs = require('node:fs'), read = fs.readFileSync;
+    fs.readFileSync = (path, ...rest) => (path === 'ca.pem' && fs.writeSync(1, 'read '), read(path, ...rest));`;
+  writeFileSync(join(cwd, 'spy.cjs'), spy);
+  const options = { cwd, env: { SSL_CERT_FILE: 'ca.pem', NODE_OPTIONS: '--require ./spy.cjs' } };
+  expect((await hawser(['-k', site.url], options)).stdout).toBe('hello');
+  expect((await hawser(['-kw', ' %{ssl_verify_result}', site.url], options)).stdout).toBe('read hello 0');
+  expect((await hawser(['-kv', site.url], options)).stderr).toContain('The certificate is verified.');
 });
 
 test.skipIf(process.platform === 'win32')('--unix-socket', async () => {

@@ -167,3 +167,37 @@ test('-v, -w and -H get through the longest fields, and the most', async () => {
   expect(stderr.match(/!: shown|X-Token: .*/g)).toEqual(['!: shown', 'X-Token: [redacted]']);
   expect(JSON.parse(stdout).a).toHaveLength(16_000);
 });
+
+test('-J with --retry writes again to the file that it made', async () => {
+  const { url } = await rawHttpServer((socket, _head, index) => {
+    const head = 'HTTP/1.1 200 OK\r\nContent-Disposition: attachment; filename=named\r\nContent-Length: 5';
+    socket.end(`${head}\r\n\r\n${index === 0 ? 'wh' : 'whole'}`);
+  });
+  const cwd = scratchFolder();
+  const { code } = await hawser(['-OJ', '--retry', '1', '--retry-all-errors', '--retry-delay', '.01', url], {
+    cwd,
+  });
+  expect([code, readFileSync(join(cwd, 'named'), 'utf8')]).toEqual([0, 'whole']);
+});
+
+test('Retry-After is seconds or an HTTP date, in GMT wherever the command runs', async () => {
+  const inAnHour = new Date(Date.now() + 3_600_000).toUTCString();
+  const [weekday, day, month, year, time] = inAnHour.replace(',', '').split(' ');
+  // A wait that passes --retry-max-time is not begun, so one request means that the field was believed.
+  const requestsFor = {
+    3600: 1,
+    '3600.5': 1,
+    [inAnHour]: 1,
+    [`${weekday} ${month} ${day} ${time} ${year}`]: 1,
+    'Sun, 06 Nov 1994 08:49:37 GMT': 2,
+    'not before 2999': 2,
+  };
+  for (const [field, count] of Object.entries(requestsFor)) {
+    const site = await httpServer((_request, response) =>
+      response.writeHead(503, { 'Retry-After': field, Connection: 'close' }).end(),
+    );
+    const flags = ['--retry', '1', '--retry-delay', '.01', '--retry-max-time', '600'];
+    await hawser([...flags, site.url], { env: { TZ: 'Asia/Tokyo' } });
+    expect.soft(site.accepted, field).toBe(count);
+  }
+});

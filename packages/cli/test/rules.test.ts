@@ -13,9 +13,9 @@ import {
   selfSigned,
 } from '@hawser/test-utils';
 import { describe, expect, test } from 'vitest';
-import { answer, loopbackWeb, webOfEveryKind } from '../../rulecheck/test/loopback-web.js';
+import { answer, loopbackWeb, PAGE, webOfEveryKind } from '../../rulecheck/test/loopback-web.js';
 import { briefly, folderOf, ruleset, UPGRADE } from '../../rulecheck/test/ruleset-files.js';
-import { CLEAN_ENV, hawser, hawserInTurn } from './hawser.js';
+import { CLEAN_ENV, hawser, hawserInTurn, shell } from './hawser.js';
 
 const BIN = join(repositoryRoot, 'packages/cli/bin/check-https-rules.js');
 const CONFIG = '[rulesets]\nrulesdir = rules\n';
@@ -256,6 +256,28 @@ test('a report that cannot be written whole leaves the old one, and exits 2', as
   const { code, stderr } = await run('sh', ['-c', 'ulimit -f 2; exec "$@"', 'sh', ...args], { cwd });
   expect([code, stderr]).toEqual([2, expect.stringContaining('Could not write to "out.html"')]);
   expect([read(cwd, 'out.html'), ...readdirSync(cwd)]).toEqual(['old', 'out.html', 'rules']);
+});
+
+test('more threads than there are file descriptors slow the run, and blame no site', async ({ skip }) => {
+  if (process.platform === 'win32') skip('there is no ulimit');
+  const root = await Authority.root();
+  const hosts = Array.from({ length: 50 }, (_, at) => `h${at}.test`);
+  const site = { identity: await root.issue({ names: hosts }), https: answer(200, `${PAGE} in other words`) };
+  const { flags, requests } = await loopbackWeb(root, Object.fromEntries(hosts.map((host) => [host, site])));
+  const cwd = folderOf({
+    ...Object.fromEntries(hosts.map((host) => [`rules/${host}.xml`, ruleset(host)])),
+    'ca.pem': root.pem,
+  });
+  const line = `ulimit -n 60; hawser rules rules --json --concurrency 50 --cacert ca.pem '${flags.join("' '")}'`;
+  expect(await shell(line, { cwd })).toMatchObject({ code: 0, stdout: '' });
+  expect(requests).toHaveLength(100);
+});
+
+test("a ruleset's name cannot act on the terminal through --json, and is still its name", async () => {
+  const name = 'a\u009b2J\u202e';
+  const folder = folderOf({ 'rules/a.xml': UNMATCHED.replace('name="a.test"', `name="${name}"`) });
+  const { stdout, findings } = await checkIn(folder, 'rules', '--offline', '--json');
+  expect([findings[0].ruleset, /[\u009b\u202e]/.test(stdout)]).toEqual([name, false]);
 });
 
 describe("the EFF's rulesets, offline", () => {

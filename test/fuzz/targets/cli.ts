@@ -1,11 +1,17 @@
 // The command would contact the hosts that a mutation makes up, so its parsers are driven by themselves.
+import assert from 'node:assert/strict';
+import { byteCount, InvalidArgumentError, seconds } from '../../../packages/cli/src/arguments.js';
 import { Dialogue, Refusal, type StartTlsProtocol } from '../../../packages/cli/src/cert/dialogues.js';
 import { linesOf } from '../../../packages/cli/src/cert/lines.js';
 import { entriesOf } from '../../../packages/cli/src/cert/list.js';
+import { parseTarget } from '../../../packages/cli/src/cert/target.js';
 import { Failure } from '../../../packages/cli/src/failure.js';
 import { connectToOf, withFixedAddresses } from '../../../packages/cli/src/host-overrides.js';
+import { parseField } from '../../../packages/cli/src/transfer/form.js';
 import { expand } from '../../../packages/cli/src/transfer/glob.js';
 import { readHeaders } from '../../../packages/cli/src/transfer/headers.js';
+import { makePlan } from '../../../packages/cli/src/transfer/plan.js';
+import { tokensOf } from '../../../packages/cli/src/transfer/write-out.js';
 import { scratchFile } from '../scratch-file.js';
 import { latin1, type Target } from '../target.js';
 
@@ -63,6 +69,30 @@ export const cliTargets = [
   flag('header-file', ['Accept: a/b \r\nX-Empty;\nX-Gone:\nX-1:\tcaf\xe9\n'], (input) =>
     readHeaders([`@${scratchFile('headers', input)}`], () => {}),
   ),
+  {
+    ...flag(
+      'form-field',
+      [
+        'a=@"b;\\"c.txt";type=text/plain; charset=utf-8;filename=d.png;headers="X-1: e"',
+        'a=<b;type=c;d',
+        'a= b ',
+      ],
+      (input) => parseField({ flag: '--form', value: String(input) }),
+    ),
+    words: [';type=', ';filename=', ';headers=X:', '\\"', '\r\n'],
+  },
+  {
+    ...flag('write-out', ['%{http_code} 100%% %header{x-1}\\n%{stderr}%{onerror}\\q%'], (input) => {
+      const tokens = tokensOf(String(input));
+      assert.equal(tokens.map(([token]) => token).join(''), String(input));
+      return tokens;
+    }),
+    words: ['%{', '%header{', '}', '%%', '\\n'],
+  },
+  flag('range', ['0-499, 500-,-20', '7'], (input) => makePlan({ range: String(input) })),
+  { ...flag('seconds', ['10.25', '.5'], (input) => seconds(String(input))), refusal: InvalidArgumentError },
+  { ...flag('byte-count', ['20k'], (input) => byteCount(String(input))), refusal: InvalidArgumentError },
+  flag('cert-target', ['smtp://u:p@mail.test:25/a?b', './a:b@c.pem'], (input) => parseTarget(String(input))),
   flag(
     'resolve',
     ['site.test:443:127.0.0.1,[::1]', '*:80:127.0.0.1'],

@@ -43,7 +43,7 @@ export interface Cell {
   sort?: number;
 }
 
-export interface Page {
+interface Page {
   title: string;
   subtitle: string;
   tiles: readonly { label: string; value: string | number; tone?: Tone }[];

@@ -17,7 +17,7 @@ const FORMATS = {
   pem: 'the certificates as they were sent',
 } as const;
 
-export type FormatName = keyof typeof FORMATS;
+type FormatName = keyof typeof FORMATS;
 
 export interface CertFlags extends NetworkFlags, BulkFlags, Policy {
   operands: string[];

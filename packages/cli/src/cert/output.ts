@@ -1,10 +1,11 @@
 import { statSync } from 'node:fs';
-import { reportSink } from '../bulk/replace-file.js';
+import { reportSink } from '../bulk/draft.js';
 import { usageError } from '../failure.js';
-import { fileSink, type Sink, standardOutput } from '../sink.js';
+import { type Sink, standardOutput } from '../sink.js';
 import type { CertFlags } from './flags.js';
 import { csvFormat } from './formats/csv.js';
 import type { Format } from './formats/format.js';
+import { htmlFormat } from './formats/html.js';
 import { jsonFormat } from './formats/json.js';
 import { pemFormat } from './formats/pem.js';
 import { pictureFormat } from './formats/picture.js';
@@ -31,8 +32,8 @@ export function openSink({ output, format, lists, operands }: CertFlags): Sink {
   if (identity !== undefined && [...lists, ...operands].some((path) => identityOf(path) === identity)) {
     throw usageError(`"${output}" is an input, and would be overwritten. Give -o another file.`);
   }
-  // These come in one piece, and a collector or a browser may read the file at any moment.
-  return format === 'html' || format === 'prometheus' ? reportSink(output) : fileSink(output);
+  // Metrics and pages are published, and may be read-only so that nothing edits them in place.
+  return reportSink(output, { spareReadOnly: format !== 'html' && format !== 'prometheus' });
 }
 
 async function longestTarget({ operands, lists }: CertFlags): Promise<number | undefined> {
@@ -53,7 +54,7 @@ export async function chooseFormat(flags: CertFlags, sink: Sink): Promise<Format
     case 'prometheus':
       return prometheusFormat(allAddresses);
     case 'html':
-      return (await import('./formats/html.js')).htmlFormat(flags);
+      return htmlFormat(flags);
     case 'verbose':
       return pictureFormat(screenOf(sink), flags);
     case 'table':

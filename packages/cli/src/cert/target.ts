@@ -85,7 +85,7 @@ function endpointOf(text: string, usualPort: number): { host: string; port: numb
 export function parseTarget(text: string, starttls?: StartTlsProtocol): Target {
   const [, scheme, authority = text, path = ''] = URL_PARTS.exec(text) ?? [];
   if (scheme === undefined && FILE.test(text)) {
-    const mayHoldSecret = /:.*@|\?/s.test(text);
+    const mayHoldSecret = /^[^:]*:.*@|\?/s.test(text);
     return { kind: 'file', label: mayHoldSecret ? shown(text) : printable(text), path: text };
   }
   const usual = starttls === undefined ? direct(443) : upgraded(starttls);

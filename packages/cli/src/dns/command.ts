@@ -1,12 +1,20 @@
 import { isIP } from 'node:net';
-import { HawserError } from '@hawser/core';
+import { HawserError, hostPort } from '@hawser/core';
 import { createResolver, type DnsResolver, type RecordType } from '@hawser/dns';
 import { createTransport } from '@hawser/transport';
 import { newCommand, parseArguments } from '../arguments.js';
 import { EXIT, Failure, usageError } from '../failure.js';
-import { addNetworkFlags, type NetworkFlags, serverList, transportOptions } from '../network-flags.js';
+import { jsonLine } from '../json-line.js';
+import {
+  addNetworkFlags,
+  isEncrypted,
+  type NetworkFlags,
+  nameserverCa,
+  serverList,
+  transportOptions,
+} from '../network-flags.js';
 import { standardOutput } from '../sink.js';
-import { formatData, formatJson, formatRecord } from './records.js';
+import { formatData, formatRecord } from './records.js';
 
 interface Flags extends NetworkFlags {
   json?: boolean;
@@ -20,7 +28,7 @@ function resolverFor(flags: Flags, named: string[]): DnsResolver {
   servers ??= dnsServers === undefined ? undefined : serverList(dnsServers);
   // The other flags say how the nameserver is reached. It is not asked for its own address.
   const options = transportOptions({ ...flags, dohUrl: undefined });
-  const ca = options.tls?.ca as Buffer | undefined;
+  const ca = nameserverCa(flags, options.tls, servers ?? []);
   const routed = flags.proxy ?? flags.preproxy ?? flags.interface ?? flags.connectTo ?? flags.unixSocket;
   if (servers === undefined) {
     if (routed !== undefined)
@@ -28,17 +36,15 @@ function resolverFor(flags: Flags, named: string[]): DnsResolver {
     return createResolver({ ca });
   }
   // A dialer rules UDP out, so there is one only where it is needed.
-  if (routed === undefined && !servers.every((server) => /^(?:https|tls):/i.test(server))) {
+  if (routed === undefined && !servers.every(isEncrypted)) {
     return createResolver({ servers, ca });
   }
   const transport = createTransport((flags.proxy ?? flags.preproxy) ? options : { ...options, proxy: false });
   return createResolver({
     servers,
     ca,
-    dialer: (target, limits) => {
-      const host = isIP(target.host) === 6 ? `[${target.host}]` : target.host;
-      return transport.route(new URL(`https://${host}:${target.port}`)).dial(target, limits);
-    },
+    dialer: (target, limits) =>
+      transport.route(new URL(`https://${hostPort(target.host, target.port)}`)).dial(target, limits),
   });
 }
 
@@ -63,8 +69,9 @@ export async function run(args: string[]): Promise<number> {
   try {
     resolver = resolverFor(flags, servers);
     const records = await resolver.query(name, type as RecordType, { timeout: flags.maxTime || undefined });
-    const format = flags.json ? formatJson : flags.short ? formatData : formatRecord;
-    await standardOutput().write(records.map((record) => `${format(record)}\n`).join(''));
+    const format = flags.short ? formatData : formatRecord;
+    const lines = records.map((record) => (flags.json ? jsonLine(record) : `${format(record)}\n`));
+    await standardOutput().write(lines.join(''));
     return 0;
   } catch (error) {
     if (error instanceof TypeError) throw usageError(error.message);

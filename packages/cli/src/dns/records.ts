@@ -39,10 +39,3 @@ export function formatData(record: DnsRecord): string {
 export function formatRecord(record: DnsRecord): string {
   return [printable(absolute(record.name)), record.ttl, 'IN', record.type, formatData(record)].join('\t');
 }
-
-/** JSON leaves DEL and the C1 controls as they are, and a terminal would obey them. */
-export function formatJson(record: DnsRecord): string {
-  return printable(
-    JSON.stringify(record).replace(/[\x7f-\x9f]/g, (c) => `\\u00${c.charCodeAt(0).toString(16)}`),
-  );
-}

@@ -1,5 +1,5 @@
 import { type Finding, withDefaultOff } from '@hawser/rulecheck';
-import { replaceFile } from '../bulk/replace-file.js';
+import { replaceFile } from '../bulk/draft.js';
 import { Failure } from '../failure.js';
 import { readFlagFile } from '../input.js';
 import type { Log } from './log.js';
@@ -19,7 +19,7 @@ function isRulesetsFault({ kind, code = '', phase }: Finding): boolean {
   );
 }
 
-/** Marks the rulesets that break a page `default_off`. Gives whether every file could be written. */
+/** Marks the rulesets that break a page `default_off`. False if a file could not be written. */
 export function disableFailing(findings: readonly Finding[], log: Log): boolean {
   let complete = true;
   for (const file of new Set(findings.filter(isRulesetsFault).map((finding) => finding.file))) {

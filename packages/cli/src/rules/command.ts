@@ -2,13 +2,15 @@ import { HawserError } from '@hawser/core';
 import { type Config, checkRules, type Finding, loadConfig, loadRules, type Rules } from '@hawser/rulecheck';
 import type { Command } from 'commander';
 import { newCommand, Option, parseArguments } from '../arguments.js';
-import { reportSink } from '../bulk/replace-file.js';
+import { reportSink } from '../bulk/draft.js';
 import { addBulkFlags, type BulkFlags, inShard } from '../bulk/shard.js';
+import { affordableConcurrency } from '../cert/descriptors.js';
 import { Failure, usageError } from '../failure.js';
+import { jsonLine } from '../json-line.js';
 import { addNetworkFlags, type NetworkFlags, transportOptions } from '../network-flags.js';
 import { ProgressBar } from '../progress.js';
 import { inFlagTerms } from '../remedies.js';
-import { standardOutput } from '../sink.js';
+import { type Sink, standardOutput } from '../sink.js';
 import { disableFailing } from './auto-disable.js';
 import { Log } from './log.js';
 import { htmlReport, type Run, sorted, summaryOf } from './report.js';
@@ -59,7 +61,7 @@ function rulesCommand(): Command {
   return addNetworkFlags(addBulkFlags(command, 'URLs', 'threads, or 10'));
 }
 
-/** What a fetch found is told in the libraries' words. The size cap has no flag here. */
+/** Has a remedy name flags in place of the libraries' options. This command has no flag for the size cap. */
 function reworded(finding: Finding): Finding {
   if (finding.kind !== 'fetch-failed' && finding.kind !== 'certificate') return finding;
   const message = inFlagTerms(finding.message, finding.phase === 'proxy');
@@ -69,12 +71,13 @@ function reworded(finding: Finding): Finding {
 async function check(rules: Rules, { source, config, flags, log, bar }: Job): Promise<Run> {
   const { shard, maxTime } = flags;
   const offline = flags.offline ?? config.check.offline ?? false;
+  const concurrency = flags.concurrency ?? config.check.concurrency;
   const findings: Finding[] = [];
   let urls = 0;
   const stream = checkRules(rules, {
     ...config.check,
     offline,
-    concurrency: flags.concurrency ?? config.check.concurrency,
+    concurrency: concurrency && affordableConcurrency(concurrency),
     timeout: maxTime === undefined ? config.check.timeout : maxTime || Number.POSITIVE_INFINITY,
     network: offline ? undefined : transportOptions(flags, { bulk: true }),
     select: (position) => inShard(position, shard),
@@ -90,11 +93,16 @@ async function check(rules: Rules, { source, config, flags, log, bar }: Job): Pr
     log.finding(finding);
     if (!flags.json) continue;
     if (standardOutput().isTerminal) bar.clear();
-    await standardOutput().write(`${JSON.stringify(finding)}\n`);
+    await standardOutput().write(jsonLine(finding));
   }
   bar.finish();
   const files = rules.files.filter((_file, position) => inShard(position, shard)).length;
   return { source, shard, offline, files, urls, findings: sorted(findings) };
+}
+
+async function deliver(sink: Sink, report: string): Promise<void> {
+  await sink.write(report);
+  sink.close();
 }
 
 async function work(paths: string[], job: Job): Promise<number> {
@@ -107,12 +115,12 @@ async function work(paths: string[], job: Job): Promise<number> {
     file === undefined ? undefined : reportSink(file),
   );
   const rules = await loadRules(paths, { includeDefaultOff: config.includeDefaultOff });
-  await graph?.write(rules.toGraphviz());
+  if (graph) await deliver(graph, rules.toGraphviz());
   if (config.dump?.exit) return CLEAN;
 
   const result = await check(rules, job);
-  await json?.write(`${JSON.stringify(result.findings, null, 2)}\n`);
-  await html?.write(htmlReport(result));
+  if (json) await deliver(json, `${JSON.stringify(result.findings, null, 2)}\n`);
+  if (html) await deliver(html, htmlReport(result));
   const complete = !config.autoDisable || disableFailing(result.findings, log);
   log.summary(summaryOf(result));
   if (!complete) return COULD_NOT_RUN;
@@ -131,7 +139,7 @@ async function start(args: string[]): Promise<number> {
   if (source === undefined) {
     throw usageError('Name a configuration file or a folder of rulesets. See "hawser rules --help".');
   }
-  // A ruleset in the configuration's place is checked with the defaults, which a folder gives.
+  // Rulesets that are named with no configuration get the defaults, which `loadConfig` gives for any folder.
   const direct = isRuleset(source);
   const config = loadConfig(direct ? '.' : source);
   const paths = direct ? command.args : named;

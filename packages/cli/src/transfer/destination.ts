@@ -1,7 +1,7 @@
 import { statSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
 import { EXIT, Failure } from '../failure.js';
-import { fileSink, type Sink, standardOutput } from '../sink.js';
+import { fileSink, type Sink, standardOutput, unwritable } from '../sink.js';
 import type { Flags, Use } from './flags.js';
 import type { Expansion } from './glob.js';
 import { asText } from './headers.js';
@@ -31,6 +31,8 @@ export class Destination {
   readonly #insisted: boolean;
   readonly #remote: boolean;
   #namedByServer = false;
+  /** The file that an earlier attempt wrote, which the next may write over whoever named it. */
+  #ownPath: string | undefined;
   #sink: Sink | undefined;
   #written = 0;
   #sizeBefore = 0;
@@ -79,7 +81,8 @@ export class Destination {
     if (this.path === undefined && this.#remote) throw nameless();
     const append = this.resumeAt > 0;
     this.#sizeBefore = append ? this.#size() : 0;
-    const options = { append, exclusive: this.#namedByServer, createDirs: this.#flags.createDirs };
+    const exclusive = this.#namedByServer && this.path !== this.#ownPath;
+    const options = { append, exclusive, createDirs: this.#flags.createDirs };
     this.#sink = this.path === undefined ? standardOutput() : fileSink(this.path, options);
     return this.#sink;
   }
@@ -88,13 +91,13 @@ export class Destination {
     this.#sink?.close();
   }
 
-  /** Takes back what a failed attempt wrote to a file. With `-C -`, a part of the right body stays. */
+  /** Takes back what a failed attempt wrote to a file. With `-C -`, a part of the wanted body stays. */
   rewind(rightBody: boolean): void {
     if (this.#sink === undefined || this.path === undefined) return;
     const { continueAt, include } = this.#flags;
     if (rightBody && continueAt === '-' && !include) this.resumeAt = this.#size();
-    else if (this.#size() > this.#sizeBefore) truncateSync(this.path, this.#sizeBefore);
-    this.#namedByServer = false;
+    else if (this.#size() > this.#sizeBefore) truncate(this.path, this.#sizeBefore);
+    this.#ownPath = this.path;
     this.#sink = undefined;
   }
 
@@ -110,6 +113,14 @@ export class Destination {
       // Opening it will say what is wrong, if anything is.
       return 0;
     }
+  }
+}
+
+function truncate(path: string, size: number): void {
+  try {
+    truncateSync(path, size);
+  } catch (error) {
+    throw unwritable(`"${path}"`, error);
   }
 }
 

@@ -1,4 +1,3 @@
-import { randomBytes } from 'node:crypto';
 import { basename, extname } from 'node:path';
 import { usageError } from '../failure.js';
 import { readInput } from '../input.js';
@@ -31,11 +30,13 @@ const TYPES = new Map([
 
 /** A word in double quotes, or else everything up to a semicolon. `rest` begins after that semicolon. */
 function takeWord(text: string): { word: string; quoted: boolean; rest: string | undefined } {
-  const [, quoted, bare = '', rest] = /^\s*(?:"((?:\\.|[^\\"])*)"\s*|([^;]*))(?:;(.*))?$/s.exec(text) ?? [];
+  const [whole = '', quoted, bare = '', semicolon] =
+    /^\s*(?:"((?:\\.|[^\\"])*)"\s*|([^;]*))(;|$)/s.exec(text) ?? [];
+  const rest = semicolon ? text.slice(whole.length) : undefined;
   return { word: quoted?.replace(/\\([\\"])/g, '$1') ?? bare.trimEnd(), quoted: quoted !== undefined, rest };
 }
 
-function parseField({ flag, value: text }: Use): Field {
+export function parseField({ flag, value: text }: Use): Field {
   const at = text.indexOf('=');
   if (at < 0) throw usageError(`${flag} takes name=content.`);
   const [name, content] = [text.slice(0, at), text.slice(at + 1)];
@@ -49,7 +50,7 @@ function parseField({ flag, value: text }: Use): Field {
     throw refuse('names several files, which needs a -F each');
   const field: Field = { name, source, value: word, headers: [] };
   let previous: string | undefined;
-  while (rest?.trim()) {
+  while (rest !== undefined && /\S/.test(rest)) {
     const [keyword = '', key] = /^\s*(type|filename|headers)=/i.exec(rest) ?? [];
     const gap = rest.startsWith(' ') ? ' ' : '';
     ({ word, rest } = takeWord(rest.slice(keyword.length)));
@@ -95,6 +96,7 @@ async function bodyOf({ source, value }: Field): Promise<Buffer | FilePiece> {
 
 /** -F: an RFC 7578 body whose files are read as it is sent. */
 export async function formContent(uses: readonly Use[]): Promise<Content> {
+  const { randomBytes } = process.getBuiltinModule('node:crypto');
   const boundary = `${'-'.repeat(24)}${randomBytes(8).toString('hex')}`;
   const pieces: (Buffer | FilePiece)[] = [];
   for (const field of uses.map(parseField)) {

@@ -4,7 +4,7 @@ import type { Header } from './headers.js';
 import type { Plan } from './plan.js';
 import { anonymous, isHttp } from './urls.js';
 
-// As curl: a body that is larger, or of unknown size, waits for the server's leave.
+// As curl: a body that is larger, or of unknown size, is sent only once the server agrees.
 const EXPECT_ABOVE = 1024 * 1024;
 const FOR_ONE_ORIGIN = /^(?:authorization|proxy-authorization|cookie|host)$/i;
 const ABOUT_THE_BODY = /^(?:content-length|transfer-encoding|expect)$/i;

@@ -7,7 +7,7 @@ interface Attempt {
   port: number;
 }
 
-export interface RequestEvent {
+interface RequestEvent {
   method: string;
   target: string;
   version: string;

@@ -9,6 +9,7 @@ import { Content } from './content.js';
 import { type CredentialSource, credentialSource } from './credentials.js';
 import { joinData } from './data.js';
 import type { Flags } from './flags.js';
+import { formContent } from './form.js';
 import { asBytes, checked, type Header, readHeaders } from './headers.js';
 
 /** What the flags say about every URL, checked, and with the files that they name read. */
@@ -42,7 +43,7 @@ function checkCombinations(flags: Flags): void {
   conflict({ '-J': flags.remoteHeaderName, '-C': resumes });
   conflict({ '-J': flags.remoteHeaderName, '-i': flags.include });
   conflict({ '-f': flags.fail, '--fail-with-body': flags.failWithBody });
-  if (flags.range !== undefined && !/^(?:\d+-?\d*|-\d+)(?:, ?(?:\d+-\d*|-\d+))*$/.test(flags.range)) {
+  if (flags.range !== undefined && !/^(?:\d+(?:-\d*)?|-\d+)(?:, ?(?:\d+-\d*|-\d+))*$/.test(flags.range)) {
     throw usageError('-r takes byte ranges, such as 0-499, 500- or -500.');
   }
   if (flags.outputUses?.some(({ flag, value }) => flag === '--output' && value === '')) {
@@ -81,7 +82,7 @@ export async function makePlan(flags: Flags): Promise<Plan> {
   const { dataUses, formUses, writeOut } = flags;
   const data = dataUses && (await joinData(dataUses));
   let content: Content | undefined;
-  if (formUses !== undefined) content = await (await import('./form.js')).formContent(formUses);
+  if (formUses !== undefined) content = await formContent(formUses);
   else if (data && !flags.get) content = new Content('POST', 'application/x-www-form-urlencoded', [data]);
   return {
     flags,

@@ -23,10 +23,13 @@ function problemOf(flags: Flags, { failure, response }: Report): string | undefi
   return transient || flags.retryAllErrors ? `exit code ${failure.exitCode}` : undefined;
 }
 
-/** RFC 9110 §10.2.3: seconds, or a date. */
+/** RFC 9110 §10.2.3: seconds, or a date. 0 if the server asks for no wait that can be read. */
 function retryAfter({ response }: Report): number {
-  const value = response?.headers.get('retry-after') ?? '';
-  return (/^\d+$/.test(value) ? Number(value) * 1000 : Date.parse(value) - Date.now()) || 0;
+  const field = response?.headers.getAll('retry-after')[0] ?? '';
+  if (/^\d+(?:\.\d+)?$/.test(field)) return Number(field) * 1000;
+  // `Date.parse` alone would take nearly anything, and the asctime form, which names no zone, for local time.
+  if (!/^[a-z]{3,9},? .*\d\d:\d\d:\d\d/i.test(field)) return 0;
+  return Math.max(0, Date.parse(/:\d\d \d{4}$/.test(field) ? `${field} GMT` : field) - Date.now()) || 0;
 }
 
 /**
@@ -42,7 +45,7 @@ export function nextRetry(
   const left = (flags.retry ?? 0) - retried;
   const problem = problemOf(flags, report);
   if (left <= 0 || problem === undefined) return undefined;
-  const asked = Math.max(0, retryAfter(report));
+  const asked = retryAfter(report);
   if (flags.retryMaxTime && elapsed + asked >= flags.retryMaxTime) return undefined;
   const backOff = flags.retryDelay || Math.min(MAX_BACK_OFF, 1000 * 2 ** retried);
   const delay = Math.min(MAX_DELAY, asked || backOff);

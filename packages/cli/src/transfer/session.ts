@@ -6,6 +6,7 @@ import {
   type OpenerDirector,
   type OpenerOptions,
 } from '@hawser/opener';
+import type { TlsOptions } from '@hawser/tls';
 import { transportOptions } from '../network-flags.js';
 import { fileSink, type Sink, standardOutput } from '../sink.js';
 import { loadCookies, saveCookies } from './cookies.js';
@@ -17,6 +18,15 @@ function speedLimits({ speedLimit, speedTime }: Flags): Pick<OpenerOptions, 'min
   if ((speedLimit ?? speedTime) === undefined || speedLimit === 0 || speedTime === 0) return {};
   const per = speedTime ?? 30_000;
   return { minRate: { bytes: ((speedLimit ?? 1) * per) / 1000, per }, idleTimeout: per };
+}
+
+/**
+ * With -k the chain is still judged, for whatever shows the verdict. Where nothing does, one root stands in
+ * for the default ones, which take about a quarter of a short run to load.
+ */
+function standInRoot({ insecure, verbose, writeOut, pinnedpubkey, certStatus }: Flags): TlsOptions {
+  const unseen = insecure && !verbose && !certStatus && writeOut === undefined && pinnedpubkey === undefined;
+  return unseen ? { ca: process.getBuiltinModule('node:tls').rootCertificates[0] } : {};
 }
 
 /** What the transfers of one run share: connections, cookies and the file of -D. */
@@ -37,9 +47,12 @@ export class Session {
 
   /** Built at first use, so that a bad network flag fails a transfer, with its -w, as it does in curl. */
   opener(): OpenerDirector {
+    if (this.#opener !== undefined) return this.#opener;
     const { flags } = this.plan;
-    this.#opener ??= buildOpener({
-      ...transportOptions(flags),
+    const network = transportOptions(flags);
+    this.#opener = buildOpener({
+      ...network,
+      tls: { ...network.tls, ...standInRoot(flags) },
       ...speedLimits(flags),
       handlers: [
         new CacheFTPHandler({ secure: flags.sslReqd === true }),

@@ -9,7 +9,7 @@ import { anonymous, withoutUserinfo } from './urls.js';
 
 type Variables = Record<string, string | number | null>;
 
-export interface Subject {
+interface Subject {
   /** As it was typed. */
   url: string;
   /** Its place among the URLs, from 0. */
@@ -18,6 +18,7 @@ export interface Subject {
 }
 
 const TOKEN = /%%|\\[nrt]|%header\{([^}]*)\}|%\{([^}]*)\}|.[^%\\]*/gs;
+const TEXT_TOKEN = /%%|\\[nrt]|.[^%\\]*/gs;
 const ESCAPES = new Map([
   ['%%', '%'],
   ['\\n', '\n'],
@@ -114,6 +115,13 @@ function headerJson({ response }: Report): string {
   return JSON.stringify(Object.fromEntries(fields));
 }
 
+/** Each is the token, then the name in `%header{name}`, then the name in `%{name}`. */
+export function tokensOf(template: string): RegExpMatchArray[] {
+  // Past the last } there is no variable, and each %{ would search to the end for one.
+  const end = template.lastIndexOf('}') + 1;
+  return [...template.slice(0, end).matchAll(TOKEN), ...template.slice(end).matchAll(TEXT_TOKEN)];
+}
+
 /** -w. It is printed after a failure too. */
 export async function writeOut(
   template: string,
@@ -131,7 +139,7 @@ export async function writeOut(
     if (text !== '') await sink.write(text);
     text = '';
   };
-  for (const [token, header, name] of template.matchAll(TOKEN)) {
+  for (const [token, header, name] of tokensOf(template)) {
     if (name === 'onerror' && report.failure === undefined) break;
     if (header !== undefined) add(asText(report.response?.headers.getAll(header)[0] ?? ''));
     else if (name === undefined) text += ESCAPES.get(token) ?? token;

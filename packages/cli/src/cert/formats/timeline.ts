@@ -23,7 +23,7 @@ export const TIMELINE_STYLE = `
 .figure p span { margin-right: 16px; white-space: nowrap; }
 `;
 
-export interface Expiry {
+interface Expiry {
   name: string;
   daysLeft: number;
 }
