@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { run, scratchFolder } from '@hawser/test-utils';
-import { ZONE } from './scene.js';
+import { GROUP } from './key-exchange.js';
 
 /** @typedef {{ cpu: number, wall: number, memory?: number }} Sample µs for each unit of work, and MB */
 
@@ -23,19 +23,20 @@ export async function inWorker(job) {
   return JSON.parse(await output(process.execPath, ['bench/worker.js', JSON.stringify(job)]));
 }
 
-/** Times a whole command, start-up included, that has to report `hosts` good certificates. @returns {Promise<Sample>} */
-export async function audit(scene, client, hosts) {
+/** Times a whole command, start-up included, that has to find the whole fleet good. @returns {Promise<Sample>} */
+export async function audit(scene, client) {
+  const { names, port } = await scene.fleet();
+  const hosts = names.length;
   const folder = scratchFolder();
   const [list, ca] = [join(folder, 'hosts'), join(folder, 'ca.pem')];
-  const { https } = scene.ports;
-  writeFileSync(list, Array.from({ length: hosts }, (_, index) => `h${index}.${ZONE}:${https}\n`).join(''));
+  writeFileSync(list, names.map((name) => `${name}:${port}\n`).join(''));
   writeFileSync(ca, scene.ca);
   // openssl cannot be given a nameserver, so it is spared the look-up.
-  const handshake = `openssl s_client -connect 127.0.0.1:${https} -servername $host -verify_hostname $host -verify_return_error -CAfile ${ca} -no-CApath -no-CAstore </dev/null 2>/dev/null`;
+  const handshake = `openssl s_client -connect 127.0.0.1:${port} -groups ${GROUP} -servername $host -verify_hostname $host -verify_return_error -CAfile ${ca} -no-CApath -no-CAstore </dev/null 2>/dev/null`;
   const loop = (body) => `while IFS=: read -r host _; do ${body}; done <${list}`;
   const [script, good] = {
     hawser: [
-      `"${process.execPath}" entries/hawser.js cert --file ${list} --json --cacert ${ca} --dns-servers ${scene.nameserver}`,
+      `"${process.execPath}" --import ./bench/key-exchange.js entries/hawser.js cert --file ${list} --json --cacert ${ca} --dns-servers ${scene.nameserver}`,
       /"status":"ok"/g,
     ],
     'openssl s_client | x509': [loop(`${handshake} | openssl x509 -noout -enddate`), /^notAfter=/gm],

@@ -128,7 +128,7 @@ export function rowsFor(scene) {
       unit: 'host',
       by: 'rate',
       contenders: { hawser: undefined, 'openssl s_client | x509': 10, 'openssl s_client': 10 },
-      measure: (client) => audit(scene, client, 2000),
+      measure: (client) => audit(scene, client),
       rounds: 3,
     },
     scaled('connections', 32, 'request', (concurrency) => ({ concurrency })),

@@ -7,6 +7,7 @@ import { PERIOD, pattern } from './pattern.js';
 
 export const GIB = 2 ** 30;
 export const ZONE = 'bench.test';
+const FLEET = 2000;
 
 /** @param {string} path */
 function writeGibibyte(path) {
@@ -35,7 +36,8 @@ function shaped(shape, size) {
 export async function startScene() {
   const { startDante, startMicrosocks, startNginx, startUnbound } = await loadServers();
   const root = await Authority.root();
-  const identity = await (await root.intermediate()).issue({ names: [`*.${ZONE}`, '127.0.0.1'] });
+  const issuer = await root.intermediate();
+  const identity = await issuer.issue({ names: [`*.${ZONE}`, '127.0.0.1'] });
   const files = { 1024: pattern(1024), 1000000: pattern(1e6), 10000000: pattern(1e7) };
   const nginx = await startNginx({ files, sites: { [`www.${ZONE}`]: identity }, quiet: true });
   writeGibibyte(join(nginx.folder, 'www', String(GIB)));
@@ -49,7 +51,21 @@ export async function startScene() {
       replies.set(shape + size, Buffer.from(shaped(shape, Number(size)), 'latin1'));
     socket.write(replies.get(shape + size));
   });
+  const servers = [nginx, unbound, dante, microsocks];
+
+  /** Each host has a certificate of its own, as in a real fleet: a shared one would be read and checked once. */
+  async function startFleet() {
+    const names = Array.from({ length: FLEET }, (_, index) => `h${index}.${ZONE}`);
+    const sites = {};
+    for (const name of names) sites[name] = await issuer.issue({ names: [name] });
+    const server = await startNginx({ files: {}, sites, quiet: true });
+    servers.push(server);
+    return { names, port: server.ports.https };
+  }
+  let fleet;
+
   return {
+    fleet: () => (fleet ??= startFleet()),
     ca: root.pem,
     ports: nginx.ports,
     http: `http://127.0.0.1:${nginx.ports.http}`,
@@ -60,6 +76,6 @@ export async function startScene() {
       { type: 5, host: '127.0.0.1', port: dante.ports.proxy },
       { type: 5, host: '127.0.0.1', port: microsocks.ports.proxy, userId: 'bench', password: 'bench' },
     ],
-    stop: () => Promise.all([closeAll(), ...[nginx, unbound, dante, microsocks].map((each) => each.stop())]),
+    stop: () => Promise.all([closeAll(), ...servers.map((each) => each.stop())]),
   };
 }

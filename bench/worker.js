@@ -44,6 +44,7 @@ async function streamOf({ client, url, hops }) {
 }
 
 async function handshaker({ client, ca, port, servername }) {
+  await import('./key-exchange.js');
   const target = { host: '127.0.0.1', port, servername };
   if (client === 'hawser') {
     const { tlsDialer, tlsInfo } = await import('@hawser/tls');

@@ -90,6 +90,7 @@ export async function startNginx(options: NginxOptions): Promise<Server<'http' |
           absolute_redirect off;
           keepalive_requests ${options.keepaliveRequests ?? 1_000_000_000};
           server_names_hash_bucket_size 128;
+          server_names_hash_max_size 8192;
           ssl_protocols TLSv1.2 TLSv1.3;
           server { ${listen(http)} ${routes(folder)} }
           ${servers.join('\n')}
