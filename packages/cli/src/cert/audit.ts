@@ -1,15 +1,14 @@
 import { existsSync } from 'node:fs';
 import { isIP } from 'node:net';
-import { HawserError, type Limits, lazy, limitsOf, type Resolver } from '@hawser/core';
+import { HawserError, type Limits, limitsOf, type Resolver } from '@hawser/core';
 import type { TransportOptions } from '@hawser/transport';
-import { ranOutOfDescriptors } from './descriptors.js';
+import { ranOutOfDescriptors } from '../bulk/descriptors.js';
+import { inspectFile } from './file.js';
 import type { Entry } from './list.js';
 import { Network } from './network.js';
 import type { Job } from './pool.js';
 import { failed, judged, type Policy, type Result } from './result.js';
 import type { FileTarget, HostTarget } from './target.js';
-
-const loadFileCheck = lazy('the check of files', () => import('./file.js'), 2);
 
 export interface AuditOptions {
   transport: TransportOptions & { dns: Resolver };
@@ -56,10 +55,9 @@ export class Audit {
 
   #fileJob(entry: Entry, target: FileTarget): Job {
     const { transport, policy } = this.#options;
-    return this.#job(entry, async (limits) => {
-      const { inspectFile } = await loadFileCheck();
-      return judged(entry, await inspectFile(target, entry.line !== undefined, transport, limits), policy);
-    });
+    return this.#job(entry, async (limits) =>
+      judged(entry, await inspectFile(target, entry.line !== undefined, transport, limits), policy),
+    );
   }
 
   #hostJob(entry: Entry, target: HostTarget, chosen?: string): Job {

@@ -1,11 +1,11 @@
 import { tlsDialer } from '@hawser/tls';
+import { affordableConcurrency } from '../bulk/descriptors.js';
 import { inShard } from '../bulk/shard.js';
 import { Failure, usageError } from '../failure.js';
 import { blaming, transportOptions } from '../network-flags.js';
 import { ProgressBar } from '../progress.js';
 import { standardError, warn } from '../sink.js';
 import { Audit } from './audit.js';
-import { affordableConcurrency } from './descriptors.js';
 import { type CertFlags, parseFlags, timeoutOf, USUAL_CONCURRENCY } from './flags.js';
 import type { Tally } from './formats/format.js';
 import { checkReadable, type Entry, readList, survey } from './list.js';

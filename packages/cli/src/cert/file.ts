@@ -10,8 +10,8 @@ import {
   type Warning,
 } from '@hawser/tls';
 import type { TransportOptions } from '@hawser/transport';
+import { ranOutOfDescriptors } from '../bulk/descriptors.js';
 import { systemReason } from '../failure.js';
-import { ranOutOfDescriptors } from './descriptors.js';
 import type { Evidence } from './result.js';
 import type { FileTarget } from './target.js';
 

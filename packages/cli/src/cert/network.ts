@@ -2,7 +2,7 @@ import { isIP } from 'node:net';
 import { type Dial, hostPort, type Limits, limitsOf, type Resolver } from '@hawser/core';
 import { inspect, type TlsInfo } from '@hawser/tls';
 import { createTransport, type Transport, type TransportOptions } from '@hawser/transport';
-import { ranOutOfDescriptors } from './descriptors.js';
+import { ranOutOfDescriptors } from '../bulk/descriptors.js';
 import { negotiate } from './starttls.js';
 import type { HostTarget } from './target.js';
 
