@@ -1,9 +1,12 @@
+import { fork } from 'node:child_process';
+import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { run, scratchFolder } from '@hawser/test-utils';
 import { GROUP } from './key-exchange.js';
 
 /** @typedef {{ cpu: number, wall: number, memory?: number }} Sample µs for each unit of work, and MB */
+/** @typedef {AsyncIterator<undefined, Sample>} Measurement Each step is a turn, and the last gives the sample. */
 
 // A proxy of the machine's must not come between a client and loopback.
 const env = Object.fromEntries(
@@ -12,15 +15,35 @@ const env = Object.fromEntries(
     .map((name) => [name, undefined]),
 );
 
-async function output(command, args) {
-  const { code, stdout, stderr } = await run(command, args, { env, limit: 900_000 });
-  if (code !== 0) throw new Error(`${args.at(-1).slice(0, 200)} ended with ${code}:\n${stderr}`);
-  return stdout;
+/** @returns {Measurement} */
+export async function* inWorker(job) {
+  const worker = fork('bench/worker.js', [JSON.stringify(job)], { env: { ...process.env, ...env } });
+  const gone = once(worker, 'close');
+  for (;;) {
+    const [message] = await Promise.race([once(worker, 'message'), gone]);
+    if (message === 'waiting') {
+      yield;
+      worker.send('go');
+      continue;
+    }
+    const [code, signal] = await gone;
+    if (code !== 0) throw new Error(`${job.client} failed at ${job.work}, and ended with ${code ?? signal}.`);
+    return message;
+  }
 }
 
-/** @returns {Promise<Sample>} */
-export async function inWorker(job) {
-  return JSON.parse(await output(process.execPath, ['bench/worker.js', JSON.stringify(job)]));
+/**
+ * Gives each measurement a turn, again and again until all are done. A shared machine's speed changes from
+ * second to second, and so they all meet the same changes.
+ * @param {Measurement[]} measurements
+ * @returns {Promise<Sample[]>}
+ */
+export async function inTurns(measurements) {
+  const samples = measurements.map(() => undefined);
+  while (samples.includes(undefined)) {
+    for (const [index, each] of measurements.entries()) samples[index] ??= (await each.next()).value;
+  }
+  return samples;
 }
 
 /** Times a whole command, start-up included, that has to find the whole fleet good. @returns {Promise<Sample>} */
@@ -43,9 +66,10 @@ export async function audit(scene, client) {
     'openssl s_client': [loop(`${handshake} && echo verified`), /^verified$/gm],
   }[client];
   const start = performance.now();
-  const printed = await output('bash', ['-c', `${script}; times`]);
+  const { stdout: printed, stderr } = await run('bash', ['-c', `${script}; times`], { env, limit: 900_000 });
   const wall = ((performance.now() - start) * 1000) / hosts;
-  if (printed.match(good)?.length !== hosts) throw new Error(`${client} did not verify every host.`);
+  if (printed.match(good)?.length !== hosts)
+    throw new Error(`${client} did not verify every host.\n${stderr}`);
   const times = [...printed.slice(-80).matchAll(/(\d+)m([\d.]+)s/g)].slice(-4);
   return { cpu: (times.reduce((sum, [, m, s]) => sum + 60 * m + Number(s), 0) * 1e6) / hosts, wall };
 }

@@ -65,16 +65,20 @@ export function table(comparisons) {
 /** Our cost as a share of each peer's, with the target as a tick. @param {ReturnType<typeof compare>} comparisons */
 export function chart(comparisons) {
   const bars = comparisons.filter(({ row }) => row.by !== 'memory' && !row.id.startsWith('scale-'));
-  const [left, perUnit, top, step] = [410, 200, 50, 24];
-  const x = (share) => (left + Math.min(share, 2.2) * perUnit).toFixed(1);
+  const shareOf = ({ by }, ratio) => (by === 'rate' ? 1 / ratio : ratio);
+  const most = Math.max(
+    ...bars.flatMap(({ row, target, ratio }) => [target, ratio.median].map((each) => shareOf(row, each))),
+  );
+  const [left, width, top, step] = [380, 410, 50, 24];
+  const x = (share) => (left + (share / most) * width).toFixed(1);
   const bottom = top + bars.length * step;
   const drawn = bars.map(({ row, peer, target, ratio, margin }, index) => {
-    const [share, goal] = row.by === 'rate' ? [1 / ratio.median, 1 / target] : [ratio.median, target];
+    const share = shareOf(row, ratio.median);
     const y = top + index * step;
     return `<text x="${left - 10}" y="${y + 14}" text-anchor="end">${row.work.replaceAll('`', '')} · <tspan font-weight="bold">${peer}</tspan></text>
 <rect x="${left}" y="${y + 2}" width="${(x(share) - left).toFixed(1)}" height="16" fill="${margin >= 1 ? '#1f7a8c' : '#c8553d'}"/>
-<path d="M${x(goal)} ${y}v20" stroke="#222" stroke-width="2"/>
-<text x="${Number(x(Math.max(share, goal))) + 6}" y="${y + 14}">${share.toFixed(2)}${margin >= 1 ? '' : ', missed'}</text>`;
+<path d="M${x(shareOf(row, target))} ${y}v20" stroke="#222" stroke-width="2"/>
+<text x="${left + width + 12}" y="${y + 14}">${share.toFixed(2)}${margin >= 1 ? '' : ', missed'}</text>`;
   });
   return `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 900 ${bottom + 30}" font-family="sans-serif" font-size="12" fill="#222">
 <title>Hawser's cost as a share of each peer's</title>

@@ -9,7 +9,7 @@ import { GIB, ZONE } from './scene.js';
  * @property {string} unit what a sample's µs are for
  * @property {'cpu' | 'time' | 'rate' | 'memory'} by `rate` is the peer's time over ours; the others are ours over the peer's
  * @property {Record<string, number | undefined>} contenders each peer's target; for `memory`, ours in MB
- * @property {(contender: string) => Promise<import('./measure.js').Sample>} measure
+ * @property {(contender: string) => import('./measure.js').Measurement} measure
  * @property {number} [rounds] at most
  */
 
@@ -31,9 +31,9 @@ export function rowsFor(scene) {
     unit,
     by: 'cpu',
     contenders: { [`at ${10 * usual}`]: undefined, [`at ${usual}`]: FLAT },
-    async measure(contender) {
+    async *measure(contender) {
       const { units = 1, ...job } = jobAt(Number(contender.slice(3)));
-      const { cpu, wall } = await inWorker({ ...small, client: 'hawser', ...job });
+      const { cpu, wall } = yield* inWorker({ ...small, client: 'hawser', ...job });
       return { cpu: cpu / units, wall: wall / units };
     },
   });
@@ -128,7 +128,7 @@ export function rowsFor(scene) {
       unit: 'host',
       by: 'rate',
       contenders: { hawser: undefined, 'openssl s_client | x509': 10, 'openssl s_client': 10 },
-      measure: (client) => audit(scene, client),
+      measure: (client) => ({ next: async () => ({ done: true, value: await audit(scene, client) }) }),
       rounds: 3,
     },
     scaled('connections', 32, 'request', (concurrency) => ({ concurrency })),

@@ -2,6 +2,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
+import { inTurns } from './measure.js';
 import { chart, compare, table } from './report.js';
 import { rowsFor } from './rows.js';
 import { startScene } from './scene.js';
@@ -30,8 +31,9 @@ try {
     const names = Object.keys(row.contenders);
     const samples = Object.fromEntries(names.map((name) => [name, []]));
     for (let round = 0; round < Math.min(rounds, row.rounds ?? rounds); round++) {
-      for (const name of round % 2 === 0 ? names : names.toReversed())
-        samples[name].push(await row.measure(name));
+      const order = round % 2 === 0 ? names : names.toReversed();
+      const taken = await inTurns(order.map((name) => row.measure(name)));
+      for (const [index, name] of order.entries()) samples[name].push(taken[index]);
       process.stderr.write('.');
     }
     process.stderr.write('\n');

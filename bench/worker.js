@@ -1,18 +1,35 @@
-// One measurement of one client, in a process of its own. It takes a job as JSON, and prints the result.
+// One measurement of one client, in a process of its own. It takes a job as JSON, and sends the result.
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { CLIENTS } from './clients.js';
 import { checkBody, checkChunk } from './pattern.js';
 
-/** CPU of all threads and wall time, in µs for each of `count` units. */
-async function timed(count, work) {
-  const [cpuBefore, start] = [process.cpuUsage(), performance.now()];
-  await work();
-  const { user, system } = process.cpuUsage(cpuBefore);
-  return { cpu: (user + system) / count, wall: ((performance.now() - start) * 1000) / count };
+const TURNS = 20;
+
+/** Lets the other clients run. */
+async function nextTurn() {
+  process.send('waiting');
+  await once(process, 'message');
 }
 
-/** Runs `one` `count` times, `concurrency` at once, after half as many times to warm up. */
+/**
+ * CPU of all threads and wall time, in µs for each of `count` units. `work` is called once for each turn.
+ * What the process does between its turns, such as collecting garbage, counts as CPU.
+ */
+async function timed(count, work, turns = 1) {
+  const cpuBefore = process.cpuUsage();
+  let wall = 0;
+  for (let turn = 0; turn < turns; turn++) {
+    if (turns > 1) await nextTurn();
+    const start = performance.now();
+    await work();
+    wall += performance.now() - start;
+  }
+  const { user, system } = process.cpuUsage(cpuBefore);
+  return { cpu: (user + system) / count, wall: (wall * 1000) / count };
+}
+
+/** Runs `one` about `count` times, `concurrency` at once, after half as many times to warm up. */
 async function steady({ count, concurrency }, one) {
   let next = 0;
   const lane = async (end) => {
@@ -20,7 +37,8 @@ async function steady({ count, concurrency }, one) {
   };
   const upTo = (end) => Promise.all(Array.from({ length: concurrency }, () => lane(end)));
   await upTo(Math.ceil(count / 2));
-  return timed(count, () => upTo(next + count));
+  const share = Math.ceil(count / TURNS);
+  return timed(share * TURNS, () => upTo(next + share), TURNS);
 }
 
 async function streamOf({ client, url, hops }) {
@@ -120,4 +138,5 @@ const WORK = {
 };
 
 const job = JSON.parse(process.argv[2]);
-process.stdout.write(JSON.stringify(await WORK[job.work](job)), () => process.exit());
+process.on('disconnect', () => process.exit(1));
+process.send(await WORK[job.work](job), () => process.exit());
