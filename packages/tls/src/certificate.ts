@@ -1,6 +1,7 @@
 import type { KeyObject } from 'node:crypto';
 import { printable } from '@hawser/core';
 import { nodeCrypto } from './builtins.js';
+import { type Description, describe } from './description.js';
 import { type Extensions, readExtensions } from './extensions.js';
 import { type Fields, readFields } from './fields.js';
 import { addressOf, type DistinguishedName } from './names.js';
@@ -51,7 +52,7 @@ export class X509 implements Certificate {
   readonly #sha256: string;
   #fields: Fields | undefined;
   #extensions: Extensions | undefined;
-  #text: { subject: string; issuer: string; serial: string } | undefined;
+  #text: Description | undefined;
   #key: KeyObject | undefined;
   #signers: WeakMap<X509, boolean> | undefined;
 
@@ -127,18 +128,8 @@ export class X509 implements Certificate {
     return this.fields.from <= at && at < this.fields.to + 1000;
   }
 
-  #describe(): { subject: string; issuer: string; serial: string } {
-    if (this.#text !== undefined) return this.#text;
-    const oneLine = (name = ''): string => printable(name.replaceAll('\n', ', '));
-    try {
-      const { subject, issuer, serialNumber } = new (nodeCrypto().X509Certificate)(this.#der);
-      this.#text = { subject: oneLine(subject), issuer: oneLine(issuer), serial: serialNumber.toLowerCase() };
-    } catch {
-      // A certificate that OpenSSL cannot read must still be named in the message that refuses it.
-      const { subject, issuer, serial } = this.fields;
-      const short = ({ commonName = '' }: DistinguishedName): string => printable(`CN=${commonName}`);
-      this.#text = { subject: short(subject), issuer: short(issuer), serial: serial.integerKey() };
-    }
+  #describe(): Description {
+    this.#text ??= describe(this.fields, this.#der);
     return this.#text;
   }
 

@@ -3,6 +3,16 @@ import type { Element } from './der.js';
 
 const COMMON_NAME = '2.5.4.3';
 const EMAIL_ADDRESS = '1.2.840.113549.1.9.1';
+const LABELS: Record<string, string> = {
+  [COMMON_NAME]: 'CN',
+  '2.5.4.6': 'C',
+  '2.5.4.7': 'L',
+  '2.5.4.8': 'ST',
+  '2.5.4.10': 'O',
+  '2.5.4.11': 'OU',
+};
+// RFC 4514 §2.4 escapes none of these, nor a space that is not at either end.
+const UNESCAPED = /^(?! )[\w*.' -]+(?<! )$/;
 
 /** RFC 5280 §4.1.2.4. */
 export interface DistinguishedName {
@@ -12,6 +22,8 @@ export interface DistinguishedName {
   /** The last, and so the most specific. */
   readonly commonName: string | undefined;
   readonly emails: readonly string[];
+  /** On one line, as OpenSSL spells it. Undefined if it has anything unusual, or anything to escape. */
+  readonly line: string | undefined;
 }
 
 /** RFC 5280 §4.2.1.6. An `ip` is in hex, a `directory` is its key, and an unknown form is its tag number. */
@@ -35,21 +47,26 @@ export function readName(name: Element): DistinguishedName {
   let key = '';
   let commonName: string | undefined;
   const emails: string[] = [];
+  const spelt: string[] = [];
+  let usual = true;
   for (const part of name) {
     const attributes = [...part].map((attribute) => {
       const fields = attribute.open();
       const type = fields.take().oid();
       const value = fields.take();
       const text = textOf(value);
+      if (type in LABELS && UNESCAPED.test(text ?? '')) spelt.push(`${LABELS[type]}=${text}`);
+      else usual = false;
       if (text === undefined) return `${type}#${value.bytes.toString('hex')}`;
       if (type === COMMON_NAME) commonName = text;
       if (type === EMAIL_ADDRESS) emails.push(text);
       // §7.1: the string type, case and runs of spaces do not count.
       return `${type}=${text.normalize('NFKC').toLowerCase().trim().replace(/\s+/g, ' ')}`;
     });
+    usual &&= attributes.length === 1;
     key += JSON.stringify(attributes.sort());
   }
-  return { der: name.bytes, key, commonName, emails };
+  return { der: name.bytes, key, commonName, emails, line: usual ? spelt.join(', ') : undefined };
 }
 
 export function readGeneralName(name: Element): GeneralName {

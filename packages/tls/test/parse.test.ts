@@ -29,6 +29,9 @@ describe('parseCertificates', () => {
     for (const pem of rootCertificates) {
       const known = new X509Certificate(pem);
       expect(parseCertificates(pem)[0]).toMatchObject({
+        subject: known.subject.replaceAll('\n', ', '),
+        issuer: known.issuer.replaceAll('\n', ', '),
+        serial: known.serialNumber.toLowerCase(),
         notBefore: new Date(known.validFrom),
         notAfter: new Date(known.validTo),
         sha256: known.fingerprint256.replaceAll(':', '').toLowerCase(),

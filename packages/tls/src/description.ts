@@ -1,0 +1,37 @@
+import { printable } from '@hawser/core';
+import { nodeCrypto } from './builtins.js';
+import type { Fields } from './fields.js';
+import type { DistinguishedName } from './names.js';
+
+/** A certificate's names and serial number, spelt as OpenSSL spells them, and safe to print. */
+export interface Description {
+  readonly subject: string;
+  readonly issuer: string;
+  readonly serial: string;
+}
+
+/** OpenSSL is asked only about the unusual: it takes a fifth of a handshake's time to load a certificate. */
+export function describe(fields: Fields, der: Buffer): Description {
+  const { subject, issuer } = fields;
+  const serial = fields.serial.integerKey();
+  const isPositive = (fields.serial.content[0] ?? 0x80) < 0x80 && serial !== '00';
+  if (subject.line !== undefined && issuer.line !== undefined && isPositive) {
+    return { subject: subject.line, issuer: issuer.line, serial: serial.replace(/^00/, '') };
+  }
+  // A certificate that OpenSSL cannot read must still be named in the message that refuses it.
+  return askOpenssl(der) ?? { subject: brief(subject), issuer: brief(issuer), serial };
+}
+
+function askOpenssl(der: Buffer): Description | undefined {
+  const oneLine = (name = ''): string => printable(name.replaceAll('\n', ', '));
+  try {
+    const { subject, issuer, serialNumber } = new (nodeCrypto().X509Certificate)(der);
+    return { subject: oneLine(subject), issuer: oneLine(issuer), serial: serialNumber.toLowerCase() };
+  } catch {
+    return undefined;
+  }
+}
+
+function brief({ commonName = '' }: DistinguishedName): string {
+  return printable(`CN=${commonName}`);
+}
