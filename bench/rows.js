@@ -22,6 +22,13 @@ export function rowsFor(scene) {
   const small = { work: 'requests', size: 1024, concurrency: 32, count: 60_000, urls: [`${http}/1024`] };
   const big = { work: 'download', url: `${http}/${GIB}`, size: GIB };
   const names = { work: 'lookups', server, zone: ZONE, concurrency: 64 };
+  const handshakes = {
+    work: 'handshakes',
+    ca,
+    port: scene.ports.https,
+    servername: `www.${ZONE}`,
+    concurrency: 8,
+  };
   const each = (job) => (client) => inWorker({ ...job, client });
 
   /** `jobAt(n)` gives the job for size n, and the number of units in one of its requests. */
@@ -64,14 +71,16 @@ export function rowsFor(scene) {
       unit: 'connection',
       by: 'cpu',
       contenders: { hawser: undefined, 'tls.connect': 1.1 },
-      measure: each({
-        work: 'handshakes',
-        ca,
-        port: scene.ports.https,
-        servername: `www.${ZONE}`,
-        count: 1000,
-        concurrency: 8,
-      }),
+      measure: each({ ...handshakes, count: 1000 }),
+    },
+    {
+      id: 'handshakes-long',
+      work: 'the same, in a run six times as long',
+      unit: 'connection',
+      by: 'cpu',
+      contenders: { hawser: undefined, 'tls.connect': 1.1 },
+      measure: each({ ...handshakes, count: 6000 }),
+      rounds: 3,
     },
     {
       id: 'download',
