@@ -3,7 +3,6 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 
 import { join } from 'node:path';
 import { httpServer, rawHttpServer, scratchFolder } from '@hawser/test-utils';
 import { describe, expect, test } from 'vitest';
-import { PATIENT, patiently } from '../../rulecheck/test/patiently.js';
 import { BIN, hawser, hawserInTurn, shell } from './hawser.js';
 
 const BIG = Buffer.alloc(4_000_000, 'seven 7');
@@ -49,42 +48,26 @@ test('-O and -J write nothing outside the folder', async () => {
   expect(readdirSync(cwd).sort()).toEqual(['..%2Fa', 'b', 'c', 'moved']);
 });
 
-test(
-  '-C - with --retry goes on from where a stalled attempt stopped, and a whole file is no failure',
-  PATIENT,
-  () =>
-    patiently(async (scale) => {
-      const site = await rawHttpServer((socket, _head, index) => {
-        const replies = [
-          '200 OK\r\nContent-Length: 10\r\n\r\n0123',
-          '206 Partial\r\nContent-Range: bytes 4-9/10\r\nContent-Length: 6\r\n\r\n456789',
-          '416 No\r\nContent-Range: bytes */10\r\nContent-Length: 2\r\n\r\nno',
-        ];
-        socket.write(`HTTP/1.1 ${replies[index]}`);
-      });
-      const cwd = scratchFolder();
-      const args = [
-        '-fC-',
-        `-y${0.5 * scale}`,
-        '--retry',
-        '1',
-        '--retry-delay',
-        '0.01',
-        '-o',
-        'file',
-        '-o',
-        'file',
-      ];
-      const { code, stderr } = await hawser([...args, site.url, site.url], { cwd });
-      expect(stderr).toMatch(/^hawser: \(28\).*\nWarning: .*retries left: 1\.\n$/);
-      expect([code, readFileSync(join(cwd, 'file'), 'utf8')]).toEqual([0, '0123456789']);
-      expect(site.heads.map((head) => /Range: (.*)/.exec(head)?.[1])).toEqual([
-        undefined,
-        'bytes=4-',
-        'bytes=10-',
-      ]);
-    }),
-);
+test('-C - with --retry goes on from where a stalled attempt stopped, and a whole file is no failure', async () => {
+  const site = await rawHttpServer((socket, _head, index) => {
+    const replies = [
+      '200 OK\r\nContent-Length: 10\r\n\r\n0123',
+      '206 Partial\r\nContent-Range: bytes 4-9/10\r\nContent-Length: 6\r\n\r\n456789',
+      '416 No\r\nContent-Range: bytes */10\r\nContent-Length: 2\r\n\r\nno',
+    ];
+    socket.write(`HTTP/1.1 ${replies[index]}`);
+  });
+  const cwd = scratchFolder();
+  const args = ['-fC-', '-y2', '--retry', '1', '--retry-delay', '0.01', '-o', 'file', '-o', 'file'];
+  const { code, stderr } = await hawser([...args, site.url, site.url], { cwd });
+  expect(stderr).toMatch(/^hawser: \(28\).*\nWarning: .*retries left: 1\.\n$/);
+  expect([code, readFileSync(join(cwd, 'file'), 'utf8')]).toEqual([0, '0123456789']);
+  expect(site.heads.map((head) => /Range: (.*)/.exec(head)?.[1])).toEqual([
+    undefined,
+    'bytes=4-',
+    'bytes=10-',
+  ]);
+});
 
 test('-c saves what -b then sends', async () => {
   const { url } = await httpServer((request, response) => {

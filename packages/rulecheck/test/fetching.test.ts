@@ -7,7 +7,6 @@ import { type CheckOptions, checkRules, loadRules } from '@hawser/rulecheck';
 import { Authority, dnsServer, httpServer, leakCheck, until } from '@hawser/test-utils';
 import { expect, test } from 'vitest';
 import { answer, loopbackWeb, PAGE, redirect, type Site, webOfEveryKind } from './loopback-web.js';
-import { PATIENT, patiently } from './patiently.js';
 import { briefly, findingsIn, folderOf, ruleset, UPGRADE } from './ruleset-files.js';
 
 const root = await Authority.root();
@@ -98,29 +97,25 @@ test('an intermediate from another CA folder shows a site to be transvalid, and 
   ]);
 });
 
-test(
-  'a left-out intermediate is reported though the CA folder has it, and is not guessed at',
-  PATIENT,
-  async () => {
-    const [cached, unknown] = [await root.intermediate(), await root.intermediate('Unknown')];
-    const a = await cached.issue({ names: ['a.test'] });
-    const b = await unknown.issue({ names: ['b.test'], issuerUrls: ['http://b.test/issuer'] });
-    const { check } = await stage(
-      {
-        'a.test': { identity: { ...a, cert: a.leaf } },
-        'b.test': { identity: { ...b, cert: b.leaf }, http() {} },
-        'c.test': { identity: await cached.issue({ names: ['c.test'] }) },
-      },
-      { 'certs/default/cached.pem': cached.pem },
-    );
-    await patiently(async (scale) => {
-      expect(briefly(await check({ connectTimeout: 700 * scale }))).toEqual([
-        'a.test transvalid',
-        'b.test certificate incomplete-chain',
-      ]);
-    });
-  },
-);
+test('a left-out intermediate is reported though the CA folder has it, and is not guessed at', {
+  timeout: 60_000,
+}, async () => {
+  const [cached, unknown] = [await root.intermediate(), await root.intermediate('Unknown')];
+  const a = await cached.issue({ names: ['a.test'] });
+  const b = await unknown.issue({ names: ['b.test'], issuerUrls: ['http://b.test/issuer'] });
+  const { check } = await stage(
+    {
+      'a.test': { identity: { ...a, cert: a.leaf } },
+      'b.test': { identity: { ...b, cert: b.leaf }, http() {} },
+      'c.test': { identity: await cached.issue({ names: ['c.test'] }) },
+    },
+    { 'certs/default/cached.pem': cached.pem },
+  );
+  expect(briefly(await check({ connectTimeout: 2800 }))).toEqual([
+    'a.test transvalid',
+    'b.test certificate incomplete-chain',
+  ]);
+});
 
 test('of two intermediates, the upper one may be left out too', async () => {
   const upper = await root.intermediate('Upper');
@@ -229,33 +224,30 @@ test('a distance is reported at maxDistance, and not below it', async () => {
   expect(await check({ maxDistance: 0.06, metric: 'bsdiff' })).toMatchObject([{ distance: 1 }]);
 });
 
-test(
-  "runaway patterns met in redirects are blamed on their rulesets, and use up no other fetch's time",
-  PATIENT,
-  () =>
-    patiently(async (scale) => {
-      const traps = Array.from({ length: 2 * scale }, (_, number) => `trap${number}.test`);
-      const { check } = await stage(
-        {
-          ...Object.fromEntries(
-            traps.map((host) => [`to-${host}`, { https: redirect(`http://${host}/${BAIT}`) }]),
-          ),
-          'a.test': {},
-          'z.test': { https: (...both) => setTimeout(redirect('http://a.test/'), 200, ...both) },
-        },
-        Object.fromEntries(
-          traps.map((host) => [
-            `${host}.xml`,
-            ruleset(`*.${host}`, `<target host="${host}"/>${RUNAWAY}<exclusion pattern="/$"/>${UPGRADE}`),
-          ]),
-        ),
-      );
-      // Together the patterns run for longer than this.
-      expect(briefly(await check({ timeout: 800 * scale, concurrency: 100 }))).toEqual(
-        traps.map((host) => `*.${host} bad-regexp`).sort(),
-      );
-    }),
-);
+test("runaway patterns met in redirects are blamed on their rulesets, and use up no other fetch's time", {
+  timeout: 60_000,
+}, async () => {
+  const traps = Array.from({ length: 8 }, (_, number) => `trap${number}.test`);
+  const { check } = await stage(
+    {
+      ...Object.fromEntries(
+        traps.map((host) => [`to-${host}`, { https: redirect(`http://${host}/${BAIT}`) }]),
+      ),
+      'a.test': {},
+      'z.test': { https: (...both) => setTimeout(redirect('http://a.test/'), 200, ...both) },
+    },
+    Object.fromEntries(
+      traps.map((host) => [
+        `${host}.xml`,
+        ruleset(`*.${host}`, `<target host="${host}"/>${RUNAWAY}<exclusion pattern="/$"/>${UPGRADE}`),
+      ]),
+    ),
+  );
+  // Together the patterns run for longer than this.
+  expect(briefly(await check({ timeout: 3200, concurrency: 100 }))).toEqual(
+    traps.map((host) => `*.${host} bad-regexp`).sort(),
+  );
+});
 
 test('with the check of groups off, a missing group shows when its URL is to be fetched', async () => {
   const files = { 'a.test.xml': ruleset('a.test', '<rule from="^http://" to="https://$1"/>') };

@@ -3,7 +3,6 @@ import { once } from 'node:events';
 import { setTimeout } from 'node:timers/promises';
 import { blackHole, closeLater, dnsServer, tcpServer, until } from '@hawser/test-utils';
 import { expect, test } from 'vitest';
-import { PATIENT, patiently } from '../../../rulecheck/test/patiently.js';
 import { BIN, CLEAN_ENV, shell } from '../hawser.js';
 import { recordsIn, site, workplace } from './scene.js';
 
@@ -60,26 +59,18 @@ test('results come while the list is still open, and a closed pipe ends the run 
   expect([await closed, await errors]).toEqual([[3, null], []]);
 });
 
-test('a reader that stops holds the run up, and no target times out meanwhile', PATIENT, () =>
-  patiently(async (scale) => {
-    // Long names make long lines, so that a few results fill the pipe.
-    const { cwd, server, resolve } = await fleet(80, Array(80).fill(`${'x'.repeat(60)}.`.repeat(3)));
-    const { child, closed } = start(cwd, [
-      ...resolve,
-      '--file',
-      'hosts.txt',
-      '--concurrency',
-      '8',
-      '-m',
-      `${scale}`,
-    ]);
-    await until(() => server.accepted > 0, 15_000);
-    for (let before = 0; before !== server.accepted; await setTimeout(1100 * scale)) before = server.accepted;
-    expect(server.accepted).toBeLessThan(80);
-    const records = recordsIn(Buffer.concat(await child.stdout.toArray()).toString());
-    expect([records.filter(({ status }) => status === 'ok').length, await closed]).toEqual([80, [0, null]]);
-  }),
-);
+test('a reader that stops holds the run up, and no target times out meanwhile', {
+  timeout: 60_000,
+}, async () => {
+  // Long names make long lines, so that a few results fill the pipe.
+  const { cwd, server, resolve } = await fleet(80, Array(80).fill(`${'x'.repeat(60)}.`.repeat(3)));
+  const { child, closed } = start(cwd, [...resolve, '--file', 'hosts.txt', '--concurrency', '8', '-m', '3']);
+  await until(() => server.accepted > 0, 15_000);
+  for (let before = 0; before !== server.accepted; await setTimeout(3100)) before = server.accepted;
+  expect(server.accepted).toBeLessThan(80);
+  const records = recordsIn(Buffer.concat(await child.stdout.toArray()).toString());
+  expect([records.filter(({ status }) => status === 'ok').length, await closed]).toEqual([80, [0, null]]);
+});
 
 test('--concurrency is how many are open at once', async () => {
   const silent = await tcpServer();
@@ -123,20 +114,20 @@ test.skipIf(!hasParallel)('GNU parallel, where it is installed, spreads the shar
   expect([code, targetsIn(stdout), server.accepted]).toEqual([0, targets.toSorted(), 40]);
 });
 
-test('running out of file descriptors slows the run, and makes no host critical', PATIENT, () =>
-  patiently(async (scale) => {
-    // Three dead addresses each, before the live one: a target needs twice the sockets that were set aside.
-    const { cwd, server } = await fleet(24);
-    const dead = ['127.0.0.2', '127.0.0.3', '127.0.0.4'];
-    for (const host of dead) await blackHole({ host, port: server.port });
-    const flags = `--resolve '*:${server.port}:${dead},127.0.0.1' --concurrency 500 -m ${3 * scale}`;
-    const { stdout, code } = await shell(
-      `ulimit -n 90; hawser cert --cacert ca.pem --json --file hosts.txt ${flags}`,
-      { cwd, limit: 15_000 * scale },
-    );
-    expect(recordsIn(stdout).map(({ status, error }) => error?.message ?? status)).toEqual(
-      Array(24).fill('ok'),
-    );
-    expect(code).toBe(0);
-  }),
-);
+test('running out of file descriptors slows the run, and makes no host critical', {
+  timeout: 60_000,
+}, async () => {
+  // Three dead addresses each, before the live one: a target needs twice the sockets that were set aside.
+  const { cwd, server } = await fleet(24);
+  const dead = ['127.0.0.2', '127.0.0.3', '127.0.0.4'];
+  for (const host of dead) await blackHole({ host, port: server.port });
+  const flags = `--resolve '*:${server.port}:${dead},127.0.0.1' --concurrency 500 -m 8`;
+  const { stdout, code } = await shell(
+    `ulimit -n 90; hawser cert --cacert ca.pem --json --file hosts.txt ${flags}`,
+    { cwd, limit: 50_000 },
+  );
+  expect(recordsIn(stdout).map(({ status, error }) => error?.message ?? status)).toEqual(
+    Array(24).fill('ok'),
+  );
+  expect(code).toBe(0);
+});

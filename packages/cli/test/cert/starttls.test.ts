@@ -4,7 +4,6 @@ import { TLSSocket } from 'node:tls';
 import { drip, httpProxy, run, tcpServer } from '@hawser/test-utils';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { PATIENT, patiently } from '../../../rulecheck/test/patiently.js';
 import { Dialogue, Refusal, type StartTlsProtocol } from '../../src/cert/dialogues.js';
 import { issuer, workplace } from './scene.js';
 
@@ -83,42 +82,29 @@ test.skipIf(!hasOpenssl)(
   },
 );
 
-test(
-  '--starttls works through a proxy, and a server that refuses, floods, drips or leaves is critical',
-  PATIENT,
-  () =>
-    patiently(async (scale) => {
-      const proxy = await httpProxy();
-      const good = await server('smtp');
-      const faulty = [
-        [
-          await tcpServer((socket) => socket.write('554 \x1b[2Jgo away\r\n')),
-          /greeting was "554 \\x1b\[2Jgo away"/,
-        ],
-        [await tcpServer((socket) => socket.write('220-more\r\n'.repeat(10_000))), /over 64 KiB/],
-        [await tcpServer((socket) => drip(socket, '220-wait\r\n')), /Timed out .* agree to STARTTLS/],
-        [await tcpServer((socket) => socket.end()), /closed the connection/],
-      ] as const;
-      const targets = [good, ...faulty.map(([each]) => each)].map(({ address }) => address);
-      const { of } = await workplace().json([
-        '--starttls',
-        'smtp',
-        '-m',
-        `${scale}`,
-        '-x',
-        proxy.url,
-        ...targets,
-      ]);
-      expect(of[good.address].status).toBe('ok');
-      for (const [{ address }, message] of faulty) {
-        expect(of[address]).toMatchObject({
-          status: 'critical',
-          error: { message: expect.stringMatching(message) },
-        });
-      }
-      expect(proxy.requests).toHaveLength(targets.length);
-    }),
-);
+test('--starttls works through a proxy, and a server that refuses, floods, drips or leaves is critical', async () => {
+  const proxy = await httpProxy();
+  const good = await server('smtp');
+  const faulty = [
+    [
+      await tcpServer((socket) => socket.write('554 \x1b[2Jgo away\r\n')),
+      /greeting was "554 \\x1b\[2Jgo away"/,
+    ],
+    [await tcpServer((socket) => socket.write('220-more\r\n'.repeat(10_000))), /over 64 KiB/],
+    [await tcpServer((socket) => drip(socket, '220-wait\r\n')), /Timed out .* agree to STARTTLS/],
+    [await tcpServer((socket) => socket.end()), /closed the connection/],
+  ] as const;
+  const targets = [good, ...faulty.map(([each]) => each)].map(({ address }) => address);
+  const { of } = await workplace().json(['--starttls', 'smtp', '-m', '4', '-x', proxy.url, ...targets]);
+  expect(of[good.address].status).toBe('ok');
+  for (const [{ address }, message] of faulty) {
+    expect(of[address]).toMatchObject({
+      status: 'critical',
+      error: { message: expect.stringMatching(message) },
+    });
+  }
+  expect(proxy.requests).toHaveLength(targets.length);
+});
 
 function outcome(protocol: StartTlsProtocol, pieces: string[]): string {
   const dialogue = new Dialogue(protocol);

@@ -15,7 +15,6 @@ import {
 } from '@hawser/test-utils';
 import { parseCertificates } from '@hawser/tls';
 import { describe, expect, test } from 'vitest';
-import { PATIENT, patiently } from '../../../rulecheck/test/patiently.js';
 import { issuer, recordsIn, root, site, workplace } from './scene.js';
 
 const names = ['127.0.0.1'];
@@ -211,23 +210,21 @@ describe('the network flags', () => {
     });
   });
 
-  test('-m starts when a target does, so dead hosts before it cost it nothing', PATIENT, () =>
-    patiently(async (scale) => {
-      const [silent, alive] = [await tcpServer(), await site()];
-      const { records } = await workplace().json([
-        '-m',
-        `${scale}`,
-        '--concurrency',
-        '1',
-        silent.address,
-        alive.address,
-      ]);
-      expect(records).toMatchObject([
-        { status: 'critical', daysLeft: null, chain: [], error: { code: 'ETIMEDOUT', phase: 'tls' } },
-        { status: 'ok' },
-      ]);
-    }),
-  );
+  test('-m starts when a target does, so dead hosts before it cost it nothing', async () => {
+    const [silent, alive] = [await tcpServer(), await site()];
+    const { records } = await workplace().json([
+      '-m',
+      '4',
+      '--concurrency',
+      '1',
+      silent.address,
+      alive.address,
+    ]);
+    expect(records).toMatchObject([
+      { status: 'critical', daysLeft: null, chain: [], error: { code: 'ETIMEDOUT', phase: 'tls' } },
+      { status: 'ok' },
+    ]);
+  });
 });
 
 describe('a local file', () => {
