@@ -84,6 +84,7 @@ export function findAddresses(
   });
 }
 
+/** One family's answer, or `elsewhere` if the name has only the other's, and so ends the pair's search. */
 async function halfOfPair(
   client: Client,
   call: Call,

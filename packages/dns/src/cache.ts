@@ -17,7 +17,7 @@ interface Entry {
   answer: Answer;
   until: number;
   next: Entry | undefined;
-  /** On a name's first entry: whether any was read since the hand last passed it. */
+  /** On a name's first entry: whether any was read since the name was last considered for eviction. */
   used: boolean;
 }
 
@@ -30,6 +30,7 @@ function ofType(first: Entry | undefined, type: RecordType): Entry | undefined {
 /** Evicts by the clock algorithm: close to least-recently-used, but a hit only sets a flag. */
 export class Cache {
   private readonly entries = new Map<string, Entry>();
+  /** Goes round the names, oldest first. */
   private hand: Iterator<[string, Entry]> | undefined;
 
   constructor(private readonly limits: Required<CacheOptions>) {}
@@ -62,6 +63,7 @@ export class Cache {
     this.entries.clear();
   }
 
+  /** Evicts the next name, unless it has been used: then it goes to the back for another round. */
   private advanceHand(): void {
     this.hand ??= this.entries.entries();
     const next = this.hand.next();

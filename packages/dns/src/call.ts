@@ -1,6 +1,6 @@
 import type { Deadline } from '@hawser/core';
 
-/** Everything that one `lookup` or `query` waits for, so that it can all be ended without a signal each. */
+/** Everything that one `lookup` or `query` waits for, so that it can all be ended without an `AbortSignal`. */
 export class Call {
   private cleanUps: (() => void)[] = [];
 
@@ -39,7 +39,8 @@ export class Call {
 
   end(): void {
     const { cleanUps } = this;
-    // A long-lived set goes on pointing at its former members, so what they hold would reach the old heap.
+    // The resolver's set of calls goes on pointing at this one until the next full garbage collection.
+    // Letting go here keeps the cheap collections able to free all the rest.
     this.fail = undefined;
     this.cleanUps = [];
     for (const cleanUp of cleanUps) cleanUp();

@@ -79,6 +79,7 @@ export class Client {
       }
       const { timeout, attempts } = this.conf;
       const tries = (attempts ?? ATTEMPTS) * length;
+      // Unless the file limits the tries, they go on as long as the time lasts.
       const isStated = timeout !== undefined || attempts !== undefined;
       const caller: Caller = { pace: unlimited, tries: isStated ? tries : unlimited, resolve, reject };
       const deadline = Deadline.after((timeout ?? TIMEOUT) * tries);
@@ -97,7 +98,8 @@ export class Client {
     this.inquiries[type] = byName;
     const running = byName.get(name)?.inquiry;
     if (running !== undefined) return running;
-    // The map's outgrown tables point at its former values, and would carry them into the old heap.
+    // A map goes on pointing at deleted values until the next full garbage collection. With a slot that is
+    // emptied, the cheap collections can free the inquiry.
     const slot: { inquiry?: Inquiry } = {};
     slot.inquiry = new Inquiry(question, this.plan(), (answer, size = 0) => {
       slot.inquiry = undefined;

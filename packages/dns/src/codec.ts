@@ -12,8 +12,8 @@ export interface Codec {
 
 export const loadCodec: () => Promise<Codec> = lazy('dns-packet', load);
 
-// Importing CommonJS makes Node start a lexer, which costs twice as much as the library. Bundlers follow
-// only the import.
+// `require` first: to `import` CommonJS, Node starts a lexer that costs twice as much as the library.
+// The `import` is for bundlers, which follow nothing else.
 async function load(): Promise<Codec> {
   try {
     return process.getBuiltinModule('node:module').createRequire(import.meta.url)('dns-packet');
@@ -21,6 +21,7 @@ async function load(): Promise<Codec> {
     return (await import('dns-packet')).default as unknown as Codec;
   }
 }
+
 /** Reads a name in lower case. A dot inside a label is escaped, so that it cannot pass for two labels. */
 export function readName(codec: Codec, message: Buffer, offset: number): { name: string; end: number } {
   if (message[offset] === 0) return { name: '.', end: offset + 1 };

@@ -3,7 +3,7 @@ import { isIP } from 'node:net';
 import { resolve } from 'node:path';
 import { type Address, canonicalHost, decodeTextFile, printable } from '@hawser/core';
 import { readConfigFile } from './config-file.js';
-import { withoutDot } from './names.js';
+import { withoutBrackets, withoutDot } from './names.js';
 
 type Table = Map<string, Address[]>;
 
@@ -98,7 +98,7 @@ function tableOf(hosts: unknown = {}): Table {
 }
 
 function addressOf(text: unknown): Address | undefined {
-  const bare = typeof text === 'string' ? text.replace(/^\[(.*)\]$/, '$1') : '';
+  const bare = typeof text === 'string' ? withoutBrackets(text) : '';
   const family = isIP(bare);
   return family === 0 ? undefined : { address: canonicalHost(bare), family: family as 4 | 6 };
 }

@@ -2,11 +2,13 @@ import type { IncomingHttpHeaders } from 'node:http';
 import type { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
 import type { TLSSocket } from 'node:tls';
+import { getSystemErrorName } from 'node:util';
 import { isReplyTo, type Query } from './message.js';
 import { hangUp, type Wire, type WireEvents, type WireListener } from './pool.js';
 
 const MEDIA_TYPE = 'application/dns-message';
 const MAX_MESSAGE = 65_535;
+const RESET_CHECK_INTERVAL = 200;
 
 /** DNS over HTTPS by POST (RFC 8484), in the version of HTTP that the handshake chose. */
 export function httpsWire(url: URL, socket: Socket, events: WireEvents): Wire {
@@ -24,6 +26,11 @@ function http2Wire(url: URL, socket: Socket, events: WireEvents): Wire {
   });
   session.on('error', events.ended).on('goaway', events.draining);
   session.on('close', () => events.ended(hangUp()));
+  // node:http2 stops reading for good if two writes meet a reset before a read does, as cancelled streams
+  // make them. A session that still reads has until the immediate to take the replies that came before.
+  const resetCheck = setInterval(() => {
+    if (wasReset(socket)) setImmediate(events.ended, hangUp());
+  }, RESET_CHECK_INTERVAL).unref();
   return {
     capacity: 100,
     send(query, listener) {
@@ -46,10 +53,18 @@ function http2Wire(url: URL, socket: Socket, events: WireEvents): Wire {
       return abandon;
     },
     close() {
+      clearInterval(resetCheck);
       session.destroy();
       socket.destroy();
     },
   };
+}
+
+/** Asks the kernel, because `remoteAddress` remembers its first answer. */
+function wasReset(socket: Socket): boolean {
+  const handle = (socket as { _handle?: { getpeername?(peer: object): number | undefined } })._handle;
+  const status = handle?.getpeername?.({}) ?? 0;
+  return status < 0 && getSystemErrorName(status) === 'ENOTCONN';
 }
 
 function http1Wire(url: URL, socket: Socket): Wire {

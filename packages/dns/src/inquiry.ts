@@ -6,13 +6,13 @@ import type { Codec } from './codec.js';
 import type { Question } from './message.js';
 import type { Nameserver, Verdict } from './nameserver.js';
 
-// For each server. The first stays, as it is the one that a merely slow server answers first.
+// How many tries to one server wait for a reply at once. The oldest stays: a slow server answers it first.
 const OPEN_TRIES = 3;
 
 export interface Caller {
   /** The longest wait between tries that lets every server be asked within its time. */
   readonly pace: number;
-  /** How many more tries it pays for. */
+  /** How many more tries may be made for it. */
   tries: number;
   resolve(answer: Answer): void;
   reject(error: unknown): void;
@@ -66,16 +66,17 @@ export class Inquiry {
     while (this.failures?.has(this.current));
     const { servers, firstWait, longestWait } = this.plan;
     let wait = Math.min(longestWait, firstWait * 2 ** Math.floor(this.turn / servers.length));
-    let paid = false;
+    let isAllowed = false;
     for (const caller of this.callers) {
       wait = Math.min(wait, caller.pace);
-      if (caller.tries-- > 0) paid = true;
+      if (caller.tries-- > 0) isAllowed = true;
     }
     this.askedAt = performance.now();
     this.arm(wait, 0);
-    if (paid) this.ask(this.current);
+    if (isAllowed) this.ask(this.current);
   }
 
+  /** Sets the timer for the next try, `wait` after the last, which was `elapsed` ago. */
   private arm(wait: number, elapsed: number): void {
     clearTimeout(this.timer);
     this.wait = wait;
@@ -90,6 +91,7 @@ export class Inquiry {
 
   private ask(server: Nameserver): void {
     const tries = this.open.get(server) ?? [];
+    // While the last try has not even been sent, another would only queue behind it.
     if (tries.at(-1)?.overdue() === false) return;
     if (tries.length === OPEN_TRIES) tries.splice(1, 1)[0]?.cancel();
     const verdict: Verdict = {

@@ -19,6 +19,7 @@ import type { ServerAddress } from './server-address.js';
 import { streamWire } from './stream-wire.js';
 import { UdpChannel } from './udp.js';
 
+// How long a silent or unreachable server is tried after the others.
 const REST = 30_000;
 const REFUSALS: Record<number, [code: string, meaning: string]> = {
   [RCODE.FORMERR]: ['EFORMERR', 'it could not read the query (FORMERR)'],
@@ -49,7 +50,7 @@ export class Nameserver {
   private readonly stream: Channel;
 
   constructor(
-    readonly address: ServerAddress,
+    private readonly address: ServerAddress,
     connector: Connector,
   ) {
     const { protocol, url } = address;

@@ -105,6 +105,7 @@ export function namedConf(options: ResolverOptions): ResolvConf | undefined {
   );
 }
 
+/** The system's own servers and rules, for the queries that the OS cannot make for us. */
 export function systemConf(): ResolvConf {
   let text = '';
   try {

@@ -7,8 +7,8 @@ const MAX_CONNECTIONS = 8;
 const IDLE_TIME = 30_000;
 // A busy connection would otherwise never notice that the server's name has a new address.
 const MAX_AGE = 120_000;
-// A steady flow of queries would keep a stuck dial wanted for ever. One this old is begun again when a
-// query gives up on it.
+// A dial lasts as long as any query waits for it, which under a steady flow is for ever. So one this old
+// is begun again when a query gives up on it.
 const STUCK_DIAL = 10_000;
 
 export interface WireListener extends Listener {
@@ -34,7 +34,7 @@ export interface WireEvents {
 interface Job {
   readonly query: Query;
   readonly listener: Listener;
-  /** Set while it is on a connection. `replies` is how many that had delivered by then. */
+  /** Set while it is on a connection. `replies` is that connection's count at the time of sending. */
   sent?: { connection: Connection; replies: number; abandon: () => void };
 }
 
@@ -69,12 +69,7 @@ export class Pool implements Channel {
         return !this.waiting.has(job);
       },
       cancel: () => {
-        if (
-          this.waiting.delete(job) &&
-          performance.now() - (this.dialing?.since ?? Number.NaN) > STUCK_DIAL
-        ) {
-          this.stopDialing();
-        }
+        if (this.waiting.delete(job) && this.isDialStuck()) this.stopDialing();
         const { sent } = job;
         this.retireIfSilent(job);
         sent?.abandon();
@@ -206,6 +201,10 @@ export class Pool implements Channel {
     clearTimeout(connection.idle);
     connection.wire.close();
     return true;
+  }
+
+  private isDialStuck(): boolean {
+    return this.dialing !== undefined && performance.now() - this.dialing.since > STUCK_DIAL;
   }
 
   private stopDialing(): void {

@@ -27,6 +27,7 @@ import {
   isLocalhost,
   literalFamily,
   reverseName,
+  withoutBrackets,
   withoutDot,
 } from './names.js';
 import { cacheLimits, checkOptions, namedConf, type ResolverOptions, systemConf } from './options.js';
@@ -59,6 +60,7 @@ export function createResolver(options: ResolverOptions = {}): DnsResolver {
   const cache = new Cache(cacheLimits(options.cache));
   const connector = new Connector(hosts, options);
   const conf = namedConf(options);
+  // With no servers named, `lookup` asks the OS, and the first `query` makes a client for the system's.
   const named = conf && new Client(conf, cache, connector);
   const pairs = new Pairs();
   const pending = new Set<Call>();
@@ -131,7 +133,7 @@ export function createResolver(options: ResolverOptions = {}): DnsResolver {
 
   async function reverse(given: string, callOptions?: CallOptions): Promise<string[]> {
     const limits = limitsOf(callOptions);
-    if (typeof given !== 'string' || !isIP(given.replace(/^\[(.*)\]$/, '$1'))) {
+    if (typeof given !== 'string' || !isIP(withoutBrackets(given))) {
       throw new TypeError(`"${printable(String(given))}" is not an IP address. For a name, use lookup.`);
     }
     const address = canonicalHost(given);

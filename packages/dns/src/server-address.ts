@@ -1,6 +1,6 @@
 import { isIP } from 'node:net';
 import { canonicalHost, hostPort, printable } from '@hawser/core';
-import { withoutDot } from './names.js';
+import { withoutBrackets, withoutDot } from './names.js';
 
 export interface ServerAddress {
   readonly protocol: 'udp' | 'tcp' | 'tls' | 'https';
@@ -45,7 +45,7 @@ function parseEndpoint(text: string): ServerAddress | undefined {
   const [, scheme = 'udp', authority = '', name] = FORM.exec(text) ?? [];
   const protocol = scheme.toLowerCase() as keyof typeof DEFAULT_PORTS;
   const [, written = '', digits] = isIP(authority) ? ['', authority] : (HOST_PORT.exec(authority) ?? []);
-  const bare = written.replace(/^\[(.*)\]$/, '$1');
+  const bare = withoutBrackets(written);
   if (protocol !== 'tls' && (name !== undefined || !isIP(bare))) return undefined;
   const host = canonicalHost(bare);
   const port = digits === undefined ? DEFAULT_PORTS[protocol] : Number(digits);

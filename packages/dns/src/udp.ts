@@ -7,9 +7,10 @@ import type { ServerAddress } from './server-address.js';
 // several times as much as a query, so beyond that they share one, which is soon given up for another.
 const UNSHARED_QUERIES = 8;
 const QUERIES_PER_PORT = 64;
-// A larger burst overflows a server's receive buffer, so the rest wait for replies to make room.
+// The window is the queries that are under way. A burst larger than this overflows a server's receive
+// buffer, so the rest wait for replies to make room.
 const WINDOW = 128;
-// If nothing comes back for this long, the queries in the window are slow ones and stop holding it.
+// If nothing comes back for this many milliseconds, those queries are slow ones, and a new window begins.
 const WINDOW_PATIENCE = 20;
 
 interface Datagram {
@@ -17,7 +18,7 @@ interface Datagram {
   readonly listener: Listener;
   id: number;
   port: Port | undefined;
-  /** The window in which it holds a place, or -1. */
+  /** The number of the window in which it holds a place, or -1. */
   window: number;
 }
 
@@ -35,6 +36,7 @@ class Port {
     const family = host.includes(':') ? 6 : 4;
     this.socket = process.getBuiltinModule('node:dgram').createSocket({
       type: `udp${family}`,
+      // The host is an address already.
       lookup: (address, _options, done) => process.nextTick(done, null, address, family),
     });
     this.socket.on('error', this.fail);
@@ -83,8 +85,9 @@ class Port {
 
   private readonly fail = (error: Error | null): void => {
     if (!error) return;
-    this.read();
+    // It takes no more queries, and those that have been answered do not fail with the rest.
     this.uses = QUERIES_PER_PORT;
+    this.read();
     for (const { listener } of this.pending.values()) listener.fail(error);
   };
 }

@@ -1,7 +1,7 @@
 import { X509Certificate } from 'node:crypto';
 import http2 from 'node:http2';
 import net from 'node:net';
-import { setImmediate } from 'node:timers/promises';
+import { setImmediate, setTimeout } from 'node:timers/promises';
 import { inspect } from 'node:util';
 import {
   Authority,
@@ -19,7 +19,7 @@ import {
 } from '@hawser/test-utils';
 import packet from 'dns-packet';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { addresses, recordingDialer, resolverFor, V4 } from './peers.js';
+import { addresses, fileWith, recordingDialer, resolverFor, V4 } from './peers.js';
 
 const zone = { 'a.test': '127.0.0.1', 'b.test': ['127.0.0.2', '::2'] };
 const authority = await Authority.root();
@@ -225,6 +225,33 @@ describe.each(['HTTP/2', 'HTTP/1.1'])('DoH in %s', (version) => {
     expect(error).toMatchObject({ code: 'EBADRESP', message: expect.stringMatching(message) });
     expect(inspect(error, { depth: 9 })).not.toContain('hunter2');
   });
+});
+
+test('DoH in HTTP/2 asks again after a reset that a write meets first', async () => {
+  let held = 0;
+  const { server, url } = await dohServer('HTTP/2', async (request, response) => {
+    if (held < 4) held++;
+    else await serveDoh(request, response);
+  });
+  const noLeaks = leakCheck();
+  // With a single try, no retry can make up for a reset that is missed.
+  const resolver = resolverFor([url], { ...trust, resolvConf: fileWith('options attempts:1 timeout:3') });
+  const controller = new AbortController();
+  const waiting = addresses(resolver.lookup('a.test', V4));
+  const aborted = Promise.allSettled(
+    [1, 2, 3].map((n) => resolver.query(`n${n}.test`, 'A', { signal: controller.signal })),
+  );
+  await until(() => held === 4);
+  await resolver.lookup('b.test', V4);
+  await setTimeout(20);
+  for (const socket of server.sockets) socket.resetAndDestroy();
+  // Cancelling a stream writes at once, before the loop can read.
+  controller.abort();
+  expect(await waiting).toEqual(['127.0.0.1']);
+  expect(server.accepted).toBe(2);
+  await aborted;
+  resolver.close();
+  await noLeaks();
 });
 
 describe('a dialer', () => {
