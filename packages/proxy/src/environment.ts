@@ -13,7 +13,7 @@ const NAMES = new Map([
   ['ws:', namesFor('ws', 'http', 'all')],
   ['wss:', namesFor('wss', 'https', 'all')],
 ]);
-const EXEMPTIONS = namesFor('no');
+const NO_PROXY_NAMES = namesFor('no');
 
 function isSet(env: Environment, name: string): boolean {
   if (!env[name]?.trim()) return false;
@@ -35,9 +35,10 @@ export function proxyFromEnv(url: string | URL, env: Environment = process.env):
   const names = NAMES.get(protocol) ?? namesFor(protocol.slice(0, -1), 'all');
   const name = names.find((each) => isSet(env, each));
   if (name === undefined) return undefined;
-  const exemptions = EXEMPTIONS.find((each) => isSet(env, each));
-  if (exemptions !== undefined && bypassesProxy(parsed, env[exemptions])) return undefined;
+  const noProxyName = NO_PROXY_NAMES.find((each) => isSet(env, each));
+  if (noProxyName !== undefined && bypassesProxy(parsed, env[noProxyName])) return undefined;
   const value = (env[name] as string).trim();
+  // Only to refuse a bad value here, where the message can name the variable.
   parseProxyUrl(value, `The proxy URL in ${name}`);
   return value.includes('://') ? value : `http://${value}`;
 }

@@ -81,12 +81,22 @@ function parseHop(hop: Hop, index: number, place: string): ParsedHop {
   return parsed;
 }
 
+// An iterator gives its pairs only once, yet one hop may serve several dialers.
+const readOnce = new WeakMap<object, unknown[]>();
+
+function pairsOf(headers: NonNullable<HopOptions['headers']>): unknown[] {
+  if (!(Symbol.iterator in headers)) return Object.entries(headers);
+  const pairs = readOnce.get(headers) ?? [...headers];
+  if ('next' in headers) readOnce.set(headers, pairs);
+  return pairs;
+}
+
 function flatten(headers: HopOptions['headers'] = {}): string[] {
   const malformed = (): TypeError =>
     new TypeError("A proxy's headers must be an object, or [name, value] pairs.");
   if (typeof headers !== 'object' || headers === null) throw malformed();
   const flat: string[] = [];
-  for (const pair of Symbol.iterator in headers ? headers : Object.entries(headers)) {
+  for (const pair of pairsOf(headers)) {
     if (!Array.isArray(pair)) throw malformed();
     for (const value of [pair[1] ?? []].flat()) {
       checkHeader(pair[0], value);

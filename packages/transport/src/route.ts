@@ -27,8 +27,8 @@ export interface Route {
 // RFC 8305 §5
 const TCP_ATTEMPT_DELAY = 250;
 
-/** Holds a caller's dialer to the rules of a `Dial`, whether or not it knows them. */
-function tamed(dialer: Dial): Dial {
+/** Holds a caller's dialer to the call's limits, and makes its failures `HawserError`s. */
+function supervised(dialer: Dial): Dial {
   return async (target, options) => {
     const limits = limitsOf(options);
     try {
@@ -43,7 +43,8 @@ function tamed(dialer: Dial): Dial {
 /** The layer beneath the proxies, for the target (`allow` applies) or for a first hop (it does not). */
 function tcpLayer(options: TransportOptions, resolver: Resolver, allow: TransportOptions['allow']): Dial {
   const { dialer, family, localAddress, socketPath } = options;
-  const tcp = dialer === undefined ? createDialer({ resolver, family, localAddress, allow }) : tamed(dialer);
+  const tcp =
+    dialer === undefined ? createDialer({ resolver, family, localAddress, allow }) : supervised(dialer);
   if (socketPath !== undefined) return (target, limits) => tcp({ ...target, socketPath }, limits);
   if (dialer === undefined || (options.dns ?? family ?? allow) === undefined) return tcp;
   // A caller's dialer knows nothing of these options, so it is given addresses.
@@ -68,9 +69,17 @@ function withConnectTimeout(dial: Dial, timeout: number | undefined): Dial {
   return async (target, options) => dial(target, limitsOf({ ...limitsOf(options), timeout }));
 }
 
+// A route with `socketPath` takes every connection to that one server, which has no issuer to give.
+const refuseIssuerFetch: Dial = async () => {
+  throw new Error('socketPath leads only to the server. Give the fetch its own way with aia: { dialer }');
+};
+
 /** With no settings to check, TLS is set up on first use, which spares plain http from loading node:crypto. */
-function secured(dialer: Dial, settings: TransportOptions['tls']): Dial {
-  if (settings !== undefined) return tlsDialer({ ...settings, dialer });
+function secured(dialer: Dial, { tls, socketPath }: TransportOptions): Dial {
+  if (tls?.aia === true && socketPath !== undefined) {
+    return tlsDialer({ ...tls, aia: { dialer: refuseIssuerFetch }, dialer });
+  }
+  if (tls !== undefined) return tlsDialer({ ...tls, dialer });
   let dial: Dial | undefined;
   return async (target, options) => {
     dial ??= tlsDialer({ dialer });
@@ -78,12 +87,12 @@ function secured(dialer: Dial, settings: TransportOptions['tls']): Dial {
   };
 }
 
-function redirected(dial: Dial, connectTo: TransportOptions['connectTo']): Dial {
+function withConnectTo(dial: Dial, connectTo: TransportOptions['connectTo']): Dial {
   if (connectTo === undefined) return dial;
   return async (target, options) => dial({ ...target, ...destinationOf(connectTo, target) }, options);
 }
 
-/** Asks `connectTo`. An answer that is not understood must not mean "as the URL says". */
+/** Asks `connectTo`. An answer that is not understood is an error, and never leads to the URL's own host. */
 export function destinationOf(
   connectTo: NonNullable<TransportOptions['connectTo']>,
   target: Target,
@@ -116,12 +125,12 @@ export function buildRoute(options: TransportOptions, resolver: Resolver, choice
       plain = guardDialer(plain, { resolver, family, allow });
     }
   }
-  plain = redirected(plain, options.connectTo);
+  plain = withConnectTo(plain, options.connectTo);
   // Changed in place: a copy would lose what keeps its password out of logs.
   if (forward !== undefined) forward.dial = withConnectTimeout(forward.dial, connectTimeout);
   return {
     dial: withConnectTimeout(plain, connectTimeout),
-    dialTls: withConnectTimeout(secured(plain, options.tls), connectTimeout),
+    dialTls: withConnectTimeout(secured(plain, options), connectTimeout),
     forward,
     proxied: choice !== false,
   };

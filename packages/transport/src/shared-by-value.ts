@@ -1,8 +1,9 @@
 import { isResolver } from './options.js';
 
-/** Plain objects are compared by what they hold. Functions, resolvers and other instances are themselves. */
+/** Plain objects are compared by what they hold. Functions, resolvers, iterables and instances are themselves. */
 function isPlain(value: unknown): value is Record<string, unknown> {
-  if (typeof value !== 'object' || value === null || isResolver(value)) return false;
+  if (typeof value !== 'object' || value === null || isResolver(value) || Symbol.iterator in value)
+    return false;
   const prototype: unknown = Object.getPrototypeOf(value);
   return prototype === null || Object.getPrototypeOf(prototype) === null;
 }
@@ -58,9 +59,5 @@ export class SharedByValue<Options, Built> {
       entries.copyWithin(1, 0, at)[0] = entry;
     }
     return entry.built;
-  }
-
-  values(): Built[] {
-    return this.#entries.map(({ built }) => built);
   }
 }

@@ -1,7 +1,7 @@
 import { type Resolver, systemResolver } from '@hawser/core';
-import { createResolver, type ResolverOptions } from '@hawser/dns';
 import { proxyFromEnv } from '@hawser/proxy';
 import { checkOptions, isResolver, type ProxyChoice, type TransportOptions } from './options.js';
+import { Resolvers } from './resolvers.js';
 import { buildRoute, destinationOf, type Route } from './route.js';
 import { SharedByValue } from './shared-by-value.js';
 
@@ -18,16 +18,17 @@ export interface Transport {
 
 /** Turns one options object into the stack: resolver, TCP, proxies, TLS. */
 export function createTransport(options: TransportOptions = {}): Transport {
-  const resolvers = new SharedByValue((dns: ResolverOptions) => createResolver(dns));
+  const resolvers = new Resolvers();
   const derived = new SharedByValue(build);
 
   function build(settings: TransportOptions): Transport {
     checkOptions(settings);
     const { dns = systemResolver, proxy, socketPath, connectTo } = settings;
-    const resolver: Resolver = isResolver(dns) ? dns : resolvers.get(dns);
+    const resolver: Resolver = isResolver(dns) ? dns : resolvers.for(dns);
     const routes = new SharedByValue((choice: ProxyChoice) => buildRoute(settings, resolver, choice));
     // Built now, so that bad options are refused now.
     const fixed = routes.get(typeof proxy === 'function' || proxy === undefined ? false : proxy);
+    // For a route that forwards, its twin that tunnels. It is kept so that it can key a pool too.
     const tunnels = new WeakMap<Route, Route>();
 
     function choose(url: URL): Route {
@@ -46,7 +47,7 @@ export function createTransport(options: TransportOptions = {}): Transport {
 
     /** As in curl: a proxy can be sent elsewhere than the URL says only by a tunnel. */
     function tunnelIfMoved(route: Route, url: URL): Route {
-      const target = { host: url.hostname.replace(/^\[|\]$/g, ''), port: Number(url.port || 80) };
+      const target = { host: url.hostname, port: Number(url.port || 80) };
       if (connectTo === undefined || destinationOf(connectTo, target) === undefined) return route;
       if (!tunnels.has(route)) tunnels.set(route, { ...route, forward: undefined });
       return tunnels.get(route) as Route;
@@ -67,12 +68,11 @@ export function createTransport(options: TransportOptions = {}): Transport {
         }
         return derived.get(merged);
       },
-      close() {
-        for (const each of resolvers.values()) each.close();
-      },
+      close: () => resolvers.close(),
     };
   }
 
+  // Before the copy, which would make an object of anything.
   checkOptions(options);
   return derived.get({ ...options });
 }

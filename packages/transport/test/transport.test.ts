@@ -1,12 +1,15 @@
 import { once } from 'node:events';
 import net from 'node:net';
 import { join } from 'node:path';
+import tls from 'node:tls';
 import { inspect } from 'node:util';
+import { createDialer } from '@hawser/connect';
 import { createResolver } from '@hawser/dns';
 import {
   closeLater,
   dnsServer,
   httpProxy,
+  httpServer,
   leakCheck,
   scratchFolder,
   socksProxy,
@@ -94,6 +97,30 @@ describe('sharing', () => {
       return names.queries.length;
     };
     expect([await queriesAfter(0), await queriesAfter(63), await queriesAfter(64)]).toEqual([1, 1, 2]);
+  });
+
+  test('close also ends the look-up of a resolver that 64 others have displaced', async () => {
+    const silent = await dnsServer(() => undefined);
+    const noLeaks = leakCheck();
+    const transport = createTransport({ dns: { servers: [silent.address] }, proxy: false });
+    const dialled = transport.route(url).dial({ host: 'api.test', port: silent.port }, { timeout: 2000 });
+    for (let number = 0; number < 64; number++) {
+      transport.with({ dns: { hosts: { [`h${number}.test`]: '127.0.0.1' } } });
+    }
+    transport.close();
+    await expect(dialled).rejects.toMatchObject({ code: 'ECANCELLED' });
+    await noLeaks();
+  });
+
+  test.each([
+    ['an iterator, which can be read only once', () => new Map([['X-Team', 'blue']]).entries()],
+    ['an object with an iterator', () => ({ [Symbol.iterator]: () => [['X-Team', 'blue']].values() })],
+  ])("a hop's headers reach every route, given as %s", (_, headers) => {
+    const proxy = { url: 'http://127.0.0.1:1', headers: headers() as Iterable<[string, string]> };
+    const transport = createTransport({ proxy });
+    for (const each of [transport, transport.with({ family: 4 }), transport.with({ proxy })]) {
+      expect(each.route(url).forward?.headers).toEqual(['X-Team', 'blue']);
+    }
   });
 
   test('a later change to the options does not reach what was built', () => {
@@ -236,6 +263,25 @@ test('socketPath takes every host to one Unix socket', async () => {
   closeLater(() => server.close());
   const socket = await routeOf({ socketPath }).dial({ host: 'api.test', port: 80 });
   expect(String(await socket.toArray())).toBe('hello');
+});
+
+test('behind socketPath, aia needs a dialer of its own, and the error says so', async () => {
+  const issuing = await root.intermediate();
+  const repository = await httpServer((_, response) => response.end(issuing.pem));
+  const { key, leaf } = await issuing.issue({ names: ['api.test'], issuerUrls: [repository.url] });
+  const socketPath = join(scratchFolder(), 'socket');
+  const server = tls.createServer({ key, cert: leaf }, (socket) => socket.on('error', () => {}).resume());
+  await once(server.listen(socketPath), 'listening');
+  closeLater(() => server.close());
+  const dialWith = (aia: NonNullable<TransportOptions['tls']>['aia']) =>
+    routeOf({ socketPath, tls: { ca: root.pem, aia } }).dialTls({ host: 'api.test', port: 443 });
+  await expect(dialWith(true)).rejects.toMatchObject({
+    name: 'CertificateError',
+    message: expect.stringContaining('aia: { dialer'),
+  });
+  const socket = await dialWith({ dialer: createDialer() });
+  expect(tlsInfo(socket)?.warnings).toMatchObject([{ code: 'transvalid' }]);
+  socket.destroy();
 });
 
 test('logging a route prints no password, and a route needs a URL object', () => {
