@@ -54,12 +54,14 @@ export class Collector {
     }
   }
 
+  /** Moves what has been copied into `#parts`, so that the next part comes after it. */
   #seal(): void {
     if (this.#end > this.#start) this.#parts?.push(this.#block.subarray(this.#start, this.#end));
     this.#start = this.#end;
   }
 }
 
+/** A chunk keeps its whole parent buffer alive, so it must be large, and fill half of that. */
 function isWorthKeeping(chunk: Buffer): boolean {
   return chunk.length >= 4096 && chunk.length * 2 >= chunk.buffer.byteLength;
 }

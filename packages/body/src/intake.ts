@@ -101,6 +101,7 @@ export class Intake {
     }
   }
 
+  /** Records the first failure and frees the source. Returns whether this was the first. */
   #stop(reason: unknown): boolean {
     if (this.ended || this.failure !== undefined) return false;
     this.failure = { reason };

@@ -90,6 +90,7 @@ export class Reader {
     );
   }
 
+  /** Serves the waiting reads, as soon as no pull is under way. */
   #interrupt(): void {
     if (this.#busy) queueMicrotask(() => this.#interrupt());
     else this.#serve();
@@ -111,6 +112,7 @@ export class Reader {
     if (failure !== undefined && this.onFailure !== undefined) this.onFailure(this.#settle(failure.reason));
   }
 
+  /** The bytes of a read, or `undefined` if it has to wait for more. */
   #attempt(extent: Extent): Buffer | undefined {
     if (extent === 'whole' && this.#whole !== undefined) return this.#whole;
     const queued = this.#first !== undefined;

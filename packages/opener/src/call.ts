@@ -10,14 +10,14 @@ import { type Delivery, Response } from './response.js';
 import type { Settings } from './settings.js';
 import { describeUrl } from './url.js';
 
-// Redirects and rounds of authentication each nest one deeper; a handler that never stops must not.
-const MAX_NESTED = 2000;
+// Each redirect and each round of authentication is a request. This stops a handler that never would.
+const MAX_REQUESTS = 2000;
 
-const punctual = new WeakSet<object>();
+const deadlineKeepers = new WeakSet<object>();
 
 /** Marks stages of our own that keep the deadline themselves, and so need no watch on the hot path. */
 export function keepsDeadline(...stages: object[]): void {
-  for (const stage of stages) punctual.add(stage);
+  for (const stage of stages) deadlineKeepers.add(stage);
 }
 
 /** What stays the same for all calls of an opener. */
@@ -80,7 +80,7 @@ export class Call implements Context {
     let request = given;
     const outermost = this.#requests++ === 0;
     try {
-      if (this.#requests > MAX_NESTED) throw endless(request);
+      if (this.#requests > MAX_REQUESTS) throw endless(request);
       for (const handler of this.#chain(request).request) {
         const pending = this.#stage(handler, handler.request, 'queue', request, this);
         const result = pending instanceof Promise ? await pending : pending;
@@ -149,6 +149,7 @@ export class Call implements Context {
     return response;
   }
 
+  /** The handlers for the request's scheme. Throws if this call may not open it. */
   #chain(request: Request): Chain {
     const { protocol } = stateOf(request).url;
     const { schemes } = this.#settings;
@@ -162,23 +163,27 @@ export class Call implements Context {
     return this.#machinery.chains.for(protocol);
   }
 
+  /** The open stage, from the handler at `at` onwards. */
   #open(chain: Chain, at: number, request: Request): Promise<Response> {
     const handler = chain.open[at];
     if (handler === undefined) return Promise.reject(unknownScheme(request));
     let forwarded: Promise<Response> | undefined;
     const next = async (again = request): Promise<Response> => {
       const own = this.#chain(again);
-      forwarded = this.#open(own, own.open.indexOf(handler) + 1, again);
+      // Another scheme has another chain. A handler that was added twice must not lead back to itself.
+      const place = own.open[at] === handler ? at : own.open.lastIndexOf(handler);
+      forwarded = this.#open(own, place + 1, again);
       return forwarded;
     };
     const pending = this.#stage(handler, handler.open, 'headers', request, this, next);
-    if (pending instanceof Promise && punctual.has(handler.open as object))
+    if (pending instanceof Promise && deadlineKeepers.has(handler.open as object))
       return pending as Promise<Response>;
     return Promise.resolve(pending).then((result) =>
       result === undefined ? (forwarded ?? this.#open(chain, at + 1, request)) : this.#adopt(request, result),
     );
   }
 
+  /** Calls one stage of one handler, and holds it to the call's limits unless it keeps them itself. */
   #stage<Rest extends unknown[], Result>(
     handler: Handler,
     stage: ((request: Request, ...rest: Rest) => Result | PromiseLike<Result>) | undefined,
@@ -187,11 +192,12 @@ export class Call implements Context {
     ...rest: Rest
   ): Result | Promise<Result> {
     const run = stage as NonNullable<typeof stage>;
-    if (punctual.has(run)) return run.call(handler, request, ...rest) as Result | Promise<Result>;
+    if (deadlineKeepers.has(run)) return run.call(handler, request, ...rest) as Result | Promise<Result>;
     const subject = request.host || `the ${request.type}: handler`;
     return within(this, phase, subject, () => run.call(handler, request, ...rest), discard);
   }
 
+  /** Makes a `Response` of what a handler returned. */
   #adopt(request: Request, result: unknown): Response {
     if (result instanceof Response) return result;
     const { delivery, source } = fromReply(result);
@@ -215,7 +221,7 @@ export function unknownScheme(request: Request): HawserError {
 function endless(request: Request): HawserError {
   const last = describeUrl(stateOf(request).url);
   return new HawserError(
-    `One call made ${MAX_NESTED} requests, the last for ${last}. A handler keeps reopening it.`,
+    `One call made ${MAX_REQUESTS} requests, the last for ${last}. A handler keeps reopening it.`,
     {
       code: 'ERR_TOO_MANY_REQUESTS',
     },

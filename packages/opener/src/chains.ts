@@ -16,6 +16,7 @@ export class Chains {
     return this.#entries.map(({ handler }) => handler);
   }
 
+  /** Among handlers of equal `order`, the default ones go last. */
   add(handler: Handler, isDefault: boolean): void {
     checkHandler(handler);
     const schemes = handler.schemes === undefined ? undefined : checkSchemes(handler.schemes);

@@ -20,6 +20,7 @@ import {
 } from './settings.js';
 import { checkNotPositional } from './urllib/misported.js';
 
+// These two are assigned inside the class, which alone can read its private fields.
 export let addDefaultHandler: (opener: OpenerDirector, handler: Handler) => void;
 /** Undefined for an opener from another copy of this package. */
 export let settingsOf: (opener: object) => Settings | undefined;
@@ -30,7 +31,7 @@ export class OpenerDirector {
   readonly #settings: Settings;
 
   static {
-    // A ported script assigns its headers, which would otherwise only hide the method.
+    // A script ported from urllib writes `opener.addHeaders = […]`, which would otherwise only hide the method.
     const { addHeaders } = OpenerDirector.prototype;
     Object.defineProperty(OpenerDirector.prototype, 'addHeaders', { get: () => addHeaders, set: addHeaders });
     addDefaultHandler = (opener, handler) => opener.#machinery.chains.add(handler, true);
@@ -83,9 +84,9 @@ export class OpenerDirector {
       applyInit(request, options);
       const state = stateOf(request);
       state.headers = new RequestHeaders(settings.headers).merge(state.headers);
-      return new Call(this.#machinery, settings, new Request(request), deadline, signal, startedAt).run(
-        request,
-      );
+      // A copy, because handlers change the request that they are given.
+      const first = new Request(request);
+      return new Call(this.#machinery, settings, first, deadline, signal, startedAt).run(request);
     } catch (error) {
       return Promise.reject(error);
     }

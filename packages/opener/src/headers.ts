@@ -26,6 +26,7 @@ export class RequestHeaders implements Iterable<[string, string]> {
   constructor(init?: HeadersInit) {
     if (init === undefined) return;
     if (init instanceof RequestHeaders) {
+      // Its only enumerable properties come from `request.headers[name] = value`, which would send nothing.
       for (const _ in init)
         throw new TypeError('A header was assigned as a property. Use headers.set(name, value).');
       this.#fields = init.#fields.slice();

@@ -33,7 +33,7 @@ const NO_HISTORY: readonly Redirect[] = Object.freeze([]);
 const COMMON_METHOD = /^(?:get|head|post|put|patch|delete|options)$/i;
 
 /** What this package's own handlers need of a request, and its users do not. */
-export interface RequestState {
+interface RequestState {
   url: URL;
   credentials: Credentials | undefined;
   method: string | undefined;
@@ -49,6 +49,7 @@ export interface RequestState {
   fetch: { credentials: string } | undefined;
 }
 
+/** Assigned inside the class, which alone can read the private field. */
 export let stateOf: (request: Request) => RequestState;
 
 /** urllib's Request. An opener works on a copy, so one request can be opened again. */

@@ -28,13 +28,15 @@ export type Delivery = Partial<
     subject?: string;
   };
 
-export interface Provenance {
+/** Where a response came from. */
+interface Provenance {
   url: string;
   history: readonly Redirect[];
   startedAt: number;
   delivery: Delivery;
 }
 
+/** Assigned inside the class, which alone can read the private field. */
 export let provenanceOf: (response: Response) => Provenance;
 
 export class Response extends Body {

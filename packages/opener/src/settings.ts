@@ -116,14 +116,19 @@ const CHECKS: Record<Exclude<keyof Settings, 'transport' | 'headers'>, Check> = 
     if (typeof username !== 'string' || typeof password !== 'string') {
       throw new TypeError('auth must have a username and a password, as strings.');
     }
-    if (![undefined, 'basic', 'digest', 'any'].includes(scheme)) {
-      throw new TypeError('auth.scheme must be "basic", "digest" or "any".');
-    }
+    checkAuthScheme(scheme, 'auth.scheme');
     return { username, password, scheme };
   },
   schemes: checkSchemes,
 };
 
+export function checkAuthScheme(scheme: Auth['scheme'], name: string): void {
+  if (![undefined, 'basic', 'digest', 'any'].includes(scheme)) {
+    throw new TypeError(`${name} must be "basic", "digest" or "any".`);
+  }
+}
+
+/** URL schemes, in lower case and with no colon. */
 export function checkSchemes(value: unknown): string[] {
   if (!Array.isArray(value) || !value.every((each) => typeof each === 'string')) {
     throw new TypeError('schemes must be a list of names, such as ["http", "https"].');
@@ -133,8 +138,8 @@ export function checkSchemes(value: unknown): string[] {
 
 export const SHARED_OPTIONS: readonly string[] = [...TRANSPORT_OPTIONS, ...Object.keys(CHECKS), 'headers'];
 
-// These describe one call and no setting, so a call with only these uses the opener's settings as they are.
 const CALL_ONLY = ['deadline', 'signal', 'method', 'data', 'json', 'form', 'trailers'];
+// `open` reads these itself, so a call with no others uses the opener's settings without a copy.
 const NO_SETTING = new Set([...CALL_ONLY, 'timeout', 'headers']);
 export const OPEN_OPTIONS: readonly string[] = [...SHARED_OPTIONS, ...CALL_ONLY];
 
@@ -147,7 +152,7 @@ export function settingsForCall(base: Settings, options: OpenOptions): Settings 
   return base;
 }
 
-/** Everything but the headers, which are merged where the request is made. */
+/** A copy of `base` with the options checked and applied. Headers are merged where the request is made. */
 export function overlay(base: Settings, options: SharedOptions): Settings {
   const settings: Settings = { ...base };
   let forTransport: Record<string, unknown> | undefined;

@@ -1,7 +1,7 @@
 import { printable } from '@hawser/core';
 import type { Credentials } from '@hawser/wire';
 
-/** A URL of the caller's own. The error leaves out what may be secret in it. */
+/** Gives a new `URL`, which the caller may change. The error leaves out what may be secret in it. */
 export function parseUrl(input: string | URL): URL {
   if (typeof input !== 'string' && !(input instanceof URL)) {
     throw new TypeError('The URL must be a string, a URL or a Request.');

@@ -3,13 +3,14 @@ import { type Request, stateOf } from './request.js';
 import type { Response } from './response.js';
 
 /** Brings a request up to date before it is sent again. It is given the response that was thrown away. */
-export type Renewal = (request: Request, discarded: Response | undefined) => unknown;
+type Renewal = (request: Request, discarded: Response | undefined) => unknown;
 
 /** All the attempts at one URL: the first, and those after a challenge or a failure. A redirect starts another. */
 export class Visit {
   /** By handler. A retry skips the request and response stages, and runs these in their place. */
   readonly renewals = new Map<object, Renewal>();
   readonly #call: Call;
+  /** The request's list of redirects. Each redirect makes a new list, so its identity marks the visit. */
   readonly #history: object;
 
   private constructor(call: Call, history: object) {

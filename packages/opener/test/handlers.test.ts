@@ -15,6 +15,18 @@ import { describe, expect, test } from 'vitest';
 import { echoed, echoServer, opening } from './peers.js';
 
 describe('stages', () => {
+  test('of a handler that was added twice run twice, and next still reaches the network', async () => {
+    let runs = 0;
+    const passing = {
+      open(_request, _context, next) {
+        if (++runs > 10) throw new Error('It goes round in a circle.');
+        return next();
+      },
+    };
+    const response = await opening({ handlers: [passing, passing] }).open((await echoServer()).url);
+    expect([response.status, runs]).toEqual([200, 2]);
+  });
+
   test('run by order, then as added, and only for their schemes', async () => {
     const log = [];
     const noting = (name, more) => ({

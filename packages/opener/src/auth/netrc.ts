@@ -12,7 +12,7 @@ import { pathOf, paths } from '../disk/files.js';
 import { readSecretFile } from '../disk/secret-file.js';
 import type { Context, Handler } from '../handler.js';
 import { type Request, stateOf } from '../request.js';
-import type { Auth } from '../settings.js';
+import { type Auth, checkAuthScheme } from '../settings.js';
 import { type NetrcEntry, netrcError, parseNetrc } from './netrc-syntax.js';
 
 function hostKey(host: string): string {
@@ -95,9 +95,7 @@ export class NetrcHandler implements Handler {
       throw new TypeError('NetrcHandler takes a Netrc, such as await Netrc.load().');
     }
     checkOptionNames(options, ['scheme'], 'NetrcHandler');
-    if (![undefined, 'basic', 'digest', 'any'].includes(options.scheme)) {
-      throw new TypeError('scheme must be "basic", "digest" or "any".');
-    }
+    checkAuthScheme(options.scheme, 'scheme');
     this.#netrc = netrc;
     this.#scheme = options.scheme;
   }

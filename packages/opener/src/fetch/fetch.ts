@@ -1,5 +1,6 @@
 import { HawserError, within } from '@hawser/core';
 import { buildOpener, type OpenerOptions } from '../build.js';
+import { REDIRECT_STATUSES } from '../handlers/redirect.js';
 import type { Response as Opened } from '../response.js';
 import { checkSchemes } from '../settings.js';
 import { describeUrl } from '../url.js';
@@ -16,7 +17,6 @@ export interface Fetch {
 
 // Fetch Standard §4.4
 const MAX_REDIRECTS = 20;
-const REDIRECTS = [301, 302, 303, 307, 308];
 const SCHEMES = ['http', 'https', 'data', 'blob'];
 
 // Taken now, because a program may put our fetch in its place.
@@ -59,7 +59,7 @@ export function createFetch(options: FetchOptions = {}): Fetch {
       const outgoing = await within({ signal }, 'send', 'the server', () => toOpenerRequest(request, init));
       const follows = request.redirect === 'follow';
       const opened = await opener.open(outgoing, follows ? { signal } : { signal, maxRedirects: 0 });
-      if (request.redirect === 'error' && REDIRECTS.includes(opened.status)) refuseRedirect(opened);
+      if (request.redirect === 'error' && REDIRECT_STATUSES.has(opened.status)) refuseRedirect(opened);
       return await toFetchResponse(opened, request, signal);
     } catch (cause) {
       if (!signal?.aborted) throw new TypeError('fetch failed', { cause });

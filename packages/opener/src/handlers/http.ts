@@ -9,6 +9,7 @@ import { RequestHeaders } from '../headers.js';
 import { allHeaders, type Request, stateOf } from '../request.js';
 import type { Response } from '../response.js';
 
+/** The Accept-Encoding header. It is made on first use, and checked only once. */
 let offer: RequestHeaders | undefined;
 
 function outgoing(request: Request, call: Call, route: Route, forward: Route['forward']): HttpRequest {

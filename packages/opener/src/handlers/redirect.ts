@@ -6,7 +6,7 @@ import { type Redirect, Request, stateOf } from '../request.js';
 import type { Response } from '../response.js';
 import { describeUrl, originOf } from '../url.js';
 
-const REDIRECTS = new Set([301, 302, 303, 307, 308]);
+export const REDIRECT_STATUSES: ReadonlySet<number> = new Set([301, 302, 303, 307, 308]);
 // As in urllib: a server must not be able to send us to a local file.
 const FOLLOWED_SCHEMES = new Set(['http:', 'https:', 'ftp:']);
 const MAX_REDIRECTS = 1000;
@@ -58,7 +58,7 @@ export class HTTPRedirectHandler implements Handler {
   async error(request: Request, response: Response, context: Context): Promise<Response | undefined> {
     const call = context as Call;
     const limit = Math.min(call.settings.maxRedirects, MAX_REDIRECTS);
-    if (!REDIRECTS.has(response.status) || limit === 0) return undefined;
+    if (!REDIRECT_STATUSES.has(response.status) || limit === 0) return undefined;
     const { url, status, reason, headers } = response;
     const location = headers.getAll('location')[0] ?? headers.getAll('uri')[0];
     if (!location) return undefined;
@@ -68,6 +68,7 @@ export class HTTPRedirectHandler implements Handler {
 
     const target = resolveLocation(location, stateOf(request).url);
     if (target === undefined) return refuse('ERR_INVALID_REDIRECT', 'Its Location is not a URL.');
+    // RFC 7617 §2: in Basic credentials, the first colon ends the user name.
     if (/%3a/i.test(target.username)) {
       return refuse(
         'ERR_INVALID_REDIRECT',
