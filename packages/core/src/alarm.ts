@@ -4,6 +4,7 @@ import { performance } from 'node:perf_hooks';
 const heap: Alarm[] = [];
 let timer: NodeJS.Timeout | undefined;
 let timerAt = Number.POSITIVE_INFINITY;
+/** How many of the scheduled alarms keep the process alive. */
 let holding = 0;
 
 // A longer delay makes setTimeout fire at once.
@@ -32,7 +33,7 @@ export function unschedule(alarm: Alarm): void {
   const last = heap.pop() as Alarm;
   if (last !== alarm) settle(last, index);
   if (alarm.held) count(-1);
-  // Otherwise the timer may now be early. That costs one idle wake-up, which is less than resetting it.
+  // While alarms remain, the timer is left as it is. It may fire early, which costs less than setting it anew.
   if (heap.length === 0) disarm();
 }
 

@@ -1,7 +1,7 @@
 import type { Phase } from './seams.js';
 
 const BRAND = Symbol.for('hawser.error');
-const RAISE_LIMIT = 'Open fewer connections at once, or raise the limit on open files (ulimit -n).';
+export const RAISE_LIMIT = 'Open fewer connections at once, or raise the limit on open files (ulimit -n).';
 
 export interface HawserErrorOptions {
   /** Node's own code where one exists, so that other libraries' retry logic understands it. */
@@ -68,6 +68,10 @@ export class TimeoutError extends HawserError {
   }
 }
 
+export function isOutOfDescriptors(code: unknown): code is 'EMFILE' | 'ENFILE' {
+  return code === 'EMFILE' || code === 'ENFILE';
+}
+
 /**
  * Turns a failure from Node or from foreign code into a `HawserError` that keeps its `code`, with the
  * message `${context}: ${its message}`. The first cause wins: a `HawserError` is returned as it is.
@@ -75,7 +79,7 @@ export class TimeoutError extends HawserError {
 export function toHawserError(error: unknown, phase: Phase | undefined, context: string): HawserError {
   if (error instanceof HawserError) return error;
   const { code, message } = Object(error) as { code?: unknown; message?: unknown };
-  const remedy = code === 'EMFILE' || code === 'ENFILE' ? `. ${RAISE_LIMIT}` : '';
+  const remedy = isOutOfDescriptors(code) ? `. ${RAISE_LIMIT}` : '';
   return new HawserError(`${context}: ${typeof message === 'string' ? message : String(error)}${remedy}`, {
     code: typeof code === 'string' ? code : 'ERR_FAILED',
     phase,

@@ -1,4 +1,4 @@
-import { toHawserError } from './errors.js';
+import { isOutOfDescriptors, toHawserError } from './errors.js';
 
 /** Throws unless this many files can be open at once. */
 function checkDescriptors(count: number): void {
@@ -8,7 +8,7 @@ function checkDescriptors(count: number): void {
     while (held.length < count) held.push(fs.openSync(process.execPath, 'r'));
   } catch (error) {
     const { code } = error as NodeJS.ErrnoException;
-    if (code === 'EMFILE' || code === 'ENFILE') {
+    if (isOutOfDescriptors(code)) {
       throw Object.assign(new Error(`too many open files (${code})`), { code });
     }
   } finally {

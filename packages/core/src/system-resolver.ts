@@ -1,4 +1,4 @@
-import { HawserError, toHawserError } from './errors.js';
+import { HawserError, isOutOfDescriptors, RAISE_LIMIT, toHawserError } from './errors.js';
 import { canonicalHost } from './host.js';
 import { limitsOf } from './limits.js';
 import { operation } from './operation.js';
@@ -55,8 +55,8 @@ function startWaiting(): void {
 
 function failed(host: string, error: unknown): HawserError {
   const { code } = error as NodeJS.ErrnoException;
-  if (code === 'EMFILE' || code === 'ENFILE') {
-    const message = `Could not look up ${host}: out of file descriptors (${code}). Open fewer connections at once, or raise the limit on open files (ulimit -n).`;
+  if (isOutOfDescriptors(code)) {
+    const message = `Could not look up ${host}: out of file descriptors (${code}). ${RAISE_LIMIT}`;
     return new HawserError(message, { code, phase: 'dns', cause: error });
   }
   if (code !== 'ENOTFOUND') return toHawserError(error, 'dns', `The system could not look up ${host}`);

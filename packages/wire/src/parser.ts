@@ -39,8 +39,10 @@ export class ResponseParser {
   readonly #chunkLine = new ChunkLineReader();
   #state = State.Done;
   #method = '';
+  /** How many responses it has been told to expect. */
   #turn = 0;
   #reusable = true;
+  /** Bytes still to come of the body, or of the current chunk. */
   #left = 0;
   #blanks = 0;
   #informational = 0;
