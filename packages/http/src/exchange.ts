@@ -17,6 +17,7 @@ export interface Carrier {
   abandon(exchange: Exchange, reason: unknown): void;
 }
 
+/** What a response tells of the connection that it came over. */
 export interface Link {
   readonly socket: Socket;
   readonly remote: Remote | undefined;
@@ -26,7 +27,8 @@ type Mutable<T> = { -readonly [Key in keyof T]: T[Key] };
 
 // RFC 9110 §9.2.2
 const IDEMPOTENT = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE']);
-const MAX_TIMER = 2 ** 31 - 1;
+// A longer delay makes setTimeout fire at once.
+const MAX_DELAY = 2 ** 31 - 1;
 
 /** One request and its response, from the queue to the last byte, whichever protocol carries it. */
 export class Exchange implements Watched, Producer {
@@ -96,7 +98,7 @@ export class Exchange implements Watched, Producer {
     this.attach(carrier, hasBody ? 'send' : 'headers');
     if (hasBody) this.upload = new Upload(this);
     const limit = this.idleTimeout;
-    if (limit !== undefined && limit <= MAX_TIMER)
+    if (limit !== undefined && limit <= MAX_DELAY)
       this.#idleTimer = setTimeout(() => this.#idle(limit), limit);
   }
 

@@ -22,9 +22,12 @@ export class Http1Connection implements Connection, Carrier, ResponseSink {
   readonly #parser: ResponseParser;
   #exchange: Exchange | undefined;
   #served = 0;
+  /** Whether any byte has come for the current request. */
   #answered = false;
   #paused = true;
-  #uploads = false;
+  /** Set for good by the first request with a body. */
+  #readsOnAfterFailedWrite = false;
+  /** Writes are held back: see `#linger`. */
   #lingering = false;
   #closed = false;
 
@@ -61,8 +64,8 @@ export class Http1Connection implements Connection, Carrier, ResponseSink {
       undo?.();
       return;
     }
-    if (!this.#uploads) readOnAfterFailedWrite(socket);
-    this.#uploads = true;
+    if (!this.#readsOnAfterFailedWrite) readOnAfterFailedWrite(socket);
+    this.#readsOnAfterFailedWrite = true;
     const { body, length } = request;
     if (body instanceof Uint8Array && length !== undefined && length <= PIECE && !request.expectsContinue) {
       socket.cork();
@@ -165,6 +168,7 @@ export class Http1Connection implements Connection, Carrier, ResponseSink {
     }
     // RFC 9112 §9.3.1: the server closed a kept connection just as we used it.
     const stale = this.#served > 0 && !this.#answered && (error === undefined || isHangUp(error));
+    // A request that was still held back has not been sent at all, so its method does not matter.
     if (
       exchange.repeatable &&
       (this.#lingering || (stale && exchange.resends === 0 && exchange.idempotent))

@@ -1,24 +1,34 @@
 import { HeaderFields, type ResponseHead } from '@hawser/wire';
 import type { Outgoing } from './outgoing.js';
 
-// RFC 9113 §8.2.2: fields about the connection have no place in HTTP/2.
+// RFC 9113 §8.2.2: fields about the connection have no place in HTTP/2, but for `TE: trailers`.
 const CONNECTION_FIELDS = new Set([
   'connection',
   'host',
   'http2-settings',
   'keep-alive',
   'proxy-connection',
+  'te',
   'transfer-encoding',
   'upgrade',
 ]);
+
+const TRAILERS = /(?:^|,)\s*trailers\s*(?:,|$)/i;
+
+/** For a response's head, and for its trailers. */
+export const MAX_FIELDS_SIZE = 256 * 1024;
+
+/** RFC 9113 §8.2.1. Unlike `trim`, it leaves 0xA0, which here may be the last byte of a UTF-8 character. */
+const unpadded = (value: string): string => value.replace(/^[ \t]+|(?<![ \t])[ \t]+$/g, '');
 
 /** node:http2 refuses a second value for many names, so repeats are joined (RFC 9110 §5.3). */
 export function toHttp2Fields(headers: readonly string[]): Record<string, string> {
   const fields: Record<string, string> = Object.create(null);
   for (const [name, value] of new HeaderFields(headers)) {
-    if (CONNECTION_FIELDS.has(name) || (name === 'te' && value !== 'trailers')) continue;
+    if (name === 'te' && TRAILERS.test(value)) fields.te = 'trailers';
+    if (CONNECTION_FIELDS.has(name)) continue;
     const separator = name === 'cookie' ? '; ' : ', ';
-    fields[name] = name in fields ? `${fields[name]}${separator}${value.trim()}` : value.trim();
+    fields[name] = name in fields ? `${fields[name]}${separator}${unpadded(value)}` : unpadded(value);
   }
   return fields;
 }
@@ -27,10 +37,17 @@ export function toHttp2Request({ method, target, headers }: Outgoing): Record<st
   const pseudo = {
     ':method': method,
     ':scheme': 'https',
-    ':authority': headers[1] as string,
+    ':authority': unpadded(headers[1] as string),
     ':path': target,
   };
   return Object.assign(toHttp2Fields(headers), pseudo);
+}
+
+/** RFC 9113 §6.5.2: a field counts for its name, its value and 32 bytes. */
+export function sizeOfFields(raw: readonly string[]): number {
+  let size = 32 * (raw.length / 2);
+  for (const text of raw) size += text.length;
+  return size;
 }
 
 /** `raw` is name, value, name, value…, with `:status` first. */

@@ -1,19 +1,17 @@
 import type { ClientHttp2Session, ClientHttp2Stream } from 'node:http2';
 import type { Socket } from 'node:net';
-import { addAbortSignal } from 'node:stream';
 import { HawserError } from '@hawser/core';
 import { HeaderFields } from '@hawser/wire';
-import { type Connection, hangUp, isHangUp, type Owner, remoteOf, socketFailure } from './connection.js';
+import { type Connection, isHangUp, type Owner, remoteOf, socketFailure } from './connection.js';
 import type { Exchange } from './exchange.js';
-import { fromHttp2Head, toHttp2Fields, toHttp2Request } from './http2-fields.js';
+import { fromHttp2Head, MAX_FIELDS_SIZE, sizeOfFields, toHttp2Request } from './http2-fields.js';
+import { onEndStream, releaseStream, streamSink } from './http2-stream.js';
 import { watchForLoss } from './lifeline.js';
 import type { Remote } from './message.js';
 import { announceRequest } from './observers.js';
-import type { UploadSink } from './upload.js';
 
 // RFC 9113 §7
 const REFUSED_STREAM = 7;
-const CANCEL = 8;
 // Until the server states its own limit (§6.5.2), and at most.
 const ASSUMED_STREAMS = 100;
 const MAX_STREAMS = 1000;
@@ -31,11 +29,14 @@ export class Http2Connection implements Connection {
   readonly #owner: Owner;
   readonly #session: ClientHttp2Session;
   readonly #streams = new Map<Exchange, ClientHttp2Stream>();
+  /** Those whose readers have fallen behind. */
+  readonly #paused = new Set<Exchange>();
   #maxStreams = ASSUMED_STREAMS;
   #started = 0;
   #served = 0;
   /** The last stream that the server will process, once it has sent GOAWAY. */
   #lastStream = Number.POSITIVE_INFINITY;
+  #goawayCode: number | undefined;
   /** Set while it carries a request. */
   #lifeline: NodeJS.Timeout | undefined;
   #closed = false;
@@ -50,10 +51,12 @@ export class Http2Connection implements Connection {
     this.#owner = owner;
     const session = process.getBuiltinModule('node:http2').connect(`https://${subject}`, {
       createConnection: () => socket,
+      // Node's defaults, of 128 fields in a response and 64 KiB in a request, refuse what HTTP/1.1 carries.
       maxHeaderListPairs: 16_384,
+      maxSendHeaderBlockLength: 2 ** 30,
       // In megabytes. Unsent request pieces count toward it, and past it Node resets new streams.
       maxSessionMemory: 512,
-      settings: { enablePush: false, initialWindowSize: STREAM_WINDOW, maxHeaderListSize: 256 * 1024 },
+      settings: { enablePush: false, initialWindowSize: STREAM_WINDOW, maxHeaderListSize: MAX_FIELDS_SIZE },
     });
     this.#session = session;
     session.once('connect', () => session.destroyed || session.setLocalWindowSize(CONNECTION_WINDOW));
@@ -61,13 +64,14 @@ export class Http2Connection implements Connection {
       this.#maxStreams = Math.max(1, Math.min(maxConcurrentStreams, MAX_STREAMS));
       if (this.load > 0) owner.available(this);
     });
-    session.on('goaway', (_code, lastStream) => {
+    session.on('goaway', (code, lastStream) => {
       this.#lastStream = lastStream;
       this.retiresAt = 0;
       // Each goes to the front of the queue, so the oldest must go last.
       for (const [exchange, stream] of [...this.#streams].reverse()) {
         if (this.#streams.has(exchange) && this.#unprocessed(stream)) this.#lose(exchange, stream, undefined);
       }
+      this.#goawayCode = code;
     });
     // Each stream reports the failure for itself.
     const ended = (): void => {
@@ -101,10 +105,17 @@ export class Http2Connection implements Connection {
       return;
     }
     this.#streams.set(exchange, stream);
-    this.#lifeline ??= watchForLoss(this.socket, () => this.#session.destroy(hangUp()));
+    this.#lifeline ??= watchForLoss(this.socket, this.#session);
+    this.#setPaused(exchange, false);
     exchange.begin({
-      pause: () => stream.pause(),
-      resume: () => stream.resume(),
+      pause: () => {
+        stream.pause();
+        this.#setPaused(exchange, true);
+      },
+      resume: () => {
+        stream.resume();
+        this.#setPaused(exchange, false);
+      },
       abandon: (_exchange, reason) => {
         // The silence may be the whole connection's, so no later request is trusted to it.
         if (isTimeout(reason) && exchange.phase !== 'body') this.retiresAt = 0;
@@ -130,7 +141,7 @@ export class Http2Connection implements Connection {
     let missing: number | undefined;
     let trailers: HeaderFields | undefined;
     const onHead = (_fields: unknown, _flags: number, raw: string[]): void => {
-      if (!current()) return;
+      if (!current() || !admitFields(exchange, raw)) return;
       const head = fromHttp2Head(raw);
       exchange.progress();
       if (head.status < 200) {
@@ -149,7 +160,7 @@ export class Http2Connection implements Connection {
     };
     stream.on('headers', onHead as () => void).on('response', onHead as () => void);
     stream.on('trailers', ((_fields: unknown, _flags: number, raw: string[]) => {
-      trailers = new HeaderFields(raw);
+      if (current() && admitFields(exchange, raw)) trailers = new HeaderFields(raw);
     }) as () => void);
     const onWhole = (): void => {
       if (!current() || exchange.phase !== 'body') return;
@@ -170,7 +181,9 @@ export class Http2Connection implements Connection {
 
   // RFC 9113 §8.7: such a request can be sent again, whatever its method.
   #unprocessed(stream: ClientHttp2Stream): boolean {
-    return stream.rstCode === REFUSED_STREAM || (stream.id ?? Number.POSITIVE_INFINITY) > this.#lastStream;
+    // Node copies a GOAWAY's code to every open stream, also to those that the server did process.
+    const refused = stream.rstCode === REFUSED_STREAM && this.#goawayCode !== REFUSED_STREAM;
+    return refused || (stream.id ?? Number.POSITIVE_INFINITY) > this.#lastStream;
   }
 
   #lose(exchange: Exchange, stream: ClientHttp2Stream, error: Error | undefined): void {
@@ -191,48 +204,42 @@ export class Http2Connection implements Connection {
     );
   }
 
+  /** As over HTTP/1.1, bodies that nobody reads do not keep the process alive. */
+  #setPaused(exchange: Exchange, paused: boolean): void {
+    if (this.socket.destroyed || (!paused && this.#paused.size === 0)) return;
+    if (paused) this.#paused.add(exchange);
+    else this.#paused.delete(exchange);
+    const method = this.#paused.size < this.load ? 'ref' : 'unref';
+    this.socket[method]();
+    this.#lifeline?.[method]();
+  }
+
   #remove(exchange: Exchange, stream: ClientHttp2Stream, answered: boolean): void {
     if (!this.#streams.delete(exchange)) return;
     if (this.load === 0) {
       clearInterval(this.#lifeline);
       this.#lifeline = undefined;
     }
-    if (stream.closed) stream.destroy();
-    else if (!stream.writableEnded && exchange.upload?.finished !== true) {
-      // close() would first end the request, and so pass off part of an upload as the whole of it.
-      addAbortSignal(AbortSignal.abort(), stream);
-    } else if (!answered || exchange.upload?.finished === false) stream.close(CANCEL);
-    // A stream that ends by itself is not reset: servers count resets, and hang up on too many.
-    else if (!stream.writableEnded) stream.end();
-    stream.resume();
+    this.#setPaused(exchange, false);
+    releaseStream(stream, exchange.upload, answered);
+    if (this.#session.destroyed) this.retiresAt = 0;
     if (!this.#closed) this.#owner.available(this);
   }
+}
+
+/**
+ * Fails the exchange if a head or trailers are over the limit. Node does so only on streams that began
+ * after the server acknowledged our settings, which the first on a connection never do.
+ */
+function admitFields(exchange: Exchange, raw: readonly string[]): boolean {
+  if (sizeOfFields(raw) <= MAX_FIELDS_SIZE) return true;
+  const { subject, phase } = exchange;
+  const message = `${subject} sent more than 256 KiB of headers. The fault is in that server or in a proxy before it.`;
+  exchange.fail(new HawserError(message, { code: 'ERR_HTTP2_STREAM_ERROR', phase }));
+  return false;
 }
 
 /** Ours, or that of `AbortSignal.timeout`. */
 function isTimeout(reason: unknown): boolean {
   return (reason as Error | undefined)?.name === 'TimeoutError';
-}
-
-/**
- * Calls `listener` if the server sends END_STREAM. The `end` event does not tell that from a reset with
- * NO_ERROR or a lost connection; but for those, Node closes the stream before it pushes the end.
- */
-function onEndStream(stream: ClientHttp2Stream, listener: () => void): void {
-  const { push } = stream;
-  stream.push = (chunk) => {
-    // The head and the trailers are emitted on the next tick, and must come first.
-    if (chunk === null && !stream.closed) process.nextTick(listener);
-    return push.call(stream, chunk);
-  };
-}
-
-function streamSink(stream: ClientHttp2Stream, hasTrailers: boolean): UploadSink {
-  return {
-    write: (piece, done) => stream.write(piece, done),
-    end(trailers, done) {
-      if (hasTrailers) stream.once('wantTrailers', () => stream.sendTrailers(toHttp2Fields(trailers)));
-      stream.end(done);
-    },
-  };
 }

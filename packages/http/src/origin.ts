@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import { performance } from 'node:perf_hooks';
 import type { TLSSocket } from 'node:tls';
-import { type Dial, HawserError, hostPort, type Target, toHawserError, watch, within } from '@hawser/core';
+import { type Dial, dialWithin, hostPort, type Target, toHawserError, watch } from '@hawser/core';
 import { type Connection, hangUp, type Owner } from './connection.js';
 import type { Carrier, Exchange } from './exchange.js';
 import { Http1Connection } from './http1.js';
@@ -150,24 +150,18 @@ export class Origin implements Owner, Carrier {
   async #dial(exchange: Exchange): Promise<void> {
     const { deadline, signal } = exchange.limits;
     const cancel = new AbortController();
-    const limits = { deadline, signal: cancel.signal };
+    // An abort fails the exchange, as closing the pool does, and either one then cancels the dial.
     const aborts = watch({ signal }, exchange);
     this.#dialling.add(exchange);
     exchange.dialling({ abandon: (_exchange, reason) => cancel.abort(reason) });
     try {
-      const socket = await within(
-        limits,
-        'connect',
-        this.subject,
-        () => this.#shared.dial(this.#target, limits),
-        (late) => late.destroy(),
-      );
+      const socket = await dialWithin(this.#shared.dial, this.#target, { deadline, signal: cancel.signal });
       this.#adopt(socket, exchange);
     } catch (error) {
       // One dead host must not make the waiting requests find that out one after another.
       if (!exchange.over) this.#mayMultiplex = false;
-      const known = error instanceof TypeError || error instanceof HawserError;
-      exchange.fail(known ? error : toHawserError(error, 'connect', `Could not connect to ${this.subject}`));
+      const context = `Could not connect to ${this.subject}`;
+      exchange.fail(error instanceof TypeError ? error : toHawserError(error, 'connect', context));
     }
     aborts.stop();
     this.#dialling.delete(exchange);
@@ -175,13 +169,14 @@ export class Origin implements Owner, Carrier {
   }
 
   #adopt(socket: Socket, exchange: Exchange): void {
-    if (typeof socket?.write !== 'function')
-      throw new TypeError('The dialer must return a connected socket.');
-    const { encrypted, alpnProtocol } = socket as TLSSocket;
-    if (exchange.over || (this.#secure && !encrypted) || socket.destroyed) {
-      const lost = socket.destroyed;
+    if (exchange.over) {
       socket.destroy();
-      if (lost) throw socket.errored ?? hangUp();
+      return;
+    }
+    if (socket.destroyed) throw socket.errored ?? hangUp();
+    const { encrypted, alpnProtocol } = socket as TLSSocket;
+    if (this.#secure && !encrypted) {
+      socket.destroy();
       throw new TypeError('An https: URL needs a dial that returns a TLS socket, such as tlsDialer().');
     }
     const retiresAt = performance.now() + this.#shared.maxAge;

@@ -6,6 +6,7 @@ export interface Outgoing {
   url: URL;
   method: string;
   target: string;
+  /** Name, value, name, value…, with Host first. */
   headers: string[];
   /** As HTTP/1.1. */
   head: string;
@@ -14,21 +15,27 @@ export interface Outgoing {
   /** Undefined for a body sent in chunks. */
   length: number | undefined;
   expectsContinue: boolean;
+  /** It has `Connection: close`. */
   closes: boolean;
 }
 
-// RFC 9110 §8.6: these say that there is no content; other methods say nothing.
+// RFC 9110 §8.6: with no body, these methods send `Content-Length: 0`, and the others no length at all.
 const EXPECT_CONTENT = new Set(['POST', 'PUT', 'PATCH']);
+// The fields that change how a request is sent.
 const NOTED = /^(?:host|content-length|transfer-encoding|expect|connection)$/i;
 
 /** Throws a `TypeError` for a request that cannot be written strictly, before any connection is made. */
 export function prepare(request: HttpRequest, absoluteForm: boolean): Outgoing {
-  const url = typeof request.url === 'string' ? new URL(request.url) : request.url;
-  const { method = 'GET', headers: given = [], trailers } = request;
+  const url = typeof request.url === 'string' ? parseUrl(request.url) : request.url;
+  const { method = 'GET', headers: given = [] } = request;
+  const trailers = request.trailers ?? undefined;
   if (!(url instanceof URL) || (!absoluteForm && url.protocol !== 'http:' && url.protocol !== 'https:')) {
     throw new TypeError('url must be an http: or https: URL.');
   }
   if (!Array.isArray(given)) throw new TypeError('headers must be a flat array: name, value, name, value…');
+  if (trailers !== undefined && typeof trailers !== 'function') {
+    throw new TypeError('trailers must be a function that returns a flat array: name, value, name, value…');
+  }
 
   const headers = ['Host', url.host];
   const noted: Record<string, string | undefined> = {};
@@ -62,6 +69,16 @@ export function prepare(request: HttpRequest, absoluteForm: boolean): Outgoing {
     expectsContinue: body !== undefined && noted.expect?.toLowerCase() === '100-continue',
     closes: noted.connection !== undefined && /\bclose\b/i.test(noted.connection),
   };
+}
+
+function parseUrl(text: string): URL {
+  try {
+    return new URL(text);
+  } catch {
+    // Node's own error carries the text, which may hold a password.
+    const error = new TypeError('url is not a valid URL. Give a whole one, such as http://example.test/.');
+    throw Object.assign(error, { code: 'ERR_INVALID_URL' });
+  }
 }
 
 /** Adds the framing header that is missing. A wrong one would make the server misread the next request. */

@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers';
 import {
   checkDuration,
   checkOptionNames,
@@ -11,6 +12,7 @@ import { IdleConnections } from './idle.js';
 import type { HttpRequest, HttpResponse, RequestOptions } from './message.js';
 import { Origin, type Shared } from './origin.js';
 import { prepare } from './outgoing.js';
+import { holdErrors } from './upload.js';
 
 export interface PoolOptions {
   /** Opens each connection, so it stands for the route and the trust settings. For https: it must do TLS. */
@@ -32,7 +34,7 @@ export interface Pool {
   request(request: HttpRequest, options?: RequestOptions): Promise<HttpResponse>;
   /**
    * Closes the idle connections now, and from now on each of the others when its request is done.
-   * Resolves when none is left.
+   * Resolves when none is left, and every caller has its response.
    */
   drain(): Promise<void>;
   /** Closes every connection. Requests under way, and later ones, fail with `ERR_CLOSED`. */
@@ -62,7 +64,7 @@ export function createPool(options: PoolOptions): Pool {
   let closed = false;
 
   function originOf(url: URL): Origin {
-    // A joined string must be copied before it can be looked up, and one scheme can go unnamed.
+    // For http: the host alone is the key, which spares joining two strings for each request.
     const key = url.protocol === 'http:' ? url.host : `${url.protocol}//${url.host}`;
     const known = origins.get(key);
     if (known !== undefined) return known;
@@ -74,10 +76,9 @@ export function createPool(options: PoolOptions): Pool {
     return origin;
   }
 
-  async function drain(): Promise<void> {
+  function keepNoConnection(): void {
     shared.draining = true;
     shared.idle.closeAll();
-    if (origins.size > 0) await new Promise<void>((resolve) => awaitingEmpty.push(resolve));
   }
 
   return {
@@ -87,16 +88,22 @@ export function createPool(options: PoolOptions): Pool {
         const { idleTimeout } = callOptions;
         if (idleTimeout !== undefined) checkDuration(idleTimeout, 'idleTimeout');
         const outgoing = prepare(request, absoluteForm);
+        if (outgoing.body !== undefined) holdErrors(outgoing.body);
         if (closed) throw closedError();
         throwIfEnded(limits, 'queue', outgoing.headers[1] as string);
         const origin = originOf(outgoing.url);
         origin.submit(new Exchange(outgoing, origin.subject, limits, idleTimeout, resolve, reject));
       }),
-    drain,
+    async drain() {
+      keepNoConnection();
+      if (origins.size > 0) await new Promise<void>((resolve) => awaitingEmpty.push(resolve));
+      // The last responses reach their callers at the end of the turn in which their connections closed.
+      await new Promise((resolve) => setImmediate(resolve));
+    },
     close() {
       closed = true;
       for (const origin of origins.values()) origin.close(closedError());
-      void drain();
+      keepNoConnection();
     },
   };
 }

@@ -14,6 +14,12 @@ export class EndOfTurn<Item> {
   readonly #run = (): void => {
     const items = this.#items;
     this.#items = [];
-    for (const item of items) this.act(item);
+    let at = 0;
+    try {
+      while (at < items.length) this.act(items[at++] as Item);
+    } finally {
+      // If one has thrown, the rest must still be done.
+      while (at < items.length) this.add(items[at++] as Item);
+    }
   };
 }

@@ -16,6 +16,11 @@ export interface UploadSink {
   end(trailers: readonly string[], done: () => void): void;
 }
 
+/** A Node stream that fails before its upload begins must not crash the process. Reading it reports that. */
+export function holdErrors(body: object): void {
+  (body as Partial<NodeJS.EventEmitter>).on?.('error', () => {});
+}
+
 /** Moves a request's body to a connection, as fast as the connection takes it. */
 export class Upload {
   /** All of it has been handed to the connection. */
@@ -23,7 +28,7 @@ export class Upload {
   begun = false;
   /** It has read from a source that cannot be read again. */
   spent = false;
-  /** The wait is for the source or for leave to send, so it is not the server that is idle. */
+  /** It waits for its source or for a 100 Continue, which does not count toward `idleTimeout`. */
   waiting = false;
   readonly #exchange: Exchange;
   #stopped = false;
@@ -61,7 +66,7 @@ export class Upload {
     });
   }
 
-  /** The connection wrote the body itself, together with the head. */
+  /** All of it has been written: by this class, or by a connection that sent it together with the head. */
   done(): void {
     this.finished = true;
     this.#exchange.sent();
@@ -103,6 +108,9 @@ export class Upload {
     this.#release = undefined;
     if (length !== undefined && total < length) throw wrongLength(length, `only ${total}`);
     const fields = trailers?.() ?? [];
+    if (!Array.isArray(fields)) {
+      throw new TypeError('trailers must return a flat array, and not a promise: name, value, name, value…');
+    }
     for (let at = 0; at < fields.length; at += 2) checkHeader(fields[at] as string, fields[at + 1] as string);
     sink.end(fields, () => this.done());
   }

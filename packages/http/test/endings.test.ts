@@ -1,5 +1,7 @@
+import http2 from 'node:http2';
+import { connect } from 'node:net';
 import { setImmediate, setTimeout as sleep } from 'node:timers/promises';
-import { Authority, rawHttpServer, tlsServer, until } from '@hawser/test-utils';
+import { Authority, listen, rawHttpServer, tcpServer, tlsServer, until } from '@hawser/test-utils';
 import { tlsDialer } from '@hawser/tls';
 import { describe, expect, test } from 'vitest';
 import { ok, plainPool, textOf } from './client.js';
@@ -133,6 +135,44 @@ describe('HTTP/2', () => {
     await expect(textOf(securePool({ http2: true }).request({ url: server.url }))).rejects.toMatchObject({
       name: 'HawserError',
     });
+  });
+
+  test.each([
+    ['a head that cannot be decoded', (id) => frame(HEADERS, END_HEADERS, id, [0xff, 0x7f])],
+    ['data for no stream', () => frame(DATA, 0, 0, 'x')],
+  ])('%s fails the request before its deadline, and the next gets a new connection', async (_name, bad) => {
+    const server = await framesServer((id) => [
+      server.accepted === 1 ? bad(id) : frame(HEADERS, END_HEADERS | END_STREAM, id, STATUS_200),
+    ]);
+    const pool = securePool({ http2: true });
+    await expect(pool.request({ url: server.url }, { timeout: 3000 })).rejects.toMatchObject({
+      code: 'ERR_HTTP2_ERROR',
+      phase: 'headers',
+    });
+    expect(await pool.request({ url: server.url })).toMatchObject({ status: 200, reused: false });
+  });
+
+  test('a server that is slow to read and to answer is not taken for a broken one', async () => {
+    const server = await listen(
+      http2.createSecureServer(
+        { ...identity, settings: { initialWindowSize: 1 << 30 } },
+        async (request, response) => {
+          request.stream.session.setLocalWindowSize(1 << 30);
+          await sleep(700);
+          response.end(String(Buffer.concat(await request.toArray()).length));
+        },
+      ),
+    );
+    const relay = await tcpServer(async (socket) => {
+      const onward = connect(server.port, server.host).on('error', () => {});
+      onward.pipe(socket).pipe(onward);
+      await until(() => socket.bytesRead > 200_000);
+      socket.unpipe(onward);
+      await sleep(1000);
+      socket.pipe(onward);
+    });
+    const request = { url: `https://${relay.address}`, method: 'PUT', body: Buffer.alloc(30_000_000) };
+    expect(await textOf(securePool({ http2: true }).request(request))).toBe('30000000');
   });
 
   test('a stream that has ended is not reset, which servers count as abuse', async () => {

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import http2 from 'node:http2';
 import { PassThrough, Readable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Authority, drip, httpServer, leakCheck, listen, until } from '@hawser/test-utils';
+import { Authority, drip, httpServer, leakCheck, listen, runModule, until } from '@hawser/test-utils';
 import { tlsDialer } from '@hawser/tls';
 import { describe, expect, test } from 'vitest';
 import { plainPool, textOf } from './client.js';
@@ -69,6 +69,15 @@ describe('choosing the protocol', () => {
     streams[0].end();
     expect((await next).status).toBe(200);
   });
+
+  test('a connection carries at most 1,000 streams, whatever the server allows', async () => {
+    const server = await h2Server((stream) => stream.respond({ ':status': 200 }), { maxSessionMemory: 100 });
+    const pool = h2Pool({ maxConnections: 1 });
+    await Promise.all(Array.from({ length: 1000 }, () => pool.request({ url: server.url })));
+    await expect(pool.request({ url: server.url }, { timeout: 50 })).rejects.toMatchObject({
+      phase: 'queue',
+    });
+  });
 });
 
 describe('messages', () => {
@@ -98,6 +107,39 @@ describe('messages', () => {
   });
 
   test.each([
+    ['UTF-8 that ends in 0xA0', ['X', 'voil\xc3\xa0'], { x: 'voil\xc3\xa0' }],
+    ['padded values', ['Host', ' v.test ', 'X', '\ta '], { ':authority': 'v.test', x: 'a' }],
+    ['trailers among other TE values', ['TE', 'gzip, Trailers', 'TE', 'trailers'], { te: 'trailers' }],
+    ['a head over 64 KiB', ['X', 'a'.repeat(40_000), 'Y', 'b'.repeat(40_000)], { y: 'b'.repeat(40_000) }],
+  ])('a request can have %s, as over HTTP/1.1', async (_name, headers, expected) => {
+    const server = await h2Server((stream, seen) => answer(stream, JSON.stringify(seen)), {
+      settings: { maxHeaderListSize: 1 << 20 },
+    });
+    expect(JSON.parse(await textOf(h2Pool().request({ url: server.url, headers })))).toMatchObject(expected);
+  });
+
+  test.each(['head', 'trailers'])(
+    '256 KiB is the limit on the %s, from the first request on',
+    async (part) => {
+      const server = await h2Server(
+        (stream, headers) => {
+          const fields = { x: Array(Number(headers[':path'].slice(1))).fill('a'.repeat(1024 - 1 - 32)) };
+          stream.respond(part === 'head' ? fields : {}, { waitForTrailers: part === 'trailers' });
+          stream.on('wantTrailers', () => stream.sendTrailers(fields)).end('ok');
+        },
+        { maxSendHeaderBlockLength: 1 << 20 },
+      );
+      const pool = h2Pool();
+      for (const _ of ['first', 'later']) {
+        await expect(textOf(pool.request({ url: `${server.url}/257` }))).rejects.toMatchObject({
+          code: 'ERR_HTTP2_STREAM_ERROR',
+        });
+        expect(await textOf(pool.request({ url: `${server.url}/255` }))).toBe('ok');
+      }
+    },
+  );
+
+  test.each([
     ['HEAD', { ':status': 200, 'content-length': 9 }],
     ['GET', { ':status': 204 }],
     ['GET', { ':status': 200 }],
@@ -117,11 +159,10 @@ describe('messages', () => {
   });
 
   test('an unread body holds back its own stream and no other', async () => {
-    let written = 0;
     const server = await h2Server(async (stream, headers) => {
       if (headers[':path'] === '/small') return answer(stream, 'small');
       stream.respond({ ':status': 200 });
-      for (; written < 32; written++)
+      for (let written = 0; written < 32; written++)
         await new Promise((resolve) => stream.write(Buffer.alloc(1 << 20), resolve));
       stream.end();
     });
@@ -129,8 +170,31 @@ describe('messages', () => {
     const big = await pool.request({ url: server.url });
     await sleep(200);
     expect(await textOf(pool.request({ url: `${server.url}/small` }))).toBe('small');
-    expect(written).toBeLessThan(4);
+    // 256 KiB and the window of 1 MiB, with room for the stream's own buffer and for framing.
+    expect(big.socket.bytesRead).toBeLessThan((256 + 1024 + 128) * 1024);
     expect(await textOf(big)).toHaveLength(32 << 20);
+  });
+
+  test('a body that is awaited keeps the process alive, and one that nobody reads does not', async () => {
+    const server = await h2Server((stream, headers) => {
+      stream.respond({ ':status': 200 });
+      stream.write(
+        Buffer.alloc(4 << 20),
+        () => headers[':path'] === '/ends' && setTimeout(() => stream.end(), 100),
+      );
+    });
+    const result = await runModule(`
+      import { setTimeout as sleep } from 'node:timers/promises';
+      import { createPool } from '@hawser/http';
+      import { tlsDialer } from '@hawser/tls';
+      const pool = createPool({ dial: tlsDialer({ ca: ${JSON.stringify(root.pem)} }), http2: true });
+      await pool.request({ url: '${server.url}/unread' });
+      const { body } = await pool.request({ url: '${server.url}/ends' });
+      await sleep(200);
+      let total = 0;
+      for await (const chunk of body) total += chunk.length;
+      console.log(total);`);
+    expect(result).toMatchObject({ code: 0, stdout: `${4 << 20}\n` });
   });
 
   test('an early refusal of an upload is returned', async () => {
@@ -239,6 +303,18 @@ describe('faults', () => {
     refusals = 1000;
     await expect(post()).rejects.toMatchObject({ code: 'ERR_HTTP2_STREAM_ERROR' });
     expect(refusals).toBe(991);
+  });
+
+  test('a POST that GOAWAY counts as accepted is not sent again, whatever the error code', async () => {
+    let count = 0;
+    const server = await h2Server((stream) => {
+      count++;
+      stream.session.goaway(NGHTTP2_REFUSED_STREAM, stream.id);
+    });
+    await expect(h2Pool().request({ url: server.url, method: 'POST' })).rejects.toMatchObject({
+      code: 'ERR_HTTP2_SESSION_ERROR',
+    });
+    expect(count).toBe(1);
   });
 
   test('after GOAWAY the accepted requests finish, and the rest move to a new connection', async () => {

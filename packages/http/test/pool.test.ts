@@ -2,7 +2,7 @@ import { Readable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createDialer } from '@hawser/connect';
 import { closedPort, httpServer, leakCheck, rawHttpServer, until } from '@hawser/test-utils';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { ok, plainPool, textOf } from './client.js';
 
 describe('keeping connections', () => {
@@ -79,6 +79,56 @@ describe('keeping connections', () => {
     await Promise.all(Array.from({ length: 520 }, () => pool.request({ url: server.url })));
     await until(() => server.sockets.size === 512);
     expect(server.accepted).toBe(520);
+  });
+
+  test('those 512 are counted over all origins, and the oldest makes room', async () => {
+    const server = await rawHttpServer(ok());
+    const dial = createDialer({ family: 4 });
+    const pool = plainPool({
+      dial: (_target, limits) => dial({ host: server.host, port: server.port }, limits),
+    });
+    const sockets = [];
+    for (let index = 0; index < 513; index++) {
+      sockets.push((await pool.request({ url: `http://site${index}.test/` })).socket);
+    }
+    expect(sockets.map(({ destroyed }) => destroyed)).toEqual([true, ...Array(512).fill(false)]);
+  });
+
+  test.each([
+    ['is idle for 30 s', [29_000, 30_001]],
+    ['is 2 minutes old', [29_000, 29_000, 29_000, 29_000, 4001]],
+  ])('by default a connection is used until it %s', async (_name, pauses) => {
+    const server = await rawHttpServer(ok());
+    let now = performance.now();
+    const clock = vi.spyOn(performance, 'now').mockImplementation(() => now);
+    onTestFinished(() => clock.mockRestore());
+    const pool = plainPool();
+    await pool.request({ url: server.url });
+    const reused = [];
+    for (const pause of pauses) {
+      now += pause;
+      reused.push((await pool.request({ url: server.url })).reused);
+    }
+    expect(reused).toEqual([...Array(pauses.length - 1).fill(true), false]);
+  });
+
+  test('a socket whose write throws does not hold up the requests that leave with its own', async () => {
+    const held = [];
+    const server = await rawHttpServer((socket, _head, index) => {
+      if (index >= 2) socket.write(ok());
+      else if (held.push(socket) === 2) for (const each of held) each.write(ok());
+    });
+    const pool = plainPool();
+    const thrown = [];
+    process.setUncaughtExceptionCaptureCallback((error) => thrown.push(error.message));
+    onTestFinished(() => process.setUncaughtExceptionCaptureCallback(null));
+    const responses = await Promise.all([1, 2].map(() => pool.request({ url: server.url })));
+    const [first] = responses.sort((a, b) => a.headAt - b.headAt);
+    first.socket._write = () => {
+      throw new Error('bug');
+    };
+    await Promise.any([1, 2].map(() => pool.request({ url: server.url }, { timeout: 2000 })));
+    expect(thrown).toEqual(['bug']);
   });
 });
 
@@ -188,5 +238,14 @@ describe('closing', () => {
     expect(server.heads).toHaveLength(1);
     expect(await pending).toBe('ok');
     await until(() => server.sockets.size === 0);
+  });
+
+  test('drain() resolves only after the callers have their responses', async () => {
+    const server = await rawHttpServer(ok());
+    const pool = plainPool();
+    const bodies = [];
+    for (const _ of [1, 2]) void textOf(pool.request({ url: server.url })).then((body) => bodies.push(body));
+    await pool.drain();
+    expect(bodies).toEqual(['ok', 'ok']);
   });
 });

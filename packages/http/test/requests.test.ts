@@ -1,5 +1,6 @@
 import diagnostics from 'node:diagnostics_channel';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { inspect } from 'node:util';
 import { createDialer } from '@hawser/connect';
 import { createPool } from '@hawser/http';
 import { drip, failure, httpServer, leakCheck, rawHttpServer, tcpServer, until } from '@hawser/test-utils';
@@ -11,6 +12,7 @@ describe('what is sent', () => {
     [{ path: '/a b?x=1#part' }, 'GET /a%20b?x=1 HTTP/1.1\r\nHost: HOST'],
     [{ path: '/a?' }, 'GET /a? HTTP/1.1\r\nHost: HOST'],
     [{ path: '/a#?' }, 'GET /a HTTP/1.1\r\nHost: HOST'],
+    [{ path: '/', trailers: null }, 'GET / HTTP/1.1\r\nHost: HOST'],
     [{ path: '/', method: 'POST' }, 'POST / HTTP/1.1\r\nHost: HOST\r\nContent-Length: 0'],
     [
       { path: '/', headers: ['X-a', '1', 'host', 'v.test', 'X-a', 'é'] },
@@ -43,10 +45,18 @@ describe('what is sent', () => {
     { headers: ['Content-Length', '3', 'Transfer-Encoding', 'chunked'], body: Buffer.from('abc') },
     { headers: ['Transfer-Encoding', 'gzip'], body: Buffer.from('abc') },
     { body: 5 },
+    { body: Buffer.from('abc'), trailers: ['Sum', '7'] },
   ])('%j is refused before any connection', async (request) => {
     const server = await rawHttpServer(ok());
     await expect(plainPool().request({ url: server.url, ...request })).rejects.toThrow(TypeError);
     expect(server.accepted).toBe(0);
+  });
+
+  test('the refusal of a bad URL does not show its password', async () => {
+    const { error } = await failure(() => plainPool().request({ url: 'http://bob:secret@a b/' }));
+    expect(error).toBeInstanceOf(TypeError);
+    expect(error).toMatchObject({ code: 'ERR_INVALID_URL' });
+    expect(inspect(error)).not.toContain('secret');
   });
 
   test('an https URL is never sent over a plain socket', async () => {
@@ -138,6 +148,9 @@ describe('what comes back', () => {
     const response = await plainPool().request({ url: server.url });
     await sleep(300);
     expect(written).toBeLessThan(32);
+    // The socket has a buffer of its own, which takes a further read or two.
+    const { bytesRead, readableLength } = response.socket;
+    expect(bytesRead - readableLength).toBeLessThan((256 + 64 + 1) * 1024);
     let total = 0;
     for await (const chunk of response.body) total += chunk.length;
     expect(total).toBe(64 << 20);
@@ -171,6 +184,14 @@ describe('ending', () => {
     const { error } = await failure(() => pool.request({ url: `http://${server.address}` }, { timeout: 30 }));
     expect(error).toMatchObject({ code: 'ETIMEDOUT', phase: 'connect' });
     await until(() => server.accepted === 1 && server.sockets.size === 0);
+  });
+
+  test('a dial that gives no socket is a TypeError, and does no harm when it is late', async () => {
+    const pool = plainPool({ dial: () => sleep(30) });
+    await expect(pool.request({ url: 'http://a.test/' }, { timeout: 1 })).rejects.toMatchObject({
+      code: 'ETIMEDOUT',
+    });
+    await expect(pool.request({ url: 'http://a.test/' })).rejects.toThrow(TypeError);
   });
 
   test('idleTimeout covers a silent server, and a slow head keeps it off', async () => {

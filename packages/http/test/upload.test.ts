@@ -59,6 +59,21 @@ describe('bodies', () => {
     await expect(send('7\r\n\r\nGET / HTTP/1.1')).rejects.toThrow(TypeError);
   });
 
+  test.each([{ Sum: '7' }, Promise.resolve([])])(
+    'trailers that are no flat array are refused: %o',
+    async (fields) => {
+      const request = { url: (await summing()).url, method: 'PUT', body: content, trailers: () => fields };
+      await expect(plainPool().request(request)).rejects.toThrow(/^trailers must return a flat array/);
+    },
+  );
+
+  test('a stream that fails while the connection is being made fails the request, not the process', async () => {
+    const body = new PassThrough();
+    const pending = plainPool().request({ url: (await summing()).url, method: 'PUT', body });
+    body.destroy(Object.assign(new Error('no such file'), { code: 'ENOENT' }));
+    await expect(pending).rejects.toMatchObject({ code: 'ENOENT', phase: 'send' });
+  });
+
   test.each(['2', '4'])('a stream of 3 bytes announced as %s is an error', async (length) => {
     const server = await summing();
     const request = {
@@ -197,12 +212,17 @@ describe('Expect: 100-continue', () => {
     expect(response.socket.destroyed).toBe(true);
   });
 
-  test('a server that ignores it gets the body anyway', async () => {
+  test.each([
+    ['1 s', undefined, 1000],
+    ['half of the time left', 900, 300],
+  ])('a server that ignores it gets the body after %s', async (_name, timeout, atLeast) => {
     const packets = [];
     const server = await tcpServer((socket) =>
       socket.on('data', (chunk) => packets.push(String(chunk)) === 2 && socket.write(ok())),
     );
-    expect(await textOf(plainPool().request(expecting(server, Buffer.from('late'))))).toBe('ok');
+    const start = performance.now();
+    expect(await textOf(plainPool().request(expecting(server, Buffer.from('late')), { timeout }))).toBe('ok');
+    expect(performance.now() - start).toBeGreaterThan(atLeast - 50);
     expect(packets[1]).toBe('late');
   });
 });
