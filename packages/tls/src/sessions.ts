@@ -24,7 +24,9 @@ export class Sessions {
   set(endpoint: string, ticket: Buffer, { peer, chain }: Verdict): void {
     const now = Date.now();
     const ends = chain.map(({ fields }) => fields.to).filter((end) => end > now);
-    this.#latest.set(endpoint, { ticket, peer, until: Math.min(...ends) });
+    // Node 22 and later cut the ticket from Buffer's shared pool, and it would keep up to 64 KiB of that alive.
+    const copy = Buffer.allocUnsafeSlow(ticket.length).fill(ticket);
+    this.#latest.set(endpoint, { ticket: copy, peer, until: Math.min(...ends) });
   }
 
   delete(endpoint: string): void {
