@@ -28,12 +28,10 @@ export async function census() {
     forgetClosed();
     globalThis.gc();
   }
-  const { heapUsed, arrayBuffers } = process.memoryUsage();
   return {
     sockets: sockets.size,
     timers: timers.size,
     holding: [...sockets, ...timers].filter((each) => each.hasRef()).length,
     descriptors: existsSync('/dev/fd') ? readdirSync('/dev/fd').length : 0,
-    heap: heapUsed + arrayBuffers,
   };
 }

@@ -1,4 +1,4 @@
-// Every server of the soak, in a process of its own. It sends its ports, and its tally when it is asked.
+// Every server of the soak, in a process of its own. It sends its ports, and answers each message with its tally.
 import { once } from 'node:events';
 import http from 'node:http';
 import http2 from 'node:http2';
@@ -39,6 +39,8 @@ const root = await Authority.root();
 const identity = await root.issue({ names: ['*.soak.test', '127.0.0.1'] });
 /** @type {Record<string, import('@hawser/test-utils').TestServer>} */
 const origins = {};
+/** The nameserver, the proxies and the relays. @type {import('@hawser/test-utils').TestServer[]} */
+const others = [];
 let restarting = false;
 
 const serve = origin({
@@ -65,6 +67,18 @@ const serve = origin({
     return moves ? `${scheme}://${hostOf(plan)}:${ports[scheme]}${path}` : path;
   },
 });
+
+/** @param {string} name @param {import('@hawser/test-utils').TestServer} server */
+function register(name, server) {
+  ports[name] = server.port;
+  others.push(server);
+}
+
+function hangUp() {
+  for (const { sockets } of [...Object.values(origins), ...others]) {
+    for (const socket of sockets) socket.destroy();
+  }
+}
 
 /** @param {string} name */
 async function startOrigin(name) {
@@ -114,7 +128,7 @@ async function startBreakers(phase, port, least, most) {
         else if (kind === 'garbage') client.end(contentOf(relay.accepted, 20_000));
       });
     });
-    ports[fault] = relay.port;
+    register(fault, relay);
   }
 }
 
@@ -132,15 +146,15 @@ const nameserver = await dnsServer((query) => {
   if (fault === 'dns reset') socket?.resetAndDestroy();
   if (fault === 'dns cut') socket?.end(Buffer.of(0, 50, 1, 2, 3));
 });
-ports.dns = nameserver.port;
+register('dns', nameserver.tcp);
 
 for (const name of ['http', 'https', 'restarting http', 'restarting https']) await startOrigin(name);
 
 const lanes = ['calm', 'narrow', 'rough', 'restarting'];
 const hosts = Object.fromEntries(lanes.map((lane) => [hostOf({ lane }), '127.0.0.1']));
-ports.socks = (await socksProxy({ hosts })).port;
-ports.proxy = (await httpProxy({ hosts })).port;
-ports['secure proxy'] = (await httpProxy({ hosts, tls: identity })).port;
+register('socks', await socksProxy({ hosts }));
+register('proxy', await httpProxy({ hosts }));
+register('secure proxy', await httpProxy({ hosts, tls: identity }));
 
 await startBreakers('socks', ports.socks, 0, 12);
 await startBreakers('tunnel', ports.proxy, 0, 39);
@@ -152,6 +166,9 @@ const holder = net.connect((await tcpServer()).port, '127.0.0.1');
 await once(holder, 'connect');
 ports['connect refused'] = holder.localPort;
 
-process.on('message', () => process.send(tally));
+process.on('message', (order) => {
+  if (order === 'hang up') hangUp();
+  process.send(tally);
+});
 process.on('disconnect', () => process.kill(process.pid, 'SIGKILL'));
 process.send({ ca: root.pem, ports });

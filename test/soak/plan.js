@@ -73,6 +73,8 @@ export const FAULTS = {
 const NAMES = Object.keys(FAULTS);
 // A short run must meet every fault too, so at first they come thick, and in turn.
 const OPENING = 1500;
+// Then come enough new hosts, on each of two routes, to fill the 256 TLS sessions that a route keeps.
+export const CACHES_FULL = OPENING + 2 * 300;
 const FAULT_RATE = 0.04;
 const SILENT = /stall|drip|dns garbage/;
 export const PATIENCE = 30_000;
@@ -97,7 +99,8 @@ export function planOf(seed, id) {
   };
   const size = () => Math.floor(random() * Number(pick({ 1: 3, 2000: 91.5, 40000: 5, 600000: 0.5 })));
   const turn = id < OPENING ? id / 3 : Math.floor((random() * NAMES.length) / FAULT_RATE);
-  const fault = NAMES[id < OPENING ? turn % NAMES.length : turn] ?? 'none';
+  const filling = id >= OPENING && id < CACHES_FULL;
+  const fault = filling ? 'none' : (NAMES[id < OPENING ? turn % NAMES.length : turn] ?? 'none');
   const plan = {
     id,
     fault,
@@ -117,6 +120,7 @@ export function planOf(seed, id) {
     moment: random(),
     timeout: PATIENCE,
     ...FAULTS[fault],
+    ...(filling && { lane: 'fresh', secure: true, route: id % 2 === 0 ? 'direct' : 'socks5' }),
   };
   if (SILENT.test(fault)) {
     // On a busy machine a short limit may run out before the fault is reached.

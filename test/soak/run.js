@@ -1,18 +1,25 @@
 // The soak: many requests through one opener, with seeded faults at every phase. See README.md beside this.
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { parseArgs } from 'node:util';
+import { writeHeapSnapshot } from 'node:v8';
 import { buildOpener } from '@hawser/opener';
 import { call } from './call.js';
 import { census } from './census.js';
+import { growthBetween } from './heap.js';
 import { ALLOWANCE, Ledger } from './ledger.js';
-import { FAULTS, planOf } from './plan.js';
-import { lagFreeSince, worstLag } from './pulse.js';
+import { CACHES_FULL, FAULTS, planOf } from './plan.js';
+import { lagFreeSince, offTheClock, worstLag } from './pulse.js';
 
 const CONCURRENCY = 64;
-// These load and compile the code before the first census. They are judged like the rest.
-const WARM_UP = 2000;
-const HEAP_ALLOWANCE = 6e6;
+const FEWEST_REQUESTS = 3000;
+// These come after the last snapshot, so that `close()` has connections to close.
+const LAST_REQUESTS = 300;
+/** How many bytes the heap may grow by between the snapshots. README.md gives the reasons. */
+const GROWTH_ALLOWED = { data: 64e3, code: 4e6 };
 const GIVE_UP = 3000;
 
 function readFlags() {
@@ -23,7 +30,12 @@ function readFlags() {
     for (const [name, value] of Object.entries(values)) {
       if (!/^\d{1,9}$/.test(value)) throw new Error(`--${name} must be a whole number.`);
     }
-    if (globalThis.gc === undefined) throw new Error('The heap cannot be measured without --expose-gc.');
+    if (Number(values.requests) < FEWEST_REQUESTS) {
+      throw new Error(
+        `--requests must be at least ${FEWEST_REQUESTS}, to meet every fault and fill the caches.`,
+      );
+    }
+    if (globalThis.gc === undefined) throw new Error('What is held cannot be counted without --expose-gc.');
     return { requests: Number(values.requests), seed: Number(values.seed) };
   } catch (error) {
     console.error(`${error.message}\nUsage: npm run soak -- [--requests N] [--seed N]`);
@@ -45,14 +57,28 @@ servers.on('exit', (code, signal) => {
 /** @type {[import('./peers.js').Peers]} */
 const [peers] = await once(servers, 'message');
 
+/** @param {'tally' | 'hang up'} order @returns {Promise<import('./peers.js').Tally>} */
+async function tellServers(order) {
+  servers.send(order);
+  return (await once(servers, 'message'))[0];
+}
+
+const opener = buildOpener({
+  // A cache that fills early: at its usual size it would grow for the whole run.
+  dns: { servers: [`127.0.0.1:${peers.ports.dns}`], cache: { maxEntries: 100 } },
+  tls: { ca: peers.ca },
+});
+// As a program's signal for shutting down: shared by many calls, and never fired.
+const sharedSignal = new AbortController().signal;
+
 /** @type {Set<{ dueAt: number, giveUp(): void }>} */
 const underWay = new Set();
 setInterval(() => {
   for (const each of underWay) if (lagFreeSince(each.dueAt) > GIVE_UP) each.giveUp();
 }, 500).unref();
 
-/** @param {import('@hawser/opener').OpenerDirector} opener @param {import('./plan.js').Plan} plan */
-async function attempt(opener, plan, sharedSignal) {
+/** @param {import('./plan.js').Plan} plan */
+async function attempt(plan) {
   const { promise: abandoned, resolve: giveUp } = withResolvers();
   const entry = { dueAt: performance.now() + plan.timeout, giveUp };
   let signal = plan.id % 3 === 0 ? sharedSignal : undefined;
@@ -86,37 +112,44 @@ function withResolvers() {
   return { promise, resolve };
 }
 
-/** Makes the requests numbered from `from` up to `to`, and returns their opener, still open. */
-async function soak(from, to) {
-  const opener = buildOpener({ dns: { servers: [`127.0.0.1:${peers.ports.dns}`] }, tls: { ca: peers.ca } });
-  // As a program's signal for shutting down: shared by many calls, and never fired.
-  const { signal } = new AbortController();
-  let next = from;
+let next = 0;
+
+/** Goes on with the requests until `count` of them are done. @param {number} count */
+async function soakUntil(count) {
   const work = async () => {
-    while (next < to) {
+    while (next < count) {
       if (next > 0 && next % 20_000 === 0) console.error(`${next} of ${requests}`);
-      await attempt(opener, planOf(seed, next++), signal);
+      await attempt(planOf(seed, next++));
     }
   };
   await Promise.all(Array.from({ length: CONCURRENCY }, work));
-  return opener;
 }
 
 const start = await census();
+const snapshots = mkdtempSync(join(tmpdir(), 'hawser-soak-'));
+
+/** The opener stays open, with all that it remembers. Idle connections, whose number varies, are ended. */
+async function snapshotAtRest() {
+  await tellServers('hang up');
+  let left = 1;
+  for (let tries = 0; tries < 10 && left > 0; tries++) left = (await census()).sockets - start.sockets;
+  if (left > 0) ledger.violated('sockets', `${left} left after the servers hung up`);
+  return offTheClock(() => writeHeapSnapshot(join(snapshots, `after-${next}.heapsnapshot`)));
+}
+
 const startedAt = performance.now();
-const warmUp = Math.min(WARM_UP, Math.floor(requests / 2));
-await (await soak(0, warmUp)).close();
-const warm = await census();
-const opener = await soak(warmUp, requests);
+const [from, to] = [Math.max(CACHES_FULL, Math.floor(requests / 10)), requests - LAST_REQUESTS];
+await soakUntil(from);
+const before = await snapshotAtRest();
+await soakUntil(to);
+const after = await snapshotAtRest();
+await soakUntil(requests);
 const seconds = (performance.now() - startedAt) / 1000;
 const idle = await census();
 await opener.close();
-// The opener is still reachable, so what it failed to forget is counted.
 const end = await census();
 
-servers.send('tally');
-/** @type {[import('./peers.js').Tally]} */
-const [{ struck, violations }] = await once(servers, 'message');
+const { struck, violations } = await tellServers('tally');
 for (const [check, detail] of violations) ledger.violated(check, detail);
 for (const fault of Object.keys(FAULTS)) {
   if (ledger.occurrences(fault, struck) === 0) ledger.violated('every fault', `${fault} never occurred`);
@@ -127,17 +160,22 @@ if (idle.holding > start.holding) {
 for (const kind of ['sockets', 'timers', 'descriptors']) {
   if (end[kind] > start[kind]) ledger.violated(kind, `${end[kind] - start[kind]} left`);
 }
-const megabytes = (bytes) => `${(bytes / 1e6).toFixed(1)} MB`;
-if (end.heap - warm.heap > HEAP_ALLOWANCE) ledger.violated('heap', `${megabytes(end.heap - warm.heap)} more`);
+const growth = growthBetween(before, after);
+const kilobytes = (bytes) => `${bytes < 0 ? '' : '+'}${Math.round(bytes / 1000)} kB`;
+if (growth.data > GROWTH_ALLOWED.data || growth.code > GROWTH_ALLOWED.code) {
+  const most = growth.kinds.slice(0, 5).map(([kind, bytes]) => `${kind} ${kilobytes(bytes)}`);
+  ledger.violated('heap', `Data that grew most: ${most.join(', ')}. The snapshots are in ${snapshots}`);
+} else rmSync(snapshots, { recursive: true });
 
 const change = (kind) => `${kind} ${start[kind]} → ${end[kind]}`;
+const grown = (part) => `${part} ${kilobytes(growth[part])} (${kilobytes(GROWTH_ALLOWED[part])} allowed)`;
 const report = [
   ledger.table(struck),
   '',
   `${requests} requests, seed ${seed}, ${CONCURRENCY} at once, ${seconds.toFixed(0)} s, Node ${process.version}`,
   `Latest call: ${ledger.latest} ms past its limit (${ALLOWANCE} allowed), not counting event-loop lag (at worst ${worstLag.toFixed(0)} ms)`,
   `Held: ${['sockets', 'timers', 'descriptors'].map(change).join(', ')}`,
-  `Heap: ${megabytes(warm.heap)} after warming up → ${megabytes(end.heap)} (${megabytes(HEAP_ALLOWANCE)} more allowed)`,
+  `Heap, from request ${from} to ${to}: ${grown('data')}, ${grown('code')}`,
   ...[...ledger.violations].map(
     ([check, { count, examples }]) => `FAILED "${check}" (${count})\n  ${examples.join('\n  ')}`,
   ),
