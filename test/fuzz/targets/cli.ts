@@ -1,5 +1,6 @@
 // The command would contact the hosts that a mutation makes up, so its parsers are driven by themselves.
 import assert from 'node:assert/strict';
+import { HeaderFields } from '@hawser/wire';
 import { byteCount, InvalidArgumentError, seconds } from '../../../packages/cli/src/arguments.js';
 import { Dialogue, Refusal, type StartTlsProtocol } from '../../../packages/cli/src/cert/dialogues.js';
 import { linesOf } from '../../../packages/cli/src/cert/lines.js';
@@ -7,10 +8,13 @@ import { entriesOf } from '../../../packages/cli/src/cert/list.js';
 import { parseTarget } from '../../../packages/cli/src/cert/target.js';
 import { Failure } from '../../../packages/cli/src/failure.js';
 import { connectToOf, withFixedAddresses } from '../../../packages/cli/src/host-overrides.js';
+import { Destination } from '../../../packages/cli/src/transfer/destination.js';
 import { parseField } from '../../../packages/cli/src/transfer/form.js';
 import { expand } from '../../../packages/cli/src/transfer/glob.js';
 import { readHeaders } from '../../../packages/cli/src/transfer/headers.js';
 import { makePlan } from '../../../packages/cli/src/transfer/plan.js';
+import { nextRetry } from '../../../packages/cli/src/transfer/retry.js';
+import { parseUrl } from '../../../packages/cli/src/transfer/urls.js';
 import { tokensOf } from '../../../packages/cli/src/transfer/write-out.js';
 import { scratchFile } from '../scratch-file.js';
 import { latin1, type Target } from '../target.js';
@@ -53,6 +57,37 @@ const startTls = Object.entries(GREETINGS).map(
   }),
 );
 
+/** With -O and -J, a server chooses the name of a file. */
+const disposition: Target = {
+  name: 'content-disposition',
+  seeds: ['attachment; filename="a/caf\xc3\xa9;.txt"; size=1', 'inline;FILENAME= ..\\b.txt ;c'],
+  words: ['; filename=', '..', '../', '\xc2\x9b'],
+  fromPeer: true,
+  run(input) {
+    const flags = { remoteNameAll: true, remoteHeaderName: true };
+    const destination = new Destination(flags, undefined, { url: 'http://site.test/a', picks: [] });
+    destination.takeName(latin1(input));
+    assert.doesNotMatch(destination.path, /^\.{0,2}$|[/\\\p{Cc}]/u);
+    return destination.path;
+  },
+};
+
+const retryAfter: Target = {
+  name: 'retry-after',
+  seeds: [
+    '1.5',
+    'Sun, 06 Nov 2094 08:49:37 GMT',
+    'Sunday, 06-Nov-94 08:49:37 GMT',
+    'Sun Nov  6 08:49:37 2094',
+  ],
+  fromPeer: true,
+  run(input) {
+    const response = { status: 503, headers: new HeaderFields(['Retry-After', latin1(input)]) };
+    const { delay } = nextRetry({ retry: 1 }, { response }, 0, 0);
+    assert(delay > 0 && delay < 2 ** 31, `a delay of ${delay} ms`);
+  },
+};
+
 /** The command prints a `Failure` through `printable`, so its message may hold anything. */
 function flag(name: string, seeds: string[], parse: (input: Buffer) => unknown): Target {
   return { name, seeds, refusal: Failure, escapedLater: true, run: parse };
@@ -61,6 +96,11 @@ function flag(name: string, seeds: string[], parse: (input: Buffer) => unknown):
 export const cliTargets = [
   certList,
   ...startTls,
+  disposition,
+  retryAfter,
+  flag('transfer-url', ['https://u:p@site.test:8443/a?b#c', 'ftp.site.test/a', 'file:/a'], (input) =>
+    parseUrl(String(input)),
+  ),
   flag(
     'url-glob',
     ['http://{a,b\\,c}.test/[01-10:3]/[a-z]\\[', 'http://[::1]/[]'],

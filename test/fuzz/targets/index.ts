@@ -1,4 +1,5 @@
 import { cliTargets } from './cli.js';
+import { connectTargets } from './connect.js';
 import { dnsTargets } from './dns.js';
 import { httpTargets } from './http.js';
 import { openerTargets } from './opener.js';
@@ -10,6 +11,7 @@ export const TARGETS = [
   httpTargets,
   proxyTargets,
   dnsTargets,
+  connectTargets,
   openerTargets,
   tlsTargets,
   rulecheckTargets,

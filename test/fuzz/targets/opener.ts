@@ -1,4 +1,9 @@
+import assert from 'node:assert/strict';
 import { buildOpener, MozillaCookieJar, Netrc, Request, unquotePlus, url2pathname } from '@hawser/opener';
+import { checkHeader, HeaderFields } from '@hawser/wire';
+import { checkIntegrity } from '../../../packages/opener/src/fetch/integrity.js';
+import { spanOf, versionOf } from '../../../packages/opener/src/retrieve/ranges.js';
+import { readRecord } from '../../../packages/opener/src/retrieve/resume-record.js';
 import {
   directoryIn,
   passivePort,
@@ -6,7 +11,8 @@ import {
   sizeIn,
   timeIn,
 } from '../../../packages/opener/src/schemes/ftp/replies.js';
-import type { Target } from '../target.js';
+import { scratchFile } from '../scratch-file.js';
+import { latin1, type Target } from '../target.js';
 
 const cookieFile: Target = {
   name: 'cookie-file',
@@ -93,4 +99,64 @@ const url: Target = {
   },
 };
 
-export const openerTargets = [cookieFile, netrc, ftpReply, dataUrl, url];
+const RANGE_FIELDS = ['Content-Range', 'Content-Length', 'ETag', 'Last-Modified', 'Date'];
+const DATES = 'Sun, 06 Nov 1994 08:49:37 GMT\nMon, 07 Nov 1994 08:49:37 GMT';
+
+/** What a download reads in order to resume: each line is the value of one of those fields. */
+const contentRange: Target = {
+  name: 'content-range',
+  seeds: [`bytes 5-9/10\n5\n"a1"\n${DATES}`, `bytes=0-0/*\n+1\nW/"caf\xe9"\n${DATES}`],
+  words: ['bytes ', '/*', 'W/', '999999999999999'],
+  fromPeer: true,
+  run(input) {
+    const values = latin1(input).split('\n', RANGE_FIELDS.length);
+    const headers = new HeaderFields(values.flatMap((value, at) => [RANGE_FIELDS[at], value]));
+    const span = spanOf(headers);
+    if (span) assert(0 <= span.start && span.start < span.end && span.end <= (span.size ?? span.end));
+    const version = versionOf(headers, span?.size);
+    checkHeader('If-Range', version.validator ?? '');
+    return [span, version];
+  },
+};
+
+const resumeRecord: Target = {
+  name: 'resume-record',
+  seeds: [
+    JSON.stringify({
+      format: 1,
+      part: '0123456789abcdef',
+      urlSha256: 'ab',
+      etag: '"a"',
+      validator: '"a"',
+      size: 10,
+    }),
+  ],
+  words: ['"lastModified":', 'null', '../', '\\r\\n', '1e99', '[]'],
+  async run(input) {
+    const path = scratchFile('a.hawser-resume', input).replace(/\.hawser-resume$/, '');
+    const record = await readRecord({ filename: path, path, existing: undefined, isPrivate: false });
+    if (record === undefined) return undefined;
+    // One goes into a file's name, and the other into a request.
+    assert.match(record.part, /^\w+$/);
+    checkHeader('If-Range', record.validator ?? '');
+    return record;
+  },
+};
+
+const integrity: Target = {
+  name: 'integrity',
+  seeds: ['sha1-AAAA sha256-AAAA?a\tSHA256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU='],
+  words: [' sha384-', ' sha512-'],
+  run: (input) => checkIntegrity(Buffer.alloc(0), String(input)),
+};
+
+export const openerTargets = [
+  cookieFile,
+  netrc,
+  ftpReply,
+  dataUrl,
+  url,
+  contentRange,
+  resumeRecord,
+  integrity,
+];

@@ -1,6 +1,9 @@
-import { checkRules, loadConfig, loadRules, pageDistance } from '@hawser/rulecheck';
+import assert from 'node:assert/strict';
+import { checkRules, loadConfig, loadRules, pageDistance, withDefaultOff } from '@hawser/rulecheck';
+import { Outline, scanOutline } from '../../../packages/rulecheck/src/distance/outline.js';
+import { readSkipList, readUrlList } from '../../../packages/rulecheck/src/lists.js';
 import { scratchFile } from '../scratch-file.js';
-import { bytesOf, type Target } from '../target.js';
+import { bytesOf, latin1, type Target } from '../target.js';
 
 const ini: Target = {
   name: 'ini',
@@ -45,6 +48,46 @@ const ruleset: Target = {
   },
 };
 
+/** It edits the user's files, so it may only add to them. */
+const defaultOff: Target = {
+  name: 'default-off',
+  seeds: [...ruleset.seeds, "\xef\xbb\xbf<ruleset default_off='' name='a'><target host='a.test'/></ruleset>"],
+  words: ruleset.words,
+  run(input) {
+    const edited = withDefaultOff(input);
+    if (edited === undefined) return undefined;
+    // Without its NULs, the mark reads the same in UTF-16.
+    const unmarked = (bytes: Buffer) =>
+      latin1(bytes)
+        .replaceAll('\0', '')
+        .replace(/ default_off="failed ruleset test"|failed ruleset test/g, '');
+    assert.equal(unmarked(edited), unmarked(input));
+    assert.equal(withDefaultOff(edited), undefined);
+    return true;
+  },
+};
+
+const SUM = '0123456789abcdef'.repeat(4);
+
+const lists: Target[] = [
+  {
+    name: 'skip-list',
+    seeds: [`# a\n${SUM}  a.xml\r\n\\${SUM} *b\\n.xml\n`],
+    run: (input) => [...readSkipList(scratchFile('skip', input), undefined)],
+  },
+  {
+    name: 'skip-csv',
+    seeds: [`sum,skip,file\n${SUM}, 1,a.xml\r\n${SUM},0,b.xml\n`],
+    run: (input) => [...readSkipList(scratchFile('skip', input), 1)],
+  },
+  {
+    name: 'url-list',
+    seeds: ['# a\nhttp://site.test/a?b#c\r\n\n https://b\xc3\xbccher.test:8443/\n'],
+    words: ['http://', '[::1]'],
+    run: (input) => readUrlList(scratchFile('urls', input)),
+  },
+];
+
 const PAGE =
   '<!DOCTYPE html><title>a</title><!-- b --><table><tr><td><b>c<p id="d1">e</b></table><svg><g/></svg><script>1<2</script>';
 
@@ -56,4 +99,13 @@ const page: Target = {
   run: (input) => pageDistance(bytesOf(PAGE), input),
 };
 
-export const rulecheckTargets = [ini, ruleset, page];
+// `pageDistance` turns to this scanner only for pages larger or deeper than a mutation makes.
+const tagScan: Target = {
+  name: 'tag-scan',
+  seeds: [PAGE],
+  words: [...page.words, '<script>', '</script', '<li>', '<br>'],
+  fromPeer: true,
+  run: async (input) => (await scanOutline(latin1(input), new Outline(new Map()), async () => {})).length,
+};
+
+export const rulecheckTargets = [ini, ruleset, defaultOff, ...lists, page, tagScan];
