@@ -1,7 +1,7 @@
-import { brotliCompressSync, constants, deflateSync, gzipSync } from 'node:zlib';
+import zlib, { brotliCompressSync, constants, deflateSync, gzipSync } from 'node:zlib';
 import { httpServer } from '@hawser/test-utils';
 import { expect, test } from 'vitest';
-import { capped, flood, MIB, refused } from './capped.js';
+import { capped, flood, KIB, MIB, refused } from './capped.js';
 
 const TOO_LARGE = refused('ERR_BODY_TOO_LARGE');
 
@@ -40,6 +40,30 @@ test('maxBytes stops a bomb in each coding', async () => {
   });
 });
 
+/** RFC 8878 §3.1.1: a frame with a window of 2 ** `windowLog` bytes, and blocks of 128 KiB of the letter a. */
+function zstdFrame(windowLog: number, blocks: number): Buffer {
+  const header = Buffer.of(0x28, 0xb5, 0x2f, 0xfd, 0, (windowLog - 10) << 3);
+  return Buffer.concat([header, repeated(Buffer.of(2, 0, 0x10, 0x61), blocks), Buffer.of(1, 0, 0)]);
+}
+
+test('maxBytes stops a zstd bomb, and a window may have 128 MiB', async ({ skip }) => {
+  skip(zlib.createZstdDecompress === undefined, 'this Node has no zstd');
+  const urls = await serving({
+    bomb: ['zstd', zstdFrame(20, 100_000)],
+    largest: ['zstd', zstdFrame(27, 1)],
+    larger: ['zstd', zstdFrame(28, 1)],
+  });
+  const calls = Object.entries(urls).map(([name, url]) => [
+    name,
+    `(await text(${url}, { maxBytes: ${8 * MIB} })).length`,
+  ]);
+  expect(await capped(Object.fromEntries(calls))).toEqual({
+    bomb: TOO_LARGE,
+    largest: 128 * KIB,
+    larger: refused('Z_DATA_ERROR'),
+  });
+});
+
 test('without maxBytes, buffering stops at 256 MiB', async () => {
   const { bomb } = await serving({ bomb: ['gzip', repeated(MEGABYTE, 4096)] });
   // The pieces, and the copy of them that the error holds as `partial`.
@@ -51,6 +75,17 @@ test('streaming has no limit, and takes little memory', async () => {
   const setUp =
     'const count = async (body) => { let size = 0; for await (const { length } of body) size += length; return size; };';
   expect(await capped({ size: `count(await open(${large}))` }, { setUp })).toEqual({ size: 300 * MIB });
+});
+
+test('readlines() gives up after 4,000,000 lines, however short', async () => {
+  const lines = (count: number): [string, Buffer] => ['gzip', gzipSync('\n'.repeat(count))];
+  const urls = await serving({ most: lines(4_000_000), more: lines(4_000_001) });
+  const count = (url: string): string => `(await (await open(${url})).readlines()).length`;
+  // Each line is a Buffer, at about 100 bytes of heap.
+  expect(await capped({ most: count(urls.most), more: count(urls.more) }, { heap: 560, peak: 800 })).toEqual({
+    most: 4_000_000,
+    more: TOO_LARGE,
+  });
 });
 
 test('five codings may be stacked', async () => {

@@ -30,13 +30,13 @@ const EPILOGUE = `
 export const refused = (code: string) => ({ refused: code });
 
 /**
- * Evaluates each expression in turn, in one process with a 96 MiB heap, and checks its peak memory in MiB.
+ * Evaluates each expression in turn, in one process with a heap of `heap` MiB, and checks its peak memory in MiB.
  * Gives each one's value, or `refused(code)` for a HawserError. In scope: `hawser`, `open`, `text` and `fs`.
  */
-export async function capped(calls: Record<string, string>, { setUp = '', peak = 160 } = {}) {
+export async function capped(calls: Record<string, string>, { setUp = '', heap = 96, peak = 160 } = {}) {
   const entries = Object.entries(calls).map(([name, call]) => `${JSON.stringify(name)}: async () => ${call}`);
   const input = `${PRELUDE}${setUp}\nconst calls = { ${entries.join(',\n')} };${EPILOGUE}`;
-  const args = ['--max-old-space-size=96', '--input-type=module'];
+  const args = [`--max-old-space-size=${heap}`, '--input-type=module'];
   const { code, stdout, stderr } = await run(process.execPath, args, { input, limit: 50_000 });
   expect({ code, stderr }).toEqual({ code: 0, stderr: '' });
   const report = JSON.parse(stdout);

@@ -67,6 +67,8 @@ test('10,000 interim responses may come first, and they are not kept', async () 
 
 test('a chunk line may have 16 KiB, and trailers as much as a head', async () => {
   const lineOf = (size: number): string => `${CHUNKED}${'2;'.padEnd(size - 2, 'a')}\r\nok\r\n0\r\n\r\n`;
+  const withTrailers = (fields: string): string => `${CHUNKED}2\r\nok\r\n0\r\n${fields}\r\n`;
+  const trailersOf = (size: number): string => withTrailers(`${'X: '.padEnd(size - 4, 'a')}\r\n`);
   const tooLong = refused('HPE_CHUNK_EXTENSIONS_OVERFLOW');
   expect(
     await outcomesOf({
@@ -74,7 +76,10 @@ test('a chunk line may have 16 KiB, and trailers as much as a head', async () =>
       longer: lineOf(16 * KIB + 1),
       endlessZeros: [CHUNKED, '0'],
       endlessDigits: [CHUNKED, 'f'],
-      trailers: `${CHUNKED}2\r\nok\r\n0\r\nX: ${'a'.repeat(255 * KIB)}\r\n\r\n`,
+      largestTrailers: trailersOf(256 * KIB),
+      largerTrailers: trailersOf(256 * KIB + 1),
+      mostTrailers: withTrailers('A: b\r\n'.repeat(16_384)),
+      moreTrailers: withTrailers('A: b\r\n'.repeat(16_385)),
       endlessTrailers: [`${CHUNKED}0\r\n`, 'A: b\r\n'],
     }),
   ).toEqual({
@@ -82,7 +87,10 @@ test('a chunk line may have 16 KiB, and trailers as much as a head', async () =>
     longer: tooLong,
     endlessZeros: tooLong,
     endlessDigits: refused('HPE_INVALID_CHUNK_SIZE'),
-    trailers: 'ok',
+    largestTrailers: 'ok',
+    largerTrailers: OVERFLOW,
+    mostTrailers: 'ok',
+    moreTrailers: OVERFLOW,
     endlessTrailers: OVERFLOW,
   });
 });
@@ -158,6 +166,23 @@ test('a server that calls every nonce stale gets five requests', async () => {
     status: 401,
   });
   expect(server.heads).toHaveLength(5);
+});
+
+test('Digest sessions do not pile up when every reply brings a new, large nonce', async () => {
+  // Kept without limit, the sessions would outgrow the heap.
+  const server = await rawHttpServer((socket, _, index) => {
+    const nonce = `${index}`.padEnd(64 * KIB, 'a');
+    const challenge = `HTTP/1.1 401 No\r\nWWW-Authenticate: Digest realm=a, nonce=${nonce}, stale=true\r\n`;
+    socket.write(`${index % 2 === 0 ? challenge : OK}${BODY}`);
+  });
+  const setUp = `
+    const opener = hawser.buildOpener({ auth: { username: 'bob', password: 'secret', scheme: 'digest' } });
+    async function visit(count) {
+      for (let at = 1; at < count; at++) await (await opener.open('${server.url}')).text();
+      return (await opener.open('${server.url}')).text();
+    }`;
+  expect(await capped({ last: 'visit(1000)' }, { setUp, peak: 200 })).toEqual({ last: 'ok' });
+  expect(server.heads.length).toBe(2000);
 });
 
 test('a jar keeps 180 cookies for a site and 3,000 in all, and sends 64 KiB of them', async () => {
