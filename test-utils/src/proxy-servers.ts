@@ -188,7 +188,13 @@ function forward(request: http.IncomingMessage, response: http.ServerResponse, a
   onward.on('error', () => (response.headersSent ? response.destroy() : response.writeHead(502).end()));
   onward.on('response', (reply) => {
     const { connection, 'keep-alive': keepAlive, ...passed } = reply.headers;
-    response.writeHead(reply.statusCode as number, reply.statusMessage, passed);
+    try {
+      response.writeHead(reply.statusCode as number, reply.statusMessage, passed);
+    } catch {
+      // Node reads heads that it refuses to write, such as one with a control character in its reason.
+      response.writeHead(502, 'Bad Gateway').end();
+      return;
+    }
     reply.on('error', () => response.destroy()).pipe(response);
   });
   response.once('close', () => onward.destroy());
