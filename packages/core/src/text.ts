@@ -11,15 +11,47 @@ export function printable(text: string): string {
   });
 }
 
+// Windows PowerShell's `>>` appends UTF-16LE to a file in any encoding, and other shells append UTF-8.
+// These find where such a part begins, in text that has one character for each byte.
+const WIDE = String.raw`(?:\xff\xfe)?(?:[\t\n\r -~]\0){2}`;
+const UTF16_PART = new RegExp(WIDE);
+// Whole lines, with a word in ASCII and no control bytes, up to the end or to more UTF-16.
+const UTF8_PART = new RegExp(
+  String.raw`(?<=\n\0)(?=[^\0]*?[ -~]{3})[^\0-\x08\x0e-\x1f]+\n(?=\x1a?$|${WIDE})`,
+);
+
+// A file that was joined from several has their marks, and text from a web page has zero-width spaces.
+const INVISIBLE = /^[\ufeff\u200b\u2060]+/gm;
+
+function decodeParts(bytes: Uint8Array, startsWide: boolean): string {
+  const raw = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString('latin1');
+  const [utf8, utf16] = [new TextDecoder(), new TextDecoder('utf-16le')];
+  let text = '';
+  for (let start = 0, wide = startsWide; start < raw.length; wide = !wide) {
+    const length = raw.slice(start).search(wide ? UTF8_PART : UTF16_PART);
+    const end = length < 0 ? raw.length : start + length;
+    text += (wide ? utf16 : utf8).decode(bytes.subarray(start, end));
+    start = end;
+  }
+  return text;
+}
+
+function decode(bytes: Uint8Array): string {
+  const [first, second] = bytes;
+  // With no mark, UTF-16 shows by the zero half of its first character, which is ASCII in these files.
+  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return decodeParts(bytes, true);
+  if ((first === 0xfe && second === 0xff) || (first === 0 && second)) {
+    return new TextDecoder('utf-16be').decode(bytes);
+  }
+  return bytes.includes(0) ? decodeParts(bytes, false) : new TextDecoder().decode(bytes);
+}
+
 /**
- * Decodes a text file as editors save one: UTF-8 or UTF-16, with or without a byte-order mark, and with
- * any line ending, which becomes LF. Bytes that are not UTF-8 become U+FFFD.
+ * Decodes a text file as editors save one and shells add to one: UTF-8, UTF-16 or parts in each, with or
+ * without byte-order marks, and with any line ending, which becomes LF. Bytes that are not UTF-8 become U+FFFD.
  */
 export function decodeTextFile(bytes: Uint8Array): string {
-  const [first, second] = bytes;
-  let encoding = 'utf-8';
-  // With no mark, UTF-16 shows by the zero half of its first character, which is ASCII in these files.
-  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) encoding = 'utf-16le';
-  else if ((first === 0xfe && second === 0xff) || (first === 0 && second)) encoding = 'utf-16be';
-  return new TextDecoder(encoding).decode(bytes).replace(/\r\n?/g, '\n');
+  const text = decode(bytes).replace(/\r\n?/g, '\n').replace(INVISIBLE, '');
+  // Windows's `copy a+b` ends its result with Ctrl-Z.
+  return text.endsWith('\x1a') ? text.slice(0, -1) : text;
 }

@@ -25,3 +25,37 @@ test.each(Object.entries(ENCODINGS))(
 test('bytes that are not UTF-8 spoil only themselves', () => {
   expect(decodeTextFile(Buffer.from('# caf\xe9\nok', 'latin1'))).toBe('# caf\ufffd\nok');
 });
+
+const wide = (text: string): Buffer => Buffer.from(text.replaceAll('\n', '\r\n'), 'utf16le');
+
+test('a file may be joined from parts in UTF-8 and UTF-16LE, each with or without a mark', () => {
+  const forms = ['', '\ufeff'].flatMap((mark) => [
+    (text: string) => Buffer.from(mark + text),
+    (text: string) => wide(mark + text),
+  ]);
+  const [one, two, three] = ['one é\n', '# 上海\ntwo\n', '\nthree 🙂\n'];
+  for (const first of forms) {
+    for (const second of forms) {
+      for (const third of forms) {
+        expect(decodeTextFile(Buffer.concat([first(one), second(two), third(three)]))).toBe(
+          one + two + three,
+        );
+      }
+    }
+  }
+});
+
+test.each(['a\n中文上\nb\n', 'a\n中文上一\n', 'a\n中文中文上', 'a\nਪੰਜਾਬੀ\n', 'a\nਪੰਜਾਬੀ', 'a\nਪੰਜਾਬੀ ab\n'])(
+  'UTF-16 whose bytes look like lines of UTF-8 stays UTF-16: %j',
+  (text) => {
+    expect(decodeTextFile(wide(text))).toBe(text);
+  },
+);
+
+test.each(['ab\0c\nd\n', 'ab\n\0\0\0\0cd\n'])('a stray NUL does not begin UTF-16: %j', (text) => {
+  expect(decodeTextFile(Buffer.from(text))).toBe(text);
+});
+
+test('invisible characters go only at the start of a line, and Ctrl-Z only at the end', () => {
+  expect(decodeTextFile(Buffer.from('a\n\u200bb\u200bc\x1ad\x1a'))).toBe('a\nb\u200bc\x1ad');
+});

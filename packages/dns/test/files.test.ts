@@ -17,6 +17,7 @@ const HOSTS = [
 test.each([
   ['UTF-8', Buffer.from(HOSTS)],
   ['UTF-16', Buffer.from(`\ufeff${HOSTS}`, 'utf16le')],
+  ['mixed', Buffer.concat([Buffer.from('# Windows\r\n'), Buffer.from(HOSTS, 'utf16le')])],
 ])('a %s hosts file with CRLF, tabs, comments and mixed case is read', async (_, contents) => {
   const server = await dnsServer({});
   const resolver = resolverFor([server], {

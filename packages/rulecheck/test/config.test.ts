@@ -44,6 +44,7 @@ exit_after_dump = true
 test.each([
   ['UTF-8', FULL],
   ['a mark and CRLF', `\ufeff${FULL.replaceAll('\n', '\r\n')}`],
+  ['joined files with marks', FULL.replaceAll('[', '\ufeff[')],
   ['UTF-16', Buffer.from(`\ufeff${FULL}`, 'utf16le')],
 ])('every key is read, in %s', (_how, contents) => {
   expect(load(contents)).toEqual({

@@ -12,6 +12,9 @@ export interface Block {
 }
 
 const BOUNDARY = /-----(BEGIN|END) ([A-Z0-9 #]{1,40})-----/g;
+// A word processor turns hyphens into dashes, and the block would pass for text between the others.
+const TYPESET =
+  /^[ \t-]*[\u2010-\u2015][-\u2010-\u2015]*BEGIN [A-Z0-9 ]{0,20}(?:CERTIFICATE|CRL|KEY|PKCS7)\b/m;
 const HEADER = /^[ \t]*(?:Proc-Type|DEK-Info):.*$/gm;
 const BASE64 = /^[A-Za-z0-9+/]+={0,2}$/;
 
@@ -50,6 +53,11 @@ export function readBlocks(contents: Contents, damaged: (fault: string) => void)
     counted = at;
     damaged(`the PEM block at line ${line} ${fault}`);
   };
+  const typeset = TYPESET.exec(text);
+  if (typeset !== null) {
+    const at = text.slice(0, typeset.index).split('\n').length;
+    damaged(`the PEM block at line ${at} has typographic dashes where five hyphens belong`);
+  }
   let open: RegExpExecArray | undefined;
   for (const boundary of text.matchAll(BOUNDARY)) {
     const [, edge, label] = boundary;

@@ -7,6 +7,8 @@ export interface NetrcEntry {
   password?: string;
   /** Where it starts, from 1. */
   line: number;
+  /** The line of a word that seems to be a mistyped `machine`, after which the values are another host's. */
+  runsOnAt?: number;
 }
 
 const TAKES_VALUE = new Set(['machine', 'login', 'password', 'account']);
@@ -25,6 +27,8 @@ export function parseNetrc(text: string, source: string): NetrcEntry[] {
   let inMacro = false;
   // A value may stand on the line after its keyword.
   let awaited: { keyword: string; line: number } | undefined;
+  // The line of the first unknown word since the last value.
+  let skippedAt: number | undefined;
   for (const [index, content] of text.split('\n').entries()) {
     const line = index + 1;
     if (inMacro) {
@@ -46,9 +50,12 @@ export function parseNetrc(text: string, source: string): NetrcEntry[] {
       if (awaited !== undefined) {
         const entry = entries.at(-1);
         if (awaited.keyword === 'machine') entries.push({ machine: value, line });
-        else if (entry && awaited.keyword === 'login') entry.login = value;
-        else if (entry && awaited.keyword === 'password') entry.password = value;
+        else if (entry && (awaited.keyword === 'login' || awaited.keyword === 'password')) {
+          if (entry[awaited.keyword] !== undefined) entry.runsOnAt ??= skippedAt;
+          entry[awaited.keyword] = value;
+        }
         awaited = undefined;
+        skippedAt = undefined;
       } else if (TAKES_VALUE.has(keyword)) {
         awaited = { keyword, line };
       } else if (keyword === 'default') {
@@ -59,6 +66,8 @@ export function parseNetrc(text: string, source: string): NetrcEntry[] {
       } else if (word.includes('\xa0')) {
         // Text pasted from a web page has these, and skipping the word would lose the entry in silence.
         throw netrcError(source, line, 'has a no-break space between its words. Use a plain space.');
+      } else {
+        skippedAt ??= line;
       }
     }
   }

@@ -69,6 +69,13 @@ export class Netrc {
         );
     const entry = firstFor(hostKey(host)) ?? (useDefault ? firstFor(undefined) : undefined);
     if (entry === undefined) return undefined;
+    if (entry.runsOnAt !== undefined) {
+      throw netrcError(
+        this.#source,
+        entry.runsOnAt,
+        'has an unknown word, and then a second login or password for one host. Start each entry with "machine".',
+      );
+    }
     const found = { username: entry.login ?? username ?? '', password: entry.password ?? '' };
     if (`${found.username}${found.password}`.includes('\ufffd')) {
       throw netrcError(

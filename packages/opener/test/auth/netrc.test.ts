@@ -65,6 +65,31 @@ test('faults are named by line, with no secret', async () => {
   await expect(Netrc.load(join(scratchFolder(), 'none'))).rejects.toMatchObject({ code: 'ENOENT' });
 });
 
+const ANN = 'machine a.test login ann password 1\n';
+const BEN = 'machine b.test login ben password 2\n';
+
+test.each([
+  ['two files with marks', Buffer.from(`\ufeff${ANN}\ufeff${BEN}`)],
+  ['two in UTF-16', Buffer.from(`\ufeff${ANN}\ufeff${BEN}`, 'utf16le')],
+  ['UTF-16 after UTF-8', Buffer.concat([Buffer.from(ANN), Buffer.from(BEN, 'utf16le')])],
+  ['UTF-8 after UTF-16', Buffer.concat([Buffer.from(ANN, 'utf16le'), Buffer.from(BEN)])],
+  ['a zero-width space and a Ctrl-Z', Buffer.from(`${ANN}\u200b${BEN.trim()}\x1a`)],
+])('each host keeps its own password with %s', (_name, contents) => {
+  const netrc = new Netrc(contents);
+  expect(netrc.find('a.test')).toEqual({ username: 'ann', password: '1' });
+  expect(netrc.find('b.test')).toEqual({ username: 'ben', password: '2' });
+});
+
+test.each([
+  [`${ANN}machne b.test login ben password 2\n`, 2],
+  [`${ANN}host b.test\npassword 2\n`, 2],
+  [ANN.trim() + BEN, 1],
+])("a lost machine keyword never gives one host another's password: %j", (contents, line) => {
+  const netrc = new Netrc(`${contents}machine c.test login cy port 21 password 3\n`);
+  expect(() => netrc.find('a.test')).toThrow(new RegExp(`^Line ${line} .* second login or password`));
+  expect(netrc.find('c.test')).toEqual({ username: 'cy', password: '3' });
+});
+
 test('any text gives entries or a typed error', () => {
   const word = fc.oneof(
     fc.constantFrom('machine', 'a', 'login', 'password', 'default', 'macdef', '"', '\\', '#', '\n'),
