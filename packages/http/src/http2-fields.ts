@@ -34,12 +34,12 @@ export function toHttp2Fields(headers: readonly string[]): Record<string, string
 }
 
 export function toHttp2Request({ method, target, headers }: Outgoing): Record<string, string> {
-  const pseudo = {
-    ':method': method,
-    ':scheme': 'https',
-    ':authority': unpadded(headers[1] as string),
-    ':path': target,
-  };
+  const authority = unpadded(headers[1] as string);
+  // RFC 9113 §8.5: CONNECT has no scheme and no path.
+  const pseudo =
+    method === 'CONNECT'
+      ? { ':method': method, ':authority': authority }
+      : { ':method': method, ':scheme': 'https', ':authority': authority, ':path': target };
   return Object.assign(toHttp2Fields(headers), pseudo);
 }
 

@@ -16,6 +16,8 @@ const REFUSED_STREAM = 7;
 const ASSUMED_STREAMS = 100;
 const MAX_STREAMS = 1000;
 const MAX_RESENDS = 8;
+// As over HTTP/1.1.
+const MAX_INFORMATIONAL = 10_000;
 // The most that a server can send ahead of the reader, for one stream and for all.
 // Not a round number: when a body uses up the window exactly, Node's server resets in place of END_STREAM.
 const STREAM_WINDOW = 1024 * 1024 - 1;
@@ -140,12 +142,14 @@ export class Http2Connection implements Connection {
     const current = (): boolean => this.#streams.get(exchange) === stream;
     let missing: number | undefined;
     let trailers: HeaderFields | undefined;
+    let informational = 0;
     const onHead = (_fields: unknown, _flags: number, raw: string[]): void => {
       if (!current() || !admitFields(exchange, raw)) return;
       const head = fromHttp2Head(raw);
       exchange.progress();
       if (head.status < 200) {
-        exchange.informational(head);
+        if (++informational <= MAX_INFORMATIONAL) exchange.informational(head);
+        else refuseExcess(exchange, `${MAX_INFORMATIONAL} 1xx responses`);
         return;
       }
       const bodiless = exchange.request.method === 'HEAD' || head.status === 204 || head.status === 304;
@@ -233,10 +237,14 @@ export class Http2Connection implements Connection {
  */
 function admitFields(exchange: Exchange, raw: readonly string[]): boolean {
   if (sizeOfFields(raw) <= MAX_FIELDS_SIZE) return true;
-  const { subject, phase } = exchange;
-  const message = `${subject} sent more than 256 KiB of headers. The fault is in that server or in a proxy before it.`;
-  exchange.fail(new HawserError(message, { code: 'ERR_HTTP2_STREAM_ERROR', phase }));
+  refuseExcess(exchange, '256 KiB of headers');
   return false;
+}
+
+function refuseExcess(exchange: Exchange, limit: string): void {
+  const { subject, phase } = exchange;
+  const message = `${subject} sent more than ${limit}. The fault is in that server or in a proxy before it.`;
+  exchange.fail(new HawserError(message, { code: 'ERR_HTTP2_STREAM_ERROR', phase }));
 }
 
 /** Ours, or that of `AbortSignal.timeout`. */

@@ -106,6 +106,38 @@ describe('messages', () => {
     expect(seen).not.toHaveProperty('connection');
   });
 
+  test('10,000 1xx responses are passed over, and one more fails that request alone', async () => {
+    const server = await h2Server(async (stream, headers) => {
+      for (let sent = 1; sent <= Number(headers[':path'].slice(1)); sent++) {
+        stream.additionalHeaders({ ':status': 103 });
+        if (sent % 500 === 0) await sleep(1);
+      }
+      if (!stream.destroyed) answer(stream, 'at last');
+    });
+    const pool = h2Pool();
+    await expect(pool.request({ url: `${server.url}/10001` })).rejects.toMatchObject({
+      code: 'ERR_HTTP2_STREAM_ERROR',
+      phase: 'headers',
+      message: expect.stringContaining('more than 10000 1xx responses'),
+    });
+    expect(await textOf(pool.request({ url: `${server.url}/10000` }))).toBe('at last');
+    expect(server.accepted).toBe(1);
+  });
+
+  test('CONNECT is sent with its authority alone, and gets the answer', async () => {
+    let seen = {};
+    const server = await h2Server((stream, headers) => {
+      seen = headers;
+      stream.respond({ ':status': 405 }, { endStream: true });
+    });
+    const response = await h2Pool().request({ url: `${server.url}/x`, method: 'CONNECT' });
+    expect(response.status).toBe(405);
+    expect(Object.entries(seen)).toEqual([
+      [':method', 'CONNECT'],
+      [':authority', server.address],
+    ]);
+  });
+
   test.each([
     ['UTF-8 that ends in 0xA0', ['X', 'voil\xc3\xa0'], { x: 'voil\xc3\xa0' }],
     ['padded values', ['Host', ' v.test ', 'X', '\ta '], { ':authority': 'v.test', x: 'a' }],
