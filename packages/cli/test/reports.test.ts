@@ -1,4 +1,4 @@
-import { execFileSync } from 'node:child_process';
+import { execFileSync, spawnSync } from 'node:child_process';
 import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { tcpServer, until } from '@hawser/test-utils';
@@ -76,7 +76,12 @@ describe.skipIf(process.platform === 'win32')('the file of a report', () => {
     expect(read(cwd, 'held')).toMatch(/target-not-rewritten.*\nafter\n$/s);
   });
 
-  test('is written in place where it cannot be replaced, and a read-only one is spared by --json', async () => {
+  test('is written in place where it cannot be replaced, and a read-only one is spared by --json', async ({
+    skip,
+  }) => {
+    const refuses =
+      process.getuid?.() === 0 && spawnSync(process.execPath, ['-e', 'process.setuid(65534)']).status !== 0;
+    skip(refuses, 'This build of Node does not let root become another user.');
     const cwd = folderOf({ 'closed/report': 'old', 'sticky/report': 'old', 'open/report': 'old' });
     const modes = { closed: [0o555, 0o666], sticky: [0o1777, 0o666], open: [0o777, 0o444] };
     fs.chmodSync(cwd, 0o755);

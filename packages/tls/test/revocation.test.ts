@@ -93,6 +93,9 @@ describe('CRLs', () => {
   });
 });
 
+// From 3.6, OpenSSL's server does not send a response whose serial number is not its certificate's.
+const WITHHOLDS_STRAY_STAPLES = process.versions.openssl.localeCompare('3.6', 'en', { numeric: true }) >= 0;
+
 describe.each(['TLSv1.2', 'TLSv1.3'] as const)('stapled OCSP over %s', (maxVersion) => {
   async function stapling(staple: Buffer | undefined) {
     const server = tls.createServer({ ...identity, maxVersion }, (socket) =>
@@ -115,13 +118,20 @@ describe.each(['TLSv1.2', 'TLSv1.3'] as const)('stapled OCSP over %s', (maxVersi
     }
   });
 
+  const misdirected = async () =>
+    namesake.staple(leaf, { responder: await issuing.issue({ usage: 'ocsp' }) });
+
   it.each([
     ['was revoked', () => issuing.staple(leaf, { status: 'revoked' })],
     ['is missing', () => undefined],
     ['does not know it', () => issuing.staple(leaf, { status: 'unknown' })],
     ['expired on', () => issuing.staple(leaf, { from: -9, to: -1 })],
     ['is not valid until', () => issuing.staple(leaf, { from: 0.5 })],
-    ['another certificate', async () => issuing.staple((await issue()).leaf)],
+    [
+      WITHHOLDS_STRAY_STAPLES ? 'is missing' : 'another certificate',
+      async () => issuing.staple((await issue()).leaf),
+    ],
+    ['another certificate', misdirected],
     ['is not signed', () => issuing.staple(leaf, { responder: identity })],
     ['is not signed', () => by(namesake, { usage: 'ocsp' })],
     ['is not signed', () => by(issuing, { usage: 'ocsp', from: -9, to: -1 })],
