@@ -81,10 +81,12 @@ describe.skipIf(process.platform === 'win32')('out of file descriptors', () => {
       httpProxy(),
     ]);
     const named = `http://site.test:${server.port}`;
+    const { file } = folderWithOldFile();
+    writeFileSync(file, 'hello');
     const outcomes = await limited(
       '-n 64',
       `
-      import { buildOpener } from '@hawser/opener';
+      import { buildOpener, FileHandler, Netrc } from '@hawser/opener';
       const through = (url, options) => {
         const opener = buildOpener({ timeout: 10_000, ...options });
         return shortThenNot(async () => (await opener.open(url)).text()).finally(() => opener.close());
@@ -98,6 +100,8 @@ describe.skipIf(process.platform === 'win32')('out of file descriptors', () => {
         'DNS over TCP': await through('${named}', { dns: { servers: ['tcp://${names.address}'] } }),
         'HTTP proxy': await through(url, { proxy: 'http://${proxy.address}' }),
         'SOCKS proxy': await through(url, { proxy: 'socks5://${socks.address}' }),
+        'a file': await through('file://${file}', { handlers: [new FileHandler()] }),
+        netrc: await shortThenNot(() => Netrc.load(${JSON.stringify(file)}).then(() => 'hello')),
       });
       `,
     );
@@ -166,13 +170,39 @@ describe.skipIf(process.platform === 'win32')('out of file descriptors', () => {
       const saves = await shortThenNot(noting(() => jar.save()));
       const loads = await shortThenNot(() => jar.load());
       fs.writeFileSync(file, '# old\\n');
-      const downloads = await shortThenNot(noting(() => urlretrieve('${server.url}', file)), 1);
-      report({ saves, loads, downloads, states });
+      const download = noting(() => urlretrieve('${server.url}', file));
+      const downloads = await shortThenNot(download, 1);
+      // Now that everything has loaded, the file is the first thing that needs a descriptor.
+      fs.writeFileSync(file, '# old\\n');
+      const later = await shortThenNot(download);
+      report({ saves, loads, downloads, later, states });
       `,
     );
     const outcomes = [NO_DESCRIPTOR, 'done'];
-    expect(seen).toEqual({ saves: outcomes, loads: outcomes, downloads: outcomes, states: [6, 6, 6, 6] });
+    expect(seen).toEqual({
+      saves: outcomes,
+      loads: outcomes,
+      downloads: outcomes,
+      later: outcomes,
+      states: Array(6).fill(6),
+    });
     expect(state()).toEqual([['kept', 'hello']]);
+  });
+
+  test("the ruleset checker's configuration says so", async () => {
+    const { folder, file } = folderWithOldFile();
+    const outcomes = await limited(
+      '-n 64',
+      `
+      import { loadConfig, loadRules } from '@hawser/rulecheck';
+      await loadRules(${JSON.stringify(scratchFolder())}).catch(() => {});
+      report([
+        await withSpare(0, () => loadConfig(${JSON.stringify(file)})),
+        await withSpare(0, () => loadRules(${JSON.stringify(folder)})),
+      ]);
+      `,
+    );
+    expect(outcomes).toEqual(Array(2).fill(failure('ERR_BAD_CONFIG', /EMFILE.*ulimit -n/)));
   });
 
   test('the command says so in one line, whether it runs out while loading or later', async () => {
@@ -192,9 +222,7 @@ describe.skipIf(process.platform === 'win32')('out of file descriptors', () => {
       [7, 0],
       [23, 0],
     ]);
-    expect(said).toEqual(
-      Array(3).fill(expect.stringMatching(/^hawser: \(\d+\) .*(?:ulimit -n|too many open files).*\n$/)),
-    );
+    expect(said).toEqual(Array(3).fill(expect.stringMatching(/^hawser: \(\d+\) .*ulimit -n.*\n$/)));
     expect(state()).toEqual([['kept', 'hello']]);
   });
 });

@@ -63,5 +63,6 @@ export function usageError(message: string): Failure {
 export function systemReason(error: unknown): string {
   const { errno, code, message } = error as NodeJS.ErrnoException;
   const words = errno && process.getBuiltinModule('node:util').getSystemErrorMap().get(errno)?.[1];
-  return words ? `${words} (${code})` : message;
+  const remedy = code === 'EMFILE' || code === 'ENFILE' ? '. Raise the limit on open files (ulimit -n)' : '';
+  return (words ? `${words} (${code})` : message) + remedy;
 }

@@ -24,7 +24,8 @@ export function throwIfShortage(error: unknown, path: string): void {
 export function reasonOf(error: unknown): string {
   const { errno = 0, code, message } = error as NodeJS.ErrnoException;
   const words = getSystemErrorMap().get(errno)?.[1];
-  return words ? `${words} (${code})` : message;
+  if (!words) return message;
+  return `${words} (${code})${isShortage(error) ? '. Raise the limit on open files (ulimit -n)' : ''}`;
 }
 
 /** Reads a file or a pipe, and gives up past `mebibytes`. */

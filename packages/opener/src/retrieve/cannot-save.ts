@@ -4,6 +4,7 @@ import { codeOf } from '../disk/files.js';
 const FULL = 'Free some space, or choose another place.';
 const FORBIDDEN = 'Both the file and its folder must be writable.';
 const NO_FOLDER = 'Create its folder first.';
+const RAISE_LIMIT = 'Download fewer files at once, or raise the limit on open files (ulimit -n).';
 const REMEDIES: Record<string, string> = {
   ENOSPC: `The disk is full. ${FULL}`,
   EDQUOT: `The disk quota is used up. ${FULL}`,
@@ -13,6 +14,8 @@ const REMEDIES: Record<string, string> = {
   EROFS: FORBIDDEN,
   ENOENT: NO_FOLDER,
   ENOTDIR: NO_FOLDER,
+  EMFILE: `This process has run out of file descriptors. ${RAISE_LIMIT}`,
+  ENFILE: `The system has run out of file descriptors. ${RAISE_LIMIT}`,
   EISDIR: 'That is a folder. Give the name of a file in it.',
 };
 

@@ -21,6 +21,8 @@ const EXPLANATIONS: Record<string, string> = {
   ENOTDIR: 'part of its path is not a directory. Check the path.',
   EISDIR: 'it is a directory. Name a file in it.',
   EACCES: 'permission is denied. Check its mode, and that of the directories above it.',
+  EMFILE: 'this process has run out of file descriptors. Raise the limit on open files (ulimit -n).',
+  ENFILE: 'the system has run out of file descriptors. Close some, or raise its limit.',
 };
 
 function unreadable(name: string, code: string, cause?: Error): HawserError {
