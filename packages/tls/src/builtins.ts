@@ -1,4 +1,9 @@
-// Loaded on first use, so that a program which never speaks TLS does not wait for them.
-export const nodeCrypto = () => process.getBuiltinModule('node:crypto');
-export const nodeFs = () => process.getBuiltinModule('node:fs');
-export const nodeTls = () => process.getBuiltinModule('node:tls');
+/** Loaded on first use, so that a program which never speaks TLS does not wait for them. */
+function onDemand<Module>(load: () => Module): () => Module {
+  let loaded: Module | undefined;
+  return () => (loaded ??= load());
+}
+
+export const nodeCrypto = onDemand(() => process.getBuiltinModule('node:crypto'));
+export const nodeFs = onDemand(() => process.getBuiltinModule('node:fs'));
+export const nodeTls = onDemand(() => process.getBuiltinModule('node:tls'));

@@ -5,12 +5,11 @@ import { finding, type Problem, type ProblemCode, type Warning } from './finding
 import { checkHost } from './hostname.js';
 import { type Agreed, createInfo, type TlsInfo } from './info.js';
 import { checkStaple } from './ocsp.js';
-import { findPath, type Path } from './path.js';
+import type { Path } from './path.js';
 import type { Peer } from './peer.js';
 import { checkPins } from './pins.js';
-import { Pool } from './pool.js';
+import { serverPath } from './server-path.js';
 import type { Settings } from './settings.js';
-import { findWarnings } from './warnings.js';
 
 const PROBLEMS_IN_MESSAGE = 3;
 
@@ -77,13 +76,14 @@ export class Verdict {
   readonly code: string | undefined;
   readonly warnings: Warning[];
 
-  constructor(peer: Peer, { trust, crls, pins, ocsp, verify }: Settings, host: string) {
+  constructor(peer: Peer, settings: Settings, host: string) {
+    const { pins, ocsp, verify } = settings;
     const leaf = peer.sent[0] as X509;
     const at = Date.now();
-    const pools = [new Pool(peer.sent), trust.intermediates, new Pool(peer.fetched)];
+    const { path, warnings } = serverPath(peer, settings, host, at);
     this.peer = peer;
-    this.path = findPath(leaf, { anchors: trust.anchors, pools, crls, at, purpose: 'server', host });
-    this.warnings = findWarnings(peer.sent, this.path, trust.anchors, host);
+    this.path = path;
+    this.warnings = warnings;
     const general = [...checkChain(this.path, peer.refusal), ...checkHost(leaf, host)];
     const pin = checkPins(leaf, pins);
     const staple = ocsp ? checkStaple(peer.staple, this.path.chain, at) : [];

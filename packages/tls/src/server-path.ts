@@ -1,0 +1,51 @@
+import type { Anchors } from './anchors.js';
+import type { X509 } from './certificate.js';
+import type { Warning } from './findings.js';
+import { findPath, type Path } from './path.js';
+import type { Peer } from './peer.js';
+import { Pool } from './pool.js';
+import type { Settings } from './settings.js';
+import { findWarnings } from './warnings.js';
+
+interface Flawless {
+  readonly host: string;
+  readonly sent: readonly X509[];
+  readonly chain: readonly X509[];
+}
+
+/**
+ * Each leaf's last path that had no problem and no warning, for as long as the leaf itself is cached. With the
+ * same roots, host and certificates, and no CRLs, only the clock can change that result.
+ */
+const flawless = new WeakMap<Anchors, WeakMap<X509, Flawless>>();
+
+function stillHolds(known: Flawless, sent: readonly X509[], host: string, at: number): boolean {
+  return (
+    known.host === host &&
+    known.sent.length === sent.length &&
+    known.sent.every((each, index) => each === sent[index]) &&
+    known.chain.every((each) => each.isCurrent(at))
+  );
+}
+
+/** The path from a server's certificates to the roots, and what is amiss in how they were sent. */
+export function serverPath(
+  { sent, fetched }: Peer,
+  { trust: { anchors, intermediates }, crls }: Settings,
+  host: string,
+  at: number,
+): { path: Path; warnings: Warning[] } {
+  const leaf = sent[0] as X509;
+  const known = crls === undefined ? flawless.get(anchors)?.get(leaf) : undefined;
+  if (known !== undefined && stillHolds(known, sent, host, at)) {
+    return { path: { chain: [...known.chain], anchored: true, problems: [] }, warnings: [] };
+  }
+  const pools = [new Pool(sent), intermediates, new Pool(fetched)];
+  const path = findPath(leaf, { anchors, pools, crls, at, purpose: 'server', host });
+  const warnings = findWarnings(sent, path, anchors, host);
+  if (path.problems.length === 0 && warnings.length === 0) {
+    const byLeaf = flawless.get(anchors) ?? new WeakMap();
+    flawless.set(anchors, byLeaf.set(leaf, { host, sent, chain: [...path.chain] }));
+  }
+  return { path, warnings };
+}
