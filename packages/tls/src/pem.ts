@@ -49,15 +49,13 @@ export function readBlocks(contents: Contents, damaged: (fault: string) => void)
   let line = 1;
   let counted = 0;
   const report = (at: number, fault: string): void => {
+    if (at < counted) [line, counted] = [1, 0];
     line += text.slice(counted, at).split('\n').length - 1;
     counted = at;
     damaged(`the PEM block at line ${line} ${fault}`);
   };
-  const typeset = TYPESET.exec(text);
-  if (typeset !== null) {
-    const at = text.slice(0, typeset.index).split('\n').length;
-    damaged(`the PEM block at line ${at} has typographic dashes where five hyphens belong`);
-  }
+  const typeset = text.search(TYPESET);
+  if (typeset >= 0) report(typeset, 'has typographic dashes where five hyphens belong');
   let open: RegExpExecArray | undefined;
   for (const boundary of text.matchAll(BOUNDARY)) {
     const [, edge, label] = boundary;
