@@ -9,7 +9,8 @@ export default defineConfig({
   resolve: {
     alias: [
       { find: '@hawser/test-utils', replacement: `${root}test-utils/src/index.ts` },
-      { find: /^@hawser\/([a-z]+)$/, replacement: `${root}packages/$1/src/index.ts` },
+      { find: /^@hawser\/([a-z0-9]+)$/, replacement: `${root}packages/$1/src/index.ts` },
+      { find: /^@hawser\/([a-z0-9]+)\/([a-z]+)$/, replacement: `${root}packages/$1/src/$2.ts` },
     ],
   },
   test: {

@@ -7,13 +7,17 @@ const LAYERS = [
   'core',
   'wire',
   'body',
-  'dns',
+  'x509',
+  'cookies',
+  'http',
   'connect',
   'tls',
+  'dns',
   'proxy',
+  'ftp',
   'transport',
-  'http',
   'opener',
+  'audit',
   'rulecheck',
   'cli',
 ];
@@ -49,6 +53,7 @@ describe.each(readdirSync(join(repositoryRoot, 'packages')))('@hawser/%s', (name
 
   test('imports only entry points of the layers beneath it', () => {
     const beneath = LAYERS.slice(0, LAYERS.indexOf(name)).map((each) => `@hawser/${each}`);
+    beneath.push('@hawser/core/kit');
     expect(LAYERS).toContain(name);
     expect(imports.filter((each) => each.startsWith('@hawser/') && !beneath.includes(each))).toEqual([]);
   });
@@ -71,6 +76,6 @@ describe.each(readdirSync(join(repositoryRoot, 'packages')))('@hawser/%s', (name
 
 test('every changeset names its packages, as the release needs', () => {
   const files = readdirSync(join(repositoryRoot, '.changeset')).filter((file) => file.endsWith('.md'));
-  const frontMatter = /^---\n(['"]@hawser\/[a-z]+['"]: (major|minor|patch)\n)+---\n\s*\S/;
+  const frontMatter = /^---\n(['"]@hawser\/[a-z0-9]+['"]: (major|minor|patch)\n)+---\n\s*\S/;
   expect(files.filter((file) => !frontMatter.test(read('.changeset', file)))).toEqual([]);
 });

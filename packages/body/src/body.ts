@@ -1,5 +1,5 @@
 import type { Readable } from 'node:stream';
-import { limitsOf } from '@hawser/core';
+import { limitsOf } from '@hawser/core/kit';
 import { LineDecoder, splitLines, toLineEnd } from './lines.js';
 import { type BodyOptions, checkOptions, isCount } from './options.js';
 import { toReadable } from './readable.js';

@@ -1,4 +1,5 @@
-import { type ByteSource, type Limits, printable } from '@hawser/core';
+import type { ByteSource } from '@hawser/core';
+import { type Limits, printable } from '@hawser/core/kit';
 import { batches } from './batches.js';
 import { Decoding, zlib } from './decoding.js';
 import { inflate } from './deflate.js';

@@ -1,6 +1,7 @@
 import type { Transform } from 'node:stream';
 import type * as Zlib from 'node:zlib';
-import { type HawserError, type Limits, throwIfEnded } from '@hawser/core';
+import type { HawserError } from '@hawser/core';
+import { type Limits, throwIfEnded } from '@hawser/core/kit';
 import { bodyError } from './errors.js';
 import type { Feed } from './feed.js';
 import type { Input } from './input.js';

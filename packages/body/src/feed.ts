@@ -1,5 +1,6 @@
 import { performance } from 'node:perf_hooks';
-import { type ByteSource, type Limits, printable, throwIfEnded, type Watch, watch } from '@hawser/core';
+import type { ByteSource } from '@hawser/core';
+import { type Limits, printable, throwIfEnded, type Watch, watch } from '@hawser/core/kit';
 import { bodyError } from './errors.js';
 import type { BodyOptions } from './options.js';
 import { Pace } from './pace.js';

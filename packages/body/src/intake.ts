@@ -1,4 +1,5 @@
-import { type ByteSource, HawserError, type Limits, printable, toHawserError } from '@hawser/core';
+import { type ByteSource, HawserError } from '@hawser/core';
+import { type Limits, printable, toHawserError } from '@hawser/core/kit';
 import { BadChunk, toBuffer } from './chunk.js';
 import { decode, parseCodings } from './codings.js';
 import { BodyTooLargeError, bodyError } from './errors.js';

@@ -1,4 +1,5 @@
-import { type CallOptions, checkDuration, checkOptionNames } from '@hawser/core';
+import type { CallOptions } from '@hawser/core';
+import { checkDuration, checkOptionNames } from '@hawser/core/kit';
 
 export interface BodyProgress {
   /** Bytes taken from the source so far, before decoding. */

@@ -1,5 +1,5 @@
 import type { Readable } from 'node:stream';
-import { watch } from '@hawser/core';
+import { watch } from '@hawser/core/kit';
 import { asBytes, type Reader, toChunkEnd } from './reader.js';
 
 export function toReadable(reader: Reader): Readable {

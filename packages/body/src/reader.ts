@@ -1,5 +1,6 @@
 import { constants } from 'node:buffer';
-import { HawserError, type Limits } from '@hawser/core';
+import { HawserError } from '@hawser/core';
+import type { Limits } from '@hawser/core/kit';
 import { Collector } from './collector.js';
 import { BodyTooLargeError, bodyError, withPartial } from './errors.js';
 import { Intake } from './intake.js';

@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { printable, toHawserError } from '@hawser/core';
+import { printable, toHawserError } from '@hawser/core/kit';
 import { byteOrderMark, declaredCharset, decoderFor } from './charset.js';
 import { bodyError, withPartial } from './errors.js';
 

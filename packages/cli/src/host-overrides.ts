@@ -1,5 +1,6 @@
 import { isIP } from 'node:net';
-import { type Address, canonicalHost, HawserError, type Resolver } from '@hawser/core';
+import { type Address, HawserError, type Resolver } from '@hawser/core';
+import { canonicalHost } from '@hawser/core/kit';
 import type { TransportOptions } from '@hawser/transport';
 import { EXIT, Failure } from './failure.js';
 

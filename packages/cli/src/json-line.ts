@@ -1,4 +1,4 @@
-import { printable } from '@hawser/core';
+import { printable } from '@hawser/core/kit';
 
 /**
  * One line of JSON that is safe on a terminal. `JSON.stringify` leaves DEL, the C1 controls and the marks

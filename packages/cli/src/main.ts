@@ -1,4 +1,4 @@
-import { lazy } from '@hawser/core';
+import { lazy } from '@hawser/core/kit';
 import { EXIT, Failure } from './failure.js';
 import { complain } from './sink.js';
 

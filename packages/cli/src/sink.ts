@@ -1,6 +1,6 @@
 import { closeSync, fstatSync, mkdirSync, openSync, writeSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { printable } from '@hawser/core';
+import { printable } from '@hawser/core/kit';
 import { EXIT, Failure, systemReason } from './failure.js';
 
 /** Where output goes. A closed pipe or a full disk is a `Failure` with exit code 23, never a crash. */

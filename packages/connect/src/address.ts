@@ -1,5 +1,6 @@
 import { isIP } from 'node:net';
-import { type Address, canonicalHost } from '@hawser/core';
+import type { Address } from '@hawser/core';
+import { canonicalHost } from '@hawser/core/kit';
 
 export type Family = 4 | 6;
 

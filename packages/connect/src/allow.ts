@@ -1,4 +1,5 @@
-import { HawserError, hostPort } from '@hawser/core';
+import { HawserError } from '@hawser/core';
+import { hostPort } from '@hawser/core/kit';
 import { ConnectError, NOT_ALLOWED } from './errors.js';
 
 /** Asked about each address just before it is dialled. Only `true` admits it; a throw refuses it. */

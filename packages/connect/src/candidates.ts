@@ -1,5 +1,6 @@
 import { performance } from 'node:perf_hooks';
-import { type Address, HawserError, type Limits, type Resolver, toHawserError } from '@hawser/core';
+import { type Address, HawserError, type Resolver } from '@hawser/core';
+import { type Limits, toHawserError } from '@hawser/core/kit';
 import { type Family, otherFamily, parseAddress } from './address.js';
 import { wrongFamily } from './errors.js';
 

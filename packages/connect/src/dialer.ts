@@ -1,4 +1,5 @@
-import { canonicalTarget, type Dial, type Limits, limitsOf, systemResolver } from '@hawser/core';
+import { type Dial, systemResolver } from '@hawser/core';
+import { canonicalTarget, type Limits, limitsOf } from '@hawser/core/kit';
 import { pathNotAllowed } from './allow.js';
 import { type Candidate, candidatesFor } from './candidates.js';
 import { isIPv6Only, throughNat64 } from './nat64.js';

@@ -1,4 +1,5 @@
-import { HawserError, type HawserErrorOptions, hostPort } from '@hawser/core';
+import { HawserError, type HawserErrorOptions } from '@hawser/core';
+import { hostPort } from '@hawser/core/kit';
 import type { Family } from './address.js';
 
 export const NOT_ALLOWED = 'ERR_ADDRESS_NOT_ALLOWED';

@@ -1,19 +1,17 @@
+import { type Dial, type HawserError, systemResolver } from '@hawser/core';
 import {
   canonicalTarget,
-  type Dial,
   dialWithin,
   firstToConnect,
-  type HawserError,
   hostPort,
   type Limits,
   limitsOf,
   milestones,
   operation,
-  systemResolver,
   throwIfEnded,
   toHawserError,
   within,
-} from '@hawser/core';
+} from '@hawser/core/kit';
 import { judge, pathNotAllowed } from './allow.js';
 import { type Candidate, type Candidates, candidatesFor } from './candidates.js';
 import { type Attempt, allFailed } from './errors.js';

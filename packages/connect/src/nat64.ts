@@ -1,4 +1,5 @@
-import { type Address, canonicalHost, type Limits, type Resolver } from '@hawser/core';
+import type { Address, Resolver } from '@hawser/core';
+import { canonicalHost, type Limits } from '@hawser/core/kit';
 import { groupsOf, isLinkLocal, parseAddress } from './address.js';
 import { publicOnly } from './public-only.js';
 

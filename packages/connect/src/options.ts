@@ -1,4 +1,5 @@
-import { checkDuration, checkFamily, checkOptionNames, checkResolver, type Resolver } from '@hawser/core';
+import type { Resolver } from '@hawser/core';
+import { checkDuration, checkFamily, checkOptionNames, checkResolver } from '@hawser/core/kit';
 import type { Allow } from './allow.js';
 
 /** What decides which addresses of a target may be dialled. */

@@ -1,16 +1,15 @@
 import type { Socket } from 'node:net';
+import { HawserError, type Phase } from '@hawser/core';
 import {
-  HawserError,
   hostPort,
   type Limits,
   milestones,
   observable,
-  type Phase,
   throwIfEnded,
   type Watch,
   type Watched,
   watch,
-} from '@hawser/core';
+} from '@hawser/core/kit';
 import { type Allow, judge } from './allow.js';
 import type { Candidate, Candidates } from './candidates.js';
 import { type Attempt, allFailed } from './errors.js';

@@ -1,6 +1,6 @@
 import { connect, type Socket } from 'node:net';
 import { performance } from 'node:perf_hooks';
-import { type Limits, milestones, operation, printable } from '@hawser/core';
+import { type Limits, milestones, operation, printable } from '@hawser/core/kit';
 import { ConnectError, pathFailed } from './errors.js';
 
 // As curl: soon enough to keep a NAT's entry for a quiet connection.

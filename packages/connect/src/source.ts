@@ -1,4 +1,5 @@
-import { type Address, HawserError, printable, toHawserError } from '@hawser/core';
+import { type Address, HawserError } from '@hawser/core';
+import { printable, toHawserError } from '@hawser/core/kit';
 import { type Family, isLinkLocal, parseAddress } from './address.js';
 
 /** The local addresses that one call may connect from. */

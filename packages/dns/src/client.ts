@@ -1,5 +1,6 @@
 import { performance } from 'node:perf_hooks';
-import { Deadline, HawserError, watch } from '@hawser/core';
+import { Deadline, HawserError } from '@hawser/core';
+import { watch } from '@hawser/core/kit';
 import { type Answer, MAX_ALIASES } from './answer.js';
 import type { Cache } from './cache.js';
 import type { Call } from './call.js';

@@ -1,4 +1,4 @@
-import { lazy } from '@hawser/core';
+import { lazy } from '@hawser/core/kit';
 
 interface Decoder<Value> {
   decode: ((message: Buffer, offset: number, options?: { mail: boolean }) => Value) & { bytes: number };

@@ -1,5 +1,5 @@
 import { readFileSync, statSync } from 'node:fs';
-import { printable, toHawserError } from '@hawser/core';
+import { printable, toHawserError } from '@hawser/core/kit';
 
 // Block lists make hosts files of tens of megabytes.
 const MAX_BYTES = 64 * 1024 * 1024;

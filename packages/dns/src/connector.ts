@@ -1,6 +1,7 @@
 import { connect, isIP, type Socket } from 'node:net';
 import type { SecureContext } from 'node:tls';
-import { type Dial, dialWithin, firstToConnect, operation, systemResolver } from '@hawser/core';
+import { type Dial, systemResolver } from '@hawser/core';
+import { dialWithin, firstToConnect, operation } from '@hawser/core/kit';
 import type { Hosts } from './hosts.js';
 import { withoutDot } from './names.js';
 import type { ResolverOptions } from './options.js';

@@ -1,7 +1,8 @@
 import { statSync } from 'node:fs';
 import { isIP } from 'node:net';
 import { resolve } from 'node:path';
-import { type Address, canonicalHost, decodeTextFile, printable } from '@hawser/core';
+import type { Address } from '@hawser/core';
+import { canonicalHost, decodeTextFile, printable } from '@hawser/core/kit';
 import { readConfigFile } from './config-file.js';
 import { withoutBrackets, withoutDot } from './names.js';
 

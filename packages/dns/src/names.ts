@@ -1,5 +1,5 @@
 import { isIP } from 'node:net';
-import { canonicalHost } from '@hawser/core';
+import { canonicalHost } from '@hawser/core/kit';
 
 // Labels of 1 to 63 visible ASCII characters, without dot or backslash.
 const LABELS = /^[!-\-/-[\]-~]{1,63}(?:\.[!-\-/-[\]-~]{1,63})*$/;

@@ -1,5 +1,6 @@
 import { performance } from 'node:perf_hooks';
-import { HawserError, observable, printable } from '@hawser/core';
+import { HawserError } from '@hawser/core';
+import { observable, printable } from '@hawser/core/kit';
 import { type Answer, answerOf } from './answer.js';
 import type { Channel, Exchange } from './channel.js';
 import type { Codec } from './codec.js';

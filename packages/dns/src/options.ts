@@ -1,11 +1,5 @@
-import {
-  checkDuration,
-  checkOptionNames,
-  type Dial,
-  decodeTextFile,
-  HawserError,
-  printable,
-} from '@hawser/core';
+import { type Dial, HawserError } from '@hawser/core';
+import { checkDuration, checkOptionNames, decodeTextFile, printable } from '@hawser/core/kit';
 import type { CacheOptions } from './cache.js';
 import { readConfigFile } from './config-file.js';
 import { searchDomain } from './names.js';

@@ -1,4 +1,4 @@
-import { canonicalHost, printable } from '@hawser/core';
+import { canonicalHost, printable } from '@hawser/core/kit';
 import { type Codec, readName } from './codec.js';
 
 /** The shape of `data` for each record type. Names have no trailing dot, and the root is `.`. */

@@ -1,19 +1,15 @@
 import { isIP } from 'node:net';
 import { performance } from 'node:perf_hooks';
+import { type Address, type CallOptions, HawserError, type Resolver, systemResolver } from '@hawser/core';
 import {
-  type Address,
-  type CallOptions,
   canonicalHost,
   checkFamily,
-  HawserError,
   type Limits,
   limitsOf,
   operation,
   printable,
-  type Resolver,
-  systemResolver,
   throwIfEnded,
-} from '@hawser/core';
+} from '@hawser/core/kit';
 import { cachedAddresses, type Family, findAddresses, Pairs } from './addresses.js';
 import { secondsLeft } from './answer.js';
 import { Cache } from './cache.js';

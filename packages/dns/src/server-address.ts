@@ -1,5 +1,5 @@
 import { isIP } from 'node:net';
-import { canonicalHost, hostPort, printable } from '@hawser/core';
+import { canonicalHost, hostPort, printable } from '@hawser/core/kit';
 import { withoutBrackets, withoutDot } from './names.js';
 
 export interface ServerAddress {

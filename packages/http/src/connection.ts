@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
-import { HawserError, type Phase, toHawserError } from '@hawser/core';
+import { HawserError, type Phase } from '@hawser/core';
+import { toHawserError } from '@hawser/core/kit';
 import type { Exchange, Link } from './exchange.js';
 import type { Remote } from './message.js';
 

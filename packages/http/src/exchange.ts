@@ -1,6 +1,7 @@
 import type { Socket } from 'node:net';
 import { performance } from 'node:perf_hooks';
-import { type Limits, type Phase, TimeoutError, type Watch, type Watched, watch } from '@hawser/core';
+import { type Phase, TimeoutError } from '@hawser/core';
+import { type Limits, type Watch, type Watched, watch } from '@hawser/core/kit';
 import type { HeaderFields, ResponseHead } from '@hawser/wire';
 import { cancelled, Inbox, type Producer } from './inbox.js';
 import type { HttpResponse, Remote } from './message.js';

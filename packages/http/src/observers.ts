@@ -1,4 +1,4 @@
-import { observable } from '@hawser/core';
+import { observable } from '@hawser/core/kit';
 import type { ResponseHead } from '@hawser/wire';
 import type { Outgoing } from './outgoing.js';
 

@@ -1,7 +1,8 @@
 import type { Socket } from 'node:net';
 import { performance } from 'node:perf_hooks';
 import type { TLSSocket } from 'node:tls';
-import { type Dial, dialWithin, hostPort, type Target, toHawserError, watch } from '@hawser/core';
+import type { Dial, Target } from '@hawser/core';
+import { dialWithin, hostPort, toHawserError, watch } from '@hawser/core/kit';
 import { type Connection, hangUp, type Owner } from './connection.js';
 import type { Carrier, Exchange } from './exchange.js';
 import { Http1Connection } from './http1.js';

@@ -1,12 +1,6 @@
 import { setImmediate } from 'node:timers';
-import {
-  checkDuration,
-  checkOptionNames,
-  type Dial,
-  HawserError,
-  limitsOf,
-  throwIfEnded,
-} from '@hawser/core';
+import { type Dial, HawserError } from '@hawser/core';
+import { checkDuration, checkOptionNames, limitsOf, throwIfEnded } from '@hawser/core/kit';
 import { Exchange } from './exchange.js';
 import { IdleConnections } from './idle.js';
 import type { HttpRequest, HttpResponse, RequestOptions } from './message.js';

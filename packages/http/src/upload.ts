@@ -1,5 +1,6 @@
 import { setImmediate } from 'node:timers/promises';
-import { HawserError, toHawserError } from '@hawser/core';
+import { HawserError } from '@hawser/core';
+import { toHawserError } from '@hawser/core/kit';
 import { checkHeader } from '@hawser/wire';
 import type { Exchange } from './exchange.js';
 import type { Chunks } from './message.js';

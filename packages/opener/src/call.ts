@@ -1,5 +1,6 @@
 import type { BodyOptions, BodySource } from '@hawser/body';
-import { type Deadline, HawserError, type Phase, within } from '@hawser/core';
+import { type Deadline, HawserError, type Phase } from '@hawser/core';
+import { within } from '@hawser/core/kit';
 import type { Route } from '@hawser/transport';
 import type { Chain, Chains } from './chains.js';
 import type { Context, Handler } from './handler.js';

@@ -1,5 +1,6 @@
 import { performance } from 'node:perf_hooks';
-import { checkOptionNames, type Deadline, limitsOf } from '@hawser/core';
+import type { Deadline } from '@hawser/core';
+import { checkOptionNames, limitsOf } from '@hawser/core/kit';
 import { createTransport } from '@hawser/transport';
 import { Call, type Machinery } from './call.js';
 import { Chains } from './chains.js';

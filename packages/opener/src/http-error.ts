@@ -1,4 +1,5 @@
-import { HawserError, printable } from '@hawser/core';
+import { HawserError } from '@hawser/core';
+import { printable } from '@hawser/core/kit';
 import type { HeaderFields } from '@hawser/wire';
 import type { Call } from './call.js';
 import { type Request, stateOf } from './request.js';

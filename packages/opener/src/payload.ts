@@ -1,4 +1,5 @@
-import { HawserError, toHawserError } from '@hawser/core';
+import { HawserError } from '@hawser/core';
+import { toHawserError } from '@hawser/core/kit';
 import { chunksOf, multipart } from './multipart.js';
 
 type Chunk = Uint8Array | string;

@@ -1,4 +1,4 @@
-import { checkOptionNames } from '@hawser/core';
+import { checkOptionNames } from '@hawser/core/kit';
 import type { ProxyChoice } from '@hawser/transport';
 import { type Credentials, checkMethod, type HeaderFields } from '@hawser/wire';
 import { type HeadersInit, type HeaderValue, RequestHeaders } from './headers.js';

@@ -1,5 +1,5 @@
 import { Body, type BodyOptions, type BodySource } from '@hawser/body';
-import { milestones } from '@hawser/core';
+import { milestones } from '@hawser/core/kit';
 import type { HttpResponse, Remote } from '@hawser/http';
 import { type TlsInfo, tlsInfo } from '@hawser/tls';
 import type { HeaderFields } from '@hawser/wire';

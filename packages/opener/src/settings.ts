@@ -1,5 +1,6 @@
 import { type BodyOptions, readBody } from '@hawser/body';
-import { type CallOptions, checkDuration, checkOptionNames } from '@hawser/core';
+import type { CallOptions } from '@hawser/core';
+import { checkDuration, checkOptionNames } from '@hawser/core/kit';
 import { TRANSPORT_OPTIONS, type Transport, type TransportOptions } from '@hawser/transport';
 import type { Credentials } from '@hawser/wire';
 import { type HeadersInit, RequestHeaders } from './headers.js';

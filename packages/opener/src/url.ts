@@ -1,4 +1,4 @@
-import { printable } from '@hawser/core';
+import { printable } from '@hawser/core/kit';
 import type { Credentials } from '@hawser/wire';
 
 /** Gives a new `URL`, which the caller may change. The error leaves out what may be secret in it. */

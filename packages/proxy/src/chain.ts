@@ -1,24 +1,20 @@
 import { isIP, type Socket } from 'node:net';
 import { performance } from 'node:perf_hooks';
 import { createDialer } from '@hawser/connect';
+import { type Dial, HawserError, type Resolver, systemResolver, type Target } from '@hawser/core';
 import {
   canonicalHost,
   canonicalTarget,
   checkFamily,
   checkOptionNames,
   checkResolver,
-  type Dial,
   dialWithin,
-  HawserError,
   type Limits,
   limitsOf,
   lookupWithin,
   milestones,
   observable,
-  type Resolver,
-  systemResolver,
-  type Target,
-} from '@hawser/core';
+} from '@hawser/core/kit';
 import { tlsDialer } from '@hawser/tls';
 import { blame, proxyError } from './errors.js';
 import { nameOf } from './exchange.js';

@@ -1,4 +1,5 @@
-import { type Dial, limitsOf } from '@hawser/core';
+import type { Dial } from '@hawser/core';
+import { limitsOf } from '@hawser/core/kit';
 import { Chain, type ProxyDialerOptions } from './chain.js';
 import { type Hop, parseHops } from './hop.js';
 

@@ -1,4 +1,5 @@
-import { HawserError, type Limits, type Phase, toHawserError } from '@hawser/core';
+import { HawserError, type Phase } from '@hawser/core';
+import { type Limits, toHawserError } from '@hawser/core/kit';
 import type { HeaderFields } from '@hawser/wire';
 import type { ParsedHop } from './hop.js';
 

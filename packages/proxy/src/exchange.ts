@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
-import { hostPort, type Limits, operation, type Target, toHawserError } from '@hawser/core';
+import type { Target } from '@hawser/core';
+import { hostPort, type Limits, operation, toHawserError } from '@hawser/core/kit';
 import { proxyError } from './errors.js';
 import type { ParsedHop } from './hop.js';
 

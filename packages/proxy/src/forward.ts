@@ -1,4 +1,5 @@
-import { type Dial, limitsOf } from '@hawser/core';
+import type { Dial } from '@hawser/core';
+import { limitsOf } from '@hawser/core/kit';
 import type { Credentials } from '@hawser/wire';
 import { Chain, type ProxyDialerOptions } from './chain.js';
 import { type Hop, type HopOptions, isSocks, type ParsedHop, parseHops, preemptiveBasic } from './hop.js';

@@ -1,4 +1,4 @@
-import { checkOptionNames } from '@hawser/core';
+import { checkOptionNames } from '@hawser/core/kit';
 import type { TlsOptions } from '@hawser/tls';
 import { basicCredentials, checkHeader } from '@hawser/wire';
 import { type ProxyUrl, parseProxyUrl } from './proxy-url.js';

@@ -1,4 +1,5 @@
-import { HawserError, printable } from '@hawser/core';
+import { HawserError } from '@hawser/core';
+import { printable } from '@hawser/core/kit';
 import { parseChallenges, type ResponseHead, ResponseParser, requestHead } from '@hawser/wire';
 import { ProxyError, proxyError } from './errors.js';
 import { exchange, type Handshake, nameOf } from './exchange.js';

@@ -1,5 +1,5 @@
 import { BlockList, isIP } from 'node:net';
-import { canonicalHost } from '@hawser/core';
+import { canonicalHost } from '@hawser/core/kit';
 
 type Rule = (host: string, family: number, port: number) => boolean;
 

@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { canonicalHost, hostPort } from '@hawser/core';
+import { canonicalHost, hostPort } from '@hawser/core/kit';
 import type { Credentials } from '@hawser/wire';
 
 const SCHEMES = ['http', 'https', 'socks4', 'socks4a', 'socks5', 'socks5h'] as const;

@@ -1,17 +1,15 @@
 import { performance } from 'node:perf_hooks';
+import type { Dial, HawserError, Target } from '@hawser/core';
 import {
   canonicalTarget,
   checkDuration,
   checkOptionNames,
-  type Dial,
   dialWithin,
   firstToConnect,
-  type HawserError,
   limitsOf,
-  type Target,
   throwIfEnded,
   toHawserError,
-} from '@hawser/core';
+} from '@hawser/core/kit';
 import { amended, isRefusal } from './errors.js';
 import { nameOf } from './exchange.js';
 

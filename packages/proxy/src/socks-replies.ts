@@ -1,4 +1,4 @@
-import { hostPort } from '@hawser/core';
+import { hostPort } from '@hawser/core/kit';
 import { type ProxyError, proxyError } from './errors.js';
 import { type Handshake, nameOf } from './exchange.js';
 

@@ -1,6 +1,6 @@
 import { isIPv6 } from 'node:net';
 import { Duplex } from 'node:stream';
-import { lazy } from '@hawser/core';
+import { lazy } from '@hawser/core/kit';
 import { type ProxyError, proxyError } from './errors.js';
 import { exchange, type Handshake, nameOf } from './exchange.js';
 import { type SocksStep, socksRefusal } from './socks-replies.js';

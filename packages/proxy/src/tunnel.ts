@@ -1,5 +1,6 @@
 import { isIP, type Socket } from 'node:net';
-import { firstToConnect, type Limits, type Target } from '@hawser/core';
+import type { Target } from '@hawser/core';
+import { firstToConnect, type Limits } from '@hawser/core/kit';
 import { amended, isRefusal, ProxyError } from './errors.js';
 import { type Handshake, nameOf } from './exchange.js';
 import type { ParsedHop } from './hop.js';

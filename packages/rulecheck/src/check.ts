@@ -1,4 +1,4 @@
-import { lazy, printable } from '@hawser/core';
+import { lazy, printable } from '@hawser/core/kit';
 import { concurrently } from './concurrently.js';
 import { loadParser } from './distance/page-distance.js';
 import type { Finding } from './finding.js';

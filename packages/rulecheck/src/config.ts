@@ -1,5 +1,5 @@
 import { statSync } from 'node:fs';
-import { printable } from '@hawser/core';
+import { printable } from '@hawser/core/kit';
 import {
   boolean,
   oneLine,

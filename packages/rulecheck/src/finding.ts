@@ -1,4 +1,5 @@
-import { type Phase, printable } from '@hawser/core';
+import type { Phase } from '@hawser/core';
+import { printable } from '@hawser/core/kit';
 import { withoutCredentials } from './urls.js';
 
 const MAX_MESSAGE = 2000;

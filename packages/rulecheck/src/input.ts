@@ -1,6 +1,7 @@
 import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
 import { getSystemErrorMap } from 'node:util';
-import { decodeTextFile, HawserError, printable, toHawserError } from '@hawser/core';
+import { HawserError } from '@hawser/core';
+import { decodeTextFile, printable, toHawserError } from '@hawser/core/kit';
 
 const MIB = 1024 * 1024;
 const MAX_TEXT_MIB = 64;

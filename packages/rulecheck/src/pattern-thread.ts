@@ -1,5 +1,5 @@
 import type { Worker } from 'node:worker_threads';
-import { toHawserError } from '@hawser/core';
+import { toHawserError } from '@hawser/core/kit';
 
 /** How long one pattern may take over one URL, in milliseconds. */
 export const PATTERN_LIMIT = 500;

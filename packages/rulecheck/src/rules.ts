@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { readdirSync, statSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { checkOptionNames, printable } from '@hawser/core';
+import { checkOptionNames, printable } from '@hawser/core/kit';
 import { configError, readAtMost, reasonOf, throwIfShortage } from './input.js';
 import { matchAll } from './matching.js';
 import { pacer } from './pacer.js';

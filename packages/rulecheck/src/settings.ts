@@ -1,4 +1,4 @@
-import { checkDuration, checkOptionNames } from '@hawser/core';
+import { checkDuration, checkOptionNames } from '@hawser/core/kit';
 import type { OpenerOptions } from '@hawser/opener';
 import type { TlsVersion } from '@hawser/tls';
 import type { Metric } from './distance/page-distance.js';

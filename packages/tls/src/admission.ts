@@ -1,5 +1,5 @@
 import type { TLSSocket } from 'node:tls';
-import { observable, printable, within } from '@hawser/core';
+import { observable, printable, within } from '@hawser/core/kit';
 import type { X509 } from './certificate.js';
 import type { Attempt } from './connection.js';
 import { finding, type Problem } from './findings.js';

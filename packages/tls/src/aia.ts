@@ -1,4 +1,5 @@
-import { type Dial, type Limits, printable, TimeoutError } from '@hawser/core';
+import { type Dial, TimeoutError } from '@hawser/core';
+import { type Limits, printable } from '@hawser/core/kit';
 import type { X509 } from './certificate.js';
 import { download } from './download.js';
 import { scanCertificates } from './parse.js';

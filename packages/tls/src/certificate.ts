@@ -1,5 +1,5 @@
 import type { KeyObject } from 'node:crypto';
-import { printable } from '@hawser/core';
+import { printable } from '@hawser/core/kit';
 import { nodeCrypto } from './builtins.js';
 import { type Description, describe } from './description.js';
 import { type Extensions, readExtensions } from './extensions.js';

@@ -1,4 +1,4 @@
-import { checkOptionNames } from '@hawser/core';
+import { checkOptionNames } from '@hawser/core/kit';
 import { Anchors } from './anchors.js';
 import type { Certificate, X509 } from './certificate.js';
 import { timeOf } from './options.js';

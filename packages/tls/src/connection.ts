@@ -1,6 +1,7 @@
 import type { SecureContext } from 'node:tls';
 import { createDialer } from '@hawser/connect';
-import { type Dial, dialWithin, hostPort, type Limits, type Target } from '@hawser/core';
+import type { Dial, Target } from '@hawser/core';
+import { dialWithin, hostPort, type Limits } from '@hawser/core/kit';
 import { completeChain, lacksIssuer } from './aia.js';
 import type { X509 } from './certificate.js';
 import { contextForChain } from './context.js';

@@ -1,5 +1,5 @@
 import type { SecureContext } from 'node:tls';
-import { toHawserError } from '@hawser/core';
+import { toHawserError } from '@hawser/core/kit';
 import { nodeTls } from './builtins.js';
 import type { X509 } from './certificate.js';
 import { closureOf } from './closure.js';

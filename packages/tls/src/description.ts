@@ -1,4 +1,4 @@
-import { printable } from '@hawser/core';
+import { printable } from '@hawser/core/kit';
 import { nodeCrypto } from './builtins.js';
 import type { Fields } from './fields.js';
 import type { DistinguishedName } from './names.js';

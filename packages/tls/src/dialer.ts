@@ -1,5 +1,6 @@
 import type { SecureContext, TLSSocket } from 'node:tls';
-import { type CallOptions, canonicalTarget, checkOptionNames, limitsOf, type Target } from '@hawser/core';
+import type { CallOptions, Target } from '@hawser/core';
+import { canonicalTarget, checkOptionNames, limitsOf } from '@hawser/core/kit';
 import { admit } from './admission.js';
 import { connect, defaultDialer, planFor } from './connection.js';
 import { contextFor } from './context.js';

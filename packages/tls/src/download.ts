@@ -1,4 +1,5 @@
-import { canonicalHost, type Dial, dialWithin, type Limits, lazy, operation } from '@hawser/core';
+import type { Dial } from '@hawser/core';
+import { canonicalHost, dialWithin, type Limits, lazy, operation } from '@hawser/core/kit';
 import type { ResponseHead } from '@hawser/wire';
 
 const MAX_BYTES = 256 * 1024;

@@ -1,4 +1,5 @@
-import { HawserError, printable } from '@hawser/core';
+import { HawserError } from '@hawser/core';
+import { printable } from '@hawser/core/kit';
 
 const ADVICE: [code: RegExp, advice: string][] = [
   [

@@ -1,6 +1,6 @@
 import { isIP, type Socket } from 'node:net';
 import type { ConnectionOptions, SecureContext, TLSSocket } from 'node:tls';
-import { type Limits, milestones, operation } from '@hawser/core';
+import { type Limits, milestones, operation } from '@hawser/core/kit';
 import { nodeTls } from './builtins.js';
 import { X509 } from './certificate.js';
 import { certificateChanged, closedEarly, handshakeError, unguardedIdentity } from './handshake-errors.js';

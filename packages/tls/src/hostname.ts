@@ -1,5 +1,5 @@
 import { isIP } from 'node:net';
-import { canonicalHost, printable } from '@hawser/core';
+import { canonicalHost, printable } from '@hawser/core/kit';
 import type { Certificate, X509 } from './certificate.js';
 import { finding, type Problem } from './findings.js';
 import { addressOf } from './names.js';

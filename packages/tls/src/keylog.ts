@@ -1,5 +1,5 @@
 import type { TLSSocket } from 'node:tls';
-import { printable } from '@hawser/core';
+import { printable } from '@hawser/core/kit';
 import { nodeFs } from './builtins.js';
 
 let warned = false;

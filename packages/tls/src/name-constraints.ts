@@ -1,4 +1,4 @@
-import { printable } from '@hawser/core';
+import { printable } from '@hawser/core/kit';
 import type { X509 } from './certificate.js';
 import { finding, type Problem } from './findings.js';
 import { foldName, isFor } from './hostname.js';

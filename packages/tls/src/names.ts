@@ -1,4 +1,4 @@
-import { canonicalHost } from '@hawser/core';
+import { canonicalHost } from '@hawser/core/kit';
 import type { Element } from './der.js';
 
 const COMMON_NAME = '2.5.4.3';

@@ -1,4 +1,4 @@
-import { decodeTextFile } from '@hawser/core';
+import { decodeTextFile } from '@hawser/core/kit';
 
 /** A file's contents: PEM as text or bytes, or DER. */
 export type Contents = string | Uint8Array;

@@ -1,6 +1,7 @@
 import type { Socket } from 'node:net';
 import type { TLSSocket } from 'node:tls';
-import { type CallOptions, canonicalHost, checkOptionNames, limitsOf } from '@hawser/core';
+import type { CallOptions } from '@hawser/core';
+import { canonicalHost, checkOptionNames, limitsOf } from '@hawser/core/kit';
 import { admit } from './admission.js';
 import { planFor } from './connection.js';
 import { contextFor } from './context.js';

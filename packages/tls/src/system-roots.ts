@@ -1,5 +1,5 @@
 import { delimiter, join } from 'node:path';
-import { toHawserError } from '@hawser/core';
+import { toHawserError } from '@hawser/core/kit';
 import { nodeFs, nodeTls } from './builtins.js';
 import type { X509 } from './certificate.js';
 import { scanCertificates } from './parse.js';

@@ -1,5 +1,5 @@
 import { delimiter, resolve } from 'node:path';
-import { printable } from '@hawser/core';
+import { printable } from '@hawser/core/kit';
 import { Anchors } from './anchors.js';
 import { nodeFs } from './builtins.js';
 import type { X509 } from './certificate.js';

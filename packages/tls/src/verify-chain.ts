@@ -1,4 +1,5 @@
-import { type CallOptions, checkOptionNames, limitsOf, throwIfEnded } from '@hawser/core';
+import type { CallOptions } from '@hawser/core';
+import { checkOptionNames, limitsOf, throwIfEnded } from '@hawser/core/kit';
 import type { Certificate } from './certificate.js';
 import { readCrls } from './crl.js';
 import { badInput } from './errors.js';

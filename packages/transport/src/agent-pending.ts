@@ -1,6 +1,7 @@
 import type { ClientRequest } from 'node:http';
 import type { Socket } from 'node:net';
-import { Deadline, type Limits, type Watch, watch } from '@hawser/core';
+import { Deadline } from '@hawser/core';
+import { type Limits, type Watch, watch } from '@hawser/core/kit';
 
 interface NodeRequest extends ClientRequest {
   timeout?: number;

@@ -1,6 +1,7 @@
 import type { ClientRequest } from 'node:http';
 import type { Socket } from 'node:net';
-import { canonicalTarget, hostPort, type Limits, type Target } from '@hawser/core';
+import type { Target } from '@hawser/core';
+import { canonicalTarget, hostPort, type Limits } from '@hawser/core/kit';
 import { dropDefaultPort, headerOf, toAbsoluteForm } from './agent-head.js';
 import { DEFAULT_PORTS, type NodeOptions, transportFor } from './node-options.js';
 import { checkIdentity, identityCheckOf, servernameFor } from './server-identity.js';

@@ -1,5 +1,5 @@
 import type { Agent } from 'node:https';
-import { checkDuration, checkOptionNames } from '@hawser/core';
+import { checkDuration, checkOptionNames } from '@hawser/core/kit';
 import { defineAgent } from './agent-pool.js';
 import { TRANSPORT_OPTIONS, type TransportOptions } from './options.js';
 import { createTransport } from './transport.js';

@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
-import { canonicalTarget, checkOptionNames, HawserError, hostPort } from '@hawser/core';
+import { HawserError } from '@hawser/core';
+import { canonicalTarget, checkOptionNames, hostPort } from '@hawser/core/kit';
 import { DEFAULT_PORTS, transportFor } from './node-options.js';
 import { TRANSPORT_OPTIONS, type TransportOptions } from './options.js';
 import { servernameFor } from './server-identity.js';

@@ -1,14 +1,7 @@
 import type { LookupAddress, LookupOptions, lookup as nodeLookup } from 'node:dns';
 import { isIP, type LookupFunction } from 'node:net';
-import {
-  checkDuration,
-  checkOptionNames,
-  HawserError,
-  limitsOf,
-  lookupWithin,
-  type Resolver,
-  systemResolver,
-} from '@hawser/core';
+import { HawserError, type Resolver, systemResolver } from '@hawser/core';
+import { checkDuration, checkOptionNames, limitsOf, lookupWithin } from '@hawser/core/kit';
 import { createResolver, type ResolverOptions } from '@hawser/dns';
 import { isResolver } from './options.js';
 

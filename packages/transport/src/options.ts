@@ -1,5 +1,6 @@
 import type { Allow } from '@hawser/connect';
-import { checkDuration, checkOptionNames, type Dial, type Resolver, type Target } from '@hawser/core';
+import type { Dial, Resolver, Target } from '@hawser/core';
+import { checkDuration, checkOptionNames } from '@hawser/core/kit';
 import type { ResolverOptions } from '@hawser/dns';
 import type { Hop } from '@hawser/proxy';
 import type { TlsOptions } from '@hawser/tls';

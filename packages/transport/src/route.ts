@@ -1,14 +1,6 @@
 import { createDialer, guardDialer } from '@hawser/connect';
-import {
-  canonicalTarget,
-  type Dial,
-  dialWithin,
-  hostPort,
-  limitsOf,
-  type Resolver,
-  type Target,
-  toHawserError,
-} from '@hawser/core';
+import type { Dial, Resolver, Target } from '@hawser/core';
+import { canonicalTarget, dialWithin, hostPort, limitsOf, toHawserError } from '@hawser/core/kit';
 import { type ForwardProxy, forwardProxy, type Hop, proxyDialer } from '@hawser/proxy';
 import { tlsDialer } from '@hawser/tls';
 import type { ProxyChoice, TransportOptions } from './options.js';

@@ -1,6 +1,6 @@
 import { isIP, type Socket } from 'node:net';
 import type { ConnectionOptions, DetailedPeerCertificate } from 'node:tls';
-import { canonicalHost } from '@hawser/core';
+import { canonicalHost } from '@hawser/core/kit';
 import { tlsInfo } from '@hawser/tls';
 import type { NodeOptions } from './node-options.js';
 import type { Transport } from './transport.js';

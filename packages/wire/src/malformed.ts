@@ -1,4 +1,4 @@
-import { printable } from '@hawser/core';
+import { printable } from '@hawser/core/kit';
 
 /** Thrown inside this package; the parser adds the peer and the phase. Codes are those of Node's parser. */
 export class Malformed {

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { printable } from '@hawser/core';
+import { printable } from '@hawser/core/kit';
 import { SCRIPT, STYLE } from './page-assets.js';
 
 /** Markup that is safe to put in a page. Only `html` makes it. */

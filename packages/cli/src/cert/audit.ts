@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { isIP } from 'node:net';
-import { HawserError, type Limits, limitsOf, type Resolver } from '@hawser/core';
+import { HawserError, type Resolver } from '@hawser/core';
+import { type Limits, limitsOf } from '@hawser/core/kit';
 import type { TransportOptions } from '@hawser/transport';
 import { ranOutOfDescriptors } from '../bulk/descriptors.js';
 import { inspectFile } from './file.js';

@@ -1,4 +1,4 @@
-import { printable } from '@hawser/core';
+import { printable } from '@hawser/core/kit';
 
 export const STARTTLS_PORTS = { smtp: 25, imap: 143, pop3: 110, ftp: 21, postgres: 5432 } as const;
 export type StartTlsProtocol = keyof typeof STARTTLS_PORTS;

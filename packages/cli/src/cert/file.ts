@@ -1,6 +1,7 @@
 import { createHash, createPublicKey, X509Certificate } from 'node:crypto';
 import { createReadStream, statSync } from 'node:fs';
-import { decodeTextFile, HawserError, type Limits, lazy, printable, within } from '@hawser/core';
+import { HawserError } from '@hawser/core';
+import { decodeTextFile, type Limits, lazy, printable, within } from '@hawser/core/kit';
 import {
   type Certificate,
   type Problem,

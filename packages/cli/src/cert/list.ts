@@ -1,6 +1,6 @@
 import { accessSync, constants, createReadStream, statSync } from 'node:fs';
 import { addAbortSignal, type Readable } from 'node:stream';
-import { printable } from '@hawser/core';
+import { printable } from '@hawser/core/kit';
 import { unreadable } from '../input.js';
 import type { StartTlsProtocol } from './dialogues.js';
 import { type Line, linesOf, MAX_LINE } from './lines.js';

@@ -1,5 +1,6 @@
 import { isIP } from 'node:net';
-import { type Dial, hostPort, type Limits, limitsOf, type Resolver } from '@hawser/core';
+import type { Dial, Resolver } from '@hawser/core';
+import { hostPort, type Limits, limitsOf } from '@hawser/core/kit';
 import { inspect, type TlsInfo } from '@hawser/tls';
 import { createTransport, type Transport, type TransportOptions } from '@hawser/transport';
 import { ranOutOfDescriptors } from '../bulk/descriptors.js';

@@ -1,4 +1,4 @@
-import { printable } from '@hawser/core';
+import { printable } from '@hawser/core/kit';
 import type { Certificate, Problem, ProblemCode, Verification, Warning } from '@hawser/tls';
 import { inFlagTerms } from '../remedies.js';
 import type { Entry } from './list.js';

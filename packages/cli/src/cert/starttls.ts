@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
-import { HawserError, type Limits, operation, toHawserError } from '@hawser/core';
+import { HawserError } from '@hawser/core';
+import { type Limits, operation, toHawserError } from '@hawser/core/kit';
 import { Dialogue, Refusal, type StartTlsProtocol } from './dialogues.js';
 
 /** Talks until the server agrees to start TLS, and leaves the socket paused. If it throws, the socket is closed. */

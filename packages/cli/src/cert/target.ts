@@ -1,5 +1,5 @@
 import { isIP, isIPv4, isIPv6 } from 'node:net';
-import { canonicalHost, printable } from '@hawser/core';
+import { canonicalHost, printable } from '@hawser/core/kit';
 import { STARTTLS_PORTS, type StartTlsProtocol } from './dialogues.js';
 
 const MAX_SHOWN = 200;

@@ -1,5 +1,6 @@
 import { isIP } from 'node:net';
-import { HawserError, hostPort } from '@hawser/core';
+import { HawserError } from '@hawser/core';
+import { hostPort } from '@hawser/core/kit';
 import { createResolver, type DnsResolver, type RecordType } from '@hawser/dns';
 import { createTransport } from '@hawser/transport';
 import { newCommand, parseArguments } from '../arguments.js';

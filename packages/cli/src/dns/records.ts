@@ -1,4 +1,4 @@
-import { printable } from '@hawser/core';
+import { printable } from '@hawser/core/kit';
 import type { DnsRecord } from '@hawser/dns';
 
 const absolute = (name: string): string => (name.endsWith('.') ? name : `${name}.`);

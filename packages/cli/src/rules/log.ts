@@ -1,4 +1,4 @@
-import { printable } from '@hawser/core';
+import { printable } from '@hawser/core/kit';
 import type { Config, Finding, LogLevel } from '@hawser/rulecheck';
 import type { ProgressBar } from '../progress.js';
 import { fileSink, note, type Sink } from '../sink.js';

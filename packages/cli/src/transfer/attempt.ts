@@ -1,4 +1,5 @@
-import { Deadline, printable } from '@hawser/core';
+import { Deadline } from '@hawser/core';
+import { printable } from '@hawser/core/kit';
 import type { Response } from '@hawser/opener';
 import { EXIT, Failure } from '../failure.js';
 import { ProgressBar } from '../progress.js';

@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { decodeTextFile } from '@hawser/core';
+import { decodeTextFile } from '@hawser/core/kit';
 import { Request } from '@hawser/opener';
 import { EXIT, usageError } from '../failure.js';
 import { readInput } from '../input.js';

@@ -1,4 +1,4 @@
-import { decodeTextFile } from '@hawser/core';
+import { decodeTextFile } from '@hawser/core/kit';
 import { Request } from '@hawser/opener';
 import { EXIT, usageError } from '../failure.js';
 import { readInput } from '../input.js';

@@ -1,4 +1,4 @@
-import { hostPort, printable } from '@hawser/core';
+import { hostPort, printable } from '@hawser/core/kit';
 import type { TlsInfo } from '@hawser/tls';
 import { note } from '../sink.js';
 import { asText } from './headers.js';

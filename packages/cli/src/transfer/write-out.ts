@@ -1,4 +1,4 @@
-import { printable } from '@hawser/core';
+import { printable } from '@hawser/core/kit';
 import { CertificateError, FTPError, ProxyError } from '@hawser/opener';
 import { standardError, standardOutput } from '../sink.js';
 import { asText } from './headers.js';

@@ -1,4 +1,4 @@
-import type { Limits } from '@hawser/core';
+import type { Limits } from '@hawser/core/kit';
 import type { ForwardProxy } from '@hawser/proxy';
 import { type Credentials, parseChallenges } from '@hawser/wire';
 import { Request, stateOf } from '../request.js';

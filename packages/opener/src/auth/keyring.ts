@@ -1,4 +1,5 @@
-import { checkOptionNames, type Deadline, printable, within } from '@hawser/core';
+import type { Deadline } from '@hawser/core';
+import { checkOptionNames, printable, within } from '@hawser/core/kit';
 import { type Challenge, type Credentials, DigestSession } from '@hawser/wire';
 import type { Context } from '../handler.js';
 import type { Scheme } from './login.js';

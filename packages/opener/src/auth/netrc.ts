@@ -1,11 +1,5 @@
-import {
-  type CallOptions,
-  canonicalHost,
-  checkOptionNames,
-  decodeTextFile,
-  limitsOf,
-  printable,
-} from '@hawser/core';
+import type { CallOptions } from '@hawser/core';
+import { canonicalHost, checkOptionNames, decodeTextFile, limitsOf, printable } from '@hawser/core/kit';
 import type { Credentials } from '@hawser/wire';
 import type { Call } from '../call.js';
 import { pathOf, paths } from '../disk/files.js';

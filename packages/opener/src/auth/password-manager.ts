@@ -1,4 +1,4 @@
-import { checkOptionNames } from '@hawser/core';
+import { checkOptionNames } from '@hawser/core/kit';
 import { covering, keyOf, type Place, Places, placeOf, placesOf } from './place.js';
 import { Recent } from './recent.js';
 

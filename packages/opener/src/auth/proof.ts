@@ -1,4 +1,5 @@
-import { HawserError, type Limits, throwIfEnded, within } from '@hawser/core';
+import { HawserError } from '@hawser/core';
+import { type Limits, throwIfEnded, within } from '@hawser/core/kit';
 import { basicCredentials, type Challenge, type Credentials, DigestSession } from '@hawser/wire';
 import { bytesOf, Payload } from '../payload.js';
 import { type Request, stateOf } from '../request.js';

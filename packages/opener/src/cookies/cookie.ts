@@ -1,4 +1,4 @@
-import { canonicalHost, checkOptionNames } from '@hawser/core';
+import { canonicalHost, checkOptionNames } from '@hawser/core/kit';
 
 /** Its name, value and path have one character for each byte, as in a header. */
 export interface Cookie {

@@ -1,4 +1,4 @@
-import { checkOptionNames } from '@hawser/core';
+import { checkOptionNames } from '@hawser/core/kit';
 import { parseUrl } from '../url.js';
 import { type Cookie, type CookieInit, cookieFrom, domainOf, hostOf, isExpired } from './cookie.js';
 import { domainsOver, isSecure, Rules } from './rules.js';

@@ -1,4 +1,5 @@
-import { type CallOptions, checkOptionNames, HawserError, limitsOf, printable } from '@hawser/core';
+import { type CallOptions, HawserError } from '@hawser/core';
+import { checkOptionNames, limitsOf, printable } from '@hawser/core/kit';
 import { pathOf, paths } from '../disk/files.js';
 import { readSecretFile, writeSecretFile } from '../disk/secret-file.js';
 import type { Cookie } from './cookie.js';

@@ -1,4 +1,4 @@
-import { decodeTextFile } from '@hawser/core';
+import { decodeTextFile } from '@hawser/core/kit';
 import { type Cookie, dateAt, domainOf, faultOf } from './cookie.js';
 import { Rules } from './rules.js';
 

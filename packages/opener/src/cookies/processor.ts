@@ -1,4 +1,4 @@
-import { checkOptionNames, within } from '@hawser/core';
+import { checkOptionNames, within } from '@hawser/core/kit';
 import { type Call, keepsDeadline } from '../call.js';
 import { isAnonymous } from '../fetch/terms.js';
 import type { Context, Handler, Next } from '../handler.js';

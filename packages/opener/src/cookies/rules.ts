@@ -1,4 +1,4 @@
-import { hostPort, lazy } from '@hawser/core';
+import { hostPort, lazy } from '@hawser/core/kit';
 import { type Cookie, dateAt, domainOf, faultOf, hostOf, isAddress, MAX_COOKIE_SIZE } from './cookie.js';
 
 type ToughCookie = typeof import('tough-cookie');

@@ -1,6 +1,7 @@
 import type { Readable } from 'node:stream';
 import { BodyTooLargeError, readBody } from '@hawser/body';
-import { HawserError, type Limits, printable, toHawserError, within } from '@hawser/core';
+import { HawserError } from '@hawser/core';
+import { type Limits, printable, toHawserError, within } from '@hawser/core/kit';
 import { files } from './files.js';
 import { openPipe } from './pipe.js';
 import { pastLinks, replaceFile } from './replace.js';

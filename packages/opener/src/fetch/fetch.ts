@@ -1,4 +1,5 @@
-import { HawserError, within } from '@hawser/core';
+import { HawserError } from '@hawser/core';
+import { within } from '@hawser/core/kit';
 import { buildOpener, type OpenerOptions } from '../build.js';
 import { REDIRECT_STATUSES } from '../handlers/redirect.js';
 import type { Response as Opened } from '../response.js';

@@ -1,4 +1,4 @@
-import { canonicalHost, printable } from '@hawser/core';
+import { canonicalHost, printable } from '@hawser/core/kit';
 import type { Call } from '../call.js';
 import type { Context, Handler } from '../handler.js';
 import { httpError } from '../http-error.js';

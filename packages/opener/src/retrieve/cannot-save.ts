@@ -1,4 +1,5 @@
-import { HawserError, printable } from '@hawser/core';
+import { HawserError } from '@hawser/core';
+import { printable } from '@hawser/core/kit';
 import { codeOf } from '../disk/files.js';
 
 const FULL = 'Free some space, or choose another place.';

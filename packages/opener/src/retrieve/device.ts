@@ -1,4 +1,4 @@
-import { type Limits, operation, printable } from '@hawser/core';
+import { type Limits, operation, printable } from '@hawser/core/kit';
 import { codeOf, files } from '../disk/files.js';
 import { onDisk } from './cannot-save.js';
 import type { Destination } from './destination.js';

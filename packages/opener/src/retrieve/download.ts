@@ -1,4 +1,5 @@
-import { HawserError, type Limits, printable, TimeoutError } from '@hawser/core';
+import { HawserError, TimeoutError } from '@hawser/core';
+import { type Limits, printable } from '@hawser/core/kit';
 import { sha256 } from '../disk/files.js';
 import { HTTPError, httpError } from '../http-error.js';
 import { Request, stateOf } from '../request.js';

@@ -1,5 +1,5 @@
 import type { FileHandle } from 'node:fs/promises';
-import { type Limits, printable, throwIfEnded } from '@hawser/core';
+import { type Limits, printable, throwIfEnded } from '@hawser/core/kit';
 import { codeOf, files, paths, randomName } from '../disk/files.js';
 import { beside } from '../disk/replace.js';
 import { onDisk } from './cannot-save.js';

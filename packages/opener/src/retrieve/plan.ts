@@ -1,4 +1,5 @@
-import { checkDuration, checkOptionNames, Deadline, type Limits, limitsOf } from '@hawser/core';
+import { Deadline } from '@hawser/core';
+import { checkDuration, checkOptionNames, type Limits, limitsOf } from '@hawser/core/kit';
 import { defaultOpener } from '../build.js';
 import { type OpenerDirector, settingsOf } from '../director.js';
 import { applyInit, Request } from '../request.js';

@@ -1,4 +1,4 @@
-import { type Limits, within } from '@hawser/core';
+import { type Limits, within } from '@hawser/core/kit';
 
 /** `totalSize` is -1 if it is unknown. A promise is awaited, and a throw ends the download. */
 export type ReportHook = (blockCount: number, blockSize: number, totalSize: number) => unknown;

@@ -1,4 +1,4 @@
-import { decodeTextFile } from '@hawser/core';
+import { decodeTextFile } from '@hawser/core/kit';
 import { files } from '../disk/files.js';
 import { beside, replaceFile } from '../disk/replace.js';
 import type { Destination } from './destination.js';

@@ -1,4 +1,5 @@
-import { Deadline, type HawserError, operation, watch } from '@hawser/core';
+import { Deadline, type HawserError } from '@hawser/core';
+import { operation, watch } from '@hawser/core/kit';
 import type { Call } from '../call.js';
 import type { Context, Handler, Next } from '../handler.js';
 import { type Request, stateOf } from '../request.js';

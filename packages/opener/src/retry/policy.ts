@@ -1,4 +1,5 @@
-import { checkDuration, checkOptionNames, HawserError } from '@hawser/core';
+import { HawserError } from '@hawser/core';
+import { checkDuration, checkOptionNames } from '@hawser/core/kit';
 import { ProxyError } from '@hawser/proxy';
 import { CertificateError } from '@hawser/tls';
 import type { HeaderFields } from '@hawser/wire';

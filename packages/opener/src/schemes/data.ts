@@ -1,4 +1,4 @@
-import { throwIfEnded } from '@hawser/core';
+import { throwIfEnded } from '@hawser/core/kit';
 import { type Call, keepsDeadline } from '../call.js';
 import type { Context, Handler } from '../handler.js';
 import type { Request } from '../request.js';

@@ -1,5 +1,6 @@
 import type { FileHandle } from 'node:fs/promises';
-import { HawserError, printable, throwIfEnded } from '@hawser/core';
+import { HawserError } from '@hawser/core';
+import { printable, throwIfEnded } from '@hawser/core/kit';
 import { type Call, keepsDeadline } from '../call.js';
 import { codeOf, files } from '../disk/files.js';
 import { openPipe, withoutBlocking } from '../disk/pipe.js';

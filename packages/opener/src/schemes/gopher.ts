@@ -1,4 +1,4 @@
-import { hostPort } from '@hawser/core';
+import { hostPort } from '@hawser/core/kit';
 import { type Call, keepsDeadline } from '../call.js';
 import type { Context, Handler } from '../handler.js';
 import { type Request, stateOf } from '../request.js';

@@ -1,13 +1,5 @@
-import {
-  Deadline,
-  HawserError,
-  type Limits,
-  operation,
-  type Phase,
-  TimeoutError,
-  type Watch,
-  watch,
-} from '@hawser/core';
+import { Deadline, HawserError, type Phase, TimeoutError } from '@hawser/core';
+import { type Limits, operation, type Watch, watch } from '@hawser/core/kit';
 import type { Call } from '../call.js';
 import type { Response } from '../response.js';
 

@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
-import { canonicalTarget, type Dial, dialWithin, hostPort, type Target, toHawserError } from '@hawser/core';
+import type { Dial, Target } from '@hawser/core';
+import { canonicalTarget, dialWithin, hostPort, toHawserError } from '@hawser/core/kit';
 import type { Remote } from '@hawser/http';
 import type { Job } from './job.js';
 import { invalidUrl, percentDecode } from './url-bytes.js';

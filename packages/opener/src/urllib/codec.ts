@@ -1,4 +1,4 @@
-import { printable } from '@hawser/core';
+import { printable } from '@hawser/core/kit';
 
 const HANDLERS = ['strict', 'replace', 'ignore', 'surrogateescape', 'xmlcharrefreplace'] as const;
 

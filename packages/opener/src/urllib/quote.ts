@@ -1,4 +1,4 @@
-import { checkOptionNames } from '@hawser/core';
+import { checkOptionNames } from '@hawser/core/kit';
 import { percentDecode } from '../schemes/url-bytes.js';
 import { type CodecOptions, codecOf, decode, encode } from './codec.js';
 

@@ -1,4 +1,4 @@
-import { printable } from '@hawser/core';
+import { printable } from '@hawser/core/kit';
 import type { CodecOptions } from './codec.js';
 import { pythonText } from './python-text.js';
 import { isQuotable, optionsOf, type Quotable, type QuoteOptions, quotePlus } from './quote.js';

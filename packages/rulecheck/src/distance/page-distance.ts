@@ -1,4 +1,4 @@
-import { checkOptionNames, lazy } from '@hawser/core';
+import { checkOptionNames, lazy } from '@hawser/core/kit';
 import { type Pace, pacer } from '../pacer.js';
 import { checkMetric } from '../settings.js';
 import { uncopiedShare } from './copying.js';

@@ -1,4 +1,5 @@
-import { Deadline, watch } from '@hawser/core';
+import { Deadline } from '@hawser/core';
+import { watch } from '@hawser/core/kit';
 import { type Endpoint, isSameEndpoint } from './endpoint.js';
 import type { Session } from './session.js';
 

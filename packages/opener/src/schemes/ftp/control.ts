@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
-import { HawserError, type Phase, printable, toHawserError } from '@hawser/core';
+import { HawserError, type Phase } from '@hawser/core';
+import { printable, toHawserError } from '@hawser/core/kit';
 import type { Job } from '../job.js';
 import { receive } from '../socket.js';
 import { FTPError } from './errors.js';

@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
-import { canonicalTarget, type Target } from '@hawser/core';
+import type { Target } from '@hawser/core';
+import { canonicalTarget } from '@hawser/core/kit';
 import type { Route, TransportOptions } from '@hawser/transport';
 import type { Credentials } from '@hawser/wire';
 import { credentialsFor } from '../../auth/credentials.js';

@@ -1,4 +1,5 @@
-import { checkDuration, checkOptionNames, HawserError, hostPort } from '@hawser/core';
+import { HawserError } from '@hawser/core';
+import { checkDuration, checkOptionNames, hostPort } from '@hawser/core/kit';
 import { basicCredentials } from '@hawser/wire';
 import { credentialsFor } from '../../auth/credentials.js';
 import { type Call, keepsDeadline } from '../../call.js';

@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import { toHawserError } from '@hawser/core';
+import { toHawserError } from '@hawser/core/kit';
 import { bytesOf, type Payload } from '../../payload.js';
 import type { Job } from '../job.js';
 import { chunksFrom } from '../socket.js';

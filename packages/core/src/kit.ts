@@ -1,0 +1,16 @@
+// Helpers that Hawser's own packages share. This entry point promises nothing to other programs.
+export { checkDuration } from './deadline.js';
+export { dialWithin } from './dial-within.js';
+export { isOutOfDescriptors, RAISE_LIMIT, toHawserError } from './errors.js';
+export { canonicalHost, canonicalTarget, hostPort } from './host.js';
+export { lazy } from './lazy.js';
+export { type Limits, limitsOf, throwIfEnded } from './limits.js';
+export { lookupWithin } from './lookup-within.js';
+export { LruCache } from './lru-cache.js';
+export { type Milestones, milestones } from './milestones.js';
+export { observable } from './observe.js';
+export { operation, within } from './operation.js';
+export { checkFamily, checkOptionNames, checkResolver } from './options.js';
+export { firstToConnect, type Ways } from './overlap.js';
+export { decodeTextFile, printable } from './text.js';
+export { type Watch, type Watched, watch } from './watch.js';
