@@ -14,5 +14,6 @@ export { operation, within } from './operation.js';
 export { checkFamily, checkOptionNames, checkResolver } from './options.js';
 export { firstToConnect, type Ways } from './overlap.js';
 export { Scope } from './scope.js';
+export { pathBeside, regularFileAt, replaceFile, TempFile, type TempFileOptions } from './temp-file.js';
 export { decodeTextFile, printable } from './text.js';
 export { type Watch, type Watched, watch } from './watch.js';
