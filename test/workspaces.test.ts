@@ -53,7 +53,7 @@ describe.each(readdirSync(join(repositoryRoot, 'packages')))('@hawser/%s', (name
 
   test('imports only entry points of the layers beneath it', () => {
     const beneath = LAYERS.slice(0, LAYERS.indexOf(name)).map((each) => `@hawser/${each}`);
-    beneath.push('@hawser/core/kit');
+    beneath.push(...beneath.map((each) => `${each}/kit`));
     expect(LAYERS).toContain(name);
     expect(imports.filter((each) => each.startsWith('@hawser/') && !beneath.includes(each))).toEqual([]);
   });

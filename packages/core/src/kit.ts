@@ -1,4 +1,6 @@
 // Helpers that Hawser's own packages share. This entry point promises nothing to other programs.
+
+export { nodeCrypto, nodeFs, nodeTls } from './builtins.js';
 export { checkDuration } from './deadline.js';
 export { dialWithin } from './dial-within.js';
 export { isOutOfDescriptors, RAISE_LIMIT, toHawserError } from './errors.js';

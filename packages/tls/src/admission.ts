@@ -1,8 +1,8 @@
 import type { TLSSocket } from 'node:tls';
 import { observable, printable, within } from '@hawser/core/kit';
-import type { X509 } from './certificate.js';
+import type { Problem } from '@hawser/x509';
+import { finding, type X509 } from '@hawser/x509/kit';
 import type { Attempt } from './connection.js';
-import { finding, type Problem } from './findings.js';
 import type { Plan } from './handshake.js';
 import { handshakeError } from './handshake-errors.js';
 import { attachInfo, type TlsInfo } from './info.js';

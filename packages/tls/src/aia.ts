@@ -1,9 +1,7 @@
 import { type Dial, TimeoutError } from '@hawser/core';
-import { type Limits, printable } from '@hawser/core/kit';
-import type { X509 } from './certificate.js';
+import { type Limits, LruCache, printable } from '@hawser/core/kit';
+import { scanCertificates, type X509 } from '@hawser/x509/kit';
 import { download } from './download.js';
-import { scanCertificates } from './parse.js';
-import { Recent } from './recent.js';
 import type { Verdict } from './verdict.js';
 
 const MAX_DEPTH = 4;
@@ -13,10 +11,10 @@ const MAX_REPLIES = 128;
 const KEEP_FOR = 3_600_000;
 
 // Kept for each dialer: what one route and policy may fetch, another may not.
-const caches = new WeakMap<Dial, Recent<{ certificates: X509[]; until: number }>>();
+const caches = new WeakMap<Dial, LruCache<string, { certificates: X509[]; until: number }>>();
 
 async function fetchIssuers(certificate: X509, url: string, dialer: Dial, limits: Limits): Promise<X509[]> {
-  const cache = caches.get(dialer) ?? new Recent(MAX_REPLIES);
+  const cache = caches.get(dialer) ?? new LruCache(MAX_REPLIES);
   caches.set(dialer, cache);
   const hasIssuer = (list: X509[]): boolean =>
     list.some(

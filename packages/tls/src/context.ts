@@ -1,15 +1,11 @@
 import type { SecureContext } from 'node:tls';
-import { toHawserError } from '@hawser/core/kit';
-import { nodeTls } from './builtins.js';
-import type { X509 } from './certificate.js';
-import { closureOf } from './closure.js';
+import { LruCache, nodeTls, toHawserError } from '@hawser/core/kit';
+import { closureOf, toPem, type X509 } from '@hawser/x509/kit';
 import { addRoots } from './internals.js';
-import { toPem } from './pem.js';
-import { Recent } from './recent.js';
 import type { Settings } from './settings.js';
 
 // A context with a long list of roots takes tens of milliseconds to make, and about a megabyte.
-const shared = new Recent<SecureContext>(32);
+const shared = new LruCache<string, SecureContext>(32);
 
 const asPem = (der: Buffer): string => toPem('CERTIFICATE', der);
 

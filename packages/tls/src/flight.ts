@@ -1,6 +1,6 @@
 import type { CipherGCMTypes, KeyObject } from 'node:crypto';
-import { nodeCrypto } from './builtins.js';
-import { X509 } from './certificate.js';
+import { nodeCrypto } from '@hawser/core/kit';
+import { X509 } from '@hawser/x509/kit';
 
 const HANDSHAKE = 22;
 const ENCRYPTED = 23;

@@ -1,8 +1,7 @@
 import { isIP, type Socket } from 'node:net';
 import type { ConnectionOptions, SecureContext, TLSSocket } from 'node:tls';
-import { type Limits, milestones, operation } from '@hawser/core/kit';
-import { nodeTls } from './builtins.js';
-import { X509 } from './certificate.js';
+import { type Limits, milestones, nodeTls, operation } from '@hawser/core/kit';
+import { X509 } from '@hawser/x509/kit';
 import { certificateChanged, closedEarly, handshakeError, unguardedIdentity } from './handshake-errors.js';
 import type { Agreed } from './info.js';
 import { earlyVerdictOf } from './internals.js';

@@ -1,13 +1,19 @@
 import type { KeyObject } from 'node:crypto';
 import type { SecureContextOptions } from 'node:tls';
 import { HawserError } from '@hawser/core';
-import { nodeCrypto } from './builtins.js';
-import type { X509 } from './certificate.js';
-import { badInput } from './errors.js';
+import { nodeCrypto } from '@hawser/core/kit';
+import {
+  type Block,
+  badInput,
+  contentsOf,
+  keyOf,
+  readBlocks,
+  readCertificates,
+  toPem,
+  whatInstead,
+  type X509,
+} from '@hawser/x509/kit';
 import type { TlsOptions } from './options.js';
-import { contentsOf, readCertificates, whatInstead } from './parse.js';
-import { type Block, readBlocks, toPem } from './pem.js';
-import { keyOf } from './recent.js';
 
 /** A client certificate with its key. */
 export interface Identity {

@@ -1,12 +1,20 @@
-export type { Certificate } from './certificate.js';
-export { intermediateClosure } from './closure.js';
+export {
+  type Certificate,
+  type Certificates,
+  intermediateClosure,
+  matchHostname,
+  type Problem,
+  type ProblemCode,
+  parseCertificates,
+  type Verification,
+  type VerifyChainOptions,
+  verifyChain,
+  type Warning,
+  type WarningCode,
+} from '@hawser/x509';
 export { tlsDialer } from './dialer.js';
 export { CertificateError } from './errors.js';
-export type { Problem, ProblemCode, Warning, WarningCode } from './findings.js';
-export { matchHostname } from './hostname.js';
 export { type TlsInfo, tlsInfo } from './info.js';
 export { type InspectOptions, inspect } from './inspect.js';
 export type { TlsDialerOptions, TlsOptions, TlsVersion } from './options.js';
-export { type Certificates, parseCertificates } from './parse.js';
 export { type StartTlsOptions, startTls } from './start-tls.js';
-export { type Verification, type VerifyChainOptions, verifyChain } from './verify-chain.js';

@@ -1,5 +1,4 @@
-import type { Certificate } from './certificate.js';
-import type { Verification } from './verify-chain.js';
+import type { Certificate, Verification } from '@hawser/x509';
 
 /** What the handshake agreed on. */
 export interface Agreed {

@@ -1,6 +1,5 @@
 import type { TLSSocket } from 'node:tls';
-import { printable } from '@hawser/core/kit';
-import { nodeFs } from './builtins.js';
+import { nodeFs, printable } from '@hawser/core/kit';
 
 let warned = false;
 

@@ -1,23 +1,10 @@
 import type { Dial } from '@hawser/core';
+import type { Certificates, Contents, TrustOptions } from '@hawser/x509';
+import { TRUST_OPTIONS } from '@hawser/x509/kit';
 import type { TlsInfo } from './info.js';
-import type { Certificates } from './parse.js';
-import type { Contents } from './pem.js';
 
 export const VERSIONS = ['TLSv1', 'TLSv1.1', 'TLSv1.2', 'TLSv1.3'] as const;
 export type TlsVersion = (typeof VERSIONS)[number];
-
-export interface TrustOptions {
-  /** Replaces the default roots. */
-  ca?: Certificates;
-  /** Adds to the roots. */
-  extraCa?: Certificates;
-  /** Directories whose certificates are added to the roots. The names of the files do not matter. */
-  capath?: string | readonly string[];
-  /** Issuers that servers may leave out. They complete a chain, and are never trusted themselves. */
-  intermediates?: Certificates;
-  /** Revocation lists. With any, every issuer in the chain needs a current one. */
-  crl?: Contents | readonly Contents[];
-}
 
 export interface TlsOptions extends TrustOptions {
   /** The client's certificate and its issuers. It may hold the key too. */
@@ -53,16 +40,8 @@ export interface TlsDialerOptions extends TlsOptions {
 }
 
 export const CALL_OPTIONS = ['timeout', 'deadline', 'signal'];
-export const TRUST_OPTIONS = ['ca', 'extraCa', 'capath', 'intermediates', 'crl'];
 export const TLS_OPTIONS = [
   ...TRUST_OPTIONS,
   ...['cert', 'key', 'pfx', 'passphrase', 'servername', 'alpn', 'minVersion', 'maxVersion'],
   ...['pins', 'ocsp', 'aia', 'resume', 'verify'],
 ];
-
-/** Reads an `at` option. */
-export function timeOf(at: unknown = Date.now()): number {
-  const time = at instanceof Date || typeof at === 'number' ? new Date(at).getTime() : Number.NaN;
-  if (Number.isNaN(time)) throw new TypeError('at must be a valid Date, or milliseconds since 1970.');
-  return time;
-}

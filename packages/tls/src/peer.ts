@@ -1,6 +1,6 @@
 import type { X509Certificate } from 'node:crypto';
 import type { DetailedPeerCertificate, PeerCertificate, TLSSocket } from 'node:tls';
-import { X509 } from './certificate.js';
+import { X509 } from '@hawser/x509/kit';
 import { readFlight } from './flight.js';
 import { isNode, tap } from './internals.js';
 

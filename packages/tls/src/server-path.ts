@@ -1,11 +1,7 @@
-import type { Anchors } from './anchors.js';
-import type { X509 } from './certificate.js';
-import type { Warning } from './findings.js';
-import { findPath, type Path } from './path.js';
+import type { Warning } from '@hawser/x509';
+import { type Anchors, findPath, findWarnings, type Path, Pool, type X509 } from '@hawser/x509/kit';
 import type { Peer } from './peer.js';
-import { Pool } from './pool.js';
 import type { Settings } from './settings.js';
-import { findWarnings } from './warnings.js';
 
 interface Flawless {
   readonly host: string;

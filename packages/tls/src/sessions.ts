@@ -1,5 +1,5 @@
+import { LruCache } from '@hawser/core/kit';
 import type { Peer } from './peer.js';
-import { Recent } from './recent.js';
 import type { Verdict } from './verdict.js';
 
 const MAX_SESSIONS = 256;
@@ -14,7 +14,7 @@ interface Session {
 
 /** The latest session with each endpoint. */
 export class Sessions {
-  readonly #latest = new Recent<Session>(MAX_SESSIONS);
+  readonly #latest = new LruCache<string, Session>(MAX_SESSIONS);
 
   get(endpoint: string): Session | undefined {
     const session = this.#latest.get(endpoint);

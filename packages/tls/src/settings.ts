@@ -1,10 +1,7 @@
 import type { Dial } from '@hawser/core';
-import { type Crl, readCrls } from './crl.js';
-import { referenceName } from './hostname.js';
+import { type Crl, readCrls, readPins, referenceName, type Trust, trustOf } from '@hawser/x509/kit';
 import { type Identity, identityOf } from './identity.js';
 import { type TlsDialerOptions, type TlsOptions, type TlsVersion, VERSIONS } from './options.js';
-import { readPins } from './pins.js';
-import { type Trust, trustOf } from './trust.js';
 
 /** Options that have been checked and read. */
 export interface Settings {

@@ -1,13 +1,9 @@
-import { nodeCrypto } from './builtins.js';
-import type { X509 } from './certificate.js';
+import { nodeCrypto } from '@hawser/core/kit';
+import type { Problem, ProblemCode, Warning } from '@hawser/x509';
+import { checkHost, checkPins, checkStaple, finding, type Path, type X509 } from '@hawser/x509/kit';
 import { CertificateError } from './errors.js';
-import { finding, type Problem, type ProblemCode, type Warning } from './findings.js';
-import { checkHost } from './hostname.js';
 import { type Agreed, createInfo, type TlsInfo } from './info.js';
-import { checkStaple } from './ocsp.js';
-import type { Path } from './path.js';
 import type { Peer } from './peer.js';
-import { checkPins } from './pins.js';
 import { serverPath } from './server-path.js';
 import type { Settings } from './settings.js';
 

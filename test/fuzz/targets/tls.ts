@@ -1,8 +1,7 @@
 import { Authority, der } from '@hawser/test-utils';
 import { matchHostname, parseCertificates, tlsDialer, verifyChain } from '@hawser/tls';
-import { X509 } from '../../../packages/tls/src/certificate.js';
+import { checkStaple, X509 } from '@hawser/x509/kit';
 import { readFlight } from '../../../packages/tls/src/flight.js';
-import { checkStaple } from '../../../packages/tls/src/ocsp.js';
 import { reshapeDer } from '../der-mutation.js';
 import { bytesOf, fromHex, latin1, type Target } from '../target.js';
 

@@ -7,7 +7,7 @@ import {
   SEQUENCE,
   tagged,
   wrapped,
-} from './der.js';
+} from '../encoding/der.js';
 import { type GeneralName, readGeneralName } from './names.js';
 
 const ISSUER_ACCESS = '1.3.6.1.5.5.7.1.1';

@@ -1,8 +1,8 @@
 import { checkOptionNames } from '@hawser/core/kit';
-import { Anchors } from './anchors.js';
-import type { Certificate, X509 } from './certificate.js';
-import { timeOf } from './options.js';
-import { type Certificates, readCertificates } from './parse.js';
+import type { Certificate, X509 } from '../certificate/certificate.js';
+import { type Certificates, readCertificates } from '../certificate/parse.js';
+import { timeOf } from '../options.js';
+import { Anchors } from '../trust/anchors.js';
 import { findPath } from './path.js';
 import { Pool } from './pool.js';
 

@@ -1,12 +1,10 @@
 import type { KeyObject } from 'node:crypto';
-import { printable } from '@hawser/core/kit';
-import { nodeCrypto } from './builtins.js';
+import { LruCache, nodeCrypto, printable } from '@hawser/core/kit';
+import { toPem } from '../encoding/pem.js';
 import { type Description, describe } from './description.js';
 import { type Extensions, readExtensions } from './extensions.js';
 import { type Fields, readFields } from './fields.js';
 import { addressOf, type DistinguishedName } from './names.js';
-import { toPem } from './pem.js';
-import { Recent } from './recent.js';
 import { isSignedBy } from './signature.js';
 
 const DAY = 86_400_000;
@@ -44,7 +42,7 @@ const SHOWN = [
   'sha256',
   'pin',
 ] as const;
-const known = new Recent<X509>(512);
+const known = new LruCache<string, X509>(512);
 
 /** A `Certificate` with what verification needs. Instances are shared, and work each thing out once. */
 export class X509 implements Certificate {

@@ -1,7 +1,7 @@
-import type { Anchors } from './anchors.js';
-import { includes, type X509 } from './certificate.js';
-import { type Crl, checkRevocation } from './crl.js';
-import { finding, type Problem } from './findings.js';
+import { includes, type X509 } from '../certificate/certificate.js';
+import { finding, type Problem } from '../findings.js';
+import { type Crl, checkRevocation } from '../revocation/crl.js';
+import type { Anchors } from '../trust/anchors.js';
 import { type Budget, checkPath, type Rules } from './path-checks.js';
 import type { Pool } from './pool.js';
 

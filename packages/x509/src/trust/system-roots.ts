@@ -1,10 +1,8 @@
 import { delimiter, join } from 'node:path';
-import { toHawserError } from '@hawser/core/kit';
-import { nodeFs, nodeTls } from './builtins.js';
-import type { X509 } from './certificate.js';
-import { scanCertificates } from './parse.js';
-import type { Contents } from './pem.js';
-import { Recent } from './recent.js';
+import { LruCache, nodeFs, nodeTls, toHawserError } from '@hawser/core/kit';
+import type { X509 } from '../certificate/certificate.js';
+import { scanCertificates } from '../certificate/parse.js';
+import type { Contents } from '../encoding/pem.js';
 
 const MAX_FILE_SIZE = 16 * 1024 * 1024;
 const PLAIN_PEM = /-----BEGIN CERTIFICATE-----([A-Za-z0-9+/=\n]+)-----END CERTIFICATE-----/g;
@@ -95,7 +93,7 @@ function unseen(sources: readonly Contents[], seen: Set<string>): Buffer[] {
   });
 }
 
-const loaded = new Recent<DefaultRoots>(2);
+const loaded = new LruCache<string, DefaultRoots>(2);
 
 /** Node's roots, the system's, and those that the environment names. */
 export function defaultRoots(variables: ReturnType<typeof rootVariables>): DefaultRoots {

@@ -1,13 +1,14 @@
-import type { X509 } from './certificate.js';
-import { Element, INTEGER, SEQUENCE, tagged, wrapped } from './der.js';
-import { badInput } from './errors.js';
-import { KeyUsage, listExtensions, pointNames } from './extensions.js';
-import { finding, formatTime, type Problem } from './findings.js';
-import { readName } from './names.js';
-import { contentsOf, whatInstead } from './parse.js';
-import { readBlocks } from './pem.js';
-import { keyOf, Recent } from './recent.js';
-import { isSignedBy, readSigned, type Signed } from './signature.js';
+import { LruCache } from '@hawser/core/kit';
+import { keyOf } from '../cache-key.js';
+import type { X509 } from '../certificate/certificate.js';
+import { KeyUsage, listExtensions, pointNames } from '../certificate/extensions.js';
+import { readName } from '../certificate/names.js';
+import { contentsOf, whatInstead } from '../certificate/parse.js';
+import { isSignedBy, readSigned, type Signed } from '../certificate/signature.js';
+import { Element, INTEGER, SEQUENCE, tagged, wrapped } from '../encoding/der.js';
+import { readBlocks } from '../encoding/pem.js';
+import { badInput } from '../errors.js';
+import { finding, formatTime, type Problem } from '../findings.js';
 
 const DELTA_INDICATOR = '2.5.29.27';
 const ISSUING_POINT = '2.5.29.28';
@@ -80,7 +81,7 @@ export class Crl {
   }
 }
 
-const parsed = new Recent<Crl[]>(8);
+const parsed = new LruCache<string, Crl[]>(8);
 
 /** Reads the `crl` option. */
 export function readCrls(given: unknown): Crl[] {

@@ -1,9 +1,9 @@
-import { nodeCrypto } from './builtins.js';
+import { nodeCrypto } from '@hawser/core/kit';
+import { type Contents, readBlocks } from '../encoding/pem.js';
+import { badInput } from '../errors.js';
+import { finding, type Problem } from '../findings.js';
 import { pinOf, type X509 } from './certificate.js';
-import { badInput } from './errors.js';
-import { finding, type Problem } from './findings.js';
 import { contentsOf, scanCertificates } from './parse.js';
-import { type Contents, readBlocks } from './pem.js';
 
 const PIN = /^sha256\/\/[A-Za-z0-9+/]{43}=$/;
 

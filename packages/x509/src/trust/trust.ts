@@ -1,13 +1,12 @@
 import { delimiter, resolve } from 'node:path';
-import { printable } from '@hawser/core/kit';
+import { LruCache, nodeFs, printable } from '@hawser/core/kit';
+import { keyOf } from '../cache-key.js';
+import type { X509 } from '../certificate/certificate.js';
+import { contentsOf, readCertificates } from '../certificate/parse.js';
+import { badInput } from '../errors.js';
+import type { TrustOptions } from '../options.js';
+import { Pool } from '../path/pool.js';
 import { Anchors } from './anchors.js';
-import { nodeFs } from './builtins.js';
-import type { X509 } from './certificate.js';
-import { badInput } from './errors.js';
-import type { TrustOptions } from './options.js';
-import { contentsOf, readCertificates } from './parse.js';
-import { Pool } from './pool.js';
-import { keyOf, Recent } from './recent.js';
 import { type DefaultRoots, defaultRoots, readDirectory, rootVariables } from './system-roots.js';
 
 /** Whom to trust. Equal options give the same one. */
@@ -22,7 +21,7 @@ export interface Trust {
   readonly intermediates: Pool;
 }
 
-const shared = new Recent<Trust>(32);
+const shared = new LruCache<string, Trust>(32);
 
 function directoriesOf(capath: unknown): string[] {
   const list = Array.isArray(capath) ? capath : [capath];

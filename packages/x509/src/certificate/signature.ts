@@ -1,6 +1,6 @@
 import type { KeyObject } from 'node:crypto';
-import { nodeCrypto } from './builtins.js';
-import { BIT_STRING, type Cursor, type Element, INTEGER, SEQUENCE, wrapped } from './der.js';
+import { nodeCrypto } from '@hawser/core/kit';
+import { BIT_STRING, type Cursor, type Element, INTEGER, SEQUENCE, wrapped } from '../encoding/der.js';
 
 const RSA = '1.2.840.113549.1.1.1';
 const RSA_PSS = '1.2.840.113549.1.1.10';

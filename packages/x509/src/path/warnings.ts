@@ -1,7 +1,7 @@
-import type { Anchors } from './anchors.js';
-import { includes, type X509 } from './certificate.js';
-import { finding, type Warning } from './findings.js';
-import { isFor } from './hostname.js';
+import { includes, type X509 } from '../certificate/certificate.js';
+import { isFor } from '../certificate/hostname.js';
+import { finding, type Warning } from '../findings.js';
+import type { Anchors } from '../trust/anchors.js';
 import type { Path } from './path.js';
 
 /** Compares what was sent with the path that was made of it. */

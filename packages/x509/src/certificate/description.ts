@@ -1,5 +1,4 @@
-import { printable } from '@hawser/core/kit';
-import { nodeCrypto } from './builtins.js';
+import { nodeCrypto, printable } from '@hawser/core/kit';
 import type { Fields } from './fields.js';
 import type { DistinguishedName } from './names.js';
 

@@ -1,8 +1,8 @@
+import { Element, SEQUENCE, wrapped } from '../encoding/der.js';
+import { type Block, type Contents, readBlocks } from '../encoding/pem.js';
+import { badInput, type InputCode } from '../errors.js';
 import { type Certificate, X509 } from './certificate.js';
-import { Element, SEQUENCE, wrapped } from './der.js';
-import { badInput, type InputCode } from './errors.js';
 import { Purpose } from './extensions.js';
-import { type Block, type Contents, readBlocks } from './pem.js';
 
 /** PEM, DER or PKCS#7 contents, a parsed certificate, or a list of these. */
 export type Certificates = Contents | Certificate | readonly (Contents | Certificate)[];

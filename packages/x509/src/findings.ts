@@ -1,4 +1,4 @@
-import type { Certificate } from './certificate.js';
+import type { Certificate } from './certificate/certificate.js';
 
 /** The list may grow. */
 export type ProblemCode =

@@ -1,4 +1,4 @@
-import { distinct, includes, type X509 } from './certificate.js';
+import { distinct, includes, type X509 } from '../certificate/certificate.js';
 
 /** Certificates, indexed by subject. */
 export class Pool {

@@ -1,4 +1,4 @@
-import { Element, INTEGER, SEQUENCE, tagged, wrapped } from './der.js';
+import { Element, INTEGER, SEQUENCE, tagged, wrapped } from '../encoding/der.js';
 import { readName } from './names.js';
 import { hasOwnCurve, readSigned, shortKey } from './signature.js';
 

@@ -1,8 +1,8 @@
-import type { X509 } from './certificate.js';
-import { KeyUsage, Purpose } from './extensions.js';
-import { finding, formatTime, type Problem } from './findings.js';
+import type { X509 } from '../certificate/certificate.js';
+import { KeyUsage, Purpose } from '../certificate/extensions.js';
+import { brokenHash } from '../certificate/signature.js';
+import { finding, formatTime, type Problem } from '../findings.js';
 import { checkNames, constrainedNames } from './name-constraints.js';
-import { brokenHash } from './signature.js';
 
 export interface Rules {
   /** Milliseconds since 1970. */

@@ -1,10 +1,10 @@
 import { isIP } from 'node:net';
 import { canonicalHost, printable } from '@hawser/core/kit';
+import type { Contents } from '../encoding/pem.js';
+import { finding, type Problem } from '../findings.js';
 import type { Certificate, X509 } from './certificate.js';
-import { finding, type Problem } from './findings.js';
 import { addressOf } from './names.js';
 import { readCertificates } from './parse.js';
-import type { Contents } from './pem.js';
 
 const NAMES_SHOWN = 5;
 

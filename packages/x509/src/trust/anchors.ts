@@ -1,8 +1,8 @@
-import { includes, type X509 } from './certificate.js';
-import type { DistinguishedName } from './names.js';
-import { scanCertificates } from './parse.js';
-import { Pool } from './pool.js';
-import { Recent } from './recent.js';
+import { LruCache } from '@hawser/core/kit';
+import { includes, type X509 } from '../certificate/certificate.js';
+import type { DistinguishedName } from '../certificate/names.js';
+import { scanCertificates } from '../certificate/parse.js';
+import { Pool } from '../path/pool.js';
 
 // Longer than any root's name, which bounds what a peer can make the cache hold.
 const MAX_NAME = 4096;
@@ -14,7 +14,7 @@ const MAX_NAME = 4096;
 export class Anchors {
   readonly #own: Pool;
   readonly #unread: readonly { der: Buffer; text: string }[];
-  readonly #bySubject = new Recent<X509[]>(256);
+  readonly #bySubject = new LruCache<string, X509[]>(256);
 
   constructor(own: readonly X509[], unread: readonly Buffer[] = []) {
     this.#own = new Pool(own);

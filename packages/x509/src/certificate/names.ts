@@ -1,5 +1,5 @@
 import { canonicalHost } from '@hawser/core/kit';
-import type { Element } from './der.js';
+import type { Element } from '../encoding/der.js';
 
 const COMMON_NAME = '2.5.4.3';
 const EMAIL_ADDRESS = '1.2.840.113549.1.9.1';

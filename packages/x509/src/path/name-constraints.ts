@@ -1,8 +1,8 @@
 import { printable } from '@hawser/core/kit';
-import type { X509 } from './certificate.js';
-import { finding, type Problem } from './findings.js';
-import { foldName, isFor } from './hostname.js';
-import { addressOf, type GeneralName } from './names.js';
+import type { X509 } from '../certificate/certificate.js';
+import { foldName, isFor } from '../certificate/hostname.js';
+import { addressOf, type GeneralName } from '../certificate/names.js';
+import { finding, type Problem } from '../findings.js';
 
 const HOST_LIKE = /^(?:\*\.)?[\w-]+(?:\.[\w-]+)+\.?$/;
 

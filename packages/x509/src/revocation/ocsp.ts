@@ -1,9 +1,9 @@
-import { nodeCrypto } from './builtins.js';
-import { X509 } from './certificate.js';
-import { BIT_STRING, Element, INTEGER, OCTET_STRING, SEQUENCE, tagged, wrapped } from './der.js';
-import { listExtensions, Purpose } from './extensions.js';
-import { finding, formatTime, type Problem } from './findings.js';
-import { HASHES, isSignedBy, readSigned } from './signature.js';
+import { nodeCrypto } from '@hawser/core/kit';
+import { X509 } from '../certificate/certificate.js';
+import { listExtensions, Purpose } from '../certificate/extensions.js';
+import { HASHES, isSignedBy, readSigned } from '../certificate/signature.js';
+import { BIT_STRING, Element, INTEGER, OCTET_STRING, SEQUENCE, tagged, wrapped } from '../encoding/der.js';
+import { finding, formatTime, type Problem } from '../findings.js';
 
 const BASIC_RESPONSE = '1.3.6.1.5.5.7.48.1.1';
 const CLOCK_SKEW = 5 * 60_000;

@@ -1,15 +1,15 @@
 import type { CallOptions } from '@hawser/core';
 import { checkOptionNames, limitsOf, throwIfEnded } from '@hawser/core/kit';
-import type { Certificate } from './certificate.js';
-import { readCrls } from './crl.js';
-import { badInput } from './errors.js';
-import type { Problem, Warning } from './findings.js';
-import { checkHost, referenceName } from './hostname.js';
-import { CALL_OPTIONS, TRUST_OPTIONS, type TrustOptions, timeOf } from './options.js';
-import { type Certificates, readCertificates } from './parse.js';
+import type { Certificate } from '../certificate/certificate.js';
+import { checkHost, referenceName } from '../certificate/hostname.js';
+import { type Certificates, readCertificates } from '../certificate/parse.js';
+import { badInput } from '../errors.js';
+import type { Problem, Warning } from '../findings.js';
+import { TRUST_OPTIONS, type TrustOptions, timeOf } from '../options.js';
+import { readCrls } from '../revocation/crl.js';
+import { trustOf } from '../trust/trust.js';
 import { findPath } from './path.js';
 import { Pool } from './pool.js';
-import { trustOf } from './trust.js';
 import { findWarnings } from './warnings.js';
 
 export interface VerifyChainOptions extends TrustOptions, CallOptions {
@@ -35,7 +35,11 @@ export async function verifyChain(
   certificates: Certificates,
   options: VerifyChainOptions = {},
 ): Promise<Verification> {
-  checkOptionNames(options, [...TRUST_OPTIONS, ...CALL_OPTIONS, 'host', 'at', 'purpose'], 'verifyChain');
+  checkOptionNames(
+    options,
+    [...TRUST_OPTIONS, 'timeout', 'deadline', 'signal', 'host', 'at', 'purpose'],
+    'verifyChain',
+  );
   const limits = limitsOf(options);
   const sent = readCertificates(certificates, 'certificates', 'ERR_TLS_BAD_CERTIFICATE');
   const [leaf] = sent;
