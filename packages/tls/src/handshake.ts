@@ -9,6 +9,7 @@ import { logKeys } from './keylog.js';
 import { Witness } from './peer.js';
 import type { Sessions } from './sessions.js';
 import type { Settings } from './settings.js';
+import { negotiate } from './starttls/negotiate.js';
 import { type Outcome, Verdict } from './verdict.js';
 
 export interface Plan {
@@ -45,9 +46,11 @@ function agreedOn(socket: TLSSocket): Agreed {
   };
 }
 
-/** Runs the handshake over `raw` and judges the certificates. If it throws, `raw` is closed. */
+/** Runs STARTTLS, if it is set, and the handshake over `raw`, and judges the certificates. If it throws, `raw` is closed. */
 export async function handshake(raw: Socket, plan: Plan): Promise<Handshake> {
+  const { starttls } = plan.settings;
   try {
+    if (starttls !== undefined) await negotiate(raw, starttls, plan.subject, plan.limits);
     return await operation<Handshake>(plan.limits, 'tls', plan.subject, (resolve, reject) => {
       if (raw.destroyed || raw.readableEnded) throw closedEarly(plan.subject);
       return begin(raw, plan, resolve, reject);

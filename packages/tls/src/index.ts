@@ -18,3 +18,4 @@ export { type TlsInfo, tlsInfo } from './info.js';
 export { type InspectOptions, inspect } from './inspect.js';
 export type { TlsDialerOptions, TlsOptions, TlsVersion } from './options.js';
 export { type StartTlsOptions, startTls } from './start-tls.js';
+export { STARTTLS_PORTS, type StartTlsProtocol } from './starttls/protocols.js';

@@ -2,6 +2,7 @@ import type { Dial } from '@hawser/core';
 import type { Certificates, Contents, TrustOptions } from '@hawser/x509';
 import { TRUST_OPTIONS } from '@hawser/x509/kit';
 import type { TlsInfo } from './info.js';
+import type { StartTlsProtocol } from './starttls/protocols.js';
 
 export const VERSIONS = ['TLSv1', 'TLSv1.1', 'TLSv1.2', 'TLSv1.3'] as const;
 export type TlsVersion = (typeof VERSIONS)[number];
@@ -37,11 +38,13 @@ export interface TlsOptions extends TrustOptions {
 export interface TlsDialerOptions extends TlsOptions {
   /** Opens the connection beneath; a direct one by default. */
   dialer?: Dial;
+  /** Begins in plain text, and asks the server for TLS in this protocol. It never goes on without TLS. */
+  starttls?: StartTlsProtocol;
 }
 
 export const CALL_OPTIONS = ['timeout', 'deadline', 'signal'];
 export const TLS_OPTIONS = [
   ...TRUST_OPTIONS,
   ...['cert', 'key', 'pfx', 'passphrase', 'servername', 'alpn', 'minVersion', 'maxVersion'],
-  ...['pins', 'ocsp', 'aia', 'resume', 'verify'],
+  ...['pins', 'ocsp', 'aia', 'resume', 'verify', 'starttls'],
 ];

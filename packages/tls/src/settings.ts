@@ -2,6 +2,7 @@ import type { Dial } from '@hawser/core';
 import { type Crl, readCrls, readPins, referenceName, type Trust, trustOf } from '@hawser/x509/kit';
 import { type Identity, identityOf } from './identity.js';
 import { type TlsDialerOptions, type TlsOptions, type TlsVersion, VERSIONS } from './options.js';
+import { STARTTLS_PORTS, type StartTlsProtocol } from './starttls/protocols.js';
 
 /** Options that have been checked and read. */
 export interface Settings {
@@ -13,6 +14,7 @@ export interface Settings {
   readonly alpn: string[] | undefined;
   readonly minVersion: TlsVersion | undefined;
   readonly maxVersion: TlsVersion | undefined;
+  readonly starttls: StartTlsProtocol | undefined;
   readonly ocsp: boolean;
   readonly resume: boolean;
   readonly aia: boolean | Dial;
@@ -50,7 +52,7 @@ function checkVersions({ minVersion, maxVersion }: TlsOptions): Pick<Settings, '
 }
 
 export function settingsOf(options: TlsDialerOptions): Settings {
-  const { dialer, ocsp = false, resume = true, aia = false, verify = true } = options;
+  const { dialer, starttls, ocsp = false, resume = true, aia = false, verify = true } = options;
   if (dialer !== undefined && typeof dialer !== 'function') {
     throw new TypeError('dialer must be a function, such as createDialer() returns.');
   }
@@ -63,7 +65,11 @@ export function settingsOf(options: TlsDialerOptions): Settings {
   if (typeof verify !== 'boolean' && typeof verify !== 'function') {
     throw new TypeError('verify must be true, false or a function of the TlsInfo.');
   }
+  if (starttls !== undefined && !Object.keys(STARTTLS_PORTS).includes(starttls)) {
+    throw new TypeError(`starttls must be one of ${Object.keys(STARTTLS_PORTS).join(', ')}.`);
+  }
   return {
+    starttls,
     ...checkVersions(options),
     servername: checkServername(options.servername),
     alpn: checkAlpn(options.alpn),

@@ -6,10 +6,10 @@ import { admit } from './admission.js';
 import { planFor } from './connection.js';
 import { contextFor } from './context.js';
 import { handshake } from './handshake.js';
-import { CALL_OPTIONS, TLS_OPTIONS, type TlsOptions } from './options.js';
+import { CALL_OPTIONS, TLS_OPTIONS, type TlsDialerOptions } from './options.js';
 import { settingsOf } from './settings.js';
 
-export interface StartTlsOptions extends TlsOptions, CallOptions {
+export interface StartTlsOptions extends Omit<TlsDialerOptions, 'dialer'>, CallOptions {
   /** The name or address that the certificate must be for. */
   host: string;
 }
@@ -24,7 +24,7 @@ export async function startTls(socket: Socket, options: StartTlsOptions): Promis
     const settings = settingsOf(options);
     if (settings.aia) {
       throw new TypeError(
-        'aia needs a second handshake, which one socket cannot give. Use tlsDialer with a dialer that opens the socket, or give intermediates.',
+        'aia needs a second handshake, which one socket cannot give. Use tlsDialer, with starttls if the protocol needs it, or give intermediates.',
       );
     }
     const plan = planFor({ host: canonicalHost(options.host) }, settings, contextFor(settings), limits);

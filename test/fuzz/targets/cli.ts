@@ -2,7 +2,6 @@
 import assert from 'node:assert/strict';
 import { HeaderFields } from '@hawser/wire';
 import { byteCount, InvalidArgumentError, seconds } from '../../../packages/cli/src/arguments.js';
-import { Dialogue, Refusal, type StartTlsProtocol } from '../../../packages/cli/src/cert/dialogues.js';
 import { linesOf } from '../../../packages/cli/src/cert/lines.js';
 import { entriesOf } from '../../../packages/cli/src/cert/list.js';
 import { parseTarget } from '../../../packages/cli/src/cert/target.js';
@@ -16,6 +15,8 @@ import { makePlan } from '../../../packages/cli/src/transfer/plan.js';
 import { nextRetry } from '../../../packages/cli/src/transfer/retry.js';
 import { parseUrl } from '../../../packages/cli/src/transfer/urls.js';
 import { tokensOf } from '../../../packages/cli/src/transfer/write-out.js';
+import { Dialogue } from '../../../packages/tls/src/starttls/dialogue.js';
+import { Refusal, type StartTlsProtocol } from '../../../packages/tls/src/starttls/protocols.js';
 import { scratchFile } from '../scratch-file.js';
 import { latin1, type Target } from '../target.js';
 

@@ -1,8 +1,8 @@
+import { STARTTLS_PORTS, type StartTlsProtocol } from '@hawser/tls';
 import { newCommand, Option, oneOf, parseArguments, repeated, wholeNumber } from '../arguments.js';
 import { addBulkFlags, type BulkFlags } from '../bulk/shard.js';
 import { usageError } from '../failure.js';
 import { addNetworkFlags, type NetworkFlags } from '../network-flags.js';
-import { STARTTLS_PORTS, type StartTlsProtocol } from './dialogues.js';
 import type { Policy } from './result.js';
 
 export const USUAL_CONCURRENCY = 100;

@@ -1,8 +1,8 @@
 import { accessSync, constants, createReadStream, statSync } from 'node:fs';
 import { addAbortSignal, type Readable } from 'node:stream';
 import { printable } from '@hawser/core/kit';
+import type { StartTlsProtocol } from '@hawser/tls';
 import { unreadable } from '../input.js';
-import type { StartTlsProtocol } from './dialogues.js';
 import { type Line, linesOf, MAX_LINE } from './lines.js';
 import { badTarget, parseTarget, type Target } from './target.js';
 

@@ -1,10 +1,9 @@
 import { isIP } from 'node:net';
 import type { Dial, Resolver } from '@hawser/core';
-import { hostPort, type Limits, limitsOf } from '@hawser/core/kit';
+import { hostPort, type Limits } from '@hawser/core/kit';
 import { inspect, type TlsInfo } from '@hawser/tls';
 import { createTransport, type Transport, type TransportOptions } from '@hawser/transport';
 import { ranOutOfDescriptors } from '../bulk/descriptors.js';
-import { negotiate } from './starttls.js';
 import type { HostTarget } from './target.js';
 
 /** Reaches hosts as the network flags say. */
@@ -51,13 +50,12 @@ export class Network {
         ? route.dial({ host, port }, options)
         : this.#unmoved.route(url).dial({ host: address, port: this.#destination(target).port }, options));
       if (!route.proxied) connected(socket.remoteAddress);
-      if (starttls !== undefined) await negotiate(socket, starttls, hostPort(host, port), limitsOf(options));
       return socket;
     };
-    // An intermediate comes by the same route, but from another server, which knows no STARTTLS.
+    // An intermediate comes by the same route, but from another server.
     const aia = tls?.aia && socketPath === undefined ? { dialer: this.#fetcher(route.dial) } : tls?.aia;
     const earlier = this.#lastShortage;
-    const info = await inspect({ host, port, socketPath }, { ...tls, aia, dialer, ...limits });
+    const info = await inspect({ host, port, socketPath }, { ...tls, aia, starttls, dialer, ...limits });
     // A failed fetch shows only as a problem of the chain, and this one may not be the server's fault.
     if (!info.valid && this.#lastShortage !== earlier) throw this.#lastShortage;
     return info;

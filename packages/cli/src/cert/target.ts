@@ -1,6 +1,6 @@
 import { isIP, isIPv4, isIPv6 } from 'node:net';
 import { canonicalHost, printable } from '@hawser/core/kit';
-import { STARTTLS_PORTS, type StartTlsProtocol } from './dialogues.js';
+import { STARTTLS_PORTS, type StartTlsProtocol } from '@hawser/tls';
 
 const MAX_SHOWN = 200;
 const MAX_NAME = 254;

@@ -4,7 +4,8 @@ import { TLSSocket } from 'node:tls';
 import { drip, httpProxy, run, tcpServer } from '@hawser/test-utils';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { Dialogue, Refusal, type StartTlsProtocol } from '../../src/cert/dialogues.js';
+import { Dialogue } from '../../../tls/src/starttls/dialogue.js';
+import { Refusal, type StartTlsProtocol } from '../../../tls/src/starttls/protocols.js';
 import { issuer, workplace } from './scene.js';
 
 const identity = await issuer.issue({ names: ['127.0.0.1'] });

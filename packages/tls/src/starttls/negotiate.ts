@@ -1,9 +1,10 @@
 import type { Socket } from 'node:net';
 import { HawserError } from '@hawser/core';
 import { type Limits, operation, toHawserError } from '@hawser/core/kit';
-import { Dialogue, Refusal, type StartTlsProtocol } from './dialogues.js';
+import { Dialogue } from './dialogue.js';
+import { Refusal, type StartTlsProtocol } from './protocols.js';
 
-/** Talks until the server agrees to start TLS, and leaves the socket paused. If it throws, the socket is closed. */
+/** Talks until the server agrees to start TLS, and leaves the socket paused. */
 export async function negotiate(
   socket: Socket,
   protocol: StartTlsProtocol,
@@ -19,7 +20,7 @@ export async function negotiate(
       'tls',
       `${peer}, waiting for it to agree to STARTTLS`,
       (resolve, reject) => {
-        const hear = (chunk?: Buffer): void => {
+        const onData = (chunk?: Buffer): void => {
           try {
             const { send, ready } = dialogue.advance(chunk?.toString('latin1') ?? '');
             if (send !== '') socket.write(send, 'latin1');
@@ -30,15 +31,14 @@ export async function negotiate(
         };
         const closed = (): void => reject(new Refusal('it closed the connection'));
         const failed = (error: Error): void => reject(toHawserError(error, 'tls', context));
-        socket.on('data', hear).on('end', closed).on('close', closed).on('error', failed).resume();
-        if (socket.destroyed) closed();
-        else hear();
+        socket.on('data', onData).on('end', closed).on('close', closed).on('error', failed).resume();
+        if (socket.destroyed || socket.readableEnded) closed();
+        else onData();
         return () =>
-          socket.pause().off('data', hear).off('end', closed).off('close', closed).off('error', failed);
+          socket.pause().off('data', onData).off('end', closed).off('close', closed).off('error', failed);
       },
     );
   } catch (error) {
-    socket.destroy();
     if (!(error instanceof Refusal)) throw error;
     throw new HawserError(`${context}: ${error.message}. ${advice}`, { code: 'ERR_STARTTLS', phase: 'tls' });
   }

@@ -1,15 +1,16 @@
 import { printable } from '@hawser/core/kit';
 
+/** The protocols that the `starttls` option speaks, each with its usual port. */
 export const STARTTLS_PORTS = { smtp: 25, imap: 143, pop3: 110, ftp: 21, postgres: 5432 } as const;
+
+/** A protocol that begins in plain text and is then upgraded to TLS. */
 export type StartTlsProtocol = keyof typeof STARTTLS_PORTS;
 
-/** The most that a server may send before the handshake. */
-const MAX_BYTES = 64 * 1024;
 const MAX_QUOTED = 120;
 
 /** Text to send, or the piece of the reply that is wanted next. */
-type Step = { send: string } | 'line' | 'byte';
-type Script<Result = void> = Generator<Step, Result, string>;
+export type Step = { send: string } | 'line' | 'byte';
+export type Script<Result = void> = Generator<Step, Result, string>;
 
 /** The server did not agree to start TLS. The message completes "STARTTLS failed: …". */
 export class Refusal extends Error {}
@@ -42,7 +43,8 @@ function* expectLine(pattern: RegExp, occasion: string): Script {
   if (!pattern.test(line)) throw unexpected(occasion, line);
 }
 
-const SCRIPTS: Record<StartTlsProtocol, () => Script> = {
+/** What to say in each protocol. A new one needs a script here, and its port above. */
+export const SCRIPTS: Record<StartTlsProtocol, () => Script> = {
   // RFC 3207 §4. The command is tried even if it is not advertised: the answer says more than its absence.
   *smtp() {
     yield* expectCode('220');
@@ -76,43 +78,3 @@ const SCRIPTS: Record<StartTlsProtocol, () => Script> = {
     if (answer !== 'S') throw unexpected('answer to SSLRequest', answer);
   },
 };
-
-/** The talk that precedes the handshake, with no socket in it. All text is Latin-1. */
-export class Dialogue {
-  readonly #script: Script;
-  #step: IteratorResult<Step, void>;
-  #unread = '';
-  #received = 0;
-
-  constructor(protocol: StartTlsProtocol) {
-    this.#script = SCRIPTS[protocol]();
-    this.#step = this.#script.next();
-  }
-
-  /** Takes what has arrived, which at first is nothing. Tells what to send, and whether TLS may start. */
-  advance(arrived: string): { send: string; ready: boolean } {
-    this.#unread += arrived;
-    this.#received += arrived.length;
-    if (this.#received > MAX_BYTES)
-      throw new Refusal(`it sent over ${MAX_BYTES / 1024} KiB without agreeing`);
-    let send = '';
-    while (!this.#step.done) {
-      const step = this.#step.value;
-      const piece = typeof step === 'string' ? this.#take(step) : '';
-      if (piece === undefined) return { send, ready: false };
-      if (typeof step === 'object') send += step.send;
-      this.#step = this.#script.next(piece);
-    }
-    // A TLS server speaks second, so these bytes were put there to pass for protected ones (CVE-2011-0411).
-    if (this.#unread !== '') throw new Refusal('bytes were injected between its agreement and the handshake');
-    return { send, ready: true };
-  }
-
-  #take(unit: 'line' | 'byte'): string | undefined {
-    const length = unit === 'byte' ? Math.min(1, this.#unread.length) : this.#unread.indexOf('\n') + 1;
-    if (length === 0) return undefined;
-    const piece = this.#unread.slice(0, length);
-    this.#unread = this.#unread.slice(length);
-    return unit === 'byte' ? piece : piece.replace(/\r?\n$/, '');
-  }
-}
