@@ -1,11 +1,16 @@
+import { readFileSync } from 'node:fs';
 import { defineConfig } from 'tsup';
+import { writeCommonJs } from './scripts/commonjs.js';
+import { entryNames } from './scripts/workspaces.js';
 
-// Shared by every workspace; paths are relative to the one being built.
+// Shared by every workspace; paths are relative to the one being built. scripts/declarations.js writes the types.
+const manifest = JSON.parse(readFileSync('package.json', 'utf8'));
+
 export default defineConfig({
-  entry: ['src/index.ts'],
+  entry: entryNames(manifest).map((name) => `src/${name}.ts`),
   format: 'esm',
   target: 'node20',
-  dts: true,
-  clean: true,
+  clean: ['!*.d.ts', '!*.d.cts'],
   removeNodeProtocol: false,
+  onSuccess: manifest.private ? undefined : () => writeCommonJs('dist'),
 });

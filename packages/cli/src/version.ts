@@ -1,6 +1,4 @@
-import { readFileSync } from 'node:fs';
+import manifest from '../package.json' with { type: 'json' };
 
-// The manifest is one folder up both from this file and from the chunk that it is built into.
-export const VERSION: string = JSON.parse(
-  readFileSync(new URL('../package.json', import.meta.url), 'utf8'),
-).version;
+// The build copies it in, so it is also right inside a bundle.
+export const VERSION: string = manifest.version;

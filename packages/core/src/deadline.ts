@@ -12,7 +12,14 @@ export function checkDuration(value: unknown, name: string): number {
   );
 }
 
-/** A moment on the monotonic clock. It holds no timer, so it can be shared and needs no clean-up. */
+/**
+ * A moment on the monotonic clock. It holds no timer, so it can be shared and needs no clean-up.
+ *
+ * @example
+ * const deadline = Deadline.after(5000); // one budget for both calls
+ * const token = await (await urlopen(loginUrl, { deadline })).text();
+ * await urlopen(dataUrl, { deadline, headers: { Authorization: token } });
+ */
 export class Deadline {
   /** When it was made, on the scale of `performance.now()`. */
   readonly startedAt: number;

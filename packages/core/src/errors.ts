@@ -1,18 +1,33 @@
 import type { Phase } from './seams.js';
 
 const BRAND = Symbol.for('hawser.error');
+/** The remedy that an error gives when the process has no file descriptor left. */
 export const RAISE_LIMIT = 'Open fewer connections at once, or raise the limit on open files (ulimit -n).';
 
+/** What `new HawserError` takes besides the message. */
 export interface HawserErrorOptions {
   /** Node's own code where one exists, so that other libraries' retry logic understands it. */
   code: string;
+  /** What the call was doing. */
   phase?: Phase;
+  /** The underlying error. */
   cause?: unknown;
 }
 
-/** Every failure that is neither a bad argument (`TypeError`) nor an abort (`signal.reason`). */
+/**
+ * Every failure that is neither a bad argument (`TypeError`) nor an abort (`signal.reason`).
+ *
+ * @example
+ * try {
+ *   await urlopen(url);
+ * } catch (error) {
+ *   if (error instanceof HawserError) console.error(error.code, error.phase); // ECONNREFUSED connect
+ * }
+ */
 export class HawserError extends Error {
+  /** Node's own code where one exists, such as `ECONNREFUSED`. */
   readonly code: string;
+  /** What the call was doing, where that is known. */
   readonly phase: Phase | undefined;
   /** On a failure while a body was being buffered: the bytes that had been read. */
   declare partial?: Buffer;
@@ -44,15 +59,27 @@ export class HawserError extends Error {
   }
 }
 
+/** What `new TimeoutError` takes besides the message. */
 export interface TimeoutErrorOptions {
+  /** Which limit ran out. */
   kind: 'total' | 'idle' | 'rate';
+  /** Milliseconds since that limit began. */
   elapsed: number;
+  /** What the call was doing. */
   phase?: Phase;
+  /** The underlying error. */
   cause?: unknown;
 }
 
+/**
+ * A time limit ran out. `kind` says which, and `phase` says what the call was doing.
+ *
+ * @example
+ * if (error instanceof TimeoutError && error.phase === 'dns') console.error('The nameserver is slow.');
+ */
 export class TimeoutError extends HawserError {
   declare readonly code: 'ETIMEDOUT';
+  /** `total` is the call's deadline, `idle` a silence that lasted too long, `rate` a transfer that was too slow. */
   readonly kind: 'total' | 'idle' | 'rate';
   /** Milliseconds since the limit that ran out began. */
   readonly elapsed: number;
@@ -68,6 +95,7 @@ export class TimeoutError extends HawserError {
   }
 }
 
+/** Whether an error's code says that the process, or the system, has no file descriptor left. */
 export function isOutOfDescriptors(code: unknown): code is 'EMFILE' | 'ENFILE' {
   return code === 'EMFILE' || code === 'ENFILE';
 }

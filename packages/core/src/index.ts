@@ -1,22 +1,32 @@
-export { checkDuration, Deadline } from './deadline.js';
-export { dialWithin } from './dial-within.js';
+export { Deadline } from './deadline.js';
 export {
-  HawserError,
-  type HawserErrorOptions,
-  TimeoutError,
-  type TimeoutErrorOptions,
+  canonicalHost,
+  canonicalTarget,
+  checkDuration,
+  checkFamily,
+  checkOptionNames,
+  checkResolver,
+  decodeTextFile,
+  dialWithin,
+  firstToConnect,
+  hostPort,
+  type Limits,
+  lazy,
+  limitsOf,
+  lookupWithin,
+  type Milestones,
+  milestones,
+  observable,
+  operation,
+  printable,
+  throwIfEnded,
   toHawserError,
-} from './errors.js';
-export { canonicalHost, canonicalTarget, hostPort } from './host.js';
-export { lazy } from './lazy.js';
-export { type Limits, limitsOf, throwIfEnded } from './limits.js';
-export { lookupWithin } from './lookup-within.js';
-export { type Milestones, milestones } from './milestones.js';
-export { observable } from './observe.js';
-export { operation, within } from './operation.js';
-export { checkFamily, checkOptionNames, checkResolver } from './options.js';
-export { firstToConnect, type Ways } from './overlap.js';
+  type Watch,
+  type Watched,
+  type Ways,
+  watch,
+  within,
+} from './deprecated.js';
+export { HawserError, type HawserErrorOptions, TimeoutError, type TimeoutErrorOptions } from './errors.js';
 export type { Address, ByteSource, CallOptions, Dial, Phase, Resolver, Target } from './seams.js';
 export { systemResolver } from './system-resolver.js';
-export { decodeTextFile, printable } from './text.js';
-export { type Watch, type Watched, watch } from './watch.js';

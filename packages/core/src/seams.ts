@@ -8,34 +8,54 @@ export type Phase = 'queue' | 'dns' | 'connect' | 'proxy' | 'tls' | 'send' | 'he
 export interface CallOptions {
   /** Milliseconds from the start of the call. */
   timeout?: number;
+  /** A budget that several calls can share, from `Deadline.after(ms)`. */
   deadline?: Deadline;
+  /** Ends the call, which rejects with `signal.reason`. */
   signal?: AbortSignal;
 }
 
+/** One answer of a `Resolver`. */
 export interface Address {
+  /** An IP address; IPv6 has no brackets. */
   address: string;
+  /** The address's IP version. */
   family: 4 | 6;
   /** Seconds for which the answer still holds, where the source says. */
   ttl?: number;
 }
 
+/**
+ * Turns a name into addresses. Every package that looks names up takes one.
+ *
+ * @example
+ * const resolver: Resolver = { lookup: async () => [{ address: '127.0.0.1', family: 4 }] };
+ */
 export interface Resolver {
   /** A dialer also tells the `port` that it will connect to, for overrides such as curl's --resolve. */
   lookup(host: string, options?: CallOptions & { family?: 4 | 6; port?: number }): Promise<Address[]>;
 }
 
+/** Where a `Dial` is to connect. */
 export interface Target {
   /** A name or an IP address; IPv6 has no brackets. */
   host: string;
+  /** From 1 to 65535. */
   port: number;
+  /** For TLS: the name to send and to verify, if it is not `host`. */
   servername?: string;
+  /** For TLS: the protocols to offer, such as `['h2', 'http/1.1']`. */
   alpn?: string[];
+  /** A Unix socket or a Windows pipe, to connect to in place of `host` and `port`. */
   socketPath?: string;
 }
 
 /**
  * Opens a connection. On success the caller owns the socket and the deadline stops applying: the socket
  * is not flowing, holds any surplus bytes, and has an `error` listener. On failure nothing is left open.
+ *
+ * @example
+ * const direct = createDialer();
+ * const toStaging: Dial = (target, options) => direct({ ...target, host: 'staging.example' }, options);
  */
 export type Dial = (target: Target, options?: CallOptions) => Promise<Socket>;
 

@@ -67,6 +67,9 @@ function failed(host: string, error: unknown): HawserError {
 /**
  * Asks the OS (getaddrinfo). A look-up that is running when its deadline passes is abandoned, not
  * cancelled: it keeps its slot, and delays the exit of the process, until the OS gives up.
+ *
+ * @example
+ * const addresses = await systemResolver.lookup('localhost', { family: 4, timeout: 2000 });
  */
 export const systemResolver: Resolver = {
   async lookup(name, options = {}) {
