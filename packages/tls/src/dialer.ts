@@ -1,21 +1,32 @@
 import type { SecureContext, TLSSocket } from 'node:tls';
 import type { CallOptions, Target } from '@hawser/core';
 import { canonicalTarget, checkOptionNames, limitsOf } from '@hawser/core/kit';
-import { admit } from './admission.js';
-import { connect, defaultDialer, planFor } from './connection.js';
-import { contextFor } from './context.js';
-import { TLS_OPTIONS, type TlsDialerOptions } from './options.js';
-import { Sessions } from './sessions.js';
-import { settingsOf } from './settings.js';
+import { accept } from './accept.js';
+import { connect } from './connect.js';
+import { planFor } from './handshake/plan.js';
+import { Sessions } from './handshake/sessions.js';
+import { contextFor } from './options/context.js';
+import { TLS_OPTIONS, type TlsDialerOptions } from './options/options.js';
+import { settingsOf } from './options/settings.js';
 
-/** Makes a `Dial` that returns a TLS socket only once its certificate has passed every check. */
+/**
+ * Makes a `Dial` that returns a TLS socket only once its certificate has passed every check. A bad option
+ * throws a `TypeError` here. The dial rejects with a `CertificateError` if the certificate is refused, and with
+ * a `HawserError` if the handshake fails.
+ *
+ * @example
+ * const dial = tlsDialer({ extraCa: corporateRoot, alpn: ['http/1.1'] });
+ * const socket = await dial({ host: 'api.example', port: 443 }, { timeout: 2000 });
+ *
+ * @example
+ * const mail = await tlsDialer({ starttls: 'smtp' })({ host: 'mail.example', port: 587 });
+ */
 export function tlsDialer(
   options: TlsDialerOptions = {},
 ): (target: Target, options?: CallOptions) => Promise<TLSSocket> {
   checkOptionNames(options, [...TLS_OPTIONS, 'dialer'], 'tlsDialer');
   const settings = settingsOf(options);
-  const { dialer = defaultDialer() } = options;
-  // Its own, so that no session crosses to other trust, another client certificate or another route.
+  // Each dialer has its own, so that no session crosses to other trust, another client certificate or another route.
   const sessions = settings.resume ? new Sessions() : undefined;
   let context: SecureContext | undefined;
   return async (given, call) => {
@@ -23,6 +34,6 @@ export function tlsDialer(
     const target = canonicalTarget(given);
     context ??= contextFor(settings);
     const plan = planFor(target, settings, context, limits, sessions);
-    return admit(await connect(target, dialer, plan), plan);
+    return accept(await connect(target, plan), plan);
   };
 }

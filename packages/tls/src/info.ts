@@ -1,17 +1,19 @@
 import type { Certificate, Verification } from '@hawser/x509';
 
 /** What the handshake agreed on. */
-export interface Agreed {
+export interface Negotiated {
   /** Such as `TLSv1.3`. */
   readonly protocol: string;
   /** The IANA name, such as `TLS_AES_256_GCM_SHA384`. */
   readonly cipher: string;
+  /** The protocol that the server chose from `alpn`. */
   readonly alpn: string | undefined;
-  /** If so, the certificates are those of the handshake that began the session. */
+  /** Whether a session was resumed. If so, the certificates are those of the handshake that began the session. */
   readonly resumed: boolean;
 }
 
-export interface TlsInfo extends Agreed, Verification {
+/** What a handshake agreed on, what the server presented, and everything that is wrong with it. */
+export interface TlsInfo extends Negotiated, Verification {
   /** The certificates as the server sent them. */
   readonly sent: readonly Certificate[];
 }
@@ -19,7 +21,14 @@ export interface TlsInfo extends Agreed, Verification {
 // A registered symbol, so that another copy of this package finds it.
 const INFO = Symbol.for('hawser.tlsInfo');
 
-/** What is known about a socket from `tlsDialer` or `startTls`, also after it has closed. */
+/**
+ * What is known about a socket from `tlsDialer` or `startTls`, also after it has closed. For any other
+ * socket it is `undefined`.
+ *
+ * @example
+ * const { protocol, chain } = tlsInfo(socket);
+ * console.log(protocol, chain[0].subject, chain[0].daysLeft);
+ */
 export function tlsInfo(socket: object | null | undefined): TlsInfo | undefined {
   return (socket as { [INFO]?: TlsInfo } | undefined)?.[INFO];
 }
@@ -37,7 +46,15 @@ function toJSON(this: TlsInfo): object {
   return { ...this, sent };
 }
 
-export function createInfo(agreed: Agreed, found: Omit<TlsInfo, keyof Agreed | 'valid'>): TlsInfo {
-  const info = { ...agreed, valid: found.problems.length === 0, ...found };
+/** The part of a verdict that callers see. */
+interface Findings extends Pick<Verification, 'problems' | 'warnings'> {
+  readonly peer: Pick<TlsInfo, 'sent'>;
+  readonly path: Pick<Verification, 'chain'>;
+}
+
+/** What the caller is told of a verdict. The lists are copies, because a resumed session is judged by the originals. */
+export function createInfo(negotiated: Negotiated, { peer, path, problems, warnings }: Findings): TlsInfo {
+  const valid = problems.length === 0;
+  const info = { ...negotiated, valid, sent: [...peer.sent], chain: [...path.chain], problems, warnings };
   return Object.defineProperty(info, 'toJSON', { value: toJSON });
 }

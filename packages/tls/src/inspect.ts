@@ -1,25 +1,33 @@
 import { setImmediate } from 'node:timers/promises';
 import type { CallOptions, Target } from '@hawser/core';
 import { canonicalTarget, checkOptionNames, limitsOf } from '@hawser/core/kit';
-import { rule } from './admission.js';
-import { connect, defaultDialer, planFor } from './connection.js';
-import { contextFor } from './context.js';
+import { decide } from './accept.js';
+import { connect } from './connect.js';
+import { planFor } from './handshake/plan.js';
 import type { TlsInfo } from './info.js';
-import { CALL_OPTIONS, TLS_OPTIONS, type TlsDialerOptions } from './options.js';
-import { settingsOf } from './settings.js';
+import { contextFor } from './options/context.js';
+import { CALL_OPTIONS, TLS_OPTIONS, type TlsDialerOptions } from './options/options.js';
+import { settingsOf } from './options/settings.js';
 
+/** The options of `inspect`. */
 export interface InspectOptions extends TlsDialerOptions, CallOptions {}
 
-/** Shakes hands, closes the connection, and tells what the server presented, whatever is wrong with it. */
+/**
+ * Shakes hands, closes the connection, and tells what the server presented, whatever is wrong with it.
+ * It rejects only if no certificate could be read.
+ *
+ * @example
+ * const { valid, chain, problems } = await inspect({ host: 'api.example', port: 443 }, { timeout: 5000 });
+ */
 export async function inspect(target: Target, options: InspectOptions = {}): Promise<TlsInfo> {
   checkOptionNames(options, [...TLS_OPTIONS, ...CALL_OPTIONS, 'dialer'], 'inspect');
   const limits = limitsOf(options);
   const canonical = canonicalTarget(target);
   const settings = settingsOf(options);
   const plan = { ...planFor(canonical, settings, contextFor(settings), limits), inspecting: true };
-  const attempt = await connect(canonical, options.dialer ?? defaultDialer(), plan);
+  const handshake = await connect(canonical, plan);
   // The client's last flight leaves in this turn. Without it, the server would log a failed handshake.
   await setImmediate();
-  attempt.socket.destroy();
-  return (await rule(attempt, plan)).info;
+  handshake.socket.destroy();
+  return (await decide(handshake, plan)).info;
 }

@@ -2,19 +2,26 @@ import type { Socket } from 'node:net';
 import type { TLSSocket } from 'node:tls';
 import type { CallOptions } from '@hawser/core';
 import { canonicalHost, checkOptionNames, limitsOf } from '@hawser/core/kit';
-import { admit } from './admission.js';
-import { planFor } from './connection.js';
-import { contextFor } from './context.js';
-import { handshake } from './handshake.js';
-import { CALL_OPTIONS, TLS_OPTIONS, type TlsDialerOptions } from './options.js';
-import { settingsOf } from './settings.js';
+import { accept } from './accept.js';
+import { handshake } from './handshake/handshake.js';
+import { planFor } from './handshake/plan.js';
+import { contextFor } from './options/context.js';
+import { CALL_OPTIONS, TLS_OPTIONS, type TlsDialerOptions } from './options/options.js';
+import { settingsOf } from './options/settings.js';
 
+/** The options of `startTls`. */
 export interface StartTlsOptions extends Omit<TlsDialerOptions, 'dialer'>, CallOptions {
   /** The name or address that the certificate must be for. */
   host: string;
 }
 
-/** Upgrades an open socket, which it takes over: if it fails, for any reason, the socket is closed. */
+/**
+ * Upgrades an open socket, which it takes over: if it fails, for any reason, the socket is closed. Without
+ * `starttls` the handshake begins at once. It rejects as a dial from `tlsDialer` does, and cannot use `aia`.
+ *
+ * @example
+ * const secure = await startTls(socket, { host: 'db.example', timeout: 2000 });
+ */
 export async function startTls(socket: Socket, options: StartTlsOptions): Promise<TLSSocket> {
   if (typeof socket?.destroy !== 'function')
     throw new TypeError('startTls needs an open socket as its first argument.');
@@ -28,7 +35,7 @@ export async function startTls(socket: Socket, options: StartTlsOptions): Promis
       );
     }
     const plan = planFor({ host: canonicalHost(options.host) }, settings, contextFor(settings), limits);
-    return await admit(await handshake(socket, plan), plan);
+    return await accept(await handshake(socket, plan), plan);
   } catch (error) {
     socket.destroy();
     throw error;

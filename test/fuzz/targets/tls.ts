@@ -1,7 +1,7 @@
 import { Authority, der } from '@hawser/test-utils';
 import { matchHostname, parseCertificates, tlsDialer, verifyChain } from '@hawser/tls';
 import { checkStaple, X509 } from '@hawser/x509/kit';
-import { readFlight } from '../../../packages/tls/src/flight.js';
+import { readCertificateMessage } from '../../../packages/tls/src/handshake/certificate-message.js';
 import { reshapeDer } from '../der-mutation.js';
 import { bytesOf, fromHex, latin1, type Target } from '../target.js';
 
@@ -99,7 +99,7 @@ export const tlsTargets: Target[] = [
     name: 'tls-flight',
     seeds: [latin1(flight)],
     fromPeer: true,
-    run: (input) => readFlight(input, '', undefined)?.length,
+    run: (input) => readCertificateMessage(input, '', undefined)?.length,
   },
   {
     name: 'pem',

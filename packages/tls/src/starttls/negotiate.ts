@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
-import { HawserError } from '@hawser/core';
 import { type Limits, operation, toHawserError } from '@hawser/core/kit';
+import { tlsError } from '../errors.js';
 import { Dialogue } from './dialogue.js';
 import { Refusal, type StartTlsProtocol } from './protocols.js';
 
@@ -12,34 +12,30 @@ export async function negotiate(
   limits: Limits,
 ): Promise<void> {
   const dialogue = new Dialogue(protocol);
+  const subject = `${peer}, waiting for it to agree to STARTTLS`;
   const context = `STARTTLS with ${peer} failed`;
   const advice = `Check that it speaks ${protocol} on this port, begins in plain text, and has TLS turned on.`;
   try {
-    await operation<void>(
-      limits,
-      'tls',
-      `${peer}, waiting for it to agree to STARTTLS`,
-      (resolve, reject) => {
-        const onData = (chunk?: Buffer): void => {
-          try {
-            const { send, ready } = dialogue.advance(chunk?.toString('latin1') ?? '');
-            if (send !== '') socket.write(send, 'latin1');
-            if (ready) resolve();
-          } catch (error) {
-            reject(error);
-          }
-        };
-        const closed = (): void => reject(new Refusal('it closed the connection'));
-        const failed = (error: Error): void => reject(toHawserError(error, 'tls', context));
-        socket.on('data', onData).on('end', closed).on('close', closed).on('error', failed).resume();
-        if (socket.destroyed || socket.readableEnded) closed();
-        else onData();
-        return () =>
-          socket.pause().off('data', onData).off('end', closed).off('close', closed).off('error', failed);
-      },
-    );
+    await operation<void>(limits, 'tls', subject, (resolve, reject) => {
+      const onData = (chunk?: Buffer): void => {
+        try {
+          const { send, ready } = dialogue.advance(chunk?.toString('latin1') ?? '');
+          if (send !== '') socket.write(send, 'latin1');
+          if (ready) resolve();
+        } catch (error) {
+          reject(error);
+        }
+      };
+      const closed = (): void => reject(new Refusal('it closed the connection'));
+      const failed = (error: Error): void => reject(toHawserError(error, 'tls', context));
+      socket.on('data', onData).on('end', closed).on('close', closed).on('error', failed).resume();
+      if (socket.destroyed || socket.readableEnded) closed();
+      else onData();
+      return () =>
+        socket.pause().off('data', onData).off('end', closed).off('close', closed).off('error', failed);
+    });
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;
-    throw new HawserError(`${context}: ${error.message}. ${advice}`, { code: 'ERR_STARTTLS', phase: 'tls' });
+    throw tlsError('ERR_STARTTLS', `${context}: ${error.message}. ${advice}`);
   }
 }

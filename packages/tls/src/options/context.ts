@@ -1,7 +1,7 @@
 import type { SecureContext } from 'node:tls';
 import { LruCache, nodeTls, toHawserError } from '@hawser/core/kit';
 import { closureOf, toPem, type X509 } from '@hawser/x509/kit';
-import { addRoots } from './internals.js';
+import { addRoots } from '../node-internals.js';
 import type { Settings } from './settings.js';
 
 // A context with a long list of roots takes tens of milliseconds to make, and about a megabyte.

@@ -1,10 +1,7 @@
 import type { SecureContext, TLSSocket } from 'node:tls';
 
-// Every use of what Node does not document is here. Each says so if it is missing, and none can make a
-// certificate acceptable.
-
-/** A call into the HTTP parser with the wrong arguments aborts the process, so only tested versions get one. */
-const LAST_TESTED_NODE = 26;
+// What this package uses of Node beyond its documentation: see docs/node-internals.md. Each function says so
+// if its part is missing, and none can make a certificate acceptable.
 
 interface Handle {
   /** The stream beneath TLS. */
@@ -34,6 +31,12 @@ export function isNode(): boolean {
   return !('bun' in process.versions || 'deno' in process.versions);
 }
 
+/** From Node 26.10 on, `getPeerX509Certificate` leaks nothing, so no later Node needs `tap`. */
+function needsTap(): boolean {
+  const [major = 0, minor = 0] = process.versions.node.split('.').map(Number);
+  return (major < 26 || (major === 26 && minor < 10)) && !process.env.HAWSER_NO_HANDSHAKE_TAP;
+}
+
 function handleOf(socket: TLSSocket): Handle | undefined {
   return isNode() ? (socket as { ssl?: Handle }).ssl : undefined;
 }
@@ -57,16 +60,15 @@ export function addRoots({ context }: SecureContext, pems: readonly string[]): b
 
 /**
  * Shows `listener` the bytes that arrive for a TLS socket, before TLS reads them, until the function that
- * it returns is called, once. Returns nothing where that cannot be done.
+ * it returns is called, once. Returns nothing where that cannot or need not be done.
  *
  * TLS reads its stream in native code, and a JavaScript stream between them would slow the connection for
  * all its life. The one native reader that can step in front, hand the bytes over and leave again is the
  * HTTP parser, which does so in node:http's server for an upgrade.
  */
 export function tap(socket: TLSSocket, listener: (bytes: Buffer) => void): (() => void) | undefined {
-  const handle = handleOf(socket);
+  const handle = needsTap() ? handleOf(socket) : undefined;
   if (!handle?._parent?.isStreamBase || typeof handle.receive !== 'function') return undefined;
-  if (Number.parseInt(process.versions.node, 10) > LAST_TESTED_NODE) return undefined;
   const { HTTPParser } = process.getBuiltinModule('node:_http_common') as { HTTPParser: ParserClass };
   const parser = new HTTPParser();
   parser.initialize(HTTPParser.RESPONSE, {});

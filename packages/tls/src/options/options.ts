@@ -1,15 +1,19 @@
 import type { Dial } from '@hawser/core';
 import type { Certificates, Contents, TrustOptions } from '@hawser/x509';
 import { TRUST_OPTIONS } from '@hawser/x509/kit';
-import type { TlsInfo } from './info.js';
-import type { StartTlsProtocol } from './starttls/protocols.js';
+import type { TlsInfo } from '../info.js';
+import type { StartTlsProtocol } from '../starttls/protocols.js';
 
 export const VERSIONS = ['TLSv1', 'TLSv1.1', 'TLSv1.2', 'TLSv1.3'] as const;
+
+/** A version of the protocol, as Node names it. */
 export type TlsVersion = (typeof VERSIONS)[number];
 
+/** Whom to trust, what to present and what to offer. Certificates and keys are contents, never paths. */
 export interface TlsOptions extends TrustOptions {
   /** The client's certificate and its issuers. It may hold the key too. */
   cert?: Certificates;
+  /** The private key for `cert`, as PEM or DER. */
   key?: Contents;
   /** The client's certificate and key, as PKCS#12. */
   pfx?: Uint8Array;
@@ -17,8 +21,11 @@ export interface TlsOptions extends TrustOptions {
   passphrase?: string;
   /** The name to ask for and to verify, in place of the host. With `''`, none is asked for. */
   servername?: string;
+  /** Protocols to offer, such as `['h2', 'http/1.1']`. None by default. */
   alpn?: readonly string[];
+  /** `TLSv1.2` by default, as in Node. */
   minVersion?: TlsVersion;
+  /** `TLSv1.3` by default. */
   maxVersion?: TlsVersion;
   /** The server's key must be one of these: `sha256//BASE64`, or a public key or certificate file's contents. */
   pins?: Contents | readonly Contents[];
@@ -35,6 +42,7 @@ export interface TlsOptions extends TrustOptions {
   verify?: boolean | ((info: TlsInfo) => unknown);
 }
 
+/** The options of `tlsDialer`. */
 export interface TlsDialerOptions extends TlsOptions {
   /** Opens the connection beneath; a direct one by default. */
   dialer?: Dial;

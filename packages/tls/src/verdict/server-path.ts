@@ -1,9 +1,19 @@
 import type { Warning } from '@hawser/x509';
 import { type Anchors, findPath, findWarnings, type Path, Pool, type X509 } from '@hawser/x509/kit';
-import type { Peer } from './peer.js';
-import type { Settings } from './settings.js';
+import type { Settings } from '../options/settings.js';
 
-interface Flawless {
+/** What a server showed in a full handshake, and what OpenSSL made of it. */
+export interface Peer {
+  /** In the server's order. The first is the one whose key the handshake proved it to hold. */
+  readonly sent: readonly X509[];
+  /** OpenSSL's code, if it refused the chain. */
+  readonly refusal: string | undefined;
+  readonly staple: Buffer | undefined;
+  /** Intermediates that were fetched for it. */
+  readonly fetched: readonly X509[];
+}
+
+interface GoodPath {
   readonly host: string;
   readonly sent: readonly X509[];
   readonly chain: readonly X509[];
@@ -13,9 +23,9 @@ interface Flawless {
  * Each leaf's last path that had no problem and no warning, for as long as the leaf itself is cached. With the
  * same roots, host and certificates, and no CRLs, only the clock can change that result.
  */
-const flawless = new WeakMap<Anchors, WeakMap<X509, Flawless>>();
+const goodPaths = new WeakMap<Anchors, WeakMap<X509, GoodPath>>();
 
-function stillHolds(known: Flawless, sent: readonly X509[], host: string, at: number): boolean {
+function stillHolds(known: GoodPath, sent: readonly X509[], host: string, at: number): boolean {
   return (
     known.host === host &&
     known.sent.length === sent.length &&
@@ -32,7 +42,7 @@ export function serverPath(
   at: number,
 ): { path: Path; warnings: Warning[] } {
   const leaf = sent[0] as X509;
-  const known = crls === undefined ? flawless.get(anchors)?.get(leaf) : undefined;
+  const known = crls === undefined ? goodPaths.get(anchors)?.get(leaf) : undefined;
   if (known !== undefined && stillHolds(known, sent, host, at)) {
     return { path: { chain: [...known.chain], anchored: true, problems: [] }, warnings: [] };
   }
@@ -40,8 +50,8 @@ export function serverPath(
   const path = findPath(leaf, { anchors, pools, crls, at, purpose: 'server', host });
   const warnings = findWarnings(sent, path, anchors, host);
   if (path.problems.length === 0 && warnings.length === 0) {
-    const byLeaf = flawless.get(anchors) ?? new WeakMap();
-    flawless.set(anchors, byLeaf.set(leaf, { host, sent, chain: [...path.chain] }));
+    const byLeaf = goodPaths.get(anchors) ?? new WeakMap();
+    goodPaths.set(anchors, byLeaf.set(leaf, { host, sent, chain: [...path.chain] }));
   }
   return { path, warnings };
 }

@@ -1,8 +1,9 @@
 import { type Dial, TimeoutError } from '@hawser/core';
 import { type Limits, LruCache, printable } from '@hawser/core/kit';
-import { scanCertificates, type X509 } from '@hawser/x509/kit';
+import { finding, scanCertificates, type X509 } from '@hawser/x509/kit';
+import type { Plan } from '../handshake/plan.js';
+import { judge, type Verdict } from '../verdict/verdict.js';
 import { download } from './download.js';
-import type { Verdict } from './verdict.js';
 
 const MAX_DEPTH = 4;
 const MAX_URLS = 3;
@@ -23,10 +24,8 @@ async function fetchIssuers(certificate: X509, url: string, dialer: Dial, limits
   const cached = cache.get(url);
   if (cached && cached.until > performance.now() && hasIssuer(cached.certificates))
     return cached.certificates;
-  const certificates = scanCertificates(await download(url, dialer, limits), false).slice(
-    0,
-    MAX_CERTIFICATES,
-  );
+  const reply = await download(url, dialer, limits);
+  const certificates = scanCertificates(reply, false).slice(0, MAX_CERTIFICATES);
   if (!hasIssuer(certificates)) throw new Error("the reply does not hold the issuer's certificate");
   return cache.set(url, { certificates, until: performance.now() + KEEP_FOR }).certificates;
 }
@@ -53,25 +52,28 @@ async function issuersOf(certificate: X509, dialer: Dial, limits: Limits): Promi
 /** Whether the chain ends at a certificate whose issuer might be fetched. */
 export function lacksIssuer(verdict: Verdict): boolean {
   if (verdict.peer.refusal === undefined) return false;
-  return !verdict.path.anchored && !(verdict.chain.at(-1) as X509).selfIssued;
+  return !verdict.path.anchored && !(verdict.path.chain.at(-1) as X509).selfIssued;
 }
 
-/**
- * Fetches issuers until the chain reaches an anchor or a root. `judge` gives the verdict with what has been
- * fetched so far. `fault` says why the chain is still incomplete.
- */
-export async function completeChain(
-  first: Verdict,
-  judge: (fetched: readonly X509[]) => Verdict,
-  dialer: Dial,
-  limits: Limits,
-): Promise<{ verdict: Verdict; fault?: string }> {
+/** Adds to the problem of a missing issuer why `aia` could not help. */
+export function withFault(verdict: Verdict, fault: string): Verdict {
+  const problems = verdict.problems.map((problem) => {
+    if (problem.code !== 'incomplete-chain' && problem.code !== 'untrusted-root') return problem;
+    const message = `${problem.message.replace(', or set aia: true', '')} aia could not fetch it: ${fault}.`;
+    return finding(problem.code, problem.certificate, message);
+  });
+  return { ...verdict, problems };
+}
+
+/** Fetches issuers until the chain reaches an anchor or a root, and gives the verdict with them. */
+export async function completeChain(first: Verdict, dialer: Dial, plan: Plan): Promise<Verdict> {
   let verdict = first;
   for (let depth = 0; lacksIssuer(verdict); depth++) {
-    if (depth === MAX_DEPTH) return { verdict, fault: `more than ${MAX_DEPTH} issuers are missing` };
-    const found = await issuersOf(verdict.chain.at(-1) as X509, dialer, limits);
-    if (typeof found === 'string') return { verdict, fault: found };
-    verdict = judge([...verdict.peer.fetched, ...found]);
+    if (depth === MAX_DEPTH) return withFault(verdict, `more than ${MAX_DEPTH} issuers are missing`);
+    const { peer, path } = verdict;
+    const found = await issuersOf(path.chain.at(-1) as X509, dialer, plan.limits);
+    if (typeof found === 'string') return withFault(verdict, found);
+    verdict = judge({ ...peer, fetched: [...peer.fetched, ...found] }, plan.settings, plan.host);
   }
-  return { verdict };
+  return verdict;
 }

@@ -1,5 +1,6 @@
 import { HawserError } from '@hawser/core';
 import { printable } from '@hawser/core/kit';
+import { tlsError } from '../errors.js';
 
 const ADVICE: [code: RegExp, advice: string][] = [
   [
@@ -36,21 +37,21 @@ export function handshakeError(cause: unknown, subject: string): HawserError {
   } = cause as NodeJS.ErrnoException & { reason?: string };
   const advice = ADVICE.find(([pattern]) => pattern.test(code))?.[1] ?? '';
   const text = `The TLS handshake with ${subject} failed: ${printable(reason ?? message)}. ${advice}`;
-  return new HawserError(text.trimEnd(), { code, phase: 'tls', cause });
+  return tlsError(code, text.trimEnd(), cause);
 }
 
 export function closedEarly(subject: string): HawserError {
   const message = `The connection to ${subject} closed before the TLS handshake was done. Check that it speaks TLS on this port.`;
-  return new HawserError(message, { code: 'ECONNRESET', phase: 'tls' });
+  return tlsError('ECONNRESET', message);
 }
 
 export function certificateChanged(subject: string): HawserError {
   const message = `${subject} renegotiated TLS with a certificate other than the one that was checked. Connect again.`;
-  return new HawserError(message, { code: 'ERR_TLS_CERT_CHANGED', phase: 'tls' });
+  return tlsError('ERR_TLS_CERT_CHANGED', message);
 }
 
 export function unguardedIdentity(): HawserError {
   const message =
-    'This runtime cannot check a server before it sends the client certificate. Use Node 20, 22 or 24.';
-  return new HawserError(message, { code: 'ERR_TLS_UNSUPPORTED_RUNTIME', phase: 'tls' });
+    'This runtime cannot check a server before it sends the client certificate. Use Node 20 or later.';
+  return tlsError('ERR_TLS_UNSUPPORTED_RUNTIME', message);
 }

@@ -1,11 +1,12 @@
 import type { Dial } from '@hawser/core';
 import { type Crl, readCrls, readPins, referenceName, type Trust, trustOf } from '@hawser/x509/kit';
+import { STARTTLS_PORTS, type StartTlsProtocol } from '../starttls/protocols.js';
 import { type Identity, identityOf } from './identity.js';
 import { type TlsDialerOptions, type TlsOptions, type TlsVersion, VERSIONS } from './options.js';
-import { STARTTLS_PORTS, type StartTlsProtocol } from './starttls/protocols.js';
 
 /** Options that have been checked and read. */
 export interface Settings {
+  readonly dialer: Dial | undefined;
   readonly trust: Trust;
   readonly identity: Identity | undefined;
   readonly crls: readonly Crl[] | undefined;
@@ -69,6 +70,7 @@ export function settingsOf(options: TlsDialerOptions): Settings {
     throw new TypeError(`starttls must be one of ${Object.keys(STARTTLS_PORTS).join(', ')}.`);
   }
   return {
+    dialer,
     starttls,
     ...checkVersions(options),
     servername: checkServername(options.servername),

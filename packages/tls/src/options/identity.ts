@@ -1,6 +1,6 @@
 import type { KeyObject } from 'node:crypto';
 import type { SecureContextOptions } from 'node:tls';
-import { HawserError } from '@hawser/core';
+import type { HawserError } from '@hawser/core';
 import { nodeCrypto } from '@hawser/core/kit';
 import {
   type Block,
@@ -13,6 +13,7 @@ import {
   whatInstead,
   type X509,
 } from '@hawser/x509/kit';
+import { tlsError } from '../errors.js';
 import type { TlsOptions } from './options.js';
 
 /** A client certificate with its key. */
@@ -25,15 +26,11 @@ export interface Identity {
   explain(cause: unknown): HawserError;
 }
 
-function failure(code: string, message: string, cause?: unknown): HawserError {
-  return new HawserError(message, { code, phase: 'tls', cause });
-}
-
 function locked(what: string, passphrase: string | undefined, cause: unknown): HawserError {
   const message = passphrase
     ? `The passphrase for ${what} is wrong. Give the one that it was encrypted with.`
     : `${what} is encrypted, and no passphrase was given. Set passphrase.`;
-  return failure('ERR_TLS_BAD_PASSPHRASE', message, cause);
+  return tlsError('ERR_TLS_BAD_PASSPHRASE', message, cause);
 }
 
 function pfxIdentity(given: Uint8Array, passphrase: string | undefined): Identity {
@@ -47,10 +44,10 @@ function pfxIdentity(given: Uint8Array, passphrase: string | undefined): Identit
       if (code === 'ERR_CRYPTO_UNSUPPORTED_OPERATION' || /unsupported/i.test(message)) {
         const advice =
           'pfx is encrypted with an old cipher, such as RC2, that OpenSSL 3 leaves out. Convert it with "openssl pkcs12 -legacy -in old.p12 -out client.pem" and give that as cert, or run Node with --openssl-legacy-provider.';
-        return failure('ERR_TLS_LEGACY_PFX', advice, cause);
+        return tlsError('ERR_TLS_LEGACY_PFX', advice, cause);
       }
       const advice = `pfx is not usable PKCS#12 (${message}). Give the bytes of a .p12 or .pfx file, or use cert and key for PEM.`;
-      return failure('ERR_TLS_BAD_CLIENT_CERT', advice, cause);
+      return tlsError('ERR_TLS_BAD_CLIENT_CERT', advice, cause);
     },
   };
 }
@@ -70,7 +67,7 @@ function openKey({ label, headers, der }: Block, passphrase: string | undefined)
     }
   }
   if (encrypted) throw locked('key', passphrase, cause);
-  throw failure('ERR_TLS_BAD_CLIENT_KEY', 'key cannot be read. Give a private key as PEM or DER.', cause);
+  throw tlsError('ERR_TLS_BAD_CLIENT_KEY', 'key cannot be read. Give a private key as PEM or DER.', cause);
 }
 
 function pemIdentity(certificates: X509[], block: Block, passphrase: string | undefined): Identity {
@@ -85,14 +82,14 @@ function pemIdentity(certificates: X509[], block: Block, passphrase: string | un
       );
       if (own === undefined) {
         const message = `key does not belong to the client certificate ${certificates[0]?.title}. Give the key that it was requested with.`;
-        throw failure('ERR_TLS_BAD_CLIENT_KEY', message);
+        throw tlsError('ERR_TLS_BAD_CLIENT_KEY', message);
       }
       const cert = [own, ...certificates.filter((each) => each !== own)].map(({ pem }) => pem).join('');
       return { cert, key: key.export({ type: 'pkcs8', format: 'pem' }) };
     },
     explain(cause) {
       const message = `OpenSSL refuses the client certificate (${(cause as Error).message}). Have it reissued.`;
-      return failure('ERR_TLS_BAD_CLIENT_CERT', message, cause);
+      return tlsError('ERR_TLS_BAD_CLIENT_CERT', message, cause);
     },
   };
 }

@@ -1,6 +1,6 @@
 import { LruCache } from '@hawser/core/kit';
-import type { Peer } from './peer.js';
-import type { Verdict } from './verdict.js';
+import type { Peer } from '../verdict/server-path.js';
+import type { Verdict } from '../verdict/verdict.js';
 
 const MAX_SESSIONS = 256;
 
@@ -21,9 +21,9 @@ export class Sessions {
     return session !== undefined && Date.now() < session.until ? session : undefined;
   }
 
-  set(endpoint: string, ticket: Buffer, { peer, chain }: Verdict): void {
+  set(endpoint: string, ticket: Buffer, { peer, path }: Verdict): void {
     const now = Date.now();
-    const ends = chain.map(({ fields }) => fields.to).filter((end) => end > now);
+    const ends = path.chain.map(({ fields }) => fields.to).filter((end) => end > now);
     // Node 22 and later cut the ticket from Buffer's shared pool, and it would keep up to 64 KiB of that alive.
     const copy = Buffer.allocUnsafeSlow(ticket.length).fill(ticket);
     this.#latest.set(endpoint, { ticket: copy, peer, until: Math.min(...ends) });

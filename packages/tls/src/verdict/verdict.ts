@@ -1,13 +1,8 @@
 import { nodeCrypto } from '@hawser/core/kit';
 import type { Problem, ProblemCode, Warning } from '@hawser/x509';
 import { checkHost, checkPins, checkStaple, finding, type Path, type X509 } from '@hawser/x509/kit';
-import { CertificateError } from './errors.js';
-import { type Agreed, createInfo, type TlsInfo } from './info.js';
-import type { Peer } from './peer.js';
-import { serverPath } from './server-path.js';
-import type { Settings } from './settings.js';
-
-const PROBLEMS_IN_MESSAGE = 3;
+import type { Settings } from '../options/settings.js';
+import { type Peer, serverPath } from './server-path.js';
 
 /** Node's or OpenSSL's code for each problem that we may find in a chain that OpenSSL accepted. */
 const ERROR_CODES: Partial<Record<ProblemCode, string>> = {
@@ -64,59 +59,26 @@ function checkChain({ chain, problems }: Path, refusal: string | undefined): Pro
 }
 
 /** All that is known about a server's certificates. */
-export class Verdict {
+export interface Verdict {
   readonly peer: Peer;
   readonly path: Path;
   readonly problems: Problem[];
+  readonly warnings: Warning[];
   /** The code of the error, if the connection must be refused. */
   readonly code: string | undefined;
-  readonly warnings: Warning[];
-
-  constructor(peer: Peer, settings: Settings, host: string) {
-    const { pins, ocsp, verify } = settings;
-    const leaf = peer.sent[0] as X509;
-    const at = Date.now();
-    const { path, warnings } = serverPath(peer, settings, host, at);
-    this.peer = peer;
-    this.path = path;
-    this.warnings = warnings;
-    const general = [...checkChain(this.path, peer.refusal), ...checkHost(leaf, host)];
-    const pin = checkPins(leaf, pins);
-    const staple = ocsp ? checkStaple(peer.staple, this.path.chain, at) : [];
-    this.problems = [...general, ...pin, ...staple];
-    if (general[0] !== undefined && verify !== false) this.code = nodeCodeFor(peer.refusal, general[0]);
-    else if (pin.length > 0) this.code = 'ERR_TLS_PIN_MISMATCH';
-    else if (staple.length > 0) this.code = 'ERR_TLS_CERT_STATUS';
-  }
-
-  get chain(): readonly X509[] {
-    return this.path.chain;
-  }
 }
 
-export interface Outcome {
-  readonly agreed: Agreed;
-  readonly verdict: Verdict;
-}
-
-/** With `problems`, those stand in for the verdict's. */
-export function infoOf({ agreed, verdict }: Outcome, problems = verdict.problems): TlsInfo {
-  // The caller gets copies of the lists: a resumed session is judged by the originals.
-  const { peer, chain, warnings } = verdict;
-  return createInfo(agreed, { sent: [...peer.sent], chain: [...chain], problems, warnings });
-}
-
-export function refusalOf(subject: string, tls: TlsInfo, code: string, cause?: unknown): CertificateError {
-  // The problem that the code stands for comes first: with `verify: false`, the others did not count.
-  const decisive = ({ code: problem }: Problem): boolean =>
-    (code === 'ERR_TLS_PIN_MISMATCH' && problem === 'pin-mismatch') ||
-    (code === 'ERR_TLS_CERT_STATUS' && problem.startsWith('revo'));
-  const problems = tls.problems.toSorted((a, b) => Number(decisive(b)) - Number(decisive(a)));
-  const messages = problems.slice(0, PROBLEMS_IN_MESSAGE).map(({ message }) => message);
-  if (problems.length > messages.length) messages.push('There is more in tls.problems.');
-  return new CertificateError(`The certificate of ${subject} was refused. ${messages.join(' ')}`, {
-    code,
-    tls,
-    cause,
-  });
+/** Runs every built-in check on what a server showed. */
+export function judge(peer: Peer, settings: Settings, host: string): Verdict {
+  const leaf = peer.sent[0] as X509;
+  const at = Date.now();
+  const { path, warnings } = serverPath(peer, settings, host, at);
+  const general = [...checkChain(path, peer.refusal), ...checkHost(leaf, host)];
+  const pin = checkPins(leaf, settings.pins);
+  const staple = settings.ocsp ? checkStaple(peer.staple, path.chain, at) : [];
+  let code: string | undefined;
+  if (general[0] !== undefined && settings.verify !== false) code = nodeCodeFor(peer.refusal, general[0]);
+  else if (pin.length > 0) code = 'ERR_TLS_PIN_MISMATCH';
+  else if (staple.length > 0) code = 'ERR_TLS_CERT_STATUS';
+  return { peer, path, problems: [...general, ...pin, ...staple], warnings, code };
 }

@@ -81,7 +81,11 @@ function findCertificates(
  * The certificates in the first bytes from a server. `secret` is its handshake traffic secret, in TLS 1.3.
  * Undefined if they came in a form that is not understood, such as compressed or under another cipher.
  */
-export function readFlight(bytes: Buffer, suite: string, secret: Buffer | undefined): X509[] | undefined {
+export function readCertificateMessage(
+  bytes: Buffer,
+  suite: string,
+  secret: Buffer | undefined,
+): X509[] | undefined {
   try {
     return findCertificates(bytes, secret && decrypter(suite, secret));
   } catch {
