@@ -1,6 +1,7 @@
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { type RunOptions, repositoryRoot, run } from '@hawser/test-utils';
+import { expect } from 'vitest';
 
 export const PACKAGES = readdirSync(join(repositoryRoot, 'packages'));
 
@@ -31,4 +32,27 @@ export async function projectWith(folder: string, installArgs: string[]) {
   writeFileSync(join(folder, 'package.json'), '{ "private": true }');
   await must(folder, 'npm', ['install', '--prefer-offline', '--no-audit', '--no-fund', ...installArgs]);
   return folder;
+}
+
+function asCommonJs(source: string) {
+  const body = source
+    .replace(
+      /^import (\{[^}]*\}) from ('[^']+');$/gm,
+      (_line, names, from) => `const ${names.replaceAll(' as ', ': ')} = require(${from});`,
+    )
+    .replace(/^import (?:\* as )?(\w+) from ('[^']+');$/gm, 'const $1 = require($2);');
+  return `(async () => {\n${body}\n})();`;
+}
+
+/** Runs the first example of an installed package's README, as an ES module and as CommonJS. */
+export async function expectExampleRuns(project: string, name: string) {
+  const readme = readFileSync(join(project, 'node_modules/@hawser', name, 'README.md'), 'utf8');
+  const [, example] = /^```js\n(.*?)^```/ms.exec(readme);
+  writeFileSync(join(project, 'example.mjs'), example);
+  writeFileSync(join(project, 'example.cjs'), asCommonJs(example));
+  expect(await must(project, process.execPath, ['example.mjs'])).not.toBe('');
+  // Without the flag, `require` would load the ES modules again, and not the CommonJS copy.
+  expect(await must(project, process.execPath, ['--no-experimental-require-module', 'example.cjs'])).not.toBe(
+    '',
+  );
 }

@@ -1,10 +1,10 @@
 // The real release, from a clone of what is committed, to a registry on loopback.
 import { spawn } from 'node:child_process';
-import { appendFileSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { appendFileSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { closeAll, closedPort, closeLater, repositoryRoot, scratchFolder, until } from '@hawser/test-utils';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { manifestOf, must, PACKAGES, projectWith } from './projects.js';
+import { expectExampleRuns, manifestOf, must, PACKAGES, projectWith } from './projects.js';
 
 const work = scratchFolder();
 const clone = join(work, 'clone');
@@ -51,22 +51,12 @@ beforeAll(async () => {
 
 afterAll(closeAll);
 
-function asCommonJs(source: string) {
-  const body = source
-    .replace(
-      /^import (\{[^}]*\}) from ('[^']+');$/gm,
-      (_line, names, from) => `const ${names.replaceAll(' as ', ': ')} = require(${from});`,
-    )
-    .replace(/^import (?:\* as )?(\w+) from ('[^']+');$/gm, 'const $1 = require($2);');
-  return `(async () => {\n${body}\n})();`;
-}
-
 describe.each(PACKAGES)('@hawser/%s', (name) => {
   const folder = join(clone, 'packages', name);
 
   test('passes publint and attw', async () => {
     await must(clone, 'npx', ['publint', '--strict', folder]);
-    await must(clone, 'npx', ['attw', '--pack', folder, '--profile', 'esm-only']);
+    await must(clone, 'npx', ['attw', '--pack', folder]);
   });
 
   test('installs alone, and its README example runs from ESM and from CommonJS', async () => {
@@ -81,13 +71,6 @@ describe.each(PACKAGES)('@hawser/%s', (name) => {
         '@hawser',
       ]);
     }
-    const [, example] = /^```js\n(.*?)^```/ms.exec(readFileSync(join(installed, 'README.md'), 'utf8'));
-    for (const [file, source] of [
-      ['example.mjs', example],
-      ['example.cjs', asCommonJs(example)],
-    ]) {
-      writeFileSync(join(project, file), source);
-      expect(await must(project, process.execPath, [file])).not.toBe('');
-    }
+    await expectExampleRuns(project, name);
   });
 });

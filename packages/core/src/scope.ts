@@ -2,8 +2,6 @@ import type { Deadline } from './deadline.js';
 import type { Limits } from './limits.js';
 import { type Watch, watch } from './watch.js';
 
-type CleanUp = (reason: unknown) => void;
-
 // Nobody is meant to see this reason. The default one, a DOMException, would cost a stack trace at each end.
 const FINISHED = new Error('The work that this was part of has ended.');
 
@@ -26,7 +24,7 @@ function ignore(): void {}
 export class Scope {
   readonly #parent: Limits;
   readonly #following: Watch | undefined;
-  #cleanUps: Set<CleanUp> | undefined;
+  #cleanUps: Set<(reason: unknown) => void> | undefined;
   #limits: Limits | undefined;
   #ended = false;
   #reason: unknown;
@@ -64,7 +62,7 @@ export class Scope {
   }
 
   /** Runs `cleanUp` when the scope ends, or now if it has. Returns a function that withdraws it. */
-  onEnd(cleanUp: CleanUp): () => void {
+  onEnd(cleanUp: (reason: unknown) => void): () => void {
     if (this.#ended) {
       cleanUp(this.#reason);
       return ignore;
