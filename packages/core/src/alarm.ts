@@ -1,4 +1,5 @@
 import { performance } from 'node:perf_hooks';
+import { detached } from './async-context.js';
 
 // All deadlines share one timer, set for the earliest entry of this binary heap.
 const heap: Alarm[] = [];
@@ -10,6 +11,7 @@ let holding = 0;
 // A longer delay makes setTimeout fire at once.
 const MAX_DELAY = 2 ** 31 - 1;
 
+/** An entry of the shared timer. It rings in no call's async context. */
 export interface Alarm {
   readonly at: number;
   /** Its place in the heap, or -1. */
@@ -52,7 +54,8 @@ function count(change: 1 | -1): void {
 function arm(at: number): void {
   clearTimeout(timer);
   timerAt = at;
-  timer = setTimeout(ringDue, Math.min(MAX_DELAY, Math.max(1, Math.ceil(at - performance.now()))));
+  const delay = Math.min(MAX_DELAY, Math.max(1, Math.ceil(at - performance.now())));
+  timer = detached(() => setTimeout(ringDue, delay));
   if (holding === 0) timer.unref();
 }
 

@@ -1,13 +1,16 @@
 import { performance } from 'node:perf_hooks';
 import { type Alarm, hold, schedule, unschedule } from './alarm.js';
+import { captureContext } from './async-context.js';
 
 /**
  * Calls `onIdle` when nothing has happened for a while. `restart` is cheap enough for every chunk: it moves
  * a number, and the shared timer catches up when it fires. It keeps the process alive only while it counts.
+ * `onIdle` runs in the async context in which the timer was made.
  */
 export class IdleTimer {
   readonly #limit: number;
   readonly #onIdle: () => void;
+  readonly #context = captureContext();
   #alarm: Alarm | undefined;
   #dueAt = Number.POSITIVE_INFINITY;
 
@@ -55,7 +58,7 @@ export class IdleTimer {
     if (this.#dueAt > rung.at) this.#schedule();
     else {
       this.stop();
-      this.#onIdle();
+      this.#context.runInAsyncScope(this.#onIdle);
     }
   }
 }

@@ -1,5 +1,6 @@
 // Helpers that Hawser's own packages share. This entry point promises nothing to other programs.
 
+export { captureContext, detached, detachSocket } from './async-context.js';
 export { nodeCrypto, nodeFs, nodeTls } from './builtins.js';
 export { checkDuration } from './deadline.js';
 export { dialWithin } from './dial-within.js';

@@ -1,4 +1,6 @@
+import type { AsyncResource } from 'node:async_hooks';
 import { type Alarm, hold, schedule, unschedule } from './alarm.js';
+import { captureContext } from './async-context.js';
 import type { Deadline } from './deadline.js';
 import { type Limits, timedOut } from './limits.js';
 import type { Phase } from './seams.js';
@@ -8,7 +10,10 @@ export interface Watched {
   readonly phase: Phase;
   /** The peer or name that the timeout message mentions. */
   readonly subject: string;
-  /** Called at most once, never synchronously, with a `TimeoutError` or the signal's reason. */
+  /**
+   * Called at most once, never synchronously, with a `TimeoutError` or the signal's reason. It runs in the
+   * async context in which the watch was made.
+   */
   fail(reason: unknown): void;
 }
 
@@ -41,15 +46,17 @@ class ActiveWatch implements Watch, Alarm {
   readonly at: number;
   index = -1;
   held = true;
-  private work: Watched | undefined;
-  private readonly deadline: Deadline | undefined;
-  private readonly signal: AbortSignal | undefined;
+  #work: Watched | undefined;
+  #context: AsyncResource | undefined;
+  readonly #deadline: Deadline | undefined;
+  readonly #signal: AbortSignal | undefined;
 
   constructor({ deadline, signal }: Limits, work: Watched) {
-    this.work = work;
-    this.deadline = deadline;
-    this.signal = signal;
+    this.#work = work;
+    this.#deadline = deadline;
+    this.#signal = signal;
     this.at = deadline?.expiresAt ?? Number.POSITIVE_INFINITY;
+    if (deadline !== undefined || signal !== undefined) this.#context = captureContext();
     if (this.at !== Number.POSITIVE_INFINITY) schedule(this);
     if (signal === undefined) return;
     if (signal.aborted) {
@@ -66,13 +73,13 @@ class ActiveWatch implements Watch, Alarm {
   }
 
   stop(): void {
-    this.work = undefined;
+    this.#work = this.#context = undefined;
     unschedule(this);
-    if (this.signal === undefined) return;
-    const watches = bySignal.get(this.signal);
+    if (this.#signal === undefined) return;
+    const watches = bySignal.get(this.#signal);
     if (watches?.delete(this) && watches.size === 0) {
-      bySignal.delete(this.signal);
-      this.signal.removeEventListener('abort', onAbort);
+      bySignal.delete(this.#signal);
+      this.#signal.removeEventListener('abort', onAbort);
     }
   }
 
@@ -81,18 +88,23 @@ class ActiveWatch implements Watch, Alarm {
   }
 
   ring(): void {
-    const { work } = this;
-    this.stop();
-    work?.fail(timedOut(this.deadline as Deadline, work.phase, work.subject));
+    const work = this.#work;
+    if (work !== undefined) this.#fail(timedOut(this.#deadline as Deadline, work.phase, work.subject));
   }
 
   abort(): void {
-    const { work } = this;
+    this.#fail(this.#signal?.reason);
+  }
+
+  #fail(reason: unknown): void {
+    const work = this.#work;
+    const context = this.#context;
     this.stop();
-    work?.fail(this.signal?.reason);
+    if (work !== undefined) context?.runInAsyncScope(work.fail, work, reason);
   }
 }
 
+/** Calls `work.fail` when the deadline passes or the signal fires, unless the watch is stopped first. */
 export function watch(limits: Limits, work: Watched): Watch {
   return new ActiveWatch(limits, work);
 }

@@ -1,11 +1,11 @@
 import type { Socket } from 'node:net';
 import { HawserError, type Phase } from '@hawser/core';
 import { toHawserError } from '@hawser/core/kit';
-import type { Exchange, Link } from './exchange.js';
+import type { ConnectionInfo, Exchange } from './exchange/exchange.js';
 import type { Remote } from './message.js';
 
 /** A connection as the pool sees it. */
-export interface Connection extends Link {
+export interface Connection extends ConnectionInfo {
   /** It takes no request after this moment, on the scale of `performance.now()`. */
   readonly retiresAt: number;
   /** How long the server says that it keeps an idle connection. */
@@ -18,7 +18,7 @@ export interface Connection extends Link {
 }
 
 /** The pool as a connection sees it. */
-export interface Owner {
+export interface ConnectionOwner {
   /** It has finished a request, or has room for more. */
   available(connection: Connection): void;
   /** Called once for each connection. */

@@ -1,2 +1,3 @@
-export type { HttpRequest, HttpResponse, Remote, RequestOptions } from './message.js';
-export { createPool, type Pool, type PoolOptions } from './pool.js';
+export type { HeaderFields, ResponseHead } from '@hawser/wire';
+export type { Chunks, HttpRequest, HttpResponse, Remote, RequestOptions } from './message.js';
+export { createPool, type Pool, type PoolOptions } from './pool/pool.js';

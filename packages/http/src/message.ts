@@ -1,9 +1,11 @@
 import type { Socket } from 'node:net';
 import type { ByteSource, CallOptions } from '@hawser/core';
-import type { HeaderFields } from '@hawser/wire';
+import type { HeaderFields, ResponseHead } from '@hawser/wire';
 
+/** A streamed request body. Strings are sent as UTF-8. */
 export type Chunks = AsyncIterable<Uint8Array | string>;
 
+/** What `pool.request` sends. */
 export interface HttpRequest {
   /** `http:` or `https:`. Its credentials and fragment are not sent. */
   url: URL | string;
@@ -15,24 +17,40 @@ export interface HttpRequest {
   body?: Uint8Array | Chunks | (() => Chunks);
   /** Called when the body has been sent; returns name, value, name, value… */
   trailers?: () => readonly string[];
+  /**
+   * Whether it may be sent again when a kept connection closes before any answer. By default that is so for
+   * GET, HEAD, OPTIONS, TRACE, PUT and DELETE (RFC 9110 §9.2.2).
+   */
+  idempotent?: boolean;
 }
 
+/** The limits and callbacks of one request. Callbacks run in the caller's async context. */
 export interface RequestOptions extends CallOptions {
   /** The longest that the server may take no byte of the request and send none of the response head. */
   idleTimeout?: number;
+  /** Called when the request has a connection and begins to leave, once for each attempt. A throw fails it. */
+  onSend?: () => void;
+  /** Called for each 1xx response other than 101, such as 103 Early Hints. A throw fails the request. */
+  onInformational?: (head: ResponseHead) => void;
 }
 
+/** The other end of a connection. */
 export interface Remote {
+  /** An IP address; IPv6 has no brackets. */
   address: string;
   port: number;
   family: 4 | 6;
 }
 
+/** A response whose head has arrived. Read or cancel its `body`. */
 export interface HttpResponse {
   /** `1.0`, `1.1` or `2`. */
   readonly version: string;
+  /** The status code, such as 200. */
   readonly status: number;
+  /** The reason phrase, which is empty over HTTP/2. */
   readonly reason: string;
+  /** The header fields as received. */
   readonly headers: HeaderFields;
   /** The length of the body on the wire, where the head states it. */
   readonly length: number | undefined;
@@ -48,7 +66,8 @@ export interface HttpResponse {
   readonly reused: boolean;
   /** The server refused a request with `Expect: 100-continue` before any of its body had been read. */
   readonly bodyWithheld: boolean;
-  /** When the head arrived, and when the body had, on the scale of `performance.now()`. */
+  /** When the head arrived, on the scale of `performance.now()`. */
   readonly headAt: number;
+  /** When the last byte of the body arrived, on the same scale. */
   readonly endAt: number | undefined;
 }

@@ -1,14 +1,22 @@
 import type { Socket } from 'node:net';
 import { performance } from 'node:perf_hooks';
 import { type Phase, TimeoutError } from '@hawser/core';
-import { type Limits, type Watch, type Watched, watch } from '@hawser/core/kit';
+import {
+  captureContext,
+  IdleTimer,
+  type Limits,
+  toHawserError,
+  type Watch,
+  type Watched,
+  watch,
+} from '@hawser/core/kit';
 import type { HeaderFields, ResponseHead } from '@hawser/wire';
-import { cancelled, Inbox, type Producer } from './inbox.js';
-import type { HttpResponse, Remote } from './message.js';
-import { announceResponse } from './observers.js';
+import { EndOfTurn } from '../end-of-turn.js';
+import type { HttpResponse, Remote, RequestOptions } from '../message.js';
+import { BodyBuffer, cancelled, type Producer } from './body-buffer.js';
+import { publishResponse } from './diagnostics.js';
 import type { Outgoing } from './outgoing.js';
-import { EndOfTurn } from './turn.js';
-import { Upload } from './upload.js';
+import { Upload, type UploadOwner } from './upload.js';
 
 /** What an exchange is waiting on or travelling over: the queue, a dial, a connection or a stream. */
 export interface Carrier {
@@ -19,51 +27,54 @@ export interface Carrier {
 }
 
 /** What a response tells of the connection that it came over. */
-export interface Link {
+export interface ConnectionInfo {
   readonly socket: Socket;
   readonly remote: Remote | undefined;
 }
 
 type Mutable<T> = { -readonly [Key in keyof T]: T[Key] };
 
-// RFC 9110 §9.2.2
-const IDEMPOTENT = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE']);
-// A longer delay makes setTimeout fire at once.
-const MAX_DELAY = 2 ** 31 - 1;
-
 /** One request and its response, from the queue to the last byte, whichever protocol carries it. */
-export class Exchange implements Watched, Producer {
+export class Exchange implements Watched, Producer, UploadOwner {
   /**
    * Responses are handed over together, once the turn's reads are done. Their callers' code then runs back to
    * back, with no system call in between to empty the processor's caches, which saves a sixth of the CPU time.
    */
   static readonly #answered = new EndOfTurn<Exchange>((exchange) => exchange.#deliver());
 
+  /** The caller's async context. Connections serve many callers, so all of its callbacks go through this. */
+  readonly context = captureContext();
   phase: Phase = 'queue';
   upload: Upload | undefined;
   /** How often it has been sent again after a fault. */
   resends = 0;
+  readonly #options: RequestOptions;
+  readonly #resolve: (response: HttpResponse) => void;
+  readonly #reject: (reason: unknown) => void;
   #carrier: Carrier | undefined;
   #watch: Watch | undefined;
-  #idleTimer: NodeJS.Timeout | undefined;
-  #response: (Mutable<HttpResponse> & { body: Inbox }) | undefined;
+  readonly #idleTimer: IdleTimer | undefined;
+  #response: (Mutable<HttpResponse> & { body: BodyBuffer }) | undefined;
   #over = false;
 
   constructor(
     readonly request: Outgoing,
     readonly subject: string,
     readonly limits: Limits,
-    private readonly idleTimeout: number | undefined,
-    private readonly resolve: (response: HttpResponse) => void,
-    private readonly reject: (reason: unknown) => void,
-  ) {}
+    options: RequestOptions,
+    resolve: (response: HttpResponse) => void,
+    reject: (reason: unknown) => void,
+  ) {
+    this.#options = options;
+    this.#resolve = resolve;
+    this.#reject = reject;
+    const { idleTimeout } = options;
+    if (idleTimeout !== undefined)
+      this.#idleTimer = new IdleTimer(idleTimeout, () => this.#idle(idleTimeout));
+  }
 
   get over(): boolean {
     return this.#over;
-  }
-
-  get idempotent(): boolean {
-    return IDEMPOTENT.has(this.request.method);
   }
 
   /** Whether nothing has been used up that a second attempt would need. */
@@ -98,9 +109,8 @@ export class Exchange implements Watched, Producer {
     const hasBody = this.request.body !== undefined;
     this.attach(carrier, hasBody ? 'send' : 'headers');
     if (hasBody) this.upload = new Upload(this);
-    const limit = this.idleTimeout;
-    if (limit !== undefined && limit <= MAX_DELAY)
-      this.#idleTimer = setTimeout(() => this.#idle(limit), limit);
+    this.progress();
+    if (this.#options.onSend !== undefined) this.#callBack('onSend', this.#options.onSend);
   }
 
   /** The attempt is given up, and the request will be sent again. */
@@ -111,7 +121,7 @@ export class Exchange implements Watched, Producer {
 
   /** The server took or sent something. */
   progress(): void {
-    this.#idleTimer?.refresh();
+    if (this.phase !== 'body' && !this.#over) this.#idleTimer?.restart();
   }
 
   sent(): void {
@@ -119,16 +129,18 @@ export class Exchange implements Watched, Producer {
   }
 
   informational(head: ResponseHead): void {
-    announceResponse(this.request, head);
+    publishResponse(this, head);
+    const { onInformational } = this.#options;
+    if (onInformational !== undefined) this.#callBack('onInformational', () => onInformational(head));
     if (head.status === 100) this.upload?.proceed();
   }
 
-  head(head: ResponseHead, length: number | undefined, link: Link, reused: boolean): void {
-    announceResponse(this.request, head);
+  head(head: ResponseHead, length: number | undefined, connection: ConnectionInfo, reused: boolean): void {
+    publishResponse(this, head);
     // After a refusal the rest of the body is not wanted. A success may be an echo that needs it.
     if (head.status >= 300) this.upload?.stop();
     else this.upload?.proceed();
-    this.#stopIdleTimer();
+    this.#idleTimer?.stop();
     this.phase = 'body';
     // From here the socket keeps the process alive while it is read, and nothing does while it is not.
     this.#watch?.keepAlive(false);
@@ -139,10 +151,10 @@ export class Exchange implements Watched, Producer {
       reason,
       headers,
       length,
-      body: new Inbox(this),
+      body: new BodyBuffer(this),
       trailers: undefined,
-      socket: link.socket,
-      remote: link.remote,
+      socket: connection.socket,
+      remote: connection.remote,
       reused,
       bodyWithheld: this.request.expectsContinue && this.upload?.begun === false,
       headAt: performance.now(),
@@ -167,7 +179,7 @@ export class Exchange implements Watched, Producer {
     const carrier = this.#carrier;
     if (!this.#finish()) return;
     carrier?.abandon(this, reason);
-    if (this.#response === undefined) this.reject(reason);
+    if (this.#response === undefined) this.#reject(reason);
     else this.#response.body.fail(reason);
   }
 
@@ -185,8 +197,8 @@ export class Exchange implements Watched, Producer {
 
   #deliver(): void {
     const { signal } = this.limits;
-    if (signal?.aborted) this.reject(signal.reason);
-    else this.resolve(this.#response as HttpResponse);
+    if (signal?.aborted) this.#reject(signal.reason);
+    else this.#resolve(this.#response as HttpResponse);
   }
 
   #finish(): boolean {
@@ -200,13 +212,13 @@ export class Exchange implements Watched, Producer {
 
   #stopSending(): void {
     this.upload?.stop();
-    this.#stopIdleTimer();
+    this.#idleTimer?.stop();
   }
 
-  #stopIdleTimer(): void {
-    if (this.#idleTimer === undefined) return;
-    clearTimeout(this.#idleTimer);
-    this.#idleTimer = undefined;
+  /** Deferred, so that the caller's code never runs inside the pool or the parser. */
+  #callBack(name: string, callback: () => unknown): void {
+    const failed = (error: unknown): void => this.fail(toHawserError(error, this.phase, `${name} threw`));
+    this.context.runInAsyncScope(() => Promise.resolve().then(callback).catch(failed));
   }
 
   #idle(limit: number): void {

@@ -1,5 +1,5 @@
 import { requestHead } from '@hawser/wire';
-import type { HttpRequest } from './message.js';
+import type { HttpRequest } from '../message.js';
 
 /** A request that has been checked, with its framing decided. */
 export interface Outgoing {
@@ -17,15 +17,20 @@ export interface Outgoing {
   expectsContinue: boolean;
   /** It has `Connection: close`. */
   closes: boolean;
+  idempotent: boolean;
+  /** Whether its heads go to the diagnostics channels. */
+  published: boolean;
 }
 
 // RFC 9110 §8.6: with no body, these methods send `Content-Length: 0`, and the others no length at all.
 const EXPECT_CONTENT = new Set(['POST', 'PUT', 'PATCH']);
+// RFC 9110 §9.2.2: these methods may be repeated without harm.
+const IDEMPOTENT = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE']);
 // The fields that change how a request is sent.
 const NOTED = /^(?:host|content-length|transfer-encoding|expect|connection)$/i;
 
 /** Throws a `TypeError` for a request that cannot be written strictly, before any connection is made. */
-export function prepare(request: HttpRequest, absoluteForm: boolean): Outgoing {
+export function prepare(request: HttpRequest, absoluteForm: boolean, published: boolean): Outgoing {
   const url = typeof request.url === 'string' ? parseUrl(request.url) : request.url;
   const { method = 'GET', headers: given = [] } = request;
   const trailers = request.trailers ?? undefined;
@@ -68,6 +73,8 @@ export function prepare(request: HttpRequest, absoluteForm: boolean): Outgoing {
     length,
     expectsContinue: body !== undefined && noted.expect?.toLowerCase() === '100-continue',
     closes: noted.connection !== undefined && /\bclose\b/i.test(noted.connection),
+    idempotent: (request.idempotent ?? IDEMPOTENT.has(method)) === true,
+    published,
   };
 }
 

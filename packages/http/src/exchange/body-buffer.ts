@@ -1,3 +1,4 @@
+import type { AsyncResource } from 'node:async_hooks';
 import { type ByteSource, HawserError } from '@hawser/core';
 
 // Reading from the network pauses at this much unread body.
@@ -5,7 +6,9 @@ const HIGH_WATER = 256 * 1024;
 // A tiny chunk is a view that keeps a whole network buffer alive, so it counts for more than its length.
 const MIN_WEIGHT = 2048;
 
+/** The exchange as its body's buffer sees it. */
 export interface Producer {
+  readonly context: AsyncResource;
   pause(): void;
   resume(): void;
   cancel(): void;
@@ -17,7 +20,7 @@ export function cancelled(): HawserError {
 }
 
 /** The part of a response body that has arrived and has not been read yet. */
-export class Inbox implements ByteSource, AsyncIterable<Uint8Array> {
+export class BodyBuffer implements ByteSource, AsyncIterable<Uint8Array> {
   complete = false;
   readonly #producer: Producer;
   #chunks: Uint8Array[] = [];
@@ -96,7 +99,9 @@ export class Inbox implements ByteSource, AsyncIterable<Uint8Array> {
   // Deferred, so that the reader never runs inside the parser, and finds all that one read brought.
   #notify(): void {
     if (this.#wake === undefined) return;
-    void Promise.resolve().then(this.#wake);
+    this.#producer.context.runInAsyncScope(defer, undefined, this.#wake);
     this.#wake = undefined;
   }
 }
+
+const defer = (wake: () => void): unknown => Promise.resolve().then(wake);

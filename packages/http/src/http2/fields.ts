@@ -1,5 +1,5 @@
 import { HeaderFields, type ResponseHead } from '@hawser/wire';
-import type { Outgoing } from './outgoing.js';
+import type { Outgoing } from '../exchange/outgoing.js';
 
 // RFC 9113 §8.2.2: fields about the connection have no place in HTTP/2, but for `TE: trailers`.
 const CONNECTION_FIELDS = new Set([

@@ -1,7 +1,7 @@
 import type { ClientHttp2Stream } from 'node:http2';
 import { addAbortSignal } from 'node:stream';
-import { toHttp2Fields } from './http2-fields.js';
-import type { Upload, UploadSink } from './upload.js';
+import type { Upload, UploadSink } from '../exchange/upload.js';
+import { toHttp2Fields } from './fields.js';
 
 // RFC 9113 §7
 const CANCEL = 8;

@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import { isHangUp } from './connection.js';
+import { isHangUp } from '../connection.js';
 
 type Done = (error?: Error | null) => void;
 

@@ -1,9 +1,10 @@
+import type { AsyncResource } from 'node:async_hooks';
 import { setImmediate } from 'node:timers/promises';
 import { HawserError } from '@hawser/core';
-import { toHawserError } from '@hawser/core/kit';
+import { type Limits, toHawserError } from '@hawser/core/kit';
 import { checkHeader } from '@hawser/wire';
-import type { Exchange } from './exchange.js';
-import type { Chunks } from './message.js';
+import type { Chunks } from '../message.js';
+import type { Outgoing } from './outgoing.js';
 
 // Written a piece at a time, so that progress shows and TLS never copies a whole large body.
 export const PIECE = 256 * 1024;
@@ -15,6 +16,16 @@ export interface UploadSink {
   /** Calls `done` when the bytes have been handed on. It need not if the connection has failed. */
   write(piece: Uint8Array, done: () => void): void;
   end(trailers: readonly string[], done: () => void): void;
+}
+
+/** The exchange as its upload sees it. */
+export interface UploadOwner {
+  readonly request: Outgoing;
+  readonly limits: Limits;
+  readonly context: AsyncResource;
+  progress(): void;
+  sent(): void;
+  fail(reason: unknown): void;
 }
 
 /** A Node stream that fails before its upload begins must not crash the process. Reading it reports that. */
@@ -31,13 +42,13 @@ export class Upload {
   spent = false;
   /** It waits for its source or for a 100 Continue, which does not count toward `idleTimeout`. */
   waiting = false;
-  readonly #exchange: Exchange;
+  readonly #exchange: UploadOwner;
   #stopped = false;
   #sink: UploadSink | undefined;
   #timer: NodeJS.Timeout | undefined;
   #release: (() => void) | undefined;
 
-  constructor(exchange: Exchange) {
+  constructor(exchange: UploadOwner) {
     this.#exchange = exchange;
   }
 
@@ -57,7 +68,7 @@ export class Upload {
     if (sink === undefined || this.begun || this.#stopped) return;
     this.begun = true;
     clearTimeout(this.#timer);
-    this.#pump(sink).catch((error: unknown) => {
+    this.#exchange.context.runInAsyncScope(this.#pump, this, sink).catch((error: unknown) => {
       if (this.#stopped) return;
       this.#exchange.fail(
         error instanceof TypeError
@@ -77,7 +88,7 @@ export class Upload {
     if (this.#stopped) return;
     this.#stopped = true;
     clearTimeout(this.#timer);
-    this.#release?.();
+    if (this.#release !== undefined) this.#exchange.context.runInAsyncScope(this.#release);
   }
 
   async #pump(sink: UploadSink): Promise<void> {

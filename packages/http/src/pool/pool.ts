@@ -1,13 +1,14 @@
 import { setImmediate } from 'node:timers';
 import { type Dial, HawserError } from '@hawser/core';
 import { checkDuration, checkOptionNames, limitsOf, throwIfEnded } from '@hawser/core/kit';
-import { Exchange } from './exchange.js';
-import { IdleConnections } from './idle.js';
-import type { HttpRequest, HttpResponse, RequestOptions } from './message.js';
-import { Origin, type Shared } from './origin.js';
-import { prepare } from './outgoing.js';
-import { holdErrors } from './upload.js';
+import { Exchange } from '../exchange/exchange.js';
+import { prepare } from '../exchange/outgoing.js';
+import { holdErrors } from '../exchange/upload.js';
+import type { HttpRequest, HttpResponse, RequestOptions } from '../message.js';
+import { IdleConnections } from './idle-connections.js';
+import { Origin, type PoolState } from './origin.js';
 
+/** The options of `createPool`. */
 export interface PoolOptions {
   /** Opens each connection, so it stands for the route and the trust settings. For https: it must do TLS. */
   dial: Dial;
@@ -21,10 +22,16 @@ export interface PoolOptions {
   http2?: boolean;
   /** Sends the whole URL as the request target, for a `dial` that leads to an HTTP proxy. */
   absoluteForm?: boolean;
+  /** `false` keeps its requests off the `hawser:http:*` channels, as for URLs that hold a secret. */
+  diagnostics?: boolean;
 }
 
+/** Keeps connections by origin, and sends requests over them. Its methods need no `this`. */
 export interface Pool {
-  /** Resolves when the response head has arrived. The limits go on to cover the body. */
+  /**
+   * Resolves when the response head has arrived, whatever its status. The limits go on to cover the body.
+   * Rejects with a `TypeError` for a request that cannot be written, the signal's reason, or a `HawserError`.
+   */
   request(request: HttpRequest, options?: RequestOptions): Promise<HttpResponse>;
   /**
    * Closes the idle connections now, and from now on each of the others when its request is done.
@@ -35,8 +42,26 @@ export interface Pool {
   close(): void;
 }
 
-const OPTION_NAMES = ['dial', 'maxConnections', 'keepAliveTimeout', 'maxAge', 'http2', 'absoluteForm'];
+const OPTION_NAMES = [
+  'dial',
+  'maxConnections',
+  'keepAliveTimeout',
+  'maxAge',
+  'http2',
+  'absoluteForm',
+  'diagnostics',
+];
 
+/**
+ * Makes an HTTP/1.1 and HTTP/2 client over `dial`, with a keep-alive pool. It follows no redirect and decodes
+ * no body. Throws a `TypeError` for a bad or unknown option.
+ *
+ * @example
+ * const pool = createPool({ dial: tlsDialer(), http2: true });
+ * const response = await pool.request({ url: 'https://api.example/items' }, { timeout: 2000 });
+ * for await (const chunk of response.body) process.stdout.write(chunk);
+ * pool.close();
+ */
 export function createPool(options: PoolOptions): Pool {
   checkOptionNames(options, OPTION_NAMES, 'createPool');
   const { dial, maxConnections = Number.POSITIVE_INFINITY, absoluteForm = false } = options;
@@ -45,7 +70,7 @@ export function createPool(options: PoolOptions): Pool {
   if (!(maxConnections >= 1) || Math.floor(maxConnections) !== maxConnections) {
     throw new TypeError('maxConnections must be a whole number, 1 or more.');
   }
-  const shared: Shared = {
+  const shared: PoolState = {
     dial,
     maxConnections,
     maxAge: checkDuration(options.maxAge ?? 120_000, 'maxAge'),
@@ -53,6 +78,7 @@ export function createPool(options: PoolOptions): Pool {
     idle: new IdleConnections(checkDuration(options.keepAliveTimeout ?? 30_000, 'keepAliveTimeout')),
     draining: false,
   };
+  const published = options.diagnostics !== false;
   const origins = new Map<string, Origin>();
   const awaitingEmpty: (() => void)[] = [];
   let closed = false;
@@ -72,21 +98,20 @@ export function createPool(options: PoolOptions): Pool {
 
   function keepNoConnection(): void {
     shared.draining = true;
-    shared.idle.closeAll();
+    shared.idle.closeExpired(Number.POSITIVE_INFINITY);
   }
 
   return {
     request: (request, callOptions = {}) =>
       new Promise((resolve, reject) => {
         const limits = limitsOf(callOptions);
-        const { idleTimeout } = callOptions;
-        if (idleTimeout !== undefined) checkDuration(idleTimeout, 'idleTimeout');
-        const outgoing = prepare(request, absoluteForm);
+        checkRequestOptions(callOptions);
+        const outgoing = prepare(request, absoluteForm, published);
         if (outgoing.body !== undefined) holdErrors(outgoing.body);
         if (closed) throw closedError();
         throwIfEnded(limits, 'queue', outgoing.headers[1] as string);
         const origin = originOf(outgoing.url);
-        origin.submit(new Exchange(outgoing, origin.subject, limits, idleTimeout, resolve, reject));
+        origin.submit(new Exchange(outgoing, origin.subject, limits, callOptions, resolve, reject));
       }),
     async drain() {
       keepNoConnection();
@@ -100,6 +125,15 @@ export function createPool(options: PoolOptions): Pool {
       keepNoConnection();
     },
   };
+}
+
+const isCallback = (value: unknown): boolean => value === undefined || typeof value === 'function';
+
+function checkRequestOptions({ idleTimeout, onSend, onInformational }: RequestOptions): void {
+  if (idleTimeout !== undefined) checkDuration(idleTimeout, 'idleTimeout');
+  if (!isCallback(onSend) || !isCallback(onInformational)) {
+    throw new TypeError('onSend and onInformational must be functions.');
+  }
 }
 
 function closedError(): HawserError {

@@ -2,16 +2,16 @@ import type { Socket } from 'node:net';
 import { performance } from 'node:perf_hooks';
 import type { TLSSocket } from 'node:tls';
 import type { Dial, Target } from '@hawser/core';
-import { dialWithin, hostPort, toHawserError, watch } from '@hawser/core/kit';
-import { type Connection, hangUp, type Owner } from './connection.js';
-import type { Carrier, Exchange } from './exchange.js';
-import { Http1Connection } from './http1.js';
-import { Http2Connection } from './http2.js';
-import type { IdleConnections } from './idle.js';
+import { detached, detachSocket, dialWithin, hostPort, toHawserError, watch } from '@hawser/core/kit';
+import { type Connection, type ConnectionOwner, hangUp } from '../connection.js';
+import type { Carrier, Exchange } from '../exchange/exchange.js';
+import { Http1Connection } from '../http1/connection.js';
+import { Http2Connection } from '../http2/connection.js';
+import type { IdleConnections } from './idle-connections.js';
 import { Queue } from './queue.js';
 
 /** What the origins of one pool share. */
-export interface Shared {
+export interface PoolState {
   dial: Dial;
   maxConnections: number;
   maxAge: number;
@@ -22,9 +22,9 @@ export interface Shared {
 }
 
 /** The connections to one origin, and the requests that wait for one. It decides without awaiting. */
-export class Origin implements Owner, Carrier {
+export class Origin implements ConnectionOwner, Carrier {
   readonly subject: string;
-  readonly #shared: Shared;
+  readonly #shared: PoolState;
   readonly #target: Target;
   readonly #secure: boolean;
   readonly #onEmpty: () => void;
@@ -39,7 +39,7 @@ export class Origin implements Owner, Carrier {
   /** Placing a request can close a connection, which would otherwise start to serve the queue again. */
   #serving = false;
 
-  constructor(url: URL, shared: Shared, onEmpty: () => void) {
+  constructor(url: URL, shared: PoolState, onEmpty: () => void) {
     this.#secure = url.protocol === 'https:';
     this.#mayMultiplex = shared.http2 && this.#secure;
     const host = url.hostname.replace(/^\[|\]$/g, '');
@@ -87,10 +87,9 @@ export class Origin implements Owner, Carrier {
   closed(connection: Connection): void {
     this.#connections.delete(connection);
     if (connection instanceof Http2Connection) this.#multiplexed.delete(connection);
-    if (this.#shared.idle.forget(connection)) {
-      const at = this.#free.indexOf(connection);
-      if (at >= 0) this.#free.splice(at, 1);
-    }
+    this.#shared.idle.forget(connection);
+    const at = this.#free.indexOf(connection);
+    if (at >= 0) this.#free.splice(at, 1);
     this.#serveQueue();
   }
 
@@ -102,7 +101,9 @@ export class Origin implements Owner, Carrier {
   #serveQueue(): void {
     if (this.#serving) return;
     this.#serving = true;
-    for (let next = this.#queue.first; next !== undefined && this.#place(next); next = this.#queue.first) {
+    for (let next = this.#queue.first; next !== undefined; next = this.#queue.first) {
+      // Whatever made room for it belongs to another call.
+      if (!next.context.runInAsyncScope(this.#place, this, next)) break;
       this.#queue.delete(next);
     }
     this.#serving = false;
@@ -183,7 +184,9 @@ export class Origin implements Owner, Carrier {
     const retiresAt = performance.now() + this.#shared.maxAge;
     this.#mayMultiplex = this.#secure && alpnProtocol === 'h2';
     const Protocol = this.#mayMultiplex ? Http2Connection : Http1Connection;
-    const connection = new Protocol(socket, retiresAt, this.subject, this);
+    // The connection outlives this call, and must not keep its AsyncLocalStorage stores alive.
+    detachSocket(socket);
+    const connection = detached(() => new Protocol(socket, retiresAt, this.subject, this));
     this.#connections.add(connection);
     if (connection instanceof Http2Connection) this.#multiplexed.add(connection);
     connection.run(exchange);

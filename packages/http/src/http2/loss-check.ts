@@ -1,7 +1,7 @@
 import type { Http2Session } from 'node:http2';
 import type { Socket } from 'node:net';
 import { getSystemErrorName } from 'node:util';
-import { hangUp } from './connection.js';
+import { hangUp } from '../connection.js';
 
 const INTERVAL = 200;
 

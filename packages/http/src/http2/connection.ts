@@ -1,14 +1,15 @@
 import type { ClientHttp2Session, ClientHttp2Stream } from 'node:http2';
 import type { Socket } from 'node:net';
 import { HawserError } from '@hawser/core';
+import { detached } from '@hawser/core/kit';
 import { HeaderFields } from '@hawser/wire';
-import { type Connection, isHangUp, type Owner, remoteOf, socketFailure } from './connection.js';
-import type { Exchange } from './exchange.js';
-import { fromHttp2Head, MAX_FIELDS_SIZE, sizeOfFields, toHttp2Request } from './http2-fields.js';
-import { onEndStream, releaseStream, streamSink } from './http2-stream.js';
-import { watchForLoss } from './lifeline.js';
-import type { Remote } from './message.js';
-import { announceRequest } from './observers.js';
+import { type Connection, type ConnectionOwner, isHangUp, remoteOf, socketFailure } from '../connection.js';
+import { publishRequest } from '../exchange/diagnostics.js';
+import type { Exchange } from '../exchange/exchange.js';
+import type { Remote } from '../message.js';
+import { fromHttp2Head, MAX_FIELDS_SIZE, sizeOfFields, toHttp2Request } from './fields.js';
+import { watchForLoss } from './loss-check.js';
+import { onEndStream, releaseStream, streamSink } from './stream.js';
 
 // RFC 9113 §7
 const REFUSED_STREAM = 7;
@@ -28,7 +29,7 @@ export class Http2Connection implements Connection {
   readonly remote: Remote | undefined;
   readonly keepAliveHint = Number.POSITIVE_INFINITY;
   idleUntil = 0;
-  readonly #owner: Owner;
+  readonly #owner: ConnectionOwner;
   readonly #session: ClientHttp2Session;
   readonly #streams = new Map<Exchange, ClientHttp2Stream>();
   /** Those whose readers have fallen behind. */
@@ -40,14 +41,14 @@ export class Http2Connection implements Connection {
   #lastStream = Number.POSITIVE_INFINITY;
   #goawayCode: number | undefined;
   /** Set while it carries a request. */
-  #lifeline: NodeJS.Timeout | undefined;
+  #lossCheck: NodeJS.Timeout | undefined;
   #closed = false;
 
   constructor(
     readonly socket: Socket,
     public retiresAt: number,
     subject: string,
-    owner: Owner,
+    owner: ConnectionOwner,
   ) {
     this.remote = remoteOf(socket);
     this.#owner = owner;
@@ -107,7 +108,7 @@ export class Http2Connection implements Connection {
       return;
     }
     this.#streams.set(exchange, stream);
-    this.#lifeline ??= watchForLoss(this.socket, this.#session);
+    this.#lossCheck ??= detached(() => watchForLoss(this.socket, this.#session));
     this.#setPaused(exchange, false);
     exchange.begin({
       pause: () => {
@@ -124,7 +125,7 @@ export class Http2Connection implements Connection {
         this.#remove(exchange, stream, false);
       },
     });
-    announceRequest(request, '2', reused);
+    publishRequest(exchange, '2', reused);
     this.#listen(exchange, stream, reused);
     exchange.upload?.start(streamSink(stream, request.trailers !== undefined));
   }
@@ -193,7 +194,7 @@ export class Http2Connection implements Connection {
   #lose(exchange: Exchange, stream: ClientHttp2Stream, error: Error | undefined): void {
     const hungUp =
       (this.#session.destroyed || this.#session.closed) && (error === undefined || isHangUp(error));
-    const stale = hungUp && this.#served > 0 && exchange.idempotent && exchange.resends === 0;
+    const stale = hungUp && this.#served > 0 && exchange.request.idempotent && exchange.resends === 0;
     if (exchange.repeatable && (stale || (this.#unprocessed(stream) && exchange.resends < MAX_RESENDS))) {
       // A server that took earlier requests and then sent GOAWAY is working through them: that is no fault.
       if (!(this.#lastStream > 0 && (stream.id ?? 0) > this.#lastStream)) exchange.resends++;
@@ -215,14 +216,14 @@ export class Http2Connection implements Connection {
     else this.#paused.delete(exchange);
     const method = this.#paused.size < this.load ? 'ref' : 'unref';
     this.socket[method]();
-    this.#lifeline?.[method]();
+    this.#lossCheck?.[method]();
   }
 
   #remove(exchange: Exchange, stream: ClientHttp2Stream, answered: boolean): void {
     if (!this.#streams.delete(exchange)) return;
     if (this.load === 0) {
-      clearInterval(this.#lifeline);
-      this.#lifeline = undefined;
+      clearInterval(this.#lossCheck);
+      this.#lossCheck = undefined;
     }
     this.#setPaused(exchange, false);
     releaseStream(stream, exchange.upload, answered);

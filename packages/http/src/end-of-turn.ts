@@ -3,9 +3,12 @@ import { setImmediate } from 'node:timers';
 
 /** Work that is put off until this turn of the event loop has read all its sockets, and then done together. */
 export class EndOfTurn<Item> {
+  readonly #act: (item: Item) => void;
   #items: Item[] = [];
 
-  constructor(private readonly act: (item: Item) => void) {}
+  constructor(act: (item: Item) => void) {
+    this.#act = act;
+  }
 
   add(item: Item): void {
     if (this.#items.push(item) === 1) setImmediate(this.#run);
@@ -16,7 +19,7 @@ export class EndOfTurn<Item> {
     this.#items = [];
     let at = 0;
     try {
-      while (at < items.length) this.act(items[at++] as Item);
+      while (at < items.length) this.#act(items[at++] as Item);
     } finally {
       // If one has thrown, the rest must still be done.
       while (at < items.length) this.add(items[at++] as Item);

@@ -1,24 +1,31 @@
 import type { Socket } from 'node:net';
 import { type HeaderFields, type ResponseHead, ResponseParser, type ResponseSink } from '@hawser/wire';
-import { type Connection, hangUp, isHangUp, type Owner, remoteOf, socketFailure } from './connection.js';
-import type { Carrier, Exchange } from './exchange.js';
-import type { Remote } from './message.js';
-import { announceRequest } from './observers.js';
-import { EndOfTurn } from './turn.js';
-import { PIECE, type UploadSink } from './upload.js';
+import {
+  type Connection,
+  type ConnectionOwner,
+  hangUp,
+  isHangUp,
+  remoteOf,
+  socketFailure,
+} from '../connection.js';
+import { EndOfTurn } from '../end-of-turn.js';
+import { publishRequest } from '../exchange/diagnostics.js';
+import type { Carrier, Exchange } from '../exchange/exchange.js';
+import { PIECE, type UploadSink } from '../exchange/upload.js';
+import type { Remote } from '../message.js';
 import { readOnAfterFailedWrite } from './write-errors.js';
 
 /** An HTTP/1.1 connection: one exchange at a time. */
 export class Http1Connection implements Connection, Carrier, ResponseSink {
-  static readonly #lingerers = new EndOfTurn<Http1Connection>((connection) => {
-    connection.#lingering = false;
+  static readonly #corked = new EndOfTurn<Http1Connection>((connection) => {
+    connection.#holdingBack = false;
     connection.socket.uncork();
   });
 
   readonly remote: Remote | undefined;
   keepAliveHint = Number.POSITIVE_INFINITY;
   idleUntil = 0;
-  readonly #owner: Owner;
+  readonly #owner: ConnectionOwner;
   readonly #parser: ResponseParser;
   #exchange: Exchange | undefined;
   #served = 0;
@@ -27,15 +34,15 @@ export class Http1Connection implements Connection, Carrier, ResponseSink {
   #paused = true;
   /** Set for good by the first request with a body. */
   #readsOnAfterFailedWrite = false;
-  /** Writes are held back: see `#linger`. */
-  #lingering = false;
+  /** Writes are held back: see `#holdBack`. */
+  #holdingBack = false;
   #closed = false;
 
   constructor(
     readonly socket: Socket,
     readonly retiresAt: number,
     subject: string,
-    owner: Owner,
+    owner: ConnectionOwner,
   ) {
     this.remote = remoteOf(socket);
     this.#owner = owner;
@@ -54,7 +61,7 @@ export class Http1Connection implements Connection, Carrier, ResponseSink {
     this.#answered = false;
     this.#parser.expect(request.method);
     exchange.begin(this);
-    announceRequest(request, '1.1', this.#served > 0);
+    publishRequest(exchange, '1.1', this.#served > 0);
     this.resume();
     const { upload } = exchange;
     if (upload === undefined) {
@@ -122,7 +129,7 @@ export class Http1Connection implements Connection, Carrier, ResponseSink {
   #onData(chunk: Buffer): void {
     const exchange = this.#exchange;
     // Bytes that nobody asked for would pass for the next response.
-    if (exchange === undefined || this.#lingering) {
+    if (exchange === undefined || this.#holdingBack) {
       this.#onLost(undefined);
       return;
     }
@@ -145,7 +152,7 @@ export class Http1Connection implements Connection, Carrier, ResponseSink {
     this.#exchange = undefined;
     this.#served++;
     this.resume();
-    this.#linger();
+    this.#holdBack();
     this.#owner.available(this);
   }
 
@@ -154,10 +161,10 @@ export class Http1Connection implements Connection, Carrier, ResponseSink {
    * by record, so stray bytes, or the close, may be still to come, and the request can then go elsewhere.
    * Requests that leave together also wake the server once, which costs the sender much less.
    */
-  #linger(): void {
-    this.#lingering = true;
+  #holdBack(): void {
+    this.#holdingBack = true;
     this.socket.cork();
-    Http1Connection.#lingerers.add(this);
+    Http1Connection.#corked.add(this);
   }
 
   #onLost(error: Error | undefined): void {
@@ -171,7 +178,7 @@ export class Http1Connection implements Connection, Carrier, ResponseSink {
     // A request that was still held back has not been sent at all, so its method does not matter.
     if (
       exchange.repeatable &&
-      (this.#lingering || (stale && exchange.resends === 0 && exchange.idempotent))
+      (this.#holdingBack || (stale && exchange.resends === 0 && exchange.request.idempotent))
     ) {
       this.#exchange = undefined;
       exchange.resends++;
