@@ -1,6 +1,6 @@
 import type { Certificate } from './certificate/certificate.js';
 
-/** The list may grow. */
+/** Why a chain is refused. The list may grow. */
 export type ProblemCode =
   | 'expired'
   | 'not-yet-valid'
@@ -18,13 +18,16 @@ export type ProblemCode =
   | 'unsupported'
   | 'other';
 
-/** The list may grow. */
+/** What is amiss in a chain that may still be valid. The list may grow. */
 export type WarningCode = 'misordered-chain' | 'extra-certificate' | 'cn-only' | 'transvalid';
 
-interface Finding<Code> {
+/** What problems and warnings have in common. */
+export interface Finding<Code> {
+  /** Its kind, for programs to test. */
   readonly code: Code;
   /** The cause and the remedy, safe to print. */
   readonly message: string;
+  /** The certificate at fault. */
   readonly certificate: Certificate;
 }
 
@@ -50,6 +53,6 @@ export function finding<Code>(code: Code, certificate: Certificate, message: str
   );
 }
 
-export function formatTime(time: number): string {
+export function formatTime(time: number | Date): string {
   return new Date(time).toISOString().replace(/T(.{8}).*/, ' $1 UTC');
 }

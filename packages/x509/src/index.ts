@@ -1,8 +1,13 @@
 export type { Certificate } from './certificate/certificate.js';
 export { matchHostname } from './certificate/hostname.js';
 export { type Certificates, parseCertificates } from './certificate/parse.js';
+export { type CertificateDetails, certificateDetails, type NameParts } from './details/details.js';
+export type { AltName, ExtensionDetails, ExtensionEntry } from './details/extension-details.js';
 export type { Contents } from './encoding/pem.js';
-export type { Problem, ProblemCode, Warning, WarningCode } from './findings.js';
-export type { TrustOptions } from './options.js';
+export type { Finding, Problem, ProblemCode, Warning, WarningCode } from './findings.js';
+export type { TimeOptions, TrustOptions } from './options.js';
 export { intermediateClosure } from './path/closure.js';
 export { type Verification, type VerifyChainOptions, verifyChain } from './path/verify-chain.js';
+export { checkCrl, checkOcspResponse, type RevocationStatus } from './revocation/check.js';
+export { type Crls, parseCrls, type RevocationList } from './revocation/crl.js';
+export { createOcspRequest } from './revocation/ocsp.js';

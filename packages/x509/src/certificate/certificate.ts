@@ -14,10 +14,13 @@ const MAX_TITLE = 100;
 export interface Certificate {
   /** On one line, in the certificate's order: `C=US, O=Example, CN=api.example`. */
   readonly subject: string;
+  /** In the same form as `subject`. */
   readonly issuer: string;
   /** The DNS names and IP addresses in its subjectAltName. */
   readonly names: readonly string[];
+  /** The start of its validity. */
   readonly notBefore: Date;
+  /** The last second of its validity. */
   readonly notAfter: Date;
   /** Whole days from now, rounded down: negative once it has expired. */
   readonly daysLeft: number;
@@ -27,7 +30,9 @@ export interface Certificate {
   readonly sha256: string;
   /** `sha256//BASE64` of its public key, as `pins` takes it. */
   readonly pin: string;
+  /** The whole certificate, as one PEM block. */
   readonly pem: string;
+  /** The whole certificate, as a copy of its bytes. */
   readonly der: Buffer;
 }
 

@@ -49,13 +49,15 @@ interface Extension {
   id: string;
   critical: boolean;
   value: Element;
+  der: Buffer;
 }
 
 export function listExtensions(list: Element | undefined): Extension[] {
   return [...(list ?? [])].map((extension) => {
     const fields = extension.open();
     const id = fields.take().oid();
-    return { id, critical: fields.optional(BOOLEAN)?.boolean() ?? false, value: fields.take(OCTET_STRING) };
+    const critical = fields.optional(BOOLEAN)?.boolean() ?? false;
+    return { id, critical, value: fields.take(OCTET_STRING), der: extension.bytes };
   });
 }
 

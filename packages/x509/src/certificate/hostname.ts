@@ -26,12 +26,19 @@ function covers(presented: string, host: string): boolean {
   return dot > 0 && pattern.includes('.', 2) && pattern.slice(1) === host.slice(dot);
 }
 
+/**
+ * RFC 6125 §6.4.4: the common name is the last resort. As in curl, it counts unless a subjectAltName lists a
+ * DNS name or an address. An empty list is a damaged one, which may have held either.
+ */
+export function usesCommonName({ extensions: { altNames } }: X509): boolean {
+  return altNames?.length !== 0 && !altNames?.some(({ form }) => form === 'dns' || form === 'ip');
+}
+
 /** `host` is a `referenceName`. */
-export function isFor({ extensions: { altNames }, fields }: X509, host: string): boolean {
-  if (isIP(host))
-    return altNames?.some(({ form, value }) => form === 'ip' && addressOf(value) === host) ?? false;
-  // §6.4.4: the common name is the last resort.
-  if (altNames === undefined) return covers(fields.subject.commonName ?? '*', host);
+export function isFor(certificate: X509, host: string): boolean {
+  const { altNames = [] } = certificate.extensions;
+  if (isIP(host)) return altNames.some(({ form, value }) => form === 'ip' && addressOf(value) === host);
+  if (usesCommonName(certificate)) return covers(certificate.fields.subject.commonName ?? '*', host);
   return altNames.some(({ form, value }) => form === 'dns' && covers(value, host));
 }
 
@@ -48,9 +55,15 @@ export function checkHost(leaf: X509, host: string): Problem[] {
   return [finding('hostname-mismatch', leaf, `${fault} ${remedy}`)];
 }
 
-/** Whether a certificate (the first, if the contents hold several) is for this name or IP address. */
+/**
+ * Whether a certificate (the first, if the contents hold several) is for this name or IP address, by RFC 6125.
+ * It does not verify the certificate. Throws a `TypeError` if that cannot be read.
+ *
+ * @example
+ * matchHostname(pem, 'www.site.example'); // true for *.site.example
+ */
 export function matchHostname(certificate: Certificate | Contents, host: string): boolean {
-  const [leaf] = readCertificates(certificate, 'certificate', 'ERR_TLS_BAD_CERTIFICATE');
+  const [leaf] = readCertificates(certificate, 'certificate');
   if (typeof host !== 'string') throw new TypeError('host must be a name or an IP address, as a string.');
   let name: string;
   try {

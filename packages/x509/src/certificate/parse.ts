@@ -84,7 +84,11 @@ export function whatInstead(contents: Contents): string {
 }
 
 /** Reads the option `name`. Each item must hold a certificate, and none may be damaged. */
-export function readCertificates(given: unknown, name: string, code: InputCode): X509[] {
+export function readCertificates(
+  given: unknown,
+  name: string,
+  code: InputCode = 'ERR_TLS_BAD_CERTIFICATE',
+): X509[] {
   return contentsOf(given, name).flatMap((contents, index) => {
     const refuse = (fault: string): never => {
       const where = Array.isArray(given) && given.length > 1 ? `${name}[${index}]` : name;
@@ -98,7 +102,21 @@ export function readCertificates(given: unknown, name: string, code: InputCode):
   });
 }
 
-/** Reads every certificate in PEM, DER or PKCS#7 contents, in order. Throws a `TypeError` if there is none. */
+/** Reads the argument `name`, of whose certificates only the first is wanted. */
+export function readFirst(given: unknown, name: string): X509 {
+  const [first] = readCertificates(given, name);
+  if (first === undefined) throw badInput('ERR_TLS_BAD_CERTIFICATE', `${name} is empty. Give a certificate.`);
+  return first;
+}
+
+/**
+ * Reads every certificate in PEM, DER or PKCS#7 contents, in order. Throws a `TypeError` whose code is
+ * `ERR_TLS_BAD_CERTIFICATE` if there is none, or if one is damaged.
+ *
+ * @example
+ * const [leaf] = parseCertificates(await readFile('fullchain.pem'));
+ * console.log(leaf.subject, leaf.daysLeft);
+ */
 export function parseCertificates(contents: Certificates): Certificate[] {
-  return readCertificates(contents, 'the contents', 'ERR_TLS_BAD_CERTIFICATE');
+  return readCertificates(contents, 'the contents');
 }

@@ -14,6 +14,15 @@ export const wrapped = (number: number): number => 0xa0 | number;
 /** The tag of `[number]` in place of a simple value's own. */
 export const tagged = (number: number): number => 0x80 | number;
 
+/** Writes one element, with its length in the shortest form (X.690 §10.1). */
+export function encode(tag: number, ...parts: Uint8Array[]): Buffer {
+  const content = Buffer.concat(parts);
+  const digits: number[] = [];
+  for (let rest = content.length; rest > 0; rest >>>= 8) digits.unshift(rest & 0xff);
+  const size = content.length < 0x80 ? [content.length] : [0x80 + digits.length, ...digits];
+  return Buffer.concat([Buffer.of(tag, ...size), content]);
+}
+
 /** One ASN.1 element (X.690 §8.1), as a view of its bytes. What is inside is read only when asked for. */
 export class Element {
   readonly tag: number;

@@ -61,9 +61,10 @@ export function readBlocks(contents: Contents, damaged: (fault: string) => void)
     const [, edge, label] = boundary;
     if (edge === 'END' && open !== undefined && open[2] === label) {
       const body = text.slice(open.index + open[0].length, boundary.index);
-      const der = decodeBase64(body.replace(HEADER, ''));
+      const headers = (body.includes(':') && body.match(HEADER)) || [];
+      const der = decodeBase64(headers.length > 0 ? body.replace(HEADER, '') : body);
       if (der === undefined) report(open.index, 'is not base64');
-      else blocks.push({ label, headers: body.match(HEADER)?.map((line) => line.trim()) ?? [], der });
+      else blocks.push({ label, headers: headers.map((line) => line.trim()), der });
     } else if (open !== undefined) report(open.index, 'has no END line');
     else if (edge === 'END') report(boundary.index, 'has no BEGIN line');
     open = edge === 'BEGIN' ? boundary : undefined;

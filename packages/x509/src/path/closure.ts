@@ -1,7 +1,6 @@
-import { checkOptionNames } from '@hawser/core/kit';
 import type { Certificate, X509 } from '../certificate/certificate.js';
 import { type Certificates, readCertificates } from '../certificate/parse.js';
-import { timeOf } from '../options.js';
+import { type TimeOptions, timeOf } from '../options.js';
 import { Anchors } from '../trust/anchors.js';
 import { findPath } from './path.js';
 import { Pool } from './pool.js';
@@ -29,18 +28,18 @@ export function closureOf(anchors: Anchors, candidates: readonly X509[], at: num
 
 /**
  * Every candidate CA that chains to the roots, directly or through other candidates, in the order given:
- * what a browser's cache of intermediates would hold.
+ * what a browser's cache of intermediates would hold. Throws a `TypeError` if a root or a candidate is damaged.
+ *
+ * @example
+ * const intermediates = intermediateClosure(roots, collected);
+ * await verifyChain(leaf, { ca: roots, intermediates });
  */
 export function intermediateClosure(
   roots: Certificates,
   candidates: Certificates,
-  options: { at?: Date | number } = {},
+  options: TimeOptions = {},
 ): Certificate[] {
-  checkOptionNames(options, ['at'], 'intermediateClosure');
+  const at = timeOf(options, 'intermediateClosure');
   const anchors = new Anchors(readCertificates(roots, 'roots', 'ERR_TLS_BAD_CA'));
-  return closureOf(
-    anchors,
-    readCertificates(candidates, 'candidates', 'ERR_TLS_BAD_CERTIFICATE'),
-    timeOf(options.at),
-  );
+  return closureOf(anchors, readCertificates(candidates, 'candidates'), at);
 }

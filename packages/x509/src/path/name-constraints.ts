@@ -1,6 +1,6 @@
 import { printable } from '@hawser/core/kit';
 import type { X509 } from '../certificate/certificate.js';
-import { foldName, isFor } from '../certificate/hostname.js';
+import { foldName, isFor, usesCommonName } from '../certificate/hostname.js';
 import { addressOf, type GeneralName } from '../certificate/names.js';
 import { finding, type Problem } from '../findings.js';
 
@@ -20,7 +20,7 @@ export function constrainedNames(
   // A common name that can stand in for a DNS name must not be a way round the constraints.
   const { commonName = '' } = subject;
   const isHost = HOST_LIKE.test(commonName) || (host !== undefined && isFor(certificate, host));
-  if (isLeaf && extensions.altNames === undefined && isHost) names.push({ form: 'dns', value: commonName });
+  if (isLeaf && usesCommonName(certificate) && isHost) names.push({ form: 'dns', value: commonName });
   return names;
 }
 

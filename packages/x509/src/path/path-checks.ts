@@ -43,7 +43,7 @@ function* checkDates(certificate: X509, at: number): Generator<Problem> {
 }
 
 /** Describes a short key or a broken hash. A root's signature on itself proves nothing, so its hash is ignored. */
-function weaknessOf(certificate: X509, isRoot: boolean): string | undefined {
+export function weaknessOf(certificate: X509, isRoot: boolean): string | undefined {
   const hash = isRoot ? undefined : brokenHash(certificate.fields.signed);
   return certificate.fields.weakKey ?? (hash && `a signature made with ${hash}`);
 }

@@ -1,47 +1,60 @@
 import type { CallOptions } from '@hawser/core';
-import { checkOptionNames, limitsOf, throwIfEnded } from '@hawser/core/kit';
+import { limitsOf, throwIfEnded } from '@hawser/core/kit';
 import type { Certificate } from '../certificate/certificate.js';
 import { checkHost, referenceName } from '../certificate/hostname.js';
 import { type Certificates, readCertificates } from '../certificate/parse.js';
 import { badInput } from '../errors.js';
 import type { Problem, Warning } from '../findings.js';
-import { TRUST_OPTIONS, type TrustOptions, timeOf } from '../options.js';
+import { type TimeOptions, TRUST_OPTIONS, type TrustOptions, timeOf } from '../options.js';
 import { readCrls } from '../revocation/crl.js';
 import { trustOf } from '../trust/trust.js';
 import { findPath } from './path.js';
 import { Pool } from './pool.js';
 import { findWarnings } from './warnings.js';
 
-export interface VerifyChainOptions extends TrustOptions, CallOptions {
+/** The options of `verifyChain`. */
+export interface VerifyChainOptions extends TrustOptions, TimeOptions, CallOptions {
   /** The name or address that the first certificate must be for. Without it, none is checked. */
   host?: string;
-  /** The moment to check at; now by default. */
-  at?: Date | number;
   /** What the first certificate must be good for. `server` by default, or `any` for a CA with no `host`. */
   purpose?: 'server' | 'client' | 'any';
 }
 
+/** The verdict on a chain. */
 export interface Verification {
   /** Whether there are no problems. */
   readonly valid: boolean;
   /** The path as verified, from the leaf to the anchor, or as far as it goes. */
   readonly chain: readonly Certificate[];
+  /** Every reason to refuse it. */
   readonly problems: readonly Problem[];
+  /** Faults that are tolerated here, and that other clients may refuse. */
   readonly warnings: readonly Warning[];
 }
 
-/** Verifies the first certificate, with the rest as its possible issuers, and reports every problem. */
+/**
+ * Verifies the first certificate, with the rest as its possible issuers, and reports every problem. It trusts
+ * Node's and the system's roots unless `ca` is given. A bad chain is a result: it rejects, with a `TypeError`,
+ * only if an argument cannot be read.
+ *
+ * @example
+ * const { valid, problems } = await verifyChain(await readFile('fullchain.pem'), { host: 'api.example' });
+ * if (!valid) for (const { message } of problems) console.error(message);
+ */
 export async function verifyChain(
   certificates: Certificates,
   options: VerifyChainOptions = {},
 ): Promise<Verification> {
-  checkOptionNames(
-    options,
-    [...TRUST_OPTIONS, 'timeout', 'deadline', 'signal', 'host', 'at', 'purpose'],
-    'verifyChain',
-  );
+  const at = timeOf(options, 'verifyChain', [
+    ...TRUST_OPTIONS,
+    'timeout',
+    'deadline',
+    'signal',
+    'host',
+    'purpose',
+  ]);
   const limits = limitsOf(options);
-  const sent = readCertificates(certificates, 'certificates', 'ERR_TLS_BAD_CERTIFICATE');
+  const sent = readCertificates(certificates, 'certificates');
   const [leaf] = sent;
   if (leaf === undefined)
     throw badInput('ERR_TLS_BAD_CERTIFICATE', 'certificates is empty. Give at least the leaf.');
@@ -53,14 +66,7 @@ export async function verifyChain(
   const crls = options.crl === undefined ? undefined : readCrls(options.crl);
   throwIfEnded(limits, 'tls', leaf.title);
 
-  const path = findPath(leaf, {
-    anchors,
-    pools: [new Pool(sent), intermediates],
-    crls,
-    at: timeOf(options.at),
-    purpose,
-    host,
-  });
+  const path = findPath(leaf, { anchors, pools: [new Pool(sent), intermediates], crls, at, purpose, host });
   const problems = [...path.problems, ...(host === undefined ? [] : checkHost(leaf, host))];
   return {
     valid: problems.length === 0,

@@ -1,5 +1,5 @@
 import { includes, type X509 } from '../certificate/certificate.js';
-import { isFor } from '../certificate/hostname.js';
+import { isFor, usesCommonName } from '../certificate/hostname.js';
 import { finding, type Warning } from '../findings.js';
 import type { Anchors } from '../trust/anchors.js';
 import type { Path } from './path.js';
@@ -43,7 +43,7 @@ export function findWarnings(
     const message = `The intermediate ${certificate.title} was not sent, so most clients will refuse the chain. Add it to the server's certificate file.`;
     warnings.push(finding('transvalid', certificate, message));
   }
-  if (host !== undefined && leaf.extensions.altNames === undefined && isFor(leaf, host)) {
+  if (host !== undefined && usesCommonName(leaf) && isFor(leaf, host)) {
     const message = `${leaf.title} names its host only in the common name, which browsers ignore. Have it reissued with a subjectAltName.`;
     warnings.push(finding('cn-only', leaf, message));
   }

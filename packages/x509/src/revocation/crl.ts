@@ -6,22 +6,38 @@ import { readName } from '../certificate/names.js';
 import { contentsOf, whatInstead } from '../certificate/parse.js';
 import { isSignedBy, readSigned, type Signed } from '../certificate/signature.js';
 import { Element, INTEGER, SEQUENCE, tagged, wrapped } from '../encoding/der.js';
-import { readBlocks } from '../encoding/pem.js';
+import { type Contents, readBlocks } from '../encoding/pem.js';
 import { badInput } from '../errors.js';
 import { finding, formatTime, type Problem } from '../findings.js';
+import type { Status } from './status.js';
 
+const REASON = '2.5.29.21';
+const CERTIFICATE_HOLD = 6;
 const DELTA_INDICATOR = '2.5.29.27';
 const ISSUING_POINT = '2.5.29.28';
 // The reason, the invalidity date, the CRL's number and the issuer's key id: none changes who is revoked.
-const HARMLESS = ['2.5.29.21', '2.5.29.24', '2.5.29.20', '2.5.29.35'];
+const HARMLESS = [REASON, '2.5.29.24', '2.5.29.20', '2.5.29.35'];
+
+/** A certificate revocation list that `parseCrls` has read. Nothing in it has been verified. */
+export interface RevocationList {
+  /** When it was issued. */
+  readonly thisUpdate: Date;
+  /** When the next one is due, if it says. */
+  readonly nextUpdate: Date | undefined;
+}
+
+/** Revocation lists as PEM or DER contents, or as `parseCrls` gives them. */
+export type Crls = Contents | RevocationList | readonly (Contents | RevocationList)[];
 
 /** A certificate revocation list (RFC 5280 §5). */
-export class Crl {
-  readonly issuer: string;
-  readonly from: number;
-  readonly to: number;
+export class Crl implements RevocationList {
+  readonly #issuer: string;
+  readonly thisUpdate: Date;
+  readonly nextUpdate: Date | undefined;
   /** When each serial number was revoked. */
   readonly revoked = new Map<string, number>();
+  /** Those among them that are only on hold (§5.3.1), which a later list may lift. */
+  readonly held = new Set<string>();
   /** Why it cannot be relied on, if it uses something that is not implemented. */
   unusable: string | undefined;
   readonly #signed: Signed;
@@ -33,13 +49,18 @@ export class Crl {
     const fields = this.#signed.body.open();
     fields.optional(INTEGER);
     fields.take(SEQUENCE);
-    this.issuer = readName(fields.take(SEQUENCE)).key;
-    this.from = fields.take().time();
-    this.to = fields.optional(({ isTime }) => isTime)?.time() ?? Number.POSITIVE_INFINITY;
+    this.#issuer = readName(fields.take(SEQUENCE)).key;
+    this.thisUpdate = new Date(fields.take().time());
+    const next = fields.optional(({ isTime }) => isTime);
+    this.nextUpdate = next && new Date(next.time());
     for (const entry of fields.optional(SEQUENCE) ?? []) {
       const parts = entry.open();
-      this.revoked.set(parts.take(INTEGER).integerKey(), parts.take().time());
-      for (const { id, critical } of listExtensions(parts.optional(SEQUENCE))) this.#note(id, critical);
+      const serial = parts.take(INTEGER).integerKey();
+      this.revoked.set(serial, parts.take().time());
+      for (const { id, critical, value } of listExtensions(parts.optional(SEQUENCE))) {
+        if (id === REASON && value.content.at(-1) === CERTIFICATE_HOLD) this.held.add(serial);
+        this.#note(id, critical);
+      }
     }
     for (const { id, critical, value } of listExtensions(fields.optional(wrapped(0))?.inner())) {
       if (id === ISSUING_POINT) this.#readScope(value.inner());
@@ -71,7 +92,7 @@ export class Crl {
   }
 
   covers(certificate: X509): boolean {
-    return this.issuer === certificate.fields.issuer.key && this.#covers(certificate);
+    return this.#issuer === certificate.fields.issuer.key && this.#covers(certificate);
   }
 
   isSignedBy(issuer: X509): boolean {
@@ -91,19 +112,33 @@ export function readCrls(given: unknown): Crl[] {
       `No usable revocation list in crl: ${fault}. Give the contents of a PEM or DER CRL file.`,
     );
   };
-  const items = contentsOf(given, 'crl');
+  const parse = (contents: Contents): Crl[] => {
+    const blocks = readBlocks(contents, refuse).filter(({ label = 'X509 CRL' }) => label === 'X509 CRL');
+    if (blocks.length === 0) refuse(whatInstead(contents));
+    try {
+      return blocks.map(({ der }) => new Crl(der));
+    } catch (error) {
+      return refuse((error as Error).message);
+    }
+  };
+  const items: unknown[] = [given].flat();
   if (items.length === 0) refuse('it is empty');
-  return parsed.obtain(keyOf(items), () =>
-    items.flatMap((contents) => {
-      const blocks = readBlocks(contents, refuse).filter(({ label = 'X509 CRL' }) => label === 'X509 CRL');
-      if (blocks.length === 0) refuse(whatInstead(contents));
-      try {
-        return blocks.map(({ der }) => new Crl(der));
-      } catch (error) {
-        return refuse((error as Error).message);
-      }
-    }),
+  const lists = items.filter((each) => each instanceof Crl);
+  const unread = contentsOf(
+    items.filter((each) => !(each instanceof Crl)),
+    'crl',
   );
+  return unread.length === 0
+    ? lists
+    : [...lists, ...parsed.obtain(keyOf(unread), () => unread.flatMap(parse))];
+}
+
+/**
+ * Reads every revocation list in PEM or DER contents, so that many certificates can be checked against a large
+ * one at little cost. Throws a `TypeError` whose code is `ERR_TLS_BAD_CRL` if there is none, or one is damaged.
+ */
+export function parseCrls(contents: Crls): RevocationList[] {
+  return readCrls(contents);
 }
 
 /** Why this list does not come from one of `signers`, or cannot be understood. */
@@ -114,33 +149,50 @@ function faultOf(crl: Crl, signers: readonly X509[]): string | undefined {
   return keyUsage & KeyUsage.signCrls ? crl.unusable : 'is signed with a key that may not sign CRLs';
 }
 
-function checkOne(certificate: X509, signers: readonly X509[], crls: readonly Crl[], at: number): Problem[] {
-  const { title, issuerTitle } = certificate;
-  let cleared = false;
+/** RFC 5280 §6.3.3. A list that has expired cannot clear a certificate, but what it revokes stays revoked. */
+export function crlStatus(
+  certificate: X509,
+  signers: readonly X509[],
+  crls: readonly Crl[],
+  at: number,
+): Status {
+  const serial = certificate.fields.serial.integerKey();
+  const genuine: Crl[] = [];
+  const current: Crl[] = [];
   let fault = 'was not given';
   for (const crl of crls.filter((each) => each.covers(certificate))) {
+    const { thisUpdate, nextUpdate } = crl;
     const distrust = faultOf(crl, signers);
-    const since = crl.revoked.get(certificate.fields.serial.integerKey());
+    if (distrust === undefined) genuine.push(crl);
     if (distrust !== undefined) fault = distrust;
-    else if (since !== undefined) {
-      const message = `${title} was revoked by ${issuerTitle} on ${formatTime(since)}. It must be replaced.`;
-      return [finding('revoked', certificate, message)];
-    } else if (at < crl.from) fault = `is not valid until ${formatTime(crl.from)}`;
-    else if (at > crl.to) fault = `expired on ${formatTime(crl.to)}`;
-    else cleared = true;
+    else if (at < thisUpdate.getTime()) fault = `is not valid until ${formatTime(thisUpdate)}`;
+    else if (nextUpdate && at > nextUpdate.getTime()) fault = `expired on ${formatTime(nextUpdate)}`;
+    else current.push(crl);
   }
-  if (cleared) return [];
-  const message = `Whether ${title} is revoked is unknown: the CRL of ${issuerTitle} ${fault}. Add a current, complete one to crl.`;
-  return [finding('revocation-unknown', certificate, message)];
+  for (const { revoked, held, thisUpdate } of genuine) {
+    const revokedAt = revoked.get(serial);
+    // §5.3.1: a hold ends when a later list leaves it out. A later list that keeps it has its own turn here.
+    const isSuperseded = held.has(serial) && current.some((later) => later.thisUpdate > thisUpdate);
+    if (revokedAt !== undefined && !isSuperseded) return { revokedAt };
+  }
+  return current.length > 0 ? 'good' : { fault };
 }
 
 /** Every certificate below the top of the chain needs a good, current list that does not name it. */
 export function checkRevocation(chain: readonly X509[], crls: readonly Crl[], at: number): Problem[] {
-  return chain.slice(0, -1).flatMap((certificate, index) => {
+  return chain.slice(0, -1).flatMap((certificate, index): Problem[] => {
     // A CA that has changed its key is in the chain twice, and may sign the list with either.
     const signers = chain
       .slice(index + 1)
       .filter(({ fields }) => fields.subject.key === certificate.fields.issuer.key);
-    return checkOne(certificate, signers, crls, at);
+    const status = crlStatus(certificate, signers, crls, at);
+    if (status === 'good') return [];
+    const { title, issuerTitle } = certificate;
+    if ('revokedAt' in status) {
+      const message = `${title} was revoked by ${issuerTitle} on ${formatTime(status.revokedAt)}. It must be replaced.`;
+      return [finding('revoked', certificate, message)];
+    }
+    const message = `Whether ${title} is revoked is unknown: the CRL of ${issuerTitle} ${status.fault}. Add a current, complete one to crl.`;
+    return [finding('revocation-unknown', certificate, message)];
   });
 }

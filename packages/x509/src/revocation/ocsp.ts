@@ -1,29 +1,58 @@
 import { nodeCrypto } from '@hawser/core/kit';
 import { X509 } from '../certificate/certificate.js';
 import { listExtensions, Purpose } from '../certificate/extensions.js';
+import { type Certificates, readFirst } from '../certificate/parse.js';
 import { HASHES, isSignedBy, readSigned } from '../certificate/signature.js';
-import { BIT_STRING, Element, INTEGER, OCTET_STRING, SEQUENCE, tagged, wrapped } from '../encoding/der.js';
+import {
+  BIT_STRING,
+  Element,
+  encode,
+  INTEGER,
+  OCTET_STRING,
+  SEQUENCE,
+  tagged,
+  wrapped,
+} from '../encoding/der.js';
 import { finding, formatTime, type Problem } from '../findings.js';
+import type { Status } from './status.js';
 
 const BASIC_RESPONSE = '1.3.6.1.5.5.7.48.1.1';
 const CLOCK_SKEW = 5 * 60_000;
 /** For a response that does not say when the next one is due. */
 const MAX_AGE = 7 * 86_400_000;
 const MAX_RESPONDERS = 8;
+// RFC 5019 §2.1.1: SHA-1 is the one hash in a request that every responder knows. It only names the issuer.
+const SHA1_ALGORITHM = Buffer.from('300906052b0e03021a0500', 'hex');
 
-type Status = { revokedAt: number } | { fault: string } | 'good';
+/** The hashes of the issuer's name and key, as a CertID holds them (RFC 6960 §4.1.1). */
+function issuerHashes(leaf: X509, issuer: X509, hash: string): Buffer[] {
+  const key = issuer.fields.publicKey.open();
+  key.take();
+  return [leaf.fields.issuer.der, key.take(BIT_STRING).bits()].map((bytes) =>
+    nodeCrypto().createHash(hash).update(bytes).digest(),
+  );
+}
 
-/** RFC 6960 §4.1.1. */
+/**
+ * Makes the body of a request to an OCSP responder, to be sent as `application/ocsp-request`. It is unsigned
+ * and has no nonce, as in RFC 5019. Throws a `TypeError` if either certificate cannot be read.
+ */
+export function createOcspRequest(certificate: Certificates, issuer: Certificates): Buffer {
+  const leaf = readFirst(certificate, 'certificate');
+  const hashes = issuerHashes(leaf, readFirst(issuer, 'issuer'), 'sha1').map((each) =>
+    encode(OCTET_STRING, each),
+  );
+  const request = encode(SEQUENCE, encode(SEQUENCE, SHA1_ALGORITHM, ...hashes, leaf.fields.serial.bytes));
+  // §4.1.1: an OCSPRequest holds a TBSRequest, which holds the list of requests.
+  return encode(SEQUENCE, encode(SEQUENCE, encode(SEQUENCE, request)));
+}
+
 function identifies(certificateId: Element, leaf: X509, issuer: X509): boolean {
   const fields = certificateId.open();
   const hash = HASHES[fields.take(SEQUENCE).inner().oid()];
-  if (hash === undefined) return false;
-  const digest = (bytes: Buffer): Buffer => nodeCrypto().createHash(hash).update(bytes).digest();
-  const key = issuer.fields.publicKey.open();
-  key.take();
   return (
-    fields.take(OCTET_STRING).content.equals(digest(leaf.fields.issuer.der)) &&
-    fields.take(OCTET_STRING).content.equals(digest(key.take(BIT_STRING).bits())) &&
+    hash !== undefined &&
+    issuerHashes(leaf, issuer, hash).every((each) => fields.take(OCTET_STRING).content.equals(each)) &&
     fields.take(INTEGER).integerKey() === leaf.fields.serial.integerKey()
   );
 }
@@ -44,8 +73,8 @@ function hasCritical(extensions: Element | undefined): boolean {
 }
 
 /** §4.2.1. Throws if the response is malformed. */
-function readStatus(staple: Buffer, leaf: X509, issuer: X509, at: number): Status {
-  const outer = new Element(staple).open();
+function readStatus(response: Buffer, leaf: X509, issuer: X509, at: number): Status {
+  const outer = new Element(response).open();
   const outcome = outer.take().count();
   if (outcome !== 0) return { fault: `is the responder's error ${outcome}` };
   const typed = outer.take(wrapped(0)).inner().open();
@@ -78,18 +107,21 @@ function readStatus(staple: Buffer, leaf: X509, issuer: X509, at: number): Statu
   return to < at - CLOCK_SKEW ? { fault: `expired on ${formatTime(to)}` } : 'good';
 }
 
-/** Only a current, properly signed response that calls the leaf good gives no problem. */
+/** Only a current, properly signed response can call the leaf good. */
+export function ocspStatus(response: Buffer, leaf: X509, issuer: X509 | undefined, at: number): Status {
+  if (issuer === undefined || !leaf.isSignedBy(issuer))
+    return { fault: "cannot be checked without the issuer's certificate" };
+  try {
+    return readStatus(response, leaf, issuer, at);
+  } catch (error) {
+    return { fault: `is malformed (${(error as Error).message})` };
+  }
+}
+
+/** Judges the response that a server sent in its handshake. */
 export function checkStaple(staple: Buffer | undefined, chain: readonly X509[], at: number): Problem[] {
   const [leaf, issuer] = chain as [X509, X509?];
-  let status: Status;
-  try {
-    if (staple === undefined) status = { fault: 'is missing' };
-    else if (issuer === undefined || !leaf.isSignedBy(issuer))
-      status = { fault: "cannot be checked without the issuer's certificate" };
-    else status = readStatus(staple, leaf, issuer, at);
-  } catch (error) {
-    status = { fault: `is malformed (${(error as Error).message})` };
-  }
+  const status = staple === undefined ? { fault: 'is missing' } : ocspStatus(staple, leaf, issuer, at);
   if (status === 'good') return [];
   if ('revokedAt' in status) {
     const message = `${leaf.title} was revoked on ${formatTime(status.revokedAt)}, says the stapled OCSP response. It must be replaced.`;

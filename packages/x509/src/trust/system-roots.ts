@@ -2,10 +2,10 @@ import { delimiter, join } from 'node:path';
 import { LruCache, nodeFs, nodeTls, toHawserError } from '@hawser/core/kit';
 import type { X509 } from '../certificate/certificate.js';
 import { scanCertificates } from '../certificate/parse.js';
-import type { Contents } from '../encoding/pem.js';
+import { SEQUENCE } from '../encoding/der.js';
+import { type Contents, readBlocks } from '../encoding/pem.js';
 
 const MAX_FILE_SIZE = 16 * 1024 * 1024;
-const PLAIN_PEM = /-----BEGIN CERTIFICATE-----([A-Za-z0-9+/=\n]+)-----END CERTIFICATE-----/g;
 
 // Where Debian, Red Hat, SUSE, Alpine, macOS and the BSDs keep their bundles.
 const SYSTEM_BUNDLES = [
@@ -79,16 +79,14 @@ export interface DefaultRoots {
 /** Most roots come three times over: from Node, in the system's bundle, and in a directory. Each is kept once. */
 function unseen(sources: readonly Contents[], seen: Set<string>): Buffer[] {
   return sources.flatMap((contents) => {
-    const text = typeof contents === 'string' ? contents : Buffer.from(contents).toString('latin1');
-    // Anything but plain PEM certificates, such as DER, UTF-16 or PKCS#7, is left to the full reader.
-    const bodies = [...text.matchAll(PLAIN_PEM)].map(([, body = '']) => body.replaceAll('\n', ''));
-    if (bodies.length === 0 || bodies.length !== text.split('-----BEGIN ').length - 1) {
-      return scanCertificates(contents, true).map(({ der }) => der);
-    }
-    return bodies.flatMap((body) => {
-      if (seen.has(body)) return [];
-      seen.add(body);
-      return [Buffer.from(body, 'base64')];
+    const blocks = readBlocks(contents, () => {});
+    // Plain certificates are left unparsed. PKCS#7 may bear their label, but starts with an OID, not a SEQUENCE.
+    const isPlain = blocks.every(({ label, der }) => label === 'CERTIFICATE' && der[4] === SEQUENCE);
+    return (isPlain ? blocks : scanCertificates(contents, true)).flatMap(({ der }) => {
+      const key = der.toString('latin1');
+      if (seen.has(key)) return [];
+      seen.add(key);
+      return [der];
     });
   });
 }

@@ -82,7 +82,7 @@ export function trustOf({ ca, extraCa = [], capath = [], intermediates = [] }: T
     let anchors: Anchors | undefined;
     return {
       key,
-      intermediates: new Pool(readCertificates(intermediates, 'intermediates', 'ERR_TLS_BAD_CERTIFICATE')),
+      intermediates: new Pool(readCertificates(intermediates, 'intermediates')),
       own,
       get defaults() {
         defaults ??= variables && defaultRoots(variables);
