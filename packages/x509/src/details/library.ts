@@ -2,8 +2,8 @@ import { lazy } from '@hawser/core/kit';
 
 export type Library = typeof import('@peculiar/x509');
 
-// Node reads this many of the library's files at once.
-const DESCRIPTORS = 64;
+// Node reads about 130 of the library's files at once.
+const DESCRIPTORS = 144;
 
 /**
  * Loads @peculiar/x509. It refuses to load without the Reflect metadata functions, and does not use them

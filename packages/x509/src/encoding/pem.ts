@@ -30,6 +30,12 @@ function decodeBase64(text: string): Buffer | undefined {
   return BASE64.test(compact) ? Buffer.from(compact, 'base64') : undefined;
 }
 
+function decodeBlock(label: string | undefined, body: string): Block | undefined {
+  const headers = body.includes(':') ? body.match(HEADER) : null;
+  const der = decodeBase64(headers === null ? body : body.replace(HEADER, ''));
+  return der && { label, headers: headers?.map((line) => line.trim()) ?? [], der };
+}
+
 /** A SEQUENCE with a long length, which no UTF-8 text starts with, or with a short one that fits exactly. */
 function isDer(bytes: Uint8Array): boolean {
   const [tag, size = 0] = bytes;
@@ -38,9 +44,14 @@ function isDer(bytes: Uint8Array): boolean {
 
 /**
  * Splits contents into their blocks (RFC 7468), ignoring any text between them. A damaged block is
- * reported to `damaged`, which may throw.
+ * reported to `damaged`, which may throw. With `seen`, a block that has been met before is left out
+ * without the cost of decoding it.
  */
-export function readBlocks(contents: Contents, damaged: (fault: string) => void): Block[] {
+export function readBlocks(
+  contents: Contents,
+  damaged: (fault: string) => void,
+  seen?: Set<string>,
+): Block[] {
   if (typeof contents !== 'string' && isDer(contents)) {
     return [{ label: undefined, headers: [], der: Buffer.from(contents) }];
   }
@@ -61,16 +72,16 @@ export function readBlocks(contents: Contents, damaged: (fault: string) => void)
     const [, edge, label] = boundary;
     if (edge === 'END' && open !== undefined && open[2] === label) {
       const body = text.slice(open.index + open[0].length, boundary.index);
-      const headers = (body.includes(':') && body.match(HEADER)) || [];
-      const der = decodeBase64(headers.length > 0 ? body.replace(HEADER, '') : body);
-      if (der === undefined) report(open.index, 'is not base64');
-      else blocks.push({ label, headers: headers.map((line) => line.trim()), der });
+      const isRepeat = seen !== undefined && seen.size === seen.add(body.replaceAll('\n', '')).size;
+      const block = isRepeat ? undefined : decodeBlock(label, body);
+      if (block !== undefined) blocks.push(block);
+      else if (!isRepeat) report(open.index, 'is not base64');
     } else if (open !== undefined) report(open.index, 'has no END line');
     else if (edge === 'END') report(boundary.index, 'has no BEGIN line');
     open = edge === 'BEGIN' ? boundary : undefined;
   }
   if (open !== undefined) report(open.index, 'has no END line');
-  if (blocks.length > 0) return blocks;
+  if (text.includes('-----')) return blocks;
   const bare = decodeBase64(text);
   return bare !== undefined && isDer(bare) ? [{ label: undefined, headers: [], der: bare }] : [];
 }

@@ -79,15 +79,10 @@ export interface DefaultRoots {
 /** Most roots come three times over: from Node, in the system's bundle, and in a directory. Each is kept once. */
 function unseen(sources: readonly Contents[], seen: Set<string>): Buffer[] {
   return sources.flatMap((contents) => {
-    const blocks = readBlocks(contents, () => {});
+    const blocks = readBlocks(contents, () => {}, seen);
     // Plain certificates are left unparsed. PKCS#7 may bear their label, but starts with an OID, not a SEQUENCE.
     const isPlain = blocks.every(({ label, der }) => label === 'CERTIFICATE' && der[4] === SEQUENCE);
-    return (isPlain ? blocks : scanCertificates(contents, true)).flatMap(({ der }) => {
-      const key = der.toString('latin1');
-      if (seen.has(key)) return [];
-      seen.add(key);
-      return [der];
-    });
+    return (isPlain ? blocks : scanCertificates(contents, true)).map(({ der }) => der);
   });
 }
 
