@@ -41,6 +41,9 @@ const ATTRIBUTES: Record<string, string> = {
   '2.5.4.17': 'postalCode',
   '2.5.4.97': 'organizationIdentifier',
   '0.9.2342.19200300.100.1.1': 'UID',
+  '1.3.6.1.4.1.311.60.2.1.1': 'jurisdictionL',
+  '1.3.6.1.4.1.311.60.2.1.2': 'jurisdictionST',
+  '1.3.6.1.4.1.311.60.2.1.3': 'jurisdictionC',
 };
 
 // The library names algorithms as Web Crypto does, and leaves as an OID those that Web Crypto lacks.
