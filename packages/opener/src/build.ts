@@ -1,9 +1,9 @@
-import { DEFAULT_HANDLERS } from './default-handlers.js';
-import { addDefaultHandler, OpenerDirector } from './director.js';
-import type { Handler } from './handler.js';
-import type { Request } from './request.js';
-import type { Response } from './response.js';
-import type { OpenOptions, SharedOptions } from './settings.js';
+import { addDefaultHandler, OpenerDirector } from './call/director.js';
+import type { Handler } from './call/handler.js';
+import type { OpenOptions, SharedOptions } from './call/settings.js';
+import { DEFAULT_HANDLERS } from './handlers/defaults.js';
+import type { Request } from './messages/request.js';
+import type { Response } from './messages/response.js';
 
 export interface OpenerOptions extends SharedOptions {
   /** Handlers, or their classes. One of a default handler's class, or of a subclass, replaces that default. */

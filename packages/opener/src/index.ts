@@ -2,19 +2,17 @@ export { BodyTooLargeError } from '@hawser/body';
 export { Deadline, HawserError, HawserError as URLError, TimeoutError } from '@hawser/core';
 export { ProxyError } from '@hawser/proxy';
 export { CertificateError } from '@hawser/tls';
-export type { AuthHandlerOptions, PasswordQuestion } from './auth/keyring.js';
-export { Netrc, NetrcHandler } from './auth/netrc.js';
-export {
-  HTTPPasswordMgr,
-  HTTPPasswordMgrWithDefaultRealm,
-  HTTPPasswordMgrWithPriorAuth,
-  type PasswordEntry,
-  type PasswordManager,
-  type UserPassword,
-} from './auth/password-manager.js';
-export { ProxyBasicAuthHandler, ProxyDigestAuthHandler } from './auth/proxy-handlers.js';
-export { HTTPBasicAuthHandler, HTTPDigestAuthHandler } from './auth/server-handlers.js';
 export { buildOpener, installOpener, type OpenerOptions, urlopen } from './build.js';
+export { OpenerDirector } from './call/director.js';
+export {
+  type Context,
+  type ErrorStage,
+  type Handler,
+  keepsDeadline,
+  type Next,
+  type Reply,
+} from './call/handler.js';
+export type { OpenOptions, Settings, SharedOptions } from './call/settings.js';
 export type { Cookie, CookieInit } from './cookies/cookie.js';
 export { CookieJar, type CookieJarOptions } from './cookies/jar.js';
 export {
@@ -25,19 +23,29 @@ export {
   MozillaCookieJar,
 } from './cookies/mozilla-jar.js';
 export { type CookieProcessorOptions, type CookieStore, HTTPCookieProcessor } from './cookies/processor.js';
-export { OpenerDirector } from './director.js';
 export { createFetch, type Fetch, type FetchOptions } from './fetch/fetch.js';
 export type { FetchResponse } from './fetch/incoming.js';
-export type { Context, Handler, Reply } from './handler.js';
+export { Netrc, NetrcHandler } from './handlers/auth/netrc.js';
+export {
+  HTTPPasswordMgr,
+  HTTPPasswordMgrWithDefaultRealm,
+  HTTPPasswordMgrWithPriorAuth,
+  type PasswordEntry,
+  type PasswordManager,
+  type UserPassword,
+} from './handlers/auth/password-manager.js';
+export type { AuthHandlerOptions, PasswordQuestion } from './handlers/auth/password-source.js';
+export { ProxyBasicAuthHandler, ProxyDigestAuthHandler } from './handlers/auth/proxy-handlers.js';
+export { HTTPBasicAuthHandler, HTTPDigestAuthHandler } from './handlers/auth/server-handlers.js';
 export { HTTPDefaultErrorHandler, HTTPErrorProcessor, UnknownHandler } from './handlers/errors.js';
 export { HTTPHandler, HTTPSHandler } from './handlers/http.js';
 export { ProxyHandler, type ProxyMap } from './handlers/proxy.js';
 export { HTTPRedirectHandler } from './handlers/redirect.js';
-export type { HeadersInit } from './headers.js';
-export { HTTPError } from './http-error.js';
-export type { Data, Form } from './payload.js';
-export { type Redirect, Request, type RequestInit } from './request.js';
-export type { Response, Timings } from './response.js';
+export type { Data, Form, RequestBody } from './messages/body.js';
+export { type HeadersInit, type HeaderValue, RequestHeaders } from './messages/headers.js';
+export { HTTPError, type HTTPErrorOptions } from './messages/http-error.js';
+export { type Auth, type Redirect, Request, type RequestInit } from './messages/request.js';
+export type { Response, ResponseHead, Timings } from './messages/response.js';
 export { urlcleanup } from './retrieve/destination.js';
 export type { RetrieveOptions } from './retrieve/plan.js';
 export type { ReportHook } from './retrieve/progress.js';
@@ -50,7 +58,6 @@ export { FileHandler } from './schemes/file.js';
 export { FTPError } from './schemes/ftp/errors.js';
 export { CacheFTPHandler, FTPHandler, type FTPOptions } from './schemes/ftp/handlers.js';
 export { GopherHandler } from './schemes/gopher.js';
-export type { Auth, OpenOptions } from './settings.js';
 export { pathname2url, url2pathname } from './urllib/pathname.js';
 export { getproxies, proxyBypass } from './urllib/proxies.js';
 export {

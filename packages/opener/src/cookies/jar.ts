@@ -1,5 +1,5 @@
 import { checkOptionNames } from '@hawser/core/kit';
-import { parseUrl } from '../url.js';
+import { parseUrl } from '../messages/url.js';
 import { type Cookie, type CookieInit, cookieFrom, domainOf, hostOf, isExpired } from './cookie.js';
 import { domainsOver, isSecure, Rules } from './rules.js';
 

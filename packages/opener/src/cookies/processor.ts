@@ -1,10 +1,7 @@
 import { checkOptionNames, within } from '@hawser/core/kit';
-import { type Call, keepsDeadline } from '../call.js';
-import { isAnonymous } from '../fetch/terms.js';
-import type { Context, Handler, Next } from '../handler.js';
-import { type Request, stateOf } from '../request.js';
-import type { Response } from '../response.js';
-import { Visit } from '../visit.js';
+import { type Context, type Handler, keepsDeadline, type Next } from '../call/handler.js';
+import type { Request } from '../messages/request.js';
+import type { Response } from '../messages/response.js';
 import { MAX_COOKIE_SIZE } from './cookie.js';
 import { CookieJar } from './jar.js';
 
@@ -18,6 +15,9 @@ export interface CookieProcessorOptions {
   /** Adds the jar's cookies to a Cookie header of the caller's, as curl does. By default that header goes alone. */
   merge?: boolean;
 }
+
+/** What was last written, to tell it from the caller's own header when the request comes again. */
+type Written = { url: string; header: string; own: string | null };
 
 // Room for the largest cookie with its attributes.
 const MAX_FIELD = 2 * MAX_COOKIE_SIZE;
@@ -36,8 +36,6 @@ export class HTTPCookieProcessor<Jar extends CookieStore = CookieJar> implements
   readonly schemes: readonly string[] = ['http', 'https'];
   readonly cookiejar: Jar;
   readonly #merge: boolean;
-  /** What was last written for a visit, to tell it from the caller's own header when the request comes again. */
-  readonly #written = new WeakMap<Visit, { url: string; header: string; own: string | null }>();
 
   constructor(jar?: Jar | null, options: CookieProcessorOptions = {}) {
     this.cookiejar = jar ?? (new CookieJar() as CookieStore as Jar);
@@ -56,40 +54,39 @@ export class HTTPCookieProcessor<Jar extends CookieStore = CookieJar> implements
   }
 
   async request(request: Request, context: Context): Promise<Request | undefined> {
-    if (isAnonymous(context as Call)) return undefined;
-    const visit = Visit.of(request, context as Call);
-    visit.renewals.set(this, async (again, discarded) => {
-      if (discarded !== undefined) await this.#store(discarded);
-      await this.#write(again, visit);
-    });
-    await this.#write(request, visit);
+    if (!context.settings.anonymous) await this.#write(request);
     return undefined;
+  }
+
+  async beforeResend(request: Request, discarded: Response | undefined, context: Context): Promise<void> {
+    if (context.settings.anonymous) return;
+    if (discarded !== undefined) await this.#store(discarded);
+    await this.#write(request);
   }
 
   /** A later handler may have changed the URL, and with it the cookies that belong. */
   open(request: Request, context: Context, next: Next): Promise<Response> | undefined {
-    const visit = Visit.find(request, context as Call);
-    const written = visit && this.#written.get(visit);
-    if (visit === undefined || written === undefined || written.url === request.url) return undefined;
-    return within(context, 'queue', request.host, () => this.#write(request, visit)).then(() => next());
+    const written = request.notes.get(this) as Written | undefined;
+    if (written === undefined || written.url === request.url) return undefined;
+    return within(context, 'queue', request.host, () => this.#write(request)).then(() => next());
   }
 
   async response(_request: Request, response: Response, context: Context): Promise<Response | undefined> {
-    if (!isAnonymous(context as Call)) await this.#store(response);
+    if (!context.settings.anonymous) await this.#store(response);
     return undefined;
   }
 
-  async #write(request: Request, visit: Visit): Promise<void> {
+  async #write(request: Request): Promise<void> {
     const present = request.getHeader('cookie');
     // The header has been suppressed with null.
     if (present === null && request.hasHeader('cookie')) return;
-    const last = this.#written.get(visit);
+    const last = request.notes.get(this) as Written | undefined;
     const own = last?.header === present ? last.own : present;
     if (own !== null && !this.#merge) return;
     const stored = (await this.cookiejar.getCookieString(request.url)) ?? '';
     const header = own === null ? stored : merged(own, stored);
-    this.#written.set(visit, { url: request.url, header, own });
-    if (header === '') stateOf(request).unredirected?.delete('cookie');
+    request.notes.set(this, { url: request.url, header, own });
+    if (header === '') request.unredirectedHeaders.delete('cookie');
     else request.addUnredirectedHeader('Cookie', header);
   }
 

@@ -1,10 +1,10 @@
 import { HawserError } from '@hawser/core';
 import { within } from '@hawser/core/kit';
 import { buildOpener, type OpenerOptions } from '../build.js';
+import { checkSchemes, type OpenOptions } from '../call/settings.js';
 import { REDIRECT_STATUSES } from '../handlers/redirect.js';
-import type { Response as Opened } from '../response.js';
-import { checkSchemes } from '../settings.js';
-import { describeUrl } from '../url.js';
+import type { Response as Opened } from '../messages/response.js';
+import { describeUrl } from '../messages/url.js';
 import { type FetchResponse, toFetchResponse } from './incoming.js';
 import { type FetchInput, requestOf, signalOf, toOpenerRequest } from './outgoing.js';
 
@@ -34,7 +34,8 @@ function openerOptions(options: FetchOptions): OpenerOptions {
   if (checkSchemes(schemes).includes('file')) {
     throw new TypeError('fetch never opens file: URLs. Leave it out of schemes, or use urlopen.');
   }
-  return { ...options, timeout, maxRedirects, schemes, throwHttpErrors: false };
+  const decompress = (options.decompress ?? true) === true ? 'known' : options.decompress;
+  return { ...options, decompress, timeout, maxRedirects, schemes, throwHttpErrors: false };
 }
 
 function refuseRedirect(opened: Opened): never {
@@ -58,8 +59,11 @@ export function createFetch(options: FetchOptions = {}): Fetch {
     try {
       signal?.throwIfAborted();
       const outgoing = await within({ signal }, 'send', 'the server', () => toOpenerRequest(request, init));
-      const follows = request.redirect === 'follow';
-      const opened = await opener.open(outgoing, follows ? { signal } : { signal, maxRedirects: 0 });
+      const call: OpenOptions = { signal };
+      if (request.redirect !== 'follow') call.maxRedirects = 0;
+      // Fetch Standard §2.2.5
+      if (request.credentials === 'omit') call.anonymous = true;
+      const opened = await opener.open(outgoing, call);
       if (request.redirect === 'error' && REDIRECT_STATUSES.has(opened.status)) refuseRedirect(opened);
       return await toFetchResponse(opened, request, signal);
     } catch (cause) {

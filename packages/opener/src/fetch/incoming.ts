@@ -1,5 +1,5 @@
 import type { TlsInfo } from '@hawser/tls';
-import type { Response as Opened } from '../response.js';
+import type { Response as Opened } from '../messages/response.js';
 import { checkIntegrity } from './integrity.js';
 
 /** The global `Response`, with the handshake that it came by. */

@@ -1,5 +1,5 @@
-import type { Data } from '../payload.js';
-import { Request as OpenerRequest, stateOf } from '../request.js';
+import type { Data } from '../messages/body.js';
+import { Request as OpenerRequest } from '../messages/request.js';
 import { refererFor } from './referrer.js';
 
 export type FetchInput = string | URL | Request;
@@ -66,10 +66,9 @@ export async function toOpenerRequest(
   request: Request,
   init: RequestInit | undefined,
 ): Promise<OpenerRequest> {
-  const { url, method, headers, cache, credentials } = request;
+  const { url, method, headers, cache } = request;
   const data = await dataOf(request, init?.body);
   const outgoing = new OpenerRequest(url, { method, headers, data });
-  stateOf(outgoing).fetch = { credentials };
   // As Node's fetch does, so that the headers of an incoming request can be passed on.
   outgoing.removeHeader('host');
   // Where fetch sends no Content-Type, the opener would send a form's.

@@ -1,8 +1,8 @@
-import { type Call, keepsDeadline, unknownScheme } from '../call.js';
-import type { Context, Handler } from '../handler.js';
-import { httpError } from '../http-error.js';
-import type { Request } from '../request.js';
-import type { Response } from '../response.js';
+import { type Context, type Handler, keepsDeadline } from '../call/handler.js';
+import { HTTPError } from '../messages/http-error.js';
+import type { Request } from '../messages/request.js';
+import type { Response } from '../messages/response.js';
+import { unknownScheme } from '../messages/url.js';
 
 const LAST = Number.MAX_SAFE_INTEGER;
 
@@ -15,7 +15,7 @@ export class HTTPErrorProcessor implements Handler {
     response: Response,
     context: Context,
   ): Promise<Response | undefined> | Response | undefined {
-    return response.ok ? undefined : (context as Call).handleError(request, response);
+    return response.ok ? undefined : context.handleError(request, response);
   }
 
   static {
@@ -28,8 +28,7 @@ export class HTTPDefaultErrorHandler implements Handler {
   readonly order: number = LAST;
 
   async error(request: Request, response: Response, context: Context): Promise<Response | undefined> {
-    const call = context as Call;
-    if (call.settings.throwHttpErrors) throw await httpError(request, response, call);
+    if (context.settings.throwHttpErrors) throw await HTTPError.from(request, response, context);
     return undefined;
   }
 
@@ -43,6 +42,6 @@ export class UnknownHandler implements Handler {
   readonly order: number = LAST;
 
   open(request: Request, _context: Context): Promise<Response | undefined> {
-    return Promise.reject(unknownScheme(request));
+    return Promise.reject(unknownScheme(request.type));
   }
 }

@@ -1,29 +1,27 @@
 import { acceptEncoding } from '@hawser/body';
 import type { HttpRequest, HttpResponse } from '@hawser/http';
 import type { Route } from '@hawser/transport';
-import { forwardSignedIn } from '../auth/forwarding.js';
-import { type Call, keepsDeadline } from '../call.js';
-import { passesThrough } from '../fetch/terms.js';
-import type { Context, Handler } from '../handler.js';
-import { RequestHeaders } from '../headers.js';
-import { allHeaders, type Request, stateOf } from '../request.js';
-import type { Response } from '../response.js';
+import { type Context, type Handler, keepsDeadline } from '../call/handler.js';
+import { RequestHeaders } from '../messages/headers.js';
+import type { Request } from '../messages/request.js';
+import type { Response } from '../messages/response.js';
+import { forwardSignedIn } from './auth/forwarding.js';
 
 /** The Accept-Encoding header. It is made on first use, and checked only once. */
 let offer: RequestHeaders | undefined;
 
-function outgoing(request: Request, call: Call, route: Route, forward: Route['forward']): HttpRequest {
-  const { url, payload, trailers } = stateOf(request);
-  const headers = allHeaders(request);
+function outgoing(request: Request, context: Context, route: Route, forward: Route['forward']): HttpRequest {
+  const { parsedUrl: url, body, trailers } = request;
+  const headers = request.allHeaders();
   // A range of a compressed body could not be decoded.
-  if (call.settings.decompress && !headers.has('accept-encoding') && !headers.has('range')) {
+  if (context.settings.decompress && !headers.has('accept-encoding') && !headers.has('range')) {
     offer ??= new RequestHeaders({ 'Accept-Encoding': acceptEncoding() });
     headers.merge(offer);
   }
-  if (payload !== undefined) {
-    if (!headers.has('content-type')) headers.set('Content-Type', payload.type);
+  if (body !== undefined) {
+    if (!headers.has('content-type')) headers.set('Content-Type', body.type);
     if (!headers.has('content-length') && !headers.has('transfer-encoding') && trailers === undefined) {
-      headers.set('Content-Length', payload.length);
+      headers.set('Content-Length', body.length);
     }
   }
   // In a tunnel it would go past the proxy, to the target.
@@ -37,58 +35,59 @@ function outgoing(request: Request, call: Call, route: Route, forward: Route['fo
     url,
     method: request.method,
     headers: flat,
-    body: payload?.body,
+    body: body?.source,
     trailers:
       trailers && (() => new RequestHeaders(typeof trailers === 'function' ? trailers() : trailers).flat()),
   };
 }
 
+function areKnown(codings: string): boolean {
+  const known = [...acceptEncoding().split(', '), 'x-gzip', 'identity'];
+  return (codings.toLowerCase().match(/[^\s,]+/g) ?? []).every((coding) => known.includes(coding));
+}
+
 /** The codings to undo, in the order in which they were applied. */
-function codingsOf({ headers, length }: HttpResponse, call: Call): string | undefined {
+function codingsOf({ headers, length }: HttpResponse, context: Context): string | undefined {
   if (length === 0) return undefined;
-  const stated = call.settings.decompress ? headers.get('content-encoding') : null;
-  const content = stated === null || passesThrough(stated, call) ? null : stated;
+  const stated = context.settings.decompress ? headers.get('content-encoding') : null;
+  const content =
+    stated === null || (context.settings.decompress === 'known' && !areKnown(stated)) ? null : stated;
   // RFC 9112 §7: a transfer coding is no part of the content, so it is undone whatever was asked for.
   const transfer =
     length === undefined && headers.get('transfer-encoding')?.replace(/(?:^|,)\s*chunked/gi, '');
   return transfer ? `${content ?? 'identity'}, ${transfer}` : (content ?? undefined);
 }
 
-/** One HTTP exchange. Through an HTTP proxy it serves any scheme that the proxy knows, such as ftp. */
-export function exchange(request: Request, call: Call): Promise<Response> {
-  const route = call.route(request);
-  if (route.forward?.credentials === undefined || request.type === 'https') return send(request, call, route);
-  return forwardSignedIn(request, route.forward, call, (signed) => send(signed, call, route));
-}
-
-async function send(request: Request, call: Call, route: Route): Promise<Response> {
-  const { url, payload } = stateOf(request);
-  const { settings, deadline, signal } = call;
-  const secure = url.protocol === 'https:';
+async function send(request: Request, context: Context, route: Route): Promise<Response> {
+  const { body } = request;
+  const { settings, deadline, signal } = context;
+  const secure = request.parsedUrl.protocol === 'https:';
   const forward = secure ? undefined : route.forward;
-  const pool = call.pools.for(
-    secure ? route.dialTls : (forward ?? route).dial,
-    forward !== undefined,
-    settings,
-  );
-  const message = outgoing(request, call, route, forward);
-  payload?.claim();
+  const pool = context.pool(secure ? route.dialTls : (forward ?? route).dial, forward !== undefined);
+  const message = outgoing(request, context, route, forward);
+  body?.claim();
   const answer = await pool.request(message, { deadline, signal, idleTimeout: settings.idleTimeout });
-  if (payload?.spent && answer.bodyWithheld) payload.spent = false;
+  if (body?.spent && answer.bodyWithheld) body.spent = false;
   if (answer.status === 417 && answer.bodyWithheld) {
     // RFC 9110 §10.1.1: something on the way does not know Expect.
     answer.body.cancel();
     request.removeHeader('expect');
-    return send(request, call, route);
+    return send(request, context, route);
   }
-  return call.respond(request, answer, answer.body, codingsOf(answer, call), answer.length);
+  return context.respond(request, answer, answer.body, {
+    contentEncoding: codingsOf(answer, context),
+    length: answer.length,
+  });
 }
 
 abstract class AbstractHTTPHandler implements Handler {
   abstract readonly schemes: readonly string[];
 
   open(request: Request, context: Context): Promise<Response> {
-    return exchange(request, context as Call);
+    const route = context.route(request);
+    if (route.forward?.credentials === undefined || request.type === 'https')
+      return send(request, context, route);
+    return forwardSignedIn(request, route.forward, context, (signed) => send(signed, context, route));
   }
 
   static {

@@ -1,8 +1,7 @@
 import { bypassesProxy } from '@hawser/proxy';
 import type { ProxyChoice } from '@hawser/transport';
-import { type Call, keepsDeadline } from '../call.js';
-import type { Context, Handler } from '../handler.js';
-import { type Request, stateOf } from '../request.js';
+import { type Context, type Handler, keepsDeadline } from '../call/handler.js';
+import type { Request } from '../messages/request.js';
 
 /** By scheme. `all` serves the schemes that are not named, and `no` lists hosts as `no_proxy` does. */
 export type ProxyMap = Readonly<Record<string, ProxyChoice | undefined>>;
@@ -31,14 +30,11 @@ export class ProxyHandler implements Handler {
 
   request(request: Request, context: Context): Request | undefined | Promise<Request | undefined> {
     const proxies = this.#proxies;
-    if (proxies === undefined) return;
-    const state = stateOf(request);
-    if (state.proxy !== undefined) return;
-    const { first, settings } = context as Call;
-    if ((stateOf(first).proxy ?? settings.transport.options.proxy) !== undefined) return;
+    if (proxies === undefined || request.proxy !== undefined) return;
+    if ((context.firstRequest.proxy ?? context.settings.transport.options.proxy) !== undefined) return;
     const exempt = proxies.get('no') ?? process.env.no_proxy ?? process.env.NO_PROXY ?? '';
     const proxy = proxies.get(request.type) ?? proxies.get('all') ?? false;
-    state.proxy = proxy !== false && bypassesProxy(state.url, String(exempt)) ? false : proxy;
+    request.proxy = proxy !== false && bypassesProxy(request.parsedUrl, String(exempt)) ? false : proxy;
     return undefined;
   }
 

@@ -1,10 +1,9 @@
 import { canonicalHost, printable } from '@hawser/core/kit';
-import type { Call } from '../call.js';
-import type { Context, Handler } from '../handler.js';
-import { httpError } from '../http-error.js';
-import { type Redirect, Request, stateOf } from '../request.js';
-import type { Response } from '../response.js';
-import { describeUrl, originOf } from '../url.js';
+import type { Context, Handler } from '../call/handler.js';
+import { HTTPError } from '../messages/http-error.js';
+import { type Redirect, Request } from '../messages/request.js';
+import type { Response } from '../messages/response.js';
+import { describeUrl } from '../messages/url.js';
 
 export const REDIRECT_STATUSES: ReadonlySet<number> = new Set([301, 302, 303, 307, 308]);
 // As in urllib: a server must not be able to send us to a local file.
@@ -33,14 +32,12 @@ export class HTTPRedirectHandler implements Handler {
     response: Response,
     newUrl: string,
   ): Request | undefined | Promise<Request | undefined> {
-    const next = new Request(request);
+    const next = new Request(request, { unverifiable: true, originReqHost: request.originReqHost });
     next.url = newUrl;
-    next.unverifiable = true;
-    const state = stateOf(next);
-    state.originReqHost = request.originReqHost;
-    state.unredirected = undefined;
-    state.proxy = undefined;
-    if (originOf(state.url) !== originOf(stateOf(request).url)) {
+    next.unredirectedHeaders.clear();
+    next.proxy = undefined;
+    next.tls = undefined;
+    if (next.origin !== request.origin) {
       // One that is suppressed with null stays so.
       for (const name of FOR_ONE_ORIGIN) if (next.getHeader(name) !== null) next.removeHeader(name);
     }
@@ -48,25 +45,24 @@ export class HTTPRedirectHandler implements Handler {
     const { method } = request;
     if (response.status === 303 ? method !== 'HEAD' : response.status < 303 && method === 'POST') {
       next.method = 'GET';
-      state.payload = undefined;
-      state.trailers = undefined;
+      next.data = undefined;
+      next.trailers = undefined;
       for (const name of ABOUT_THE_BODY) next.removeHeader(name);
     }
     return next;
   }
 
   async error(request: Request, response: Response, context: Context): Promise<Response | undefined> {
-    const call = context as Call;
-    const limit = Math.min(call.settings.maxRedirects, MAX_REDIRECTS);
+    const limit = Math.min(context.settings.maxRedirects, MAX_REDIRECTS);
     if (!REDIRECT_STATUSES.has(response.status) || limit === 0) return undefined;
     const { url, status, reason, headers } = response;
     const location = headers.getAll('location')[0] ?? headers.getAll('uri')[0];
     if (!location) return undefined;
-    const refuse = async (code: string, why: string): Promise<never> => {
-      throw await httpError(request, response, call, { code, why });
+    const refuse = async (code: string, advice: string): Promise<never> => {
+      throw await HTTPError.from(request, response, { signal: context.signal, code, advice });
     };
 
-    const target = resolveLocation(location, stateOf(request).url);
+    const target = resolveLocation(location, request.parsedUrl);
     if (target === undefined) return refuse('ERR_INVALID_REDIRECT', 'Its Location is not a URL.');
     // RFC 7617 §2: in Basic credentials, the first colon ends the user name.
     if (/%3a/i.test(target.username)) {
@@ -87,13 +83,13 @@ export class HTTPRedirectHandler implements Handler {
     const next = await this.redirectRequest(request, response, target.href);
     if (next === undefined || next === null) return undefined;
     if (!(next instanceof Request)) throw new TypeError('redirectRequest must return a Request, or nothing.');
-    const history = [...stateOf(request).history, { url, status, reason, headers }];
+    const history = [...request.history, { url, status, reason, headers }];
     if (history.length > limit) return refuse('ERR_TOO_MANY_REDIRECTS', explainExcess(history, target));
 
     response.close();
     const copy = new Request(next);
-    stateOf(copy).history = history;
-    return call.run(copy);
+    copy.history = history;
+    return context.open(copy);
   }
 }
 

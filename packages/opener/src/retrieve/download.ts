@@ -1,10 +1,10 @@
 import { HawserError, TimeoutError } from '@hawser/core';
 import { type Limits, printable } from '@hawser/core/kit';
 import { sha256 } from '../disk/files.js';
-import { HTTPError, httpError } from '../http-error.js';
-import { Request, stateOf } from '../request.js';
-import type { Response } from '../response.js';
-import { describeUrl } from '../url.js';
+import { HTTPError } from '../messages/http-error.js';
+import { Request } from '../messages/request.js';
+import type { Response } from '../messages/response.js';
+import { describeUrl } from '../messages/url.js';
 import type { Sink } from './draft.js';
 import type { Plan } from './plan.js';
 import { Progress } from './progress.js';
@@ -32,7 +32,7 @@ export class Download {
   constructor(readonly plan: Plan) {
     this.limits = plan.limits;
     this.progress = new Progress(plan.reportHook, plan.limits);
-    this.subject = describeUrl(stateOf(plan.request).url);
+    this.subject = describeUrl(plan.request.parsedUrl);
   }
 
   get urlSha256(): string {
@@ -57,7 +57,8 @@ export class Download {
       throw new TimeoutError(message, { kind: 'idle', elapsed, phase, cause: error.cause });
     }
     // An opener with no error handlers returns any status, and an error page is not the file.
-    if (!this.#response.ok) throw await httpError(request, this.#response, { signal: this.limits.signal });
+    if (!this.#response.ok)
+      throw await HTTPError.from(request, this.#response, { signal: this.limits.signal });
     return this.#response;
   }
 

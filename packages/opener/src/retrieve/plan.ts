@@ -1,9 +1,9 @@
 import { Deadline } from '@hawser/core';
 import { checkDuration, checkOptionNames, type Limits, limitsOf } from '@hawser/core/kit';
 import { defaultOpener } from '../build.js';
-import { type OpenerDirector, settingsOf } from '../director.js';
-import { applyInit, Request } from '../request.js';
-import { OPEN_OPTIONS, type OpenOptions } from '../settings.js';
+import type { OpenerDirector } from '../call/director.js';
+import { OPEN_OPTIONS, type OpenOptions } from '../call/settings.js';
+import { Request } from '../messages/request.js';
 import type { ReportHook } from './progress.js';
 
 export interface RetrieveOptions extends OpenOptions {
@@ -50,15 +50,14 @@ export function planOf(url: string | URL | Request, given: RetrieveOptions): Pla
     throw new TypeError('urlretrieve never saves an error page. Catch the HTTPError, and read its response.');
   }
 
-  const settings = settingsOf(opener);
+  const { settings } = opener as Partial<OpenerDirector>;
   const { timeout = settings?.timeout, deadline = Deadline.after(Number.POSITIVE_INFINITY), signal } = rest;
   const limits = limitsOf({ timeout, deadline, signal });
   const { idleTimeout = settings?.idleTimeout ?? DEFAULT_IDLE_TIMEOUT, decompress = false } = rest;
   checkDuration(idleTimeout, 'idleTimeout');
   const connectTimeout = rest.connectTimeout ?? settings?.transport.options.connectTimeout;
 
-  const request = new Request(url);
-  applyInit(request, { method, headers, data, json, form, trailers });
+  const request = new Request(url, { method, headers, data, json, form, trailers });
   if (request.method === 'HEAD') throw new TypeError('A HEAD request has no body to save. Use urlopen.');
   const hasOwnRange =
     (request.hasHeader('range') ? request.getHeader('range') : settings?.headers.get('range')) != null;

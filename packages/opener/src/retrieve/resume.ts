@@ -1,7 +1,7 @@
 import type { FileHandle } from 'node:fs/promises';
 import { BodyTooLargeError } from '@hawser/body';
 import { codeOf, files } from '../disk/files.js';
-import type { Response } from '../response.js';
+import type { Response } from '../messages/response.js';
 import { onDisk } from './cannot-save.js';
 import type { Destination } from './destination.js';
 import type { Download, Outcome } from './download.js';

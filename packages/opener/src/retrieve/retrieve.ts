@@ -1,7 +1,7 @@
 import type { HeaderFields } from '@hawser/wire';
 import { pathOf } from '../disk/files.js';
-import { type Request, stateOf } from '../request.js';
-import type { Response } from '../response.js';
+import type { Request } from '../messages/request.js';
+import type { Response } from '../messages/response.js';
 import { type Destination, destinationOf, removeAtCleanup, temporaryDestination } from './destination.js';
 import { openDevice } from './device.js';
 import { Download, type Outcome } from './download.js';
@@ -86,7 +86,7 @@ export async function urlretrieve(
     });
   } catch (error) {
     // As in urlopen, a stream that was to be sent is closed, also if no request was made.
-    stateOf(plan.request).payload?.discard();
+    plan.request.body?.discard();
     throw error;
   } finally {
     download.close();

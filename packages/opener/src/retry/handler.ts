@@ -1,10 +1,8 @@
 import { Deadline, type HawserError } from '@hawser/core';
 import { operation, watch } from '@hawser/core/kit';
-import type { Call } from '../call.js';
-import type { Context, Handler, Next } from '../handler.js';
-import { type Request, stateOf } from '../request.js';
-import type { Response } from '../response.js';
-import { Visit } from '../visit.js';
+import type { Context, Handler, Next } from '../call/handler.js';
+import type { Request } from '../messages/request.js';
+import type { Response } from '../messages/response.js';
 import {
   isFinal,
   isTransient,
@@ -19,29 +17,28 @@ import {
 export class RetryHandler implements Handler {
   readonly order: number = 300;
   readonly #policy: Policy;
-  readonly #sleepers = new Map<() => void, Call>();
+  readonly #sleepers = new Map<() => void, Context>();
 
   constructor(options: RetryOptions = {}) {
     this.#policy = policyOf(options);
   }
 
   async open(request: Request, context: Context, next: Next): Promise<Response> {
-    const call = context as Call;
     const { methods, maxElapsed, retries, onRetry } = this.#policy;
     if (!methods.includes(request.method.toUpperCase())) return next();
     const window = Deadline.after(maxElapsed);
-    const fits = (wait: number): boolean => wait < Math.min(call.deadline.remaining(), window.remaining());
+    const fits = (wait: number): boolean => wait < Math.min(context.deadline.remaining(), window.remaining());
     for (let attempt = 1; ; attempt++) {
       const failure: RetryFailure = { request, attempt };
       try {
         failure.response = await next();
         if (failure.response.ok && !isTransient(failure, this.#policy)) return failure.response;
       } catch (error) {
-        if (call.signal?.aborted || isFinal(error)) throw error;
+        if (context.signal?.aborted || isFinal(error)) throw error;
         failure.error = error as HawserError;
       }
       const delay = waitAfter(failure, this.#policy);
-      const possible = attempt <= retries && !stateOf(request).payload?.spent && fits(delay);
+      const possible = attempt <= retries && !request.body?.spent && fits(delay);
       if (!possible || !(await this.#wanted(failure))) {
         if (failure.response === undefined) throw failure.error;
         return failure.response;
@@ -50,15 +47,14 @@ export class RetryHandler implements Handler {
       const due = Deadline.after(delay);
       await onRetry({ ...failure, delay, retriesLeft: retries - attempt + 1 });
       failure.response?.close();
-      if (!call.closed) await this.#sleep(due, call, request.host);
-      for (const renew of Visit.find(request, call)?.renewals.values() ?? [])
-        await renew(request, failure.response);
+      if (!context.closed) await this.#sleep(due, context, request.host);
+      await context.prepareResend(request, failure.response);
     }
   }
 
   /** Ends the waits, so that calls learn at once that their opener has closed. */
   close(): void {
-    for (const [wake, call] of this.#sleepers) if (call.closed) wake();
+    for (const [wake, context] of this.#sleepers) if (context.closed) wake();
   }
 
   async #wanted(failure: RetryFailure): Promise<boolean> {
@@ -67,11 +63,11 @@ export class RetryHandler implements Handler {
     return (asked ? await shouldRetry(failure) : undefined) ?? isTransient(failure, this.#policy);
   }
 
-  #sleep(until: Deadline, call: Call, subject: string): Promise<void> {
-    return operation<void>(call, 'queue', subject, (resolve) => {
+  #sleep(until: Deadline, context: Context, subject: string): Promise<void> {
+    return operation<void>(context, 'queue', subject, (resolve) => {
       const wake = (): void => resolve();
       const alarm = watch({ deadline: until }, { phase: 'queue', subject, fail: wake });
-      this.#sleepers.set(wake, call);
+      this.#sleepers.set(wake, context);
       return () => {
         alarm.stop();
         this.#sleepers.delete(wake);

@@ -3,8 +3,8 @@ import { checkDuration, checkOptionNames } from '@hawser/core/kit';
 import { ProxyError } from '@hawser/proxy';
 import { CertificateError } from '@hawser/tls';
 import type { HeaderFields } from '@hawser/wire';
-import type { Request } from '../request.js';
-import type { Response } from '../response.js';
+import type { Request } from '../messages/request.js';
+import type { Response } from '../messages/response.js';
 import { FTPError } from '../schemes/ftp/errors.js';
 
 /** A failed attempt: it has either an `error` or a `response`. */

@@ -1,8 +1,7 @@
 import { throwIfEnded } from '@hawser/core/kit';
-import { type Call, keepsDeadline } from '../call.js';
-import type { Context, Handler } from '../handler.js';
-import type { Request } from '../request.js';
-import type { Response } from '../response.js';
+import { type Context, type Handler, keepsDeadline } from '../call/handler.js';
+import type { Request } from '../messages/request.js';
+import type { Response } from '../messages/response.js';
 import { headOf } from './representation.js';
 import { invalidUrl, percentDecode } from './url-bytes.js';
 
@@ -49,13 +48,7 @@ export class DataHandler implements Handler {
     throwIfEnded(context, 'body', 'a data: URL');
     const { type, bytes } = parseDataUrl(request.url);
     const body = request.method === 'HEAD' ? Buffer.alloc(0) : bytes;
-    return (context as Call).respond(
-      request,
-      headOf({ type, size: bytes.length }),
-      body,
-      undefined,
-      body.length,
-    );
+    return context.respond(request, headOf({ type, size: bytes.length }), body, { length: body.length });
   }
 
   static {

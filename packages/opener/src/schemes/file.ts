@@ -1,12 +1,11 @@
 import type { FileHandle } from 'node:fs/promises';
 import { HawserError } from '@hawser/core';
 import { printable, throwIfEnded } from '@hawser/core/kit';
-import { type Call, keepsDeadline } from '../call.js';
+import { type Context, type Handler, keepsDeadline } from '../call/handler.js';
 import { codeOf, files } from '../disk/files.js';
 import { openPipe, withoutBlocking } from '../disk/pipe.js';
-import type { Context, Handler } from '../handler.js';
-import { type Request, stateOf } from '../request.js';
-import type { Response } from '../response.js';
+import type { Request } from '../messages/request.js';
+import type { Response } from '../messages/response.js';
 import { type Job, Jobs } from './job.js';
 import { guessMediaType } from './media-type.js';
 import { checkMethod, type Facts, headOf, select } from './representation.js';
@@ -92,16 +91,16 @@ async function readIfSmall(handle: FileHandle, job: Job): Promise<Buffer | undef
   return content.length < CHUNK ? content : undefined;
 }
 
-async function serve(path: Buffer, request: Request, call: Call, job: Job): Promise<Response> {
+async function serve(path: Buffer, request: Request, context: Context, job: Job): Promise<Response> {
   throwIfEnded(job.limits, 'body', job.subject);
   const found = await job.wait('body', files().stat(path));
   if (found.isDirectory()) throw unreadable(job.subject, 'EISDIR');
   const facts: Facts = { type: guessMediaType(path.toString()) ?? 'text/plain', modified: found.mtime };
   const headOnly = request.method === 'HEAD';
   if (!found.isFile()) {
-    if (headOnly) return call.respond(request, headOf(facts), NOTHING);
+    if (headOnly) return context.respond(request, headOf(facts), NOTHING);
     const chunks = await job.wait('body', openSpecial(path, found.isFIFO(), job));
-    return call.respond(request, { ...headOf(facts), subject: job.subject }, job.stream(chunks));
+    return context.respond(request, { ...headOf(facts), subject: job.subject }, job.stream(chunks));
   }
 
   const handle = await job.wait('body', openFile(path, job));
@@ -113,10 +112,10 @@ async function serve(path: Buffer, request: Request, call: Call, job: Job): Prom
   const selection = select(request, facts);
   const { start, length } = selection;
   const head = { ...headOf(facts, selection), subject: job.subject };
-  if (headOnly || length === 0) return call.respond(request, head, NOTHING);
+  if (headOnly || length === 0) return context.respond(request, head, NOTHING);
   const body =
     content?.subarray(start, start + (length as number)) ?? job.stream(read(handle, job, start, length));
-  return call.respond(request, head, body, undefined, length);
+  return context.respond(request, head, body, { length });
 }
 
 /** Reads local files. */
@@ -125,19 +124,18 @@ export class FileHandler implements Handler {
   readonly #jobs = new Jobs();
 
   async open(request: Request, context: Context): Promise<Response> {
-    const call = context as Call;
-    if (call.settings.transport.options.allow !== undefined) {
+    if (context.settings.transport.options.allow !== undefined) {
       const message = 'file: URLs are refused when allow is set, because a file has no address to judge.';
       throw new HawserError(message, { code: 'ERR_ADDRESS_NOT_ALLOWED' });
     }
     checkMethod(request, ['GET', 'HEAD']);
-    const path = pathOf(stateOf(request).url);
+    const path = pathOf(request.parsedUrl);
     const name = printable(path.toString().slice(0, 300));
     try {
-      return await this.#jobs.run(call, name, (job) => serve(path, request, call, job));
+      return await this.#jobs.run(context, name, (job) => serve(path, request, context, job));
     } catch (error) {
       const { code, syscall } = Object(error) as NodeJS.ErrnoException;
-      if (syscall === undefined || code === undefined || call.signal?.aborted) throw error;
+      if (syscall === undefined || code === undefined || context.signal?.aborted) throw error;
       throw unreadable(name, code, error as Error);
     }
   }

@@ -1,8 +1,7 @@
 import { hostPort } from '@hawser/core/kit';
-import { type Call, keepsDeadline } from '../call.js';
-import type { Context, Handler } from '../handler.js';
-import { type Request, stateOf } from '../request.js';
-import type { Response } from '../response.js';
+import { type Context, type Handler, keepsDeadline } from '../call/handler.js';
+import type { Request } from '../messages/request.js';
+import type { Response } from '../messages/response.js';
 import { Jobs } from './job.js';
 import { guessMediaType } from './media-type.js';
 import { checkMethod, headOf } from './representation.js';
@@ -40,16 +39,15 @@ export class GopherHandler implements Handler {
   readonly #jobs = new Jobs();
 
   async open(request: Request, context: Context): Promise<Response> {
-    const call = context as Call;
-    const { url } = stateOf(request);
+    const url = request.parsedUrl;
     checkMethod(request, ['GET']);
     const target = targetOf(url, 70);
     const { line, type } = parseItem(url);
-    return this.#jobs.run(call, hostPort(target.host, target.port), async (job) => {
-      const socket = await dialFor(job, call.route(request).dial, target);
+    return this.#jobs.run(context, hostPort(target.host, target.port), async (job) => {
+      const socket = await dialFor(job, context.route(request).dial, target);
       socket.write(`${line}\r\n`, 'latin1');
       const head = { ...headOf({ type }), socket, remote: remoteOf(socket) };
-      return call.respond(request, head, job.stream(chunksFrom(socket)));
+      return context.respond(request, head, job.stream(chunksFrom(socket)));
     });
   }
 

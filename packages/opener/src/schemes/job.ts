@@ -1,7 +1,7 @@
 import { Deadline, HawserError, type Phase, TimeoutError } from '@hawser/core';
 import { type Limits, operation, type Watch, watch } from '@hawser/core/kit';
-import type { Call } from '../call.js';
-import type { Response } from '../response.js';
+import type { Context } from '../call/handler.js';
+import type { Response } from '../messages/response.js';
 
 /** A socket, or something else that is open. */
 interface Resource {
@@ -22,7 +22,7 @@ export class Job {
   #streaming = false;
 
   constructor(
-    { deadline, signal, settings }: Call,
+    { deadline, signal, settings }: Context,
     /** What messages call the peer or the file. */
     readonly subject: string,
   ) {
@@ -137,13 +137,13 @@ function closed(subject: string): HawserError {
 
 /** A handler's jobs that are under way, so that closing an opener ends those of its calls. */
 export class Jobs {
-  readonly #running = new Map<Job, Call>();
+  readonly #running = new Map<Job, Context>();
 
-  async run(call: Call, subject: string, work: (job: Job) => Promise<Response>): Promise<Response> {
+  async run(context: Context, subject: string, work: (job: Job) => Promise<Response>): Promise<Response> {
     // An earlier handler may have held the call up until after `close`.
-    if (call.closed) throw closed(subject);
-    const job = new Job(call, subject);
-    this.#running.set(job, call);
+    if (context.closed) throw closed(subject);
+    const job = new Job(context, subject);
+    this.#running.set(job, context);
     job.onEnd(() => this.#running.delete(job));
     try {
       const response = await work(job);
@@ -157,6 +157,6 @@ export class Jobs {
 
   /** Other openers may share the handler, and their jobs go on. */
   close(): void {
-    for (const [job, call] of this.#running) if (call.closed) job.end(closed(job.subject));
+    for (const [job, context] of this.#running) if (context.closed) job.end(closed(job.subject));
   }
 }

@@ -1,8 +1,8 @@
 import { performance } from 'node:perf_hooks';
 import { HawserError } from '@hawser/core';
 import { HeaderFields } from '@hawser/wire';
-import type { Request } from '../request.js';
-import type { Delivery } from '../response.js';
+import type { Request } from '../messages/request.js';
+import type { ResponseHead } from '../messages/response.js';
 
 /** What is known of a file. */
 export interface Facts {
@@ -39,7 +39,7 @@ export function select(request: Request, facts: Facts): Selection {
 }
 
 /** Describes a file as an HTTP server would. */
-export function headOf(facts: Facts, { status, start, length }: Selection = whole(facts)): Delivery {
+export function headOf(facts: Facts, { status, start, length }: Selection = whole(facts)): ResponseHead {
   const fields: string[] = [];
   if (facts.type !== undefined) fields.push('Content-Type', facts.type);
   if (length !== undefined) fields.push('Content-Length', String(length));

@@ -1,5 +1,5 @@
 import { bypassesProxy } from '@hawser/proxy';
-import { parseUrl } from '../url.js';
+import { parseUrl } from '../messages/url.js';
 
 /** The `<scheme>_proxy` variables by scheme, as `ProxyHandler` takes them. `no` holds the exemptions. */
 export function getproxies(

@@ -3,9 +3,8 @@ import type { Target } from '@hawser/core';
 import { canonicalTarget } from '@hawser/core/kit';
 import type { Route, TransportOptions } from '@hawser/transport';
 import type { Credentials } from '@hawser/wire';
-import { credentialsFor } from '../../auth/credentials.js';
-import type { Call } from '../../call.js';
-import { type Request, stateOf } from '../../request.js';
+import type { Context } from '../../call/handler.js';
+import type { Request } from '../../messages/request.js';
 import { targetOf } from '../socket.js';
 import { loginOf } from './location.js';
 
@@ -36,9 +35,9 @@ function destinationOf(named: Target, { connectTo }: TransportOptions): Target {
 }
 
 /** For a request whose proxy has been set. */
-export function endpointOf(request: Request, call: Call, secure: boolean): Endpoint {
-  const { url, proxy } = stateOf(request);
-  const { transport } = call.settings;
+export function endpointOf(request: Request, context: Context, secure: boolean): Endpoint {
+  const { parsedUrl: url, proxy } = request;
+  const { transport } = context.settings;
   const { options } = transport;
   if (options.socketPath !== undefined) {
     throw new TypeError('socketPath cannot go with FTP, which needs a second connection to another port.');
@@ -54,7 +53,7 @@ export function endpointOf(request: Request, call: Call, secure: boolean): Endpo
     route,
     options,
     security: implicit ? 'implicit' : secure ? 'explicit' : 'none',
-    login: loginOf(credentialsFor(request, call)),
+    login: loginOf(context.credentialsFor(request)),
   };
 }
 

@@ -1,10 +1,10 @@
 import { performance } from 'node:perf_hooks';
 import type { BodySource } from '@hawser/body';
 import { HawserError } from '@hawser/core';
-import type { Call } from '../../call.js';
-import type { Payload } from '../../payload.js';
-import { type Request, stateOf } from '../../request.js';
-import type { Delivery, Response } from '../../response.js';
+import type { Context } from '../../call/handler.js';
+import type { RequestBody } from '../../messages/body.js';
+import type { Request } from '../../messages/request.js';
+import type { Response, ResponseHead } from '../../messages/response.js';
 import type { Job } from '../job.js';
 import { guessMediaType } from '../media-type.js';
 import { type Facts, headOf, select, whole } from '../representation.js';
@@ -22,7 +22,7 @@ const DROPPED = new Set(['ECONNRESET', 'EPIPE', 'ECONNABORTED', 'ERR_FTP_UNAVAIL
 /** What is asked for, and what it runs under. */
 interface Order {
   request: Request;
-  call: Call;
+  context: Context;
   job: Job;
   location: Location;
   /** Takes back a session that is fit for more. */
@@ -33,7 +33,7 @@ interface Order {
 class Errand {
   /** Whether data has begun to move, after which the request cannot start over. */
   committed = false;
-  #delivery: Delivery | undefined;
+  #delivery: ResponseHead | undefined;
 
   constructor(
     private readonly order: Order,
@@ -125,7 +125,7 @@ class Errand {
   async #store(path: string, obstacle: Obstacle | undefined): Promise<Response> {
     const { session } = this;
     const { job, request } = this.order;
-    const payload = stateOf(request).payload as Payload;
+    const payload = request.body as RequestBody;
     const data = await session.connectData(job);
     this.committed = true;
     payload.claim();
@@ -150,17 +150,17 @@ class Errand {
     return succeeded(await this.session.control.ask(this.order.job, 'CWD .'));
   }
 
-  #finish(head: Delivery): Response {
+  #finish(head: ResponseHead): Response {
     const response = this.#respond(head, NOTHING);
     this.#release();
     return response;
   }
 
-  #respond(head: Delivery, body: BodySource, length?: number): Response {
+  #respond(head: ResponseHead, body: BodySource, length?: number): Response {
     const { control, remote, endpoint } = this.session;
     const secure = endpoint.security !== 'none';
     this.#delivery = { ...head, socket: control.socket, remote, secure, reused: this.reused };
-    return this.order.call.respond(this.order.request, this.#delivery, body, undefined, length);
+    return this.order.context.respond(this.order.request, this.#delivery, body, { length });
   }
 
   #release(): void {

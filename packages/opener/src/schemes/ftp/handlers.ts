@@ -1,14 +1,11 @@
 import { HawserError } from '@hawser/core';
 import { checkDuration, checkOptionNames, hostPort } from '@hawser/core/kit';
 import { basicCredentials } from '@hawser/wire';
-import { credentialsFor } from '../../auth/credentials.js';
-import { type Call, keepsDeadline } from '../../call.js';
+import { type Context, type Handler, keepsDeadline } from '../../call/handler.js';
 import { codeOf } from '../../disk/files.js';
-import type { Context, Handler } from '../../handler.js';
-import { exchange } from '../../handlers/http.js';
-import { chooseProxy } from '../../proxy-choice.js';
-import { Request, stateOf } from '../../request.js';
-import type { Response } from '../../response.js';
+import { HTTPHandler } from '../../handlers/http.js';
+import { Request } from '../../messages/request.js';
+import type { Response } from '../../messages/response.js';
 import { Jobs } from '../job.js';
 import { checkMethod } from '../representation.js';
 import { SessionCache } from './cache.js';
@@ -26,12 +23,12 @@ const caches = new WeakMap<FTPHandler, SessionCache>();
 
 function interpret(
   request: Request,
-  call: Call,
+  context: Context,
   secure: boolean,
 ): { location: Location; endpoint: Endpoint } {
-  const { url, history } = stateOf(request);
+  const { parsedUrl: url, history } = request;
   try {
-    return { location: locationOf(url), endpoint: endpointOf(request, call, secure) };
+    return { location: locationOf(url), endpoint: endpointOf(request, context, secure) };
   } catch (error) {
     if (history.length === 0 || codeOf(error) !== 'ERR_INVALID_URL') throw error;
     // A server wrote this URL, so it is no bad argument of the caller's.
@@ -41,7 +38,7 @@ function interpret(
 }
 
 function checkUpload(request: Request, { name }: Location): void {
-  if (name === '' || stateOf(request).payload === undefined) {
+  if (name === '' || request.body === undefined) {
     throw new TypeError('An FTP upload needs data, and a URL that ends in the name of the file.');
   }
   if (request.hasHeader('content-range')) {
@@ -50,12 +47,12 @@ function checkUpload(request: Request, { name }: Location): void {
 }
 
 /** The proxy speaks FTP for us, and takes the log-in from the Authorization header. */
-function forward(request: Request, call: Call): Promise<Response> {
-  const login = credentialsFor(request, call);
+function forward(request: Request, context: Context): Promise<Response> {
+  const login = context.credentialsFor(request);
   if (login !== undefined && !request.hasHeader('authorization')) {
     request.addUnredirectedHeader('Authorization', basicCredentials(login.username, login.password));
   }
-  return exchange(request, call);
+  return new HTTPHandler().open(request, context);
 }
 
 /** Opens `ftp:` and `ftps:` URLs, each on a connection of its own. */
@@ -72,19 +69,18 @@ export class FTPHandler implements Handler {
   }
 
   async open(given: Request, context: Context): Promise<Response> {
-    const call = context as Call;
     checkMethod(given, ['GET', 'HEAD', 'PUT']);
     const request = new Request(given);
-    request.setProxy(chooseProxy(given, call));
-    const { location, endpoint } = interpret(request, call, this.#secure);
+    request.setProxy(context.proxyFor(given));
+    const { location, endpoint } = interpret(request, context, this.#secure);
     if (request.method === 'PUT') checkUpload(request, location);
     const { route, security, named, dialled } = endpoint;
     // A proxy that is given the URL would use clear text, and would know nothing of connectTo.
-    if (route.forward && security === 'none' && dialled === named) return forward(request, call);
+    if (route.forward && security === 'none' && dialled === named) return forward(request, context);
     const cache = caches.get(this);
     const release = (session: Session): void => (cache ? cache.put(session) : session.close());
-    return this.#jobs.run(call, hostPort(named.host, named.port), (job) =>
-      carryOut({ request, call, job, location, release }, endpoint, cache),
+    return this.#jobs.run(context, hostPort(named.host, named.port), (job) =>
+      carryOut({ request, context, job, location, release }, endpoint, cache),
     );
   }
 

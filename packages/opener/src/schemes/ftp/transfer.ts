@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import { toHawserError } from '@hawser/core/kit';
-import { bytesOf, type Payload } from '../../payload.js';
+import type { RequestBody } from '../../messages/body.js';
 import type { Job } from '../job.js';
 import { chunksFrom } from '../socket.js';
 import { FTPError } from './errors.js';
@@ -88,8 +88,8 @@ export async function* firstBytes(
   }
 }
 
-async function* piecesOf(payload: Payload, job: Job): AsyncGenerator<Uint8Array, void> {
-  for await (const bytes of bytesOf(payload)) {
+async function* piecesOf(payload: RequestBody, job: Job): AsyncGenerator<Uint8Array, void> {
+  for await (const bytes of payload.chunks()) {
     for (let at = 0; at < bytes.length; at += PIECE) yield bytes.subarray(at, at + PIECE);
     if (job.ended) return;
   }
@@ -105,7 +105,7 @@ function breakOff(socket: Socket): void {
   }
 }
 
-export async function upload(job: Job, { socket, confirmed }: Transfer, payload: Payload): Promise<void> {
+export async function upload(job: Job, { socket, confirmed }: Transfer, payload: RequestBody): Promise<void> {
   const flushed = async (start: (done: (error?: Error | null) => void) => void): Promise<void> => {
     const error = await job.waitForPeer('send', new Promise<Error | null | undefined>(start));
     if (!error) return;

@@ -1,12 +1,12 @@
 import { performance } from 'node:perf_hooks';
 import { type BodySource, readBody } from '@hawser/body';
 import { HeaderFields } from '@hawser/wire';
+import { RequestHeaders } from '../messages/headers.js';
+import { Response, type ResponseHead } from '../messages/response.js';
 import type { Reply } from './handler.js';
-import { RequestHeaders } from './headers.js';
-import { type Delivery, Response } from './response.js';
 
 /** Checks what a handler returned in place of a response. */
-export function fromReply(result: unknown): { delivery: Delivery; source: BodySource } {
+export function fromReply(result: unknown): { delivery: ResponseHead; source: BodySource } {
   if (typeof result !== 'object' || result === null || !('status' in result || 'body' in result)) {
     throw new TypeError('A handler must return a response, { status, headers, body }, or nothing.');
   }

@@ -2,17 +2,8 @@ import { type BodyOptions, readBody } from '@hawser/body';
 import type { CallOptions } from '@hawser/core';
 import { checkDuration, checkOptionNames } from '@hawser/core/kit';
 import { TRANSPORT_OPTIONS, type Transport, type TransportOptions } from '@hawser/transport';
-import type { Credentials } from '@hawser/wire';
-import { type HeadersInit, RequestHeaders } from './headers.js';
-import type { RequestInit } from './request.js';
-
-export interface Auth extends Credentials {
-  /**
-   * By default the password goes at once as Basic, as with curl's -u, and a Digest challenge is answered.
-   * `basic` and `digest` use that scheme alone; `any` waits for a challenge and takes the strongest.
-   */
-  scheme?: 'basic' | 'digest' | 'any';
-}
+import { type HeadersInit, RequestHeaders } from '../messages/headers.js';
+import type { Auth, RequestInit } from '../messages/request.js';
 
 /** What an opener and a call both take. A call's replaces the opener's, and headers merge. */
 export interface SharedOptions
@@ -27,7 +18,10 @@ export interface SharedOptions
   auth?: Auth;
   /** 10 by default. With 0, a redirect is a status like any other outside 2xx. */
   maxRedirects?: number;
-  decompress?: boolean;
+  /** True by default. With `'known'`, a body in an unknown coding is given as it came, as fetch does. */
+  decompress?: boolean | 'known';
+  /** Sends no password and no stored cookie, and keeps none, as fetch does with `credentials: 'omit'`. */
+  anonymous?: boolean;
   http2?: boolean;
   /** For each origin. No limit by default. */
   maxConnections?: number;
@@ -52,7 +46,8 @@ export interface Settings {
   onProgress: BodyOptions['onProgress'];
   auth: Auth | undefined;
   maxRedirects: number;
-  decompress: boolean;
+  decompress: boolean | 'known';
+  anonymous: boolean;
   http2: boolean;
   maxConnections: number;
   throwHttpErrors: boolean;
@@ -73,6 +68,7 @@ export function defaultSettings(transport: Transport): Settings {
     auth: undefined,
     maxRedirects: 10,
     decompress: true,
+    anonymous: false,
     http2: false,
     maxConnections: Number.POSITIVE_INFINITY,
     throwHttpErrors: true,
@@ -108,7 +104,8 @@ const CHECKS: Record<Exclude<keyof Settings, 'transport' | 'headers'>, Check> = 
   onProgress: bodyOption,
   maxRedirects: countFrom(0),
   maxConnections: countFrom(1),
-  decompress: flag,
+  decompress: (value, name) => (value === 'known' ? value : flag(value, name)),
+  anonymous: flag,
   http2: flag,
   throwHttpErrors: flag,
   auth(value) {

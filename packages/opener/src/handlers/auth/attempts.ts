@@ -1,5 +1,5 @@
 import type { Challenge, Credentials } from '@hawser/wire';
-import { type DigestSessions, type Proof, sameCredentials } from './proof.js';
+import { type DigestSessions, type Proof, sameCredentials } from './authorization.js';
 
 export type Scheme = 'basic' | 'digest';
 

@@ -2,13 +2,14 @@ import { performance } from 'node:perf_hooks';
 import type { Deadline } from '@hawser/core';
 import { checkOptionNames, limitsOf } from '@hawser/core/kit';
 import { createTransport } from '@hawser/transport';
-import { Call, type Machinery } from './call.js';
+import { type HeadersInit, RequestHeaders } from '../messages/headers.js';
+import { checkNotPositional } from '../messages/misported.js';
+import { Request } from '../messages/request.js';
+import type { Response } from '../messages/response.js';
+import { Call, type OpenerState } from './call.js';
 import { Chains } from './chains.js';
 import type { Handler } from './handler.js';
-import { type HeadersInit, RequestHeaders } from './headers.js';
 import { Pools } from './pools.js';
-import { applyInit, Request, stateOf } from './request.js';
-import type { Response } from './response.js';
 import {
   DEFAULT_TIMEOUT,
   defaultSettings,
@@ -19,24 +20,20 @@ import {
   type SharedOptions,
   settingsForCall,
 } from './settings.js';
-import { checkNotPositional } from './urllib/misported.js';
 
-// These two are assigned inside the class, which alone can read its private fields.
+// Assigned inside the class, which alone can read its private fields.
 export let addDefaultHandler: (opener: OpenerDirector, handler: Handler) => void;
-/** Undefined for an opener from another copy of this package. */
-export let settingsOf: (opener: object) => Settings | undefined;
 
 /** Opens URLs through its handlers. It starts with none: `buildOpener` makes one with the usual set. */
 export class OpenerDirector {
-  readonly #machinery: Machinery = { chains: new Chains(), pools: new Pools(), closed: false };
+  readonly #state: OpenerState = { chains: new Chains(), pools: new Pools(), closed: false };
   readonly #settings: Settings;
 
   static {
     // A script ported from urllib writes `opener.addHeaders = […]`, which would otherwise only hide the method.
     const { addHeaders } = OpenerDirector.prototype;
     Object.defineProperty(OpenerDirector.prototype, 'addHeaders', { get: () => addHeaders, set: addHeaders });
-    addDefaultHandler = (opener, handler) => opener.#machinery.chains.add(handler, true);
-    settingsOf = (opener) => (#settings in opener ? opener.#settings : undefined);
+    addDefaultHandler = (opener, handler) => opener.#state.chains.add(handler, true);
   }
 
   constructor(options: SharedOptions = {}) {
@@ -47,11 +44,17 @@ export class OpenerDirector {
 
   /** In the order in which they run. */
   get handlers(): readonly Handler[] {
-    return this.#machinery.chains.handlers;
+    return this.#state.chains.handlers;
   }
 
+  /** Its options, with the defaults filled in. */
+  get settings(): Readonly<Settings> {
+    return this.#settings;
+  }
+
+  /** Adds a handler. Throws a `TypeError` for one that has no stage, or has one under urllib's name. */
   addHandler(handler: Handler): void {
-    this.#machinery.chains.add(handler, false);
+    this.#state.chains.add(handler, false);
   }
 
   /** Sends these with every request that does not set them itself. */
@@ -81,13 +84,12 @@ export class OpenerDirector {
       const deadline = limitsOf({ timeout, deadline: given, signal }).deadline as Deadline;
       const startedAt = deadline === given ? performance.now() : deadline.startedAt;
 
-      const request = new Request(url);
-      applyInit(request, options);
-      const state = stateOf(request);
-      state.headers = new RequestHeaders(settings.headers).merge(state.headers);
+      const { method, headers, data, json, form, trailers } = options;
+      const request = new Request(url, { method, headers, data, json, form, trailers });
+      request.headers.fillFrom(settings.headers);
       // A copy, because handlers change the request that they are given.
       const first = new Request(request);
-      return new Call(this.#machinery, settings, first, deadline, signal, startedAt).run(request);
+      return new Call(this.#state, settings, first, deadline, signal, startedAt).run(request);
     } catch (error) {
       return Promise.reject(error);
     }
@@ -95,10 +97,10 @@ export class OpenerDirector {
 
   /** Closes its connections, resolvers and handlers. Calls under way, and later ones, fail with `ERR_CLOSED`. */
   async close(): Promise<void> {
-    const machinery = this.#machinery;
-    if (machinery.closed) return;
-    machinery.closed = true;
-    machinery.pools.close();
+    const state = this.#state;
+    if (state.closed) return;
+    state.closed = true;
+    state.pools.close();
     this.#settings.transport.close();
     await Promise.all(this.handlers.map(async (handler) => handler.close?.()));
   }

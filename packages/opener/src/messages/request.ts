@@ -1,11 +1,20 @@
 import { checkOptionNames } from '@hawser/core/kit';
+import type { TlsOptions } from '@hawser/tls';
 import type { ProxyChoice } from '@hawser/transport';
 import { type Credentials, checkMethod, type HeaderFields } from '@hawser/wire';
+import { type Data, type PayloadInit, payloadOf, type RequestBody } from './body.js';
 import { type HeadersInit, type HeaderValue, RequestHeaders } from './headers.js';
-import { type Data, type Payload, type PayloadInit, payloadOf } from './payload.js';
+import { checkNotPositional } from './misported.js';
 import { originOf, parseUrl, takeCredentials } from './url.js';
-import { checkNotPositional } from './urllib/misported.js';
-import type { Visit } from './visit.js';
+
+/** A user name and a password, and how they may be sent. */
+export interface Auth extends Credentials {
+  /**
+   * By default the password goes at once as Basic, as with curl's -u, and a Digest challenge is answered.
+   * `basic` and `digest` use that scheme alone; `any` waits for a challenge and takes the strongest.
+   */
+  scheme?: 'basic' | 'digest' | 'any';
+}
 
 export interface RequestInit extends PayloadInit {
   /** GET by default, or POST if there is a body. */
@@ -32,25 +41,26 @@ const NO_HISTORY: readonly Redirect[] = Object.freeze([]);
 // Other methods are case-sensitive (RFC 9110 §9.1), but nobody means these in lower case.
 const COMMON_METHOD = /^(?:get|head|post|put|patch|delete|options)$/i;
 
-/** What this package's own handlers need of a request, and its users do not. */
+/** In one object, so that a request is copied in one step. */
 interface RequestState {
   url: URL;
-  credentials: Credentials | undefined;
+  credentials: Auth | undefined;
   method: string | undefined;
   headers: RequestHeaders;
   unredirected: RequestHeaders | undefined;
-  payload: Payload | undefined;
+  body: RequestBody | undefined;
   trailers: RequestInit['trailers'];
   proxy: ProxyChoice | undefined;
   originReqHost: string | undefined;
   history: readonly Redirect[];
-  visit: Visit | undefined;
-  /** Set by `createFetch`, whose standard differs from urllib in a few things. */
-  fetch: { credentials: string } | undefined;
+  tls: TlsOptions | undefined;
+  notes: Map<object, unknown> | undefined;
+  /** The call that the notes belong to. */
+  call: object | undefined;
 }
 
-/** Assigned inside the class, which alone can read the private field. */
-export let stateOf: (request: Request) => RequestState;
+/** Drops the notes of any other call. It is assigned inside the class, which alone can read them. */
+export let joinCall: (request: Request, call: object) => Request;
 
 /** urllib's Request. An opener works on a copy, so one request can be opened again. */
 export class Request {
@@ -58,7 +68,11 @@ export class Request {
   readonly #state: RequestState;
 
   static {
-    stateOf = (request) => request.#state;
+    joinCall = (request, call) => {
+      if (request.#state.call !== call) request.#state.notes = undefined;
+      request.#state.call = call;
+      return request;
+    };
   }
 
   /** Given another request, it makes a copy with whatever `init` changes. */
@@ -82,19 +96,30 @@ export class Request {
         method: undefined,
         headers: new RequestHeaders(),
         unredirected: undefined,
-        payload: undefined,
+        body: undefined,
         trailers: undefined,
         proxy: undefined,
         originReqHost: undefined,
         history: NO_HISTORY,
-        visit: undefined,
-        fetch: undefined,
+        tls: undefined,
+        notes: undefined,
+        call: undefined,
       };
       this.unverifiable = false;
     }
     if (init === undefined) return;
     checkOptionNames(init, INIT_NAMES, 'Request');
-    applyInit(this, init);
+    const state = this.#state;
+    if (init.method !== undefined) this.method = init.method;
+    const body = payloadOf(init);
+    if (body !== undefined || init.data === null) {
+      if (state.body !== undefined) this.removeHeader('content-length');
+      state.body = body;
+    }
+    if (init.headers !== undefined) state.headers.merge(new RequestHeaders(init.headers));
+    if (init.trailers !== undefined) this.trailers = init.trailers;
+    state.originReqHost = init.originReqHost ?? state.originReqHost;
+    this.unverifiable = init.unverifiable ?? this.unverifiable;
   }
 
   /** The whole URL, without any user name and password. */
@@ -113,6 +138,26 @@ export class Request {
     }
     state.credentials = takeCredentials(url) ?? state.credentials;
     state.url = url;
+  }
+
+  /** The URL in parts. Copies of the request share this object, so to change the URL, assign to `url`. */
+  get parsedUrl(): Readonly<URL> {
+    return this.#state.url;
+  }
+
+  /** The scheme, host and port, such as `ftp://example.com:2121`. Unlike `URL.origin`, it is never "null". */
+  get origin(): string {
+    return originOf(this.#state.url);
+  }
+
+  /** The user name and password that its URL had, or that a handler set. It is a method so that no log shows them. */
+  getCredentials(): Auth | undefined {
+    return this.#state.credentials;
+  }
+
+  /** Has the request sign in as if its URL had held these. A move to another origin drops them. */
+  setCredentials(value: Auth | undefined): void {
+    this.#state.credentials = value;
   }
 
   /** urllib's name for `url`. */
@@ -140,7 +185,7 @@ export class Request {
   }
 
   get method(): string {
-    return this.#state.method ?? (this.#state.payload === undefined ? 'GET' : 'POST');
+    return this.#state.method ?? (this.#state.body === undefined ? 'GET' : 'POST');
   }
 
   set method(value: string) {
@@ -150,12 +195,69 @@ export class Request {
 
   /** The body: a Buffer if it was given as text, bytes, `json` or a URL-encoded form, and otherwise as given. */
   get data(): Data | undefined {
-    return this.#state.payload?.data;
+    return this.#state.body?.data;
   }
 
   set data(data: Data | null | undefined) {
-    this.#state.payload = payloadOf({ data });
+    this.#state.body = payloadOf({ data });
     this.removeHeader('content-length');
+  }
+
+  /** The body as a handler sends it. To change it, assign to `data`. */
+  get body(): RequestBody | undefined {
+    return this.#state.body;
+  }
+
+  /** The fields that are sent after the body. */
+  get trailers(): RequestInit['trailers'] {
+    return this.#state.trailers;
+  }
+
+  set trailers(value: RequestInit['trailers']) {
+    this.#state.trailers = typeof value === 'object' ? new RequestHeaders(value) : value;
+  }
+
+  /** The proxy for this request, in place of the `proxy` option; `false` for none. */
+  get proxy(): ProxyChoice | undefined {
+    return this.#state.proxy;
+  }
+
+  set proxy(value: ProxyChoice | undefined) {
+    this.#state.proxy = value;
+  }
+
+  /** The TLS options for this request, in place of the `tls` option. A redirect leaves them behind. */
+  get tls(): TlsOptions | undefined {
+    return this.#state.tls;
+  }
+
+  set tls(value: TlsOptions | undefined) {
+    this.#state.tls = value;
+  }
+
+  /** The redirects that led to it, which its response reports. Assigning to it starts new `notes`. */
+  get history(): readonly Redirect[] {
+    return this.#state.history;
+  }
+
+  set history(value: readonly Redirect[]) {
+    this.#state.history = value;
+    this.#state.notes = undefined;
+  }
+
+  /**
+   * Where a handler keeps, under a key of its own, what it must know when the request is sent again after
+   * a challenge or a failure. Later copies share the notes. A redirect, or another call, starts with none.
+   */
+  get notes(): Map<object, unknown> {
+    this.#state.notes ??= new Map();
+    return this.#state.notes;
+  }
+
+  /** The headers that are left behind at a redirect. They go before those of the same name in `headers`. */
+  get unredirectedHeaders(): RequestHeaders {
+    this.#state.unredirected ??= new RequestHeaders();
+    return this.#state.unredirected;
   }
 
   /** The headers that follow a redirect too. */
@@ -174,8 +276,7 @@ export class Request {
 
   /** Adds a header that is left behind at a redirect. */
   addUnredirectedHeader(name: string, value: HeaderValue): void {
-    this.#state.unredirected ??= new RequestHeaders();
-    this.#state.unredirected.set(name, value);
+    this.unredirectedHeaders.set(name, value);
   }
 
   hasHeader(name: string): boolean {
@@ -193,7 +294,14 @@ export class Request {
 
   /** All its headers, unredirected ones too, as `[lower-case name, value]`. */
   headerItems(): [string, string][] {
-    return [...allHeaders(this)];
+    return [...this.allHeaders()];
+  }
+
+  /** A new set of all its headers, unredirected ones too. */
+  allHeaders(): RequestHeaders {
+    const { headers, unredirected } = this.#state;
+    const all = new RequestHeaders(headers);
+    return unredirected === undefined ? all : all.merge(unredirected);
   }
 
   /** Takes what the `proxy` option takes, or urllib's `host:port` and scheme. */
@@ -213,26 +321,4 @@ export class Request {
   getFullUrl(): string {
     return this.url;
   }
-}
-
-export function applyInit(request: Request, init: RequestInit): void {
-  const state = stateOf(request);
-  if (init.method !== undefined) request.method = init.method;
-  const payload = payloadOf(init);
-  if (payload !== undefined || init.data === null) {
-    if (state.payload !== undefined) request.removeHeader('content-length');
-    state.payload = payload;
-  }
-  if (init.headers !== undefined) state.headers.merge(new RequestHeaders(init.headers));
-  const { trailers = state.trailers } = init;
-  state.trailers = typeof trailers === 'object' ? new RequestHeaders(trailers) : trailers;
-  state.originReqHost = init.originReqHost ?? state.originReqHost;
-  request.unverifiable = init.unverifiable ?? request.unverifiable;
-}
-
-/** A new set of all the request's headers. */
-export function allHeaders(request: Request): RequestHeaders {
-  const { headers, unredirected } = stateOf(request);
-  const all = new RequestHeaders(headers);
-  return unredirected === undefined ? all : all.merge(unredirected);
 }

@@ -1,12 +1,11 @@
 import type { CallOptions } from '@hawser/core';
 import { canonicalHost, checkOptionNames, decodeTextFile, limitsOf, printable } from '@hawser/core/kit';
 import type { Credentials } from '@hawser/wire';
-import type { Call } from '../call.js';
-import { pathOf, paths } from '../disk/files.js';
-import { readSecretFile } from '../disk/secret-file.js';
-import type { Context, Handler } from '../handler.js';
-import { type Request, stateOf } from '../request.js';
-import { type Auth, checkAuthScheme } from '../settings.js';
+import type { Context, Handler } from '../../call/handler.js';
+import { checkAuthScheme } from '../../call/settings.js';
+import { pathOf, paths } from '../../disk/files.js';
+import { readSecretFile } from '../../disk/secret-file.js';
+import type { Auth, Request } from '../../messages/request.js';
 import { type NetrcEntry, netrcError, parseNetrc } from './netrc-syntax.js';
 
 function hostKey(host: string): string {
@@ -102,16 +101,15 @@ export class NetrcHandler implements Handler {
   }
 
   request(request: Request, context: Context): undefined {
-    const state = stateOf(request);
-    const { url, credentials, history } = state;
+    const { parsedUrl: url, history } = request;
+    const credentials = request.getCredentials();
     if (credentials?.password) return;
     // After a redirect away from TLS, the password would go in the clear.
     const wasEncrypted = history.some((earlier) => ENCRYPTED.has(new URL(earlier.url).protocol));
     if (wasEncrypted && !ENCRYPTED.has(url.protocol)) return;
     // The default entry matches any host, so a redirect could otherwise collect its password.
-    const useDefault = url.hostname === stateOf((context as Call).first).url.hostname;
+    const useDefault = url.hostname === context.firstRequest.parsedUrl.hostname;
     const found = this.#netrc.find(url.hostname, { username: credentials?.username, useDefault });
-    const auth: Auth | undefined = found && { ...found, scheme: this.#scheme };
-    state.credentials = auth ?? credentials;
+    if (found !== undefined) request.setCredentials({ ...found, scheme: this.#scheme });
   }
 }

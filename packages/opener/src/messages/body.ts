@@ -1,6 +1,6 @@
 import { HawserError } from '@hawser/core';
 import { toHawserError } from '@hawser/core/kit';
-import { chunksOf, multipart } from './multipart.js';
+import { chunksOf, multipart } from '../multipart.js';
 
 type Chunk = Uint8Array | string;
 type Chunks = AsyncIterable<Chunk>;
@@ -35,24 +35,30 @@ export interface PayloadInit {
 const FORM_TYPE = 'application/x-www-form-urlencoded';
 
 /** A request's body in the form in which it is sent. Copies of a request share it. */
-export class Payload {
-  /** Set once a source that can be read only once has been given to a connection. */
+export class RequestBody {
+  /** Set once a source that can be read only once has been claimed. Clear it if none of it was read. */
   spent = false;
 
   constructor(
     /** What `request.data` shows: bytes wherever they are all at hand. */
     readonly data: Data,
-    readonly body: Uint8Array | Chunks | (() => Chunks),
+    /** The bytes, a stream of them, or a function that gives a new stream for each attempt. */
+    readonly source:
+      | Uint8Array
+      | AsyncIterable<Uint8Array | string>
+      | (() => AsyncIterable<Uint8Array | string>),
+    /** The Content-Type for a request that sets none. */
     readonly type: string = FORM_TYPE,
-    /** Set where it is known and `body` does not show it. */
+    /** Set where it is known and `source` does not show it. */
     readonly length?: number,
   ) {}
 
+  /** Whether it can be sent more than once. */
   get replayable(): boolean {
-    return this.body instanceof Uint8Array || typeof this.body === 'function';
+    return this.source instanceof Uint8Array || typeof this.source === 'function';
   }
 
-  /** Call it before each attempt. */
+  /** Call it before each attempt. Throws `ERR_BODY_NOT_REPLAYABLE` for a stream that has been sent. */
   claim(): void {
     if (this.spent) {
       throw new HawserError(
@@ -62,6 +68,24 @@ export class Payload {
       );
     }
     this.spent = !this.replayable;
+  }
+
+  /** Reads it as bytes, whatever its source. Call `claim` first. */
+  async *chunks(): AsyncGenerator<Uint8Array, void> {
+    const { source } = this;
+    try {
+      const chunks =
+        source instanceof Uint8Array ? [source] : typeof source === 'function' ? source() : source;
+      for await (const chunk of chunks) {
+        const piece = typeof chunk === 'string' ? Buffer.from(chunk) : chunk;
+        if (!(piece instanceof Uint8Array)) throw new TypeError('Each chunk of data must be text or bytes.');
+        yield piece;
+      }
+    } catch (error) {
+      throw error instanceof TypeError
+        ? error
+        : toHawserError(error, 'send', 'Could not read the request body');
+    }
   }
 
   /** Frees a stream that will never be sent. */
@@ -74,13 +98,13 @@ export class Payload {
   }
 }
 
-function bytes(content: Uint8Array, type?: string): Payload {
-  return new Payload(content, content, type);
+function bytes(content: Uint8Array, type?: string): RequestBody {
+  return new RequestBody(content, content, type);
 }
 
-function fromParts(data: Data, parts: (Uint8Array | Blob)[], type: string | undefined): Payload {
+function fromParts(data: Data, parts: (Uint8Array | Blob)[], type: string | undefined): RequestBody {
   const length = parts.reduce((sum, part) => sum + (part instanceof Uint8Array ? part.length : part.size), 0);
-  return new Payload(data, () => chunksOf(parts), type, length);
+  return new RequestBody(data, () => chunksOf(parts), type, length);
 }
 
 function isIterable(value: unknown): boolean {
@@ -109,12 +133,12 @@ function chunksReturned(source: Iterable<Chunk> | Chunks): Chunks {
 // By tag, because naming the global FormData would load all of Node's fetch.
 const tagOf = (value: unknown): unknown => (value as { [Symbol.toStringTag]?: string })[Symbol.toStringTag];
 
-function fromData(data: Data): Payload {
+function fromData(data: Data): RequestBody {
   if (typeof data === 'string') return bytes(Buffer.from(data));
   if (ArrayBuffer.isView(data)) return bytes(Buffer.from(data.buffer, data.byteOffset, data.byteLength));
   if (data instanceof ArrayBuffer) return bytes(Buffer.from(data));
   if (data instanceof URLSearchParams) return bytes(Buffer.from(data.toString()));
-  if (typeof data === 'function') return new Payload(data, () => chunksReturned(data()));
+  if (typeof data === 'function') return new RequestBody(data, () => chunksReturned(data()));
   const tag = tagOf(data);
   if (tag === 'Blob' || tag === 'File')
     return fromParts(data, [data as Blob], (data as Blob).type || undefined);
@@ -128,13 +152,13 @@ function fromData(data: Data): Payload {
     );
   }
   const source = data as (Iterable<Chunk> | Chunks) & { on?(event: string, listener: () => void): void };
-  if (Array.isArray(source)) return new Payload(data, () => asAsync(source));
+  if (Array.isArray(source)) return new RequestBody(data, () => asAsync(source));
   // A stream that fails while we are still connecting must not crash the process. Reading it reports that.
   source.on?.('error', () => {});
-  return new Payload(data, asAsync(source));
+  return new RequestBody(data, asAsync(source));
 }
 
-function fromForm(form: Form): Payload {
+function fromForm(form: Form): RequestBody {
   if (typeof form !== 'object' || form === null) {
     throw new TypeError(
       'form must be an object or a list of pairs. For text that is already encoded, use data.',
@@ -155,7 +179,7 @@ function fromForm(form: Form): Payload {
   return fromData(fields);
 }
 
-export function payloadOf({ data, json, form }: PayloadInit): Payload | undefined {
+export function payloadOf({ data, json, form }: PayloadInit): RequestBody | undefined {
   const hasData = data !== undefined && data !== null;
   if (Number(hasData) + Number(json !== undefined) + Number(form !== undefined) > 1) {
     throw new TypeError('Give only one of data, json and form.');
@@ -166,20 +190,4 @@ export function payloadOf({ data, json, form }: PayloadInit): Payload | undefine
   const text: string | undefined = JSON.stringify(json);
   if (text === undefined) throw new TypeError(`json cannot be a ${typeof json}.`);
   return bytes(Buffer.from(text), 'application/json');
-}
-
-/** Reads a request's body, for a handler that does not hand it to an HTTP connection. */
-export async function* bytesOf({ body }: Payload): AsyncGenerator<Uint8Array, void> {
-  try {
-    const chunks = body instanceof Uint8Array ? [body] : typeof body === 'function' ? body() : body;
-    for await (const chunk of chunks) {
-      const piece = typeof chunk === 'string' ? Buffer.from(chunk) : chunk;
-      if (!(piece instanceof Uint8Array)) throw new TypeError('Each chunk of data must be text or bytes.');
-      yield piece;
-    }
-  } catch (error) {
-    throw error instanceof TypeError
-      ? error
-      : toHawserError(error, 'send', 'Could not read the request body');
-  }
 }

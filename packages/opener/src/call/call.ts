@@ -1,28 +1,23 @@
 import type { BodyOptions, BodySource } from '@hawser/body';
-import { type Deadline, HawserError, type Phase } from '@hawser/core';
+import { type Deadline, type Dial, HawserError, type Phase } from '@hawser/core';
 import { within } from '@hawser/core/kit';
-import type { Route } from '@hawser/transport';
+import type { Pool } from '@hawser/http';
+import { proxyFromEnv } from '@hawser/proxy';
+import type { ProxyChoice, Route } from '@hawser/transport';
+import { type Auth, joinCall, Request } from '../messages/request.js';
+import { Response, type ResponseHead } from '../messages/response.js';
+import { describeUrl, unknownScheme } from '../messages/url.js';
 import type { Chain, Chains } from './chains.js';
-import type { Context, Handler } from './handler.js';
+import { type Context, deadlineKeepers, type Handler } from './handler.js';
 import type { Pools } from './pools.js';
 import { discard, fromReply } from './reply.js';
-import { Request, stateOf } from './request.js';
-import { type Delivery, Response } from './response.js';
 import type { Settings } from './settings.js';
-import { describeUrl } from './url.js';
 
 // Each redirect and each round of authentication is a request. This stops a handler that never would.
 const MAX_REQUESTS = 2000;
 
-const deadlineKeepers = new WeakSet<object>();
-
-/** Marks stages of our own that keep the deadline themselves, and so need no watch on the hot path. */
-export function keepsDeadline(...stages: object[]): void {
-  for (const stage of stages) deadlineKeepers.add(stage);
-}
-
 /** What stays the same for all calls of an opener. */
-export interface Machinery {
+export interface OpenerState {
   chains: Chains;
   pools: Pools;
   closed: boolean;
@@ -30,22 +25,24 @@ export interface Machinery {
 
 /** One call to `open`, with every request that it leads to. Handlers see it as their `Context`. */
 export class Call implements Context {
-  readonly #machinery: Machinery;
+  readonly #opener: OpenerState;
   readonly #settings: Settings;
   readonly #responses: Response[] = [];
   readonly #first: Request;
+  readonly #startedAt: number;
   #requests = 0;
   #failed = false;
 
   constructor(
-    machinery: Machinery,
+    opener: OpenerState,
     settings: Settings,
     first: Request,
     readonly deadline: Deadline,
     readonly signal: AbortSignal | undefined,
-    private readonly startedAt: number,
+    startedAt: number,
   ) {
-    this.#machinery = machinery;
+    this.#startedAt = startedAt;
+    this.#opener = opener;
     this.#settings = settings;
     this.#first = first;
   }
@@ -55,37 +52,30 @@ export class Call implements Context {
     return this.#settings;
   }
 
-  get pools(): Pools {
-    return this.#machinery.pools;
-  }
-
-  /** Whether its opener has been closed. */
   get closed(): boolean {
-    return this.#machinery.closed;
+    return this.#opener.closed;
   }
 
-  /** The request as the caller gave it. */
-  get first(): Request {
+  get firstRequest(): Request {
     return this.#first;
   }
 
   async open(input: Request | string | URL): Promise<Response> {
     const request = new Request(input);
-    const state = stateOf(request);
-    if (!(input instanceof Request)) state.headers.set('User-Agent', this.#first.getHeader('user-agent'));
+    if (!(input instanceof Request)) request.headers.set('User-Agent', this.#first.getHeader('user-agent'));
     return this.run(request);
   }
 
   /** Takes a request, which it may change, through the stages. */
   async run(given: Request): Promise<Response> {
-    let request = given;
+    let request = joinCall(given, this);
     const outermost = this.#requests++ === 0;
     try {
       if (this.#requests > MAX_REQUESTS) throw endless(request);
       for (const handler of this.#chain(request).request) {
         const pending = this.#stage(handler, handler.request, 'queue', request, this);
         const result = pending instanceof Promise ? await pending : pending;
-        if (result instanceof Request) request = result;
+        if (result instanceof Request) request = joinCall(result, this);
         else if (result !== undefined)
           throw new TypeError('A request stage must return a Request, or nothing.');
       }
@@ -103,7 +93,6 @@ export class Call implements Context {
     }
   }
 
-  /** The error stage. */
   async handleError(request: Request, response: Response): Promise<Response | undefined> {
     for (const handler of this.#chain(request).error) {
       const stage = typeof handler.error === 'function' ? handler.error : handler.error?.[response.status];
@@ -114,22 +103,48 @@ export class Call implements Context {
     return undefined;
   }
 
-  route(request: Request): Route {
-    const { url, proxy } = stateOf(request);
-    // A proxy that the caller set on the request holds for the whole call: a redirect must not go direct.
-    return this.#settings.transport.route(url, proxy ?? stateOf(this.#first).proxy);
+  async prepareResend(request: Request, discarded?: Response): Promise<void> {
+    for (const handler of this.#chain(request).beforeResend) {
+      await this.#stage(handler, handler.beforeResend, 'queue', request, discarded, this);
+    }
   }
 
-  /** Makes a response whose body is read under this call's limits. */
+  credentialsFor(request: Request): Auth | undefined {
+    const { auth, anonymous } = this.#settings;
+    if (anonymous) return undefined;
+    return auth !== undefined && request.origin === this.#first.origin ? auth : request.getCredentials();
+  }
+
+  proxyFor(request: Request): ProxyChoice {
+    const set = request.proxy ?? this.#first.proxy;
+    if (set !== undefined && set !== null) return set;
+    const { proxy, socketPath } = this.#settings.transport.options;
+    if (proxy === undefined)
+      return socketPath === undefined ? (proxyFromEnv(request.parsedUrl) ?? false) : false;
+    const choice = typeof proxy === 'function' ? proxy(new URL(request.url)) : proxy;
+    if (!(choice instanceof Promise)) return choice ?? false;
+    choice.catch(() => {});
+    throw new TypeError('The proxy function must return its choice at once, not a promise.');
+  }
+
+  route({ parsedUrl, proxy, tls }: Request): Route {
+    const { transport } = this.#settings;
+    // A proxy that the caller set on the request holds for the whole call: a redirect must not go direct.
+    return (tls ? transport.with({ tls }) : transport).route(parsedUrl, proxy ?? this.#first.proxy);
+  }
+
+  pool(dial: Dial, absoluteForm = false): Pool {
+    return this.#opener.pools.for(dial, absoluteForm, this.#settings);
+  }
+
   respond(
     request: Request,
-    delivery: Delivery,
+    delivery: ResponseHead,
     source: BodySource,
-    contentEncoding?: string,
-    length?: number,
+    coding?: Pick<BodyOptions, 'contentEncoding' | 'length'>,
   ): Response {
     const { idleTimeout, minRate, maxBytes, onProgress } = this.#settings;
-    const { deadline, signal, startedAt } = this;
+    const { deadline, signal } = this;
     const contentType = delivery.headers.get('content-type') ?? undefined;
     const options: BodyOptions = {
       deadline,
@@ -139,12 +154,12 @@ export class Call implements Context {
       maxBytes,
       onProgress,
       contentType,
-      contentEncoding,
-      length,
+      contentEncoding: coding?.contentEncoding,
+      length: coding?.length,
       subject: delivery.subject ?? (request.host || undefined),
     };
-    const { url, history } = stateOf(request);
-    const response = new Response(source, options, { url: url.href, history, startedAt, delivery });
+    const { url, history } = request;
+    const response = new Response(source, options, { url, history, startedAt: this.#startedAt, delivery });
     if (this.#failed) response.close();
     else this.#responses.push(response);
     return response;
@@ -152,22 +167,22 @@ export class Call implements Context {
 
   /** The handlers for the request's scheme. Throws if this call may not open it. */
   #chain(request: Request): Chain {
-    const { protocol } = stateOf(request).url;
+    const { protocol } = request.parsedUrl;
     const { schemes } = this.#settings;
-    if (this.#machinery.closed) {
+    if (this.#opener.closed) {
       throw new HawserError('This opener has been closed. Build a new one.', { code: 'ERR_CLOSED' });
     }
     if (schemes !== undefined && !schemes.includes(request.type)) {
       const message = `${request.type}: URLs are not allowed here. The schemes option has only ${schemes.join(', ')}.`;
       throw new HawserError(message, { code: 'ERR_UNSUPPORTED_SCHEME' });
     }
-    return this.#machinery.chains.for(protocol);
+    return this.#opener.chains.for(protocol);
   }
 
   /** The open stage, from the handler at `at` onwards. */
   #open(chain: Chain, at: number, request: Request): Promise<Response> {
     const handler = chain.open[at];
-    if (handler === undefined) return Promise.reject(unknownScheme(request));
+    if (handler === undefined) return Promise.reject(unknownScheme(request.type));
     let forwarded: Promise<Response> | undefined;
     const next = async (again = request): Promise<Response> => {
       const own = this.#chain(again);
@@ -209,18 +224,13 @@ export class Call implements Context {
   #fail(request: Request): void {
     this.#failed = true;
     for (const response of this.#responses) response.close();
-    stateOf(this.#first).payload?.discard();
-    stateOf(request).payload?.discard();
+    this.#first.body?.discard();
+    request.body?.discard();
   }
 }
 
-export function unknownScheme(request: Request): HawserError {
-  const message = `No handler opens ${request.type}: URLs. Check the URL, or add a handler for that scheme.`;
-  return new HawserError(message, { code: 'ERR_UNSUPPORTED_SCHEME' });
-}
-
 function endless(request: Request): HawserError {
-  const last = describeUrl(stateOf(request).url);
+  const last = describeUrl(request.parsedUrl);
   return new HawserError(
     `One call made ${MAX_REQUESTS} requests, the last for ${last}. A handler keeps reopening it.`,
     {

@@ -1,5 +1,4 @@
 // Python's spellings that JavaScript would accept, and that would then do nothing.
-import type { Handler } from '../handler.js';
 
 const PYTHON_NAMES: [pattern: RegExp, ours: string][] = [
   [/^(?:https?|ftp|file|data)_?request$/i, 'request'],
@@ -11,7 +10,7 @@ const PYTHON_NAMES: [pattern: RegExp, ours: string][] = [
 ];
 
 /** Refuses a member with urllib's name, unless the same class has ours too, which may well call it. */
-export function checkMemberNames(handler: Handler): void {
+export function checkMemberNames(handler: object): void {
   for (let level = handler; level && level !== Object.prototype; level = Object.getPrototypeOf(level)) {
     for (const name of Object.getOwnPropertyNames(level)) {
       const ours = PYTHON_NAMES.find(([pattern]) => pattern.test(name))?.[1];

@@ -1,19 +1,15 @@
 import { parseChallenges } from '@hawser/wire';
-import type { Call } from '../call.js';
-import { isAnonymous } from '../fetch/terms.js';
-import type { Context, Handler } from '../handler.js';
-import { type Request, stateOf } from '../request.js';
-import type { Response } from '../response.js';
-import { originOf } from '../url.js';
-import { Visit } from '../visit.js';
-import { type Role, realmText } from './keyring.js';
+import type { Context, Handler } from '../../call/handler.js';
+import type { Request } from '../../messages/request.js';
+import type { Response } from '../../messages/response.js';
+import { SignIn } from './authenticator.js';
+import { type Proof, sameCredentials } from './authorization.js';
 import { keyringOf, ManagedHandler } from './managed.js';
-import { type Proof, sameCredentials } from './proof.js';
-import { SignIn } from './sign-in.js';
+import { type Role, realmText } from './password-source.js';
 
 /** Whether this is the origin that was opened, or that origin moved to https. */
-function wasOpened(url: URL, call: Call): boolean {
-  const first = stateOf(call.first).url;
+function wasOpened(url: URL, context: Context): boolean {
+  const first = context.firstRequest.parsedUrl;
   return url.host === first.host && (url.protocol === first.protocol || url.protocol === 'https:');
 }
 
@@ -24,20 +20,22 @@ abstract class ServerAuthHandler extends ManagedHandler implements Handler {
   readonly #signIn = new SignIn();
 
   async request(request: Request, context: Context): Promise<Request | undefined> {
-    const call = context as Call;
-    if (isAnonymous(call)) return undefined;
+    if (context.settings.anonymous) return undefined;
     const signIn = this.#signIn;
-    if (signIn.proofOn(request, call) !== undefined) return signIn.renew(request, call);
-    if (request.hasHeader('authorization') || signIn.isTaken(request, call)) return undefined;
-    const origin = originOf(stateOf(request).url);
+    if (signIn.proofOn(request) !== undefined) return signIn.renew(request, context);
+    if (request.hasHeader('authorization') || signIn.isTaken(request)) return undefined;
+    const origin = request.origin;
     const proof = await this.#unasked(request.url, origin);
-    return proof && signIn.volunteer(request, call, origin, proof);
+    return proof && signIn.volunteer(request, context, origin, proof);
   }
 
-  async response(request: Request, response: Response, context: Context): Promise<Response | undefined> {
-    const call = context as Call;
-    this.#signIn.observe(request, response, call);
-    if (this.#scheme !== 'basic' || this.#signIn.proofOn(request, call) === undefined) return undefined;
+  beforeResend(request: Request, _discarded: unknown, context: Context): Promise<undefined> | undefined {
+    return this.#signIn.renew(request, context);
+  }
+
+  async response(request: Request, response: Response, _context: Context): Promise<Response | undefined> {
+    this.#signIn.observe(request, response);
+    if (this.#scheme !== 'basic' || this.#signIn.proofOn(request) === undefined) return undefined;
     // Any other status says nothing about the password.
     if (!response.ok && response.status !== 401) return undefined;
     const believed = await this.passwd.isAuthenticated?.(request.url);
@@ -46,14 +44,13 @@ abstract class ServerAuthHandler extends ManagedHandler implements Handler {
   }
 
   async error(request: Request, response: Response, context: Context): Promise<Response | undefined> {
-    const call = context as Call;
-    if (response.status !== 401 || isAnonymous(call)) return undefined;
-    const { url } = stateOf(request);
+    if (response.status !== 401 || context.settings.anonymous) return undefined;
+    const url = request.parsedUrl;
     const challenges = parseChallenges(response.headers.getAll('www-authenticate'));
     // A prompt may answer without looking at the URL, so it is not asked about where a redirect has led.
-    const asker = wasOpened(url, call) ? Visit.of(request, call) : undefined;
-    return this.#keyring.offer(challenges, request.url, call, asker, (offer) =>
-      this.#signIn.answer(request, response, call, originOf(url), { ...offer, only: this.#scheme }),
+    const asker = wasOpened(url, context) ? request.notes : undefined;
+    return this.#keyring.offer(challenges, request.url, context, asker, (offer) =>
+      this.#signIn.answer(request, response, context, request.origin, { ...offer, only: this.#scheme }),
     );
   }
 

@@ -1,6 +1,5 @@
-import { checkOptionNames } from '@hawser/core/kit';
-import { covering, keyOf, type Place, Places, placeOf, placesOf } from './place.js';
-import { Recent } from './recent.js';
+import { checkOptionNames, LruCache } from '@hawser/core/kit';
+import { covering, keyOf, type Place, Places, placeOf, placesOf } from './password-uri.js';
 
 type Uri = string | URL;
 type Realm = string | null | undefined;
@@ -96,7 +95,7 @@ const MAX_UPDATES = 1024;
 /** Also knows where Basic may be sent without waiting for a challenge. */
 export class HTTPPasswordMgrWithPriorAuth extends HTTPPasswordMgrWithDefaultRealm {
   readonly #added = new Places<Mark>();
-  readonly #updated = new Recent<Mark>(MAX_UPDATES);
+  readonly #updated = new LruCache<string, Mark>(MAX_UPDATES);
 
   override addPassword(...entry: PasswordArguments): void {
     const [realm, uri, user, password, isAuthenticated = false] = inOrder(entry);
@@ -117,7 +116,7 @@ export class HTTPPasswordMgrWithPriorAuth extends HTTPPasswordMgrWithDefaultReal
   /** What was said of the nearest URL that covers this one. */
   isAuthenticated(uri: Uri): boolean {
     const asked = placeOf(uri);
-    const marks = covering([...this.#updated.values(), ...this.#added.at(asked)], asked);
+    const marks = covering([...new Map(this.#updated).values(), ...this.#added.at(asked)], asked);
     return marks.sort((a, b) => b.place.path.length - a.place.path.length)[0]?.authenticated ?? false;
   }
 }

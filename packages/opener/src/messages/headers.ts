@@ -75,6 +75,18 @@ export class RequestHeaders implements Iterable<[string, string]> {
     return this;
   }
 
+  /** Takes the headers of `defaults` that it lacks. They keep their place, ahead of its own. */
+  fillFrom(defaults: RequestHeaders): void {
+    const own = this.#fields;
+    this.#fields = defaults.#fields.slice();
+    for (const field of own) this.#put(field);
+  }
+
+  /** Removes every header. */
+  clear(): void {
+    this.#fields = [];
+  }
+
   /** Name, value, name, value…, as they will be sent. */
   flat(): string[] {
     const flat: string[] = [];

@@ -1,11 +1,10 @@
 import type { Limits } from '@hawser/core/kit';
 import type { ForwardProxy } from '@hawser/proxy';
 import { type Credentials, parseChallenges } from '@hawser/wire';
-import { Request, stateOf } from '../request.js';
-import type { Response } from '../response.js';
-import { originOf } from '../url.js';
-import { Login } from './login.js';
-import { DigestSessions, type Proof, sign, targetOf } from './proof.js';
+import { Request } from '../../messages/request.js';
+import type { Response } from '../../messages/response.js';
+import { Login } from './attempts.js';
+import { DigestSessions, type Proof, sign, targetOf } from './authorization.js';
 
 const sessionsByProxy = new WeakMap<ForwardProxy, DigestSessions>();
 
@@ -22,7 +21,7 @@ export async function forwardSignedIn(
   sessionsByProxy.set(forward, sessions);
   // A copy, because the next attempt at the same request may take another route.
   const request = new Request(given);
-  const target = originOf(stateOf(request).url) + targetOf(request);
+  const target = request.origin + targetOf(request);
   const login = new Login();
   let proof: Proof | undefined = sessions.known(forward.url);
   // Unless `auth` says to wait for a challenge, the hop's own headers carry Basic, which counts as a try.

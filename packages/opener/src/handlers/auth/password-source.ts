@@ -1,10 +1,9 @@
 import type { Deadline } from '@hawser/core';
-import { checkOptionNames, printable, within } from '@hawser/core/kit';
+import { checkOptionNames, LruCache, printable, within } from '@hawser/core/kit';
 import { type Challenge, type Credentials, DigestSession } from '@hawser/wire';
-import type { Context } from '../handler.js';
-import type { Scheme } from './login.js';
+import type { Context } from '../../call/handler.js';
+import type { Scheme } from './attempts.js';
 import { HTTPPasswordMgrWithDefaultRealm, type PasswordManager } from './password-manager.js';
-import { Recent } from './recent.js';
 
 export interface PasswordQuestion {
   /** The URL that was refused, or the proxy's. */
@@ -50,7 +49,7 @@ export function realmText(field: string): string {
 export class Keyring {
   readonly manager: PasswordManager;
   readonly #prompt: AuthHandlerOptions['prompt'];
-  readonly #answers = new Recent<Credentials>(MAX_REMEMBERED);
+  readonly #answers = new LruCache<string, Credentials>(MAX_REMEMBERED);
   readonly #asking = new Map<string, Promise<unknown>>();
   readonly #prompts = new WeakMap<object, number>();
 

@@ -1,9 +1,8 @@
 import { HawserError } from '@hawser/core';
-import { type Limits, throwIfEnded, within } from '@hawser/core/kit';
+import { type Limits, LruCache, throwIfEnded, within } from '@hawser/core/kit';
 import { basicCredentials, type Challenge, type Credentials, DigestSession } from '@hawser/wire';
-import { bytesOf, Payload } from '../payload.js';
-import { type Request, stateOf } from '../request.js';
-import { Recent } from './recent.js';
+import type { RequestBody } from '../../messages/body.js';
+import type { Request } from '../../messages/request.js';
 
 /** Credentials in the form in which they are sent: as Digest if there is a session, and otherwise as Basic. */
 export interface Proof {
@@ -20,8 +19,8 @@ export function sameCredentials(a: Credentials, b: Credentials | undefined): boo
 
 /** Digest sessions. A scope names the peer, so that no session is used with another. */
 export class DigestSessions {
-  readonly #byChallenge = new Recent<DigestSession>(MAX_SESSIONS);
-  readonly #accepted = new Recent<Required<Proof>>(MAX_SESSIONS);
+  readonly #byChallenge = new LruCache<string, DigestSession>(MAX_SESSIONS);
+  readonly #accepted = new LruCache<string, Required<Proof>>(MAX_SESSIONS);
 
   /** Requests that are given the same nonce share a session, so that no count is used twice. */
   answer(scope: string, challenges: readonly Challenge[], credentials: Credentials): Proof | undefined {
@@ -29,9 +28,7 @@ export class DigestSessions {
     if (fresh === undefined) return undefined;
     const offers = challenges.map(({ params }) => [...params].filter(([name]) => name !== 'stale'));
     const key = JSON.stringify([scope, credentials.username, credentials.password, offers]);
-    const session = this.#byChallenge.get(key) ?? fresh;
-    this.#byChallenge.set(key, session);
-    return { credentials, session };
+    return { credentials, session: this.#byChallenge.obtain(key, () => fresh) };
   }
 
   /** What last worked, with which a request needs no challenge. */
@@ -72,22 +69,22 @@ export function sign(
       value ?? basicCredentials(credentials.username, credentials.password),
     );
   };
-  const state = stateOf(request);
-  const { payload } = state;
+  const payload = request.body;
   if (!session?.needsBody || payload === undefined) return put();
-  if (payload.body instanceof Uint8Array) return put(payload.body);
+  if (payload.source instanceof Uint8Array) return put(payload.source);
   return within(limits, 'send', request.host, () => gather(payload, limits)).then((bytes) => {
     // What is sent must be what was hashed, and a function may give other bytes when it is called again.
-    state.payload = new Payload(bytes, bytes, payload.type);
+    request.data = bytes;
+    if (!request.hasHeader('content-type')) request.addHeader('Content-Type', payload.type);
     return put(bytes);
   });
 }
 
-async function gather(payload: Payload, limits: Limits): Promise<Buffer> {
+async function gather(payload: RequestBody, limits: Limits): Promise<Buffer> {
   payload.claim();
   const chunks: Uint8Array[] = [];
   let size = 0;
-  for await (const bytes of bytesOf(payload)) {
+  for await (const bytes of payload.chunks()) {
     throwIfEnded(limits, 'send', 'the server');
     // A copy, because a source may fill the same buffer again.
     chunks.push(Buffer.from(bytes));

@@ -1,3 +1,4 @@
+import { HawserError } from '@hawser/core';
 import { printable } from '@hawser/core/kit';
 import type { Credentials } from '@hawser/wire';
 
@@ -45,6 +46,11 @@ export function takeCredentials(url: URL): Credentials | undefined {
 /** Scheme, host and port. `URL.origin` is "null" for schemes that browsers do not know. */
 export function originOf(url: URL): string {
   return `${url.protocol}//${url.host}`;
+}
+
+export function unknownScheme(scheme: string): HawserError {
+  const message = `No handler opens ${scheme}: URLs. Check the URL, or add a handler for that scheme.`;
+  return new HawserError(message, { code: 'ERR_UNSUPPORTED_SCHEME' });
 }
 
 /** A URL for a message: with no query, where tokens travel, and of bounded length. */

@@ -17,23 +17,22 @@ export interface Timings {
   total?: number;
 }
 
-/** How a response came, as far as its scheme has such things. */
-export type Delivery = Partial<
-  Pick<HttpResponse, 'version' | 'socket' | 'remote' | 'reused' | 'trailers' | 'endAt'>
-> &
-  Pick<HttpResponse, 'status' | 'reason' | 'headers' | 'headAt'> & {
-    /** Whether `socket` has TLS with the target itself. By default, whether the URL is https. */
-    secure?: boolean;
-    /** What messages call the body's source. By default, the URL's host. */
-    subject?: string;
-  };
+/** What `Context.respond` makes a response from. The optional fields are read when they are asked for. */
+export interface ResponseHead
+  extends Pick<HttpResponse, 'status' | 'reason' | 'headers' | 'headAt'>,
+    Partial<Pick<HttpResponse, 'version' | 'socket' | 'remote' | 'reused' | 'trailers' | 'endAt'>> {
+  /** Whether `socket` has TLS with the target itself. By default, whether the URL is https. */
+  secure?: boolean;
+  /** What messages call the body's source. By default, the URL's host. */
+  subject?: string;
+}
 
 /** Where a response came from. */
 interface Provenance {
   url: string;
   history: readonly Redirect[];
   startedAt: number;
-  delivery: Delivery;
+  delivery: ResponseHead;
 }
 
 /** Assigned inside the class, which alone can read the private field. */

@@ -1,8 +1,8 @@
+import { checkMemberNames } from '../messages/misported.js';
 import { DEFAULT_ORDER, type Handler } from './handler.js';
 import { checkSchemes } from './settings.js';
-import { checkMemberNames } from './urllib/misported.js';
 
-const STAGES = ['request', 'open', 'response', 'error'] as const;
+const STAGES = ['request', 'open', 'response', 'error', 'beforeResend'] as const;
 
 /** For one scheme, the handlers of each stage in order. */
 export type Chain = Record<(typeof STAGES)[number], Handler[]>;
@@ -32,7 +32,7 @@ export class Chains {
     if (known !== undefined) return known;
     const scheme = protocol.slice(0, -1);
     const asked = this.#entries.filter(({ schemes }) => schemes === undefined || schemes.includes(scheme));
-    const chain: Chain = { request: [], open: [], response: [], error: [] };
+    const chain: Chain = { request: [], open: [], response: [], error: [], beforeResend: [] };
     for (const { handler } of asked) {
       for (const stage of STAGES) if (handler[stage] !== undefined) chain[stage].push(handler);
     }

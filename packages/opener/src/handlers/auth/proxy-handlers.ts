@@ -1,14 +1,12 @@
+import { LruCache } from '@hawser/core/kit';
 import { type Hop, type HopOptions, ProxyError } from '@hawser/proxy';
 import { type Credentials, type HeaderFields, parseChallenges } from '@hawser/wire';
-import type { Call } from '../call.js';
-import type { Context, Handler, Next } from '../handler.js';
-import { RequestHeaders } from '../headers.js';
-import { chooseProxy } from '../proxy-choice.js';
-import { Request } from '../request.js';
-import type { Response } from '../response.js';
-import type { Role } from './keyring.js';
+import type { Context, Handler, Next } from '../../call/handler.js';
+import { RequestHeaders } from '../../messages/headers.js';
+import { Request } from '../../messages/request.js';
+import type { Response } from '../../messages/response.js';
 import { keyringOf, ManagedHandler } from './managed.js';
-import { Recent } from './recent.js';
+import type { Role } from './password-source.js';
 
 /** A 407 from a proxy: thrown, if it was for a tunnel, and otherwise a response. */
 interface Refusal {
@@ -30,14 +28,14 @@ function withCredentials(proxy: string, { username, password }: Credentials): st
   return proxy.replace('://', () => `://${encodeURIComponent(username)}:${encodeURIComponent(password)}@`);
 }
 
-function refusalOf(outcome: Refusal['outcome'], request: Request, call: Call): Refusal | undefined {
+function refusalOf(outcome: Refusal['outcome'], request: Request, context: Context): Refusal | undefined {
   if (outcome.status !== 407 || settled.has(outcome)) return undefined;
   if (outcome instanceof ProxyError) {
     const { hop, proxy, headers } = outcome;
     return proxy && headers ? { outcome, hop, proxy, headers } : undefined;
   }
   // With no proxy in between, or through a tunnel, a 407 is the server's own, and gets no proxy's password.
-  const forward = request.type === 'https' ? undefined : call.route(request).forward;
+  const forward = request.type === 'https' ? undefined : context.route(request).forward;
   return forward && { outcome, hop: forward.hop, proxy: forward.url, headers: outcome.headers };
 }
 
@@ -49,12 +47,11 @@ abstract class ProxyAuthHandler extends ManagedHandler implements Handler {
   readonly #keyring = keyringOf(this);
   readonly #scheme = this.#keyring.role.scheme;
   /** From a hop's URL as it was configured to the same with credentials. */
-  readonly #signed = new Recent<string>(MAX_PROXIES);
+  readonly #signed = new LruCache<string, string>(MAX_PROXIES);
 
   async open(given: Request, context: Context, next: Next): Promise<Response> {
-    const call = context as Call;
     if (given.host === '') return next();
-    const choice = chooseProxy(given, call);
+    const choice = context.proxyFor(given);
     const request = new Request(given);
     if (choice === false) {
       request.setProxy(false);
@@ -72,9 +69,9 @@ abstract class ProxyAuthHandler extends ManagedHandler implements Handler {
         if (error instanceof ProxyError) return error;
         throw error;
       });
-      const refusal = refusalOf(outcome, request, call);
+      const refusal = refusalOf(outcome, request, context);
       const hop = refusal && configured[refusal.hop];
-      const url = refusal && hop && (await this.#answer(refusal, hop, tried, call));
+      const url = refusal && hop && (await this.#answer(refusal, hop, tried, context));
       if (!refusal || !hop || !url) {
         if (outcome instanceof ProxyError) throw outcome;
         return outcome;
@@ -96,16 +93,22 @@ abstract class ProxyAuthHandler extends ManagedHandler implements Handler {
     refusal: Refusal,
     hop: HopOptions,
     tried: Set<unknown>,
-    call: Call,
+    context: Context,
   ): Promise<string | undefined> {
     if (!this.#serves(hop)) return undefined;
     const challenges = parseChallenges(refusal.headers.getAll('proxy-authenticate'));
     let refused = false;
-    const url = await this.#keyring.offer(challenges, new URL(refusal.proxy).href, call, tried, (offer) => {
-      const signed = withCredentials(refusal.proxy, offer.credentials);
-      refused = tried.has(signed);
-      return refused ? undefined : signed;
-    });
+    const url = await this.#keyring.offer(
+      challenges,
+      new URL(refusal.proxy).href,
+      context,
+      tried,
+      (offer) => {
+        const signed = withCredentials(refusal.proxy, offer.credentials);
+        refused = tried.has(signed);
+        return refused ? undefined : signed;
+      },
+    );
     if (url === undefined) {
       this.#signed.delete(String(hop.url));
       if (refused) settled.add(refusal.outcome);

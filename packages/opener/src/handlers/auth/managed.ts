@@ -1,5 +1,5 @@
-import { type AuthHandlerOptions, Keyring, type Role } from './keyring.js';
 import { inOrder, type PasswordArguments, type PasswordManager } from './password-manager.js';
+import { type AuthHandlerOptions, Keyring, type Role } from './password-source.js';
 
 export let keyringOf: (handler: ManagedHandler) => Keyring;
 
