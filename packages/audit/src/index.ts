@@ -1,1 +1,26 @@
-export {};
+export { audit } from './audit.js';
+export {
+  type InventoryEntry,
+  type InventoryOptions,
+  type InventorySource,
+  readInventory,
+} from './inventory.js';
+export type { AuditOptions, Shard } from './options.js';
+export {
+  type AuditFailure,
+  type AuditResult,
+  type CertificateSummary,
+  type Evidence,
+  evidenceOf,
+  type Finding,
+  type Status,
+  WORST_FIRST,
+} from './result.js';
+export type { Targets } from './subjects.js';
+export {
+  type BadTarget,
+  type FileTarget,
+  type HostTarget,
+  type ParsedTarget,
+  parseTarget,
+} from './target.js';

@@ -1,3 +1,5 @@
+export { systemReason } from '@hawser/core/kit';
+
 /** curl's exit codes. */
 export const EXIT = {
   unsupportedProtocol: 1,
@@ -57,12 +59,4 @@ export class Failure extends Error {
 
 export function usageError(message: string): Failure {
   return new Failure(EXIT.usage, message);
-}
-
-/** The cause of a failed system call in words, without the call and the path that Node adds. */
-export function systemReason(error: unknown): string {
-  const { errno, code, message } = error as NodeJS.ErrnoException;
-  const words = errno && process.getBuiltinModule('node:util').getSystemErrorMap().get(errno)?.[1];
-  const remedy = code === 'EMFILE' || code === 'ENFILE' ? '. Raise the limit on open files (ulimit -n)' : '';
-  return (words ? `${words} (${code})` : message) + remedy;
 }

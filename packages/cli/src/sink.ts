@@ -16,7 +16,7 @@ export function unwritable(name: string, error: unknown): Failure {
 }
 
 /** A disk that fills up takes part of a write, and reports the error only at the next. */
-export function writeAll(descriptor: number, data: string | Uint8Array): void {
+function writeAll(descriptor: number, data: string | Uint8Array): void {
   const bytes = typeof data === 'string' ? Buffer.from(data) : data;
   for (let at = 0; at < bytes.length; ) at += writeSync(descriptor, bytes, at);
 }

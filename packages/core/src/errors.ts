@@ -114,3 +114,11 @@ export function toHawserError(error: unknown, phase: Phase | undefined, context:
     cause: error,
   });
 }
+
+/** The cause of a failed system call in words, without the call and the path that Node adds. */
+export function systemReason(error: unknown): string {
+  const { errno, code, message } = error as NodeJS.ErrnoException;
+  const words = errno && process.getBuiltinModule('node:util').getSystemErrorMap().get(errno)?.[1];
+  const remedy = isOutOfDescriptors(code) ? '. Raise the limit on open files (ulimit -n)' : '';
+  return (words ? `${words} (${code})` : message) + remedy;
+}

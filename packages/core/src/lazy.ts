@@ -1,20 +1,5 @@
-import { isOutOfDescriptors, toHawserError } from './errors.js';
-
-/** Throws unless this many files can be open at once. */
-function checkDescriptors(count: number): void {
-  const fs = process.getBuiltinModule('node:fs');
-  const held: number[] = [];
-  try {
-    while (held.length < count) held.push(fs.openSync(process.execPath, 'r'));
-  } catch (error) {
-    const { code } = error as NodeJS.ErrnoException;
-    if (isOutOfDescriptors(code)) {
-      throw Object.assign(new Error(`too many open files (${code})`), { code });
-    }
-  } finally {
-    for (const descriptor of held) fs.closeSync(descriptor);
-  }
-}
+import { spareDescriptors } from './descriptors.js';
+import { toHawserError } from './errors.js';
 
 /**
  * Makes a function that loads a library on first use, and tries again after a failure.
@@ -29,7 +14,8 @@ export function lazy<Library>(
 ): () => Promise<Library> {
   let loading: Promise<Library> | undefined;
   const attempt = async (): Promise<Library> => {
-    checkDescriptors(descriptors);
+    const { shortage: code } = spareDescriptors(descriptors);
+    if (code !== undefined) throw Object.assign(new Error(`too many open files (${code})`), { code });
     return load();
   };
   return () => {

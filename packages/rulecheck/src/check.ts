@@ -1,5 +1,4 @@
-import { lazy, printable } from '@hawser/core/kit';
-import { concurrently } from './concurrently.js';
+import { concurrently, lazy, printable } from '@hawser/core/kit';
 import { loadParser } from './distance/page-distance.js';
 import type { Finding } from './finding.js';
 import { readSkipList, readUrlList } from './lists.js';

@@ -1,10 +1,10 @@
 // The command would contact the hosts that a mutation makes up, so its parsers are driven by themselves.
 import assert from 'node:assert/strict';
 import { HeaderFields } from '@hawser/wire';
+import { entriesOf } from '../../../packages/audit/src/inventory.js';
+import { linesOf } from '../../../packages/audit/src/lines.js';
+import { parseTarget } from '../../../packages/audit/src/target.js';
 import { byteCount, InvalidArgumentError, seconds } from '../../../packages/cli/src/arguments.js';
-import { linesOf } from '../../../packages/cli/src/cert/lines.js';
-import { entriesOf } from '../../../packages/cli/src/cert/list.js';
-import { parseTarget } from '../../../packages/cli/src/cert/target.js';
 import { Failure } from '../../../packages/cli/src/failure.js';
 import { connectToOf, withFixedAddresses } from '../../../packages/cli/src/host-overrides.js';
 import { Destination } from '../../../packages/cli/src/transfer/destination.js';
@@ -30,7 +30,8 @@ const certList: Target = {
   streams: true,
   async run(input, split) {
     const entries = [];
-    for await (const entry of entriesOf(linesOf(split(input)))) entries.push(entry);
+    for await (const entry of entriesOf(linesOf(split(input))))
+      entries.push([entry.line, parseTarget(entry.target)]);
     return entries;
   },
 };

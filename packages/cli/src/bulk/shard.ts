@@ -1,13 +1,8 @@
+import type { Shard } from '@hawser/audit';
 import type { Command } from 'commander';
 import { InvalidArgumentError } from '../arguments.js';
 
 const MAX_CONCURRENCY = 10_000;
-
-/** Part `index` of `count`, from 0. */
-export interface Shard {
-  index: number;
-  count: number;
-}
 
 export interface BulkFlags {
   concurrency?: number;

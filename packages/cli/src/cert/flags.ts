@@ -3,9 +3,8 @@ import { newCommand, Option, oneOf, parseArguments, repeated, wholeNumber } from
 import { addBulkFlags, type BulkFlags } from '../bulk/shard.js';
 import { usageError } from '../failure.js';
 import { addNetworkFlags, type NetworkFlags } from '../network-flags.js';
-import type { Policy } from './result.js';
 
-export const USUAL_CONCURRENCY = 100;
+const USUAL_CONCURRENCY = 100;
 const USUAL_TIMEOUT = 10_000;
 
 const FORMATS = {
@@ -19,7 +18,10 @@ const FORMATS = {
 
 type FormatName = keyof typeof FORMATS;
 
-export interface CertFlags extends NetworkFlags, BulkFlags, Policy {
+/** In days. */
+export type Thresholds = Record<'warn' | 'critical', number>;
+
+export interface CertFlags extends NetworkFlags, BulkFlags, Thresholds {
   operands: string[];
   /** `-` is standard input. */
   lists: string[];

@@ -1,7 +1,7 @@
 import { statSync } from 'node:fs';
-import { reportSink } from '../bulk/draft.js';
+import { type ReportSink, reportSink } from '../bulk/report-file.js';
 import { usageError } from '../failure.js';
-import { type Sink, standardOutput } from '../sink.js';
+import type { Sink } from '../sink.js';
 import type { CertFlags } from './flags.js';
 import { csvFormat } from './formats/csv.js';
 import type { Format } from './formats/format.js';
@@ -12,7 +12,7 @@ import { pictureFormat } from './formats/picture.js';
 import { prometheusFormat } from './formats/prometheus.js';
 import { tableFormat } from './formats/table.js';
 import { screenOf } from './formats/terminal.js';
-import { survey } from './list.js';
+import { survey } from './lists.js';
 
 /** How many targets of a list decide the width of the table. */
 const LOOK_AHEAD = 1000;
@@ -26,9 +26,8 @@ function identityOf(path: string): string | undefined {
   }
 }
 
-export function openSink({ output, format, lists, operands }: CertFlags): Sink {
-  if (output === undefined || output === '-') return standardOutput();
-  const identity = identityOf(output);
+export function openSink({ output = '-', format, lists, operands }: CertFlags): Promise<ReportSink> {
+  const identity = output === '-' ? undefined : identityOf(output);
   if (identity !== undefined && [...lists, ...operands].some((path) => identityOf(path) === identity)) {
     throw usageError(`"${output}" is an input, and would be overwritten. Give -o another file.`);
   }
@@ -58,6 +57,6 @@ export async function chooseFormat(flags: CertFlags, sink: Sink): Promise<Format
     case 'verbose':
       return pictureFormat(screenOf(sink), flags);
     case 'table':
-      return tableFormat(screenOf(sink), allAddresses, await longestTarget(flags));
+      return tableFormat(screenOf(sink), flags, await longestTarget(flags));
   }
 }

@@ -1,7 +1,8 @@
+import { regularFileAt, replaceFile } from '@hawser/core/kit';
 import { type Finding, withDefaultOff } from '@hawser/rulecheck';
-import { replaceFile } from '../bulk/draft.js';
 import { Failure } from '../failure.js';
 import { readFlagFile } from '../input.js';
+import { unwritable } from '../sink.js';
 import type { Log } from './log.js';
 import { MILD } from './report.js';
 
@@ -19,15 +20,25 @@ function isRulesetsFault({ kind, code = '', phase }: Finding): boolean {
   );
 }
 
+async function rewrite(path: string, data: Uint8Array): Promise<void> {
+  try {
+    const file = await regularFileAt(path);
+    if (file === undefined) throw new Error('it is not a regular file');
+    await replaceFile(file, data, { mayOverwrite: true });
+  } catch (error) {
+    throw unwritable(`"${path}"`, error);
+  }
+}
+
 /** Marks the rulesets that break a page `default_off`. False if a file could not be written. */
-export function disableFailing(findings: readonly Finding[], log: Log): boolean {
+export async function disableFailing(findings: readonly Finding[], log: Log): Promise<boolean> {
   let complete = true;
   for (const file of new Set(findings.filter(isRulesetsFault).map((finding) => finding.file))) {
     try {
       // Read again, so that an edit made during the run is kept.
       const edited = withDefaultOff(readFlagFile('auto_disable', file));
       if (edited === undefined) continue;
-      replaceFile(file, edited);
+      await rewrite(file, edited);
       log.write('warning', `${file} is now marked default_off.`);
     } catch (error) {
       if (!(error instanceof Failure)) throw error;

@@ -1,16 +1,16 @@
 import { HawserError } from '@hawser/core';
+import { affordableConcurrency } from '@hawser/core/kit';
 import { type Config, checkRules, type Finding, loadConfig, loadRules, type Rules } from '@hawser/rulecheck';
 import type { Command } from 'commander';
 import { newCommand, Option, parseArguments } from '../arguments.js';
-import { affordableConcurrency } from '../bulk/descriptors.js';
-import { reportSink } from '../bulk/draft.js';
+import { type ReportSink, reportSink } from '../bulk/report-file.js';
 import { addBulkFlags, type BulkFlags, inShard } from '../bulk/shard.js';
 import { Failure, usageError } from '../failure.js';
 import { jsonLine } from '../json-line.js';
 import { addNetworkFlags, type NetworkFlags, transportOptions } from '../network-flags.js';
 import { ProgressBar } from '../progress.js';
 import { inFlagTerms } from '../remedies.js';
-import { type Sink, standardOutput } from '../sink.js';
+import { standardOutput } from '../sink.js';
 import { disableFailing } from './auto-disable.js';
 import { Log } from './log.js';
 import { htmlReport, type Run, sorted, summaryOf } from './report.js';
@@ -100,9 +100,9 @@ async function check(rules: Rules, { source, config, flags, log, bar }: Job): Pr
   return { source, shard, offline, files, urls, findings: sorted(findings) };
 }
 
-async function deliver(sink: Sink, report: string): Promise<void> {
+async function deliver(sink: ReportSink, report: string): Promise<void> {
   await sink.write(report);
-  sink.close();
+  await sink.commit();
 }
 
 async function work(paths: string[], job: Job): Promise<number> {
@@ -111,9 +111,8 @@ async function work(paths: string[], job: Job): Promise<number> {
   if (files.filter((file) => file === '-').length + Number(flags.json === true) > 1) {
     throw usageError('Only one of --json, --json_file and --html can have standard output. Name a file.');
   }
-  const [json, html, graph] = [...files, config.dump?.file].map((file) =>
-    file === undefined ? undefined : reportSink(file),
-  );
+  const open = (file: string | undefined) => (file === undefined ? undefined : reportSink(file));
+  const [json, html, graph] = [await open(files[0]), await open(files[1]), await open(config.dump?.file)];
   const rules = await loadRules(paths, { includeDefaultOff: config.includeDefaultOff });
   if (graph) await deliver(graph, rules.toGraphviz());
   if (config.dump?.exit) return CLEAN;
@@ -121,7 +120,7 @@ async function work(paths: string[], job: Job): Promise<number> {
   const result = await check(rules, job);
   if (json) await deliver(json, `${JSON.stringify(result.findings, null, 2)}\n`);
   if (html) await deliver(html, htmlReport(result));
-  const complete = !config.autoDisable || disableFailing(result.findings, log);
+  const complete = !config.autoDisable || (await disableFailing(result.findings, log));
   log.summary(summaryOf(result));
   if (!complete) return COULD_NOT_RUN;
   return result.findings.length > 0 ? FINDINGS : CLEAN;

@@ -1,7 +1,7 @@
 import { basename } from 'node:path';
+import type { Shard } from '@hawser/audit';
 import type { Finding, FindingKind } from '@hawser/rulecheck';
 import { renderPage, type Tone } from '../bulk/page.js';
-import type { Shard } from '../bulk/shard.js';
 
 export interface Run {
   /** The configuration or the folder, as it was named. */

@@ -1,16 +1,16 @@
-import { codesOf, type Result } from '../result.js';
+import type { AuditResult } from '@hawser/audit';
 import { badLineAside, type Format } from './format.js';
 
-type Value = string | number | undefined;
+type Value = string | number | null | undefined;
 
-const COLUMNS: Record<string, (result: Result) => Value> = {
+const COLUMNS: Record<string, (result: AuditResult) => Value> = {
   target: ({ target }) => target,
   address: ({ address }) => address,
   status: ({ status }) => status,
   daysLeft: ({ daysLeft }) => daysLeft,
-  notAfter: ({ earliest }) => earliest?.notAfter.toISOString(),
-  problems: ({ problems }) => codesOf(problems).join(' '),
-  warnings: ({ warnings }) => codesOf(warnings).join(' '),
+  notAfter: ({ notAfter }) => notAfter,
+  problems: ({ problems }) => problems.join(' '),
+  warnings: ({ warnings }) => warnings.join(' '),
   subject: ({ chain }) => chain[0]?.subject,
   issuer: ({ chain }) => chain[0]?.issuer,
   names: ({ chain }) => chain[0]?.names.join(' '),
@@ -22,9 +22,9 @@ const COLUMNS: Record<string, (result: Result) => Value> = {
 const FORMULA_START = /(^|;)(?=[\s"]*[=+\-@＝＋－＠])/g;
 
 /** RFC 4180 §2. Text that a spreadsheet would run as a formula gets an apostrophe before it. */
-function cellOf(value: Value = ''): string {
+function cellOf(value: Value): string {
   if (typeof value === 'number') return String(value);
-  const text = value.replace(FORMULA_START, "$1'");
+  const text = (value ?? '').replace(FORMULA_START, "$1'");
   return /[",;\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
 }
 

@@ -1,9 +1,9 @@
+import { type AuditResult, type Status, WORST_FIRST } from '@hawser/audit';
 import { type Cell, type Column, renderPage, type Tone } from '../../bulk/page.js';
 import type { CertFlags } from '../flags.js';
-import { type Result, type Status, WORST_FIRST } from '../result.js';
 import { badLineAside, type Format } from './format.js';
 import { TIMELINE_STYLE, timeline } from './timeline.js';
-import { counted, dateOf, faultsOf, shortName, timeOf } from './wording.js';
+import { counted, dateOf, earliestIssuer, faultsOf, shortName, timeOf } from './wording.js';
 
 const TONES: Record<Status, Tone> = { ok: 'good', warning: 'warn', critical: 'bad', unknown: 'plain' };
 
@@ -26,27 +26,28 @@ interface Row {
   cells: (string | Cell)[];
 }
 
-function findingsOf(result: Result): Cell {
-  const { error, problems, warnings, earliest, chain } = result;
+function findingsOf(result: AuditResult, flags: CertFlags): Cell {
+  const { error, findings } = result;
   if (error) return { text: error.code, detail: error.message };
-  const details = [...problems, ...warnings].map(({ message }) => message);
-  if (earliest && earliest !== chain[0])
-    details.push(`The date is that of "${shortName(earliest.subject)}".`);
-  return { text: faultsOf(result).join(', '), detail: details.join(' ') };
+  const details = findings.map(({ message }) => message);
+  const issuer = earliestIssuer(result);
+  if (issuer !== undefined) details.push(`The date is that of "${issuer}".`);
+  return { text: faultsOf(result, flags).join(', '), detail: details.join(' ') };
 }
 
-function rowOf(result: Result, allAddresses: boolean): Row {
-  const { status, target, address, daysLeft, earliest, chain } = result;
+function rowOf(result: AuditResult, flags: CertFlags): Row {
+  const { status, target, address, notAfter, chain } = result;
+  const daysLeft = result.daysLeft ?? undefined;
   const rank = WORST_FIRST.indexOf(status);
   const cells = [
     { text: status, tone: TONES[status], sort: rank },
     { text: target, detail: address && !target.startsWith(`${address}:`) ? address : undefined },
     { text: String(daysLeft ?? ''), sort: daysLeft },
-    { text: earliest ? dateOf(earliest.notAfter) : '', sort: earliest?.notAfter.getTime() },
+    { text: notAfter ? dateOf(notAfter) : '', sort: notAfter ? Date.parse(notAfter) : undefined },
     shortName(chain[0]?.issuer ?? ''),
-    findingsOf(result),
+    findingsOf(result, flags),
   ];
-  return { rank, name: allAddresses && address ? `${address} ${target}` : target, daysLeft, cells };
+  return { rank, name: flags.allAddresses && address ? `${address} ${target}` : target, daysLeft, cells };
 }
 
 export function htmlFormat(flags: CertFlags): Format {
@@ -54,7 +55,7 @@ export function htmlFormat(flags: CertFlags): Format {
   const days = ({ daysLeft }: Row): number => daysLeft ?? Number.MAX_SAFE_INTEGER;
   return {
     add(result) {
-      rows.push(rowOf(result, flags.allAddresses === true));
+      rows.push(rowOf(result, flags));
       return '';
     },
     aside: badLineAside,

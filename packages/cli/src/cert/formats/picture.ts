@@ -1,18 +1,22 @@
+import { type AuditResult, type Evidence, evidenceOf } from '@hawser/audit';
 import type { Certificate } from '@hawser/tls';
-import { codesOf, type Policy, type Result } from '../result.js';
+import type { Thresholds } from '../flags.js';
+import { inCertTerms } from '../remedies.js';
 import type { Format } from './format.js';
 import { type Screen, wrap } from './terminal.js';
-import { counted, shortName, timeLeft, timeOf } from './wording.js';
+import { counted, earliestIssuer, timeLeft, timeOf } from './wording.js';
 
 const MAX_WIDTH = 110;
 const MAX_NAMES = 20;
 const LABEL_WIDTH = 9;
 
 /** The first line, which is all that Nagios shows. */
-function summaryOf({ error, problems, warnings, earliest, chain, daysLeft }: Result): string {
-  if (earliest === undefined || daysLeft === undefined) return `not checked (${error?.code})`;
-  const whose = earliest === chain[0] ? '' : ` ("${shortName(earliest.subject)}")`;
-  const codes = codesOf([...problems, ...warnings]).filter((code) => code !== 'expired');
+function summaryOf(result: AuditResult): string {
+  const { error, problems, warnings, daysLeft } = result;
+  if (daysLeft === null) return `not checked (${error?.code})`;
+  const issuer = earliestIssuer(result);
+  const whose = issuer === undefined ? '' : ` ("${issuer}")`;
+  const codes = [...problems, ...warnings].filter((code) => code !== 'expired');
   return [...codes, timeLeft(daysLeft) + whose].join(', ');
 }
 
@@ -21,7 +25,7 @@ function namesOf({ names }: Certificate): string {
   return names.slice(0, MAX_NAMES).join(', ') + more;
 }
 
-function roleOf(certificate: Certificate, { chain, sent, protocol }: Result): string {
+function roleOf(certificate: Certificate, { chain, sent, protocol }: Evidence): string {
   const place = chain.findIndex(({ sha256 }) => sha256 === certificate.sha256);
   const order = sent.findIndex(({ sha256 }) => sha256 === certificate.sha256) + 1;
   const top = certificate.subject === certificate.issuer ? 'root' : 'intermediate';
@@ -33,9 +37,9 @@ function roleOf(certificate: Certificate, { chain, sent, protocol }: Result): st
 /** The lines beneath a certificate's name. */
 function detailsOf(
   certificate: Certificate,
-  result: Result,
+  evidence: Evidence,
   { paint, width }: Screen,
-  policy: Policy,
+  policy: Thresholds,
 ): string[] {
   const { daysLeft, sha256 } = certificate;
   const room = Math.max(20, (Number.isFinite(width) ? Math.min(width, MAX_WIDTH) : width) - 3 - LABEL_WIDTH);
@@ -48,14 +52,14 @@ function detailsOf(
             ' '.repeat(LABEL_WIDTH - (at === 0 ? label.length : 0)) +
             line,
         );
-  const findings = (label: string, list: Result['problems' | 'warnings'], style: 'critical' | 'warning') =>
+  const findings = (label: string, list: Evidence['problems' | 'warnings'], style: 'critical' | 'warning') =>
     list
       .filter((each) => each.certificate.sha256 === sha256)
-      .flatMap(({ code, message }) => field(label, `${code}: ${message}`, style));
+      .flatMap(({ code, message }) => field(label, `${code}: ${inCertTerms(message)}`, style));
   const urgency = daysLeft < policy.critical ? 'critical' : daysLeft < policy.warn ? 'warning' : 'ok';
   const limit = urgency === 'critical' ? policy.critical : policy.warn;
-  const isDue = urgency !== 'ok' && daysLeft >= 0 && result.chain.includes(certificate);
-  const isLeaf = certificate === result.chain[0];
+  const isDue = urgency !== 'ok' && daysLeft >= 0 && evidence.chain.includes(certificate);
+  const isLeaf = certificate === evidence.chain[0];
   return [
     ...field('names', namesOf(certificate)),
     ...field('issuer', certificate.issuer === certificate.subject ? 'itself' : certificate.issuer),
@@ -64,8 +68,8 @@ function detailsOf(
     ...field('serial', isLeaf ? certificate.serial : ''),
     ...field('sha256', sha256),
     ...field('pin', isLeaf ? certificate.pin : ''),
-    ...findings('problem', result.problems, 'critical'),
-    ...findings('warning', result.warnings, 'warning'),
+    ...findings('problem', evidence.problems, 'critical'),
+    ...findings('warning', evidence.warnings, 'warning'),
     ...(isDue
       ? field(
           'due',
@@ -76,37 +80,39 @@ function detailsOf(
   ];
 }
 
-function pictureOf(result: Result, screen: Screen, policy: Policy): string[] {
+function pictureOf(result: AuditResult, screen: Screen, policy: Thresholds): string[] {
   const { paint } = screen;
-  const { status, chain, error } = result;
+  const { status, error } = result;
   const lines = [
     `${paint(status, status.toUpperCase())} ${paint('bold', result.target)}: ${summaryOf(result)}`,
   ];
-  const connection = [result.address, result.protocol, result.cipher].filter(Boolean).join(', ');
-  if (error) return [...lines, ...wrap(error.message, screen.width)];
+  const evidence = evidenceOf(result);
+  if (evidence === undefined) return [...lines, ...wrap(error?.message ?? '', screen.width)];
+  const { chain, protocol, cipher } = evidence;
+  const connection = [result.address, protocol, cipher].filter(Boolean).join(', ');
   if (connection !== '') lines.push(paint('dim', connection));
   lines.push('');
-  const all = new Map([...chain, ...result.sent].map((each) => [each.sha256, each]));
+  const all = new Map([...chain, ...evidence.sent].map((each) => [each.sha256, each]));
   for (const [at, sha256] of [...all.keys()].entries()) {
     const certificate = chain[at] ?? (all.get(sha256) as Certificate);
     const concerns = (each: { certificate: Certificate }): boolean => each.certificate.sha256 === sha256;
-    const tone = result.problems.some(concerns)
+    const tone = evidence.problems.some(concerns)
       ? 'critical'
-      : result.warnings.some(concerns)
+      : evidence.warnings.some(concerns)
         ? 'warning'
         : 'ok';
     const rail = at < chain.length - 1 ? paint('dim', '│') : ' ';
     const name = paint('bold', certificate.subject || '(no subject)');
     lines.push(
-      `${paint(tone, at < chain.length ? '●' : '○')} ${name}  ${paint('dim', `(${roleOf(certificate, result)})`)}`,
-      ...detailsOf(certificate, result, screen, policy).map((line) => `${rail}  ${line}`),
+      `${paint(tone, at < chain.length ? '●' : '○')} ${name}  ${paint('dim', `(${roleOf(certificate, evidence)})`)}`,
+      ...detailsOf(certificate, evidence, screen, policy).map((line) => `${rail}  ${line}`),
       rail.trim(),
     );
   }
   return lines.slice(0, -1);
 }
 
-export function pictureFormat(screen: Screen, policy: Policy): Format {
+export function pictureFormat(screen: Screen, policy: Thresholds): Format {
   let shown = 0;
   return {
     add(result) {

@@ -1,5 +1,5 @@
-import { codesOf, EXIT_CODES, type Status, worse } from '../result.js';
-import { badLineAside, type Format } from './format.js';
+import { type Status, WORST_FIRST } from '@hawser/audit';
+import { badLineAside, EXIT_CODES, type Format } from './format.js';
 
 /** All that is kept of a result. */
 interface Sample {
@@ -36,14 +36,14 @@ const FAMILIES: [name: string, help: string, seriesOf: (sample: Sample) => Serie
 export function prometheusFormat(allAddresses: boolean): Format {
   const samples = new Map<string, Sample>();
   return {
-    add({ target, address, status, earliest, problems, warnings }) {
+    add({ target, address, status, notAfter, problems, warnings }) {
       // Otherwise the address is whichever answered first, and would start a new series on each run.
       const labels =
         label('target', target) + (allAddresses && address ? `,${label('address', address)}` : '');
       const earlier = samples.get(labels)?.status;
-      if (earlier === undefined || worse(earlier, status) !== earlier) {
-        const notAfter = earliest && earliest.notAfter.getTime() / 1000;
-        samples.set(labels, { status, notAfter, problems: codesOf(problems), warnings: codesOf(warnings) });
+      if (earlier === undefined || WORST_FIRST.indexOf(status) < WORST_FIRST.indexOf(earlier)) {
+        const seconds = notAfter === null ? undefined : Date.parse(notAfter) / 1000;
+        samples.set(labels, { status, notAfter: seconds, problems, warnings });
       }
       return '';
     },

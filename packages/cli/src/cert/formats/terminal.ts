@@ -1,5 +1,5 @@
+import type { Status } from '@hawser/audit';
 import type { Sink } from '../../sink.js';
-import type { Status } from '../result.js';
 
 const STYLES = { ok: 32, warning: 33, critical: 31, unknown: 35, bold: 1, dim: 2 } as const;
 

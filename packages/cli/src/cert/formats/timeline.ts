@@ -1,5 +1,5 @@
 import { html, type Markup, type Tone } from '../../bulk/page.js';
-import type { Policy } from '../result.js';
+import type { Thresholds } from '../flags.js';
 import { counted, dateOf, timeLeft } from './wording.js';
 
 const DAY = 86_400_000;
@@ -28,7 +28,7 @@ interface Expiry {
   daysLeft: number;
 }
 
-function toneOf(daysLeft: number, { warn, critical }: Policy): Tone {
+function toneOf(daysLeft: number, { warn, critical }: Thresholds): Tone {
   return daysLeft < critical ? 'bad' : daysLeft < warn ? 'warn' : 'good';
 }
 
@@ -36,7 +36,7 @@ const round = (value: number): number => Math.round(value * 10) / 10;
 const dayIn = (days: number, now: Date): string => dateOf(new Date(now.getTime() + days * DAY));
 
 /** A bar for each target, from today to its expiry. */
-function bars(expiries: Expiry[], policy: Policy, now: Date): Markup {
+function bars(expiries: Expiry[], policy: Thresholds, now: Date): Markup {
   const [left, right, top, pitch] = [330, WIDTH - 130, 26, 28];
   const furthest = Math.max(policy.warn, 30, ...expiries.map(({ daysLeft }) => daysLeft));
   const step = [7, 15, 30].find((days) => furthest <= days * 6) ?? 60;
@@ -65,7 +65,7 @@ ${zone('bad', 0, policy.critical)}${zone('warn', policy.critical, policy.warn)}$
 }
 
 /** A column for each week, between one for what has expired and one for what is further off. */
-function columns(expiries: Expiry[], policy: Policy, now: Date): Markup {
+function columns(expiries: Expiry[], policy: Thresholds, now: Date): Markup {
   const [base, tallest] = [190, 166];
   const weeks = Array.from({ length: WEEKS + 2 }, () => ({ bad: 0, warn: 0, good: 0, plain: 0, all: 0 }));
   for (const { daysLeft } of expiries) {
@@ -99,7 +99,7 @@ ${(isEnd || at % 3 === 1) && html`<text class="quiet" x="${middle}" y="${base + 
 }
 
 /** Its colours tell only of dates: a chain may be refused for other reasons too. */
-export function timeline(expiries: Expiry[], policy: Policy, now: Date): Markup | undefined {
+export function timeline(expiries: Expiry[], policy: Thresholds, now: Date): Markup | undefined {
   if (expiries.length === 0) return undefined;
   const few = expiries.length <= MAX_NAMED;
   const sorted = expiries.toSorted((a, b) => a.daysLeft - b.daysLeft);

@@ -1,12 +1,13 @@
-import { codesOf, type Result } from '../result.js';
+import type { AuditResult } from '@hawser/audit';
+import type { Thresholds } from '../flags.js';
 
 export function counted(count: number, noun: string): string {
   return `${count.toLocaleString('en')} ${noun}${count === 1 ? '' : 's'}`;
 }
 
 /** In UTC, as all dates here are. */
-export function dateOf(date: Date): string {
-  return date.toISOString().slice(0, 10);
+export function dateOf(date: Date | string): string {
+  return new Date(date).toISOString().slice(0, 10);
 }
 
 export function timeOf(date: Date): string {
@@ -24,9 +25,21 @@ export function shortName(name: string): string {
   return /(?:^|(?<!\\), )CN=((?:\\.|[^,\\])+)/.exec(name)?.[1]?.replaceAll('\\,', ',') ?? name;
 }
 
+/** The name of the certificate that expires first, unless that is the leaf. */
+export function earliestIssuer({ chain, notAfter }: AuditResult): string | undefined {
+  const earliest = chain.find((each) => each.notAfter === notAfter);
+  return earliest === undefined || earliest === chain[0] ? undefined : shortName(earliest.subject);
+}
+
+/** Whether fewer days are left than either threshold, which is also so once it has expired. */
+export function isDue({ daysLeft }: AuditResult, { warn, critical }: Thresholds): boolean {
+  return daysLeft !== null && daysLeft < Math.max(warn, critical);
+}
+
 /** What is wrong, in a word or two each. */
-export function faultsOf({ problems, warnings, expiresSoon }: Result): string[] {
-  return [...codesOf([...problems, ...warnings]), ...(expiresSoon ? ['expires soon'] : [])];
+export function faultsOf(result: AuditResult, thresholds: Thresholds): string[] {
+  const expiresSoon = isDue(result, thresholds) && Number(result.daysLeft) >= 0;
+  return [...result.problems, ...result.warnings, ...(expiresSoon ? ['expires soon'] : [])];
 }
 
 /** A message without the remedy that follows its cause. */

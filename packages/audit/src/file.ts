@@ -1,18 +1,18 @@
-import { createHash, createPublicKey, X509Certificate } from 'node:crypto';
+import { X509Certificate } from 'node:crypto';
 import { createReadStream, statSync } from 'node:fs';
 import { HawserError } from '@hawser/core';
-import { decodeTextFile, type Limits, lazy, printable, within } from '@hawser/core/kit';
 import {
-  type Certificate,
-  type Problem,
-  parseCertificates,
-  type TlsOptions,
-  verifyChain,
-  type Warning,
-} from '@hawser/tls';
+  decodeTextFile,
+  type Limits,
+  lazy,
+  printable,
+  ranOutOfDescriptors,
+  systemReason,
+  within,
+} from '@hawser/core/kit';
 import type { TransportOptions } from '@hawser/transport';
-import { ranOutOfDescriptors } from '../bulk/descriptors.js';
-import { systemReason } from '../failure.js';
+import { type Certificate, type Problem, parseCertificates, verifyChain, type Warning } from '@hawser/x509';
+import { readPins } from '@hawser/x509/kit';
 import type { Evidence } from './result.js';
 import type { FileTarget } from './target.js';
 
@@ -26,11 +26,11 @@ function unusable(message: string, cause?: unknown): HawserError {
   return new HawserError(message, { code: 'ERR_BAD_FILE', cause });
 }
 
-async function read({ path, label }: FileTarget, listed: boolean): Promise<Buffer> {
+async function read({ path, label }: FileTarget, listed: boolean, { signal }: Limits): Promise<Buffer> {
   try {
     // Opening a pipe cannot be cancelled, so one line of a list could hold up the whole run.
     if (listed && !statSync(path).isFile()) throw new Error('it is not a regular file');
-    const bytes = Buffer.concat(await createReadStream(path, { end: MAX_FILE }).toArray());
+    const bytes = Buffer.concat(await createReadStream(path, { end: MAX_FILE, signal }).toArray());
     if (bytes.length > MAX_FILE) throw new Error(`it is over ${MAX_FILE / 1024 / 1024} MiB`);
     return bytes;
   } catch (error) {
@@ -59,25 +59,9 @@ function leafOf(certificates: Certificate[]): Certificate {
   return certificates.find(({ subject }) => !issuers.has(subject)) ?? (certificates[0] as Certificate);
 }
 
-/** The flag's value is hashes, a certificate or a public key. */
-function pinsIn(given: NonNullable<TlsOptions['pins']>): string[] {
-  if (!Buffer.isBuffer(given)) return [given].flat().map((pin) => String(pin).trim());
-  try {
-    return parseCertificates(given)
-      .slice(0, 1)
-      .map(({ pin }) => pin);
-  } catch {
-    const blocks = decodeTextFile(given).match(/-----BEGIN PUBLIC KEY-----[^-]+-----END PUBLIC KEY-----/g);
-    const keys = blocks?.map((pem) => createPublicKey(pem).export({ type: 'spki', format: 'der' })) ?? [
-      given,
-    ];
-    return keys.map((key) => `sha256//${createHash('sha256').update(key).digest('base64')}`);
-  }
-}
-
-function checkPins(leaf: Certificate, pins: TlsOptions['pins']): Problem[] {
-  if (pins === undefined || pinsIn(pins).includes(leaf.pin)) return [];
-  const message = `Its public key is ${leaf.pin}, which is not pinned. If the key was changed on purpose, add that to --pinnedpubkey.`;
+function checkPins(leaf: Certificate, pins: unknown): Problem[] {
+  if (pins === undefined || readPins(pins).includes(leaf.pin)) return [];
+  const message = `Its public key is ${leaf.pin}, which is not pinned. If the key was changed on purpose, add that to pins.`;
   return [{ code: 'pin-mismatch', certificate: leaf, message }];
 }
 
@@ -90,7 +74,8 @@ async function fetchIssuers(
   const url = /^CA Issuers - URI:(http:\S+)$/im.exec(new X509Certificate(of.der).infoAccess ?? '')?.[1];
   if (url === undefined) throw new Error('the certificate gives no http: URL for its issuer.');
   const { buildOpener } = await loadOpener();
-  const { tls: _, ...route } = options;
+  const { tls, ...usual } = options;
+  const route = typeof tls?.aia === 'object' ? { dialer: tls.aia.dialer, proxy: false as const } : usual;
   const opener = buildOpener({ ...route, maxBytes: MAX_FETCHED, maxRedirects: 3 });
   try {
     return parseCertificates(await (await opener.open(url, limits)).bytes());
@@ -109,15 +94,16 @@ export async function inspectFile(
   options: TransportOptions,
   limits: Limits,
 ): Promise<Evidence> {
-  const { ca, capath, crl, servername, pins, aia, ocsp } = options.tls ?? {};
-  if (ocsp) throw unusable('--cert-status needs a server: a file has no stapled response. Use --crlfile.');
-  const bytes = await within(limits, 'body', target.label, () => read(target, listed));
+  const { ca, extraCa, capath, crl, servername, pins, aia, ocsp, ...rest } = options.tls ?? {};
+  if (ocsp) throw unusable('ocsp needs a server: a file has no stapled response. Use crl.');
+  if (typeof rest.verify === 'function') throw unusable('A verify function needs a server. Leave it out.');
+  const bytes = await within(limits, 'body', target.label, () => read(target, listed, limits));
   const sent = parse(bytes, target.label);
   const leaf = leafOf(sent);
   const ordered = [leaf, ...sent.toSpliced(sent.indexOf(leaf), 1)];
-  const intermediates: Certificate[] = [];
-  const verify = () =>
-    verifyChain(ordered, { ca, capath, crl, intermediates, host: servername || undefined, ...limits });
+  const intermediates = rest.intermediates === undefined ? [] : parseCertificates(rest.intermediates);
+  const checks = { ca, extraCa, capath, crl, intermediates, host: servername || undefined, ...limits };
+  const verify = () => verifyChain(ordered, checks);
 
   let { chain, problems, warnings } = await verify();
   for (let fetches = 0; aia && fetches < MAX_FETCHES && problems.some(lacksIssuer); fetches++) {

@@ -1,9 +1,9 @@
 import { Readable } from 'node:stream';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { linesOf } from '../../src/cert/lines.js';
-import { entriesOf } from '../../src/cert/list.js';
-import { parseTarget } from '../../src/cert/target.js';
+import { entriesOf } from '../src/inventory.js';
+import { linesOf } from '../src/lines.js';
+import { parseTarget } from '../src/target.js';
 
 test.each([
   ['Example.TEST', 'example.test', 443],
@@ -78,8 +78,9 @@ test('any text gives a target whose label is safe to print', () => {
 
 async function listed(chunks: Iterable<Uint8Array>): Promise<string[]> {
   const found = [];
-  for await (const { line, target } of entriesOf(linesOf(Readable.from(chunks)))) {
-    found.push(`${line} ${target.kind} ${target.label.slice(0, 20)}`);
+  for await (const { line, target, fault } of entriesOf(linesOf(Readable.from(chunks)))) {
+    const { kind, label } = parseTarget(target);
+    found.push(`${line} ${fault ? 'bad' : kind} ${label.slice(0, 20)}`);
   }
   return found;
 }

@@ -1,13 +1,15 @@
 import { isIP, isIPv4, isIPv6 } from 'node:net';
 import { canonicalHost, printable } from '@hawser/core/kit';
 import { STARTTLS_PORTS, type StartTlsProtocol } from '@hawser/tls';
+import { holdsMore } from './ambiguity.js';
 
 const MAX_SHOWN = 200;
 const MAX_NAME = 254;
 
-/** `label` is what was written, safe to print and without credentials. */
-export type Target = HostTarget | FileTarget | { kind: 'bad'; label: string; fault: string };
+/** What a target's text means. `label` is what was written, safe to print and without credentials. */
+export type ParsedTarget = HostTarget | FileTarget | BadTarget;
 
+/** A server. `host` is in canonical form, and `starttls` is set if it begins in plain text. */
 export interface HostTarget {
   kind: 'host';
   label: string;
@@ -16,10 +18,18 @@ export interface HostTarget {
   starttls: StartTlsProtocol | undefined;
 }
 
+/** A file of certificates. */
 export interface FileTarget {
   kind: 'file';
   label: string;
   path: string;
+}
+
+/** Text that is no target. `fault` says why. */
+export interface BadTarget {
+  kind: 'bad';
+  label: string;
+  fault: string;
 }
 
 type Service = Pick<HostTarget, 'port' | 'starttls'>;
@@ -49,6 +59,8 @@ const URL_PARTS = /^([a-z][a-z0-9+.-]*):\/\/(?:[^/?#]*@)?([^/?#]*)([^?#]*)/i;
 const HOST_AND_PORT = /^(\[[^\]]*\]|[^:]*)(?::([^:]*))?$/;
 const NAME = /^(?:[a-z0-9_-]{1,63}\.)*[a-z0-9_-]{1,63}\.?$/;
 const FORMS = 'Write HOST, HOST:PORT, [IPv6]:PORT or a URL.';
+const SEVERAL =
+  'This may be more than one target. Give each its own line or argument. If it is one URL, write only SCHEME://HOST:PORT.';
 
 /** Text that was not understood. What precedes an @ or follows a ? may be a password. */
 function shown(text: string): string {
@@ -56,7 +68,7 @@ function shown(text: string): string {
   return printable(bare.length > MAX_SHOWN ? `${bare.slice(0, MAX_SHOWN)}…` : bare);
 }
 
-export function badTarget(text: string, fault: string): Target {
+export function badTarget(text: string, fault: string): BadTarget {
   return { kind: 'bad', label: shown(text), fault };
 }
 
@@ -81,8 +93,13 @@ function endpointOf(text: string, usualPort: number): { host: string; port: numb
   return port >= 1 && port <= 65535 ? { host, port } : 'The port must be a number from 1 to 65535.';
 }
 
-/** `starttls` is for a target without a scheme. */
-export function parseTarget(text: string, starttls?: StartTlsProtocol): Target {
+/**
+ * Tells what `audit` would take a target for, with no I/O. `starttls` is for a target without a scheme.
+ *
+ * @example
+ * parseTarget('smtp://mail.test'); // { kind: 'host', host: 'mail.test', port: 25, starttls: 'smtp', label }
+ */
+export function parseTarget(text: string, starttls?: StartTlsProtocol): ParsedTarget {
   const [, scheme, authority = text, path = ''] = URL_PARTS.exec(text) ?? [];
   if (scheme === undefined && FILE.test(text)) {
     const mayHoldSecret = /^[^:]*:.*@|\?/s.test(text);
@@ -95,6 +112,8 @@ export function parseTarget(text: string, starttls?: StartTlsProtocol): Target {
   }
   const endpoint = endpointOf(authority, service.port);
   if (typeof endpoint === 'string') return badTarget(text, endpoint);
+  // A fragment may be a token, and is not shown.
+  if (scheme !== undefined && holdsMore(text)) return badTarget(text.replace(/#.*/s, '#…'), SEVERAL);
   // An @ in the path may end a password that has a slash in it.
   const label = printable(
     scheme === undefined ? text : `${scheme}://${authority}${path.includes('@') ? '' : path}`,

@@ -1,5 +1,5 @@
-import { closeSync, openSync } from 'node:fs';
-import { devNull } from 'node:os';
+import { nodeFs } from './builtins.js';
+import { isOutOfDescriptors } from './errors.js';
 
 /** Kept for nameservers, lists and the modules that load on first use. */
 const RESERVE = 24;
@@ -7,22 +7,26 @@ const RESERVE = 24;
 const PER_TARGET = 2;
 const MAX_DEPTH = 5;
 
-/** Opening files is the one way to ask that works everywhere, and that counts the inherited ones. */
-function spareDescriptors(enough: number): number {
+/**
+ * How many of `enough` files can be open at once, and the error's code if that is fewer. Opening them is the
+ * one way to ask that works everywhere, and that counts the inherited ones.
+ */
+export function spareDescriptors(enough: number): { spare: number; shortage?: string } {
   const opened: number[] = [];
   try {
-    while (opened.length < enough) opened.push(openSync(devNull, 'r'));
-    return enough;
+    while (opened.length < enough) opened.push(nodeFs().openSync(process.execPath, 'r'));
   } catch (error) {
-    return ranOutOfDescriptors(error) ? opened.length : enough;
+    const { code } = error as NodeJS.ErrnoException;
+    if (isOutOfDescriptors(code)) return { spare: opened.length, shortage: code };
   } finally {
-    for (const descriptor of opened) closeSync(descriptor);
+    for (const descriptor of opened) nodeFs().closeSync(descriptor);
   }
+  return { spare: enough };
 }
 
 /** As many of `wanted` targets at once as the limit on open files leaves room for. */
 export function affordableConcurrency(wanted: number): number {
-  const spare = spareDescriptors(RESERVE + wanted * PER_TARGET);
+  const { spare } = spareDescriptors(RESERVE + wanted * PER_TARGET);
   return Math.max(1, Math.floor((spare - RESERVE) / PER_TARGET));
 }
 
@@ -34,7 +38,7 @@ export function ranOutOfDescriptors(error: unknown, depth = 0): boolean {
     cause,
     attempts = [],
   } = error as { code?: unknown; cause?: unknown; attempts?: { error: unknown }[] };
-  if (code === 'EMFILE' || code === 'ENFILE') return true;
+  if (isOutOfDescriptors(code)) return true;
   return [cause, ...attempts.map((each) => each.error)].some((inner) =>
     ranOutOfDescriptors(inner, depth + 1),
   );

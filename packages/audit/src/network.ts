@@ -1,33 +1,55 @@
+import { existsSync } from 'node:fs';
 import { isIP } from 'node:net';
-import type { Dial, Resolver } from '@hawser/core';
-import { hostPort, type Limits } from '@hawser/core/kit';
+import { type Dial, type Resolver, systemResolver } from '@hawser/core';
+import { hostPort, type Limits, lookupWithin, ranOutOfDescriptors } from '@hawser/core/kit';
+import { createResolver, type DnsResolver, type ResolverOptions } from '@hawser/dns';
 import { inspect, type TlsInfo } from '@hawser/tls';
 import { createTransport, type Transport, type TransportOptions } from '@hawser/transport';
-import { ranOutOfDescriptors } from '../bulk/descriptors.js';
 import type { HostTarget } from './target.js';
 
-/** Reaches hosts as the network flags say. */
+const ifExists = (path: string): string | undefined => (existsSync(path) ? path : undefined);
+
+/** The OS looks up two names at a time, and the rest of a list would time out behind them. */
+function systemFiles(): DnsResolver | undefined {
+  try {
+    return createResolver({ resolvConf: ifExists('/etc/resolv.conf'), hostsFile: ifExists('/etc/hosts') });
+  } catch {
+    // The file names no server, or cannot be read: the OS knows what to do then.
+    return undefined;
+  }
+}
+
+/** Reaches hosts as the transport's options say. */
 export class Network {
-  readonly #options: TransportOptions & { dns: Resolver };
+  readonly #options: TransportOptions & { dns?: Resolver };
+  readonly #ownResolver: DnsResolver | undefined;
   readonly #transport: Transport;
-  /** For an address to which --connect-to has led already. */
+  /** For an address to which `connectTo` has led already. */
   readonly #unmoved: Transport;
   readonly #fetchers = new WeakMap<Dial, Dial>();
   #lastShortage: unknown;
 
-  constructor(options: TransportOptions & { dns: Resolver }) {
-    const { tls: _, ...plain } = options;
-    this.#options = options;
-    this.#transport = createTransport(plain);
-    this.#unmoved = options.connectTo ? createTransport({ ...plain, connectTo: undefined }) : this.#transport;
+  constructor({ dns, ...options }: TransportOptions) {
+    const given = dns && 'lookup' in Object(dns) ? (dns as Resolver) : undefined;
+    // A caller's dialer is given names, unless there is a `dns` option.
+    if (dns === undefined) this.#ownResolver = options.dialer ? undefined : systemFiles();
+    else if (given === undefined) this.#ownResolver = createResolver(dns as ResolverOptions);
+    this.#options = { ...options, dns: given ?? this.#ownResolver };
+    this.#transport = createTransport(this.#options);
+    this.#unmoved = createTransport({ ...this.#options, connectTo: undefined });
+  }
+
+  close(): void {
+    this.#ownResolver?.close();
   }
 
   /** Every address that a connection to the target might go to. */
   async addressesOf(target: HostTarget, limits: Limits): Promise<string[]> {
     const { host, port } = this.#destination(target);
     if (isIP(host)) return [host];
-    const { dns, family } = this.#options;
-    return [...new Set((await dns.lookup(host, { ...limits, family, port })).map(({ address }) => address))];
+    const { dns = systemResolver, family } = this.#options;
+    const found = await lookupWithin(dns, host, { ...limits, family, port });
+    return [...new Set(found.map(({ address }) => address))];
   }
 
   /**
@@ -53,7 +75,8 @@ export class Network {
       return socket;
     };
     // An intermediate comes by the same route, but from another server.
-    const aia = tls?.aia && socketPath === undefined ? { dialer: this.#fetcher(route.dial) } : tls?.aia;
+    const aia =
+      tls?.aia === true && socketPath === undefined ? { dialer: this.#fetcher(route.dial) } : tls?.aia;
     const earlier = this.#lastShortage;
     const info = await inspect({ host, port, socketPath }, { ...tls, aia, starttls, dialer, ...limits });
     // A failed fetch shows only as a problem of the chain, and this one may not be the server's fault.
@@ -62,7 +85,8 @@ export class Network {
   }
 
   #destination({ host, port }: HostTarget): { host: string; port: number } {
-    return this.#options.connectTo?.({ host, port }) ?? { host, port };
+    const moved = this.#options.connectTo?.({ host, port });
+    return { host: moved?.host ?? host, port: moved?.port ?? port };
   }
 
   /** One for each route, because fetched intermediates are cached by dialer. */

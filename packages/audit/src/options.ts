@@ -1,0 +1,80 @@
+import type { CallOptions } from '@hawser/core';
+import { checkDuration, checkOptionNames } from '@hawser/core/kit';
+import { STARTTLS_PORTS, type StartTlsProtocol } from '@hawser/tls';
+import { TRANSPORT_OPTIONS, type TransportOptions } from '@hawser/transport';
+
+const MAX_CONCURRENCY = 10_000;
+
+/** One of several runs that share a list. The targets are dealt out like cards. */
+export interface Shard {
+  /** Which run this is, from 0. */
+  index: number;
+  /** How many runs there are. */
+  count: number;
+}
+
+/** The options of `audit`. Those of the transport say how hosts are reached, and `tls` what is trusted. */
+export interface AuditOptions extends TransportOptions {
+  /** With fewer days left than this, the status is `warning`. 20 by default. */
+  warn?: number;
+  /** With fewer days left than this, the status is `critical`. 7 by default. */
+  critical?: number;
+  /** How many targets are checked at once: 100 by default, and lowered to fit the limit on open files. */
+  concurrency?: number;
+  /** Gives a result for each address of a host, and not only for the first to answer. */
+  allAddresses?: boolean;
+  /** The protocol in which targets without a scheme begin. It also sets their default port. */
+  starttls?: StartTlsProtocol;
+  /** Checks only this share of the targets. */
+  shard?: Shard;
+  /** Milliseconds for each target, from the moment that it starts. 10,000 by default; `Infinity` for no limit. */
+  timeout?: number;
+  /** Ends the whole run with a `TimeoutError`. */
+  deadline?: CallOptions['deadline'];
+  /** Ends the whole run with its reason. */
+  signal?: AbortSignal;
+}
+
+const OWN = ['warn', 'critical', 'concurrency', 'allAddresses', 'starttls', 'shard', 'timeout'];
+const NAMES = [...OWN, 'deadline', 'signal', ...TRANSPORT_OPTIONS];
+
+function checkWhole(name: string, value: number, least: number, most = Number.POSITIVE_INFINITY): void {
+  if (Number.isInteger(value) && value >= least && value <= most) return;
+  const range = Number.isFinite(most) ? `from ${least} to ${most}` : `of ${least} or more`;
+  throw new TypeError(`${name} must be a whole number ${range}.`);
+}
+
+/** Options that have been checked, with their defaults. */
+export type Settings = ReturnType<typeof settingsOf>;
+
+export function settingsOf(options: AuditOptions) {
+  checkOptionNames(options, NAMES, 'audit');
+  const {
+    warn = 20,
+    critical = 7,
+    concurrency = 100,
+    allAddresses = false,
+    starttls,
+    shard = { index: 0, count: 1 },
+    timeout = 10_000,
+    deadline,
+    signal,
+    ...transport
+  } = options;
+  checkWhole('warn', warn, 0);
+  checkWhole('critical', critical, 0);
+  checkWhole('concurrency', concurrency, 1, MAX_CONCURRENCY);
+  checkOptionNames(shard, ['index', 'count'], 'shard');
+  checkWhole('shard.count', shard.count, 1);
+  checkWhole('shard.index', shard.index, 0, shard.count - 1);
+  checkDuration(timeout, 'timeout');
+  if (typeof allAddresses !== 'boolean') throw new TypeError('allAddresses must be true or false.');
+  if (allAddresses && transport.socketPath !== undefined) {
+    throw new TypeError('allAddresses cannot go with socketPath, which has no address.');
+  }
+  if (starttls !== undefined && !Object.hasOwn(STARTTLS_PORTS, starttls)) {
+    throw new TypeError(`starttls must be one of ${Object.keys(STARTTLS_PORTS).join(', ')}.`);
+  }
+  const policy = { warn, critical, insecure: transport.tls?.verify === false };
+  return { policy, concurrency, allAddresses, starttls, shard, timeout, transport };
+}

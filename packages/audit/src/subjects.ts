@@ -1,0 +1,63 @@
+import { addAbortSignal, Readable } from 'node:stream';
+import { setImmediate } from 'node:timers/promises';
+import { HawserError } from '@hawser/core';
+import { Inventory, type InventoryEntry } from './inventory.js';
+import type { Settings } from './options.js';
+import { badTarget, type ParsedTarget, parseTarget } from './target.js';
+
+/** So that a burst of handshakes does not spend its own time limits waiting for the processor. */
+const STARTS_PER_TURN = 8;
+
+/** What `audit` takes: a target, an entry, or any iterable of these or of other iterables, as an inventory is. */
+export type Targets = string | URL | InventoryEntry | Iterable<Targets> | AsyncIterable<Targets>;
+
+/** What one result is about. */
+export interface Subject {
+  target: ParsedTarget;
+  list?: string;
+  line?: number;
+  /** The one address of a host that is to be checked. */
+  address?: string;
+}
+
+const isIterable = (value: object): boolean => Symbol.iterator in value || Symbol.asyncIterator in value;
+
+/** Yields the targets of this shard as they are needed. */
+export async function* subjectsOf(
+  targets: Targets,
+  { shard, starttls }: Settings,
+  signal: AbortSignal,
+): AsyncGenerator<Subject> {
+  let hasInventory = false;
+
+  async function* entriesIn(given: Targets): AsyncGenerator<InventoryEntry> {
+    if (typeof given === 'string' || given instanceof URL) yield { target: String(given) };
+    else if (given instanceof Inventory) {
+      hasInventory = true;
+      yield* given.read(signal);
+    } else if (isIterable(Object(given)) && !ArrayBuffer.isView(given)) {
+      if (given instanceof Readable) addAbortSignal(signal, given);
+      for await (const each of given as AsyncIterable<Targets>) yield* entriesIn(each);
+    } else if (typeof (given as InventoryEntry)?.target === 'string') yield given as InventoryEntry;
+    else {
+      throw new TypeError(
+        "A target must be a string such as 'api.test:443', a URL or { target }. Give a list's bytes or stream to readInventory.",
+      );
+    }
+  }
+
+  let position = 0;
+  let started = 0;
+  for await (const { target: text, fault, list, line } of entriesIn(targets)) {
+    signal.throwIfAborted();
+    if (position++ % shard.count !== shard.index) continue;
+    if (++started % STARTS_PER_TURN === 0) await setImmediate();
+    yield { target: fault === undefined ? parseTarget(text, starttls) : badTarget(text, fault), list, line };
+  }
+  // An export that came out empty must not pass for a healthy fleet.
+  if (position === 0 && hasInventory) {
+    throw new HawserError('There is no target. Name a host or a file, or list them one a line.', {
+      code: 'ERR_NO_TARGET',
+    });
+  }
+}
