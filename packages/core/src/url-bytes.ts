@@ -1,0 +1,42 @@
+import { canonicalTarget } from './host.js';
+import type { Target } from './seams.js';
+
+/** The bytes that part of a URL stands for, which need not be UTF-8. A stray % stays as it is. */
+export function percentDecode(text: string | Uint8Array): Buffer {
+  const bytes = Buffer.from(text);
+  let length = 0;
+  for (let at = 0; at < bytes.length; at++) {
+    const digits = bytes[at] === 0x25 ? bytes.toString('latin1', at + 1, at + 3) : '';
+    if (digits !== '' && /^[0-9a-f]{2}$/i.test(digits)) {
+      bytes[length++] = Number.parseInt(digits, 16);
+      at += 2;
+    } else bytes[length++] = bytes[at] as number;
+  }
+  return bytes.subarray(0, length);
+}
+
+/** A `TypeError` with the code that Node gives to a bad URL. */
+export function invalidUrl(message: string): TypeError {
+  return Object.assign(new TypeError(message), { code: 'ERR_INVALID_URL' });
+}
+
+/** Refuses text that would end its line, so that what follows would be taken as a command. */
+export function checkOneLine(text: string, what: string): string {
+  if (/[\0\r\n]/.test(text)) throw invalidUrl(`${what} has a line break or a NUL in it. Remove it.`);
+  return text;
+}
+
+/** The host and port of a URL of any scheme. Throws `invalidUrl` if it has no host. */
+export function targetOfUrl(url: URL, defaultPort: number): Target {
+  if (url.hostname === '') throw invalidUrl(`A ${url.protocol} URL needs a host, after two slashes.`);
+  // Under a scheme that browsers do not know, the URL parser percent-encodes a name that is not ASCII.
+  const host = percentDecode(url.hostname).toString();
+  return canonicalTarget({ host, port: url.port === '' ? defaultPort : Number(url.port) });
+}
+
+/** Parses a caller's URL. Unlike `new URL`, it drops no line break in silence, and its error quotes no secret. */
+export function urlOf(input: string | URL): URL {
+  const text = checkOneLine(String(input).trim(), 'The URL');
+  if (URL.canParse(text)) return new URL(text);
+  throw invalidUrl('That is not a URL. Give a whole one, with its scheme and host.');
+}
