@@ -1,5 +1,5 @@
 import { isIP } from 'node:net';
-import { canonicalHost, hostPort, printable } from '@hawser/core/kit';
+import { canonicalHost, checkUserinfo, hostPort, printable } from '@hawser/core/kit';
 import { withoutBrackets, withoutDot } from './names.js';
 
 export interface ServerAddress {
@@ -34,6 +34,7 @@ export function parseServer(text: unknown): ServerAddress {
 }
 
 function parseUrl(text: string): ServerAddress {
+  checkUserinfo(text);
   // Providers publish a URI template (RFC 8484 §3), whose variable is empty in a POST.
   const url = new URL(text.replace(/\{[?&]dns\}$/, ''));
   const host = canonicalHost(url.hostname);

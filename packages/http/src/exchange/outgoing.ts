@@ -1,3 +1,4 @@
+import { checkUserinfo } from '@hawser/core/kit';
 import { requestHead } from '@hawser/wire';
 import type { HttpRequest } from '../message.js';
 
@@ -79,6 +80,7 @@ export function prepare(request: HttpRequest, absoluteForm: boolean, published: 
 }
 
 function parseUrl(text: string): URL {
+  checkUserinfo(String(text));
   try {
     return new URL(text);
   } catch {

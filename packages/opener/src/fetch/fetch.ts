@@ -1,8 +1,8 @@
 import { HawserError } from '@hawser/core';
 import { within } from '@hawser/core/kit';
+import { isRedirect } from '@hawser/http';
 import { buildOpener, type OpenerOptions } from '../build.js';
 import { checkSchemes, type OpenOptions } from '../call/settings.js';
-import { REDIRECT_STATUSES } from '../handlers/redirect.js';
 import type { Response as Opened } from '../messages/response.js';
 import { describeUrl } from '../messages/url.js';
 import { type FetchResponse, toFetchResponse } from './incoming.js';
@@ -64,7 +64,7 @@ export function createFetch(options: FetchOptions = {}): Fetch {
       // Fetch Standard §2.2.5
       if (request.credentials === 'omit') call.anonymous = true;
       const opened = await opener.open(outgoing, call);
-      if (request.redirect === 'error' && REDIRECT_STATUSES.has(opened.status)) refuseRedirect(opened);
+      if (request.redirect === 'error' && isRedirect(opened.status)) refuseRedirect(opened);
       return await toFetchResponse(opened, request, signal);
     } catch (cause) {
       if (!signal?.aborted) throw new TypeError('fetch failed', { cause });

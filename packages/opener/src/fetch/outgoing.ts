@@ -1,3 +1,4 @@
+import { checkUserinfo } from '@hawser/core/kit';
 import type { Data } from '../messages/body.js';
 import { Request as OpenerRequest } from '../messages/request.js';
 import { refererFor } from './referrer.js';
@@ -21,6 +22,7 @@ export function requestOf(input: FetchInput, init: RequestInit | undefined): Req
   if (init?.dispatcher !== undefined) {
     throw new TypeError('This fetch makes its own connections. Give createFetch options, not a dispatcher.');
   }
+  if (typeof input === 'string') checkUserinfo(input);
   try {
     return new Request(input, isStreamedByOpener(init?.body) ? { ...init, body: new Uint8Array() } : init);
   } catch (error) {

@@ -1,11 +1,11 @@
-import { canonicalHost, printable } from '@hawser/core/kit';
+import { printable } from '@hawser/core/kit';
+import { isRedirect, resolveLocation } from '@hawser/http';
 import type { Context, Handler } from '../call/handler.js';
 import { HTTPError } from '../messages/http-error.js';
 import { type Redirect, Request } from '../messages/request.js';
 import type { Response } from '../messages/response.js';
 import { describeUrl } from '../messages/url.js';
 
-export const REDIRECT_STATUSES: ReadonlySet<number> = new Set([301, 302, 303, 307, 308]);
 // As in urllib: a server must not be able to send us to a local file.
 const FOLLOWED_SCHEMES = new Set(['http:', 'https:', 'ftp:']);
 const MAX_REDIRECTS = 1000;
@@ -21,8 +21,46 @@ const ABOUT_THE_BODY = [
   'transfer-encoding',
 ];
 
-/** Follows 301, 302, 303, 307 and 308. */
+/**
+ * Follows 301, 302, 303, 307 and 308, up to `maxRedirects`. To change the rules, override `redirectTarget`
+ * (whether, and where to) or `redirectRequest` (with what), and give the subclass to `buildOpener`.
+ *
+ * @example
+ * class SameHost extends HTTPRedirectHandler {
+ *   redirectRequest(request, response, newUrl) {
+ *     if (new URL(newUrl).host === request.host) return super.redirectRequest(request, response, newUrl);
+ *   }
+ * }
+ */
 export class HTTPRedirectHandler implements Handler {
+  /**
+   * Where a response outside 2xx leads, or nothing if it is no redirect. Rejects with an `HTTPError` for a
+   * Location that cannot be used (`ERR_INVALID_REDIRECT`) or is not http, https or ftp (`ERR_UNSAFE_REDIRECT`).
+   */
+  redirectTarget(
+    request: Request,
+    response: Response,
+    context: Context,
+  ): URL | undefined | Promise<URL | undefined> {
+    const { status, headers } = response;
+    const location = isRedirect(status) && (headers.getAll('location')[0] ?? headers.getAll('uri')[0]);
+    if (!location) return undefined;
+    const target = resolveLocation(location, request.parsedUrl);
+    if (target !== undefined && FOLLOWED_SCHEMES.has(target.protocol)) return target;
+    const [code, advice] = target
+      ? [
+          'ERR_UNSAFE_REDIRECT',
+          `It leads to a ${printable(target.protocol.slice(0, 30))} URL, and only http, https and ftp are followed.`,
+        ]
+      : [
+          'ERR_INVALID_REDIRECT',
+          'Its Location is not a URL with a host, a port and a user name that can be used.',
+        ];
+    return HTTPError.from(request, response, { signal: context.signal, code, advice }).then((error) =>
+      Promise.reject(error),
+    );
+  }
+
   /**
    * Makes the request for the next hop. Override it to change that request, or to return nothing,
    * which leaves the redirect unfollowed.
@@ -33,7 +71,7 @@ export class HTTPRedirectHandler implements Handler {
     newUrl: string,
   ): Request | undefined | Promise<Request | undefined> {
     const next = new Request(request, { unverifiable: true, originReqHost: request.originReqHost });
-    next.url = newUrl;
+    next.url = URL.parse(newUrl) ?? newUrl;
     next.unredirectedHeaders.clear();
     next.proxy = undefined;
     next.tls = undefined;
@@ -54,65 +92,25 @@ export class HTTPRedirectHandler implements Handler {
 
   async error(request: Request, response: Response, context: Context): Promise<Response | undefined> {
     const limit = Math.min(context.settings.maxRedirects, MAX_REDIRECTS);
-    if (!REDIRECT_STATUSES.has(response.status) || limit === 0) return undefined;
-    const { url, status, reason, headers } = response;
-    const location = headers.getAll('location')[0] ?? headers.getAll('uri')[0];
-    if (!location) return undefined;
-    const refuse = async (code: string, advice: string): Promise<never> => {
-      throw await HTTPError.from(request, response, { signal: context.signal, code, advice });
-    };
-
-    const target = resolveLocation(location, request.parsedUrl);
-    if (target === undefined) return refuse('ERR_INVALID_REDIRECT', 'Its Location is not a URL.');
-    // RFC 7617 §2: in Basic credentials, the first colon ends the user name.
-    if (/%3a/i.test(target.username)) {
-      return refuse(
-        'ERR_INVALID_REDIRECT',
-        'Its Location has a colon in the user name, which cannot be sent.',
-      );
-    }
-    if (!FOLLOWED_SCHEMES.has(target.protocol)) {
-      const scheme = printable(target.protocol.slice(0, 30));
-      return refuse(
-        'ERR_UNSAFE_REDIRECT',
-        `It leads to a ${scheme} URL, and only http, https and ftp are followed.`,
-      );
-    }
-    if (!isDialable(target))
-      return refuse('ERR_INVALID_REDIRECT', 'Its Location has no usable host and port.');
+    const target = limit === 0 ? undefined : await this.redirectTarget(request, response, context);
+    if (target === undefined) return undefined;
     const next = await this.redirectRequest(request, response, target.href);
     if (next === undefined || next === null) return undefined;
     if (!(next instanceof Request)) throw new TypeError('redirectRequest must return a Request, or nothing.');
+    const { url, status, reason, headers } = response;
     const history = [...request.history, { url, status, reason, headers }];
-    if (history.length > limit) return refuse('ERR_TOO_MANY_REDIRECTS', explainExcess(history, target));
-
+    if (history.length > limit) {
+      const advice = explainExcess(history, target);
+      throw await HTTPError.from(request, response, {
+        signal: context.signal,
+        code: 'ERR_TOO_MANY_REDIRECTS',
+        advice,
+      });
+    }
     response.close();
     const copy = new Request(next);
     copy.history = history;
     return context.open(copy);
-  }
-}
-
-function resolveLocation(location: string, base: URL): URL | undefined {
-  // The field is bytes. Servers put raw UTF-8 there, which must reach the next server as the same bytes.
-  const escaped = location.replace(
-    /[\x80-\xff]/g,
-    (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`,
-  );
-  const target = URL.parse(escaped, base.href);
-  if (target === null) return undefined;
-  // RFC 9110 §10.2.2: the fragment is inherited.
-  if (!escaped.includes('#')) target.hash = base.hash;
-  return target;
-}
-
-/** A URL may have port 0, or a host of any length. Further down, those would be the caller's TypeError. */
-function isDialable({ hostname, port }: URL): boolean {
-  try {
-    canonicalHost(hostname);
-    return port !== '0';
-  } catch {
-    return false;
   }
 }
 

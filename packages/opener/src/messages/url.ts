@@ -1,5 +1,5 @@
 import { HawserError } from '@hawser/core';
-import { printable } from '@hawser/core/kit';
+import { checkUserinfo, printable } from '@hawser/core/kit';
 import type { Credentials } from '@hawser/wire';
 
 /** Gives a new `URL`, which the caller may change. The error leaves out what may be secret in it. */
@@ -14,6 +14,8 @@ export function parseUrl(input: string | URL): URL {
   if (!isData && /[\0\t\r\n]/.test(text)) {
     throw new TypeError('The URL has a line break, a tab or a NUL in it. Remove or percent-encode it.');
   }
+  // A `URL` has been read already, by a caller who can see its host.
+  if (typeof input === 'string') checkUserinfo(text);
   try {
     // As in urllib, file:a.txt starts in the working directory. With no base it would start at the root.
     const isRelativeFile = /^file:(?![/\\])/i.test(text);

@@ -20,7 +20,8 @@ async function readAll(body: AsyncIterable<Uint8Array>): Promise<Buffer> {
 /** Fetches a small file over plain HTTP. HTTPS would need a verified chain to verify a chain. */
 export async function download(address: string, dial: Dial, limits: Limits): Promise<Buffer> {
   let url = new URL(address);
-  const pool = (await loadHttp()).createPool({ dial });
+  const { createPool, isRedirect, resolveLocation } = await loadHttp();
+  const pool = createPool({ dial });
   try {
     for (let redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
       if (url.protocol !== 'http:') throw new Error('it leads to a URL that is not http:');
@@ -30,9 +31,10 @@ export async function download(address: string, dial: Dial, limits: Limits): Pro
       );
       if (status === 200) return await readAll(body);
       body.cancel();
-      const location = [301, 302, 303, 307, 308].includes(status) && headers.get('location');
-      if (!location) throw new Error(`the status is ${status}`);
-      url = new URL(location, url);
+      const location = isRedirect(status) && headers.getAll('location')[0];
+      const next = location && resolveLocation(location, url);
+      if (!next) throw new Error(location ? 'it redirects to no usable URL' : `the status is ${status}`);
+      url = next;
     }
     throw new Error(`it redirects more than ${MAX_REDIRECTS} times`);
   } catch (error) {
