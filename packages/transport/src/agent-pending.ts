@@ -1,7 +1,7 @@
+import type { AsyncResource } from 'node:async_hooks';
 import type { ClientRequest } from 'node:http';
 import type { Socket } from 'node:net';
-import { Deadline } from '@hawser/core';
-import { type Limits, type Watch, watch } from '@hawser/core/kit';
+import { IdleTimer, type Limits, Scope } from '@hawser/core/kit';
 
 interface NodeRequest extends ClientRequest {
   timeout?: number;
@@ -24,9 +24,10 @@ export function refuse(request: ClientRequest, error?: unknown): void {
 export class Pending {
   readonly #request: NodeRequest;
   readonly #timeout: number | undefined;
-  #controller: AbortController | undefined;
+  #context: AsyncResource | undefined;
+  #dial: Scope | undefined;
   #standIn: Socket | undefined;
-  #timer: Watch | undefined;
+  #timer: IdleTimer | undefined;
   ended = false;
 
   constructor(request: ClientRequest, agentTimeout: number | undefined) {
@@ -38,6 +39,7 @@ export class Pending {
   wait(onEnd: () => void): void {
     const request = this.#request;
     const { destroy, setTimeout, onSocket } = request;
+    this.#context = new (process.getBuiltinModule('node:async_hooks').AsyncResource)('HawserPendingRequest');
     request.destroy = (error) => {
       destroy.call(request, error);
       this.fail();
@@ -53,6 +55,8 @@ export class Pending {
       this.ended = true;
       this.#timer?.stop();
       this.#standIn?.destroy();
+      // A socket's timer fires in the async context that set it, which may be an earlier request's.
+      if (this.#timeout) socket?.setTimeout(this.#timeout);
       onEnd();
       request.onSocket(socket, error);
     };
@@ -60,18 +64,23 @@ export class Pending {
     if (request.destroyed) this.fail();
   }
 
+  /** A queued request is served, or failed, by another request's event. This restores its own async context. */
+  inContext(work: () => void): void {
+    if (this.#context === undefined) work();
+    else this.#context.runInAsyncScope(work);
+  }
+
   startDial(standIn: Socket): Limits {
-    this.#controller = new AbortController();
+    this.#dial = new Scope();
     this.#standIn = standIn.on('error', (error) => this.fail(error)).on('close', () => this.fail());
     // follow-redirects starts its timeout at the first `socket` event, and its users expect several.
     process.nextTick(() => {
       if (!this.ended && this.#request._redirectable) this.#request.emit('socket', standIn);
     });
-    return { signal: this.#controller.signal };
+    return this.#dial.limits;
   }
 
   deliver(socket: Socket): void {
-    if (this.#timeout) socket.setTimeout(this.#timeout);
     const announce = announcer(socket);
     this.#request.onSocket(socket);
     // Added last, so that it follows the client's own listeners and precedes the first byte sent.
@@ -83,16 +92,16 @@ export class Pending {
 
   fail(error?: unknown): void {
     if (this.ended) return;
-    refuse(this.#request, error);
-    this.#controller?.abort();
+    this.inContext(() => refuse(this.#request, error));
+    this.#dial?.end();
   }
 
   #startTimer(timeout: number | undefined): void {
     this.#timer?.stop();
     if (!timeout || this.ended) return;
     // As on a socket, the time running out is only an event: the client decides whether to give up.
-    const fail = (): void => void this.#request.emit('timeout');
-    this.#timer = watch({ deadline: Deadline.after(timeout) }, { phase: 'connect', subject: '', fail });
+    this.#timer = new IdleTimer(timeout, () => this.inContext(() => this.#request.emit('timeout')));
+    this.#timer.restart();
   }
 }
 

@@ -3,7 +3,7 @@ import type { Agent } from 'node:https';
 import { Socket } from 'node:net';
 import { performance } from 'node:perf_hooks';
 import { HawserError } from '@hawser/core';
-import type { PoolOptions } from './agent.js';
+import type { PoolOptions } from './agent-options.js';
 import { Pending, refuse } from './agent-pending.js';
 import { type Plan, planRequest, UNSTATED_PORT } from './agent-plan.js';
 import { DEFAULT_PORTS, type NodeOptions } from './node-options.js';
@@ -111,8 +111,10 @@ export function defineAgent(): new (transport: Transport, options: PoolOptions) 
 
     override createSocket(request: ClientRequest): void {
       const waiting = this.#waiting.get(request);
-      if (waiting === undefined) return;
-      const { plan, pending } = waiting;
+      waiting?.pending.inContext(() => this.#dial(request, waiting.plan, waiting.pending));
+    }
+
+    #dial(request: ClientRequest, plan: Plan, pending: Pending): void {
       this.#dequeue(request, plan);
       // The pool counts only sockets, so one that never connects keeps the place during the dial.
       const standIn = new Socket();

@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import { HawserError } from '@hawser/core';
-import { canonicalTarget, checkOptionNames, hostPort } from '@hawser/core/kit';
+import { canonicalTarget, checkOptionNames, hostPort, Scope } from '@hawser/core/kit';
 import { DEFAULT_PORTS, transportFor } from './node-options.js';
 import { TRANSPORT_OPTIONS, type TransportOptions } from './options.js';
 import { servernameFor } from './server-identity.js';
@@ -38,7 +38,7 @@ export function createConnector(options: ConnectorOptions = {}): Connector {
   if (typeof allowH2 !== 'boolean') throw new TypeError('allowH2 must be true or false.');
   const base = createTransport({ ...rest, connectTimeout });
   const alpn = allowH2 ? ['h2', 'http/1.1'] : [...(base.options.tls?.alpn ?? ['http/1.1'])];
-  const closing = new AbortController();
+  const closing = new Scope();
 
   async function dial(destination: Destination): Promise<Socket> {
     const { hostname, protocol, port, localAddress, socketPath } = destination;
@@ -54,7 +54,7 @@ export function createConnector(options: ConnectorOptions = {}): Connector {
     const own = { localAddress: localAddress ?? undefined, socketPath: socketPath ?? undefined };
     const transport = transportFor(base, own, false);
     const route = transport.route(new URL(`${protocol}//${hostPort(target.host, target.port)}`));
-    const limits = { signal: closing.signal };
+    const { limits } = closing;
     // undici writes the request line itself, with only the path, so plain http cannot use `route.forward`.
     if (protocol === 'http:') return route.dial(target, limits);
     // undici fills this in from the Host header, so the URL's own name must not displace tls.servername.
@@ -72,7 +72,7 @@ export function createConnector(options: ConnectorOptions = {}): Connector {
     );
   };
   connect.close = () => {
-    closing.abort(new HawserError('This connector has been closed. Create another.', { code: 'ERR_CLOSED' }));
+    closing.end(new HawserError('This connector has been closed. Create another.', { code: 'ERR_CLOSED' }));
     base.close();
   };
   return connect;

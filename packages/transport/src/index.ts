@@ -1,6 +1,7 @@
 export { publicOnly } from '@hawser/connect';
 export { tlsInfo } from '@hawser/tls';
-export { type AgentOptions, createAgent } from './agent.js';
+export { createAgent } from './agent.js';
+export type { AgentOptions, PoolOptions } from './agent-options.js';
 export { type Connector, type ConnectorOptions, createConnector } from './connector.js';
 export { createLookup, type Lookup } from './lookup.js';
 export { type ProxyChoice, TRANSPORT_OPTIONS, type TransportOptions } from './options.js';

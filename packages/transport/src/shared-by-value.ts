@@ -1,3 +1,4 @@
+import { LruCache } from '@hawser/core/kit';
 import { isResolver } from './options.js';
 
 /** Plain objects are compared by what they hold. Functions, resolvers, iterables and instances are themselves. */
@@ -43,21 +44,25 @@ const MAX_ENTRIES = 64;
 
 /** Builds one thing for each distinct value of some options, and keeps the 64 last used. */
 export class SharedByValue<Options, Built> {
-  readonly #entries: { options: Options; built: Built }[] = [];
+  readonly #cache = new LruCache<Options, { options: Options; built: Built }>(MAX_ENTRIES);
+  readonly #build: (options: Options) => Built;
+  /** Most calls repeat the one before, and then need no search. */
+  #last: { options: Options; built: Built } | undefined;
 
-  constructor(private readonly build: (options: Options) => Built) {}
+  constructor(build: (options: Options) => Built) {
+    this.#build = build;
+  }
 
   get(given: Options): Built {
-    const entries = this.#entries;
-    const at = entries.findIndex(({ options }) => matches(options, given));
-    let entry = entries[at];
-    if (entry === undefined) {
-      const options = snapshot(given);
-      entry = { options, built: this.build(options) };
-      if (entries.unshift(entry) > MAX_ENTRIES) entries.pop();
-    } else if (at > 0) {
-      entries.copyWithin(1, 0, at)[0] = entry;
+    if (this.#last === undefined || !matches(this.#last.options, given)) {
+      const options = this.#keyFor(given);
+      this.#last = this.#cache.obtain(options, () => ({ options, built: this.#build(options) }));
     }
-    return entry.built;
+    return this.#last.built;
+  }
+
+  #keyFor(given: Options): Options {
+    for (const [options] of this.#cache) if (matches(options, given)) return options;
+    return snapshot(given);
   }
 }
