@@ -1,20 +1,27 @@
 import { HawserError } from '@hawser/core';
 import { hostPort } from '@hawser/core/kit';
-import { ConnectError, NOT_ALLOWED } from './errors.js';
+import { ConnectError, NOT_ALLOWED, quoteThrown } from './errors.js';
 
-/** Asked about each address just before it is dialled. Only `true` admits it; a throw refuses it. */
+/**
+ * Asked about each address just before it is dialled. Only `true` admits it. If the function throws, the
+ * address is not dialled either, and the error says what was thrown.
+ */
 export type Allow = (address: string, port: number) => boolean | PromiseLike<boolean>;
 
-/** Gives the refusal, or `undefined` if the address is admitted. It never rejects. */
+/** Gives the refusal, or `undefined` if the address is admitted. A refusal has a cause only if `allow` threw. */
 export async function judge(allow: Allow, address: string, port: number): Promise<HawserError | undefined> {
-  let cause: unknown;
+  const subject = hostPort(address, port);
+  const details = { code: NOT_ALLOWED, phase: 'connect' } as const;
   try {
     if ((await allow(address, port)) === true) return undefined;
-  } catch (error) {
-    cause = error;
+    return new HawserError(`The allow option refused ${subject}.`, details);
+  } catch (thrown) {
+    const cause = thrown ?? String(thrown);
+    return new HawserError(`The allow function threw ${quoteThrown(cause)} for ${subject}.`, {
+      ...details,
+      cause,
+    });
   }
-  const message = `The allow option refused ${hostPort(address, port)}.`;
-  return new HawserError(message, { code: NOT_ALLOWED, phase: 'connect', cause });
 }
 
 export function pathNotAllowed(): ConnectError {

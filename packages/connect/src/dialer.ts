@@ -1,27 +1,34 @@
 import { type Dial, systemResolver } from '@hawser/core';
-import { canonicalTarget, type Limits, limitsOf } from '@hawser/core/kit';
+import { canonicalTarget, type Limits, limitsOf, race, throwIfEnded } from '@hawser/core/kit';
+import { type Candidate, Candidates } from './addresses/candidates.js';
+import { isIPv6Only, throughNat64 } from './addresses/nat64.js';
+import { inOrder } from './addresses/order.js';
+import { Preference } from './addresses/preference.js';
+import { ownAddresses, sourceReader } from './addresses/source.js';
 import { pathNotAllowed } from './allow.js';
-import { type Candidate, candidatesFor } from './candidates.js';
-import { isIPv6Only, throughNat64 } from './nat64.js';
 import { checkOptions, DIALER_OPTIONS, type DialerOptions } from './options.js';
-import { inOrder } from './order.js';
-import { Preference } from './preference.js';
-import { race } from './race.js';
 import { dialPath } from './socket.js';
-import { ownAddresses, sourceReader } from './source.js';
+import { TcpRace } from './tcp-race.js';
 
 // RFC 8305 §5
 const DEFAULT_ATTEMPT_DELAY = 250;
 const MIN_ATTEMPT_DELAY = 10;
 
-/** Makes a `Dial` that races the addresses of a target by Happy Eyeballs (RFC 8305). */
+/**
+ * Makes a `Dial` that races the addresses of a target by Happy Eyeballs (RFC 8305). A bad option throws a
+ * `TypeError`. A call rejects with a `ConnectError` when every address has failed.
+ *
+ * @example
+ * const dial = createDialer({ family: 4, allow: publicOnly });
+ * const socket = await dial({ host: 'example.com', port: 80 }, { timeout: 2000 });
+ */
 export function createDialer(options: DialerOptions = {}): Dial {
   checkOptions(options, DIALER_OPTIONS, 'createDialer');
   const { resolver = systemResolver, family, prefer = 6, localAddress, allow } = options;
   const attemptDelay = Math.max(MIN_ATTEMPT_DELAY, options.attemptDelay ?? DEFAULT_ATTEMPT_DELAY);
   const readSource = localAddress === undefined ? undefined : sourceReader(localAddress, family);
   const preference = new Preference(prefer);
-  const nat64 = async (address: string, limits: Limits) =>
+  const findNat64 = async (address: string, limits: Limits) =>
     isIPv6Only(ownAddresses()) ? throughNat64(address, resolver, limits) : undefined;
 
   return async (target, callOptions) => {
@@ -38,13 +45,16 @@ export function createDialer(options: DialerOptions = {}): Dial {
       resolver === systemResolver
         ? undefined
         : (found: Candidate[]) => inOrder(found, () => source?.addresses ?? ownAddresses());
-    const candidates = candidatesFor(host, port, {
-      resolver,
-      family: only,
-      first: preference.first(host),
-      sort,
-    });
-    const detour = only === undefined ? nat64 : undefined;
-    return race({ host, port, candidates, source, allow, attemptDelay, preference, detour }, limits);
+    const selection = { resolver, family: only, first: preference.first(host), sort };
+    const candidates = new Candidates(host, port, selection, limits);
+    const nat64 = only === undefined ? findNat64 : undefined;
+    const plan = new TcpRace({ host, port, candidates, source, allow, attemptDelay, preference, nat64 });
+    throwIfEnded(limits, plan.phase, plan.subject);
+    candidates.start();
+    try {
+      return await race(limits, plan);
+    } finally {
+      candidates.close();
+    }
   };
 }

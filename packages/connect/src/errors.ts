@@ -1,18 +1,27 @@
 import { HawserError, type HawserErrorOptions } from '@hawser/core';
-import { hostPort } from '@hawser/core/kit';
-import type { Family } from './address.js';
+import { hostPort, printable, RAISE_LIMIT } from '@hawser/core/kit';
+import type { Family } from './addresses/address.js';
 
 export const NOT_ALLOWED = 'ERR_ADDRESS_NOT_ALLOWED';
 
 /** One address that did not give a connection, and why. */
 export interface Attempt {
+  /** The IP address. */
   address: string;
+  /** The port that was dialled. */
   port: number;
+  /** The address's family. */
   family: 4 | 6;
+  /** Node's error, a timeout, or the refusal of `allow`. */
   error: Error & { code?: string };
 }
 
-/** No address of the target gave a connection. */
+/**
+ * No address of the target gave a connection. Its `code` is that of the most telling attempt.
+ *
+ * @example
+ * if (error instanceof ConnectError) for (const each of error.attempts) console.error(each.address, each.error.code);
+ */
 export class ConnectError extends HawserError {
   /** In the order in which they were started. */
   readonly attempts: readonly Attempt[];
@@ -36,7 +45,6 @@ interface Explanation {
 
 const CHECK_NETWORK = 'Check the address, the network and any firewall.';
 const CHECK_SERVER = 'Check that the server is running and listens there.';
-const RAISE_LIMIT = 'Open fewer connections at once, or raise the limit on open files (ulimit -n).';
 const CHECK_SOURCE = 'Check that this machine has the source address, and free ports to connect from.';
 
 // A family that this machine cannot use says less about the target than a reply from the other family.
@@ -58,7 +66,18 @@ const EXPLANATIONS: Record<string, Explanation> = {
   },
 };
 
-function explain({ code = '' }: Attempt['error']): Explanation {
+/** What a caller's function threw, in a form that is safe to print. */
+export function quoteThrown(thrown: unknown): string {
+  const { message } = Object(thrown) as { message?: unknown };
+  const text = typeof thrown === 'object' ? message : String(thrown);
+  return typeof text === 'string' ? `"${printable(text.slice(0, 200))}"` : 'an object';
+}
+
+function explain({ code = '', cause }: Attempt['error']): Explanation {
+  if (code === NOT_ALLOWED && cause !== undefined) {
+    const remedy = 'Fix the allow function: an address that it cannot judge is never dialled.';
+    return { cause: `the allow function threw ${quoteThrown(cause)}`, remedy, weight: 0.5 };
+  }
   return EXPLANATIONS[code] ?? { cause: 'failed', remedy: CHECK_NETWORK, weight: 2 };
 }
 

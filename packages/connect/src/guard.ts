@@ -2,18 +2,16 @@ import { type Dial, type HawserError, systemResolver } from '@hawser/core';
 import {
   canonicalTarget,
   dialWithin,
-  firstToConnect,
   hostPort,
-  type Limits,
   limitsOf,
   milestones,
-  operation,
+  race,
   throwIfEnded,
   toHawserError,
   within,
 } from '@hawser/core/kit';
+import { type Candidate, Candidates } from './addresses/candidates.js';
 import { judge, pathNotAllowed } from './allow.js';
-import { type Candidate, type Candidates, candidatesFor } from './candidates.js';
 import { type Attempt, allFailed } from './errors.js';
 import { checkOptions, GUARD_OPTIONS, type GuardOptions } from './options.js';
 
@@ -22,7 +20,11 @@ const DEFAULT_ATTEMPT_DELAY = 1000;
 
 /**
  * Resolves and judges a target here, and gives `dial` only approved addresses. Around a proxy's dialer it
- * makes `allow` hold, because the proxy never gets a name to resolve in its own way.
+ * makes `allow` hold, because the proxy never gets a name to resolve in its own way. A bad option throws a
+ * `TypeError`.
+ *
+ * @example
+ * const dial = guardDialer(proxyDialer('http://proxy.example:3128'), { allow: publicOnly });
  */
 export function guardDialer(dial: Dial, options: GuardOptions = {}): Dial {
   if (typeof dial !== 'function') throw new TypeError('guardDialer takes a Dial first, then its options.');
@@ -39,19 +41,23 @@ export function guardDialer(dial: Dial, options: GuardOptions = {}): Dial {
     const target = canonicalTarget(given);
     const { host, port } = target;
     // The family that every proxy can reach goes first.
-    const candidates = candidatesFor(host, port, { resolver, family, first: 4 });
+    const candidates = new Candidates(host, port, { resolver, family, first: 4 }, limits);
     const named = candidates.lookedUp ? { servername: target.servername ?? host } : undefined;
     const refused: Attempt[] = [];
     const failures: HawserError[] = [];
     throwIfEnded(limits, candidates.lookedUp ? 'dns' : 'connect', host);
-    const next = arrivals(candidates, host, limits);
+    candidates.start();
 
-    return firstToConnect<Candidate>(limits, {
+    return race<Candidate>(limits, {
       subject: hostPort(host, port),
       attemptDelay,
       // Another address cannot mend a wrong password, and repeating one may lock the account.
-      next: (own) => (failures.some(({ code }) => code === 'ERR_PROXY_AUTH') ? undefined : next(own)),
-      async dial({ foundAt, ...found }, own) {
+      next(scope) {
+        if (failures.some(({ code }) => code === 'ERR_PROXY_AUTH')) return undefined;
+        const next = candidates.next();
+        return next instanceof Promise ? within(scope.limits, 'dns', host, () => next) : next;
+      },
+      async dial({ foundAt, ...found }, { limits: own }) {
         const { address } = found;
         const subject = hostPort(address, port);
         const refusal = allow && (await within(own, 'connect', subject, () => judge(allow, address, port)));
@@ -71,26 +77,5 @@ export function guardDialer(dial: Dial, options: GuardOptions = {}): Dial {
       failure: (timeout) =>
         timeout ?? failures[0] ?? (refused.length > 0 ? allFailed(host, port, refused) : candidates.failure),
     }).finally(() => candidates.close());
-  };
-}
-
-/** Begins the look-ups, and returns a function that waits for each address in turn. */
-function arrivals(
-  candidates: Candidates,
-  host: string,
-  limits: Limits,
-): (limits: Limits) => Promise<Candidate | undefined> {
-  let wake: (() => void) | undefined;
-  candidates.start(limits, () => wake?.());
-  return async (own) => {
-    while (!candidates.exhausted) {
-      const next = candidates.take();
-      if (next !== undefined) return next;
-      await operation<void>(own, 'dns', host, (resolve) => {
-        wake = resolve;
-        return () => {};
-      });
-    }
-    return undefined;
   };
 }

@@ -8,11 +8,13 @@ export interface GuardOptions {
   resolver?: Resolver;
   /** Use this family, and never the other. */
   family?: 4 | 6;
+  /** Judges each address before it is dialled. By default all are allowed. */
   allow?: Allow;
   /** Milliseconds before the next address is tried beside a silent one: 1000 by default. */
   attemptDelay?: number;
 }
 
+/** The options of `createDialer`. */
 export interface DialerOptions extends GuardOptions {
   /** The family that is tried first; 6 by default. */
   prefer?: 4 | 6;

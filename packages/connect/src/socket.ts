@@ -1,6 +1,6 @@
 import { connect, type Socket } from 'node:net';
 import { performance } from 'node:perf_hooks';
-import { type Limits, milestones, operation, printable } from '@hawser/core/kit';
+import { type Limits, milestones, operation, printable, type Scope } from '@hawser/core/kit';
 import { ConnectError, pathFailed } from './errors.js';
 
 // As curl: soon enough to keep a NAT's entry for a quiet connection.
@@ -10,20 +10,29 @@ const MAX_PATH_BYTES = process.platform === 'linux' ? 107 : 103;
 
 function ignore(): void {}
 
-/** `address` must be an IP address. */
-export function openTcp(address: string, port: number, localAddress: string | undefined): Socket {
-  return connect({
-    host: address,
+/** Connects to an IP address. The socket is closed if `attempt` ends. */
+export function openTcp(
+  host: string,
+  port: number,
+  localAddress: string | undefined,
+  attempt: Scope,
+): Promise<Socket> {
+  const socket = connect({
+    host,
     port,
     localAddress,
     noDelay: true,
     keepAlive: true,
     keepAliveInitialDelay: KEEP_ALIVE_DELAY,
   });
+  attempt.onEnd(() => socket.destroy());
+  return new Promise((resolve, reject) => {
+    socket.on('error', reject).once('connect', () => resolve(handOver(socket, reject)));
+  });
 }
 
 /** Readies a connected socket for its owner, who may not be listening yet when a reset arrives. */
-export function handOver(socket: Socket, onError: (error: Error) => void): Socket {
+function handOver(socket: Socket, onError: (error: Error) => void): Socket {
   milestones(socket).connect = performance.now();
   return socket.on('error', ignore).off('error', onError);
 }

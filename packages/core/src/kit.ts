@@ -18,6 +18,7 @@ export { observable } from './observe.js';
 export { operation, within } from './operation.js';
 export { checkFamily, checkOptionNames, checkResolver } from './options.js';
 export { firstToConnect, type Ways } from './overlap.js';
+export { type RacePlan, race } from './race.js';
 export { openPipe, pathOf, readWholeFile, withoutBlocking } from './read-file.js';
 export { Scope } from './scope.js';
 export { chunksFrom, receive, SocketScope } from './socket-scope.js';

@@ -5,8 +5,8 @@ import {
   checkDuration,
   checkOptionNames,
   dialWithin,
-  firstToConnect,
   limitsOf,
+  race,
   throwIfEnded,
   toHawserError,
 } from '@hawser/core/kit';
@@ -66,12 +66,12 @@ export function rotate(dialers: readonly Dial[], options: RotateOptions = {}): D
     ];
     turn = (routes.indexOf(order[0] as Route) + 1) % routes.length;
     const errors: HawserError[] = [];
-    return firstToConnect<Route>(limits, {
+    return race<Route>(limits, {
       subject,
       attemptDelay,
       next: () => order.shift(),
-      async dial(route, own) {
-        const socket = await dialWithin(route.dial, target, own);
+      async dial(route, attempt) {
+        const socket = await dialWithin(route.dial, target, attempt.limits);
         route.restsUntil = 0;
         return socket;
       },

@@ -1,6 +1,6 @@
 import { isIP, type Socket } from 'node:net';
 import type { Target } from '@hawser/core';
-import { firstToConnect, type Limits } from '@hawser/core/kit';
+import { type Limits, race } from '@hawser/core/kit';
 import { amended, isRefusal, ProxyError } from './errors.js';
 import { type Handshake, nameOf } from './exchange.js';
 import type { ParsedHop } from './hop.js';
@@ -72,11 +72,11 @@ export async function socksTunnel(
     if (hosts.length === 1) return await ask(first, hosts[0] as string, limits);
     const untried = [...hosts];
     const errors = new Map<string, unknown>();
-    return await firstToConnect<string>(limits, {
+    return await race<string>(limits, {
       subject: nameOf(target),
       attemptDelay: ATTEMPT_DELAY,
       next: () => untried.shift(),
-      dial: async (host, own) => ask(host === hosts[0] ? first : await reach(own), host, own),
+      dial: async (host, { limits: own }) => ask(host === hosts[0] ? first : await reach(own), host, own),
       failed(host, error) {
         errors.set(host, error);
         // Anything but a refusal is the proxy's own fault, which another address would meet too.

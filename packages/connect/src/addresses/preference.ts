@@ -1,4 +1,5 @@
 import { performance } from 'node:perf_hooks';
+import { LruCache } from '@hawser/core/kit';
 import { type Family, otherFamily } from './address.js';
 
 const MAX_HOSTS = 1000;
@@ -7,24 +8,22 @@ const LIFETIME = 600_000;
 
 /** Which family goes first for a host: the preferred one, unless it has just failed there. */
 export class Preference {
-  private readonly preferred: Family;
-  /** When each entry lapses, oldest first. */
-  private readonly demoted = new Map<string, number>();
+  readonly #preferred: Family;
+  /** For each host, when the preferred family goes first again. */
+  readonly #demoted = new LruCache<string, number>(MAX_HOSTS);
 
   constructor(preferred: Family) {
-    this.preferred = preferred;
+    this.#preferred = preferred;
   }
 
   first(host: string): Family {
-    const until = this.demoted.get(host);
-    return until !== undefined && performance.now() < until ? otherFamily(this.preferred) : this.preferred;
+    const until = this.#demoted.peek(host);
+    return until !== undefined && performance.now() < until ? otherFamily(this.#preferred) : this.#preferred;
   }
 
   /** Notes that `loser` failed for `host`, or was overtaken, where the other family connected. */
   lost(host: string, loser: Family): void {
-    this.demoted.delete(host);
-    if (loser !== this.preferred) return;
-    this.demoted.set(host, performance.now() + LIFETIME);
-    if (this.demoted.size > MAX_HOSTS) this.demoted.delete(this.demoted.keys().next().value as string);
+    if (loser === this.#preferred) this.#demoted.set(host, performance.now() + LIFETIME);
+    else this.#demoted.delete(host);
   }
 }

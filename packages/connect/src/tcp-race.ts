@@ -1,0 +1,120 @@
+import type { Socket } from 'node:net';
+import { HawserError, type Phase, type TimeoutError } from '@hawser/core';
+import { hostPort, type Limits, milestones, observable, type RacePlan, type Scope } from '@hawser/core/kit';
+import type { Candidate, Candidates } from './addresses/candidates.js';
+import type { Preference } from './addresses/preference.js';
+import { type Source, sourceFor } from './addresses/source.js';
+import { type Allow, judge } from './allow.js';
+import { type Attempt, allFailed } from './errors.js';
+import { openTcp } from './socket.js';
+
+interface Report {
+  host: string;
+  address: string;
+  port: number;
+  family: 4 | 6;
+}
+
+const reportAttempt = observable<Report>('connect:attempt');
+const reportConnected = observable<Report>('connect:connected');
+const reportFailed = observable<Report & { error: Error }>('connect:failed');
+
+interface TcpRaceSettings {
+  host: string;
+  port: number;
+  candidates: Candidates;
+  source: Source | undefined;
+  allow: Allow | undefined;
+  attemptDelay: number;
+  preference: Preference;
+  /** Finds another address for an IPv4 one to which there is no route. It never rejects. */
+  nat64: ((address: string, limits: Limits) => Promise<Candidate | undefined>) | undefined;
+}
+
+/** The plan for a race among the addresses of one target, with the evidence for its error. */
+export class TcpRace implements RacePlan<Candidate> {
+  readonly fixedDelay = true;
+  readonly attemptDelay: number;
+  readonly #settings: TcpRaceSettings;
+  /** The addresses in the order in which they were taken, each with its error once it has failed. */
+  readonly #taken = new Map<Candidate, Error | undefined>();
+  #firstDialled: Candidate | undefined;
+
+  constructor(settings: TcpRaceSettings) {
+    this.#settings = settings;
+    this.attemptDelay = settings.attemptDelay;
+  }
+
+  get phase(): Phase {
+    if (this.#firstDialled !== undefined || !this.#settings.candidates.lookedUp) return 'connect';
+    // An address with no error yet is waiting for `allow`.
+    return [...this.#taken.values()].includes(undefined) ? 'connect' : 'dns';
+  }
+
+  get subject(): string {
+    const { host, port, candidates } = this.#settings;
+    if (!candidates.lookedUp) return hostPort(host, port);
+    if (this.phase === 'dns') return host;
+    return `${hostPort(host, port)} (${[...this.#taken.keys()].map(({ address }) => address).join(', ')})`;
+  }
+
+  next(): Candidate | undefined | Promise<Candidate | undefined> {
+    return this.#settings.candidates.next();
+  }
+
+  isExhausted(): boolean {
+    return this.#settings.candidates.exhausted;
+  }
+
+  async dial(candidate: Candidate, attempt: Scope): Promise<Socket> {
+    const { allow, port, source } = this.#settings;
+    this.#taken.set(candidate, undefined);
+    const refusal = allow && (await judge(allow, candidate.address, port));
+    if (refusal !== undefined || attempt.ended) throw refusal ?? attempt.reason;
+    const connecting = openTcp(candidate.address, port, source && sourceFor(source, candidate), attempt);
+    this.#firstDialled ??= candidate;
+    reportAttempt(() => this.#report(candidate));
+    return connecting;
+  }
+
+  failed(candidate: Candidate, error: NodeJS.ErrnoException): void {
+    const { candidates, nat64 } = this.#settings;
+    this.#taken.set(candidate, error);
+    reportFailed(() => ({ ...this.#report(candidate), error }));
+    // `allow` has admitted the IPv4 address by now. Inside a NAT64 address, it might not recognise a bad one.
+    if (nat64 !== undefined && candidate.family === 4 && error.code === 'ENETUNREACH') {
+      candidates.addFallback(candidate, nat64);
+    }
+  }
+
+  won(winner: Candidate, socket: Socket): void {
+    const { host, preference } = this.#settings;
+    const { family } = this.#firstDialled as Candidate;
+    if (winner.foundAt !== undefined) milestones(socket).dns = winner.foundAt;
+    if (family !== winner.family) preference.lost(host, family);
+    reportConnected(() => this.#report(winner));
+  }
+
+  failure(timeout: TimeoutError | undefined): HawserError {
+    const { host, port, candidates } = this.#settings;
+    const unanswered = (address: string): HawserError =>
+      new HawserError(`No answer from ${hostPort(address, port)} before the deadline.`, {
+        code: 'ETIMEDOUT',
+        phase: 'connect',
+      });
+    const attempts = [...this.#taken].map(
+      ([{ address, family }, error]): Attempt => ({
+        address,
+        port,
+        family,
+        error: error ?? unanswered(address),
+      }),
+    );
+    if (timeout !== undefined) return Object.assign(timeout, { attempts });
+    return attempts.length === 0 ? candidates.failure : allFailed(host, port, attempts);
+  }
+
+  #report({ address, family }: Candidate): Report {
+    return { host: this.#settings.host, address, port: this.#settings.port, family };
+  }
+}
