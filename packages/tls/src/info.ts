@@ -36,25 +36,3 @@ export function tlsInfo(socket: object | null | undefined): TlsInfo | undefined 
 export function attachInfo(socket: object, info: TlsInfo): void {
   Object.defineProperty(socket, INFO, { value: info });
 }
-
-// `sent` mostly repeats `chain`, so JSON only names the certificates that are in both.
-function toJSON(this: TlsInfo): object {
-  const inChain = ({ sha256 }: Certificate): boolean => this.chain.some((each) => each.sha256 === sha256);
-  const sent = this.sent.map((each) =>
-    inChain(each) ? { subject: each.subject, sha256: each.sha256 } : each,
-  );
-  return { ...this, sent };
-}
-
-/** The part of a verdict that callers see. */
-interface Findings extends Pick<Verification, 'problems' | 'warnings'> {
-  readonly peer: Pick<TlsInfo, 'sent'>;
-  readonly path: Pick<Verification, 'chain'>;
-}
-
-/** What the caller is told of a verdict. The lists are copies, because a resumed session is judged by the originals. */
-export function createInfo(negotiated: Negotiated, { peer, path, problems, warnings }: Findings): TlsInfo {
-  const valid = problems.length === 0;
-  const info = { ...negotiated, valid, sent: [...peer.sent], chain: [...path.chain], problems, warnings };
-  return Object.defineProperty(info, 'toJSON', { value: toJSON });
-}

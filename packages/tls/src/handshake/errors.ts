@@ -2,6 +2,8 @@ import { HawserError } from '@hawser/core';
 import { printable } from '@hawser/core/kit';
 import { tlsError } from '../errors.js';
 
+type OpenSslError = NodeJS.ErrnoException & { reason?: string };
+
 const ADVICE: [code: RegExp, advice: string][] = [
   [
     /WRONG_VERSION_NUMBER|PACKET_LENGTH_TOO_LONG|UNEXPECTED_MESSAGE/,
@@ -30,11 +32,7 @@ const ADVICE: [code: RegExp, advice: string][] = [
 /** Keeps the code, and replaces OpenSSL's error stack with its reason and what to do. */
 export function handshakeError(cause: unknown, subject: string): HawserError {
   if (cause instanceof HawserError) return cause;
-  const {
-    code = 'ERR_TLS_HANDSHAKE',
-    reason,
-    message,
-  } = cause as NodeJS.ErrnoException & { reason?: string };
+  const { code = 'ERR_TLS_HANDSHAKE', reason, message } = cause as OpenSslError;
   const advice = ADVICE.find(([pattern]) => pattern.test(code))?.[1] ?? '';
   const text = `The TLS handshake with ${subject} failed: ${printable(reason ?? message)}. ${advice}`;
   return tlsError(code, text.trimEnd(), cause);

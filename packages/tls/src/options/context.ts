@@ -7,6 +7,7 @@ import type { Settings } from './settings.js';
 // A context with a long list of roots takes tens of milliseconds to make, and about a megabyte.
 const shared = new LruCache<string, SecureContext>(32);
 
+const pemsOf = (list: readonly X509[]): string[] => list.map(({ pem }) => pem);
 const asPem = (der: Buffer): string => toPem('CERTIFICATE', der);
 
 /** With no `ca`, it has Node's roots. `hasLinks` says that its store also holds `linksAmong`'s certificates. */
@@ -49,7 +50,7 @@ export function contextFor(settings: Settings): SecureContext {
     // OpenSSL does not backtrack out of its store, so an intermediate that leads nowhere must stay out of it.
     const links = linksAmong(closureOf(trust.anchors, trust.intermediates.all, Date.now()));
     const { own, defaults } = trust;
-    const pems = [...[...own, ...links].map(({ pem }) => pem), ...(defaults?.others.map(asPem) ?? [])];
+    const pems = [...pemsOf([...own, ...links]), ...(defaults?.others.map(asPem) ?? [])];
     if (defaults === undefined) return create(settings, pems, links.length > 0);
     // Node parses its own roots once for the process, and a list of them again for each context.
     const context = create(settings, undefined, links.length > 0);
@@ -62,11 +63,7 @@ export function contextFor(settings: Settings): SecureContext {
 export function contextForChain(settings: Settings, chain: readonly X509[]): SecureContext {
   const issuers = chain.slice(1);
   const links = linksAmong(issuers.slice(0, -1));
-  return shared.obtain(keyFor(settings, issuers.map(({ sha256 }) => sha256).join()), () =>
-    create(
-      settings,
-      [...issuers.slice(-1), ...links].map(({ pem }) => pem),
-      links.length > 0,
-    ),
-  );
+  const key = keyFor(settings, issuers.map(({ sha256 }) => sha256).join());
+  const store = [...issuers.slice(-1), ...links];
+  return shared.obtain(key, () => create(settings, pemsOf(store), links.length > 0));
 }

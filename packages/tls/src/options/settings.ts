@@ -1,21 +1,17 @@
 import type { Dial } from '@hawser/core';
 import { type Crl, readCrls, readPins, referenceName, type Trust, trustOf } from '@hawser/x509/kit';
-import { STARTTLS_PORTS, type StartTlsProtocol } from '../starttls/protocols.js';
+import { STARTTLS_PORTS } from '../starttls/protocols.js';
 import { type Identity, identityOf } from './identity.js';
-import { type TlsDialerOptions, type TlsOptions, type TlsVersion, VERSIONS } from './options.js';
+import { type TlsDialerOptions, type TlsOptions, VERSIONS } from './options.js';
 
 /** Options that have been checked and read. */
-export interface Settings {
-  readonly dialer: Dial | undefined;
+export interface Settings
+  extends Pick<TlsDialerOptions, 'dialer' | 'starttls' | 'servername' | 'minVersion' | 'maxVersion'> {
   readonly trust: Trust;
   readonly identity: Identity | undefined;
   readonly crls: readonly Crl[] | undefined;
   readonly pins: readonly string[] | undefined;
-  readonly servername: string | undefined;
   readonly alpn: string[] | undefined;
-  readonly minVersion: TlsVersion | undefined;
-  readonly maxVersion: TlsVersion | undefined;
-  readonly starttls: StartTlsProtocol | undefined;
   readonly ocsp: boolean;
   readonly resume: boolean;
   readonly aia: boolean | Dial;

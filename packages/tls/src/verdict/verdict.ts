@@ -1,6 +1,7 @@
 import { nodeCrypto } from '@hawser/core/kit';
 import type { Problem, ProblemCode, Warning } from '@hawser/x509';
 import { checkHost, checkPins, checkStaple, finding, type Path, type X509 } from '@hawser/x509/kit';
+import type { Negotiated, TlsInfo } from '../info.js';
 import type { Settings } from '../options/settings.js';
 import { type Peer, serverPath } from './server-path.js';
 
@@ -81,4 +82,20 @@ export function judge(peer: Peer, settings: Settings, host: string): Verdict {
   else if (pin.length > 0) code = 'ERR_TLS_PIN_MISMATCH';
   else if (staple.length > 0) code = 'ERR_TLS_CERT_STATUS';
   return { peer, path, problems: [...general, ...pin, ...staple], warnings, code };
+}
+
+// `sent` mostly repeats `chain`, so JSON only names the certificates that are in both.
+function toJSON(this: TlsInfo): object {
+  const inChain = new Set(this.chain.map(({ sha256 }) => sha256));
+  const sent = this.sent.map((each) =>
+    inChain.has(each.sha256) ? { subject: each.subject, sha256: each.sha256 } : each,
+  );
+  return { ...this, sent };
+}
+
+/** What the caller is told. The lists are copies, because a resumed session is judged by the originals. */
+export function infoOf(negotiated: Negotiated, { peer, path, problems, warnings }: Verdict): TlsInfo {
+  const valid = problems.length === 0;
+  const info = { ...negotiated, valid, sent: [...peer.sent], chain: [...path.chain], problems, warnings };
+  return Object.defineProperty(info, 'toJSON', { value: toJSON });
 }
