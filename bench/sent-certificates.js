@@ -3,15 +3,16 @@
 import { execFile } from 'node:child_process';
 import { once } from 'node:events';
 import net from 'node:net';
-import { Duplex, Readable } from 'node:stream';
+import { Duplex } from 'node:stream';
+import { setTimeout } from 'node:timers/promises';
 import tls from 'node:tls';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import './key-exchange.js';
 
-const COUNT = Number(process.env.HANDSHAKES ?? 1000);
+const COUNT = Number(process.env.HANDSHAKES ?? 4000);
 const AT_ONCE = 8;
-const MEBIBYTES = 128;
+const ROUND_TRIPS = 10_000;
 const host = '127.0.0.1';
 
 /** Node's own client, which then calls `read`. */
@@ -58,6 +59,8 @@ async function run(connect, count) {
   await Promise.all(Array.from({ length: AT_ONCE }, worker));
   const { user, system } = process.cpuUsage();
   globalThis.gc();
+  await setTimeout(100);
+  globalThis.gc();
   const { rss, heapTotal } = process.memoryUsage();
   return { cpu: user + system, native: rss - heapTotal };
 }
@@ -69,12 +72,16 @@ async function client(way, port, ca) {
   const each = (name) => ((after[name] - before[name]) / COUNT / 1000).toFixed(2);
   const socket = await connect();
   const start = process.cpuUsage();
-  socket.write('send');
-  await once(socket.resume(), 'end');
+  for (let done = 0; done < ROUND_TRIPS; done++) {
+    socket.write('ping');
+    await once(socket, 'data');
+  }
   socket.destroy();
   const { user, system } = process.cpuUsage(start);
-  const reading = ((user + system) / MEBIBYTES / 1000).toFixed(2);
-  console.log(`${process.version} ${way}: ${each('cpu')} ms and ${each('native')} kB a handshake, ${reading} ms a MiB`);
+  const trip = ((user + system) / ROUND_TRIPS).toFixed(0);
+  console.log(
+    `${process.version} ${way}: ${each('cpu')} ms and ${each('native')} kB a handshake, ${trip} µs a round trip`,
+  );
 }
 
 async function main(ways) {
@@ -82,13 +89,21 @@ async function main(ways) {
   const root = await Authority.root();
   const issuer = await (await root.intermediate('Upper')).intermediate('Lower');
   const { key, cert } = await issuer.issue({ names: [host] });
-  const download = Array(MEBIBYTES).fill(Buffer.alloc(2 ** 20));
   const server = tls.createServer({ key, cert }, (socket) => {
-    socket.on('error', () => {}).once('data', () => Readable.from(download).pipe(socket));
+    socket.on('error', () => {}).pipe(socket);
   });
   await once(server.listen(0, host), 'listening');
   for (const way of ways) {
-    const args = ['--expose-gc', fileURLToPath(import.meta.url), 'client', way, server.address().port, root.pem];
+    const args = [
+      '--expose-gc',
+      // Closed sockets hold native memory until they are collected, which would hide a leak.
+      '--max-semi-space-size=1',
+      fileURLToPath(import.meta.url),
+      'client',
+      way,
+      server.address().port,
+      root.pem,
+    ];
     process.stdout.write((await promisify(execFile)(process.execPath, args)).stdout);
   }
   server.close();

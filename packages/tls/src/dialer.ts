@@ -1,13 +1,14 @@
-import type { SecureContext, TLSSocket } from 'node:tls';
+import type { TLSSocket } from 'node:tls';
 import type { CallOptions, Target } from '@hawser/core';
-import { canonicalTarget, checkOptionNames, limitsOf } from '@hawser/core/kit';
+import { canonicalTarget, LruCache, limitsOf } from '@hawser/core/kit';
 import { accept } from './accept.js';
 import { connect } from './connect.js';
 import { planFor } from './handshake/plan.js';
-import { Sessions } from './handshake/sessions.js';
-import { contextFor } from './options/context.js';
-import { TLS_OPTIONS, type TlsDialerOptions } from './options/options.js';
+import type { Sessions } from './handshake/sessions.js';
+import type { TlsDialerOptions } from './options/options.js';
 import { settingsOf } from './options/settings.js';
+
+const MAX_SESSIONS = 256;
 
 /**
  * Makes a `Dial` that returns a TLS socket only once its certificate has passed every check. A bad option
@@ -24,16 +25,13 @@ import { settingsOf } from './options/settings.js';
 export function tlsDialer(
   options: TlsDialerOptions = {},
 ): (target: Target, options?: CallOptions) => Promise<TLSSocket> {
-  checkOptionNames(options, [...TLS_OPTIONS, 'dialer'], 'tlsDialer');
-  const settings = settingsOf(options);
+  const settings = settingsOf(options, 'tlsDialer', ['dialer']);
   // Each dialer has its own, so that no session crosses to other trust, another client certificate or another route.
-  const sessions = settings.resume ? new Sessions() : undefined;
-  let context: SecureContext | undefined;
+  const sessions: Sessions | undefined = settings.resume ? new LruCache(MAX_SESSIONS) : undefined;
   return async (given, call) => {
     const limits = limitsOf(call);
     const target = canonicalTarget(given);
-    context ??= contextFor(settings);
-    const plan = planFor(target, settings, context, limits, sessions);
+    const plan = planFor(target, settings, limits, sessions);
     return accept(await connect(target, plan), plan);
   };
 }

@@ -31,12 +31,7 @@ export function tlsError(code: string, message: string, cause?: unknown): Hawser
   return new HawserError(message, { code, phase: 'tls', cause });
 }
 
-export function certificateRefused(
-  subject: string,
-  tls: TlsInfo,
-  code: string,
-  cause?: unknown,
-): CertificateError {
+export function certificateRefused(subject: string, tls: TlsInfo, code: string, cause?: unknown): Error {
   // The problem that the code stands for comes first: with `verify: false`, the others did not count.
   const decisive = ({ code: problem }: Problem): boolean =>
     (code === 'ERR_TLS_PIN_MISMATCH' && problem === 'pin-mismatch') ||

@@ -1,12 +1,11 @@
 import { setImmediate } from 'node:timers/promises';
 import type { CallOptions, Target } from '@hawser/core';
-import { canonicalTarget, checkOptionNames, limitsOf } from '@hawser/core/kit';
+import { canonicalTarget, limitsOf } from '@hawser/core/kit';
 import { decide } from './accept.js';
 import { connect } from './connect.js';
 import { planFor } from './handshake/plan.js';
 import type { TlsInfo } from './info.js';
-import { contextFor } from './options/context.js';
-import { CALL_OPTIONS, TLS_OPTIONS, type TlsDialerOptions } from './options/options.js';
+import { CALL_OPTIONS, type TlsDialerOptions } from './options/options.js';
 import { settingsOf } from './options/settings.js';
 
 /** The options of `inspect`. */
@@ -20,11 +19,10 @@ export interface InspectOptions extends TlsDialerOptions, CallOptions {}
  * const { valid, chain, problems } = await inspect({ host: 'api.example', port: 443 }, { timeout: 5000 });
  */
 export async function inspect(target: Target, options: InspectOptions = {}): Promise<TlsInfo> {
-  checkOptionNames(options, [...TLS_OPTIONS, ...CALL_OPTIONS, 'dialer'], 'inspect');
+  const settings = settingsOf(options, 'inspect', [...CALL_OPTIONS, 'dialer']);
   const limits = limitsOf(options);
   const canonical = canonicalTarget(target);
-  const settings = settingsOf(options);
-  const plan = { ...planFor(canonical, settings, contextFor(settings), limits), inspecting: true };
+  const plan = { ...planFor(canonical, settings, limits), inspecting: true };
   const handshake = await connect(canonical, plan);
   // The client's last flight leaves in this turn. Without it, the server would log a failed handshake.
   await setImmediate();

@@ -20,11 +20,7 @@ interface Parser {
   close(): void;
 }
 
-interface ParserClass {
-  new (): Parser;
-  RESPONSE: number;
-  kOnExecute: number;
-}
+type ParserClass = (new () => Parser) & { RESPONSE: number; kOnExecute: number };
 
 /** Bun and Deno give a version of Node too, and imitate these with other behaviour. */
 export function isNode(): boolean {

@@ -1,12 +1,11 @@
 import type { Socket } from 'node:net';
 import type { TLSSocket } from 'node:tls';
 import type { CallOptions } from '@hawser/core';
-import { canonicalHost, checkOptionNames, limitsOf } from '@hawser/core/kit';
+import { canonicalHost, limitsOf } from '@hawser/core/kit';
 import { accept } from './accept.js';
 import { handshake } from './handshake/handshake.js';
 import { planFor } from './handshake/plan.js';
-import { contextFor } from './options/context.js';
-import { CALL_OPTIONS, TLS_OPTIONS, type TlsDialerOptions } from './options/options.js';
+import { CALL_OPTIONS, type TlsDialerOptions } from './options/options.js';
 import { settingsOf } from './options/settings.js';
 
 /** The options of `startTls`. */
@@ -26,15 +25,13 @@ export async function startTls(socket: Socket, options: StartTlsOptions): Promis
   if (typeof socket?.destroy !== 'function')
     throw new TypeError('startTls needs an open socket as its first argument.');
   try {
-    checkOptionNames(options, [...TLS_OPTIONS, ...CALL_OPTIONS, 'host'], 'startTls');
-    const limits = limitsOf(options);
-    const settings = settingsOf(options);
+    const settings = settingsOf(options, 'startTls', [...CALL_OPTIONS, 'host']);
     if (settings.aia) {
       throw new TypeError(
         'aia needs a second handshake, which one socket cannot give. Use tlsDialer, with starttls if the protocol needs it, or give intermediates.',
       );
     }
-    const plan = planFor({ host: canonicalHost(options.host) }, settings, contextFor(settings), limits);
+    const plan = planFor({ host: canonicalHost(options.host) }, settings, limitsOf(options));
     return await accept(await handshake(socket, plan), plan);
   } catch (error) {
     socket.destroy();

@@ -38,10 +38,8 @@ function decrypter(suite: string, secret: Buffer): (record: Buffer) => Buffer {
     });
     decipher.setAAD(record.subarray(0, 5)).setAuthTag(record.subarray(-TAG_LENGTH));
     const padded = Buffer.concat([decipher.update(record.subarray(5, -TAG_LENGTH)), decipher.final()]);
-    return padded.subarray(
-      0,
-      padded.findLastIndex((byte) => byte !== 0),
-    );
+    const typeAt = padded.findLastIndex((byte) => byte !== 0);
+    return padded.subarray(0, typeAt);
   };
 }
 
@@ -56,39 +54,27 @@ function readList(message: Buffer, isTls13: boolean): X509[] {
   return list;
 }
 
-function findCertificates(
-  bytes: Buffer,
-  decrypt: ((record: Buffer) => Buffer) | undefined,
-): X509[] | undefined {
-  let messages = Buffer.alloc(0);
-  for (let at = 0; at + 5 <= bytes.length; ) {
-    const record = bytes.subarray(at, at + 5 + bytes.readUInt16BE(at + 3));
-    at += record.length;
-    // In TLS 1.3 nothing that came in the clear is of use.
-    if (record[0] !== (decrypt ? ENCRYPTED : HANDSHAKE)) continue;
-    messages = Buffer.concat([messages, decrypt?.(record) ?? record.subarray(5)]);
-    while (messages.length >= 4) {
-      const end = 4 + messages.readUIntBE(1, 3);
-      if (end > messages.length) break;
-      if (messages[0] === CERTIFICATE) return readList(messages.subarray(4, end), decrypt !== undefined);
-      messages = messages.subarray(end);
-    }
-  }
-  return undefined;
-}
-
 /**
  * The certificates in the first bytes from a server. `secret` is its handshake traffic secret, in TLS 1.3.
- * Undefined if they came in a form that is not understood, such as compressed or under another cipher.
+ * There are none if they came in a form that is not understood, such as compressed or under another cipher.
  */
-export function readCertificateMessage(
-  bytes: Buffer,
-  suite: string,
-  secret: Buffer | undefined,
-): X509[] | undefined {
+export function readCertificateMessage(bytes: Buffer, suite: string, secret: Buffer | undefined): X509[] {
   try {
-    return findCertificates(bytes, secret && decrypter(suite, secret));
-  } catch {
-    return undefined;
-  }
+    const decrypt = secret && decrypter(suite, secret);
+    let messages = Buffer.alloc(0);
+    for (let at = 0; at + 5 <= bytes.length; ) {
+      const record = bytes.subarray(at, at + 5 + bytes.readUInt16BE(at + 3));
+      at += record.length;
+      // In TLS 1.3 nothing that came in the clear is of use.
+      if (record[0] !== (decrypt ? ENCRYPTED : HANDSHAKE)) continue;
+      messages = Buffer.concat([messages, decrypt?.(record) ?? record.subarray(5)]);
+      while (messages.length >= 4) {
+        const end = 4 + messages.readUIntBE(1, 3);
+        if (end > messages.length) break;
+        if (messages[0] === CERTIFICATE) return readList(messages.subarray(4, end), decrypt !== undefined);
+        messages = messages.subarray(end);
+      }
+    }
+  } catch {}
+  return [];
 }

@@ -8,7 +8,8 @@ import { judge, type Verdict } from '../verdict/verdict.js';
 import { certificateChanged, closedEarly, handshakeError, unguardedIdentity } from './errors.js';
 import { logKeys } from './keylog.js';
 import type { Plan } from './plan.js';
-import { SentCertificates } from './sent-certificates.js';
+import { watchCertificates } from './sent-certificates.js';
+import { sessionOf } from './sessions.js';
 
 /** A handshake that has gone far enough for a verdict. */
 export interface Handshake {
@@ -41,7 +42,8 @@ function begin(
   if (raw.destroyed || raw.readableEnded) throw closedEarly(subject);
   // A dialer may choose among routes, and a ticket that was shown on two of them would link them.
   const key = sessions ? `${plan.endpoint} ${raw.localAddress} ${raw.remoteAddress}` : '';
-  const session = sessions?.get(key);
+  const kept = sessions?.get(key);
+  const session = kept && Date.now() < kept.until ? kept : undefined;
   const guardsIdentity =
     settings.identity !== undefined &&
     (settings.verify !== false || settings.pins !== undefined || settings.ocsp);
@@ -64,7 +66,7 @@ function begin(
     checkServerIdentity: () => undefined,
   };
   const socket = nodeTls().connect(options);
-  const certificates = new SentCertificates(socket);
+  const certificates = watchCertificates(socket);
   const earlyVerdict = earlyVerdictOf(socket);
 
   function assess(refusal: string | undefined): Handshake {
@@ -127,25 +129,23 @@ function begin(
     socket.destroy(certificateChanged(subject));
   }
 
-  const guarded =
-    <Value>(step: (value: Value) => void) =>
-    (value: Value): void => {
-      try {
-        if (!over) step(value);
-      } catch (error) {
-        fail(error);
-      }
-    };
+  function attempt(step: () => void): void {
+    try {
+      if (!over) step();
+    } catch (error) {
+      fail(error);
+    }
+  }
 
-  socket.on('OCSPResponse', guarded(onStatus));
-  socket.once('secureConnect', guarded(onSecure));
+  socket.on('OCSPResponse', (response) => attempt(() => onStatus(response)));
+  socket.once('secureConnect', () => attempt(onSecure));
   // This listener stays, so that a reset cannot crash the process before the next owner listens.
   socket.on('error', fail);
   socket.once('close', () => {
     if (!over) fail(closedEarly(subject));
     raw.destroy();
   });
-  if (sessions) socket.on('session', (ticket) => accepted && sessions.set(key, ticket, accepted));
+  if (sessions) socket.on('session', (ticket) => accepted && sessions.set(key, sessionOf(ticket, accepted)));
   logKeys(socket);
   if (guardsIdentity && earlyVerdict === undefined) fail(unguardedIdentity());
   return (failed) => {

@@ -3,6 +3,7 @@ import type { SecureContext } from 'node:tls';
 import type { Target } from '@hawser/core';
 import { hostPort, type Limits } from '@hawser/core/kit';
 import { referenceName, type X509 } from '@hawser/x509/kit';
+import { contextFor } from '../options/context.js';
 import { checkAlpn, checkServername, type Settings } from '../options/settings.js';
 import type { Sessions } from './sessions.js';
 
@@ -30,10 +31,10 @@ export interface Plan {
 export function planFor(
   target: Omit<Target, 'port'> & { port?: number },
   settings: Settings,
-  context: SecureContext,
   limits: Limits,
   sessions?: Sessions,
 ): Plan {
+  settings.context ??= contextFor(settings);
   const servername = checkServername(target.servername) ?? settings.servername;
   const alpn = checkAlpn(target.alpn) ?? settings.alpn;
   const subject = target.port === undefined ? target.host : hostPort(target.host, target.port);
@@ -41,5 +42,5 @@ export function planFor(
   // RFC 6066 §3: SNI is never an address.
   const sni = servername === '' || isIP(host) ? undefined : host;
   const endpoint = JSON.stringify([subject, servername, target.socketPath, alpn]);
-  return { settings, context, limits, subject, host, sni, alpn, endpoint, sessions };
+  return { settings, context: settings.context, limits, subject, host, sni, alpn, endpoint, sessions };
 }

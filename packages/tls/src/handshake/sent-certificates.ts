@@ -1,12 +1,11 @@
 import type { X509Certificate } from 'node:crypto';
-import type { DetailedPeerCertificate, PeerCertificate, TLSSocket } from 'node:tls';
+import type { DetailedPeerCertificate, TLSSocket } from 'node:tls';
 import { X509 } from '@hawser/x509/kit';
 import { isNode, tap } from '../node-internals.js';
 import { readCertificateMessage } from './certificate-message.js';
 
 // OpenSSL refuses a certificate list above 100 kB.
 const MAX_RECORDED = 256 * 1024;
-const SECRET = 'SERVER_HANDSHAKE_TRAFFIC_SECRET ';
 
 /** Whether `getPeerX509Certificate` has been seen to leave a connection's certificates in place. */
 let keepsCertificates = false;
@@ -21,76 +20,59 @@ function chainOf(leaf: X509Certificate | DetailedPeerCertificate | undefined): X
 /**
  * Finds out which certificates a server sends, in its order. `getPeerX509Certificate` tells that, but before
  * Node 26.10 it leaks each intermediate, so there they are read from the handshake's own bytes.
+ * Call `read` once, when they have arrived, and `stop` when the handshake is over.
  */
-export class SentCertificates {
-  readonly #socket: TLSSocket;
-  #getPeerCertificate: (detailed?: boolean) => PeerCertificate;
-  #untap: (() => void) | undefined;
-  #chunks: Buffer[] = [];
-  #secret: Buffer | undefined;
-  #handshaking = true;
+export function watchCertificates(socket: TLSSocket): { read(cipher: string): X509[]; stop(): void } {
+  const current = socket.getPeerCertificate.bind(socket) as (detailed?: boolean) => DetailedPeerCertificate;
+  let getPeerCertificate = current;
+  // Node rebuilds the whole chain for checkServerIdentity, which is a tenth of the handshake's cost. That
+  // function is not used here, so Node gets an empty answer until the handshake is over.
+  Object.assign(socket, { getPeerCertificate: () => ({}) });
 
-  constructor(socket: TLSSocket) {
-    this.#socket = socket;
-    this.#getPeerCertificate = socket.getPeerCertificate.bind(socket);
-    // Node rebuilds the whole chain for checkServerIdentity, which is a tenth of the handshake's cost. That
-    // function is not used here, so Node gets an empty answer until the handshake is over.
-    Object.assign(socket, {
-      getPeerCertificate: (detailed?: boolean) =>
-        this.#handshaking ? {} : this.#getPeerCertificate(detailed),
-    });
-    let size = 0;
-    this.#untap = tap(socket, (bytes) => {
-      if (size < MAX_RECORDED) this.#chunks.push(bytes);
-      size += bytes.length;
-    });
-    if (this.#untap !== undefined) socket.on('keylog', this.#onKeylog);
+  let chunks: Buffer[] = [];
+  let size = 0;
+  let secret: Buffer | undefined;
+  let untap = tap(socket, (bytes) => {
+    if (size < MAX_RECORDED) chunks.push(bytes);
+    size += bytes.length;
+  });
+  if (untap) socket.on('keylog', onKeylog);
+
+  function onKeylog(line: Buffer): void {
+    const [label, , hex = ''] = line.toString('latin1').trimEnd().split(' ');
+    if (label === 'SERVER_HANDSHAKE_TRAFFIC_SECRET') secret = Buffer.from(hex, 'hex');
   }
 
-  /** Call it once, when the certificates have arrived. */
-  read(cipher: string): X509[] {
-    const recorded = this.#untap && readCertificateMessage(Buffer.concat(this.#chunks), cipher, this.#secret);
-    this.#stopRecording();
-    // The recording counts only if it starts with the certificate whose key OpenSSL checks.
-    return recorded?.[0]?.der.equals(this.#getPeerCertificate().raw) ? recorded : this.#askRuntime();
-  }
-
-  /** The handshake is over, and the socket describes its peer as any other does. */
-  stop(): void {
-    this.#handshaking = false;
-    this.#stopRecording();
-  }
-
-  #askRuntime(): X509[] {
-    const current = this.#getPeerCertificate;
-    if (keepsCertificates) return chainOf(this.#socket.getPeerX509Certificate());
-    const rebuilt = current(true) as DetailedPeerCertificate;
+  function askRuntime(): X509[] {
+    if (keepsCertificates) return chainOf(socket.getPeerX509Certificate());
+    const rebuilt = current(true);
     // Bun and Deno give at most the leaf by the other call.
     if (!isNode()) return chainOf(rebuilt);
-    const leaf = this.#socket.getPeerX509Certificate();
+    const leaf = socket.getPeerX509Certificate();
     keepsCertificates = current().raw !== undefined;
     // A Node that leaks the certificates takes them off the connection, whose owner may want them too.
     // After a renegotiation the connection has new ones.
     const { issuerCertificate: _, ...alone } = rebuilt;
-    this.#socket.getPeerX509Certificate = () => leaf;
-    this.#getPeerCertificate = (detailed) => {
+    socket.getPeerX509Certificate = () => leaf;
+    getPeerCertificate = (detailed) => {
       const shown = current(detailed);
       if (shown === null || shown.raw !== undefined) return shown;
-      return detailed ? rebuilt : alone;
+      return detailed ? rebuilt : (alone as DetailedPeerCertificate);
     };
     return chainOf(leaf);
   }
 
-  #stopRecording(): void {
-    this.#untap?.();
-    this.#untap = undefined;
-    this.#socket.off('keylog', this.#onKeylog);
-    this.#chunks = [];
-    this.#secret = undefined;
-  }
-
-  readonly #onKeylog = (line: Buffer): void => {
-    const text = line.toString('latin1').trimEnd();
-    if (text.startsWith(SECRET)) this.#secret = Buffer.from(text.slice(text.lastIndexOf(' ') + 1), 'hex');
+  return {
+    read(cipher) {
+      const recorded = untap && readCertificateMessage(Buffer.concat(chunks), cipher, secret);
+      // The recording counts only if it starts with the certificate whose key OpenSSL checks.
+      return recorded?.[0]?.der.equals(current().raw) ? recorded : askRuntime();
+    },
+    stop() {
+      untap?.();
+      Object.assign(socket.off('keylog', onKeylog), { getPeerCertificate });
+      chunks = [];
+      untap = secret = undefined;
+    },
   };
 }

@@ -1,8 +1,10 @@
+import type { SecureContext } from 'node:tls';
 import type { Dial } from '@hawser/core';
+import { checkOptionNames } from '@hawser/core/kit';
 import { type Crl, readCrls, readPins, referenceName, type Trust, trustOf } from '@hawser/x509/kit';
 import { STARTTLS_PORTS } from '../starttls/protocols.js';
 import { type Identity, identityOf } from './identity.js';
-import { type TlsDialerOptions, type TlsOptions, VERSIONS } from './options.js';
+import { TLS_OPTIONS, type TlsDialerOptions, type TlsOptions, VERSIONS } from './options.js';
 
 /** Options that have been checked and read. */
 export interface Settings
@@ -16,6 +18,8 @@ export interface Settings
   readonly resume: boolean;
   readonly aia: boolean | Dial;
   readonly verify: NonNullable<TlsOptions['verify']>;
+  /** Made on first use. */
+  context?: SecureContext;
 }
 
 export function checkServername(servername: unknown): string | undefined {
@@ -48,7 +52,9 @@ function checkVersions({ minVersion, maxVersion }: TlsOptions): Pick<Settings, '
   return { minVersion: minVersion ?? (maxVersion < 'TLSv1.2' ? 'TLSv1' : undefined), maxVersion };
 }
 
-export function settingsOf(options: TlsDialerOptions): Settings {
+/** `others` are the options that `caller` takes beside those of TLS. */
+export function settingsOf(options: TlsDialerOptions, caller: string, others: readonly string[]): Settings {
+  checkOptionNames(options, [...TLS_OPTIONS, ...others], caller);
   const { dialer, starttls, ocsp = false, resume = true, aia = false, verify = true } = options;
   if (dialer !== undefined && typeof dialer !== 'function') {
     throw new TypeError('dialer must be a function, such as createDialer() returns.');
