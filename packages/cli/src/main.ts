@@ -16,7 +16,13 @@ const SUBCOMMANDS = new Map<string | undefined, () => Promise<Subcommand>>([
   ['rules', chunk(() => import('./rules/command.js'))],
 ]);
 
-/** Runs the `hawser` command with these arguments. Resolves to its exit code once its output is written. */
+/**
+ * Runs the `hawser` command with these arguments, on this process's standard streams. Resolves to its exit code
+ * once its output is written. It does not end the process. Rejects with a `TypeError` unless `args` is a list of strings.
+ *
+ * @example
+ * process.exitCode = await main(['-fsSLo', 'page.html', 'https://example.com/']);
+ */
 export async function main(args: readonly string[]): Promise<number> {
   if (!Array.isArray(args) || !args.every((each) => typeof each === 'string')) {
     throw new TypeError('main takes the arguments as a list of strings, such as process.argv.slice(2).');

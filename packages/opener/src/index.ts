@@ -46,13 +46,16 @@ export { type HeadersInit, type HeaderValue, RequestHeaders } from './messages/h
 export { HTTPError, type HTTPErrorOptions } from './messages/http-error.js';
 export { type Auth, type Redirect, Request, type RequestInit } from './messages/request.js';
 export type { Response, ResponseHead, Timings } from './messages/response.js';
+export { encodeMultipart, type MultipartPart } from './multipart.js';
+export { checkResume, type ResourceVersion, type ResumeVerdict } from './retrieve/ranges.js';
+export { guessMediaType } from './schemes/media-type.js';
 export { urlcleanup } from './retrieve/destination.js';
 export type { RetrieveOptions } from './retrieve/plan.js';
 export type { ReportHook } from './retrieve/progress.js';
 export { type Retrieved, urlretrieve } from './retrieve/retrieve.js';
 export { ContentTooShortError } from './retrieve/too-short.js';
 export { RetryHandler } from './retry/handler.js';
-export type { RetryEvent, RetryFailure, RetryOptions } from './retry/policy.js';
+export { parseRetryAfter, RETRY_STATUSES, type RetryEvent, type RetryFailure, type RetryOptions } from './retry/policy.js';
 export { DataHandler } from './schemes/data.js';
 export { FileHandler } from './schemes/file.js';
 export { FTPError } from './schemes/ftp/errors.js';

@@ -13,24 +13,67 @@ export async function* chunksOf(parts: readonly (Uint8Array | Blob)[]): AsyncGen
   }
 }
 
-// As browsers write them (HTML, "multipart/form-data encoding algorithm").
-const quoted = (text: string): string => `"${text.replace(/["\r\n]/g, encodeURIComponent)}"`;
+/** One part of a multipart body. `Content` is whatever stands for its bytes until they are sent. */
+export interface MultipartPart<Content> {
+  /** The name of the form's field. */
+  name?: string;
+  /** The name of the file, if the part is one. */
+  filename?: string;
+  /** Its Content-Type. There is none by default, or `multipart/mixed` for a list of parts. */
+  type?: string;
+  /** More lines for its head, as `Name: value`. One of them may replace Content-Disposition. */
+  headers?: readonly string[];
+  /** Its bytes, or a list of the parts inside it. */
+  content: Content | MultipartPart<Content>[];
+}
+
+// As browsers and curl write them (HTML, "multipart/form-data encoding algorithm").
+const parameter = (key: string, text: string | undefined): string =>
+  text === undefined ? '' : `; ${key}="${text.replace(/["\r\n]/g, encodeURIComponent)}"`;
+
+/**
+ * Lays parts out as a multipart body (RFC 7578, RFC 2046 §5.1). It returns the Content-Type, with its boundary,
+ * and the pieces to send in order. Each part's content is among them as it was given, so files can stay on disk.
+ * Throws a `TypeError` if a type or a header has a line break.
+ *
+ * @example
+ * const { type, pieces } = encodeMultipart([
+ *   { name: 'meta', type: 'application/json', content: Buffer.from('{}') },
+ *   { name: 'photo', filename: 'a.png', content: await openAsBlob('a.png') },
+ * ]);
+ * await urlopen(url, { data: new Blob(pieces), headers: { 'Content-Type': type } });
+ */
+export function encodeMultipart<Content>(
+  parts: readonly MultipartPart<Content>[],
+  type = 'multipart/form-data',
+): { type: string; pieces: (Buffer | Content)[] } {
+  const boundary = '-'.repeat(24) + process.getBuiltinModule('node:crypto').randomBytes(8).toString('hex');
+  const isForm = /^multipart\/form-data\b/i.test(type);
+  const pieces = parts.flatMap(({ name, filename, type: own, headers = [], content }) => {
+    const body = Array.isArray(content)
+      ? encodeMultipart(content, own ?? 'multipart/mixed')
+      : { type: own, pieces: [content] };
+    const names = parameter('name', name) + parameter('filename', filename);
+    const head = body.type ? [`Content-Type: ${body.type}`, ...headers] : [...headers];
+    if ((isForm || names) && !headers.some((line) => /^content-disposition:/i.test(line))) {
+      head.unshift(`Content-Disposition: ${isForm ? 'form-data' : 'attachment'}${names}`);
+    }
+    if (/[\r\n]/.test(head.join())) throw new TypeError("A part's type or header cannot have a line break.");
+    return [Buffer.from([`--${boundary}`, ...head, '\r\n'].join('\r\n')), ...body.pieces, Buffer.from('\r\n')];
+  });
+  return { type: `${type}; boundary=${boundary}`, pieces: [...pieces, Buffer.from(`--${boundary}--\r\n`)] };
+}
+
 const withCrlf = (text: string): string => text.replace(/\r\n?|\n/g, '\r\n');
 
-/** Lays a form out as RFC 7578 parts. Files stay where they are until they are sent. */
+/** A form as browsers send it. */
 export function multipart(form: FormData): { parts: (Uint8Array | Blob)[]; type: string } {
-  const boundary = `hawser-${process.getBuiltinModule('node:crypto').randomBytes(16).toString('hex')}`;
-  const parts: (Uint8Array | Blob)[] = [];
-  for (const [name, value] of form) {
-    const start = `--${boundary}\r\nContent-Disposition: form-data; name=${quoted(withCrlf(name))}`;
-    if (typeof value === 'string') {
-      parts.push(Buffer.from(`${start}\r\n\r\n${withCrlf(value)}\r\n`));
-    } else {
-      const type = value.type.replace(/[^ -~]/g, '') || 'application/octet-stream';
-      const head = `${start}; filename=${quoted(value.name)}\r\nContent-Type: ${type}\r\n\r\n`;
-      parts.push(Buffer.from(head), value, Buffer.from('\r\n'));
-    }
-  }
-  parts.push(Buffer.from(`--${boundary}--\r\n`));
-  return { parts, type: `multipart/form-data; boundary=${boundary}` };
+  const fields = Array.from(form, ([key, value]): MultipartPart<Uint8Array | Blob> => {
+    const name = withCrlf(key);
+    if (typeof value === 'string') return { name, content: Buffer.from(withCrlf(value)) };
+    const type = value.type.replace(/[^ -~]/g, '') || 'application/octet-stream';
+    return { name, filename: value.name, type, content: value };
+  });
+  const { pieces, type } = encodeMultipart(fields);
+  return { parts: pieces, type };
 }

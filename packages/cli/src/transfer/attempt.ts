@@ -11,6 +11,7 @@ import { type Hop, isTrusted, nextHop, requestFor } from './hop.js';
 import { withLocalLineEnds } from './line-ends.js';
 import { observe } from './observers.js';
 import { Report } from './report.js';
+import { cannotResume, resumeWith } from './resume.js';
 import type { Session } from './session.js';
 import { anonymous, checkRedirect, isHttp, locate } from './urls.js';
 import { Narrator } from './verbose.js';
@@ -31,17 +32,6 @@ async function drain(response: Response): Promise<void> {
   response.close();
 }
 
-/** Whether the body is what follows the `offset` bytes that we have. False if there is nothing more to have. */
-function continues({ status, headers }: Response, offset: number): boolean {
-  const start = /^bytes[ =]*(\d+)-/i.exec(headers.get('content-range') ?? '')?.[1];
-  if (status === 206 && Number(start) === offset) return true;
-  if (status === 416 || (status === 200 && headers.get('content-length') === String(offset))) return false;
-  throw new Failure(
-    EXIT.range,
-    `The server answered ${status}, and not with the bytes from ${offset} on. To start again, leave -C out.`,
-  );
-}
-
 /** A file or an FTP server has no error page: a range that starts past the end is a failure. */
 function checkOffset({ status, headers }: Response, resumeAt: number): void {
   const size = Number(headers.get('content-range')?.split('/')[1]);
@@ -56,11 +46,16 @@ export class Attempt {
   readonly #destination: Destination;
   readonly #bar: ProgressBar;
   readonly #narrator: Narrator | undefined;
+  readonly #deadline: Deadline;
+  /** Bytes in the responses before this one, where a body comes in several ranges. Undefined for the first. */
+  #earlier: number | undefined;
+  #restarted = false;
 
   constructor(session: Session, destination: Destination) {
-    const { silent, progressMeter, progressBar, verbose } = session.plan.flags;
+    const { silent, progressMeter, progressBar, verbose, maxTime } = session.plan.flags;
     const wanted = !silent && progressMeter && (progressBar || standardError().isTerminal);
     this.#session = session;
+    this.#deadline = Deadline.after(maxTime || Number.POSITIVE_INFINITY);
     this.#destination = destination;
     this.#bar = new ProgressBar('bytes', wanted && !destination.isTerminal);
     this.#narrator = verbose ? new Narrator(() => this.#bar.clear()) : undefined;
@@ -70,7 +65,12 @@ export class Attempt {
     const report = this.#report;
     const stops = [observe(report.observer), observe(this.#narrator?.observer ?? {})];
     try {
-      await this.#deliver(await this.#follow(first));
+      let response = await this.#follow(first);
+      while (await this.#deliver(response)) {
+        response.close();
+        this.#earlier = report.downloaded;
+        response = await this.#follow(report.hop as Hop);
+      }
       this.#destination.close();
     } catch (error) {
       report.failure = toFailure(error, report.hop?.url, this.#session.plan.flags);
@@ -90,10 +90,9 @@ export class Attempt {
 
   async #follow(first: Hop): Promise<Response> {
     const { plan } = this.#session;
-    const { maxTime, location, locationTrusted, maxRedirs } = plan.flags;
-    const deadline = Deadline.after(maxTime || Number.POSITIVE_INFINITY);
+    const { location, locationTrusted, maxRedirs } = plan.flags;
     for (let hop = first, followed = 0; ; followed++) {
-      const response = await this.#open(hop, deadline);
+      const response = await this.#open(hop);
       const { status, headers } = response;
       const to = isHttp(hop.url) && status >= 300 && status < 400 && headers.getAll('location')[0];
       if (!to) return response;
@@ -110,22 +109,22 @@ export class Attempt {
     }
   }
 
-  async #open(hop: Hop, deadline: Deadline): Promise<Response> {
+  async #open(hop: Hop): Promise<Response> {
     const { plan } = this.#session;
     const report = this.#report;
     const { content } = hop;
     report.begin(hop);
     const meter = content && setInterval(() => this.#bar.update(content.sent, content.size), 50).unref();
     try {
-      const response = await this.#session.opener().open(requestFor(plan, hop, this.#destination.resumeAt), {
-        deadline,
+      const response = await this.#session.opener().open(requestFor(plan, hop, this.#destination), {
+        deadline: this.#deadline,
         auth: plan.credentials(hop, isTrusted(plan, hop)),
         onProgress: ({ received, total }) => {
-          report.downloaded = received;
+          report.downloaded = (this.#earlier ?? 0) + received;
           if (received >= report.uploaded) this.#bar.update(received, total);
         },
       });
-      report.downloaded = 0;
+      report.downloaded = this.#earlier ?? 0;
       report.answered(response);
       if (content !== undefined) this.#bar.update(content.sent, content.size);
       return response;
@@ -139,10 +138,12 @@ export class Attempt {
     const { headerSink, plan } = this.#session;
     this.#bar.clear();
     if (headerSink !== undefined) await writeHead(headerSink, head);
-    if (plan.flags.include || plan.flags.head) await writeHead(this.#destination, head);
+    // A later head would land in the middle of the body.
+    if ((plan.flags.include || plan.flags.head) && this.#earlier === undefined) await writeHead(this.#destination, head);
   }
 
-  async #deliver(response: Response): Promise<void> {
+  /** Resolves to whether more has to be asked for. */
+  async #deliver(response: Response): Promise<boolean> {
     const { fail, failWithBody, head, maxFilesize } = this.#session.plan.flags;
     const destination = this.#destination;
     const { status, headers } = response;
@@ -152,7 +153,7 @@ export class Attempt {
     const refusal = (): Failure =>
       new Failure(EXIT.httpStatus, `The requested URL returned error: ${status}`);
     if (refused && fail) throw refusal();
-    const length = Number(headers.get('content-length'));
+    const length = (this.#earlier ?? 0) + Number(headers.get('content-length'));
     if (maxFilesize && length > maxFilesize) {
       throw new Failure(
         EXIT.tooLarge,
@@ -165,13 +166,41 @@ export class Attempt {
         headers.raw.map((text, at) => (at % 2 === 0 ? `${text}: ` : `${text}\r\n`)).join(''),
       );
     }
-    if (!head && (!resumed || continues(response, destination.resumeAt))) {
-      const isText = /^ftps?:.*(?:\/|;type=[ad])$/i.test(response.url) && response.httpVersion === undefined;
-      for await (const chunk of isText ? withLocalLineEnds(response) : response)
-        await destination.write(chunk);
-    }
+    const more = !head && (await this.#save(response));
     if (refused && failWithBody) throw refusal();
     // An empty body makes an empty file, but "not modified" must not empty the file that it speaks of.
     if (status !== 304) destination.open();
+    return more;
+  }
+
+  async #save(response: Response): Promise<boolean> {
+    const { flags, headers } = this.#session.plan;
+    const destination = this.#destination;
+    const from = destination.resumeAt;
+    const isOwnRange = headers.some(([name, value]) => value && /^range$/i.test(name));
+    const resumes = flags.continueAt !== undefined && (from > 0 || !isOwnRange);
+    const decoded = flags.compressed === true && !/^(?:identity)?$/i.test(response.headers.get('content-encoding') ?? '');
+    const step = resumes ? resumeWith(response, destination, decoded) : {};
+    if (step === 'complete') return false;
+    if (step === 'restart') {
+      if (this.#restarted) throw cannotResume('The file keeps changing on the server');
+      this.#restarted = true;
+      return true;
+    }
+    const isText = /^ftps?:.*(?:\/|;type=[ad])$/i.test(response.url) && response.httpVersion === undefined;
+    const end = isText ? undefined : step.end;
+    for await (const chunk of isText ? withLocalLineEnds(response) : response) {
+      if (end !== undefined && destination.resumeAt + chunk.length > end) {
+        // A body that overruns its range may not have begun where it claimed.
+        destination.held = undefined;
+        destination.rewind();
+        throw cannotResume('The server sent more than the range that it stated');
+      }
+      await destination.write(chunk);
+      if (resumes) destination.resumeAt += chunk.length;
+    }
+    if (end === undefined || isOwnRange) return false;
+    if (destination.resumeAt === from) throw cannotResume('The server sent an empty range', EXIT.partialFile);
+    return destination.resumeAt < (destination.held?.size ?? end);
   }
 }

@@ -43,7 +43,7 @@ async function withRetries(session: Session, hop: Hop, destination: Destination)
     if (report.failure !== undefined) await announce(flags, report.failure);
     warn(retry.warning);
     await setTimeout(retry.delay);
-    destination.rewind(report.response?.ok === true);
+    destination.rewind();
   }
 }
 

@@ -29,13 +29,15 @@ export class Content {
   readonly size: number | undefined;
   /** Bytes handed to the connection in the latest attempt. */
   sent = 0;
+  readonly #pieces: readonly (Buffer | FilePiece)[];
   #spent = false;
 
   constructor(
     readonly method: 'POST' | 'PUT',
     readonly type: string | null,
-    private readonly pieces: readonly (Buffer | FilePiece)[],
+    pieces: readonly (Buffer | FilePiece)[],
   ) {
+    this.#pieces = pieces;
     const sizes = pieces.map((piece) => (Buffer.isBuffer(piece) ? piece.length : piece.size));
     this.size = sizes.includes(undefined) ? undefined : (sizes as number[]).reduce((a, b) => a + b, 0);
   }
@@ -43,15 +45,15 @@ export class Content {
   /** What the opener takes as `data`. */
   data(): Buffer | (() => AsyncIterable<Buffer>) {
     this.#checkUnspent();
-    const [first] = this.pieces;
-    if (this.pieces.length > 1 || !Buffer.isBuffer(first) || first.length > CHUNK) return () => this.#read();
+    const [first] = this.#pieces;
+    if (this.#pieces.length > 1 || !Buffer.isBuffer(first) || first.length > CHUNK) return () => this.#read();
     this.sent = first.length;
     return first;
   }
 
   /** A read from standard input that is still waiting would keep the process alive. */
   close(): void {
-    if (this.#spent && this.pieces.some((piece) => 'path' in piece && piece.path === '-'))
+    if (this.#spent && this.#pieces.some((piece) => 'path' in piece && piece.path === '-'))
       process.stdin.destroy();
   }
 
@@ -65,7 +67,7 @@ export class Content {
     this.#checkUnspent();
     this.#spent = this.size === undefined;
     this.sent = 0;
-    for (const piece of this.pieces) {
+    for (const piece of this.#pieces) {
       for await (const chunk of Buffer.isBuffer(piece) ? slices(piece) : chunksOf(piece)) {
         this.sent += chunk.length;
         yield chunk;

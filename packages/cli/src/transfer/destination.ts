@@ -1,5 +1,6 @@
 import { statSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
+import type { ResourceVersion } from '@hawser/opener';
 import { EXIT, Failure } from '../failure.js';
 import { fileSink, type Sink, standardOutput, unwritable } from '../sink.js';
 import type { Flags, Use } from './flags.js';
@@ -25,7 +26,10 @@ function remoteName(url: string): string | undefined {
 export class Destination {
   /** Undefined for standard output. */
   path: string | undefined;
+  /** With -C: the offset of the next byte that is wanted. */
   resumeAt: number;
+  /** With -C: the version that this run has been writing. */
+  held: ResourceVersion | undefined;
   readonly #flags: Flags;
   /** Whether the user asked for standard output by name, and so may have binary data on a terminal. */
   readonly #insisted: boolean;
@@ -35,7 +39,8 @@ export class Destination {
   #ownPath: string | undefined;
   #sink: Sink | undefined;
   #written = 0;
-  #sizeBefore = 0;
+  /** How things stood when the file was opened. */
+  #before = { size: 0, resumeAt: 0 };
 
   constructor(flags: Flags, use: Use | undefined, { url, picks }: Expansion) {
     this.#flags = flags;
@@ -48,7 +53,7 @@ export class Destination {
     } else if (use !== undefined && !this.#insisted) {
       this.#name(use.value.replace(/#(\d+)/g, (whole, number) => picks[number - 1] ?? whole));
     }
-    this.resumeAt = flags.continueAt === '-' ? this.#size() : (flags.continueAt ?? 0);
+    this.resumeAt = flags.continueAt === '-' ? (this.#size() ?? 0) : (flags.continueAt ?? 0);
   }
 
   get isTerminal(): boolean {
@@ -80,7 +85,7 @@ export class Destination {
     if (this.#sink !== undefined) return this.#sink;
     if (this.path === undefined && this.#remote) throw nameless();
     const append = this.resumeAt > 0;
-    this.#sizeBefore = append ? this.#size() : 0;
+    this.#before = { size: append ? (this.#size() ?? 0) : 0, resumeAt: this.resumeAt };
     const exclusive = this.#namedByServer && this.path !== this.#ownPath;
     const options = { append, exclusive, createDirs: this.#flags.createDirs };
     this.#sink = this.path === undefined ? standardOutput() : fileSink(this.path, options);
@@ -91,14 +96,33 @@ export class Destination {
     this.#sink?.close();
   }
 
-  /** Takes back what a failed attempt wrote to a file. With `-C -`, a part of the wanted body stays. */
-  rewind(rightBody: boolean): void {
-    if (this.#sink === undefined || this.path === undefined) return;
-    const { continueAt, include } = this.#flags;
-    if (rightBody && continueAt === '-' && !include) this.resumeAt = this.#size();
-    else if (this.#size() > this.#sizeBefore) truncate(this.path, this.#sizeBefore);
+  /** Gets ready for another attempt. A part that -C can go on from stays, and anything else is taken back. */
+  rewind(): void {
+    if (this.#sink === undefined) return;
+    const [size, before] = [this.#size(), this.#before];
+    if (this.held === undefined || this.#flags.include) this.#cut(before.size, before.resumeAt);
+    // A full disk takes only part of a write, so the file is asked.
+    else if (size !== undefined) this.resumeAt = before.resumeAt + size - before.size;
     this.#ownPath = this.path;
     this.#sink = undefined;
+  }
+
+  /** Empties the file, if all of it is the start of a version that the server was seen to have, and has replaced. */
+  restart(): boolean {
+    const isOurs = this.held !== undefined && !this.#flags.include && this.#size() !== undefined;
+    if (!isOurs || (this.#flags.continueAt !== '-' && this.#flags.continueAt !== 0)) return false;
+    this.#cut(0, 0);
+    return true;
+  }
+
+  #cut(size: number, resumeAt: number): void {
+    this.close();
+    [this.#sink, this.held, this.resumeAt] = [undefined, undefined, resumeAt];
+    try {
+      if ((this.#size() ?? 0) > size) truncateSync(this.path as string, size);
+    } catch (error) {
+      throw unwritable(`"${this.path}"`, error);
+    }
   }
 
   #name(name: string): void {
@@ -106,21 +130,15 @@ export class Destination {
     this.path = outputDir === undefined ? name : join(outputDir, name);
   }
 
-  #size(): number {
+  /** Undefined unless it is a regular file. */
+  #size(): number | undefined {
     try {
-      return this.path === undefined ? 0 : statSync(this.path).size;
+      const stats = this.path === undefined ? undefined : statSync(this.path);
+      return stats?.isFile() ? stats.size : undefined;
     } catch {
       // Opening it will say what is wrong, if anything is.
-      return 0;
+      return undefined;
     }
-  }
-}
-
-function truncate(path: string, size: number): void {
-  try {
-    truncateSync(path, size);
-  } catch (error) {
-    throw unwritable(`"${path}"`, error);
   }
 }
 

@@ -1,107 +1,99 @@
-import { basename, extname } from 'node:path';
+import { basename } from 'node:path';
+import { encodeMultipart, guessMediaType, type MultipartPart } from '@hawser/opener';
 import { usageError } from '../failure.js';
 import { readInput } from '../input.js';
 import { Content, type FilePiece, filePiece } from './content.js';
 import type { Use } from './flags.js';
 
-interface Field {
-  name: string;
-  /** `@` attaches the file that `value` names, and `<` inserts its contents. */
-  source: '@' | '<' | '';
+type Part = MultipartPart<Buffer | FilePiece>;
+
+/** A text or the name of a file, with the attributes that follow it. */
+interface Item {
   value: string;
   type?: string;
   filename?: string;
   headers: string[];
 }
 
-// The types that curl knows by extension.
-const TYPES = new Map([
-  ['.gif', 'image/gif'],
-  ['.jpg', 'image/jpeg'],
-  ['.jpeg', 'image/jpeg'],
-  ['.png', 'image/png'],
-  ['.svg', 'image/svg+xml'],
-  ['.txt', 'text/plain'],
-  ['.htm', 'text/html'],
-  ['.html', 'text/html'],
-  ['.pdf', 'application/pdf'],
-  ['.xml', 'application/xml'],
-]);
-
-/** A word in double quotes, or else everything up to a semicolon. `rest` begins after that semicolon. */
-function takeWord(text: string): { word: string; quoted: boolean; rest: string | undefined } {
-  const [whole = '', quoted, bare = '', semicolon] =
-    /^\s*(?:"((?:\\.|[^\\"])*)"\s*|([^;]*))(;|$)/s.exec(text) ?? [];
-  const rest = semicolon ? text.slice(whole.length) : undefined;
-  return { word: quoted?.replace(/\\([\\"])/g, '$1') ?? bare.trimEnd(), quoted: quoted !== undefined, rest };
+interface Field {
+  name: string | undefined;
+  /** `@` attaches files and `<` inserts one. `(` begins a group of parts, and `)` ends it. */
+  source: string;
+  /** Only `@` can have more than one. */
+  items: Item[];
 }
 
+// Each reads one word, in double quotes or bare, with the `name=` before it and the separator after it.
+const WORD = /^(\s*)((?:type|filename|headers|encoder)=)?\s*(?:"((?:\\.|[^\\"])*)"\s*|([^;]*))(;|$)/is;
+const WORD_IN_LIST = /^(\s*)((?:type|filename|headers|encoder)=)?\s*(?:"((?:\\.|[^\\"])*)"\s*|([^;,]*))([;,]|$)/is;
+
+/** Reads the value of one -F or --form-string. What it cannot send as curl would, it refuses. */
 export function parseField({ flag, value: text }: Use): Field {
   const at = text.indexOf('=');
   if (at < 0) throw usageError(`${flag} takes name=content.`);
-  const [name, content] = [text.slice(0, at), text.slice(at + 1)];
-  if (flag === '--form-string') return { name, source: '', value: content, headers: [] };
+  const [name, content] = [text.slice(0, at) || undefined, text.slice(at + 1)];
+  if (flag === '--form-string') return { name, source: '', items: [{ value: content, headers: [] }] };
   const refuse = (fault: string): Error =>
-    usageError(`-F ${name}=… ${fault}. Put the value in double quotes, or use --form-string for plain text.`);
+    usageError(`-F ${name ?? ''}=… ${fault}. Put the value in double quotes, or use --form-string for plain text.`);
 
-  const source = content[0] === '@' || content[0] === '<' ? content[0] : '';
-  let { word, quoted, rest } = takeWord(content.slice(source.length));
-  if (source === '@' && !quoted && word.includes(','))
-    throw refuse('names several files, which needs a -F each');
-  const field: Field = { name, source, value: word, headers: [] };
-  let previous: string | undefined;
-  while (rest !== undefined && /\S/.test(rest)) {
-    const [keyword = '', key] = /^\s*(type|filename|headers)=/i.exec(rest) ?? [];
-    const gap = rest.startsWith(' ') ? ' ' : '';
-    ({ word, rest } = takeWord(rest.slice(keyword.length)));
-    const attribute = key?.toLowerCase();
-    if (attribute !== 'filename' && /[\r\n]/.test(word)) throw refuse('has a line break in a header');
-    if (attribute === 'type') field.type = word;
-    else if (attribute === 'filename') field.filename = word;
-    else if (attribute === 'headers' && /^[\w-]+:/.test(word)) field.headers.push(word);
-    else if (attribute === undefined && previous === 'type') field.type += `;${gap}${word}`;
-    else throw refuse('has something after a ";" that is not type=, filename= or headers=Name:value');
-    previous = attribute ?? previous;
+  const source = text === '=)' ? ')' : (/^(?:[@<]|\((?=\s*(?:;|$)))/.exec(content)?.[0] ?? '');
+  const items: Item[] = [];
+  let [rest, separator, previous] = [content.slice(source.length), ',', ''];
+  while (separator !== '') {
+    const match = (source === '@' ? WORD_IN_LIST : WORD).exec(rest) as RegExpExecArray;
+    const [whole, gap, keyword = '', quoted, bare = '', next = ''] = match;
+    const word = quoted?.replace(/\\([\\"])/g, '$1') ?? bare.trimEnd();
+    const asTyped = whole.slice(0, whole.length - next.length).trim();
+    const attribute = separator === ',' ? 'value' : keyword.toLowerCase();
+    const item = items.at(-1) as Item;
+    if (attribute === 'value') items.push({ value: keyword ? asTyped : word, headers: [] });
+    else if (attribute === 'filename=') item.filename = word;
+    else if (/[\r\n]/.test(word)) throw refuse('has a line break in a header');
+    else if (attribute === 'type=') item.type = word;
+    else if (attribute === 'headers=' && /^content-type:/i.test(word)) item.type = word.slice(13).trim();
+    else if (attribute === 'headers=' && /^[\w-]+:/.test(word)) item.headers.push(word);
+    else if (attribute === '' && previous === 'type=' && word) item.type += `;${gap && ' '}${word}`;
+    else if (asTyped) throw refuse('has something after a ";" that is not type=, filename= or headers=Name:value');
+    [rest, separator, previous] = [rest.slice(whole.length), next, attribute || previous];
   }
-  return field;
+  return { name, source, items };
 }
 
-// As browsers and curl write names.
-const quote = (text: string): string => `"${text.replace(/["\r\n]/g, encodeURIComponent)}"`;
-
-function headOf(field: Field): string {
-  const filename = field.filename ?? (field.source === '@' ? basename(field.value) : undefined);
-  const byName = (name = ''): string | undefined => TYPES.get(extname(name).toLowerCase());
-  const isFile = field.source === '@' && field.value !== '-';
-  const guessed =
-    byName(filename) ?? (isFile ? (byName(field.value) ?? 'application/octet-stream') : undefined);
-  const type = field.headers.some((line) => /^content-type:/i.test(line))
-    ? undefined
-    : (field.type ?? guessed);
-  const names = `${field.name && `; name=${quote(field.name)}`}${filename === undefined ? '' : `; filename=${quote(filename)}`}`;
-  const lines = [
-    `Content-Disposition: form-data${names}`,
-    ...(type ? [`Content-Type: ${type}`] : []),
-    ...field.headers,
-  ];
-  return `${lines.join('\r\n')}\r\n\r\n`;
+/** curl guesses only these few types, and a server may act on a part's type. */
+function typeByName(name = ''): string | undefined {
+  if (/\.xml$/i.test(name)) return 'application/xml';
+  return /\.(?:gif|jpe?g|png|svg|txt|html?|pdf)$/i.test(name) ? guessMediaType(name) : undefined;
 }
 
-async function bodyOf({ source, value }: Field): Promise<Buffer | FilePiece> {
-  if (source === '') return Buffer.from(value);
-  const piece = filePiece('-F', value);
-  // A pipe is read now, so that the length of the whole is known.
-  return piece.size === undefined ? readInput('-F', value) : piece;
+async function partOf(source: string, { value, ...attributes }: Item): Promise<Part> {
+  if (source === '(') return { ...attributes, content: [] };
+  const piece = source === '' ? undefined : filePiece('-F', value);
+  const filename = attributes.filename ?? (source === '@' ? basename(value) : undefined);
+  const guessed = typeByName(filename) ?? typeByName(piece?.path);
+  // RFC 7578 §4.4: text/plain goes without saying, where the part is not a file.
+  const unsaid = filename === undefined && guessed === 'text/plain';
+  const fallback = source === '@' && value !== '-' ? 'application/octet-stream' : undefined;
+  const type = attributes.type ?? (unsaid ? undefined : (guessed ?? fallback));
+  // A pipe is read now, so that the length of the whole is known. So is a file of /proc, which claims to be empty.
+  const content = piece === undefined ? Buffer.from(value) : piece.size ? piece : await readInput('-F', value);
+  return { ...attributes, filename, type, content };
 }
 
 /** -F: an RFC 7578 body whose files are read as it is sent. */
 export async function formContent(uses: readonly Use[]): Promise<Content> {
-  const { randomBytes } = process.getBuiltinModule('node:crypto');
-  const boundary = `${'-'.repeat(24)}${randomBytes(8).toString('hex')}`;
-  const pieces: (Buffer | FilePiece)[] = [];
-  for (const field of uses.map(parseField)) {
-    pieces.push(Buffer.from(`--${boundary}\r\n${headOf(field)}`), await bodyOf(field), Buffer.from('\r\n'));
+  const form: Part[] = [];
+  const groups: Part[][] = [];
+  for (const { name, source, items } of uses.map(parseField)) {
+    if (source === ')') {
+      if (groups.pop() === undefined) throw usageError('-F "=)" ends a group, and no -F "name=(" began one.');
+      continue;
+    }
+    const parts: Part[] = [];
+    for (const item of items) parts.push(await partOf(source, item));
+    const part = parts.length > 1 ? { content: parts } : (parts[0] as Part);
+    (groups.at(-1) ?? form).push({ ...part, name });
+    if (source === '(') groups.push(part.content as Part[]);
   }
-  pieces.push(Buffer.from(`--${boundary}--\r\n`));
-  return new Content('POST', `multipart/form-data; boundary=${boundary}`, pieces);
+  const { type, pieces } = encodeMultipart(form);
+  return new Content('POST', type, pieces);
 }

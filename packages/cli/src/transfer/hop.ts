@@ -1,5 +1,6 @@
 import { Request } from '@hawser/opener';
 import type { Content } from './content.js';
+import type { Destination } from './destination.js';
 import type { Header } from './headers.js';
 import type { Plan } from './plan.js';
 import { anonymous, isHttp } from './urls.js';
@@ -57,7 +58,7 @@ function bodyHeaders({ type, size }: Content, url: URL, chunked: boolean): Heade
   return headers;
 }
 
-export function requestFor(plan: Plan, hop: Hop, resumeAt: number): Request {
+export function requestFor(plan: Plan, hop: Hop, { resumeAt, held }: Destination): Request {
   const { url, content, referer } = hop;
   // A Content-Type of the user's own still has to name the form's boundary.
   const boundary = /; boundary=.*/.exec(content?.type ?? '')?.[0] ?? '';
@@ -67,7 +68,7 @@ export function requestFor(plan: Plan, hop: Hop, resumeAt: number): Request {
   const has = (name: string): boolean => headers.some(([each]) => each.toLowerCase() === name.toLowerCase());
   const fillIn = (more: Header[]): Header[] => more.filter(([name]) => !has(name));
   if (referer !== undefined) headers.unshift(...fillIn([['Referer', referer]]));
-  if (resumeAt > 0) headers.unshift(...fillIn([['Range', `bytes=${resumeAt}-`]]));
+  if (resumeAt > 0) headers.unshift(...fillIn([['Range', `bytes=${resumeAt}-`], ['If-Range', held?.validator ?? null]]));
   headers.unshift(...fillIn(plan.defaults));
   if (content !== undefined) {
     const chunked = headers.some(([name, value]) => value && /^transfer-encoding$/i.test(name));

@@ -1,10 +1,9 @@
 import { HawserError } from '@hawser/core';
-import { FTPError } from '@hawser/opener';
+import { FTPError, parseRetryAfter, RETRY_STATUSES } from '@hawser/opener';
 import { EXIT } from '../failure.js';
 import type { Flags } from './flags.js';
 import type { Report } from './report.js';
 
-const TRANSIENT_STATUSES = new Set([408, 429, 500, 502, 503, 504]);
 const TRANSIENT_CODES = new Set<number>([EXIT.timeout, EXIT.hostNotFound, EXIT.proxyNotFound]);
 const MAX_BACK_OFF = 600_000;
 // A longer delay makes setTimeout fire at once.
@@ -13,7 +12,7 @@ const MAX_DELAY = 2 ** 31 - 1;
 function problemOf(flags: Flags, { failure, response }: Report): string | undefined {
   const answered =
     failure === undefined || failure.exitCode === EXIT.httpStatus || failure.exitCode === EXIT.range;
-  if (answered && TRANSIENT_STATUSES.has(response?.status ?? 0)) return `HTTP status ${response?.status}`;
+  if (answered && RETRY_STATUSES.includes(response?.status ?? 0)) return `HTTP status ${response?.status}`;
   if (failure === undefined) return undefined;
   // RFC 959 §4.2: a reply in the 400s is transient.
   const reply = failure.cause instanceof FTPError ? (failure.cause.reply ?? 0) : 0;
@@ -21,15 +20,6 @@ function problemOf(flags: Flags, { failure, response }: Report): string | undefi
   const refused = failure.cause instanceof HawserError && failure.cause.code === 'ECONNREFUSED';
   const transient = TRANSIENT_CODES.has(failure.exitCode) || (refused && flags.retryConnrefused);
   return transient || flags.retryAllErrors ? `exit code ${failure.exitCode}` : undefined;
-}
-
-/** RFC 9110 §10.2.3: seconds, or a date. 0 if the server asks for no wait that can be read. */
-function retryAfter({ response }: Report): number {
-  const field = response?.headers.getAll('retry-after')[0] ?? '';
-  if (/^\d+(?:\.\d+)?$/.test(field)) return Number(field) * 1000;
-  // `Date.parse` alone would take nearly anything, and the asctime form, which names no zone, for local time.
-  if (!/^[a-z]{3,9},? .*\d\d:\d\d:\d\d/i.test(field)) return 0;
-  return Math.max(0, Date.parse(/:\d\d \d{4}$/.test(field) ? `${field} GMT` : field) - Date.now()) || 0;
 }
 
 /**
@@ -45,7 +35,7 @@ export function nextRetry(
   const left = (flags.retry ?? 0) - retried;
   const problem = problemOf(flags, report);
   if (left <= 0 || problem === undefined) return undefined;
-  const asked = retryAfter(report);
+  const asked = parseRetryAfter(report.response?.headers) ?? 0;
   if (flags.retryMaxTime && elapsed + asked >= flags.retryMaxTime) return undefined;
   const backOff = flags.retryDelay || Math.min(MAX_BACK_OFF, 1000 * 2 ** retried);
   const delay = Math.min(MAX_DELAY, asked || backOff);

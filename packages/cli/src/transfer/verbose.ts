@@ -55,8 +55,12 @@ export class Narrator {
     'http:response': ({ text }) => this.#head('<', text.trimEnd().split(/\r?\n/)),
   };
 
+  readonly #makeRoom: () => void;
+
   /** `makeRoom` is called before each write, to clear the progress bar. */
-  constructor(private readonly makeRoom: () => void) {}
+  constructor(makeRoom: () => void) {
+    this.#makeRoom = makeRoom;
+  }
 
   say(line: string): void {
     this.#print('*', [line]);
@@ -67,7 +71,7 @@ export class Narrator {
   }
 
   #print(mark: string, lines: string[]): void {
-    this.makeRoom();
+    this.#makeRoom();
     void note(lines.map((line) => `${mark} ${printable(line)}\n`).join(''));
   }
 }

@@ -1,6 +1,6 @@
 import type { Stats } from 'node:fs';
-import { codeOf, files, paths, randomName } from '../disk/files.js';
-import { pastLinks } from '../disk/replace.js';
+import { nodeCrypto, regularFileAt } from '@hawser/core/kit';
+import { files, paths } from '../disk/files.js';
 import { cannotSave, onDisk } from './cannot-save.js';
 
 /** Where a download is to end up. */
@@ -11,35 +11,32 @@ export interface Destination {
   path: string;
   /** What is there now. */
   existing: Stats | undefined;
+  /** Whether it must be written in place: a device, a pipe, or a descriptor such as /dev/stdout. */
+  isDevice: boolean;
   /** Whether only its owner may read it. */
-  isPrivate: boolean;
+  secret: boolean;
 }
 
 const temporaries = new Set<string>();
 
 /** Fails now, before any request is sent, if the file could not be saved. */
-export function destinationOf(filename: string, isPrivate = false): Promise<Destination> {
+export function destinationOf(filename: string, secret = false): Promise<Destination> {
   return onDisk(filename, async () => {
     const fs = files();
-    const existing = await fs.stat(filename).catch((error: unknown) => {
-      if (codeOf(error) !== 'ENOENT') throw error;
-      return undefined;
-    });
+    const existing = await fs.stat(filename).catch(() => undefined);
     if (existing?.isDirectory() || filename.endsWith('/') || filename.endsWith(paths().sep)) {
       throw cannotSave(filename, 'EISDIR');
     }
     if (existing !== undefined) await fs.access(filename, fs.constants.W_OK);
-    if (existing?.isFile() === false)
-      return { filename, path: paths().resolve(filename), existing, isPrivate };
-    const path = await pastLinks(filename);
-    await fs.access(paths().dirname(path), fs.constants.W_OK);
-    return { filename, path, existing, isPrivate };
+    const file = await regularFileAt(filename);
+    if (file !== undefined) await fs.access(paths().dirname(file), fs.constants.W_OK);
+    return { filename, path: file ?? paths().resolve(filename), existing, isDevice: file === undefined, secret };
   });
 }
 
 export function temporaryDestination(): Promise<Destination> {
   const folder = process.getBuiltinModule('node:os').tmpdir();
-  return destinationOf(paths().resolve(folder, `hawser-${randomName()}`), true);
+  return destinationOf(paths().resolve(folder, `hawser-${nodeCrypto().randomBytes(8).toString('hex')}`), true);
 }
 
 export function removeAtCleanup({ path }: Destination): void {

@@ -24,9 +24,9 @@ export async function openDevice({ filename, path, existing }: Destination, limi
       }
     });
 
-  const { O_WRONLY, O_NONBLOCK } = files().constants;
+  const { O_WRONLY, O_NONBLOCK, O_TRUNC } = files().constants;
   const noReader = existing?.isFIFO() ? 'ENXIO' : undefined;
-  const file = await patiently(noReader, () => files().open(path, O_WRONLY | O_NONBLOCK));
+  const file = await patiently(noReader, () => files().open(path, O_WRONLY | O_NONBLOCK | O_TRUNC));
   const sink = {
     size: 0,
     async write(chunk: Uint8Array): Promise<void> {

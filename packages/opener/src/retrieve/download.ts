@@ -1,6 +1,5 @@
 import { HawserError, TimeoutError } from '@hawser/core';
-import { type Limits, printable } from '@hawser/core/kit';
-import { sha256 } from '../disk/files.js';
+import { type Limits, nodeCrypto, printable } from '@hawser/core/kit';
 import { HTTPError } from '../messages/http-error.js';
 import { Request } from '../messages/request.js';
 import type { Response } from '../messages/response.js';
@@ -8,7 +7,7 @@ import { describeUrl } from '../messages/url.js';
 import type { Sink } from './draft.js';
 import type { Plan } from './plan.js';
 import { Progress } from './progress.js';
-import { spanOf, statedLength } from './ranges.js';
+import { checkResume, statedLength } from './ranges.js';
 import { ContentTooShortError } from './too-short.js';
 
 const CONNECTING = new Set<unknown>(['dns', 'connect', 'proxy', 'tls']);
@@ -36,7 +35,7 @@ export class Download {
   }
 
   get urlSha256(): string {
-    return sha256(this.plan.request.url);
+    return nodeCrypto().createHash('sha256').update(this.plan.request.url).digest('hex');
   }
 
   /** Gives up the previous response, and resolves with one in 2xx. */
@@ -77,14 +76,11 @@ export class Download {
     const { headers, status } = response;
     if (this.plan.options.decompress && headers.has('content-encoding')) return undefined;
     if (status === 204) return 0;
-    // Some servers answer a range with 200, and still send only that part.
-    if (!this.plan.hasOwnRange && (status === 206 || headers.has('content-range'))) {
-      const span = spanOf(headers);
-      if (span?.start === 0 && span.end === span.size) return span.size;
-      const isPart = span !== undefined && (span.start > 0 || span.size !== undefined);
-      if (status === 206 || isPart) throw this.badRange(response, 'the whole file');
-    }
-    return statedLength(headers);
+    if (this.plan.hasOwnRange) return statedLength(headers);
+    const verdict = checkResume(response, 0);
+    const isAll = verdict.kind === 'whole' || (verdict.kind === 'part' && verdict.end === verdict.version.size);
+    if (!isAll) throw this.badRange(response, 'the whole file');
+    return verdict.version.size;
   }
 
   /** Writes a body that should bring the sink to `end` bytes, of the `total` in the file. */

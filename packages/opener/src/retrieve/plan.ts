@@ -6,6 +6,7 @@ import { OPEN_OPTIONS, type OpenOptions } from '../call/settings.js';
 import { Request } from '../messages/request.js';
 import type { ReportHook } from './progress.js';
 
+/** The options of `urlretrieve`: those of `urlopen`, and these. */
 export interface RetrieveOptions extends OpenOptions {
   /** For the whole download. There is none by default. */
   timeout?: number;
@@ -13,6 +14,7 @@ export interface RetrieveOptions extends OpenOptions {
   idleTimeout?: number;
   /** Off by default, so that the file has the bytes that the server has. */
   decompress?: boolean;
+  /** Called at the start, and after each block of 8 KiB. */
   reportHook?: ReportHook;
   /** Keeps what a failed download got, and goes on from there. */
   resume?: boolean;

@@ -7,22 +7,24 @@ const BLOCK = 8192;
 
 /** Calls the hook as Python does: at the start, for each full block, and for a last short one. */
 export class Progress {
+  readonly #hook: ReportHook | undefined;
+  readonly #limits: Limits;
   #blocks: number | undefined;
 
-  constructor(
-    private readonly hook: ReportHook | undefined,
-    private readonly limits: Limits,
-  ) {}
+  constructor(hook: ReportHook | undefined, limits: Limits) {
+    this.#hook = hook;
+    this.#limits = limits;
+  }
 
   /** The first call gives the starting point. */
   async reach(bytes: number, total: number | undefined, isEnd = false): Promise<void> {
-    const { hook } = this;
+    const hook = this.#hook;
     if (hook === undefined) return;
     const blocks = isEnd ? Math.ceil(bytes / BLOCK) : Math.floor(bytes / BLOCK);
     this.#blocks ??= blocks - 1;
     while (this.#blocks < blocks) {
       const result = hook(++this.#blocks, BLOCK, total ?? -1);
-      if (result instanceof Promise) await within(this.limits, 'body', 'the report hook', () => result);
+      if (result instanceof Promise) await within(this.#limits, 'body', 'the report hook', () => result);
     }
   }
 

@@ -1,11 +1,10 @@
-import { decodeTextFile } from '@hawser/core/kit';
+import { decodeTextFile, pathBeside, replaceFile } from '@hawser/core/kit';
 import { files } from '../disk/files.js';
-import { beside, replaceFile } from '../disk/replace.js';
 import type { Destination } from './destination.js';
-import { isSendable, type Version } from './ranges.js';
+import { isSendable, type ResourceVersion } from './ranges.js';
 
 /** The contents of `FILE.hawser-resume`. docs/from-urllib.md has the format, which every release must read. */
-export interface ResumeRecord extends Version {
+export interface ResumeRecord extends ResourceVersion {
   /** The bytes so far are in `FILE.<part>.hawser-part`. */
   part: string;
   /** A hash, because a URL may hold a token. */
@@ -14,7 +13,7 @@ export interface ResumeRecord extends Version {
 
 const MAX_RECORD = 16 * 1024;
 
-const pathOf = ({ path }: Destination): string => beside(path, 'hawser-resume');
+const pathOf = ({ path }: Destination): string => pathBeside(path, 'hawser-resume');
 
 function parseRecord(text: string): ResumeRecord | undefined {
   const { format, part, urlSha256, etag, lastModified, validator, size } = JSON.parse(text);
@@ -40,7 +39,8 @@ export async function readRecord(destination: Destination): Promise<ResumeRecord
 }
 
 export async function writeRecord(destination: Destination, record: ResumeRecord): Promise<void> {
-  await replaceFile(pathOf(destination), `${JSON.stringify({ format: 1, ...record })}\n`);
+  // Format 1 has no field for the coding. Another coding shows as another size.
+  await replaceFile(pathOf(destination), `${JSON.stringify({ format: 1, ...record, coding: undefined })}\n`);
 }
 
 export async function removeRecord(destination: Destination): Promise<void> {

@@ -6,8 +6,8 @@ import { onDisk } from './cannot-save.js';
 import type { Destination } from './destination.js';
 import type { Download, Outcome } from './download.js';
 import { Draft } from './draft.js';
-import { hasChanged, type Span, spanOf, type Version, versionOf } from './ranges.js';
-import { readRecord } from './resume-record.js';
+import { checkResume, type ResourceVersion } from './ranges.js';
+import { type ResumeRecord, readRecord } from './resume-record.js';
 
 const SAMPLE = 16 * 1024;
 
@@ -15,24 +15,21 @@ const SAMPLE = 16 * 1024;
 interface Held {
   file: FileHandle;
   size: number;
-  version: Version;
+  version: ResourceVersion;
 }
 
 /** The file is finished; or it must be fetched from the start, with this response if one has come. */
 type Resumed = { outcome: Outcome } | { whole?: Response };
 
-function spanFrom(download: Download, response: Response, start: number): Span {
-  const span = spanOf(response.headers);
-  if (span?.start !== start) throw download.badRange(response, `the bytes from ${start}`);
-  return span;
-}
-
-function canGoOn(download: Download, before: Version, now: Version): boolean {
-  if (hasChanged(before, now) || now.size === undefined) return false;
+/** What a 206 holds. Undefined if the resource has changed, or if its size is not known. */
+function partFrom(download: Download, response: Response, start: number, held: ResourceVersion) {
+  const part = checkResume(response, start, held);
+  if (part.kind === 'invalid') throw download.badRange(response, `the bytes from ${start}`);
+  if (part.kind !== 'part' || part.version.size === undefined) return undefined;
   // The opener checks maxBytes for each range alone, so the whole is checked here.
-  const limit = download.plan.maxBytes;
-  if (now.size <= limit) return true;
-  const message = `${download.subject} has ${now.size} bytes, and maxBytes is ${limit}. If it is meant, raise that.`;
+  const [size, limit] = [part.version.size, download.plan.maxBytes];
+  if (size <= limit) return { ...part, size };
+  const message = `${download.subject} has ${size} bytes, and maxBytes is ${limit}. If it is meant, raise that.`;
   throw new BodyTooLargeError(message, { limit });
 }
 
@@ -44,14 +41,14 @@ async function compare(
   download: Download,
   { filename }: Destination,
   held: Held,
-): Promise<{ response: Response; version: Version } | { whole?: Response }> {
+): Promise<{ response: Response; version: ResourceVersion } | { whole?: Response }> {
   const start = Math.max(0, held.size - SAMPLE);
   const response = await download.openRange(`${start}-${held.size - 1}`);
   if (response?.status !== 206) return { whole: response };
-  const span = spanFrom(download, response, start);
-  const version = versionOf(response.headers, span.size);
-  if (!canGoOn(download, held.version, version) || (span.size as number) < held.size) return {};
-  const ours = Buffer.alloc(Math.min(span.end, held.size) - start);
+  const part = partFrom(download, response, start, held.version);
+  if (part === undefined || part.size < held.size) return {};
+  const { end, version } = part;
+  const ours = Buffer.alloc(Math.min(end, held.size) - start);
   const { mtimeMs } = await onDisk(filename, async () => {
     await held.file.read(ours, 0, ours.length, start);
     return held.file.stat();
@@ -61,20 +58,19 @@ async function compare(
 }
 
 /** Asks for the rest, again and again if the server gives only so much at a time. */
-async function fetchRest(download: Download, draft: Draft, known: Version): Promise<Resumed> {
+async function fetchRest(download: Download, draft: Draft, known: ResourceVersion): Promise<Resumed> {
   const resumedFrom = draft.size;
   for (let version = known; ; ) {
     const response = await download.openRange(`${draft.size}-`, version.validator);
     if (response?.status !== 206) return { whole: response };
-    const now = versionOf(response.headers, spanOf(response.headers)?.size ?? version.size);
-    const span = spanFrom(download, response, draft.size);
-    if (!canGoOn(download, version, now) || span.end > (now.size as number)) return {};
-    version = { ...version, size: now.size };
+    const part = partFrom(download, response, draft.size, version);
+    if (part === undefined) return {};
+    version = { ...version, size: part.size };
     try {
-      await download.pour(response, draft, span.end, version.size);
+      await download.pour(response, draft, part.end, part.size);
     } catch (error) {
       // A body that overruns its range may not have begun where it claimed.
-      if (codeOf(error) === 'ERR_BAD_CONTENT_RANGE') draft.disown();
+      if (codeOf(error) === 'ERR_BAD_CONTENT_RANGE') draft.keep = false;
       throw error;
     }
     if (draft.size === version.size) {
@@ -83,18 +79,12 @@ async function fetchRest(download: Download, draft: Draft, known: Version): Prom
   }
 }
 
-async function fromDraft(
-  download: Download,
-  destination: Destination,
-  draft: Draft,
-  version: Version,
-  isSameUrl: boolean,
-): Promise<Resumed> {
+async function fromDraft(download: Download, destination: Destination, draft: Draft, version: ResumeRecord): Promise<Resumed> {
   // A validator speaks for one URL only. With nothing left to ask for, the comparison gets a fresh answer.
-  if (isSameUrl && version.validator !== undefined && draft.size !== version.size) {
+  if (version.urlSha256 === download.urlSha256 && version.validator !== undefined && draft.size !== version.size) {
     return fetchRest(download, draft, version);
   }
-  const match = await compare(download, destination, { file: draft.file, size: draft.size, version });
+  const match = await compare(download, destination, { file: draft.file.handle, size: draft.size, version });
   if (!('version' in match)) return match;
   if (draft.size === match.version.size) {
     await download.progress.reach(draft.size, draft.size);
@@ -118,7 +108,8 @@ async function fromFile(download: Download, destination: Destination, size: numb
       return { outcome: { response: match.response, size, resumedFrom: size } };
     }
     draft = await Draft.create(destination);
-    await draft.copy(file, size, download.limits);
+    const copy = draft.file;
+    await onDisk(destination.filename, () => copy.copy(file, size, download.limits));
     await draft.record({ ...match.version, urlSha256: download.urlSha256 });
     return await fetchRest(download, draft, match.version);
   } finally {
@@ -132,9 +123,7 @@ export async function resume(download: Download, destination: Destination): Prom
   const record = await readRecord(destination);
   const draft = record && (await Draft.reopen(destination, record));
   try {
-    if (record && draft?.size) {
-      return await fromDraft(download, destination, draft, record, record.urlSha256 === download.urlSha256);
-    }
+    if (record && draft?.size) return await fromDraft(download, destination, draft, record);
   } finally {
     await draft?.close();
   }

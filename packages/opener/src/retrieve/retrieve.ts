@@ -11,7 +11,9 @@ import type { ReportHook } from './progress.js';
 import { versionOf } from './ranges.js';
 import { resume } from './resume.js';
 
+/** What `urlretrieve` saved. It also unpacks as Python's pair does: `[filename, headers]`. */
 export interface Retrieved {
+  /** As it was given, or the path of the temporary file. */
   filename: string;
   /** Of the last response, as are `status` and `url`. After resuming, they describe a range. */
   headers: HeaderFields;
@@ -26,17 +28,10 @@ export interface Retrieved {
 
 const BAD_FILENAME = 'filename must be a path, or undefined for a temporary file. Options come third.';
 
-/** It also unpacks as Python's pair does: `const [filename, headers] = await urlretrieve(url)`. */
-function withPair(result: Omit<Retrieved, typeof Symbol.iterator>): Retrieved {
-  const value = (): Iterator<unknown> => [result.filename, result.headers].values();
-  return Object.defineProperty(result, Symbol.iterator, { value }) as Retrieved;
-}
-
 async function fromStart(download: Download, destination: Destination, given?: Response): Promise<Outcome> {
   const response = given ?? (await download.open());
   const size = download.sizeOf(response);
-  const isDevice = destination.existing?.isFile() === false;
-  const sink = await (isDevice ? openDevice(destination, download.limits) : Draft.create(destination));
+  const sink = await (destination.isDevice ? openDevice(destination, download.limits) : Draft.create(destination));
   try {
     if (download.plan.resume && sink instanceof Draft) {
       await sink.record({ ...versionOf(response.headers, size), urlSha256: download.urlSha256 });
@@ -50,12 +45,19 @@ async function fromStart(download: Download, destination: Destination, given?: R
 }
 
 async function save(download: Download, destination: Destination): Promise<Outcome> {
-  const canResume = download.plan.resume && destination.existing?.isFile() !== false;
+  const canResume = download.plan.resume && !destination.isDevice;
   const resumed = canResume ? await resume(download, destination) : {};
   return 'outcome' in resumed ? resumed.outcome : fromStart(download, destination, resumed.whole);
 }
 
-/** Saves a URL to a file, which is replaced only once the whole body is safely on the disk. */
+/**
+ * Saves a URL to a file, which is replaced only once the whole body is safely on the disk. With no `filename`,
+ * it makes a temporary file that `urlcleanup` removes. It rejects with an `HTTPError` for a status outside 2xx,
+ * a `ContentTooShortError` for a body that ends early, and a `HawserError` with the system's code if it cannot save.
+ *
+ * @example
+ * const { size } = await urlretrieve('https://example.com/big.iso', 'big.iso', { resume: true });
+ */
 export async function urlretrieve(
   url: string | URL | Request,
   filename?: string | URL | null,
@@ -76,14 +78,9 @@ export async function urlretrieve(
     const { response, size, resumedFrom } = await save(download, destination);
     if (path === undefined) removeAtCleanup(destination);
     const { headers, status } = response;
-    return withPair({
-      filename: destination.filename,
-      headers,
-      status,
-      url: response.url,
-      size,
-      resumedFrom,
-    });
+    const saved = { filename: destination.filename, headers, status, url: response.url, size, resumedFrom };
+    const value = (): Iterator<unknown> => [saved.filename, headers].values();
+    return Object.defineProperty(saved, Symbol.iterator, { value }) as Retrieved;
   } catch (error) {
     // As in urlopen, a stream that was to be sent is closed, also if no request was made.
     plan.request.body?.discard();

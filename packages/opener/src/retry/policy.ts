@@ -16,6 +16,7 @@ export interface RetryFailure {
   attempt: number;
 }
 
+/** What `onRetry` is told. */
 export interface RetryEvent extends RetryFailure {
   /** The wait that is about to begin. */
   delay: number;
@@ -23,6 +24,7 @@ export interface RetryEvent extends RetryFailure {
   retriesLeft: number;
 }
 
+/** What a `RetryHandler` retries, and how long it waits. */
 export interface RetryOptions {
   /** How many attempts may follow the first. 3 by default. */
   retries?: number;
@@ -50,6 +52,9 @@ export interface RetryOptions {
 
 export type Policy = Required<RetryOptions>;
 
+/** The statuses that are retried by default, here and by curl: 408, 429, 500, 502, 503 and 504. */
+export const RETRY_STATUSES: readonly number[] = Object.freeze([408, 429, 500, 502, 503, 504]);
+
 const DEFAULTS: Policy = {
   retries: 3,
   delay: 250,
@@ -60,7 +65,7 @@ const DEFAULTS: Policy = {
   maxElapsed: Number.POSITIVE_INFINITY,
   // RFC 9110 §9.2.2
   methods: ['GET', 'HEAD', 'PUT', 'DELETE', 'OPTIONS', 'TRACE'],
-  statuses: [408, 429, 500, 502, 503, 504],
+  statuses: RETRY_STATUSES,
   shouldRetry: () => undefined,
   onRetry() {},
 };
@@ -129,8 +134,11 @@ function httpDate(field: string | null | undefined): number {
   return Date.parse(/:\d\d \d{4}$/.test(field) ? `${field} GMT` : field);
 }
 
-/** RFC 9110 §10.2.3. A date is measured from the server's own Date, so that the two clocks need not agree. */
-function retryAfter(headers: HeaderFields | undefined): number | undefined {
+/**
+ * The milliseconds that Retry-After asks for (RFC 9110 §10.2.3), or undefined if it is missing or unreadable.
+ * A date is measured from the server's own Date, so that the two clocks need not agree.
+ */
+export function parseRetryAfter(headers: HeaderFields | undefined): number | undefined {
   const field = headers?.getAll('retry-after')[0];
   if (field === undefined) return undefined;
   if (/^\d+(?:\.\d+)?$/.test(field)) return Number(field) * 1000;
@@ -140,7 +148,7 @@ function retryAfter(headers: HeaderFields | undefined): number | undefined {
 
 /** How long to wait before the next attempt; `Infinity` if the server asks for too long. */
 export function waitAfter({ error, response, attempt }: RetryFailure, policy: Policy): number {
-  const asked = retryAfter(error instanceof ProxyError ? error.headers : response?.headers);
+  const asked = parseRetryAfter(error instanceof ProxyError ? error.headers : response?.headers);
   if (asked !== undefined) return asked > policy.maxRetryAfter ? Number.POSITIVE_INFINITY : asked;
   const full = Math.min(policy.delay && policy.delay * policy.factor ** (attempt - 1), policy.maxDelay);
   return policy.jitter ? Math.round(full * (1 - Math.random() / 2)) : full;

@@ -43,7 +43,10 @@ const BY_TYPE: Record<string, string> = {
   'video/x-msvideo': 'avi',
 };
 
-/** As Python's `mimetypes.guess_type`, which looks past a compressor's suffix: `a.tar.gz` is a tar file. */
+/**
+ * The media type that a file's name suggests, or undefined for an extension that is not known. Like Python's
+ * `mimetypes.guess_type`, it looks past a compressor's suffix: `a.tar.gz` is a tar file.
+ */
 export function guessMediaType(name: string): string | undefined {
   const extension = /\.([a-z0-9]+)$/i.exec(name.replace(/\.(?:gz|Z|bz2|xz|br)$/, ''))?.[1]?.toLowerCase();
   if (extension === undefined) return undefined;
