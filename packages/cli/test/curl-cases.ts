@@ -45,6 +45,17 @@ export const CASES: Record<string, string[]> = {
     "-F a=1 -F f=@lines.txt -F 'g=@old.part;type=image/x-odd;filename=q\"é.png' -F 't=<lines.txt' -F 'j={};type=application/json; charset=utf-8' -F 'k=\"a;b\"' --form-string 's=@a;b' -F in=@- -F p=@old.part SITE",
     '-F f=@missing SITE',
   ],
+  forms: [
+    "-F 'f=@lines.txt;type=text/plain,old.part' SITE",
+    "-F 'f=@lines.txt,old.part;filename=b.png,format.txt;type=a/b' -F g=1 SITE",
+    "-F 'f=@lines.txt;filename=a,old.part;headers=X-A: 1,netrc' SITE",
+    `-F 'f=@"lines.txt","old.part";filename="a,b"' SITE`,
+    "-F 'f=@lines.txt;type=text/plain;charset=utf-8;filename=x,old.part' SITE",
+    "-F 'a=1,2;type=text/plain' -F 'b=<lines.txt;type=text/html' -F 'c=x;filename=y.txt' -F =bare SITE",
+    "-F 'a=1;headers=Content-Type: a/b' -F 'b= padded ' -F c= -F 'd=type=x' SITE",
+    `-F 'm=(;type=multipart/alternative' -F =plain -F 'n=@lines.txt' -F '=)' -F after=1 SITE`,
+    '-F f=@lines.txt,missing SITE',
+  ],
   redirects: [
     '-L -d x SITE/301 SITE/302 SITE/303 SITE/307 SITE/308',
     '-L -X PUT -d x SITE/302 SITE/303 SITE/307',

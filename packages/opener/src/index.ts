@@ -47,20 +47,26 @@ export { HTTPError, type HTTPErrorOptions } from './messages/http-error.js';
 export { type Auth, type Redirect, Request, type RequestInit } from './messages/request.js';
 export type { Response, ResponseHead, Timings } from './messages/response.js';
 export { encodeMultipart, type MultipartPart } from './multipart.js';
-export { checkResume, type ResourceVersion, type ResumeVerdict } from './retrieve/ranges.js';
-export { guessMediaType } from './schemes/media-type.js';
 export { urlcleanup } from './retrieve/destination.js';
 export type { RetrieveOptions } from './retrieve/plan.js';
 export type { ReportHook } from './retrieve/progress.js';
+export { checkResume, type ResourceVersion, type ResumeVerdict } from './retrieve/ranges.js';
 export { type Retrieved, urlretrieve } from './retrieve/retrieve.js';
 export { ContentTooShortError } from './retrieve/too-short.js';
 export { RetryHandler } from './retry/handler.js';
-export { parseRetryAfter, RETRY_STATUSES, type RetryEvent, type RetryFailure, type RetryOptions } from './retry/policy.js';
+export {
+  parseRetryAfter,
+  RETRY_STATUSES,
+  type RetryEvent,
+  type RetryFailure,
+  type RetryOptions,
+} from './retry/policy.js';
 export { DataHandler } from './schemes/data.js';
 export { FileHandler } from './schemes/file.js';
 export { FTPError } from './schemes/ftp/errors.js';
 export { CacheFTPHandler, FTPHandler, type FTPOptions } from './schemes/ftp/handlers.js';
 export { GopherHandler } from './schemes/gopher.js';
+export { guessMediaType } from './schemes/media-type.js';
 export { pathname2url, url2pathname } from './urllib/pathname.js';
 export { getproxies, proxyBypass } from './urllib/proxies.js';
 export {

@@ -59,7 +59,11 @@ export function encodeMultipart<Content>(
       head.unshift(`Content-Disposition: ${isForm ? 'form-data' : 'attachment'}${names}`);
     }
     if (/[\r\n]/.test(head.join())) throw new TypeError("A part's type or header cannot have a line break.");
-    return [Buffer.from([`--${boundary}`, ...head, '\r\n'].join('\r\n')), ...body.pieces, Buffer.from('\r\n')];
+    return [
+      Buffer.from([`--${boundary}`, ...head, '\r\n'].join('\r\n')),
+      ...body.pieces,
+      Buffer.from('\r\n'),
+    ];
   });
   return { type: `${type}; boundary=${boundary}`, pieces: [...pieces, Buffer.from(`--${boundary}--\r\n`)] };
 }

@@ -1,19 +1,19 @@
 import { Deadline } from '@hawser/core';
 import { printable } from '@hawser/core/kit';
-import type { Response } from '@hawser/opener';
+import { HTTPError, type Request, type Response } from '@hawser/opener';
 import { EXIT, Failure } from '../failure.js';
 import { ProgressBar } from '../progress.js';
 import { type Sink, standardError } from '../sink.js';
 import type { Destination } from './destination.js';
 import { toFailure } from './exit-codes.js';
 import { asText } from './headers.js';
-import { type Hop, isTrusted, nextHop, requestFor } from './hop.js';
+import { type Hop, nextHop, requestFor } from './hop.js';
 import { withLocalLineEnds } from './line-ends.js';
 import { observe } from './observers.js';
 import { Report } from './report.js';
 import { cannotResume, resumeWith } from './resume.js';
-import type { Session } from './session.js';
-import { anonymous, checkRedirect, isHttp, locate } from './urls.js';
+import type { RedirectRules, Session } from './session.js';
+import { anonymous, checkRedirect, locate } from './urls.js';
 import { Narrator } from './verbose.js';
 
 // A redirect's body is read so that its connection can be used again, if it is short and prompt.
@@ -40,7 +40,7 @@ function checkOffset({ status, headers }: Response, resumeAt: number): void {
 }
 
 /** One try at one URL, with its redirects, under one deadline. */
-export class Attempt {
+export class Attempt implements RedirectRules {
   readonly #report = new Report();
   readonly #session: Session;
   readonly #destination: Destination;
@@ -65,11 +65,10 @@ export class Attempt {
     const report = this.#report;
     const stops = [observe(report.observer), observe(this.#narrator?.observer ?? {})];
     try {
-      let response = await this.#follow(first);
-      while (await this.#deliver(response)) {
-        response.close();
+      report.begin(first);
+      while (await this.#deliver(await this.#open())) {
+        report.response?.close();
         this.#earlier = report.downloaded;
-        response = await this.#follow(report.hop as Hop);
       }
       this.#destination.close();
     } catch (error) {
@@ -88,50 +87,69 @@ export class Attempt {
     return report;
   }
 
-  async #follow(first: Hop): Promise<Response> {
+  /** curl follows any 3xx that has a Location, and has exit codes of its own for those that it refuses. */
+  async redirectTarget(response: Response): Promise<URL | undefined> {
+    const { location, locationTrusted, maxRedirs } = this.#session.plan.flags;
+    const report = this.#report;
+    const { status, headers, httpVersion } = response;
+    const to = httpVersion !== undefined && status >= 300 && status < 400 && headers.getAll('location')[0];
+    if (!to) return undefined;
+    report.redirectUrl = locate(to, (report.hop as Hop).url);
+    if (!location && !locationTrusted) return undefined;
+    await this.#answered(response);
+    if (report.redirects < maxRedirs) return checkRedirect(report.redirectUrl);
+    throw new Failure(
+      EXIT.redirects,
+      `Stopped after ${maxRedirs} redirects. If more are meant, raise --max-redirs.`,
+    );
+  }
+
+  async redirectRequest(response: Response, url: string): Promise<Request> {
     const { plan } = this.#session;
-    const { location, locationTrusted, maxRedirs } = plan.flags;
-    for (let hop = first, followed = 0; ; followed++) {
-      const response = await this.#open(hop);
-      const { status, headers } = response;
-      const to = isHttp(hop.url) && status >= 300 && status < 400 && headers.getAll('location')[0];
-      if (!to) return response;
-      const target = locate(to, hop.url);
-      this.#report.redirectUrl = target;
-      if (!location && !locationTrusted) return response;
-      if (followed >= maxRedirs) {
-        const message = `Stopped after ${maxRedirs} redirects. If more are meant, raise --max-redirs.`;
-        throw new Failure(EXIT.redirects, message);
-      }
-      hop = nextHop(plan, hop, status, checkRedirect(target));
-      await drain(response);
-      this.#narrator?.say(`Following the redirect to ${anonymous(hop.url).href}`);
+    const hop = nextHop(plan, this.#report.hop as Hop, response.status, new URL(url));
+    await drain(response);
+    this.#narrator?.say(`Following the redirect to ${anonymous(hop.url).href}`);
+    this.#report.begin(hop);
+    return requestFor(plan, hop, this.#destination);
+  }
+
+  /** Asks for the latest hop, and resolves to the response that its redirects lead to. */
+  async #open(): Promise<Response> {
+    const report = this.#report;
+    const hop = report.hop as Hop;
+    const meter = hop.content && setInterval(() => this.#showUpload(), 50).unref();
+    try {
+      const response = await this.#session
+        .opener(this)
+        .open(requestFor(this.#session.plan, hop, this.#destination), {
+          deadline: this.#deadline,
+          onProgress: ({ received, total }) => {
+            report.downloaded = (this.#earlier ?? 0) + received;
+            if (received >= report.uploaded) this.#bar.update(received, total);
+          },
+        });
+      await this.#answered(response);
+      return response;
+    } catch (error) {
+      // One call follows only so many, and --max-redirs may allow more.
+      if (error instanceof HTTPError && error.code === 'ERR_TOO_MANY_REDIRECTS') return await this.#open();
+      for (const { text } of report.heads.splice(0)) await this.#writeHead(text);
+      throw error;
+    } finally {
+      clearInterval(meter);
     }
   }
 
-  async #open(hop: Hop): Promise<Response> {
-    const { plan } = this.#session;
-    const report = this.#report;
-    const { content } = hop;
-    report.begin(hop);
-    const meter = content && setInterval(() => this.#bar.update(content.sent, content.size), 50).unref();
-    try {
-      const response = await this.#session.opener().open(requestFor(plan, hop, this.#destination), {
-        deadline: this.#deadline,
-        auth: plan.credentials(hop, isTrusted(plan, hop)),
-        onProgress: ({ received, total }) => {
-          report.downloaded = (this.#earlier ?? 0) + received;
-          if (received >= report.uploaded) this.#bar.update(received, total);
-        },
-      });
-      report.downloaded = this.#earlier ?? 0;
-      report.answered(response);
-      if (content !== undefined) this.#bar.update(content.sent, content.size);
-      return response;
-    } finally {
-      clearInterval(meter);
-      for (const { text } of report.heads.splice(0)) await this.#writeHead(text);
-    }
+  async #answered(response: Response): Promise<void> {
+    this.#report.downloaded = this.#earlier ?? 0;
+    this.#report.answered(response);
+    this.#showUpload();
+    for (const { text } of this.#report.heads.splice(0)) await this.#writeHead(text);
+  }
+
+  #showUpload(): void {
+    const content = this.#report.hop?.content;
+    if (content !== undefined) this.#bar.update(content.sent, content.size);
   }
 
   async #writeHead(head: string): Promise<void> {
@@ -139,7 +157,8 @@ export class Attempt {
     this.#bar.clear();
     if (headerSink !== undefined) await writeHead(headerSink, head);
     // A later head would land in the middle of the body.
-    if ((plan.flags.include || plan.flags.head) && this.#earlier === undefined) await writeHead(this.#destination, head);
+    if ((plan.flags.include || plan.flags.head) && this.#earlier === undefined)
+      await writeHead(this.#destination, head);
   }
 
   /** Resolves to whether more has to be asked for. */
@@ -179,7 +198,8 @@ export class Attempt {
     const from = destination.resumeAt;
     const isOwnRange = headers.some(([name, value]) => value && /^range$/i.test(name));
     const resumes = flags.continueAt !== undefined && (from > 0 || !isOwnRange);
-    const decoded = flags.compressed === true && !/^(?:identity)?$/i.test(response.headers.get('content-encoding') ?? '');
+    const decoded =
+      flags.compressed === true && !/^(?:identity)?$/i.test(response.headers.get('content-encoding') ?? '');
     const step = resumes ? resumeWith(response, destination, decoded) : {};
     if (step === 'complete') return false;
     if (step === 'restart') {

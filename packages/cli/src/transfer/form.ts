@@ -25,7 +25,8 @@ interface Field {
 
 // Each reads one word, in double quotes or bare, with the `name=` before it and the separator after it.
 const WORD = /^(\s*)((?:type|filename|headers|encoder)=)?\s*(?:"((?:\\.|[^\\"])*)"\s*|([^;]*))(;|$)/is;
-const WORD_IN_LIST = /^(\s*)((?:type|filename|headers|encoder)=)?\s*(?:"((?:\\.|[^\\"])*)"\s*|([^;,]*))([;,]|$)/is;
+const WORD_IN_LIST =
+  /^(\s*)((?:type|filename|headers|encoder)=)?\s*(?:"((?:\\.|[^\\"])*)"\s*|([^;,]*))([;,]|$)/is;
 
 /** Reads the value of one -F or --form-string. What it cannot send as curl would, it refuses. */
 export function parseField({ flag, value: text }: Use): Field {
@@ -34,7 +35,9 @@ export function parseField({ flag, value: text }: Use): Field {
   const [name, content] = [text.slice(0, at) || undefined, text.slice(at + 1)];
   if (flag === '--form-string') return { name, source: '', items: [{ value: content, headers: [] }] };
   const refuse = (fault: string): Error =>
-    usageError(`-F ${name ?? ''}=… ${fault}. Put the value in double quotes, or use --form-string for plain text.`);
+    usageError(
+      `-F ${name ?? ''}=… ${fault}. Put the value in double quotes, or use --form-string for plain text.`,
+    );
 
   const source = text === '=)' ? ')' : (/^(?:[@<]|\((?=\s*(?:;|$)))/.exec(content)?.[0] ?? '');
   const items: Item[] = [];
@@ -53,7 +56,8 @@ export function parseField({ flag, value: text }: Use): Field {
     else if (attribute === 'headers=' && /^content-type:/i.test(word)) item.type = word.slice(13).trim();
     else if (attribute === 'headers=' && /^[\w-]+:/.test(word)) item.headers.push(word);
     else if (attribute === '' && previous === 'type=' && word) item.type += `;${gap && ' '}${word}`;
-    else if (asTyped) throw refuse('has something after a ";" that is not type=, filename= or headers=Name:value');
+    else if (asTyped)
+      throw refuse('has something after a ";" that is not type=, filename= or headers=Name:value');
     [rest, separator, previous] = [rest.slice(whole.length), next, attribute || previous];
   }
   return { name, source, items };
@@ -75,7 +79,8 @@ async function partOf(source: string, { value, ...attributes }: Item): Promise<P
   const fallback = source === '@' && value !== '-' ? 'application/octet-stream' : undefined;
   const type = attributes.type ?? (unsaid ? undefined : (guessed ?? fallback));
   // A pipe is read now, so that the length of the whole is known. So is a file of /proc, which claims to be empty.
-  const content = piece === undefined ? Buffer.from(value) : piece.size ? piece : await readInput('-F', value);
+  const content =
+    piece === undefined ? Buffer.from(value) : piece.size ? piece : await readInput('-F', value);
   return { ...attributes, filename, type, content };
 }
 

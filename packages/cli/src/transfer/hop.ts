@@ -24,7 +24,7 @@ export interface Hop {
 const sameOrigin = (a: URL, b: URL): boolean => a.protocol === b.protocol && a.host === b.host;
 
 /** Whether the user's secrets may go there. */
-export function isTrusted({ flags }: Plan, { url, first }: Hop): boolean {
+function isTrusted({ flags }: Plan, { url, first }: Hop): boolean {
   return flags.locationTrusted === true || sameOrigin(url, first);
 }
 
@@ -68,7 +68,13 @@ export function requestFor(plan: Plan, hop: Hop, { resumeAt, held }: Destination
   const has = (name: string): boolean => headers.some(([each]) => each.toLowerCase() === name.toLowerCase());
   const fillIn = (more: Header[]): Header[] => more.filter(([name]) => !has(name));
   if (referer !== undefined) headers.unshift(...fillIn([['Referer', referer]]));
-  if (resumeAt > 0) headers.unshift(...fillIn([['Range', `bytes=${resumeAt}-`], ['If-Range', held?.validator ?? null]]));
+  if (resumeAt > 0)
+    headers.unshift(
+      ...fillIn([
+        ['Range', `bytes=${resumeAt}-`],
+        ['If-Range', held?.validator ?? null],
+      ]),
+    );
   headers.unshift(...fillIn(plan.defaults));
   if (content !== undefined) {
     const chunked = headers.some(([name, value]) => value && /^transfer-encoding$/i.test(name));
@@ -77,5 +83,11 @@ export function requestFor(plan: Plan, hop: Hop, { resumeAt, held }: Destination
   if (hop.bodyDropped) headers = headers.filter(([name]) => !ABOUT_THE_BODY.test(name));
   if (!isTrusted(plan, hop)) headers = headers.filter(([name]) => !FOR_ONE_ORIGIN.test(name));
   if (url.hostname !== hop.first.hostname) headers = headers.filter(([name]) => !/^host$/i.test(name));
-  return new Request(anonymous(url), { method: methodOf(plan, hop), headers, data: content?.data() });
+  const request = new Request(anonymous(url), {
+    method: methodOf(plan, hop),
+    headers,
+    data: content?.data(),
+  });
+  request.setCredentials(plan.credentials(hop, isTrusted(plan, hop)));
+  return request;
 }

@@ -55,6 +55,10 @@ export class Report {
     },
   };
 
+  get redirects(): number {
+    return Math.max(0, this.steps.length - 1);
+  }
+
   begin(hop: Hop): void {
     this.hop = hop;
     this.redirectUrl = undefined;
@@ -66,11 +70,16 @@ export class Report {
     this.remote = response.remote ?? this.remote;
     this.uploaded = this.hop?.content?.sent ?? 0;
     const steps = this.steps.at(-1) as Steps;
-    this.#mark('headers');
+    // A later range of the same body is no new step.
+    if (steps.headers !== undefined) return;
+    steps.headers = this.#now() - this.lastHopAt;
     // A connection to a DoH server is announced like any other, and only the response knows its own.
     const { timings } = response;
     if (timings.connect === undefined) return;
-    for (const step of ['dns', 'connect', 'proxy', 'tls'] as const) steps[step] = timings[step];
+    // Those count from the start of the call, and steps from the start of the hop.
+    const shift = this.redirects > 0 ? timings.headers - steps.headers : 0;
+    for (const step of ['dns', 'connect', 'proxy', 'tls'] as const)
+      steps[step] = timings[step] && timings[step] - shift;
   }
 
   end(): void {

@@ -29,7 +29,10 @@ export function resumeWith(
     }
     // As in curl: a server with no ranges, whose file is as long as ours.
     if (held === undefined && !decoded && verdict.version.size === resumeAt) return 'complete';
-  } else if (verdict?.kind === 'part' && !(decoded && (resumeAt > 0 || verdict.end !== verdict.version.size))) {
+  } else if (
+    verdict?.kind === 'part' &&
+    !(decoded && (resumeAt > 0 || verdict.end !== verdict.version.size))
+  ) {
     destination.held = { ...(held ?? verdict.version), size: verdict.version.size };
     return decoded ? {} : verdict;
   } else if (verdict !== undefined && verdict.kind !== 'invalid') {

@@ -2,9 +2,12 @@ import {
   buildOpener,
   CacheFTPHandler,
   HTTPCookieProcessor,
+  HTTPRedirectHandler,
   type MozillaCookieJar,
   type OpenerDirector,
   type OpenerOptions,
+  type Request,
+  type Response,
 } from '@hawser/opener';
 import type { TlsOptions } from '@hawser/tls';
 import { transportOptions } from '../network-flags.js';
@@ -29,9 +32,16 @@ function standInRoot({ insecure, verbose, writeOut, pinnedpubkey, certStatus }: 
   return unseen ? { ca: process.getBuiltinModule('node:tls').rootCertificates[0] } : {};
 }
 
+/** Decides for the opener's redirect handler where a response leads, and with what request. */
+export interface RedirectRules {
+  redirectTarget(response: Response): Promise<URL | undefined>;
+  redirectRequest(response: Response, url: string): Promise<Request>;
+}
+
 /** What the transfers of one run share: connections, cookies and the file of -D. */
 export class Session {
   headerSink: Sink | undefined;
+  readonly #redirects = new HTTPRedirectHandler();
   #jar: MozillaCookieJar | undefined;
   #opener: OpenerDirector | undefined;
 
@@ -46,7 +56,10 @@ export class Session {
   }
 
   /** Built at first use, so that a bad network flag fails a transfer, with its -w, as it does in curl. */
-  opener(): OpenerDirector {
+  opener(rules: RedirectRules): OpenerDirector {
+    // Transfers run one at a time, so the rules are always those of the attempt under way.
+    this.#redirects.redirectTarget = (_request, response) => rules.redirectTarget(response);
+    this.#redirects.redirectRequest = (_request, response, url) => rules.redirectRequest(response, url);
     if (this.#opener !== undefined) return this.#opener;
     const { flags } = this.plan;
     const network = transportOptions(flags);
@@ -55,14 +68,15 @@ export class Session {
       tls: { ...network.tls, ...standInRoot(flags) },
       ...speedLimits(flags),
       handlers: [
+        this.#redirects,
         new CacheFTPHandler({ secure: flags.sslReqd === true }),
         ...(this.#jar ? [new HTTPCookieProcessor(this.#jar, { merge: true })] : []),
       ],
       decompress: flags.compressed === true,
       http2: flags.http2 === true,
       maxBytes: flags.maxFilesize || undefined,
-      // Redirects are followed here, by curl's rules, and a status is a failure only with -f.
-      maxRedirects: 0,
+      // The rules count redirects, and a status is a failure only with -f.
+      maxRedirects: Number.POSITIVE_INFINITY,
       throwHttpErrors: false,
     });
     return this.#opener;

@@ -79,7 +79,7 @@ function variablesOf(plan: Plan, subject: Subject, report: Report): Variables {
     num_certs: response?.tls?.sent.length ?? 0,
     num_connects: report.connects,
     num_headers: response?.httpVersion ? response.headers.raw.length / 2 : 0,
-    num_redirects: Math.max(0, report.steps.length - 1),
+    num_redirects: report.redirects,
     redirect_url: report.redirectUrl ? anonymous(report.redirectUrl).href : null,
     referer: hop?.referer ?? (plan.flags.referer?.replace(/;auto$/, '') || null),
     remote_ip: remote?.address ?? '',

@@ -30,13 +30,22 @@ export function destinationOf(filename: string, secret = false): Promise<Destina
     if (existing !== undefined) await fs.access(filename, fs.constants.W_OK);
     const file = await regularFileAt(filename);
     if (file !== undefined) await fs.access(paths().dirname(file), fs.constants.W_OK);
-    return { filename, path: file ?? paths().resolve(filename), existing, isDevice: file === undefined, secret };
+    return {
+      filename,
+      path: file ?? paths().resolve(filename),
+      existing,
+      isDevice: file === undefined,
+      secret,
+    };
   });
 }
 
 export function temporaryDestination(): Promise<Destination> {
   const folder = process.getBuiltinModule('node:os').tmpdir();
-  return destinationOf(paths().resolve(folder, `hawser-${nodeCrypto().randomBytes(8).toString('hex')}`), true);
+  return destinationOf(
+    paths().resolve(folder, `hawser-${nodeCrypto().randomBytes(8).toString('hex')}`),
+    true,
+  );
 }
 
 export function removeAtCleanup({ path }: Destination): void {

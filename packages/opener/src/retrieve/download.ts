@@ -78,7 +78,8 @@ export class Download {
     if (status === 204) return 0;
     if (this.plan.hasOwnRange) return statedLength(headers);
     const verdict = checkResume(response, 0);
-    const isAll = verdict.kind === 'whole' || (verdict.kind === 'part' && verdict.end === verdict.version.size);
+    const isAll =
+      verdict.kind === 'whole' || (verdict.kind === 'part' && verdict.end === verdict.version.size);
     if (!isAll) throw this.badRange(response, 'the whole file');
     return verdict.version.size;
   }

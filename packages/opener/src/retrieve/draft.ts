@@ -42,7 +42,9 @@ export class Draft implements Sink {
 
   /** The draft that an earlier download left, if it is still there. */
   static async reopen(destination: Destination, { part }: ResumeRecord): Promise<Draft | undefined> {
-    const file = await onDisk(destination.filename, () => TempFile.reopen(destination.path, part, { extension }));
+    const file = await onDisk(destination.filename, () =>
+      TempFile.reopen(destination.path, part, { extension }),
+    );
     return file && Object.assign(new Draft(destination, file), { keep: true });
   }
 

@@ -79,9 +79,18 @@ async function fetchRest(download: Download, draft: Draft, known: ResourceVersio
   }
 }
 
-async function fromDraft(download: Download, destination: Destination, draft: Draft, version: ResumeRecord): Promise<Resumed> {
+async function fromDraft(
+  download: Download,
+  destination: Destination,
+  draft: Draft,
+  version: ResumeRecord,
+): Promise<Resumed> {
   // A validator speaks for one URL only. With nothing left to ask for, the comparison gets a fresh answer.
-  if (version.urlSha256 === download.urlSha256 && version.validator !== undefined && draft.size !== version.size) {
+  if (
+    version.urlSha256 === download.urlSha256 &&
+    version.validator !== undefined &&
+    draft.size !== version.size
+  ) {
     return fetchRest(download, draft, version);
   }
   const match = await compare(download, destination, { file: draft.file.handle, size: draft.size, version });

@@ -31,7 +31,9 @@ const BAD_FILENAME = 'filename must be a path, or undefined for a temporary file
 async function fromStart(download: Download, destination: Destination, given?: Response): Promise<Outcome> {
   const response = given ?? (await download.open());
   const size = download.sizeOf(response);
-  const sink = await (destination.isDevice ? openDevice(destination, download.limits) : Draft.create(destination));
+  const sink = await (destination.isDevice
+    ? openDevice(destination, download.limits)
+    : Draft.create(destination));
   try {
     if (download.plan.resume && sink instanceof Draft) {
       await sink.record({ ...versionOf(response.headers, size), urlSha256: download.urlSha256 });
