@@ -9,6 +9,8 @@ const manifest = JSON.parse(readFileSync('package.json', 'utf8'));
 export default defineConfig({
   entry: entryNames(manifest).map((name) => `src/${name}.ts`),
   format: 'esm',
+  // A package's `#name` loaders stay CommonJS files of their own.
+  external: [/^#/],
   target: 'node20',
   clean: ['!*.d.ts', '!*.d.cts'],
   removeNodeProtocol: false,

@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { repositoryRoot } from '@hawser/test-utils';
 import { describe, expect, test } from 'vitest';
@@ -26,15 +26,19 @@ const read = (...path: string[]) => readFileSync(join(repositoryRoot, ...path), 
 const rootManifest = JSON.parse(read('package.json'));
 
 function sourceOf(name: string) {
-  const files = readdirSync(join(repositoryRoot, 'packages', name, 'src'), { recursive: true }).filter(
-    (file) => file.endsWith('.ts'),
-  );
-  return files.map((file) => read('packages', name, 'src', file)).join('\n');
+  const folder = join(repositoryRoot, 'packages', name);
+  const files = ['src', 'loaders']
+    .filter((part) => existsSync(join(folder, part)))
+    .flatMap((part) => readdirSync(join(folder, part), { recursive: true }).map((file) => join(part, file)));
+  return files
+    .filter((file) => /\.(ts|cjs)$/.test(file))
+    .map((file) => read('packages', name, file))
+    .join('\n');
 }
 
 function importsOf(source: string) {
   const specifiers = source.matchAll(
-    /(?:\bfrom |^import |\bimport\(|\brequire\(|import\.meta\.url\)\()\s*'([^.'][^']*)'/gm,
+    /(?:\bfrom |^import |\bimport\(|\brequire\(|import\.meta\.url\)\()\s*'([^.#'][^']*)'/gm,
   );
   return [...new Set([...specifiers].map(([, specifier]) => specifier))].filter(
     (each) => !each.startsWith('node:'),

@@ -20,6 +20,7 @@ export { checkFamily, checkOptionNames, checkResolver } from './options.js';
 export { firstToConnect, type Ways } from './overlap.js';
 export { type RacePlan, race } from './race.js';
 export { openPipe, pathOf, readWholeFile, withoutBlocking } from './read-file.js';
+export { requireLibrary } from './require-library.js';
 export { Scope } from './scope.js';
 export { chunksFrom, receive, SocketScope } from './socket-scope.js';
 export { pathBeside, regularFileAt, replaceFile, TempFile, type TempFileOptions } from './temp-file.js';

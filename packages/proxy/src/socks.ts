@@ -1,20 +1,12 @@
 import { isIPv6 } from 'node:net';
 import { Duplex } from 'node:stream';
-import { lazy } from '@hawser/core/kit';
+import { lazy, requireLibrary } from '@hawser/core/kit';
+import { loadSocks } from '#libraries';
 import { type ProxyError, proxyError } from './errors.js';
 import { exchange, type Handshake, nameOf } from './exchange.js';
 import { type SocksStep, socksRefusal } from './socks-replies.js';
 
-const library = lazy('socks', load);
-
-// `require` takes half the time of `import`, which is there for bundlers.
-async function load(): Promise<typeof import('socks')> {
-  try {
-    return process.getBuiltinModule('node:module').createRequire(import.meta.url)('socks');
-  } catch {
-    return import('socks');
-  }
-}
+const library = lazy('socks', async () => requireLibrary(loadSocks));
 
 /**
  * The `socks` library always sets a timer, which keeps its client in memory until it fires. We replace the

@@ -1,12 +1,8 @@
-import type Ipaddr from 'ipaddr.js';
+import { loadIpaddr } from '#libraries';
 import { dottedQuad, parseAddress } from './address.js';
 
-let library: typeof Ipaddr | undefined;
-
-function ipaddr(): typeof Ipaddr {
-  library ??= process.getBuiltinModule('node:module').createRequire(import.meta.url)('ipaddr.js');
-  return library as typeof Ipaddr;
-}
+let library: ReturnType<typeof loadIpaddr> | undefined;
+const ipaddr = () => (library ??= loadIpaddr());
 
 function isPublicIPv4(address: string): boolean {
   return ipaddr().IPv4.parse(address).range() === 'unicast';
@@ -41,6 +37,10 @@ function isPublicIPv6(address: string): boolean {
  * An `allow` function that admits ordinary addresses of the public Internet. It refuses multicast, the
  * blocks of IANA's special-purpose registries, IPv6 that leads to such an IPv4 address, an address with a
  * zone, and whatever is not an IP address in standard notation.
+ *
+ * @example
+ * publicOnly('10.0.0.1'); // false
+ * const dial = createDialer({ allow: publicOnly });
  */
 export function publicOnly(address: string, _port?: number): boolean {
   const parsed = parseAddress(address);

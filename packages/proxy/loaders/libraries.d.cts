@@ -1,0 +1,1 @@
+export function loadSocks(): typeof import('socks');
