@@ -1,10 +1,4 @@
-export type InputCode =
-  | 'ERR_TLS_BAD_CA'
-  | 'ERR_TLS_BAD_CERTIFICATE'
-  | 'ERR_TLS_BAD_CLIENT_CERT'
-  | 'ERR_TLS_BAD_CLIENT_KEY'
-  | 'ERR_TLS_BAD_CRL'
-  | 'ERR_TLS_BAD_PIN';
+export type InputCode = `ERR_TLS_BAD_${'CA' | 'CERTIFICATE' | 'CLIENT_CERT' | 'CLIENT_KEY' | 'CRL' | 'PIN'}`;
 
 /** A bad argument whose `code` tells which file is at fault. */
 export function badInput(code: InputCode, message: string): TypeError {

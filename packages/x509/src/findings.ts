@@ -52,7 +52,3 @@ export function finding<Code>(code: Code, certificate: Certificate, message: str
     { toJSON: { value: toJSON }, [Symbol.for('nodejs.util.inspect.custom')]: { value: show } },
   );
 }
-
-export function formatTime(time: number | Date): string {
-  return new Date(time).toISOString().replace(/T(.{8}).*/, ' $1 UTC');
-}

@@ -107,6 +107,7 @@ describe.skipIf(!hasOpenssl)('a certificate that openssl made (needs openssl)', 
   ])('has its key and signature named: %s %j %s', async (type, options, flags, key, algorithm, hash) => {
     const details = await certificateDetails(make(type, options, flags));
     expect(details.key).toEqual(key);
+    expect(details.weakness).toBe(options.modulusLength && `a ${key.bits}-bit ${key.type.slice(0, 3)} key`);
     expect(details.signature).toEqual({ algorithm, hash, oid: expect.stringMatching(/^1\.[\d.]+$/) });
   });
 });
@@ -118,6 +119,12 @@ it.each([
 ])('says what is weak in %j', async (options, weakness) => {
   const { leaf } = await root.issue({ names: ['a.test'], ...options });
   expect((await certificateDetails(leaf)).weakness).toBe(weakness);
+});
+
+it('describes a certificate with more names than the library reads by default', async () => {
+  const names = Array.from({ length: 10_001 }, () => der(0x82, Buffer.from('a')));
+  const { leaf } = await root.issue({ extensions: [extension('2.5.29.17', der(0x30, ...names))] });
+  expect((await certificateDetails(leaf)).altNames).toHaveLength(10_001);
 });
 
 it('marks a damaged extension, and decodes the others', async () => {

@@ -5,7 +5,6 @@ import { type Description, describe } from './description.js';
 import { type Extensions, readExtensions } from './extensions.js';
 import { type Fields, readFields } from './fields.js';
 import { addressOf, type DistinguishedName } from './names.js';
-import { isSignedBy } from './signature.js';
 
 const DAY = 86_400_000;
 const MAX_TITLE = 100;
@@ -36,17 +35,7 @@ export interface Certificate {
   readonly der: Buffer;
 }
 
-const SHOWN = [
-  'subject',
-  'issuer',
-  'names',
-  'notBefore',
-  'notAfter',
-  'daysLeft',
-  'serial',
-  'sha256',
-  'pin',
-] as const;
+const SHOWN = 'subject issuer names notBefore notAfter daysLeft serial sha256 pin'.split(' ');
 const known = new LruCache<string, X509>(512);
 
 /** A `Certificate` with what verification needs. Instances are shared, and work each thing out once. */
@@ -57,7 +46,6 @@ export class X509 implements Certificate {
   #extensions: Extensions | undefined;
   #text: Description | undefined;
   #key: KeyObject | undefined;
-  #signers: WeakMap<X509, boolean> | undefined;
 
   private constructor(der: Uint8Array, sha256: string) {
     // A copy outside the shared pool: a cached certificate must not keep other buffers alive.
@@ -85,11 +73,8 @@ export class X509 implements Certificate {
   /** Undefined if OpenSSL cannot load it. */
   get key(): KeyObject | undefined {
     try {
-      this.#key ??= nodeCrypto().createPublicKey({
-        key: this.fields.publicKey.bytes,
-        format: 'der',
-        type: 'spki',
-      });
+      const key = this.fields.publicKey.bytes;
+      this.#key ??= nodeCrypto().createPublicKey({ key, format: 'der', type: 'spki' });
     } catch {
       return undefined;
     }
@@ -111,19 +96,12 @@ export class X509 implements Certificate {
   }
 
   isSignedBy(issuer: X509): boolean {
-    this.#signers ??= new WeakMap();
-    const { signed, algorithmsAgree } = this.fields;
-    const verdict = this.#signers.get(issuer) ?? (algorithmsAgree && isSignedBy(signed, issuer.key));
-    this.#signers.set(issuer, verdict);
-    return verdict;
+    return !this.fields.faults.algorithmsDiffer && this.fields.signed.isBy(issuer.key);
   }
 
   /** Whether both certify the same name and key, as a root and its cross-signed twin do. */
-  isTwinOf({ fields }: X509): boolean {
-    return (
-      this.fields.subject.key === fields.subject.key &&
-      this.fields.publicKey.bytes.equals(fields.publicKey.bytes)
-    );
+  isTwinOf({ fields: { subject, publicKey } }: X509): boolean {
+    return this.fields.subject.key === subject.key && this.fields.publicKey.bytes.equals(publicKey.bytes);
   }
 
   isCurrent(at: number): boolean {
@@ -185,7 +163,7 @@ export class X509 implements Certificate {
 
   /** Everything but the bulky `pem` and `der`. */
   toJSON(): object {
-    return Object.fromEntries(SHOWN.map((name) => [name, this[name]]));
+    return Object.fromEntries(SHOWN.map((name) => [name, this[name as keyof Certificate]]));
   }
 
   [Symbol.for('nodejs.util.inspect.custom')](depth: number): unknown {
@@ -212,8 +190,4 @@ export function pinOf(publicKey: Uint8Array): string {
 
 export function includes(list: readonly X509[], { sha256 }: X509): boolean {
   return list.some((each) => each.sha256 === sha256);
-}
-
-export function distinct(list: readonly X509[]): X509[] {
-  return [...new Map(list.map((each) => [each.sha256, each])).values()];
 }

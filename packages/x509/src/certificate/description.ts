@@ -1,13 +1,8 @@
 import { nodeCrypto, printable } from '@hawser/core/kit';
 import type { Fields } from './fields.js';
-import type { DistinguishedName } from './names.js';
 
 /** A certificate's names and serial number, spelt as OpenSSL spells them, and safe to print. */
-export interface Description {
-  readonly subject: string;
-  readonly issuer: string;
-  readonly serial: string;
-}
+export type Description = Readonly<Record<'subject' | 'issuer' | 'serial', string>>;
 
 /** OpenSSL is asked only about the unusual: it takes a fifth of a handshake's time to load a certificate. */
 export function describe(fields: Fields, der: Buffer): Description {
@@ -17,20 +12,13 @@ export function describe(fields: Fields, der: Buffer): Description {
   if (subject.line !== undefined && issuer.line !== undefined && isPositive) {
     return { subject: subject.line, issuer: issuer.line, serial: serial.replace(/^00/, '') };
   }
-  // A certificate that OpenSSL cannot read must still be named in the message that refuses it.
-  return askOpenssl(der) ?? { subject: brief(subject), issuer: brief(issuer), serial };
-}
-
-function askOpenssl(der: Buffer): Description | undefined {
   const oneLine = (name = ''): string => printable(name.replaceAll('\n', ', '));
   try {
     const { subject, issuer, serialNumber } = new (nodeCrypto().X509Certificate)(der);
     return { subject: oneLine(subject), issuer: oneLine(issuer), serial: serialNumber.toLowerCase() };
   } catch {
-    return undefined;
+    // A certificate that OpenSSL cannot read must still be named in the message that refuses it.
+    const brief = (commonName = ''): string => printable(`CN=${commonName}`);
+    return { subject: brief(subject.commonName), issuer: brief(issuer.commonName), serial };
   }
-}
-
-function brief({ commonName = '' }: DistinguishedName): string {
-  return printable(`CN=${commonName}`);
 }

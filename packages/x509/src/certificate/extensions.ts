@@ -1,13 +1,5 @@
-import {
-  BIT_STRING,
-  BOOLEAN,
-  type Element,
-  INTEGER,
-  OCTET_STRING,
-  SEQUENCE,
-  tagged,
-  wrapped,
-} from '../encoding/der.js';
+import type { Element } from '../encoding/der.js';
+import { BIT_STRING, INTEGER, OCTET_STRING, SEQUENCE, tagged, wrapped } from '../encoding/der.js';
 import { type GeneralName, readGeneralName } from './names.js';
 
 const ISSUER_ACCESS = '1.3.6.1.5.5.7.1.1';
@@ -45,19 +37,11 @@ export interface Extensions {
   malformed?: string;
 }
 
-interface Extension {
-  id: string;
-  critical: boolean;
-  value: Element;
-  der: Buffer;
-}
-
-export function listExtensions(list: Element | undefined): Extension[] {
+export function listExtensions(list: Element | undefined) {
   return [...(list ?? [])].map((extension) => {
     const fields = extension.open();
     const id = fields.take().oid();
-    const critical = fields.optional(BOOLEAN)?.boolean() ?? false;
-    return { id, critical, value: fields.take(OCTET_STRING), der: extension.bytes };
+    return { id, critical: fields.flag(), value: fields.take(OCTET_STRING), der: extension.bytes };
   });
 }
 
@@ -91,10 +75,9 @@ const READERS: Record<string, (value: Element) => Extensions> = {
   '2.5.29.17': (value) => ({ altNames: [...value].map(readGeneralName) }),
   '2.5.29.19': (value) => {
     const fields = value.open();
-    const isCa = fields.optional(BOOLEAN)?.boolean() ?? false;
-    const pathLength = fields.optional(INTEGER)?.count();
+    const found = { isCa: fields.flag(), pathLength: fields.optional(INTEGER)?.count() };
     fields.end();
-    return { isCa, pathLength };
+    return found;
   },
   '2.5.29.30': nameConstraints,
   '2.5.29.31': (value) => ({
@@ -127,7 +110,7 @@ const TAGS: Record<string, number> = {
 export function readExtensions(list: Element | undefined): Extensions {
   const found: Extensions = {};
   const seen = new Set<string>();
-  let extensions: Extension[];
+  let extensions: ReturnType<typeof listExtensions>;
   try {
     extensions = listExtensions(list?.inner());
   } catch {

@@ -1,16 +1,16 @@
 import { Element, INTEGER, SEQUENCE, tagged, wrapped } from '../encoding/der.js';
 import { readName } from './names.js';
-import { hasOwnCurve, readSigned, shortKey } from './signature.js';
+import { faultsOfKey, Signed } from './signature.js';
 
 export type Fields = ReturnType<typeof readFields>;
 
 /** The structure of a certificate (RFC 5280 §4.1). Throws if it is malformed. */
 export function readFields(der: Buffer) {
-  const signed = readSigned(new Element(der).open());
+  const signed = new Signed(new Element(der).open());
   const fields = signed.body.open();
   const version = (fields.optional(wrapped(0))?.inner().count() ?? 0) + 1;
   const serial = fields.take(INTEGER);
-  const algorithmsAgree = fields.take(SEQUENCE).bytes.equals(signed.algorithm.bytes);
+  const algorithmsDiffer = !fields.take(SEQUENCE).bytes.equals(signed.algorithm.bytes);
   const issuer = readName(fields.take(SEQUENCE));
   let malformed: string | undefined;
   // OpenSSL loads a certificate whose dates or key are bad, so a server can send one, and it must be shown.
@@ -31,21 +31,7 @@ export function readFields(der: Buffer) {
   fields.optional(tagged(2));
   const extensions = fields.optional(wrapped(3));
   fields.end();
-  const weakKey = tolerating('public key', () => shortKey(publicKey));
-  const isOwnCurve = tolerating('public key', () => hasOwnCurve(publicKey));
-  return {
-    signed,
-    version,
-    serial,
-    algorithmsAgree,
-    issuer,
-    from,
-    to,
-    subject,
-    publicKey,
-    weakKey,
-    extensions,
-    malformed,
-    unsupported: isOwnCurve ? 'an elliptic curve of its own making' : undefined,
-  };
+  const { weak, unsupported } = tolerating('public key', () => faultsOfKey(publicKey)) ?? {};
+  const faults = { malformed, weak, unsupported, algorithmsDiffer };
+  return { signed, version, serial, issuer, from, to, subject, publicKey, extensions, faults };
 }

@@ -65,12 +65,10 @@ export function checkHost(leaf: X509, host: string): Problem[] {
 export function matchHostname(certificate: Certificate | Contents, host: string): boolean {
   const [leaf] = readCertificates(certificate, 'certificate');
   if (typeof host !== 'string') throw new TypeError('host must be a name or an IP address, as a string.');
-  let name: string;
   try {
-    name = referenceName(host);
+    return leaf !== undefined && isFor(leaf, referenceName(host));
   } catch {
     // No certificate is for what is not a host.
     return false;
   }
-  return leaf !== undefined && isFor(leaf, name);
 }

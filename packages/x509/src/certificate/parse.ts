@@ -92,21 +92,21 @@ export function readCertificates(
   return contentsOf(given, name).flatMap((contents, index) => {
     const refuse = (fault: string): never => {
       const where = Array.isArray(given) && given.length > 1 ? `${name}[${index}]` : name;
-      throw badInput(
-        code,
-        `No usable certificate in ${where}: ${fault}. Give the contents of a PEM, DER or PKCS#7 file.`,
-      );
+      const message = `No usable certificate in ${where}: ${fault}. Give the contents of a PEM, DER or PKCS#7 file.`;
+      throw badInput(code, message);
     };
     const found = scanCertificates(contents, code === 'ERR_TLS_BAD_CA', refuse);
     return found.length > 0 ? found : refuse(whatInstead(contents));
   });
 }
 
+export function refuseEmpty(name: string): never {
+  throw badInput('ERR_TLS_BAD_CERTIFICATE', `${name} is empty. Give at least one certificate.`);
+}
+
 /** Reads the argument `name`, of whose certificates only the first is wanted. */
-export function readFirst(given: unknown, name: string): X509 {
-  const [first] = readCertificates(given, name);
-  if (first === undefined) throw badInput('ERR_TLS_BAD_CERTIFICATE', `${name} is empty. Give a certificate.`);
-  return first;
+export function readFirst(given: unknown, name = 'certificate'): X509 {
+  return readCertificates(given, name)[0] ?? refuseEmpty(name);
 }
 
 /**

@@ -8,21 +8,15 @@ import { contentsOf, scanCertificates } from './parse.js';
 const PIN = /^sha256\/\/[A-Za-z0-9+/]{43}=$/;
 
 function refuse(fault: string): never {
-  throw badInput(
-    'ERR_TLS_BAD_PIN',
-    `pins ${fault}. Give sha256//BASE64, with ; between several, or the contents of a public key or certificate file.`,
-  );
+  const message = `pins ${fault}. Give sha256//BASE64, with ; between several, or the contents of a public key or certificate file.`;
+  throw badInput('ERR_TLS_BAD_PIN', message);
 }
 
 function pinsIn(contents: Contents): string[] {
   if (typeof contents === 'string' && /^\s*sha256\//.test(contents)) {
-    const pins = contents
-      .split(';')
-      .map((pin) => pin.trim())
-      .filter(Boolean);
-    return pins.every((pin) => PIN.test(pin))
-      ? pins
-      : refuse('has a hash that is not 32 bytes in base64 after sha256//');
+    const pins = contents.split(';').flatMap((pin) => pin.trim() || []);
+    if (pins.every((pin) => PIN.test(pin))) return pins;
+    refuse('has a hash that is not 32 bytes in base64 after sha256//');
   }
   const [certificate] = scanCertificates(contents, false);
   if (certificate !== undefined) return [certificate.pin];

@@ -4,6 +4,7 @@ import { BIT_STRING, type Cursor, type Element, INTEGER, SEQUENCE, wrapped } fro
 
 const RSA = '1.2.840.113549.1.1.1';
 const RSA_PSS = '1.2.840.113549.1.1.10';
+const DSA = '1.2.840.10040.4.1';
 const EC = '1.2.840.10045.2.1';
 
 export const HASHES: Record<string, string> = {
@@ -14,11 +15,7 @@ export const HASHES: Record<string, string> = {
   '2.16.840.1.101.3.4.2.4': 'sha224',
 };
 
-interface Scheme {
-  keyType: string;
-  hash: string | null;
-  saltLength?: number;
-}
+type Scheme = { keyType: string; hash: string | null; saltLength?: number };
 
 // RFC 3279 §2.2, RFC 4055 §5, RFC 5758 §3.2 and RFC 8410 §3.
 const SCHEMES: Record<string, Scheme> = {
@@ -38,15 +35,6 @@ const SCHEMES: Record<string, Scheme> = {
   '1.3.101.113': { keyType: 'ed448', hash: null },
 };
 
-/** The envelope that certificates, CRLs and OCSP responses share. */
-export interface Signed {
-  readonly body: Element;
-  readonly algorithm: Element;
-  /** Undefined for an algorithm that is not implemented. */
-  readonly scheme: Scheme | undefined;
-  readonly signature: Element;
-}
-
 function schemeOf(algorithm: Element): Scheme | undefined {
   const fields = algorithm.open();
   const id = fields.take().oid();
@@ -64,53 +52,66 @@ function schemeOf(algorithm: Element): Scheme | undefined {
   return hash === undefined ? undefined : { keyType: 'rsa', hash, saltLength };
 }
 
-export function readSigned(fields: Cursor): Signed {
-  const body = fields.take(SEQUENCE);
-  const algorithm = fields.take(SEQUENCE);
-  return { body, algorithm, scheme: schemeOf(algorithm), signature: fields.take(BIT_STRING) };
-}
+/** The envelope that certificates, CRLs and OCSP responses share. */
+export class Signed {
+  readonly body: Element;
+  readonly algorithm: Element;
+  /** Undefined for an algorithm that is not implemented. */
+  readonly scheme: Scheme | undefined;
+  readonly #signature: Element;
+  #verdicts: WeakMap<KeyObject, boolean> | undefined;
 
-export function isSignedBy({ body, scheme, signature }: Signed, key: KeyObject | undefined): boolean {
-  if (scheme === undefined || signature.content[0] !== 0) return false;
-  if (!key?.asymmetricKeyType?.startsWith(scheme.keyType)) return false;
-  // A huge RSA exponent serves only to make each check take tens of milliseconds.
-  if (scheme.keyType === 'rsa' && (key.asymmetricKeyDetails?.publicExponent ?? 0n) >> 64n) return false;
-  const { verify, constants } = nodeCrypto();
-  const { hash, saltLength } = scheme;
-  const padding = saltLength === undefined ? undefined : constants.RSA_PKCS1_PSS_PADDING;
-  try {
-    return verify(hash, body.bytes, { key, padding, saltLength }, signature.bits());
-  } catch {
-    // OpenSSL throws, rather than says no, where the key cannot be used with these parameters.
-    return false;
+  constructor(fields: Cursor) {
+    this.body = fields.take(SEQUENCE);
+    this.algorithm = fields.take(SEQUENCE);
+    this.scheme = schemeOf(this.algorithm);
+    this.#signature = fields.take(BIT_STRING);
+  }
+
+  /** Whether this key made the signature. Each key is tried once. */
+  isBy(key: KeyObject | undefined): boolean {
+    if (key === undefined || this.scheme === undefined) return false;
+    this.#verdicts ??= new WeakMap();
+    const verdict = this.#verdicts.get(key) ?? this.#verify(key, this.scheme);
+    this.#verdicts.set(key, verdict);
+    return verdict;
+  }
+
+  #verify(key: KeyObject, { keyType, hash, saltLength }: Scheme): boolean {
+    if (this.#signature.content[0] !== 0 || !key.asymmetricKeyType?.startsWith(keyType)) return false;
+    // A huge RSA exponent serves only to make each check take tens of milliseconds.
+    if (keyType === 'rsa' && (key.asymmetricKeyDetails?.publicExponent ?? 0n) >> 64n) return false;
+    const { verify, constants } = nodeCrypto();
+    const padding = saltLength === undefined ? undefined : constants.RSA_PKCS1_PSS_PADDING;
+    try {
+      return verify(hash, this.body.bytes, { key, padding, saltLength }, this.#signature.bits());
+    } catch {
+      // OpenSSL throws, rather than says no, where the key cannot be used with these parameters.
+      return false;
+    }
   }
 }
 
-/** The name of the hash, if collisions can be made in it. */
-export function brokenHash({ scheme }: Signed): string | undefined {
-  return scheme?.hash === 'md5' || scheme?.hash === 'sha1' ? scheme.hash.toUpperCase() : undefined;
-}
-
-/** RFC 5480 §2.1.1: a curve must be named. Nothing shows one that is spelt out to be sound. */
-export function hasOwnCurve(publicKey: Element): boolean {
-  const algorithm = publicKey.inner().open();
-  return algorithm.take().oid() === EC && algorithm.take().tag === SEQUENCE;
-}
-
-/** Describes a SubjectPublicKeyInfo that gives under 112 bits of security (NIST SP 800-57, table 2). */
-export function shortKey(publicKey: Element): string | undefined {
+/** Why a SubjectPublicKeyInfo is `weak`: under 112 bits of security (NIST SP 800-57, table 2), or `unsupported`. */
+export function faultsOfKey(publicKey: Element): { weak?: string; unsupported?: string } {
   const fields = publicKey.open();
-  const type = fields.take(SEQUENCE).open().take().oid();
+  const algorithm = fields.take(SEQUENCE).open();
+  const type = algorithm.take().oid();
   const key = fields.take(BIT_STRING);
   if (type === EC) {
+    // RFC 5480 §2.1.1: a curve must be named. Nothing shows one that is spelt out to be sound.
+    const unsupported = algorithm.take().tag === SEQUENCE ? 'an elliptic curve of its own making' : undefined;
     // SEC 1 §2.3.3: after the first byte come two coordinates, or one if the point is compressed.
     const bits = (key.bits().length - 1) * (key.bits()[0] === 4 ? 4 : 8);
-    return bits < 224 ? `a ${bits}-bit elliptic-curve key` : undefined;
+    return { weak: bits < 224 ? `a ${bits}-bit elliptic-curve key` : undefined, unsupported };
   }
-  if (type !== RSA && type !== RSA_PSS) return undefined;
-  const modulus = key.inner().open().take(INTEGER).content;
+  // RFC 3279 §2.3: an RSA key starts with its modulus, and so do a DSA key's parameters, unless they are inherited.
+  const isRsa = type === RSA || type === RSA_PSS;
+  const numbers = isRsa ? key.inner() : type === DSA ? algorithm.optional(SEQUENCE) : undefined;
+  const modulus = numbers?.open().take(INTEGER).content;
+  if (modulus === undefined) return {};
   const first = modulus.findIndex((byte) => byte !== 0);
   const bits = first < 0 ? 0 : (modulus.length - first) * 8 - (Math.clz32(modulus[first] as number) - 24);
   // Some generators of 2048-bit keys come out a bit or two short.
-  return bits < 2040 ? `a ${bits}-bit RSA key` : undefined;
+  return { weak: bits < 2040 ? `a ${bits}-bit ${isRsa ? 'RSA' : 'DSA'} key` : undefined };
 }

@@ -73,11 +73,8 @@ function keyOf({ publicKey }: X509Certificate, { key }: X509): CertificateDetail
   return { type, bits: modulusLength ?? EDWARDS_BITS[type] };
 }
 
-function signatureOf(
-  { signatureAlgorithm }: X509Certificate,
-  { fields }: X509,
-): CertificateDetails['signature'] {
-  const { name, hash: named } = signatureAlgorithm as unknown as WebAlgorithm;
+function signatureOf(parsed: X509Certificate, { fields }: X509): CertificateDetails['signature'] {
+  const { name, hash: named } = parsed.signatureAlgorithm as unknown as WebAlgorithm;
   const { algorithm, scheme } = fields.signed;
   const oid = algorithm.inner().oid();
   // The library knows no signature with MD5, SHA-224 or DSA, which are the ones that an audit looks for.
@@ -95,10 +92,12 @@ function signatureOf(
  * console.log(subject.O?.[0], key.type, key.bits, crlUrls);
  */
 export async function certificateDetails(certificate: Certificates): Promise<CertificateDetails> {
-  const own = readFirst(certificate, 'certificate');
+  const own = readFirst(certificate);
   const x509 = await loadLibrary();
   try {
-    const parsed = new x509.X509Certificate(new Uint8Array(own.der));
+    // The library's default cap on elements would refuse a certificate with some thousands of names.
+    const options = { berOptions: { maxNodes: own.der.length } };
+    const parsed = new x509.X509Certificate(new Uint8Array(own.der), options);
     return {
       version: own.fields.version,
       subject: partsOf(parsed.subjectName),
@@ -106,7 +105,7 @@ export async function certificateDetails(certificate: Certificates): Promise<Cer
       key: keyOf(parsed, own),
       signature: signatureOf(parsed, own),
       weakness: weaknessOf(own, own.selfIssued),
-      ...extensionDetails(x509, own),
+      ...extensionDetails(x509, own, options),
     };
   } catch (error) {
     const message = `The details of ${own.title} cannot be read (${printable((error as Error).message)}). Have it reissued.`;

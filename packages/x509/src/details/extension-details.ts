@@ -1,5 +1,5 @@
 import { printable } from '@hawser/core/kit';
-import type { Extension, GeneralName } from '@peculiar/x509';
+import type { Extension, GeneralName, ParseOptions } from '@peculiar/x509';
 import type { X509 } from '../certificate/certificate.js';
 import { listExtensions } from '../certificate/extensions.js';
 import type { Library } from './library.js';
@@ -59,49 +59,40 @@ const altNames = (names: readonly GeneralName[]): AltName[] =>
 const urls = (names: readonly GeneralName[]): string[] =>
   names.flatMap(({ type, value }) => (type === 'url' ? printable(value) : []));
 
-function decode(x509: Library, extension: Extension): Partial<ExtensionDetails> {
-  if (extension instanceof x509.BasicConstraintsExtension) {
-    return { isCa: extension.ca, pathLength: extension.pathLength };
-  }
-  if (extension instanceof x509.KeyUsagesExtension) {
-    const set = Object.entries(x509.KeyUsageFlags).filter(([, bit]) => extension.usages & Number(bit));
+function decode(x509: Library, it: Extension): Partial<ExtensionDetails> {
+  if (it instanceof x509.BasicConstraintsExtension) return { isCa: it.ca, pathLength: it.pathLength };
+  if (it instanceof x509.SubjectAlternativeNameExtension) return { altNames: altNames(it.names.items) };
+  if (it instanceof x509.IssuerAlternativeNameExtension) return { issuerAltNames: altNames(it.names.items) };
+  if (it instanceof x509.SubjectKeyIdentifierExtension) return { keyId: it.keyId };
+  if (it instanceof x509.AuthorityKeyIdentifierExtension) return { issuerKeyId: it.keyId };
+  if (it instanceof x509.CertificatePolicyExtension) return { policies: [...it.policies] };
+  if (it instanceof x509.KeyUsagesExtension) {
+    const set = Object.entries(x509.KeyUsageFlags).filter(([, bit]) => it.usages & Number(bit));
     return { keyUsages: set.map(([name]) => name) };
   }
-  if (extension instanceof x509.ExtendedKeyUsageExtension) {
+  if (it instanceof x509.ExtendedKeyUsageExtension) {
     const names = new Map(Object.entries(x509.ExtendedKeyUsage).map(([name, id]) => [String(id), name]));
-    return { extendedKeyUsages: Array.from(extension.usages, (id) => names.get(`${id}`) ?? `${id}`) };
+    return { extendedKeyUsages: Array.from(it.usages, (id) => names.get(`${id}`) ?? `${id}`) };
   }
-  if (extension instanceof x509.CRLDistributionPointsExtension) {
-    const names = [...extension.distributionPoints].flatMap(
-      (point) => point.distributionPoint?.fullName ?? [],
-    );
+  if (it instanceof x509.CRLDistributionPointsExtension) {
+    const names = [...it.distributionPoints].flatMap((point) => point.distributionPoint?.fullName ?? []);
     return { crlUrls: names.flatMap(({ uniformResourceIdentifier: url }) => (url ? printable(url) : [])) };
   }
-  if (extension instanceof x509.AuthorityInfoAccessExtension) {
-    return { ocspUrls: urls(extension.ocsp), issuerUrls: urls(extension.caIssuers) };
-  }
-  if (extension instanceof x509.SubjectAlternativeNameExtension)
-    return { altNames: altNames(extension.names.items) };
-  if (extension instanceof x509.IssuerAlternativeNameExtension)
-    return { issuerAltNames: altNames(extension.names.items) };
-  if (extension instanceof x509.SubjectKeyIdentifierExtension) return { keyId: extension.keyId };
-  if (extension instanceof x509.AuthorityKeyIdentifierExtension) return { issuerKeyId: extension.keyId };
-  return extension instanceof x509.CertificatePolicyExtension ? { policies: [...extension.policies] } : {};
+  if (!(it instanceof x509.AuthorityInfoAccessExtension)) return {};
+  return { ocspUrls: urls(it.ocsp), issuerUrls: urls(it.caIssuers) };
 }
 
 /** Extensions go to the library one at a time, since it gives up on a whole list for one that is damaged. */
-export function extensionDetails(x509: Library, { fields }: X509): ExtensionDetails {
+export function extensionDetails(x509: Library, { fields }: X509, options: ParseOptions): ExtensionDetails {
   const decoded: Partial<ExtensionDetails> = {};
-  const extensions = listExtensions(fields.extensions?.inner()).map(
-    ({ id, critical, value, der }): ExtensionEntry => {
-      const entry = { oid: id, critical, value: value.content.toString('hex') };
-      try {
-        Object.assign(decoded, decode(x509, x509.ExtensionFactory.create(new Uint8Array(der))));
-        return entry;
-      } catch {
-        return { ...entry, malformed: true };
-      }
-    },
-  );
+  const extensions = listExtensions(fields.extensions?.inner()).map(({ id, critical, value, der }) => {
+    const entry: ExtensionEntry = { oid: id, critical, value: value.content.toString('hex') };
+    try {
+      Object.assign(decoded, decode(x509, x509.ExtensionFactory.create(new Uint8Array(der), options)));
+    } catch {
+      entry.malformed = true;
+    }
+    return entry;
+  });
   return { ...decoded, extensions };
 }

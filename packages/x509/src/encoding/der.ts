@@ -1,4 +1,4 @@
-export const BOOLEAN = 0x01;
+const BOOLEAN = 0x01;
 export const INTEGER = 0x02;
 export const BIT_STRING = 0x03;
 export const OCTET_STRING = 0x04;
@@ -75,10 +75,6 @@ export class Element {
     return element;
   }
 
-  boolean(): boolean {
-    return this.content.some((byte) => byte !== 0);
-  }
-
   /** A count, such as a path length. */
   count(): number {
     if ((this.content[0] ?? 0x80) & 0x80) throw new Error('a count is negative');
@@ -102,9 +98,9 @@ export class Element {
     for (const byte of this.content) {
       arc = arc * 128 + (byte & 0x7f);
       if (byte & 0x80) continue;
-      if (arcs.length > 0) arcs.push(arc);
-      else if (arc < 80) arcs.push(Math.floor(arc / 40), arc % 40);
-      else arcs.push(2, arc - 80);
+      // §8.19.4: the first number holds two arcs.
+      const first = Math.min(Math.floor(arc / 40), 2);
+      arcs.push(...(arcs.length > 0 ? [arc] : [first, arc - 40 * first]));
       arc = 0;
     }
     return arcs.join('.');
@@ -151,6 +147,11 @@ export class Cursor {
     if (next === undefined || !(typeof wanted === 'number' ? next.tag === wanted : wanted(next))) return;
     this.#next = this.#elements.next().value;
     return next;
+  }
+
+  /** An optional BOOLEAN, which may have a tag of its own. False if it is absent. */
+  flag(tag = BOOLEAN): boolean {
+    return this.optional(tag)?.content.some((byte) => byte !== 0) ?? false;
   }
 
   /** Throws if a field is left: it might be the extensions, and so hide a restriction. */

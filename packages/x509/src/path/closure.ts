@@ -1,6 +1,6 @@
 import type { Certificate, X509 } from '../certificate/certificate.js';
 import { type Certificates, readCertificates } from '../certificate/parse.js';
-import { type TimeOptions, timeOf } from '../options.js';
+import { type TimeOptions, timeOf } from '../time.js';
 import { Anchors } from '../trust/anchors.js';
 import { findPath } from './path.js';
 import { Pool } from './pool.js';
@@ -14,12 +14,8 @@ export function closureOf(anchors: Anchors, candidates: readonly X509[], at: num
     const issuers = level ?? anchors;
     const pools = level === undefined ? [] : [level, new Pool([...accepted])];
     const search = { anchors, pools, at, purpose: 'any' } as const;
-    const next = all.filter(
-      (each) =>
-        !accepted.has(each) &&
-        issuers.namedBy(each).length > 0 &&
-        findPath(each, search).problems.length === 0,
-    );
+    const named = all.filter((each) => !accepted.has(each) && issuers.namedBy(each).length > 0);
+    const next = named.filter((each) => findPath(each, search).problems.length === 0);
     for (const each of next) accepted.add(each);
     level = new Pool(next);
   }

@@ -7,14 +7,9 @@ import { finding, type Problem } from '../findings.js';
 const HOST_LIKE = /^(?:\*\.)?[\w-]+(?:\.[\w-]+)+\.?$/;
 
 /** Every name that constraints apply to (RFC 5280 §4.2.1.10). */
-export function constrainedNames(
-  certificate: X509,
-  isLeaf: boolean,
-  host: string | undefined,
-): GeneralName[] {
-  const { extensions } = certificate;
+export function constrainedNames(certificate: X509, isLeaf: boolean, host?: string): GeneralName[] {
   const { subject } = certificate.fields;
-  const names = [...(extensions.altNames ?? [])];
+  const names = [...(certificate.extensions.altNames ?? [])];
   if (subject.key !== '') names.push({ form: 'directory', value: subject.key });
   for (const value of subject.emails) names.push({ form: 'email', value });
   // A common name that can stand in for a DNS name must not be a way round the constraints.

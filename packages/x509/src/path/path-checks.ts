@@ -1,7 +1,7 @@
 import type { X509 } from '../certificate/certificate.js';
 import { KeyUsage, Purpose } from '../certificate/extensions.js';
-import { brokenHash } from '../certificate/signature.js';
-import { finding, formatTime, type Problem } from '../findings.js';
+import { finding, type Problem } from '../findings.js';
+import { formatTime } from '../time.js';
 import { checkNames, constrainedNames } from './name-constraints.js';
 
 export interface Rules {
@@ -10,12 +10,8 @@ export interface Rules {
   readonly purpose: 'server' | 'client' | 'any';
   /** What the leaf is wanted for. */
   readonly host?: string;
-}
-
-/** What is left of the work that one verification may do. */
-export interface Budget {
-  issuers: number;
-  nameComparisons: number;
+  /** What is left of the work that one verification may do. */
+  readonly budget: { issuers: number; nameComparisons: number };
 }
 
 /** What allows each use: one of the extended key usages, of the key usages and of Netscape's types. */
@@ -43,23 +39,21 @@ function* checkDates(certificate: X509, at: number): Generator<Problem> {
 }
 
 /** Describes a short key or a broken hash. A root's signature on itself proves nothing, so its hash is ignored. */
-export function weaknessOf(certificate: X509, isRoot: boolean): string | undefined {
-  const hash = isRoot ? undefined : brokenHash(certificate.fields.signed);
-  return certificate.fields.weakKey ?? (hash && `a signature made with ${hash}`);
+export function weaknessOf({ fields }: X509, isRoot: boolean): string | undefined {
+  const hash = isRoot ? undefined : fields.signed.scheme?.hash?.toUpperCase();
+  const isBroken = hash === 'MD5' || hash === 'SHA1';
+  return fields.faults.weak ?? (isBroken ? `a signature made with ${hash}` : undefined);
 }
 
 function* checkContents(certificate: X509, isRoot: boolean): Generator<Problem> {
-  const { title, extensions } = certificate;
-  const malformed = certificate.fields.malformed ?? extensions.malformed;
-  const unsupported = certificate.fields.unsupported ?? extensions.unsupported;
+  const { title, fields, extensions } = certificate;
+  const { malformed = extensions.malformed, unsupported = extensions.unsupported } = fields.faults;
   const weakness = weaknessOf(certificate, isRoot);
   if (weakness !== undefined) {
     const message = `${title} has ${weakness}, which is too weak. Have it reissued with SHA-256 and a 2048-bit RSA or P-256 key.`;
     yield finding('weak-key', certificate, message);
   }
-  if (malformed !== undefined) {
-    yield finding('other', certificate, `${title} has ${malformed}. Have it reissued.`);
-  }
+  if (malformed) yield finding('other', certificate, `${title} has ${malformed}. Have it reissued.`);
   if (unsupported !== undefined) {
     const message = `${title} depends on ${unsupported}, which cannot be checked here. Have it reissued without that.`;
     yield finding('unsupported', certificate, message);
@@ -95,12 +89,10 @@ function* checkSignature(certificate: X509, issuer: X509): Generator<Problem> {
 /** RFC 5280 §6.1.4 (k) to (n). `below` is the path under `issuer`, leaf first. */
 function* checkAuthority(issuer: X509, below: readonly X509[], isRoot: boolean): Generator<Problem> {
   const { isCa, keyUsage, netscapeType = 0, pathLength = Number.POSITIVE_INFINITY } = issuer.extensions;
-  const violation = (fault: string): Problem =>
-    finding(
-      'constraint-violation',
-      issuer,
-      `${issuer.title} ${fault}. Have ${below.at(-1)?.title} issued by a CA that may do so.`,
-    );
+  const violation = (fault: string): Problem => {
+    const message = `${issuer.title} ${fault}. Have ${below.at(-1)?.title} issued by a CA that may do so.`;
+    return finding('constraint-violation', issuer, message);
+  };
   // Old roots say nothing of being a CA. OpenSSL accepts those of version 1, and those that imply it.
   const isVersion1Root = issuer.fields.version === 1 && issuer.selfIssued;
   const isOldRoot = isRoot && (isVersion1Root || keyUsage !== undefined || netscapeType & NETSCAPE_CA);
@@ -113,12 +105,7 @@ function* checkAuthority(issuer: X509, below: readonly X509[], isRoot: boolean):
 }
 
 /** §6.1.3 (b) and (c). */
-function* checkSubtrees(
-  issuer: X509,
-  below: readonly X509[],
-  { host }: Rules,
-  budget: Budget,
-): Generator<Problem> {
+function* checkSubtrees(issuer: X509, below: readonly X509[], { host, budget }: Rules): Generator<Problem> {
   const { permitted = [], excluded = [] } = issuer.extensions;
   if (permitted.length + excluded.length === 0) return;
   for (const [index, certificate] of below.entries()) {
@@ -135,12 +122,7 @@ function* checkSubtrees(
 }
 
 /** Everything that is wrong along a path, leaf first, apart from where it ends and from revocation. */
-export function* checkPath(
-  path: readonly X509[],
-  anchored: boolean,
-  rules: Rules,
-  budget: Budget,
-): Generator<Problem> {
+export function* checkPath(path: readonly X509[], anchored: boolean, rules: Rules): Generator<Problem> {
   for (const [index, certificate] of path.entries()) {
     const issuer = path[index + 1];
     const isRoot = issuer === undefined && (anchored || certificate.selfIssued);
@@ -151,6 +133,6 @@ export function* checkPath(
     if (index === 0) continue;
     const below = path.slice(0, index);
     yield* checkAuthority(certificate, below, isRoot);
-    yield* checkSubtrees(certificate, below, rules, budget);
+    yield* checkSubtrees(certificate, below, rules);
   }
 }

@@ -2,14 +2,14 @@ import { includes, type X509 } from '../certificate/certificate.js';
 import { finding, type Problem } from '../findings.js';
 import { type Crl, checkRevocation } from '../revocation/crl.js';
 import type { Anchors } from '../trust/anchors.js';
-import { type Budget, checkPath, type Rules } from './path-checks.js';
+import { checkPath, type Rules } from './path-checks.js';
 import type { Pool } from './pool.js';
 
 const MAX_LENGTH = 16;
 const MAX_ISSUERS = 128;
 const MAX_NAME_COMPARISONS = 250_000;
 
-interface Search extends Rules {
+interface Search extends Omit<Rules, 'budget'> {
   readonly anchors: Anchors;
   /** Where to look for intermediates, in order of preference. */
   readonly pools: readonly Pool[];
@@ -46,13 +46,10 @@ function likeliestFirst(candidates: readonly X509[], certificate: X509, at: numb
 function deadEnd(chain: readonly X509[]): Problem {
   const top = chain.at(-1) as X509;
   if (isSelfSigned(top)) {
-    return chain.length === 1
-      ? finding('self-signed', top, `${top.title} is self-signed. If you trust it, add it with extraCa.`)
-      : finding(
-          'untrusted-root',
-          top,
-          `The chain ends at ${top.title}, which is not a trusted root. If you trust it, add it with extraCa.`,
-        );
+    const remedy = 'If you trust it, add it with extraCa.';
+    if (chain.length === 1) return finding('self-signed', top, `${top.title} is self-signed. ${remedy}`);
+    const message = `The chain ends at ${top.title}, which is not a trusted root. ${remedy}`;
+    return finding('untrusted-root', top, message);
   }
   // Servers rightly leave out the root, so what is missing above a CA is most likely an unknown root.
   if (chain.length > 1) {
@@ -76,12 +73,12 @@ function rank({ chain, anchored, problems }: Path): number {
  */
 export function findPath(leaf: X509, search: Search): Path {
   const { anchors, pools, crls, at } = search;
-  const budget: Budget = { issuers: MAX_ISSUERS, nameComparisons: MAX_NAME_COMPARISONS };
+  const budget = { issuers: MAX_ISSUERS, nameComparisons: MAX_NAME_COMPARISONS };
   let best: Path | undefined;
   let cutShort = false;
 
   function consider(chain: X509[], anchored: boolean): void {
-    const problems = [...checkPath(chain, anchored, search, budget)];
+    const problems = [...checkPath(chain, anchored, { ...search, budget })];
     if (!anchored) problems.unshift(deadEnd(chain));
     if (crls !== undefined) problems.push(...checkRevocation(chain, crls, at));
     const path = { chain, anchored, problems };

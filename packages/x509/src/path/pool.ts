@@ -1,4 +1,4 @@
-import { distinct, includes, type X509 } from '../certificate/certificate.js';
+import { includes, type X509 } from '../certificate/certificate.js';
 
 /** Certificates, indexed by subject. */
 export class Pool {
@@ -6,7 +6,7 @@ export class Pool {
   readonly #bySubject = new Map<string, X509[]>();
 
   constructor(certificates: readonly X509[]) {
-    this.all = distinct(certificates);
+    this.all = [...new Map(certificates.map((each) => [each.sha256, each])).values()];
     for (const certificate of this.all) {
       const { key } = certificate.fields.subject;
       const others = this.#bySubject.get(key);

@@ -2,15 +2,16 @@ import type { CallOptions } from '@hawser/core';
 import { limitsOf, throwIfEnded } from '@hawser/core/kit';
 import type { Certificate } from '../certificate/certificate.js';
 import { checkHost, referenceName } from '../certificate/hostname.js';
-import { type Certificates, readCertificates } from '../certificate/parse.js';
-import { badInput } from '../errors.js';
+import { type Certificates, readCertificates, refuseEmpty } from '../certificate/parse.js';
 import type { Problem, Warning } from '../findings.js';
-import { type TimeOptions, TRUST_OPTIONS, type TrustOptions, timeOf } from '../options.js';
 import { readCrls } from '../revocation/crl.js';
-import { trustOf } from '../trust/trust.js';
+import { type TimeOptions, timeOf } from '../time.js';
+import { TRUST_OPTIONS, type TrustOptions, trustOf } from '../trust/trust.js';
 import { findPath } from './path.js';
 import { Pool } from './pool.js';
 import { findWarnings } from './warnings.js';
+
+const OPTIONS = [...TRUST_OPTIONS, 'timeout', 'deadline', 'signal', 'host', 'purpose'];
 
 /** The options of `verifyChain`. */
 export interface VerifyChainOptions extends TrustOptions, TimeOptions, CallOptions {
@@ -45,19 +46,10 @@ export async function verifyChain(
   certificates: Certificates,
   options: VerifyChainOptions = {},
 ): Promise<Verification> {
-  const at = timeOf(options, 'verifyChain', [
-    ...TRUST_OPTIONS,
-    'timeout',
-    'deadline',
-    'signal',
-    'host',
-    'purpose',
-  ]);
+  const at = timeOf(options, 'verifyChain', OPTIONS);
   const limits = limitsOf(options);
   const sent = readCertificates(certificates, 'certificates');
-  const [leaf] = sent;
-  if (leaf === undefined)
-    throw badInput('ERR_TLS_BAD_CERTIFICATE', 'certificates is empty. Give at least the leaf.');
+  const leaf = sent[0] ?? refuseEmpty('certificates');
   const host = options.host === undefined ? undefined : referenceName(options.host);
   const { purpose = host === undefined && leaf.extensions.isCa ? 'any' : 'server' } = options;
   if (!['server', 'client', 'any'].includes(purpose))
@@ -68,10 +60,6 @@ export async function verifyChain(
 
   const path = findPath(leaf, { anchors, pools: [new Pool(sent), intermediates], crls, at, purpose, host });
   const problems = [...path.problems, ...(host === undefined ? [] : checkHost(leaf, host))];
-  return {
-    valid: problems.length === 0,
-    chain: path.chain,
-    problems,
-    warnings: findWarnings(sent, path, anchors, host),
-  };
+  const warnings = findWarnings(sent, path, anchors, host);
+  return { valid: problems.length === 0, chain: path.chain, problems, warnings };
 }

@@ -23,13 +23,8 @@ export function findWarnings(
     const isCrossSigned = anchored && place < 0 && certificate.isTwinOf(chain.at(-1) as X509);
     if (seen.has(sha256) || (place < 0 && !isCrossSigned)) {
       const fault = seen.has(sha256) ? 'was sent twice' : 'was sent, and is not part of the chain';
-      warnings.push(
-        finding(
-          'extra-certificate',
-          certificate,
-          `${certificate.title} ${fault}. Remove it from the server's certificate file.`,
-        ),
-      );
+      const message = `${certificate.title} ${fault}. Remove it from the server's certificate file.`;
+      warnings.push(finding('extra-certificate', certificate, message));
     } else if (place >= 0 && place < highest && ordered) {
       ordered = false;
       const message = `${certificate.title} was sent after a certificate above it. In the server's file, follow each certificate with its issuer.`;

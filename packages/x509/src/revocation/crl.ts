@@ -3,13 +3,14 @@ import { keyOf } from '../cache-key.js';
 import type { X509 } from '../certificate/certificate.js';
 import { KeyUsage, listExtensions, pointNames } from '../certificate/extensions.js';
 import { readName } from '../certificate/names.js';
-import { contentsOf, whatInstead } from '../certificate/parse.js';
-import { isSignedBy, readSigned, type Signed } from '../certificate/signature.js';
+import { type Certificates, contentsOf, readFirst, whatInstead } from '../certificate/parse.js';
+import { Signed } from '../certificate/signature.js';
 import { Element, INTEGER, SEQUENCE, tagged, wrapped } from '../encoding/der.js';
 import { type Contents, readBlocks } from '../encoding/pem.js';
 import { badInput } from '../errors.js';
-import { finding, formatTime, type Problem } from '../findings.js';
-import type { Status } from './status.js';
+import type { Problem } from '../findings.js';
+import { formatTime, type TimeOptions, timeOf } from '../time.js';
+import { explain, problemsOf, type RevocationStatus, type Status } from './status.js';
 
 const REASON = '2.5.29.21';
 const CERTIFICATE_HOLD = 6;
@@ -39,13 +40,12 @@ export class Crl implements RevocationList {
   /** Those among them that are only on hold (§5.3.1), which a later list may lift. */
   readonly held = new Set<string>();
   /** Why it cannot be relied on, if it uses something that is not implemented. */
-  unusable: string | undefined;
+  #unusable: string | undefined;
   readonly #signed: Signed;
-  readonly #signers = new WeakMap<X509, boolean>();
   #covers: (certificate: X509) => boolean = () => true;
 
   constructor(der: Buffer) {
-    this.#signed = readSigned(new Element(der).open());
+    this.#signed = new Signed(new Element(der).open());
     const fields = this.#signed.body.open();
     fields.optional(INTEGER);
     fields.take(SEQUENCE);
@@ -64,15 +64,15 @@ export class Crl implements RevocationList {
     }
     for (const { id, critical, value } of listExtensions(fields.optional(wrapped(0))?.inner())) {
       if (id === ISSUING_POINT) this.#readScope(value.inner());
-      else if (id === DELTA_INDICATOR) this.unusable = 'is a delta CRL';
+      else if (id === DELTA_INDICATOR) this.#unusable = 'is a delta CRL';
       else this.#note(id, critical);
     }
     fields.end();
   }
 
   #note(id: string, critical: boolean): void {
-    if (critical && !HARMLESS.includes(id))
-      this.unusable = `has the unknown critical extension ${id.slice(0, 60)}`;
+    if (!critical || HARMLESS.includes(id)) return;
+    this.#unusable = `has the unknown critical extension ${id.slice(0, 60)}`;
   }
 
   /** §5.2.5 and §6.3.3 (b): a CA may split its list, and one part says nothing about the others. */
@@ -80,11 +80,10 @@ export class Crl implements RevocationList {
     const fields = scope.open();
     const point = fields.optional(wrapped(0));
     const names = pointNames(point);
-    const [onlyLeaves, onlyCas, someReasons, indirect, onlyAttributes] = [1, 2, 3, 4, 5].map((number) =>
-      fields.optional(tagged(number))?.boolean(),
-    );
-    if (someReasons !== undefined) this.unusable = 'covers only some reasons for revocation';
-    if (indirect) this.unusable = 'is an indirect CRL';
+    const [onlyLeaves, onlyCas] = [fields.flag(tagged(1)), fields.flag(tagged(2))];
+    if (fields.optional(tagged(3))) this.#unusable = 'covers only some reasons for revocation';
+    if (fields.flag(tagged(4))) this.#unusable = 'is an indirect CRL';
+    const onlyAttributes = fields.flag(tagged(5));
     this.#covers = ({ extensions: { isCa, crlPoints = [] } }) =>
       !(onlyAttributes || (isCa ? onlyLeaves : onlyCas)) &&
       (point === undefined ||
@@ -95,74 +94,56 @@ export class Crl implements RevocationList {
     return this.#issuer === certificate.fields.issuer.key && this.#covers(certificate);
   }
 
-  isSignedBy(issuer: X509): boolean {
-    const verdict = this.#signers.get(issuer) ?? isSignedBy(this.#signed, issuer.key);
-    this.#signers.set(issuer, verdict);
-    return verdict;
+  /** Why it does not come from one of `signers`, or cannot be understood. */
+  faultOf(signers: readonly X509[]): string | undefined {
+    const signer = signers.find(({ key }) => this.#signed.isBy(key));
+    if (signer === undefined) return 'has a bad signature';
+    const { keyUsage = KeyUsage.signCrls } = signer.extensions;
+    return keyUsage & KeyUsage.signCrls ? this.#unusable : 'is signed with a key that may not sign CRLs';
   }
 }
 
 const parsed = new LruCache<string, Crl[]>(8);
 
+function refuse(fault: string): never {
+  const message = `No usable revocation list in crl: ${fault}. Give the contents of a PEM or DER CRL file.`;
+  throw badInput('ERR_TLS_BAD_CRL', message);
+}
+
+function parse(contents: Contents): Crl[] {
+  const blocks = readBlocks(contents, refuse).filter(({ label = 'X509 CRL' }) => label === 'X509 CRL');
+  if (blocks.length === 0) refuse(whatInstead(contents));
+  try {
+    return blocks.map(({ der }) => new Crl(der));
+  } catch (error) {
+    refuse((error as Error).message);
+  }
+}
+
 /** Reads the `crl` option. */
 export function readCrls(given: unknown): Crl[] {
-  const refuse = (fault: string): never => {
-    throw badInput(
-      'ERR_TLS_BAD_CRL',
-      `No usable revocation list in crl: ${fault}. Give the contents of a PEM or DER CRL file.`,
-    );
-  };
-  const parse = (contents: Contents): Crl[] => {
-    const blocks = readBlocks(contents, refuse).filter(({ label = 'X509 CRL' }) => label === 'X509 CRL');
-    if (blocks.length === 0) refuse(whatInstead(contents));
-    try {
-      return blocks.map(({ der }) => new Crl(der));
-    } catch (error) {
-      return refuse((error as Error).message);
-    }
-  };
   const items: unknown[] = [given].flat();
   if (items.length === 0) refuse('it is empty');
   const lists = items.filter((each) => each instanceof Crl);
-  const unread = contentsOf(
-    items.filter((each) => !(each instanceof Crl)),
-    'crl',
-  );
-  return unread.length === 0
-    ? lists
-    : [...lists, ...parsed.obtain(keyOf(unread), () => unread.flatMap(parse))];
+  const unread = items.flatMap((each) => (each instanceof Crl ? [] : contentsOf([each], 'crl')));
+  return unread.length > 0 ? lists.concat(parsed.obtain(keyOf(unread), () => unread.flatMap(parse))) : lists;
 }
 
 /**
  * Reads every revocation list in PEM or DER contents, so that many certificates can be checked against a large
  * one at little cost. Throws a `TypeError` whose code is `ERR_TLS_BAD_CRL` if there is none, or one is damaged.
  */
-export function parseCrls(contents: Crls): RevocationList[] {
-  return readCrls(contents);
-}
-
-/** Why this list does not come from one of `signers`, or cannot be understood. */
-function faultOf(crl: Crl, signers: readonly X509[]): string | undefined {
-  const signer = signers.find((each) => crl.isSignedBy(each));
-  if (signer === undefined) return 'has a bad signature';
-  const { keyUsage = KeyUsage.signCrls } = signer.extensions;
-  return keyUsage & KeyUsage.signCrls ? crl.unusable : 'is signed with a key that may not sign CRLs';
-}
+export const parseCrls: (contents: Crls) => RevocationList[] = readCrls;
 
 /** RFC 5280 §6.3.3. A list that has expired cannot clear a certificate, but what it revokes stays revoked. */
-export function crlStatus(
-  certificate: X509,
-  signers: readonly X509[],
-  crls: readonly Crl[],
-  at: number,
-): Status {
+function crlStatus(certificate: X509, signers: readonly X509[], crls: readonly Crl[], at: number): Status {
   const serial = certificate.fields.serial.integerKey();
   const genuine: Crl[] = [];
   const current: Crl[] = [];
   let fault = 'was not given';
   for (const crl of crls.filter((each) => each.covers(certificate))) {
     const { thisUpdate, nextUpdate } = crl;
-    const distrust = faultOf(crl, signers);
+    const distrust = crl.faultOf(signers);
     if (distrust === undefined) genuine.push(crl);
     if (distrust !== undefined) fault = distrust;
     else if (at < thisUpdate.getTime()) fault = `is not valid until ${formatTime(thisUpdate)}`;
@@ -182,17 +163,33 @@ export function crlStatus(
 export function checkRevocation(chain: readonly X509[], crls: readonly Crl[], at: number): Problem[] {
   return chain.slice(0, -1).flatMap((certificate, index): Problem[] => {
     // A CA that has changed its key is in the chain twice, and may sign the list with either.
-    const signers = chain
-      .slice(index + 1)
-      .filter(({ fields }) => fields.subject.key === certificate.fields.issuer.key);
+    const { key } = certificate.fields.issuer;
+    const signers = chain.slice(index + 1).filter(({ fields }) => fields.subject.key === key);
     const status = crlStatus(certificate, signers, crls, at);
-    if (status === 'good') return [];
-    const { title, issuerTitle } = certificate;
-    if ('revokedAt' in status) {
-      const message = `${title} was revoked by ${issuerTitle} on ${formatTime(status.revokedAt)}. It must be replaced.`;
-      return [finding('revoked', certificate, message)];
-    }
-    const message = `Whether ${title} is revoked is unknown: the CRL of ${issuerTitle} ${status.fault}. Add a current, complete one to crl.`;
-    return [finding('revocation-unknown', certificate, message)];
+    const source = `the CRL of ${certificate.issuerTitle}`;
+    return problemsOf(status, certificate, source, 'Add a current, complete one to crl.');
   });
+}
+
+/**
+ * Looks a certificate up in its issuer's revocation lists, after checking their signatures, scope and dates.
+ * Whether `issuer` is trusted is for `verifyChain` to say. Throws a `TypeError` whose code is
+ * `ERR_TLS_BAD_CRL` if `crls` cannot be read.
+ *
+ * @example
+ * const lists = parseCrls(await readFile('issuer.crl'));
+ * for (const leaf of leaves) console.log(checkCrl(leaf, issuer, lists).message);
+ */
+export function checkCrl(
+  certificate: Certificates,
+  issuer: Certificates,
+  crls: Crls,
+  options: TimeOptions = {},
+): RevocationStatus {
+  const [subject, signer] = [readFirst(certificate), readFirst(issuer, 'issuer')];
+  const status = crlStatus(subject, [signer], readCrls(crls), timeOf(options, 'checkCrl'));
+  // Any CA can take another's name, and sign a list that clears its certificates.
+  const fault = `cannot be checked against ${signer.title}, which did not sign the certificate`;
+  const source = `the CRL of ${subject.issuerTitle}`;
+  return explain(subject.isSignedBy(signer) ? status : { fault }, subject, source);
 }

@@ -2,19 +2,11 @@ import { nodeCrypto } from '@hawser/core/kit';
 import { X509 } from '../certificate/certificate.js';
 import { listExtensions, Purpose } from '../certificate/extensions.js';
 import { type Certificates, readFirst } from '../certificate/parse.js';
-import { HASHES, isSignedBy, readSigned } from '../certificate/signature.js';
-import {
-  BIT_STRING,
-  Element,
-  encode,
-  INTEGER,
-  OCTET_STRING,
-  SEQUENCE,
-  tagged,
-  wrapped,
-} from '../encoding/der.js';
-import { finding, formatTime, type Problem } from '../findings.js';
-import type { Status } from './status.js';
+import { HASHES, Signed } from '../certificate/signature.js';
+import { Element, encode, INTEGER, OCTET_STRING, SEQUENCE, tagged, wrapped } from '../encoding/der.js';
+import type { Problem } from '../findings.js';
+import { formatTime, type TimeOptions, timeOf } from '../time.js';
+import { explain, problemsOf, type RevocationStatus, type Status } from './status.js';
 
 const BASIC_RESPONSE = '1.3.6.1.5.5.7.48.1.1';
 const CLOCK_SKEW = 5 * 60_000;
@@ -26,11 +18,9 @@ const SHA1_ALGORITHM = Buffer.from('300906052b0e03021a0500', 'hex');
 
 /** The hashes of the issuer's name and key, as a CertID holds them (RFC 6960 §4.1.1). */
 function issuerHashes(leaf: X509, issuer: X509, hash: string): Buffer[] {
-  const key = issuer.fields.publicKey.open();
-  key.take();
-  return [leaf.fields.issuer.der, key.take(BIT_STRING).bits()].map((bytes) =>
-    nodeCrypto().createHash(hash).update(bytes).digest(),
-  );
+  const [, key] = issuer.fields.publicKey;
+  const digest = (bytes: Buffer): Buffer => nodeCrypto().createHash(hash).update(bytes).digest();
+  return [digest(leaf.fields.issuer.der), digest(key?.bits() ?? Buffer.of())];
 }
 
 /**
@@ -38,10 +28,8 @@ function issuerHashes(leaf: X509, issuer: X509, hash: string): Buffer[] {
  * and has no nonce, as in RFC 5019. Throws a `TypeError` if either certificate cannot be read.
  */
 export function createOcspRequest(certificate: Certificates, issuer: Certificates): Buffer {
-  const leaf = readFirst(certificate, 'certificate');
-  const hashes = issuerHashes(leaf, readFirst(issuer, 'issuer'), 'sha1').map((each) =>
-    encode(OCTET_STRING, each),
-  );
+  const [leaf, signer] = [readFirst(certificate), readFirst(issuer, 'issuer')];
+  const hashes = issuerHashes(leaf, signer, 'sha1').map((each) => encode(OCTET_STRING, each));
   const request = encode(SEQUENCE, encode(SEQUENCE, SHA1_ALGORITHM, ...hashes, leaf.fields.serial.bytes));
   // §4.1.1: an OCSPRequest holds a TBSRequest, which holds the list of requests.
   return encode(SEQUENCE, encode(SEQUENCE, encode(SEQUENCE, request)));
@@ -60,12 +48,8 @@ function identifies(certificateId: Element, leaf: X509, issuer: X509): boolean {
 /** §4.2.2.2: the CA answers itself, or through a certificate that it issued for the purpose. */
 function mayAnswerFor(responder: X509, issuer: X509, at: number): boolean {
   const { purposes = [], unsupported, malformed } = responder.extensions;
-  return (
-    purposes.includes(Purpose.ocsp) &&
-    (unsupported ?? malformed) === undefined &&
-    responder.isCurrent(at) &&
-    responder.isSignedBy(issuer)
-  );
+  const isFit = purposes.includes(Purpose.ocsp) && (unsupported ?? malformed) === undefined;
+  return isFit && responder.isCurrent(at) && responder.isSignedBy(issuer);
 }
 
 function hasCritical(extensions: Element | undefined): boolean {
@@ -80,12 +64,12 @@ function readStatus(response: Buffer, leaf: X509, issuer: X509, at: number): Sta
   const typed = outer.take(wrapped(0)).inner().open();
   if (typed.take().oid() !== BASIC_RESPONSE) return { fault: 'is of an unknown type' };
   const envelope = typed.take(OCTET_STRING).inner().open();
-  const signed = readSigned(envelope);
+  const signed = new Signed(envelope);
   const responders = [...(envelope.optional(wrapped(0))?.inner() ?? [])]
     .slice(0, MAX_RESPONDERS)
     .map(({ bytes }) => X509.from(bytes))
     .filter((responder) => mayAnswerFor(responder, issuer, at));
-  if (![issuer, ...responders].some(({ key }) => isSignedBy(signed, key))) {
+  if (![issuer, ...responders].some(({ key }) => signed.isBy(key))) {
     return { fault: `is not signed by ${issuer.title} or by a responder that it appointed` };
   }
   const data = signed.body.open();
@@ -108,7 +92,7 @@ function readStatus(response: Buffer, leaf: X509, issuer: X509, at: number): Sta
 }
 
 /** Only a current, properly signed response can call the leaf good. */
-export function ocspStatus(response: Buffer, leaf: X509, issuer: X509 | undefined, at: number): Status {
+function ocspStatus(response: Buffer, leaf: X509, issuer: X509 | undefined, at: number): Status {
   if (issuer === undefined || !leaf.isSignedBy(issuer))
     return { fault: "cannot be checked without the issuer's certificate" };
   try {
@@ -122,11 +106,27 @@ export function ocspStatus(response: Buffer, leaf: X509, issuer: X509 | undefine
 export function checkStaple(staple: Buffer | undefined, chain: readonly X509[], at: number): Problem[] {
   const [leaf, issuer] = chain as [X509, X509?];
   const status = staple === undefined ? { fault: 'is missing' } : ocspStatus(staple, leaf, issuer, at);
-  if (status === 'good') return [];
-  if ('revokedAt' in status) {
-    const message = `${leaf.title} was revoked on ${formatTime(status.revokedAt)}, says the stapled OCSP response. It must be replaced.`;
-    return [finding('revoked', leaf, message)];
-  }
-  const message = `The stapled OCSP response for ${leaf.title} ${status.fault}. Have the server staple a current one, or leave out ocsp.`;
-  return [finding('revocation-unknown', leaf, message)];
+  const remedy = 'Have the server staple a current one, or leave out ocsp.';
+  return problemsOf(status, leaf, 'the stapled OCSP response', remedy);
+}
+
+/**
+ * Reads what an OCSP response (DER) says of a certificate, after checking its signature and its dates, give or
+ * take five minutes. A damaged response, or a responder's error, gives `unknown`.
+ *
+ * @example
+ * const body = createOcspRequest(leaf, issuer);
+ * const reply = await fetch(url, { method: 'POST', headers: { 'content-type': 'application/ocsp-request' }, body });
+ * const { status } = checkOcspResponse(leaf, issuer, new Uint8Array(await reply.arrayBuffer()));
+ */
+export function checkOcspResponse(
+  certificate: Certificates,
+  issuer: Certificates,
+  response: Uint8Array,
+  options: TimeOptions = {},
+): RevocationStatus {
+  if (!(response instanceof Uint8Array)) throw new TypeError("response must be the responder's bytes.");
+  const [subject, signer] = [readFirst(certificate), readFirst(issuer, 'issuer')];
+  const status = ocspStatus(Buffer.from(response), subject, signer, timeOf(options, 'checkOcspResponse'));
+  return explain(status, subject, 'the OCSP response');
 }

@@ -21,33 +21,31 @@ const SYSTEM_BUNDLES = [
  * A file that cannot be read is skipped, as in OpenSSL. A shortage of descriptors is an error instead: the
  * roots are cached, so those that were skipped would stay missing after it had passed.
  */
-function unreadable(error: unknown): [] {
-  const { code } = error as NodeJS.ErrnoException;
-  if (code === 'EMFILE' || code === 'ENFILE')
+function ifReadable<T>(read: () => T[]): T[] {
+  try {
+    return read();
+  } catch (error) {
+    const { code } = error as NodeJS.ErrnoException;
+    if (code !== 'EMFILE' && code !== 'ENFILE') return [];
     throw toHawserError(error, 'tls', 'Could not read the trusted roots');
-  return [];
+  }
 }
 
 /** Reads each file once, however many links lead to it. */
 function readFiles(paths: readonly string[]): Buffer[] {
   const seen = new Set<string>();
-  return paths.flatMap((path) => {
-    try {
-      const stats = nodeFs().statSync(path, { bigint: true });
-      const identity = `${stats.dev}:${stats.ino || path}`;
-      if (!stats.isFile() || stats.size > MAX_FILE_SIZE || seen.has(identity)) return [];
-      seen.add(identity);
-      return [nodeFs().readFileSync(path)];
-    } catch (error) {
-      return unreadable(error);
-    }
-  });
+  const read = (path: string): Buffer[] => {
+    const stats = nodeFs().statSync(path, { bigint: true });
+    const identity = `${stats.dev}:${stats.ino || path}`;
+    if (!stats.isFile() || stats.size > MAX_FILE_SIZE || seen.has(identity)) return [];
+    seen.add(identity);
+    return [nodeFs().readFileSync(path)];
+  };
+  return paths.flatMap((path) => ifReadable(() => read(path)));
 }
 
 function filesIn(directory: string): string[] {
-  return nodeFs()
-    .readdirSync(directory)
-    .map((name) => join(directory, name));
+  return Array.from(nodeFs().readdirSync(directory), (name) => join(directory, name));
 }
 
 /** The certificates in a directory, whatever its files are called. Throws if it cannot be listed. */
@@ -92,13 +90,7 @@ const loaded = new LruCache<string, DefaultRoots>(2);
 export function defaultRoots(variables: ReturnType<typeof rootVariables>): DefaultRoots {
   return loaded.obtain(variables.join('\0'), () => {
     const [file, directories, extra] = variables;
-    const listed = directories.split(delimiter).flatMap((directory) => {
-      try {
-        return filesIn(directory);
-      } catch (error) {
-        return unreadable(error);
-      }
-    });
+    const listed = directories.split(delimiter).flatMap((each) => ifReadable(() => filesIn(each)));
     const bundle = SYSTEM_BUNDLES.find((path) => nodeFs().existsSync(path)) ?? '';
     // Only Node can read the stores of Windows and macOS. Elsewhere it would read the same files again.
     const system = process.platform === 'win32' || process.platform === 'darwin' ? nodeStore('system') : [];

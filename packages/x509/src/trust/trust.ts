@@ -2,12 +2,28 @@ import { delimiter, resolve } from 'node:path';
 import { LruCache, nodeFs, printable } from '@hawser/core/kit';
 import { keyOf } from '../cache-key.js';
 import type { X509 } from '../certificate/certificate.js';
-import { contentsOf, readCertificates } from '../certificate/parse.js';
+import { type Certificates, contentsOf, readCertificates } from '../certificate/parse.js';
 import { badInput } from '../errors.js';
-import type { TrustOptions } from '../options.js';
 import { Pool } from '../path/pool.js';
+import type { Crls } from '../revocation/crl.js';
 import { Anchors } from './anchors.js';
 import { type DefaultRoots, defaultRoots, readDirectory, rootVariables } from './system-roots.js';
+
+/** Whom to trust, and what else a path may be built from and checked against. */
+export interface TrustOptions {
+  /** Replaces the default roots. */
+  ca?: Certificates;
+  /** Adds to the roots. */
+  extraCa?: Certificates;
+  /** Directories whose certificates are added to the roots. The names of the files do not matter. */
+  capath?: string | readonly string[];
+  /** Issuers that servers may leave out. They complete a chain, and are never trusted themselves. */
+  intermediates?: Certificates;
+  /** Revocation lists. With any, every issuer in the chain needs a current one. */
+  crl?: Crls;
+}
+
+export const TRUST_OPTIONS = ['ca', 'extraCa', 'capath', 'intermediates', 'crl'];
 
 /** Whom to trust. Equal options give the same one. */
 export interface Trust {
@@ -31,26 +47,23 @@ function directoriesOf(capath: unknown): string[] {
   return list.flatMap((each: string) => each.split(delimiter).filter(Boolean)).map((each) => resolve(each));
 }
 
+function refuse(message: string): never {
+  throw badInput('ERR_TLS_BAD_CA', printable(message));
+}
+
 function inDirectory<T>(directory: string, read: (directory: string) => T): T {
   try {
     return read(directory);
   } catch (error) {
     const { code } = error as NodeJS.ErrnoException;
-    throw badInput(
-      'ERR_TLS_BAD_CA',
-      `capath ${printable(directory)} cannot be read (${code}). Name a directory of certificate files.`,
-    );
+    refuse(`capath ${directory} cannot be read (${code}). Name a directory of certificate files.`);
   }
 }
 
 function readCapath(directories: readonly string[]): X509[] {
   const found = directories.flatMap((directory) => inDirectory(directory, readDirectory));
   if (found.length > 0 || directories.length === 0) return found;
-  const shown = printable(directories.join(delimiter));
-  throw badInput(
-    'ERR_TLS_BAD_CA',
-    `capath ${shown} holds no certificate. Name a directory of PEM or DER files.`,
-  );
+  refuse(`capath ${directories.join(delimiter)} holds no certificate. Name a directory of PEM or DER files.`);
 }
 
 export function trustOf({ ca, extraCa = [], capath = [], intermediates = [] }: TrustOptions): Trust {
@@ -62,9 +75,7 @@ export function trustOf({ ca, extraCa = [], capath = [], intermediates = [] }: T
     ...[undefined, ...contentsOf(intermediates, 'intermediates')],
     ...[undefined, String(ca === undefined), ...directories],
     // A directory's time changes when a file is added, removed or renamed into place.
-    ...directories.map((directory) =>
-      String(inDirectory(directory, (path) => nodeFs().statSync(path).mtimeMs)),
-    ),
+    ...directories.map((each) => String(inDirectory(each, (path) => nodeFs().statSync(path).mtimeMs))),
   ]);
   return shared.obtain(key, () => {
     const own = [
@@ -73,10 +84,8 @@ export function trustOf({ ca, extraCa = [], capath = [], intermediates = [] }: T
       ...readCapath(directories),
     ];
     if (ca !== undefined && own.length === 0) {
-      throw badInput(
-        'ERR_TLS_BAD_CA',
-        'ca is empty, so no server could be trusted. Give a certificate, or leave ca out to use the default roots.',
-      );
+      const remedy = 'Give a certificate, or leave ca out to use the default roots.';
+      refuse(`ca is empty, so no server could be trusted. ${remedy}`);
     }
     let defaults: DefaultRoots | undefined;
     let anchors: Anchors | undefined;
