@@ -8,6 +8,20 @@ let timerAt = Number.POSITIVE_INFINITY;
 /** How many of the scheduled alarms keep the process alive. */
 let holding = 0;
 
+interface Timers {
+  set: typeof setTimeout;
+  clear: typeof clearTimeout;
+}
+
+/** The global timers, unless a test has replaced them. Only Node's has a getter for its promise form. */
+function realTimers(): Timers | undefined {
+  const promiseForm = Object.getOwnPropertyDescriptor(setTimeout, Symbol.for('nodejs.util.promisify.custom'));
+  return promiseForm?.get && { set: setTimeout, clear: clearTimeout };
+}
+
+// The shared timer is never a fake one: that would be lost, with every later deadline, when the fakes go.
+let real = realTimers();
+
 // A longer delay makes setTimeout fire at once.
 const MAX_DELAY = 2 ** 31 - 1;
 
@@ -18,12 +32,15 @@ export interface Alarm {
   index: number;
   /** Whether it keeps the process alive. */
   held: boolean;
+  /** Set while it also waits on a timer of its own: see `followFakeTimers`. */
+  cancelOwnTimer?: () => void;
   ring(): void;
 }
 
 export function schedule(alarm: Alarm): void {
   heap.push(alarm);
   settle(alarm, heap.length - 1);
+  if (setTimeout !== real?.set) followFakeTimers(alarm);
   if (alarm.at < timerAt) arm(alarm.at);
   if (alarm.held) count(1);
 }
@@ -32,6 +49,7 @@ export function unschedule(alarm: Alarm): void {
   const { index } = alarm;
   if (index < 0) return;
   alarm.index = -1;
+  alarm.cancelOwnTimer?.();
   const last = heap.pop() as Alarm;
   if (last !== alarm) settle(last, index);
   if (alarm.held) count(-1);
@@ -51,16 +69,37 @@ function count(change: 1 | -1): void {
   else if (holding === 1) timer?.ref();
 }
 
+const delayUntil = (at: number): number => Math.max(1, Math.ceil(at - performance.now()));
+
+/** Fake timers move while the clock stands still, so each alarm gets one. It rings by whichever is first. */
+function followFakeTimers(alarm: Alarm): void {
+  real ??= realTimers();
+  // This module may have been loaded under fake timers, which have gone since.
+  if (timer === undefined) arm((heap[0] as Alarm).at);
+  const delay = delayUntil(alarm.at);
+  if (setTimeout === real?.set || delay > MAX_DELAY) return;
+  const clear = clearTimeout;
+  const own = setTimeout(() => {
+    if (alarm.index < 0) return;
+    unschedule(alarm);
+    alarm.ring();
+  }, delay);
+  if (real !== undefined || !alarm.held) own.unref?.();
+  // Fakes that have been taken away need no clearing, and their ids may be in use again.
+  alarm.cancelOwnTimer = () => clear === clearTimeout && clear(own);
+}
+
 function arm(at: number): void {
-  clearTimeout(timer);
+  if (real === undefined) return;
+  const { set, clear } = real;
+  clear(timer);
   timerAt = at;
-  const delay = Math.min(MAX_DELAY, Math.max(1, Math.ceil(at - performance.now())));
-  timer = detached(() => setTimeout(ringDue, delay));
+  timer = detached(() => set(ringDue, Math.min(MAX_DELAY, delayUntil(at))));
   if (holding === 0) timer.unref();
 }
 
 function disarm(): void {
-  clearTimeout(timer);
+  real?.clear(timer);
   timer = undefined;
   timerAt = Number.POSITIVE_INFINITY;
 }

@@ -1,3 +1,5 @@
+// Node's own, so that an immediate cannot be lost when a program's fake timers are taken away.
+import { setImmediate } from 'node:timers';
 import { type Limits, throwIfEnded } from './limits.js';
 import type { Phase } from './seams.js';
 import { watch } from './watch.js';

@@ -1,4 +1,5 @@
 import type { AsyncResource } from 'node:async_hooks';
+import { performance } from 'node:perf_hooks';
 import { type Alarm, hold, schedule, unschedule } from './alarm.js';
 import { captureContext } from './async-context.js';
 import type { Deadline } from './deadline.js';
@@ -89,7 +90,11 @@ class ActiveWatch implements Watch, Alarm {
 
   ring(): void {
     const work = this.#work;
-    if (work !== undefined) this.#fail(timedOut(this.#deadline as Deadline, work.phase, work.subject));
+    if (work === undefined) return;
+    const deadline = this.#deadline as Deadline;
+    // Fake timers ring ahead of the clock. All who share the deadline must agree that it has passed.
+    if (deadline.remaining() > 0) Reflect.set(deadline, 'expiresAt', performance.now());
+    this.#fail(timedOut(deadline, work.phase, work.subject));
   }
 
   abort(): void {

@@ -13,26 +13,26 @@ const SETTLING = 100;
 
 /** The names that are answered without asking anyone: the `hosts` option first, then the hosts file. */
 export class Hosts {
-  private readonly given: Table;
-  private readonly path: string | undefined;
-  private filed: Table = new Map();
-  private version = '';
+  readonly #given: Table;
+  readonly #path: string | undefined;
+  #filed: Table = new Map();
+  #version = '';
 
   constructor(hosts: unknown, path: string | undefined) {
-    this.given = tableOf(hosts);
+    this.#given = tableOf(hosts);
     if (path === undefined) return;
-    this.path = resolve(path);
-    this.load(this.path);
+    this.#path = resolve(path);
+    this.#load(this.#path);
   }
 
   /** The result is the table's own: copy it before handing it out. */
   addressesOf(name: string): readonly Address[] | undefined {
-    return this.given.get(name) ?? (this.path === undefined ? undefined : this.current().get(name));
+    return this.#given.get(name) ?? (this.#path === undefined ? undefined : this.#current().get(name));
   }
 
   namesOf(address: string): string[] {
     const names = new Set<string>();
-    for (const table of [this.given, this.current()]) {
+    for (const table of [this.#given, this.#current()]) {
       for (const [name, addresses] of table) {
         if (addresses.some((each) => each.address === address)) names.add(name);
       }
@@ -40,19 +40,19 @@ export class Hosts {
     return [...names];
   }
 
-  private current(): Table {
+  #current(): Table {
     try {
-      if (this.path !== undefined && versionOf(this.path).id !== this.version) this.load(this.path);
+      if (this.#path !== undefined && versionOf(this.#path).id !== this.#version) this.#load(this.#path);
     } catch {
       // An editor that replaces the file removes it for a moment. What it last said holds meanwhile.
     }
-    return this.filed;
+    return this.#filed;
   }
 
-  private load(path: string): void {
+  #load(path: string): void {
     const { id, settled } = versionOf(path);
-    this.filed = parseHostsFile(decodeTextFile(readConfigFile(path, 'hostsFile')));
-    this.version = settled ? id : '';
+    this.#filed = parseHostsFile(decodeTextFile(readConfigFile(path, 'hostsFile')));
+    this.#version = settled ? id : '';
   }
 }
 

@@ -1,11 +1,12 @@
 import { type Dial, HawserError } from '@hawser/core';
-import { checkDuration, checkOptionNames, decodeTextFile, printable } from '@hawser/core/kit';
-import type { CacheOptions } from './cache.js';
+import { checkDuration, checkOptionNames, decodeTextFile, nodeCrypto, printable } from '@hawser/core/kit';
+import type { CacheOptions } from './lookup/cache.js';
 import { readConfigFile } from './config-file.js';
 import { searchDomain } from './names.js';
 import { parseResolvConf, parseSystemConf, type ResolvConf } from './resolv-conf.js';
 import { parseServer } from './server-address.js';
 
+/** The options of `createResolver`. */
 export interface ResolverOptions {
   /** `IP[:port]`, `tcp://IP[:port]`, `tls://IP[:port]#name` or `https://host/path`, in order of preference. */
   servers?: readonly string[];
@@ -54,12 +55,24 @@ export function checkOptions(options: ResolverOptions): void {
       throw new TypeError(`${name} must be the path of a file, as a string.`);
     }
   }
+  if (options.ca !== undefined) checkCa([options.ca].flat());
   if (servers !== undefined || options.resolvConf !== undefined) return;
   for (const name of ['dialer', 'search', 'ndots'] as const) {
     if (options[name] === undefined) continue;
     throw new TypeError(
       `${name} cannot apply to look-ups that the OS makes. Add servers, or resolvConf: '/etc/resolv.conf'.`,
     );
+  }
+}
+
+/** @hawser/tls reads them at the first connection. This finds a wrong argument at once, without loading it. */
+function checkCa(list: (string | Uint8Array)[]): void {
+  const problem = "ca must be the contents of PEM or DER certificates, not a path: use readFileSync('ca.pem').";
+  if (list.length === 0) throw new TypeError(problem);
+  try {
+    for (const contents of list) new (nodeCrypto().X509Certificate)(contents);
+  } catch (cause) {
+    throw new TypeError(problem, { cause });
   }
 }
 

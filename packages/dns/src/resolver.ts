@@ -8,14 +8,14 @@ import {
   limitsOf,
   operation,
   printable,
+  Scope,
   throwIfEnded,
 } from '@hawser/core/kit';
-import { cachedAddresses, type Family, findAddresses, Pairs } from './addresses.js';
-import { secondsLeft } from './answer.js';
-import { Cache } from './cache.js';
-import { Call } from './call.js';
-import { Client } from './client.js';
-import { Connector } from './connector.js';
+import { cachedAddresses, type Family, findAddresses, FamilyPairs } from './lookup/addresses.js';
+import { secondsLeft } from './message/answer.js';
+import { Cache } from './lookup/cache.js';
+import { Client } from './lookup/client.js';
+import { Connector } from './channels/connector.js';
 import { Hosts } from './hosts.js';
 import {
   candidatesFor,
@@ -27,9 +27,10 @@ import {
   withoutDot,
 } from './names.js';
 import { cacheLimits, checkOptions, namedConf, type ResolverOptions, systemConf } from './options.js';
-import { checkType, type DnsRecord, type RecordType } from './records.js';
-import { nothingFound, walk } from './search.js';
+import { checkType, type DnsRecord, type RecordType } from './message/records.js';
+import { nothingFound, walk } from './lookup/search.js';
 
+/** A `Resolver` that can also ask for other records. Its methods need no `this`. */
 export interface DnsResolver extends Resolver {
   /** The addresses of a host: at least one, and from a nameserver IPv4 first. */
   lookup(host: string, options?: CallOptions & { family?: 4 | 6 }): Promise<Address[]>;
@@ -50,6 +51,15 @@ const LOOPBACK: readonly Address[] = [
   { address: '::1', family: 6 },
 ];
 
+/**
+ * Makes a stub resolver with a cache. With no `servers` or `resolvConf`, `lookup` asks the OS. Throws a
+ * `TypeError` for a bad option or an unreadable file. Its calls reject with a `HawserError` in phase `dns`.
+ *
+ * @example
+ * const resolver = createResolver({ servers: ['tls://192.0.2.53#dns.example'] });
+ * const addresses = await resolver.lookup('api.example', { timeout: 2000 });
+ * const exchangers = await resolver.query('example.org', 'MX', { timeout: 2000 });
+ */
 export function createResolver(options: ResolverOptions = {}): DnsResolver {
   checkOptions(options);
   const hosts = new Hosts(options.hosts, options.hostsFile);
@@ -58,8 +68,8 @@ export function createResolver(options: ResolverOptions = {}): DnsResolver {
   const conf = namedConf(options);
   // With no servers named, `lookup` asks the OS, and the first `query` makes a client for the system's.
   const named = conf && new Client(conf, cache, connector);
-  const pairs = new Pairs();
-  const pending = new Set<Call>();
+  const pairs = new FamilyPairs();
+  const pending = new Set<Scope>();
   let client = named;
   let closed = false;
 
@@ -68,14 +78,15 @@ export function createResolver(options: ResolverOptions = {}): DnsResolver {
     throwIfEnded(limits, 'dns', name);
   }
 
-  function run<Value>(limits: Limits, name: string, work: (call: Call) => Promise<Value>): Promise<Value> {
+  function run<Value>(limits: Limits, name: string, work: (scope: Scope) => Promise<Value>): Promise<Value> {
     return operation<Value>(limits, 'dns', name, (resolve, reject) => {
-      const call = new Call(limits.deadline, reject);
-      pending.add(call);
-      work(call).then(resolve, reject);
+      const scope = new Scope({ deadline: limits.deadline });
+      scope.onEnd(reject);
+      pending.add(scope);
+      work(scope).then(resolve, reject);
       return () => {
-        pending.delete(call);
-        call.end();
+        pending.delete(scope);
+        scope.end();
       };
     });
   }
@@ -92,13 +103,13 @@ export function createResolver(options: ResolverOptions = {}): DnsResolver {
     // A listed name is never also asked for, or its other family could lead somewhere else.
     const listed = hosts.addressesOf(bare);
     if (listed !== undefined) return ofFamily(host, listed, family);
-    if (named === undefined) return run(limits, host, (call) => askSystem(call, host, family));
+    if (named === undefined) return run(limits, host, (scope) => systemResolver.lookup(host, { family, signal: scope.limits.signal }));
     if (isLocalhost(bare)) return ofFamily(host, LOOPBACK, family);
     const candidates = candidatesFor(host, named.conf);
     const half = family !== undefined && candidates.length > 1 ? pairs.note(host, family) : undefined;
     return (
       cachedAddresses(cache, candidates[0] as string, family) ??
-      (await run(limits, host, (call) => findAddresses(named, call, { host, candidates, family, half })))
+      (await run(limits, host, (scope) => findAddresses(named, scope, { host, candidates, family, half })))
     );
   }
 
@@ -119,8 +130,8 @@ export function createResolver(options: ResolverOptions = {}): DnsResolver {
     client ??= new Client(systemConf(), cache, connector);
     const asked = client;
     const candidates = candidatesFor(name, asked.conf);
-    const answer = await run(limits, name, (call) =>
-      walk(name, candidates, (candidate) => asked.resolve(candidate, type, call)),
+    const answer = await run(limits, name, (scope) =>
+      walk(name, candidates, (candidate) => asked.resolve(candidate, type, scope)),
     );
     if (answer.kind !== 'records') throw nothingFound(name, candidates, answer, `${type} record`, 'ENODATA');
     const ttl = secondsLeft(answer, performance.now());
@@ -143,20 +154,11 @@ export function createResolver(options: ResolverOptions = {}): DnsResolver {
     closed = true;
     // The channels first, or each query that ends would make room for one that waits.
     client?.close();
-    for (const call of pending) call.fail?.(cancelled());
+    for (const scope of pending) scope.end(cancelled());
     cache.clear();
   }
 
   return { lookup, query: query as DnsResolver['query'], reverse, close };
-}
-
-function askSystem(call: Call, host: string, family: Family): Promise<Address[]> {
-  return call.wait<Address[]>((resolve, reject) => {
-    const controller = new AbortController();
-    systemResolver.lookup(host, { family, signal: controller.signal }).then(resolve, reject);
-    // Nobody sees the reason, and the default one costs a stack trace.
-    return () => controller.abort('ended');
-  });
 }
 
 function ofFamily(host: string, addresses: readonly Address[], family: Family): Address[] {

@@ -1,3 +1,4 @@
+/** A user name and a password, as text. */
 export interface Credentials {
   username: string;
   password: string;

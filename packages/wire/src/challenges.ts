@@ -21,25 +21,28 @@ const FURTHER_QOP = /[ \t]*,[ \t]*auth(?:-int|-conf)?(?=[ \t]*(?:,|$))/iy;
 const JUNK = /[^,]*/y;
 
 class Scanner {
+  readonly #text: string;
   #at = 0;
 
-  constructor(private readonly text: string) {}
+  constructor(text: string) {
+    this.#text = text;
+  }
 
   get done(): boolean {
-    return this.#at >= this.text.length;
+    return this.#at >= this.#text.length;
   }
 
   /** Moves past a match at this position, and returns its group, or else all of it. */
   take(pattern: RegExp): string | undefined {
     pattern.lastIndex = this.#at;
-    const match = pattern.exec(this.text);
+    const match = pattern.exec(this.#text);
     if (match === null) return undefined;
     this.#at = pattern.lastIndex;
     return match[1] ?? match[0];
   }
 
   value(): string {
-    const { text } = this;
+    const text = this.#text;
     const start = this.#at;
     if (text[start] === '"') {
       // A missing closing quote is supplied by the end of the field.

@@ -1,7 +1,10 @@
+import { nodeCrypto } from '@hawser/core/kit';
 import { type Credentials, checkCredentials } from './basic.js';
 import { type Challenge, parseChallenges } from './challenges.js';
 
+/** The request that `DigestSession.authorize` signs. */
 export interface DigestRequest {
+  /** As it is sent, such as `GET`. */
   method: string;
   /** The request target as it is sent: a path and query, or `host:port` for CONNECT. */
   uri: string;
@@ -23,7 +26,6 @@ interface Offer {
   qop: 'auth' | 'auth-int' | undefined;
 }
 
-const crypto = (): typeof import('node:crypto') => process.getBuiltinModule('node:crypto');
 const quoted = (text: string): string => `"${text.replace(/["\\]/g, '\\$&')}"`;
 /** UTF-8 as one character for each byte, which is how a head is read and written. */
 const bytesOf = (text: string): string => Buffer.from(text).toString('latin1');
@@ -52,8 +54,15 @@ function offerOf({ scheme, params }: Challenge): Offer[] {
 
 const strength = ({ hash, qop }: Offer): number => 2 * HASHES.indexOf(hash) + (qop === undefined ? 0 : 1);
 
-/** Answers one Digest challenge (RFC 7616), for as many requests as the server accepts its nonce. */
+/**
+ * Answers one Digest challenge (RFC 7616), for as many requests as the server accepts its nonce.
+ *
+ * @example
+ * const session = DigestSession.from(parseChallenges(headers.getAll('www-authenticate')), { username, password });
+ * const authorization = session?.authorize({ method: 'GET', uri: '/private' });
+ */
 export class DigestSession {
+  /** The name of the protection space, as the challenge gives it. */
   readonly realm: string;
   /** The challenge says that the last answer was right but its nonce too old: worth another try. */
   readonly stale: boolean;
@@ -94,14 +103,14 @@ export class DigestSession {
     const { params, hash, sess, qop } = this.#offer;
     const nonce = this.#nonce;
     // One client nonce for each server nonce: servers differ on which of several a -sess key is made from.
-    this.#cnonce = given ?? this.#cnonce ?? crypto().randomBytes(16).toString('hex');
+    this.#cnonce = given ?? this.#cnonce ?? nodeCrypto().randomBytes(16).toString('hex');
     const cnonce = this.#cnonce;
     const count = (++this.#count).toString(16).padStart(8, '0');
 
     let secret = this.#hash(this.#username, this.realm, this.#password);
     if (sess) secret = this.#hash(secret, nonce, cnonce);
     const request = this.needsBody
-      ? this.#hash(method, uri, crypto().createHash(hash).update(body).digest('hex'))
+      ? this.#hash(method, uri, nodeCrypto().createHash(hash).update(body).digest('hex'))
       : this.#hash(method, uri);
     // With no qop, the server speaks RFC 2069.
     const response = qop
@@ -146,6 +155,6 @@ export class DigestSession {
   }
 
   #hash(...parts: string[]): string {
-    return crypto().createHash(this.#offer.hash).update(parts.join(':'), 'latin1').digest('hex');
+    return nodeCrypto().createHash(this.#offer.hash).update(parts.join(':'), 'latin1').digest('hex');
   }
 }

@@ -2,6 +2,7 @@ import { parseFields, trimmed } from './fields.js';
 import type { HeaderFields } from './headers.js';
 import { excerpt, Malformed } from './malformed.js';
 
+/** The status line and the header fields of a response. */
 export interface ResponseHead {
   /** `1.1` or `1.0`, as a rule. */
   version: string;

@@ -18,6 +18,7 @@ export class HeaderFields implements Iterable<[string, string]> {
     return joined;
   }
 
+  /** Each value of the field, in order. */
   getAll(name: string): string[] {
     const wanted = name.toLowerCase();
     const values: string[] = [];
@@ -27,6 +28,7 @@ export class HeaderFields implements Iterable<[string, string]> {
     return values;
   }
 
+  /** Whether the field is present, even if it is empty. */
   has(name: string): boolean {
     return this.#find(name.toLowerCase(), 0) >= 0;
   }

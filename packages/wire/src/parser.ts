@@ -9,6 +9,7 @@ import { excerpt, Malformed } from './malformed.js';
 const MAX_INFORMATIONAL = 10_000;
 const MAX_LEADING_BLANKS = 1024;
 
+/** Receives what a `ResponseParser` finds, during its `push` and `finish`. */
 export interface ResponseSink {
   /** A 1xx other than 101. */
   onInformational?(head: ResponseHead): void;
@@ -16,6 +17,7 @@ export interface ResponseSink {
   onHead(head: ResponseHead, length: number | undefined): void;
   /** A view of the pushed bytes, not a copy. */
   onData(chunk: Buffer): void;
+  /** The response is whole. */
   onEnd(trailers: HeaderFields | undefined): void;
 }
 
@@ -30,7 +32,16 @@ enum State {
   Trailers,
 }
 
-/** Bytes in, events out. One parser serves a connection, one response at a time. */
+/**
+ * Reads HTTP/1.1 responses from bytes, with no I/O. One parser serves a connection, one response at a time.
+ * `push` and `finish` throw a `HawserError` for a response that is malformed or cut off.
+ *
+ * @example
+ * const parser = new ResponseParser({ onHead: console.log, onData: console.log, onEnd: () => socket.end() });
+ * parser.expect('GET');
+ * socket.write(requestHead('GET', '/', ['Host', 'api.example']), 'latin1');
+ * socket.on('data', (chunk) => parser.push(chunk)).on('end', () => parser.finish());
+ */
 export class ResponseParser {
   readonly #sink: ResponseSink;
   readonly #peer: string;

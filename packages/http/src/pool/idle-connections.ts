@@ -1,5 +1,5 @@
 import { performance } from 'node:perf_hooks';
-import { detached, LruCache } from '@hawser/core/kit';
+import { detached, IdleTimer, LruCache } from '@hawser/core/kit';
 import type { Connection } from '../connection.js';
 
 // Over all origins of a pool, so that a crawl of many hosts cannot use up the file descriptors.
@@ -10,7 +10,8 @@ const SWEEP_INTERVAL = 1000;
 export class IdleConnections {
   readonly #parked = new LruCache<Connection, Connection>(MAX_IDLE, (oldest) => oldest.destroy());
   readonly #keepAliveTimeout: number;
-  #timer: NodeJS.Timeout | undefined;
+  readonly #timer = detached(() => new IdleTimer(SWEEP_INTERVAL, () => this.closeExpired(), { keepAlive: false }));
+  #sweeping = false;
 
   constructor(keepAliveTimeout: number) {
     this.#keepAliveTimeout = keepAliveTimeout;
@@ -23,7 +24,8 @@ export class IdleConnections {
     connection.idleUntil = Math.min(now + stay, connection.retiresAt);
     connection.socket.unref();
     this.#parked.set(connection, connection);
-    this.#timer ??= detached(() => setInterval(() => this.closeExpired(), SWEEP_INTERVAL).unref());
+    if (!this.#sweeping) this.#timer.restart();
+    this.#sweeping = true;
   }
 
   forget(connection: Connection): void {
@@ -37,8 +39,8 @@ export class IdleConnections {
   /** Closes those whose time is up at `now`. */
   closeExpired(now = performance.now()): void {
     for (const [connection] of this.#parked) if (connection.idleUntil <= now) connection.destroy();
-    if (this.#parked.size > 0) return;
-    clearInterval(this.#timer);
-    this.#timer = undefined;
+    this.#sweeping = this.#parked.size > 0;
+    if (this.#sweeping) this.#timer.restart();
+    else this.#timer.stop();
   }
 }

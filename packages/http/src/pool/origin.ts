@@ -2,7 +2,7 @@ import type { Socket } from 'node:net';
 import { performance } from 'node:perf_hooks';
 import type { TLSSocket } from 'node:tls';
 import type { Dial, Target } from '@hawser/core';
-import { detached, detachSocket, dialWithin, hostPort, toHawserError, watch } from '@hawser/core/kit';
+import { detached, detachSocket, dialWithin, hostPort, Scope, toHawserError, watch } from '@hawser/core/kit';
 import { type Connection, type ConnectionOwner, hangUp } from '../connection.js';
 import type { Carrier, Exchange } from '../exchange/exchange.js';
 import { Http1Connection } from '../http1/connection.js';
@@ -151,13 +151,13 @@ export class Origin implements ConnectionOwner, Carrier {
 
   async #dial(exchange: Exchange): Promise<void> {
     const { deadline, signal } = exchange.limits;
-    const cancel = new AbortController();
+    const scope = new Scope({ deadline });
     // An abort fails the exchange, as closing the pool does, and either one then cancels the dial.
     const aborts = watch({ signal }, exchange);
     this.#dialling.add(exchange);
-    exchange.dialling({ abandon: (_exchange, reason) => cancel.abort(reason) });
+    exchange.dialling({ abandon: (_exchange, reason) => scope.end(reason) });
     try {
-      const socket = await dialWithin(this.#shared.dial, this.#target, { deadline, signal: cancel.signal });
+      const socket = await dialWithin(this.#shared.dial, this.#target, scope.limits);
       this.#adopt(socket, exchange);
     } catch (error) {
       // One dead host must not make the waiting requests find that out one after another.

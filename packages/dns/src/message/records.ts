@@ -26,8 +26,10 @@ export interface RecordData {
   TLSA: { usage: number; selector: number; matchingType: number; certificate: string };
 }
 
+/** The record types that `query` can ask for. */
 export type RecordType = keyof RecordData;
 
+/** One record from `query`. Its `type` decides the shape of its `data`. */
 export type DnsRecord<Type extends RecordType = RecordType> = {
   [Each in Type]: {
     /** The record's owner: the end of the CNAME chain, if there was one. */

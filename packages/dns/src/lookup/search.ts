@@ -1,6 +1,6 @@
 import { HawserError } from '@hawser/core';
-import type { Answer } from './answer.js';
-import { isAskable, withoutDot } from './names.js';
+import type { Answer } from '../message/answer.js';
+import { isAskable, withoutDot } from '../names.js';
 
 /** Either records, or the reason why there are none. */
 export interface Found {

@@ -1,4 +1,10 @@
-import type { Query } from './message.js';
+import { nodeCrypto } from '@hawser/core/kit';
+import type { Query } from '../message/message.js';
+
+/** How long a connection with no query is kept. */
+export const IDLE_TIME = 30_000;
+/** A busy connection is replaced at this age, or it would never notice that its server has a new address. */
+export const MAX_AGE = 120_000;
 
 /** Hears what becomes of a query. It is never called from within `send`, nor after `cancel`. */
 export interface Listener {
@@ -18,6 +24,7 @@ export interface Exchange {
 /** One way to reach one server. */
 export interface Channel {
   send(query: Query, listener: Listener): Exchange;
+  /** Its queries are still to be cancelled, one by one. */
   close(): void;
 }
 
@@ -27,7 +34,7 @@ let left = 0;
 /** An unpredictable id (RFC 5452 §9.2) that is not among `taken`. */
 export function freshId(taken: ReadonlyMap<number, unknown>): number {
   for (;;) {
-    if (left === 0) left = process.getBuiltinModule('node:crypto').randomFillSync(random).length;
+    if (left === 0) left = nodeCrypto().randomFillSync(random).length;
     const id = random[--left] as number;
     if (!taken.has(id)) return id;
   }

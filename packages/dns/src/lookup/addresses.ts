@@ -1,8 +1,8 @@
 import { performance } from 'node:perf_hooks';
 import type { Address } from '@hawser/core';
-import { type Answer, secondsLeft } from './answer.js';
+import type { Scope } from '@hawser/core/kit';
+import { type Answer, secondsLeft } from '../message/answer.js';
 import type { Cache } from './cache.js';
-import type { Call } from './call.js';
 import type { Client } from './client.js';
 import { type Found, nothingFound, walk } from './search.js';
 
@@ -28,20 +28,20 @@ interface Half {
  * Notices a dialer asking for both families. Apart, each half would search on until it found its own
  * family, and the two could end at different hosts. Together they stop where getaddrinfo would.
  */
-export class Pairs {
-  private last: Half | undefined;
+export class FamilyPairs {
+  #last: Half | undefined;
 
   note(host: string, family: 4 | 6): Half {
-    const { last } = this;
+    const last = this.#last;
     const paired = last?.host === host && last.family !== family;
     if (paired) last.paired = true;
-    if (last === undefined) queueMicrotask(this.forget);
-    this.last = { host, family, paired };
-    return this.last;
+    if (last === undefined) queueMicrotask(this.#forget);
+    this.#last = { host, family, paired };
+    return this.#last;
   }
 
-  private readonly forget = (): void => {
-    this.last = undefined;
+  readonly #forget = (): void => {
+    this.#last = undefined;
   };
 }
 
@@ -64,20 +64,20 @@ function collect(addresses: Address[], answer: Answer | undefined, family: 4 | 6
 
 export function findAddresses(
   client: Client,
-  call: Call,
+  scope: Scope,
   wanted: { host: string; candidates: readonly string[]; family: Family; half: Half | undefined },
 ): Promise<Address[]> {
   const { host, candidates, family, half } = wanted;
   if (family === undefined) {
-    return walk(host, candidates, (name) => bothFamilies(client, call, name)).then((found) => {
+    return walk(host, candidates, (name) => bothFamilies(client, scope, name)).then((found) => {
       if (found.kind === 'records') return found.addresses;
       throw nothingFound(host, candidates, found, 'address', 'ENOTFOUND');
     });
   }
   return walk<Answer | { kind: 'elsewhere' }>(host, candidates, (name, isLast) =>
     isLast || half === undefined
-      ? client.resolve(name, TYPES[family], call)
-      : halfOfPair(client, call, name, half),
+      ? client.resolve(name, TYPES[family], scope)
+      : halfOfPair(client, scope, name, half),
   ).then((found) => {
     if (found.kind === 'records') return addressesIn(found, family);
     throw nothingFound(host, candidates, found, `IPv${family} address`, 'ENOTFOUND');
@@ -87,13 +87,13 @@ export function findAddresses(
 /** One family's answer, or `elsewhere` if the name has only the other's, and so ends the pair's search. */
 async function halfOfPair(
   client: Client,
-  call: Call,
+  scope: Scope,
   name: string,
   half: Half,
 ): Promise<Answer | { kind: 'elsewhere' }> {
-  const own = await client.resolve(name, TYPES[half.family], call);
+  const own = await client.resolve(name, TYPES[half.family], scope);
   if (own.kind !== 'no-data' || !half.paired) return own;
-  const other = await client.resolve(name, TYPES[half.family === 4 ? 6 : 4], call);
+  const other = await client.resolve(name, TYPES[half.family === 4 ? 6 : 4], scope);
   return other.kind === 'records' ? { kind: 'elsewhere' } : own;
 }
 
@@ -102,13 +102,14 @@ function addressesIn(answer: Answer, family: 4 | 6): Address[] {
   return answer.data.map((address) => ({ address: address as string, family, ttl }));
 }
 
-function bothFamilies(client: Client, call: Call, name: string): Promise<FoundAddresses> {
-  return call.wait<FoundAddresses>((resolve, reject) => {
+function bothFamilies(client: Client, scope: Scope, name: string): Promise<FoundAddresses> {
+  return new Promise<FoundAddresses>((resolve, reject) => {
     const results: FoundAddresses[] = [];
     const errors: unknown[] = [];
     let outstanding = 2;
     let timer: NodeJS.Timeout | undefined;
     const conclude = (): void => {
+      clearTimeout(timer);
       const addresses = [...(results[0]?.addresses ?? []), ...(results[1]?.addresses ?? [])];
       const exists = results.some(({ kind }) => kind === 'no-data');
       if (addresses.length > 0) resolve({ kind: 'records', addresses });
@@ -117,7 +118,7 @@ function bothFamilies(client: Client, call: Call, name: string): Promise<FoundAd
     };
     ([4, 6] as const).forEach(async (family, index) => {
       try {
-        const answer = await client.resolve(name, TYPES[family], call);
+        const answer = await client.resolve(name, TYPES[family], scope);
         results[index] = { kind: answer.kind, addresses: addressesIn(answer, family) };
       } catch (error) {
         errors.push(error);
@@ -126,10 +127,10 @@ function bothFamilies(client: Client, call: Call, name: string): Promise<FoundAd
       // say that of AAAA alone, though (RFC 4074 §4.2).
       const kind = results[index]?.kind;
       if (--outstanding === 0) conclude();
-      else if (call.active && (kind === 'records' || (kind === 'no-name' && family === 4))) {
-        timer = setTimeout(conclude, Math.min(GRACE, (call.deadline?.remaining() ?? 2 * GRACE) / 2));
+      else if (!scope.ended && (kind === 'records' || (kind === 'no-name' && family === 4))) {
+        timer = setTimeout(conclude, Math.min(GRACE, (scope.deadline?.remaining() ?? 2 * GRACE) / 2));
       }
     });
-    return () => clearTimeout(timer);
+    scope.onEnd(() => clearTimeout(timer));
   });
 }

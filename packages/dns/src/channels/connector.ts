@@ -1,0 +1,75 @@
+import { connect, isIP, type Socket } from 'node:net';
+import { type Dial, HawserError, systemResolver } from '@hawser/core';
+import { dialWithin, firstToConnect, type Limits, lazy, operation } from '@hawser/core/kit';
+import type { Hosts } from '../hosts.js';
+import { withoutDot } from '../names.js';
+import type { ResolverOptions } from '../options.js';
+import type { ServerAddress } from '../server-address.js';
+
+// RFC 8305 §5 gives each address this long before the next is tried too.
+const ATTEMPT_DELAY = 250;
+
+const loadTls = lazy('@hawser/tls', () => import('@hawser/tls'), 8);
+
+/** Opens connections to nameservers. None holds the process: while a query waits, its retry timer does. */
+export class Connector {
+  readonly dialer: Dial | undefined;
+  /** Errors of the caller's dialer or of the OS's resolver, which reach the caller as they are. */
+  readonly routeErrors = new WeakSet<object>();
+  readonly #hosts: Hosts;
+  readonly #ca: ResolverOptions['ca'];
+
+  constructor(hosts: Hosts, { dialer, ca }: ResolverOptions) {
+    this.#hosts = hosts;
+    this.dialer = dialer;
+    this.#ca = ca;
+  }
+
+  /** Makes the function that connects to `server`, with TLS if its protocol has that. */
+  dialFor(server: ServerAddress): (limits?: Limits) => Promise<Socket> {
+    const plain = (limits: Limits = {}): Promise<Socket> =>
+      this.#connect(server, limits).catch((error: unknown) => {
+        if (error instanceof HawserError) this.routeErrors.add(error);
+        throw error;
+      });
+    if (server.protocol === 'udp' || server.protocol === 'tcp') return plain;
+    const alpn = server.protocol === 'https' ? ['h2', 'http/1.1'] : undefined;
+    const dialer: Dial = (_target, limits) => plain(limits);
+    let secure: Dial | undefined;
+    return async (limits) => {
+      const { tlsDialer } = await loadTls();
+      secure ??= tlsDialer({ dialer, alpn, ca: this.#ca, minVersion: 'TLSv1.2' });
+      return secure({ host: server.identity, port: server.port }, limits);
+    };
+  }
+
+  async #connect({ host: name, port, label }: ServerAddress, limits: Limits): Promise<Socket> {
+    const hosts = await this.#bootstrap(name, limits);
+    const errors: unknown[] = [];
+    const socket = await firstToConnect<string>(limits, {
+      subject: label,
+      attemptDelay: ATTEMPT_DELAY,
+      next: () => hosts.shift(),
+      dial: (host, own) => dialWithin(this.dialer ?? dialDirectly, { host, port }, own),
+      failed: (_host, error) => errors.push(error),
+      failure: () => errors[0],
+    });
+    socket.unref?.();
+    return socket;
+  }
+
+  // A server's own name cannot be asked of that server: it comes from hosts, else the dialer, else the OS.
+  async #bootstrap(host: string, limits: Limits): Promise<string[]> {
+    if (isIP(host)) return [host];
+    const listed = this.#hosts.addressesOf(withoutDot(host));
+    if (listed === undefined && this.dialer !== undefined) return [host];
+    return (listed ?? (await systemResolver.lookup(host, limits))).map((each) => each.address);
+  }
+}
+
+const dialDirectly: Dial = ({ host, port }, { signal } = {}) =>
+  operation<Socket>({ signal }, 'dns', host, (resolve, reject) => {
+    const socket = connect({ host, port, noDelay: true });
+    socket.on('error', reject).once('connect', () => resolve(socket));
+    return (failed) => failed && socket.destroy();
+  });
