@@ -1,7 +1,7 @@
 import { type Dial, HawserError } from '@hawser/core';
 import { checkDuration, checkOptionNames, decodeTextFile, nodeCrypto, printable } from '@hawser/core/kit';
-import type { CacheOptions } from './lookup/cache.js';
 import { readConfigFile } from './config-file.js';
+import type { CacheOptions } from './lookup/cache.js';
 import { searchDomain } from './names.js';
 import { parseResolvConf, parseSystemConf, type ResolvConf } from './resolv-conf.js';
 import { parseServer } from './server-address.js';
@@ -67,7 +67,8 @@ export function checkOptions(options: ResolverOptions): void {
 
 /** @hawser/tls reads them at the first connection. This finds a wrong argument at once, without loading it. */
 function checkCa(list: (string | Uint8Array)[]): void {
-  const problem = "ca must be the contents of PEM or DER certificates, not a path: use readFileSync('ca.pem').";
+  const problem =
+    "ca must be the contents of PEM or DER certificates, not a path: use readFileSync('ca.pem').";
   if (list.length === 0) throw new TypeError(problem);
   try {
     for (const contents of list) new (nodeCrypto().X509Certificate)(contents);

@@ -11,12 +11,14 @@ import {
   Scope,
   throwIfEnded,
 } from '@hawser/core/kit';
-import { cachedAddresses, type Family, findAddresses, FamilyPairs } from './lookup/addresses.js';
-import { secondsLeft } from './message/answer.js';
-import { Cache } from './lookup/cache.js';
-import { Client } from './lookup/client.js';
 import { Connector } from './channels/connector.js';
 import { Hosts } from './hosts.js';
+import { cachedAddresses, type Family, FamilyPairs, findAddresses } from './lookup/addresses.js';
+import { Cache } from './lookup/cache.js';
+import { Client } from './lookup/client.js';
+import { nothingFound, walk } from './lookup/search.js';
+import { secondsLeft } from './message/answer.js';
+import { checkType, type DnsRecord, type RecordType } from './message/records.js';
 import {
   candidatesFor,
   canonicalName,
@@ -27,8 +29,6 @@ import {
   withoutDot,
 } from './names.js';
 import { cacheLimits, checkOptions, namedConf, type ResolverOptions, systemConf } from './options.js';
-import { checkType, type DnsRecord, type RecordType } from './message/records.js';
-import { nothingFound, walk } from './lookup/search.js';
 
 /** A `Resolver` that can also ask for other records. Its methods need no `this`. */
 export interface DnsResolver extends Resolver {
@@ -103,7 +103,10 @@ export function createResolver(options: ResolverOptions = {}): DnsResolver {
     // A listed name is never also asked for, or its other family could lead somewhere else.
     const listed = hosts.addressesOf(bare);
     if (listed !== undefined) return ofFamily(host, listed, family);
-    if (named === undefined) return run(limits, host, (scope) => systemResolver.lookup(host, { family, signal: scope.limits.signal }));
+    if (named === undefined)
+      return run(limits, host, (scope) =>
+        systemResolver.lookup(host, { family, signal: scope.limits.signal }),
+      );
     if (isLocalhost(bare)) return ofFamily(host, LOOPBACK, family);
     const candidates = candidatesFor(host, named.conf);
     const half = family !== undefined && candidates.length > 1 ? pairs.note(host, family) : undefined;

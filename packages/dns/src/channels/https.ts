@@ -7,7 +7,13 @@ import { type Channel, type Exchange, IDLE_TIME, type Listener, MAX_AGE } from '
 const MEDIA_TYPE = 'application/dns-message';
 const MAX_MESSAGE = 65_535;
 // The URL may hold a secret, so its requests stay off the diagnostics channels.
-const POOL = { http2: true, maxConnections: 8, keepAliveTimeout: IDLE_TIME, maxAge: MAX_AGE, diagnostics: false };
+const POOL = {
+  http2: true,
+  maxConnections: 8,
+  keepAliveTimeout: IDLE_TIME,
+  maxAge: MAX_AGE,
+  diagnostics: false,
+};
 
 const loadHttp = lazy('@hawser/http', () => import('@hawser/http'), 4);
 
@@ -26,7 +32,9 @@ export class HttpsChannel implements Channel {
     this.#url = url;
     this.#dial = dial;
     if (url.username === '' && url.password === '') return;
-    const credentials = process.getBuiltinModule('node:querystring').unescape(`${url.username}:${url.password}`);
+    const credentials = process
+      .getBuiltinModule('node:querystring')
+      .unescape(`${url.username}:${url.password}`);
     this.#headers.push('Authorization', `Basic ${Buffer.from(credentials).toString('base64')}`);
   }
 
@@ -65,7 +73,11 @@ export class HttpsChannel implements Channel {
     this.#pool?.close();
   }
 
-  async #post(query: Query, scope: Scope, onSend: (pool: Pool) => void): Promise<{ message: Buffer; age: number }> {
+  async #post(
+    query: Query,
+    scope: Scope,
+    onSend: (pool: Pool) => void,
+  ): Promise<{ message: Buffer; age: number }> {
     this.#http ??= await loadHttp();
     this.#pool ??= this.#http.createPool({ ...POOL, dial: this.#dial });
     const pool = this.#pool;

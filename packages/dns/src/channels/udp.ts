@@ -2,9 +2,9 @@ import type { Socket } from 'node:dgram';
 // Node's own, so that a program's fake timers cannot hold up its queries.
 import { setImmediate } from 'node:timers';
 import { detached, IdleTimer } from '@hawser/core/kit';
-import { type Channel, type Exchange, freshId, type Listener } from './channel.js';
 import { isReplyTo, type Query } from '../message/message.js';
 import type { ServerAddress } from '../server-address.js';
+import { type Channel, type Exchange, freshId, type Listener } from './channel.js';
 
 // Each query has a random port of its own (RFC 5452 §9.2) until this many are under way. A socket costs
 // several times as much as a query, so beyond that they share one, which is soon given up for another.

@@ -1,15 +1,15 @@
 import { performance } from 'node:perf_hooks';
 import { Deadline, HawserError } from '@hawser/core';
 import { captureContext, type Scope, watch } from '@hawser/core/kit';
-import { type Answer, MAX_ALIASES } from '../message/answer.js';
-import type { Cache } from './cache.js';
-import { type Codec, loadCodec } from '../message/codec.js';
 import type { Connector } from '../channels/connector.js';
-import { type Caller, SharedQuery, type Plan } from './shared-query.js';
+import { type Answer, MAX_ALIASES } from '../message/answer.js';
+import { type Codec, loadCodec } from '../message/codec.js';
 import type { Question } from '../message/message.js';
-import { Nameserver } from './nameserver.js';
 import type { RecordType } from '../message/records.js';
 import type { ResolvConf } from '../resolv-conf.js';
+import type { Cache } from './cache.js';
+import { Nameserver } from './nameserver.js';
+import { type Caller, type Plan, SharedQuery } from './shared-query.js';
 
 // The defaults of resolv.conf(5).
 const TIMEOUT = 5000;
@@ -28,7 +28,11 @@ export class Client {
   #rotation = 0;
   readonly #cache: Cache;
 
-  constructor(readonly conf: ResolvConf, cache: Cache, connector: Connector) {
+  constructor(
+    readonly conf: ResolvConf,
+    cache: Cache,
+    connector: Connector,
+  ) {
     this.#cache = cache;
     this.#servers = conf.servers.map((address) => new Nameserver(address, connector));
   }
@@ -70,7 +74,13 @@ export class Client {
       const shared = this.#sharedQueryFor(question);
       const { length } = this.#servers;
       const unlimited = Number.POSITIVE_INFINITY;
-      const caller: Caller = { context: captureContext(), pace: unlimited, tries: unlimited, resolve, reject };
+      const caller: Caller = {
+        context: captureContext(),
+        pace: unlimited,
+        tries: unlimited,
+        resolve,
+        reject,
+      };
       const leave = (): void => shared.leave(caller);
       // A deadline must leave time for a try at each server, and for two more.
       if (scope.deadline) caller.pace = Math.max(SHORTEST_WAIT, scope.deadline.remaining() / (length + 2));

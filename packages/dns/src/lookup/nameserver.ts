@@ -2,11 +2,13 @@ import type { AsyncResource } from 'node:async_hooks';
 import { performance } from 'node:perf_hooks';
 import { HawserError } from '@hawser/core';
 import { isOutOfDescriptors, observable, printable } from '@hawser/core/kit';
-import { type Answer, answerOf } from '../message/answer.js';
 import type { Channel, Exchange } from '../channels/channel.js';
-import type { Codec } from '../message/codec.js';
 import type { Connector } from '../channels/connector.js';
 import { HttpsChannel } from '../channels/https.js';
+import { StreamChannel } from '../channels/stream.js';
+import { UdpChannel } from '../channels/udp.js';
+import { type Answer, answerOf } from '../message/answer.js';
+import type { Codec } from '../message/codec.js';
 import {
   decodeReply,
   encodeQuery,
@@ -17,8 +19,6 @@ import {
   UDP_PAYLOAD,
 } from '../message/message.js';
 import type { ServerAddress } from '../server-address.js';
-import { StreamChannel } from '../channels/stream.js';
-import { UdpChannel } from '../channels/udp.js';
 
 // How long a silent or unreachable server is tried after the others.
 const REST = 30_000;
@@ -142,9 +142,11 @@ export class Nameserver {
     const { code = 'ERR_FAILED', message = cause } = Object(cause) as { code?: unknown; message?: unknown };
     let problem = String(message).trim().replace(/\.$/, '');
     if (code === 'ECONNREFUSED') problem += '. Check its address and port';
-    else if (isOutOfDescriptors(code) && !problem.includes('ulimit')) problem += '. Raise the limit on open files (ulimit -n)';
+    else if (isOutOfDescriptors(code) && !problem.includes('ulimit'))
+      problem += '. Raise the limit on open files (ulimit -n)';
     // The remedies of @hawser/tls are options that a resolver does not have.
-    else if (UNTRUSTED.test(String(code))) problem = 'its certificate leads to no trusted root. If it has a private CA, give that as ca';
+    else if (UNTRUSTED.test(String(code)))
+      problem = 'its certificate leads to no trusted root. If it has a private CA, give that as ca';
     return this.#error(question, String(code), problem, cause);
   }
 

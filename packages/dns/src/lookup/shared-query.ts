@@ -1,8 +1,8 @@
 import type { AsyncResource } from 'node:async_hooks';
 import { performance } from 'node:perf_hooks';
 import type { HawserError } from '@hawser/core';
-import type { Answer } from '../message/answer.js';
 import type { Exchange } from '../channels/channel.js';
+import type { Answer } from '../message/answer.js';
 import type { Codec } from '../message/codec.js';
 import type { Question } from '../message/message.js';
 import { dnsError, type Nameserver, type QueryOwner } from './nameserver.js';

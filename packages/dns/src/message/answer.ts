@@ -1,5 +1,5 @@
-import { type Question, RCODE, type Reply } from './message.js';
 import { isAskable } from '../names.js';
+import { type Question, RCODE, type Reply } from './message.js';
 import type { RecordData, RecordType } from './records.js';
 
 export const MAX_ALIASES = 16;

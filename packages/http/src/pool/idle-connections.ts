@@ -10,7 +10,9 @@ const SWEEP_INTERVAL = 1000;
 export class IdleConnections {
   readonly #parked = new LruCache<Connection, Connection>(MAX_IDLE, (oldest) => oldest.destroy());
   readonly #keepAliveTimeout: number;
-  readonly #timer = detached(() => new IdleTimer(SWEEP_INTERVAL, () => this.closeExpired(), { keepAlive: false }));
+  readonly #timer = detached(
+    () => new IdleTimer(SWEEP_INTERVAL, () => this.closeExpired(), { keepAlive: false }),
+  );
   #sweeping = false;
 
   constructor(keepAliveTimeout: number) {
