@@ -1,8 +1,8 @@
 import { affordableConcurrency, concurrently, limitsOf, Scope, watch } from '@hawser/core/kit';
-import { Checker } from './checker.js';
+import { type Subject, subjectsOf, type Targets } from './inventory/subjects.js';
+import { Checker } from './judge/checker.js';
 import { type AuditOptions, settingsOf } from './options.js';
 import type { AuditResult } from './result.js';
-import { type Subject, subjectsOf, type Targets } from './subjects.js';
 
 async function* flattened<Item>(groups: AsyncIterable<Item[]>): AsyncGenerator<Item> {
   for await (const group of groups) yield* group;
@@ -31,7 +31,7 @@ export async function* audit(
   const concurrency = affordableConcurrency(settings.concurrency);
   const scope = new Scope();
   const signal = scope.limits.signal as AbortSignal;
-  const checker = new Checker(settings, concurrency, signal);
+  const checker = new Checker(settings, signal);
   // A target that the run's deadline cuts short is not at fault, so it must give no result.
   const watching = watch(limits, { phase: 'queue', subject: 'the targets', fail: (why) => scope.end(why) });
   try {

@@ -4,7 +4,15 @@ export {
   type InventoryOptions,
   type InventorySource,
   readInventory,
-} from './inventory.js';
+} from './inventory/inventory.js';
+export type { Targets } from './inventory/subjects.js';
+export {
+  type BadTarget,
+  type FileTarget,
+  type HostTarget,
+  type ParsedTarget,
+  parseTarget,
+} from './inventory/target.js';
 export type { AuditOptions, Shard } from './options.js';
 export {
   type AuditFailure,
@@ -16,11 +24,3 @@ export {
   type Status,
   WORST_FIRST,
 } from './result.js';
-export type { Targets } from './subjects.js';
-export {
-  type BadTarget,
-  type FileTarget,
-  type HostTarget,
-  type ParsedTarget,
-  parseTarget,
-} from './target.js';

@@ -75,6 +75,8 @@ export function settingsOf(options: AuditOptions) {
   if (starttls !== undefined && !Object.hasOwn(STARTTLS_PORTS, starttls)) {
     throw new TypeError(`starttls must be one of ${Object.keys(STARTTLS_PORTS).join(', ')}.`);
   }
+  if (transport.tls && 'starttls' in transport.tls)
+    throw new TypeError('Give starttls beside tls, not in it.');
   const policy = { warn, critical, insecure: transport.tls?.verify === false };
   return { policy, concurrency, allAddresses, starttls, shard, timeout, transport };
 }

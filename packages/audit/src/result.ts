@@ -1,7 +1,7 @@
 import { printable } from '@hawser/core/kit';
 import type { Certificate, ProblemCode, Verification, WarningCode } from '@hawser/x509';
+import type { Subject } from './inventory/subjects.js';
 import type { Settings } from './options.js';
-import type { Subject } from './subjects.js';
 
 /** Nagios's four states. `unknown` is a fault on this side, such as a bad line or an unreadable file. */
 export type Status = 'ok' | 'warning' | 'critical' | 'unknown';

@@ -1,9 +1,9 @@
 import { Readable } from 'node:stream';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { entriesOf } from '../src/inventory.js';
-import { linesOf } from '../src/lines.js';
-import { parseTarget } from '../src/target.js';
+import { entriesOf } from '../src/inventory/inventory.js';
+import { linesOf } from '../src/inventory/lines.js';
+import { parseTarget } from '../src/inventory/target.js';
 
 test.each([
   ['Example.TEST', 'example.test', 443],

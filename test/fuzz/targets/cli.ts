@@ -1,9 +1,9 @@
 // The command would contact the hosts that a mutation makes up, so its parsers are driven by themselves.
 import assert from 'node:assert/strict';
 import { HeaderFields } from '@hawser/wire';
-import { entriesOf } from '../../../packages/audit/src/inventory.js';
-import { linesOf } from '../../../packages/audit/src/lines.js';
-import { parseTarget } from '../../../packages/audit/src/target.js';
+import { entriesOf } from '../../../packages/audit/src/inventory/inventory.js';
+import { linesOf } from '../../../packages/audit/src/inventory/lines.js';
+import { parseTarget } from '../../../packages/audit/src/inventory/target.js';
 import { byteCount, InvalidArgumentError, seconds } from '../../../packages/cli/src/arguments.js';
 import { Failure } from '../../../packages/cli/src/failure.js';
 import { connectToOf, withFixedAddresses } from '../../../packages/cli/src/host-overrides.js';

@@ -4,9 +4,8 @@ import { usageError } from '../failure.js';
 import type { Sink } from '../sink.js';
 import type { CertFlags } from './flags.js';
 import { csvFormat } from './formats/csv.js';
-import type { Format } from './formats/format.js';
+import { badLineAside, type Format } from './formats/format.js';
 import { htmlFormat } from './formats/html.js';
-import { jsonFormat } from './formats/json.js';
 import { pemFormat } from './formats/pem.js';
 import { pictureFormat } from './formats/picture.js';
 import { prometheusFormat } from './formats/prometheus.js';
@@ -45,7 +44,7 @@ export async function chooseFormat(flags: CertFlags, sink: Sink): Promise<Format
   const single = flags.operands.length === 1 && flags.lists.length === 0 && !allAddresses;
   switch (flags.format ?? (single ? 'verbose' : 'table')) {
     case 'json':
-      return jsonFormat();
+      return { add: (result) => `${JSON.stringify(result)}\n`, aside: badLineAside };
     case 'csv':
       return csvFormat();
     case 'pem':

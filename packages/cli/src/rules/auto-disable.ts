@@ -20,16 +20,6 @@ function isRulesetsFault({ kind, code = '', phase }: Finding): boolean {
   );
 }
 
-async function rewrite(path: string, data: Uint8Array): Promise<void> {
-  try {
-    const file = await regularFileAt(path);
-    if (file === undefined) throw new Error('it is not a regular file');
-    await replaceFile(file, data, { mayOverwrite: true });
-  } catch (error) {
-    throw unwritable(`"${path}"`, error);
-  }
-}
-
 /** Marks the rulesets that break a page `default_off`. False if a file could not be written. */
 export async function disableFailing(findings: readonly Finding[], log: Log): Promise<boolean> {
   let complete = true;
@@ -38,11 +28,12 @@ export async function disableFailing(findings: readonly Finding[], log: Log): Pr
       // Read again, so that an edit made during the run is kept.
       const edited = withDefaultOff(readFlagFile('auto_disable', file));
       if (edited === undefined) continue;
-      await rewrite(file, edited);
+      const regular = await regularFileAt(file);
+      if (regular === undefined) throw new Error('it is not a regular file');
+      await replaceFile(regular, edited, { mayOverwrite: true });
       log.write('warning', `${file} is now marked default_off.`);
     } catch (error) {
-      if (!(error instanceof Failure)) throw error;
-      log.announce('error', error.message);
+      log.announce('error', (error instanceof Failure ? error : unwritable(`"${file}"`, error)).message);
       complete = false;
     }
   }

@@ -18,15 +18,14 @@ export interface InventoryEntry {
 }
 
 /** A path, a `file:` URL object, the list's bytes, or a Node or web stream of it. */
-export type InventorySource = string | URL | Uint8Array | ArrayBuffer | AsyncIterable<Uint8Array | string>;
+export type InventorySource = string | URL | Uint8Array | AsyncIterable<Uint8Array | string>;
 
 /** The options of `readInventory`. */
 export interface InventoryOptions {
-  /** What messages call the list. By default its path, `standard input` or `the list`. */
+  /** What messages call the list. By default its path, or `the list`. */
   name?: string;
 }
 
-const PIECE = 64 * 1024;
 const PEM_FAULT =
   'This is a PEM block, and not a target. To check a certificate file, give its path as a target.';
 
@@ -55,13 +54,7 @@ function streamOf(source: Exclude<InventorySource, URL>): Readable {
   if (source instanceof Readable) return source;
   // Unlike `from`, this cancels a web stream that is waiting for data.
   if (source instanceof ReadableStream) return Readable.fromWeb(source);
-  return Readable.from(Symbol.asyncIterator in source ? source : piecesOf(source));
-}
-
-/** In pieces, so that the lines of a large list are never all in memory. */
-function* piecesOf(source: Uint8Array | ArrayBuffer): Generator<Uint8Array> {
-  const bytes = source instanceof Uint8Array ? source : new Uint8Array(source);
-  for (let at = 0; at < bytes.length; at += PIECE) yield bytes.subarray(at, at + PIECE);
+  return Readable.from(source instanceof Uint8Array ? [source] : source);
 }
 
 /** A list that is read as it is needed. */
@@ -108,14 +101,12 @@ export function readInventory(
   checkOptionNames(options, ['name'], 'readInventory');
   const given = source instanceof URL ? fileURLToPath(source) : source;
   const isPath = typeof given === 'string' && !given.includes('\n');
-  const isBytes = given instanceof Uint8Array || given instanceof ArrayBuffer;
-  if (!isPath && !isBytes && !(Symbol.asyncIterator in Object(given))) {
+  if (!isPath && !(given instanceof Uint8Array) && !(Symbol.asyncIterator in Object(given))) {
     throw new TypeError(
       'readInventory takes a path, a file: URL, bytes or a stream. Give text as Buffer.from(text), and an array of targets to audit itself.',
     );
   }
-  const isStandardInput = (given as { fd?: unknown }).fd === 0;
-  const { name = isPath ? given : isStandardInput ? 'standard input' : 'the list' } = options;
+  const { name = isPath ? given : 'the list' } = options;
   if (typeof name !== 'string') throw new TypeError('name must be a string.');
   return new Inventory(given, name);
 }

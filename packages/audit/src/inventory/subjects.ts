@@ -1,8 +1,8 @@
 import { addAbortSignal, Readable } from 'node:stream';
 import { setImmediate } from 'node:timers/promises';
 import { HawserError } from '@hawser/core';
+import type { Settings } from '../options.js';
 import { Inventory, type InventoryEntry } from './inventory.js';
-import type { Settings } from './options.js';
 import { badTarget, type ParsedTarget, parseTarget } from './target.js';
 
 /** So that a burst of handshakes does not spend its own time limits waiting for the processor. */

@@ -1,4 +1,3 @@
-import { X509Certificate } from 'node:crypto';
 import { createReadStream, statSync } from 'node:fs';
 import { HawserError } from '@hawser/core';
 import {
@@ -11,16 +10,18 @@ import {
   within,
 } from '@hawser/core/kit';
 import type { TransportOptions } from '@hawser/transport';
-import { type Certificate, type Problem, parseCertificates, verifyChain, type Warning } from '@hawser/x509';
-import { readPins } from '@hawser/x509/kit';
-import type { Evidence } from './result.js';
-import type { FileTarget } from './target.js';
+import { type Certificate, type Problem, parseCertificates, verifyChain } from '@hawser/x509';
+import { checkPins, readCertificates, readPins, X509 } from '@hawser/x509/kit';
+import type { FileTarget } from '../inventory/target.js';
+import type { Evidence } from '../result.js';
 
 const loadOpener = lazy('@hawser/opener', () => import('@hawser/opener'), 4);
 
 const MAX_FILE = 4 * 1024 * 1024;
 const MAX_FETCHED = 256 * 1024;
 const MAX_FETCHES = 4;
+const NOT_FIRST =
+  'It is not the first in the file, where servers look for their own certificate. Move it there.';
 
 function unusable(message: string, cause?: unknown): HawserError {
   return new HawserError(message, { code: 'ERR_BAD_FILE', cause });
@@ -42,36 +43,23 @@ async function read({ path, label }: FileTarget, listed: boolean, { signal }: Li
   }
 }
 
-function parse(bytes: Buffer, label: string): Certificate[] {
+function parse(bytes: Buffer, label: string): X509[] {
   try {
-    return parseCertificates(bytes);
+    return readCertificates(bytes, `"${label}"`);
   } catch (error) {
-    const message = (error as Error).message.replace('the contents:', () => `"${label}":`);
-    throw unusable(message.replace('the contents of ', ''));
+    throw unusable((error as Error).message.replace('Give the contents of ', 'Give '));
   }
 }
 
 /** The first that issued none of the others. To judge a root in its place would hide the leaf's faults. */
-function leafOf(certificates: Certificate[]): Certificate {
-  const issuers = new Set(
-    certificates.filter((each) => each.issuer !== each.subject).map((each) => each.issuer),
-  );
-  return certificates.find(({ subject }) => !issuers.has(subject)) ?? (certificates[0] as Certificate);
-}
-
-function checkPins(leaf: Certificate, pins: unknown): Problem[] {
-  if (pins === undefined || readPins(pins).includes(leaf.pin)) return [];
-  const message = `Its public key is ${leaf.pin}, which is not pinned. If the key was changed on purpose, add that to pins.`;
-  return [{ code: 'pin-mismatch', certificate: leaf, message }];
+function leafOf(certificates: X509[]): X509 {
+  const issuers = new Set(certificates.filter((each) => !each.selfIssued).map((each) => each.issuer));
+  return certificates.find(({ subject }) => !issuers.has(subject)) ?? (certificates[0] as X509);
 }
 
 /** What the certificate's first http: URL for its issuer gives (RFC 5280 §4.2.2.1). */
-async function fetchIssuers(
-  of: Certificate,
-  options: TransportOptions,
-  limits: Limits,
-): Promise<Certificate[]> {
-  const url = /^CA Issuers - URI:(http:\S+)$/im.exec(new X509Certificate(of.der).infoAccess ?? '')?.[1];
+async function fetchIssuers({ der }: Certificate, options: TransportOptions, limits: Limits) {
+  const url = X509.from(der).extensions.issuerUrls?.find((each) => /^http:/i.test(each));
   if (url === undefined) throw new Error('the certificate gives no http: URL for its issuer.');
   const { buildOpener } = await loadOpener();
   const { tls, ...usual } = options;
@@ -122,16 +110,12 @@ export async function inspectFile(
     ({ chain, problems, warnings } = await verify());
   }
 
-  problems = [...problems, ...checkPins(leaf, pins)];
+  problems = [...problems, ...checkPins(leaf, pins === undefined ? undefined : readPins(pins))];
   // PKCS#7 holds a set, in no order.
   const hasOrder = decodeTextFile(bytes).includes('CERTIFICATE-----');
   if (!hasOrder) warnings = warnings.filter(({ code }) => code !== 'misordered-chain');
-  else if (leaf !== sent[0]) warnings = [notFirst(leaf), ...warnings];
+  else if (leaf !== sent[0]) {
+    warnings = [{ code: 'misordered-chain', certificate: leaf, message: NOT_FIRST }, ...warnings];
+  }
   return { valid: problems.length === 0, sent, chain, problems, warnings };
-}
-
-function notFirst(certificate: Certificate): Warning {
-  const message =
-    'It is not the first in the file, where servers look for their own certificate. Move it there.';
-  return { code: 'misordered-chain', certificate, message };
 }

@@ -58,13 +58,13 @@ const FILE = /[/\\]|\.(?:pem|crt|cer|cert|der|p7b|p7c)$/i;
 const URL_PARTS = /^([a-z][a-z0-9+.-]*):\/\/(?:[^/?#]*@)?([^/?#]*)([^?#]*)/i;
 const HOST_AND_PORT = /^(\[[^\]]*\]|[^:]*)(?::([^:]*))?$/;
 const NAME = /^(?:[a-z0-9_-]{1,63}\.)*[a-z0-9_-]{1,63}\.?$/;
-const FORMS = 'Write HOST, HOST:PORT, [IPv6]:PORT or a URL.';
+const FORMS = 'Write HOST, HOST:PORT, [IPv6]:PORT or a URL, one to a line.';
 const SEVERAL =
   'This may be more than one target. Give each its own line or argument. If it is one URL, write only SCHEME://HOST:PORT.';
 
-/** Text that was not understood. What precedes an @ or follows a ? may be a password. */
+/** Text that was not understood. What precedes an @ or follows a ? or # may be a password. */
 function shown(text: string): string {
-  const bare = text.replace(/^([a-z0-9+.-]+:\/\/)?.*@/is, '$1…@').replace(/\?.*/s, '?…');
+  const bare = text.replace(/^([a-z0-9+.-]+:\/\/)?.*@/is, '$1…@').replace(/([?#]).*/s, '$1…');
   return printable(bare.length > MAX_SHOWN ? `${bare.slice(0, MAX_SHOWN)}…` : bare);
 }
 
@@ -101,6 +101,8 @@ function endpointOf(text: string, usualPort: number): { host: string; port: numb
  */
 export function parseTarget(text: string, starttls?: StartTlsProtocol): ParsedTarget {
   const [, scheme, authority = text, path = ''] = URL_PARTS.exec(text) ?? [];
+  // As in `a.test https://b.test/`, which would pass for a path.
+  if (scheme === undefined && text.includes('://')) return badTarget(text, SEVERAL);
   if (scheme === undefined && FILE.test(text)) {
     const mayHoldSecret = /^[^:]*:.*@|\?/s.test(text);
     return { kind: 'file', label: mayHoldSecret ? shown(text) : printable(text), path: text };
@@ -112,8 +114,7 @@ export function parseTarget(text: string, starttls?: StartTlsProtocol): ParsedTa
   }
   const endpoint = endpointOf(authority, service.port);
   if (typeof endpoint === 'string') return badTarget(text, endpoint);
-  // A fragment may be a token, and is not shown.
-  if (scheme !== undefined && holdsMore(text)) return badTarget(text.replace(/#.*/s, '#…'), SEVERAL);
+  if (scheme !== undefined && holdsMore(text)) return badTarget(text, SEVERAL);
   // An @ in the path may end a password that has a slash in it.
   const label = printable(
     scheme === undefined ? text : `${scheme}://${authority}${path.includes('@') ? '' : path}`,

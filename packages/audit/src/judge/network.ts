@@ -5,7 +5,7 @@ import { hostPort, type Limits, lookupWithin, ranOutOfDescriptors } from '@hawse
 import { createResolver, type DnsResolver, type ResolverOptions } from '@hawser/dns';
 import { inspect, type TlsInfo } from '@hawser/tls';
 import { createTransport, type Transport, type TransportOptions } from '@hawser/transport';
-import type { HostTarget } from './target.js';
+import type { HostTarget } from '../inventory/target.js';
 
 const ifExists = (path: string): string | undefined => (existsSync(path) ? path : undefined);
 

@@ -1,26 +1,25 @@
 import { isIP } from 'node:net';
 import { HawserError } from '@hawser/core';
 import { type Limits, limitsOf, ranOutOfDescriptors } from '@hawser/core/kit';
+import type { Subject } from '../inventory/subjects.js';
+import type { Settings } from '../options.js';
+import { type AuditResult, type Evidence, failed, judged } from '../result.js';
 import { inspectFile } from './file.js';
 import { Network } from './network.js';
-import type { Settings } from './options.js';
-import { type AuditResult, type Evidence, failed, judged } from './result.js';
-import type { Subject } from './subjects.js';
-import { Throttle } from './throttle.js';
 
 /** Checks the targets of one run. Whatever goes wrong with one is its result, unless the run has ended. */
 export class Checker {
   readonly #settings: Settings;
   readonly #signal: AbortSignal;
   readonly #network: Network;
-  readonly #throttle: Throttle;
   readonly #running = new Set<Promise<unknown>>();
+  readonly #waiting: (() => void)[] = [];
+  #attempts = 0;
 
-  constructor(settings: Settings, concurrency: number, signal: AbortSignal) {
+  constructor(settings: Settings, signal: AbortSignal) {
     this.#settings = settings;
     this.#signal = signal;
     this.#network = new Network(settings.transport);
-    this.#throttle = new Throttle(concurrency);
   }
 
   /** A subject for each address of a host, or the result if it has none. */
@@ -59,14 +58,28 @@ export class Checker {
     await Promise.allSettled(this.#running);
   }
 
-  /** Each attempt has the whole time limit, from the moment that it starts. */
-  #run<Value>(work: (limits: Limits) => Promise<Value>): Promise<Value> {
-    const running = this.#throttle.run(async () => {
+  /**
+   * Each attempt has the whole time limit. Work that finds no free descriptor waits for other work to end, and
+   * runs again. If it finds none alone, that is its error.
+   */
+  async #run<Value>(work: (limits: Limits) => Promise<Value>): Promise<Value> {
+    for (;;) {
       this.#signal.throwIfAborted();
-      return work(limitsOf({ timeout: this.#settings.timeout, signal: this.#signal }));
-    });
-    this.#running.add(running);
-    return running.finally(() => this.#running.delete(running));
+      const [number, beganAlone] = [++this.#attempts, this.#running.size === 0];
+      const attempt = work(limitsOf({ timeout: this.#settings.timeout, signal: this.#signal }));
+      let isCrowded = false;
+      this.#running.add(attempt);
+      try {
+        return await attempt;
+      } catch (error) {
+        isCrowded = ranOutOfDescriptors(error) && !(beganAlone && number === this.#attempts);
+        if (!isCrowded) throw error;
+      } finally {
+        this.#running.delete(attempt);
+        if (!isCrowded) this.#waiting.shift()?.();
+      }
+      if (this.#running.size > 0) await new Promise<void>((wake) => this.#waiting.push(wake));
+    }
   }
 
   #failed(subject: Subject, error: unknown): AuditResult {
