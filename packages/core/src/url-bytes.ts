@@ -1,5 +1,6 @@
 import { canonicalTarget } from './host.js';
 import type { Target } from './seams.js';
+import { checkUserinfo } from './userinfo.js';
 
 /** The bytes that part of a URL stands for, which need not be UTF-8. A stray % stays as it is. */
 export function percentDecode(text: string | Uint8Array): Buffer {
@@ -37,6 +38,7 @@ export function targetOfUrl(url: URL, defaultPort: number): Target {
 /** Parses a caller's URL. Unlike `new URL`, it drops no line break in silence, and its error quotes no secret. */
 export function urlOf(input: string | URL): URL {
   const text = checkOneLine(String(input).trim(), 'The URL');
+  if (typeof input === 'string') checkUserinfo(text);
   if (URL.canParse(text)) return new URL(text);
   throw invalidUrl('That is not a URL. Give a whole one, with its scheme and host.');
 }

@@ -11,6 +11,7 @@ export {
   keepsDeadline,
   type Next,
   type Reply,
+  type StageResult,
 } from './call/handler.js';
 export type { OpenOptions, Settings, SharedOptions } from './call/settings.js';
 export type { Cookie, CookieInit } from './cookies/cookie.js';
@@ -25,26 +26,40 @@ export {
 export { type CookieProcessorOptions, type CookieStore, HTTPCookieProcessor } from './cookies/processor.js';
 export { createFetch, type Fetch, type FetchOptions } from './fetch/fetch.js';
 export type { FetchResponse } from './fetch/incoming.js';
+export type { FetchInput } from './fetch/outgoing.js';
+export type { ManagedHandler } from './handlers/auth/managed.js';
 export { Netrc, NetrcHandler } from './handlers/auth/netrc.js';
 export {
   HTTPPasswordMgr,
   HTTPPasswordMgrWithDefaultRealm,
   HTTPPasswordMgrWithPriorAuth,
+  type PasswordArguments,
   type PasswordEntry,
   type PasswordManager,
+  type PasswordTuple,
+  type PasswordUris,
   type UserPassword,
 } from './handlers/auth/password-manager.js';
 export type { AuthHandlerOptions, PasswordQuestion } from './handlers/auth/password-source.js';
-export { ProxyBasicAuthHandler, ProxyDigestAuthHandler } from './handlers/auth/proxy-handlers.js';
-export { HTTPBasicAuthHandler, HTTPDigestAuthHandler } from './handlers/auth/server-handlers.js';
+export {
+  type ProxyAuthHandler,
+  ProxyBasicAuthHandler,
+  ProxyDigestAuthHandler,
+} from './handlers/auth/proxy-handlers.js';
+export {
+  HTTPBasicAuthHandler,
+  HTTPDigestAuthHandler,
+  type ServerAuthHandler,
+} from './handlers/auth/server-handlers.js';
 export { HTTPDefaultErrorHandler, HTTPErrorProcessor, UnknownHandler } from './handlers/errors.js';
-export { HTTPHandler, HTTPSHandler } from './handlers/http.js';
+export { type AbstractHTTPHandler, HTTPHandler, HTTPSHandler } from './handlers/http.js';
 export { ProxyHandler, type ProxyMap } from './handlers/proxy.js';
 export { HTTPRedirectHandler } from './handlers/redirect.js';
-export type { Data, Form, RequestBody } from './messages/body.js';
+export type { Auth } from './messages/auth.js';
+export type { BodyFields, Chunk, Data, Form, FormValue, RequestBody } from './messages/body.js';
 export { type HeadersInit, type HeaderValue, RequestHeaders } from './messages/headers.js';
 export { HTTPError, type HTTPErrorOptions } from './messages/http-error.js';
-export { type Auth, type Redirect, Request, type RequestInit } from './messages/request.js';
+export { type Redirect, Request, type RequestInit } from './messages/request.js';
 export type { Response, ResponseHead, Timings } from './messages/response.js';
 export { encodeMultipart, type MultipartPart } from './multipart.js';
 export { urlcleanup } from './retrieve/destination.js';
@@ -67,16 +82,25 @@ export { FTPError } from './schemes/ftp/errors.js';
 export { CacheFTPHandler, FTPHandler, type FTPOptions } from './schemes/ftp/handlers.js';
 export { GopherHandler } from './schemes/gopher.js';
 export { guessMediaType } from './schemes/media-type.js';
+export type { CodecOptions } from './urllib/codec.js';
 export { pathname2url, url2pathname } from './urllib/pathname.js';
 export { getproxies, proxyBypass } from './urllib/proxies.js';
 export {
+  type Quotable,
+  type QuoteArguments,
   type QuoteOptions,
   quote,
   quoteFromBytes,
   quotePlus,
+  type UnquoteArguments,
   type UnquoteOptions,
   unquote,
   unquotePlus,
   unquoteToBytes,
 } from './urllib/quote.js';
-export { type UrlencodeOptions, urlencode } from './urllib/urlencode.js';
+export {
+  type Quoter,
+  type UrlencodeArguments,
+  type UrlencodeOptions,
+  urlencode,
+} from './urllib/urlencode.js';

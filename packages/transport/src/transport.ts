@@ -10,6 +10,8 @@ export interface Transport {
   readonly options: Readonly<TransportOptions>;
   /** The way to this URL. `proxy`, if given, takes the place of the option. */
   route(url: URL, proxy?: ProxyChoice): Route;
+  /** What the `proxy` option, or else the environment, chooses for this URL; `false` for no proxy. */
+  proxyFor(url: URL): ProxyChoice;
   /** A transport with some options replaced. Equal options give the same one, with the same caches. */
   with(overrides: TransportOptions): Transport;
   /** Closes the resolvers that it, and those derived from it, made. Sockets belong to whoever dialled. */
@@ -31,18 +33,17 @@ export function createTransport(options: TransportOptions = {}): Transport {
     // For a route that forwards, its twin that tunnels. It is kept so that it can key a pool too.
     const tunnels = new WeakMap<Route, Route>();
 
+    function proxyFor(url: URL): ProxyChoice {
+      if (proxy === undefined) return (socketPath === undefined && proxyFromEnv(url)) || false;
+      const choice = typeof proxy === 'function' ? (proxy(new URL(url)) ?? false) : proxy;
+      if (!(choice instanceof Promise)) return choice;
+      choice.catch(() => {});
+      throw new TypeError('The proxy function must return its choice at once, not a promise.');
+    }
+
     function choose(url: URL): Route {
-      if (proxy === undefined) {
-        const found = socketPath === undefined ? proxyFromEnv(url) : undefined;
-        return found === undefined ? fixed : routes.get(found);
-      }
-      if (typeof proxy !== 'function') return fixed;
-      const choice = proxy(new URL(url)) ?? false;
-      if (choice instanceof Promise) {
-        choice.catch(() => {});
-        throw new TypeError('The proxy function must return its choice at once, not a promise.');
-      }
-      return routes.get(choice);
+      const choice = proxyFor(url);
+      return choice === (proxy ?? false) ? fixed : routes.get(choice);
     }
 
     /** As in curl: a proxy can be sent elsewhere than the URL says only by a tunnel. */
@@ -55,6 +56,7 @@ export function createTransport(options: TransportOptions = {}): Transport {
 
     return {
       options: Object.freeze(settings),
+      proxyFor,
       route(url, choice) {
         if (typeof url?.protocol !== 'string')
           throw new TypeError('route takes a URL object: use new URL(text).');

@@ -2,9 +2,9 @@ import type { BodyOptions, BodySource } from '@hawser/body';
 import { type Deadline, type Dial, HawserError, type Phase } from '@hawser/core';
 import { within } from '@hawser/core/kit';
 import type { Pool } from '@hawser/http';
-import { proxyFromEnv } from '@hawser/proxy';
 import type { ProxyChoice, Route } from '@hawser/transport';
-import { type Auth, joinCall, Request } from '../messages/request.js';
+import type { Auth } from '../messages/auth.js';
+import { joinCall, Request } from '../messages/request.js';
 import { Response, type ResponseHead } from '../messages/response.js';
 import { describeUrl, unknownScheme } from '../messages/url.js';
 import type { Chain, Chains } from './chains.js';
@@ -116,15 +116,7 @@ export class Call implements Context {
   }
 
   proxyFor(request: Request): ProxyChoice {
-    const set = request.proxy ?? this.#first.proxy;
-    if (set !== undefined && set !== null) return set;
-    const { proxy, socketPath } = this.#settings.transport.options;
-    if (proxy === undefined)
-      return socketPath === undefined ? (proxyFromEnv(request.parsedUrl) ?? false) : false;
-    const choice = typeof proxy === 'function' ? proxy(new URL(request.url)) : proxy;
-    if (!(choice instanceof Promise)) return choice ?? false;
-    choice.catch(() => {});
-    throw new TypeError('The proxy function must return its choice at once, not a promise.');
+    return request.proxy ?? this.#first.proxy ?? this.#settings.transport.proxyFor(request.parsedUrl);
   }
 
   route({ parsedUrl, proxy, tls }: Request): Route {
@@ -139,13 +131,13 @@ export class Call implements Context {
 
   respond(
     request: Request,
-    delivery: ResponseHead,
+    head: ResponseHead,
     source: BodySource,
     coding?: Pick<BodyOptions, 'contentEncoding' | 'length'>,
   ): Response {
     const { idleTimeout, minRate, maxBytes, onProgress } = this.#settings;
     const { deadline, signal } = this;
-    const contentType = delivery.headers.get('content-type') ?? undefined;
+    const contentType = head.headers.get('content-type') ?? undefined;
     const options: BodyOptions = {
       deadline,
       signal,
@@ -156,10 +148,10 @@ export class Call implements Context {
       contentType,
       contentEncoding: coding?.contentEncoding,
       length: coding?.length,
-      subject: delivery.subject ?? (request.host || undefined),
+      subject: head.subject ?? (request.host || undefined),
     };
     const { url, history } = request;
-    const response = new Response(source, options, { url, history, startedAt: this.#startedAt, delivery });
+    const response = new Response(source, options, { url, history, startedAt: this.#startedAt, head });
     if (this.#failed) response.close();
     else this.#responses.push(response);
     return response;
@@ -216,8 +208,8 @@ export class Call implements Context {
   /** Makes a `Response` of what a handler returned. */
   #adopt(request: Request, result: unknown): Response {
     if (result instanceof Response) return result;
-    const { delivery, source } = fromReply(result);
-    return this.respond(request, delivery, source);
+    const { head, source } = fromReply(result);
+    return this.respond(request, head, source);
   }
 
   /** Nothing that the call opened outlives its failure. */
@@ -231,10 +223,6 @@ export class Call implements Context {
 
 function endless(request: Request): HawserError {
   const last = describeUrl(request.parsedUrl);
-  return new HawserError(
-    `One call made ${MAX_REQUESTS} requests, the last for ${last}. A handler keeps reopening it.`,
-    {
-      code: 'ERR_TOO_MANY_REQUESTS',
-    },
-  );
+  const message = `One call made ${MAX_REQUESTS} requests, the last for ${last}. A handler keeps reopening it.`;
+  return new HawserError(message, { code: 'ERR_TOO_MANY_REQUESTS' });
 }

@@ -2,14 +2,15 @@ import type { BodyOptions, BodySource } from '@hawser/body';
 import type { Deadline, Dial } from '@hawser/core';
 import type { Pool } from '@hawser/http';
 import type { ProxyChoice, Route } from '@hawser/transport';
+import type { Auth } from '../messages/auth.js';
 import type { HeadersInit } from '../messages/headers.js';
-import type { Auth, Request } from '../messages/request.js';
+import type { Request } from '../messages/request.js';
 import type { Response, ResponseHead } from '../messages/response.js';
 import type { Settings } from './settings.js';
 
-type Later<T> = T | PromiseLike<T>;
+/** What a stage returns, at once or as a promise: a `T`, or nothing to leave things as they are. */
 // biome-ignore lint/suspicious/noConfusingVoidType: a stage that returns nothing must type-check
-type Nothing = undefined | void;
+export type StageResult<T> = T | undefined | void | PromiseLike<T | undefined | void>;
 
 /** What a handler gives to have a response made, under the call's limits. A fetch `Response` is one. */
 export interface Reply {
@@ -64,26 +65,32 @@ export type ErrorStage = (
   request: Request,
   response: Response,
   context: Context,
-) => Later<Response | Reply | Nothing>;
+) => StageResult<Response | Reply>;
 
-/** urllib's stages. Each runs over all handlers, lowest `order` first; returning nothing changes nothing. */
+/**
+ * urllib's stages. Each runs over all handlers, lowest `order` first; returning nothing changes nothing.
+ *
+ * @example
+ * const tagger = { request: (request) => request.addUnredirectedHeader('X-Request-Id', crypto.randomUUID()) };
+ * const opener = buildOpener({ handlers: [tagger] });
+ */
 export interface Handler {
   /** 500 by default. Among equals, the one added first goes first, and default handlers go last. */
   readonly order?: number;
   /** The schemes that it is asked about; all by default. */
   readonly schemes?: readonly string[];
   /** Changes the request, or returns another. */
-  request?(request: Request, context: Context): Later<Request | Nothing>;
+  request?(request: Request, context: Context): StageResult<Request>;
   /** The first to return something has opened the URL. `next` asks the later handlers, as often as needed. */
-  open?(request: Request, context: Context, next: Next): Later<Response | Reply | Nothing>;
+  open?(request: Request, context: Context, next: Next): StageResult<Response | Reply>;
   /** Sees every response, and may return another. */
-  response?(request: Request, response: Response, context: Context): Later<Response | Reply | Nothing>;
+  response?(request: Request, response: Response, context: Context): StageResult<Response | Reply>;
   /** For a status outside 2xx; as an object, for the statuses that it names. The first to return something wins. */
   error?: ErrorStage | Readonly<Record<number, ErrorStage>>;
   /** Before a retry, which skips the other stages: renews what was good for one sending only, such as a nonce. */
-  beforeResend?(request: Request, discarded: Response | undefined, context: Context): Later<void>;
+  beforeResend?(request: Request, discarded: Response | undefined, context: Context): StageResult<never>;
   /** Called by `opener.close()`. */
-  close?(): Later<void>;
+  close?(): StageResult<never>;
 }
 
 export const DEFAULT_ORDER = 500;

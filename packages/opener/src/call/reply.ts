@@ -6,7 +6,7 @@ import { Response, type ResponseHead } from '../messages/response.js';
 import type { Reply } from './handler.js';
 
 /** Checks what a handler returned in place of a response. */
-export function fromReply(result: unknown): { delivery: ResponseHead; source: BodySource } {
+export function fromReply(result: unknown): { head: ResponseHead; source: BodySource } {
   if (typeof result !== 'object' || result === null || !('status' in result || 'body' in result)) {
     throw new TypeError('A handler must return a response, { status, headers, body }, or nothing.');
   }
@@ -19,7 +19,7 @@ export function fromReply(result: unknown): { delivery: ResponseHead; source: Bo
   const fields =
     headers instanceof HeaderFields ? headers : new HeaderFields(new RequestHeaders(headers).flat());
   return {
-    delivery: { status, reason, headers: fields, headAt: performance.now() },
+    head: { status, reason, headers: fields, headAt: performance.now() },
     source: typeof body === 'string' ? Buffer.from(body) : (body ?? new Uint8Array()),
   };
 }

@@ -2,8 +2,9 @@ import { type BodyOptions, readBody } from '@hawser/body';
 import type { CallOptions } from '@hawser/core';
 import { checkDuration, checkOptionNames } from '@hawser/core/kit';
 import { TRANSPORT_OPTIONS, type Transport, type TransportOptions } from '@hawser/transport';
+import { type Auth, checkAuthScheme } from '../messages/auth.js';
 import { type HeadersInit, RequestHeaders } from '../messages/headers.js';
-import type { Auth, RequestInit } from '../messages/request.js';
+import type { RequestInit } from '../messages/request.js';
 
 /** What an opener and a call both take. A call's replaces the opener's, and headers merge. */
 export interface SharedOptions
@@ -13,6 +14,7 @@ export interface SharedOptions
   timeout?: number;
   /** The longest that the server may take or send nothing, once connected. */
   idleTimeout?: number;
+  /** Added to `User-Agent` and `Accept`. `null` removes a header. */
   headers?: HeadersInit;
   /** Sent only to the origin of the URL that was opened. */
   auth?: Auth;
@@ -22,36 +24,38 @@ export interface SharedOptions
   decompress?: boolean | 'known';
   /** Sends no password and no stored cookie, and keeps none, as fetch does with `credentials: 'omit'`. */
   anonymous?: boolean;
+  /** Offers HTTP/2 to https origins. False by default. */
   http2?: boolean;
   /** For each origin. No limit by default. */
   maxConnections?: number;
+  /** True by default. With false, a response of any status is returned. */
   throwHttpErrors?: boolean;
   /** The only schemes that may be opened, also after a redirect. */
   schemes?: readonly string[];
 }
 
+/** The options of one call: those that an opener takes, its limits, and what it sends. */
 export interface OpenOptions
   extends SharedOptions,
     CallOptions,
     Pick<RequestInit, 'method' | 'data' | 'json' | 'form' | 'trailers'> {}
 
 /** The options in force for a call. */
-export interface Settings {
+export interface Settings
+  extends Pick<
+      SharedOptions,
+      'timeout' | 'idleTimeout' | 'minRate' | 'maxBytes' | 'onProgress' | 'auth' | 'schemes'
+    >,
+    Required<
+      Pick<
+        SharedOptions,
+        'maxRedirects' | 'decompress' | 'anonymous' | 'http2' | 'maxConnections' | 'throwHttpErrors'
+      >
+    > {
+  /** Made from the resolver, proxy and TLS options, which are in its `options`. */
   transport: Transport;
+  /** The opener's default headers. A call's own are on its request. */
   headers: RequestHeaders;
-  timeout: number | undefined;
-  idleTimeout: number | undefined;
-  minRate: BodyOptions['minRate'];
-  maxBytes: number | undefined;
-  onProgress: BodyOptions['onProgress'];
-  auth: Auth | undefined;
-  maxRedirects: number;
-  decompress: boolean | 'known';
-  anonymous: boolean;
-  http2: boolean;
-  maxConnections: number;
-  throwHttpErrors: boolean;
-  schemes: readonly string[] | undefined;
 }
 
 export const DEFAULT_TIMEOUT = 60_000;
@@ -60,19 +64,12 @@ export function defaultSettings(transport: Transport): Settings {
   return {
     transport,
     headers: new RequestHeaders({ 'User-Agent': 'hawser', Accept: '*/*' }),
-    timeout: undefined,
-    idleTimeout: undefined,
-    minRate: undefined,
-    maxBytes: undefined,
-    onProgress: undefined,
-    auth: undefined,
     maxRedirects: 10,
     decompress: true,
     anonymous: false,
     http2: false,
     maxConnections: Number.POSITIVE_INFINITY,
     throwHttpErrors: true,
-    schemes: undefined,
   };
 }
 
@@ -119,12 +116,6 @@ const CHECKS: Record<Exclude<keyof Settings, 'transport' | 'headers'>, Check> = 
   },
   schemes: checkSchemes,
 };
-
-export function checkAuthScheme(scheme: Auth['scheme'], name: string): void {
-  if (![undefined, 'basic', 'digest', 'any'].includes(scheme)) {
-    throw new TypeError(`${name} must be "basic", "digest" or "any".`);
-  }
-}
 
 /** URL schemes, in lower case and with no colon. */
 export function checkSchemes(value: unknown): string[] {

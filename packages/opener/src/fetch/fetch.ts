@@ -8,10 +8,12 @@ import { describeUrl } from '../messages/url.js';
 import { type FetchResponse, toFetchResponse } from './incoming.js';
 import { type FetchInput, requestOf, signalOf, toOpenerRequest } from './outgoing.js';
 
+/** An opener's options. As in fetch, there is no `timeout` by default, and `maxRedirects` is 20. */
 export type FetchOptions = Omit<OpenerOptions, 'throwHttpErrors'>;
 
+/** A WHATWG `fetch` that owns its connections. */
 export interface Fetch {
-  (input: FetchInput, init?: RequestInit): Promise<FetchResponse>;
+  (input: FetchInput, init?: globalThis.RequestInit): Promise<FetchResponse>;
   /** Closes its connections, resolvers and handlers. Calls under way, and later ones, fail. */
   close(): Promise<void>;
 }
@@ -44,7 +46,14 @@ function refuseRedirect(opened: Opened): never {
   throw new HawserError(message, { code: 'ERR_UNEXPECTED_REDIRECT', phase: 'headers' });
 }
 
-/** A WHATWG `fetch` over an opener with these options. */
+/**
+ * A WHATWG `fetch` over an opener with these options. Throws a `TypeError` for a bad option.
+ *
+ * @example
+ * const fetch = createFetch({ dns: { servers: ['192.0.2.53'] }, timeout: 5000 });
+ * const response = await fetch('https://example.com/');
+ * await fetch.close();
+ */
 export function createFetch(options: FetchOptions = {}): Fetch {
   const settings = openerOptions(options);
   const opener = buildOpener(settings);

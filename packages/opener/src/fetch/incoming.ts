@@ -3,7 +3,7 @@ import type { Response as Opened } from '../messages/response.js';
 import { checkIntegrity } from './integrity.js';
 
 /** The global `Response`, with the handshake that it came by. */
-export interface FetchResponse extends Response {
+export interface FetchResponse extends globalThis.Response {
   /** Undefined for a plain URL. */
   readonly tls: TlsInfo | undefined;
   readonly clone: () => FetchResponse;

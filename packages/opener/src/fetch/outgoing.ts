@@ -3,7 +3,8 @@ import type { Data } from '../messages/body.js';
 import { Request as OpenerRequest } from '../messages/request.js';
 import { refererFor } from './referrer.js';
 
-export type FetchInput = string | URL | Request;
+/** What `fetch` opens. A `Request` here is the global one. */
+export type FetchInput = string | URL | globalThis.Request;
 
 // Fetch Standard §4.5: with no cache here, these modes only tell the caches on the way.
 const CACHE_HEADERS: Record<string, Record<string, string>> = {

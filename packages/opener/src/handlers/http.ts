@@ -5,7 +5,7 @@ import { type Context, type Handler, keepsDeadline } from '../call/handler.js';
 import { RequestHeaders } from '../messages/headers.js';
 import type { Request } from '../messages/request.js';
 import type { Response } from '../messages/response.js';
-import { forwardSignedIn } from './auth/forwarding.js';
+import { forwardAuthenticated } from './auth/forwarding.js';
 
 /** The Accept-Encoding header. It is made on first use, and checked only once. */
 let offer: RequestHeaders | undefined;
@@ -80,14 +80,15 @@ async function send(request: Request, context: Context, route: Route): Promise<R
   });
 }
 
-abstract class AbstractHTTPHandler implements Handler {
+/** What `HTTPHandler` and `HTTPSHandler` share: one exchange. */
+export abstract class AbstractHTTPHandler implements Handler {
   abstract readonly schemes: readonly string[];
 
   open(request: Request, context: Context): Promise<Response> {
     const route = context.route(request);
     if (route.forward?.credentials === undefined || request.type === 'https')
       return send(request, context, route);
-    return forwardSignedIn(request, route.forward, context, (signed) => send(signed, context, route));
+    return forwardAuthenticated(request, route.forward, context, (signed) => send(signed, context, route));
   }
 
   static {
@@ -95,10 +96,12 @@ abstract class AbstractHTTPHandler implements Handler {
   }
 }
 
+/** Sends an `http:` request over a pooled connection, through the proxy if there is one. */
 export class HTTPHandler extends AbstractHTTPHandler {
   readonly schemes: readonly string[] = ['http'];
 }
 
+/** Sends an `https:` request. Trust comes from the opener's `tls` option, so it takes no arguments. */
 export class HTTPSHandler extends AbstractHTTPHandler {
   readonly schemes: readonly string[] = ['https'];
 

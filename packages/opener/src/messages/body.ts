@@ -2,9 +2,10 @@ import { HawserError } from '@hawser/core';
 import { toHawserError } from '@hawser/core/kit';
 import { chunksOf, multipart } from '../multipart.js';
 
-type Chunk = Uint8Array | string;
-type Chunks = AsyncIterable<Chunk>;
-type FormValue = string | number | boolean | bigint;
+/** A piece of a streamed body. Text is sent as UTF-8. */
+export type Chunk = Uint8Array | string;
+/** What a form field may hold. */
+export type FormValue = string | number | boolean | bigint;
 
 /** A stream or a generator can be sent once. A function that returns one is called for each attempt. */
 export type Data =
@@ -15,15 +16,17 @@ export type Data =
   | FormData
   | Blob
   | Iterable<Chunk>
-  | Chunks
-  | (() => Iterable<Chunk> | Chunks);
+  | AsyncIterable<Chunk>
+  | (() => Iterable<Chunk> | AsyncIterable<Chunk>);
 
+/** Fields to send URL-encoded: an object, or `[name, value]` pairs. A `FormData` is sent as multipart. */
 export type Form =
   | Readonly<Record<string, FormValue | readonly FormValue[] | undefined>>
   | Iterable<readonly [string, FormValue]>
   | FormData;
 
-export interface PayloadInit {
+/** The three ways to give a request its body. */
+export interface BodyFields {
   data?: Data | null;
   /** Sent as `application/json`. */
   json?: unknown;
@@ -43,10 +46,7 @@ export class RequestBody {
     /** What `request.data` shows: bytes wherever they are all at hand. */
     readonly data: Data,
     /** The bytes, a stream of them, or a function that gives a new stream for each attempt. */
-    readonly source:
-      | Uint8Array
-      | AsyncIterable<Uint8Array | string>
-      | (() => AsyncIterable<Uint8Array | string>),
+    readonly source: Uint8Array | AsyncIterable<Chunk> | (() => AsyncIterable<Chunk>),
     /** The Content-Type for a request that sets none. */
     readonly type: string = FORM_TYPE,
     /** Set where it is known and `source` does not show it. */
@@ -113,7 +113,7 @@ function isIterable(value: unknown): boolean {
   );
 }
 
-function asAsync(source: Iterable<Chunk> | Chunks): Chunks {
+function asAsync(source: Iterable<Chunk> | AsyncIterable<Chunk>): AsyncIterable<Chunk> {
   if (Symbol.asyncIterator in source) return source;
   return (async function* () {
     yield* source;
@@ -121,7 +121,7 @@ function asAsync(source: Iterable<Chunk> | Chunks): Chunks {
 }
 
 /** What a `data` function gave. Text and bytes are iterable too, but as characters and numbers. */
-function chunksReturned(source: Iterable<Chunk> | Chunks): Chunks {
+function chunksReturned(source: Iterable<Chunk> | AsyncIterable<Chunk>): AsyncIterable<Chunk> {
   if (typeof source === 'string' || source instanceof Uint8Array) return asAsync([source]);
   if (isIterable(source)) return asAsync(source);
   Promise.resolve(source).catch(() => {});
@@ -151,7 +151,9 @@ function fromData(data: Data): RequestBody {
       'data must be text, bytes, a stream, an iterable, URLSearchParams, FormData or a Blob. For an object, use json or form.',
     );
   }
-  const source = data as (Iterable<Chunk> | Chunks) & { on?(event: string, listener: () => void): void };
+  const source = data as (Iterable<Chunk> | AsyncIterable<Chunk>) & {
+    on?(event: string, listener: () => void): void;
+  };
   if (Array.isArray(source)) return new RequestBody(data, () => asAsync(source));
   // A stream that fails while we are still connecting must not crash the process. Reading it reports that.
   source.on?.('error', () => {});
@@ -179,7 +181,7 @@ function fromForm(form: Form): RequestBody {
   return fromData(fields);
 }
 
-export function payloadOf({ data, json, form }: PayloadInit): RequestBody | undefined {
+export function bodyOf({ data, json, form }: BodyFields): RequestBody | undefined {
   const hasData = data !== undefined && data !== null;
   if (Number(hasData) + Number(json !== undefined) + Number(form !== undefined) > 1) {
     throw new TypeError('Give only one of data, json and form.');

@@ -2,6 +2,7 @@ import { checkHeader } from '@hawser/wire';
 
 /** An array sends the header once for each value. `null` keeps a default header from being sent. */
 export type HeaderValue = string | number | readonly string[] | null | undefined;
+/** Headers as an object, or as `[name, value]` pairs, such as a fetch `Headers`. */
 export type HeadersInit = Readonly<Record<string, HeaderValue>> | Iterable<readonly [string, HeaderValue]>;
 
 interface Field {

@@ -2,7 +2,7 @@ import { HawserError } from '@hawser/core';
 import { printable } from '@hawser/core/kit';
 import type { HeaderFields } from '@hawser/wire';
 import type { Request } from './request.js';
-import { provenanceOf, Response } from './response.js';
+import { infoOf, Response } from './response.js';
 import { describeUrl } from './url.js';
 
 const MAX_ERROR_BODY = 1024 * 1024;
@@ -17,7 +17,16 @@ export interface HTTPErrorOptions {
   advice?: string;
 }
 
-/** A status outside 2xx that no handler dealt with. */
+/**
+ * A status outside 2xx that no handler dealt with, or a redirect that was refused.
+ *
+ * @example
+ * try {
+ *   await urlopen('https://example.com/missing');
+ * } catch (error) {
+ *   if (error instanceof HTTPError) console.log(error.status, await error.response.text());
+ * }
+ */
 export class HTTPError extends HawserError {
   readonly status: number;
   /** Up to 1 MiB of its body is already read, and its connection released. */
@@ -53,7 +62,7 @@ export class HTTPError extends HawserError {
     const kept = new Response(
       start.subarray(0, MAX_ERROR_BODY),
       { contentType },
-      provenanceOf(response),
+      infoOf(response),
       truncated,
     );
     const answer = `${response.status} ${printable(response.reason.slice(0, 100))}`.trim();

@@ -1,22 +1,15 @@
 import { checkOptionNames } from '@hawser/core/kit';
 import type { TlsOptions } from '@hawser/tls';
 import type { ProxyChoice } from '@hawser/transport';
-import { type Credentials, checkMethod, type HeaderFields } from '@hawser/wire';
-import { type Data, type PayloadInit, payloadOf, type RequestBody } from './body.js';
+import { checkMethod, type HeaderFields } from '@hawser/wire';
+import type { Auth } from './auth.js';
+import { type BodyFields, bodyOf, type Data, type RequestBody } from './body.js';
 import { type HeadersInit, type HeaderValue, RequestHeaders } from './headers.js';
 import { checkNotPositional } from './misported.js';
 import { originOf, parseUrl, takeCredentials } from './url.js';
 
-/** A user name and a password, and how they may be sent. */
-export interface Auth extends Credentials {
-  /**
-   * By default the password goes at once as Basic, as with curl's -u, and a Digest challenge is answered.
-   * `basic` and `digest` use that scheme alone; `any` waits for a challenge and takes the strongest.
-   */
-  scheme?: 'basic' | 'digest' | 'any';
-}
-
-export interface RequestInit extends PayloadInit {
+/** What `new Request` takes beside the URL. Give at most one of `data`, `json` and `form`. */
+export interface RequestInit extends BodyFields {
   /** GET by default, or POST if there is a body. */
   method?: string;
   headers?: HeadersInit;
@@ -42,29 +35,43 @@ const NO_HISTORY: readonly Redirect[] = Object.freeze([]);
 const COMMON_METHOD = /^(?:get|head|post|put|patch|delete|options)$/i;
 
 /** In one object, so that a request is copied in one step. */
-interface RequestState {
+class RequestState {
   url: URL;
   credentials: Auth | undefined;
   method: string | undefined;
-  headers: RequestHeaders;
+  headers = new RequestHeaders();
   unredirected: RequestHeaders | undefined;
   body: RequestBody | undefined;
   trailers: RequestInit['trailers'];
   proxy: ProxyChoice | undefined;
   originReqHost: string | undefined;
-  history: readonly Redirect[];
+  history = NO_HISTORY;
   tls: TlsOptions | undefined;
   notes: Map<object, unknown> | undefined;
   /** The call that the notes belong to. */
   call: object | undefined;
+
+  constructor(input: string | URL) {
+    this.url = parseUrl(input);
+    this.credentials = takeCredentials(this.url);
+  }
 }
 
 /** Drops the notes of any other call. It is assigned inside the class, which alone can read them. */
 export let joinCall: (request: Request, call: object) => Request;
 
-/** urllib's Request. An opener works on a copy, so one request can be opened again. */
+/**
+ * urllib's Request. An opener works on a copy, so one request can be opened again.
+ * Throws a `TypeError` for a URL, method or header that cannot be sent.
+ *
+ * @example
+ * const request = new Request('https://example.com/items', { method: 'PUT', json: { name: 'rope' } });
+ * request.addHeader('If-Match', '"v1"');
+ * const response = await urlopen(request);
+ */
 export class Request {
-  unverifiable: boolean;
+  /** Whether the user had no chance to approve it, as with a redirect. */
+  unverifiable = false;
   readonly #state: RequestState;
 
   static {
@@ -89,29 +96,13 @@ export class Request {
       // Older Python scripts choose the method by overriding this.
       if (input.getMethod !== Request.prototype.getMethod) this.method = input.getMethod();
     } else {
-      const url = parseUrl(input);
-      this.#state = {
-        url,
-        credentials: takeCredentials(url),
-        method: undefined,
-        headers: new RequestHeaders(),
-        unredirected: undefined,
-        body: undefined,
-        trailers: undefined,
-        proxy: undefined,
-        originReqHost: undefined,
-        history: NO_HISTORY,
-        tls: undefined,
-        notes: undefined,
-        call: undefined,
-      };
-      this.unverifiable = false;
+      this.#state = new RequestState(input);
     }
     if (init === undefined) return;
     checkOptionNames(init, INIT_NAMES, 'Request');
     const state = this.#state;
     if (init.method !== undefined) this.method = init.method;
-    const body = payloadOf(init);
+    const body = bodyOf(init);
     if (body !== undefined || init.data === null) {
       if (state.body !== undefined) this.removeHeader('content-length');
       state.body = body;
@@ -184,6 +175,7 @@ export class Request {
     return this.#state.url.pathname + this.#state.url.search;
   }
 
+  /** GET by default, or POST if there is a body. */
   get method(): string {
     return this.#state.method ?? (this.#state.body === undefined ? 'GET' : 'POST');
   }
@@ -199,7 +191,7 @@ export class Request {
   }
 
   set data(data: Data | null | undefined) {
-    this.#state.body = payloadOf({ data });
+    this.#state.body = bodyOf({ data });
     this.removeHeader('content-length');
   }
 
@@ -265,10 +257,12 @@ export class Request {
     return this.#state.headers;
   }
 
+  /** The host of the page that led to this request. Its own by default. */
   get originReqHost(): string {
     return this.#state.originReqHost ?? this.#state.url.hostname;
   }
 
+  /** Sets a header that follows redirects too, in place of any of that name. */
   addHeader(name: string, value: HeaderValue): void {
     this.#state.headers.set(name, value);
     this.#state.unredirected?.delete(name);
@@ -279,14 +273,17 @@ export class Request {
     this.unredirectedHeaders.set(name, value);
   }
 
+  /** Whether it is set, or suppressed with `null`. */
   hasHeader(name: string): boolean {
     return this.#state.headers.has(name) || this.#state.unredirected?.has(name) === true;
   }
 
+  /** The values joined with ", ", or `null`. */
   getHeader(name: string): string | null {
     return this.#state.unredirected?.get(name) ?? this.#state.headers.get(name);
   }
 
+  /** Removes it, whether or not it is unredirected. */
   removeHeader(name: string): void {
     this.#state.headers.delete(name);
     this.#state.unredirected?.delete(name);
@@ -307,17 +304,20 @@ export class Request {
   /** Takes what the `proxy` option takes, or urllib's `host:port` and scheme. */
   setProxy(proxy: ProxyChoice, type?: string): void {
     if (proxy === undefined) throw new TypeError('setProxy needs a proxy, or false for none.');
-    this.#state.proxy = type === undefined ? proxy : `${type}://${String(proxy)}`;
+    this.proxy = type === undefined ? proxy : `${type}://${String(proxy)}`;
   }
 
+  /** Whether a proxy has been set on this request. */
   hasProxy(): boolean {
     return Boolean(this.#state.proxy);
   }
 
+  /** urllib's way to read `method`. */
   getMethod(): string {
     return this.method;
   }
 
+  /** urllib's way to read `url`. */
   getFullUrl(): string {
     return this.url;
   }

@@ -28,16 +28,19 @@ export interface ResponseHead
 }
 
 /** Where a response came from. */
-interface Provenance {
-  url: string;
-  history: readonly Redirect[];
-  startedAt: number;
-  delivery: ResponseHead;
-}
+type ResponseInfo = ConstructorParameters<typeof Response>[2];
 
 /** Assigned inside the class, which alone can read the private field. */
-export let provenanceOf: (response: Response) => Provenance;
+export let infoOf: (response: Response) => ResponseInfo;
 
+/**
+ * What `open` gives: the status and the headers, and a `Body` that is read under the call's limits.
+ * It holds its connection until the body has arrived, it is closed, or the deadline passes.
+ *
+ * @example
+ * const response = await urlopen('https://example.com/log');
+ * for await (const line of response.lines()) console.log(line);
+ */
 export class Response extends Body {
   /** After any redirects. */
   readonly url: string;
@@ -46,78 +49,87 @@ export class Response extends Body {
   readonly headers: HeaderFields;
   /** On the response of an `HTTPError`: whether its body is only the start of what the server had. */
   readonly truncated: boolean;
-  readonly #provenance: Provenance;
+  readonly #info: ResponseInfo;
 
   static {
-    provenanceOf = (response) => response.#provenance;
+    infoOf = (response) => response.#info;
   }
 
   /** @internal A handler returns a `Reply`, from which the opener makes the response. */
-  constructor(source: BodySource, options: BodyOptions, provenance: Provenance, truncated = false) {
+  constructor(
+    source: BodySource,
+    options: BodyOptions,
+    info: { url: string; history: readonly Redirect[]; startedAt: number; head: ResponseHead },
+    truncated = false,
+  ) {
     super(source, options);
-    const { delivery } = provenance;
-    this.url = provenance.url;
-    this.status = delivery.status;
-    this.reason = delivery.reason;
-    this.headers = delivery.headers;
+    const { head } = info;
+    this.url = info.url;
+    this.status = head.status;
+    this.reason = head.reason;
+    this.headers = head.headers;
     this.truncated = truncated;
-    this.#provenance = provenance;
+    this.#info = info;
   }
 
+  /** Whether the status is 2xx. */
   get ok(): boolean {
     return this.status >= 200 && this.status < 300;
   }
 
   /** The redirects that led here, first to last. */
   get history(): readonly Redirect[] {
-    return this.#provenance.history;
+    return this.#info.history;
   }
 
   /** `1.0`, `1.1` or `2`; undefined if it did not come by HTTP. */
   get httpVersion(): string | undefined {
-    return this.#provenance.delivery.version;
+    return this.#info.head.version;
   }
 
   /** Set once the body has all arrived, if the server sent any. */
   get trailers(): HeaderFields | undefined {
-    return this.#provenance.delivery.trailers;
+    return this.#info.head.trailers;
   }
 
   /** The other end of the connection: the first proxy, if there is one. */
   get remote(): Remote | undefined {
-    return this.#provenance.delivery.remote;
+    return this.#info.head.remote;
   }
 
   /** The handshake with the target; undefined for a plain URL, even through an https proxy. */
   get tls(): TlsInfo | undefined {
-    const { socket, secure = this.url.startsWith('https:') } = this.#provenance.delivery;
+    const { socket, secure = this.url.startsWith('https:') } = this.#info.head;
     return socket !== undefined && secure ? tlsInfo(socket) : undefined;
   }
 
+  /** When each step of the call was done. */
   get timings(): Timings {
-    const { startedAt, delivery } = this.#provenance;
-    const { dns, connect, proxy, tls } =
-      delivery.socket && !delivery.reused ? milestones(delivery.socket) : {};
+    const { startedAt, head } = this.#info;
+    const { dns, connect, proxy, tls } = head.socket && !head.reused ? milestones(head.socket) : {};
     const moments = Object.entries({
       dns,
       connect,
       proxy,
       tls,
-      headers: delivery.headAt,
-      total: delivery.endAt,
+      headers: head.headAt,
+      total: head.endAt,
     });
     const done = moments.filter((entry): entry is [string, number] => entry[1] !== undefined);
     return Object.fromEntries(done.map(([step, at]) => [step, at - startedAt])) as unknown as Timings;
   }
 
+  /** urllib's way to read `headers`. */
   info(): HeaderFields {
     return this.headers;
   }
 
+  /** urllib's way to read `url`. */
   geturl(): string {
     return this.url;
   }
 
+  /** urllib's way to read `status`. */
   getcode(): number {
     return this.status;
   }

@@ -1,5 +1,5 @@
 import { HawserError } from '@hawser/core';
-import { checkUserinfo, printable } from '@hawser/core/kit';
+import { checkUserinfo, invalidUrl, printable } from '@hawser/core/kit';
 import type { Credentials } from '@hawser/wire';
 
 /** Gives a new `URL`, which the caller may change. The error leaves out what may be secret in it. */
@@ -30,7 +30,7 @@ export function parseUrl(input: string | URL): URL {
         .slice(0, 200),
     );
     const message = `"${shown}" is not a URL. Give a whole one, such as https://example.com/path.`;
-    throw Object.assign(new TypeError(message), { code: 'ERR_INVALID_URL' });
+    throw invalidUrl(message);
   }
 }
 

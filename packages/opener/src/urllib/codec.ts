@@ -2,6 +2,7 @@ import { printable } from '@hawser/core/kit';
 
 const HANDLERS = ['strict', 'replace', 'ignore', 'surrogateescape', 'xmlcharrefreplace'] as const;
 
+/** How text and bytes are turned into each other. */
 export interface CodecOptions {
   /** `utf-8` (the default), `latin-1` or `ascii`. */
   encoding?: string | null;

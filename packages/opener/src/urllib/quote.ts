@@ -2,19 +2,24 @@ import { checkOptionNames } from '@hawser/core/kit';
 import { percentDecode } from '../schemes/url-bytes.js';
 import { type CodecOptions, codecOf, decode, encode } from './codec.js';
 
+/** Text, or bytes that are taken as they are. */
 export type Quotable = string | Uint8Array;
 
+/** The options of `quote` and `quotePlus`. */
 export interface QuoteOptions extends CodecOptions {
   /** ASCII characters to leave as they are, besides letters, digits and `_.-~`. Others in it are ignored. */
   safe?: Quotable;
 }
 
+/** The options of `unquote` and `unquotePlus`. */
 export type UnquoteOptions = CodecOptions;
 
-type QuoteArguments =
+/** What follows the value: one options object, or values in Python's order. */
+export type QuoteArguments =
   | [options?: QuoteOptions]
   | [safe?: Quotable, encoding?: CodecOptions['encoding'], errors?: CodecOptions['errors']];
-type UnquoteArguments =
+/** What follows the value: one options object, or values in Python's order. */
+export type UnquoteArguments =
   [options?: UnquoteOptions] | [encoding?: CodecOptions['encoding'], errors?: CodecOptions['errors']];
 
 // All but the unreserved characters of RFC 3986 §2.3.
@@ -70,6 +75,7 @@ export function quotePlus(value: Quotable, ...rest: QuoteArguments): string {
   return escaped(value, optionsOf<QuoteOptions>(rest, ['safe', 'encoding', 'errors'], 'quotePlus'), '', '+');
 }
 
+/** `quote`, for bytes alone. */
 export function quoteFromBytes(bytes: Uint8Array, safe?: Quotable | Pick<QuoteOptions, 'safe'>): string {
   if (!(bytes instanceof Uint8Array)) throw new TypeError('quoteFromBytes takes bytes. For text, use quote.');
   return escaped(bytes, optionsOf<QuoteOptions>([safe], ['safe'], 'quoteFromBytes'), '/');

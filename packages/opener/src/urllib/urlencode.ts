@@ -3,13 +3,15 @@ import type { CodecOptions } from './codec.js';
 import { pythonText } from './python-text.js';
 import { isQuotable, optionsOf, type Quotable, type QuoteOptions, quotePlus } from './quote.js';
 
-type Quoter = (
+/** Quotes one name or value, as `quote` and `quotePlus` do. */
+export type Quoter = (
   value: Quotable,
   safe: Quotable,
   encoding?: CodecOptions['encoding'],
   errors?: CodecOptions['errors'],
 ) => string;
 
+/** The options of `urlencode`. */
 export interface UrlencodeOptions extends QuoteOptions {
   /** Gives each item of an array, a Set or another iterable a pair of its own. */
   doseq?: boolean;
@@ -17,7 +19,8 @@ export interface UrlencodeOptions extends QuoteOptions {
   quoteVia?: Quoter;
 }
 
-type UrlencodeArguments =
+/** What follows the query: one options object, or values in Python's order. */
+export type UrlencodeArguments =
   | [options?: UrlencodeOptions]
   | [
       doseq?: boolean,

@@ -1,22 +1,22 @@
 import { inOrder, type PasswordArguments, type PasswordManager } from './password-manager.js';
-import { type AuthHandlerOptions, Keyring, type Role } from './password-source.js';
+import { type AuthHandlerOptions, PasswordSource } from './password-source.js';
 
-export let keyringOf: (handler: ManagedHandler) => Keyring;
+export let passwordSourceOf: (handler: ManagedHandler) => PasswordSource;
 
 /** What urllib's four authentication handlers have in common: a manager, and a short way to add to it. */
 export abstract class ManagedHandler {
-  /** Set by each of the four. */
-  declare protected static readonly role: Role;
+  /** Which challenges it answers: those of one scheme, from proxies or from servers. */
+  declare protected static readonly kind: { scheme: 'basic' | 'digest'; proxy: boolean };
   readonly passwd: PasswordManager;
-  readonly #keyring: Keyring;
+  readonly #passwords: PasswordSource;
 
   static {
-    keyringOf = (handler) => handler.#keyring;
+    passwordSourceOf = (handler) => handler.#passwords;
   }
 
   constructor(manager?: PasswordManager | null, options?: AuthHandlerOptions) {
-    this.#keyring = new Keyring(new.target.role, manager, options);
-    this.passwd = this.#keyring.manager;
+    this.#passwords = new PasswordSource(new.target.kind, manager, options);
+    this.passwd = this.#passwords.manager;
   }
 
   addPassword(...entry: PasswordArguments): void {

@@ -2,10 +2,10 @@ import type { CallOptions } from '@hawser/core';
 import { canonicalHost, checkOptionNames, decodeTextFile, limitsOf, printable } from '@hawser/core/kit';
 import type { Credentials } from '@hawser/wire';
 import type { Context, Handler } from '../../call/handler.js';
-import { checkAuthScheme } from '../../call/settings.js';
 import { pathOf, paths } from '../../disk/files.js';
 import { readSecretFile } from '../../disk/secret-file.js';
-import type { Auth, Request } from '../../messages/request.js';
+import { type Auth, checkAuthScheme } from '../../messages/auth.js';
+import type { Request } from '../../messages/request.js';
 import { type NetrcEntry, netrcError, parseNetrc } from './netrc-syntax.js';
 
 function hostKey(host: string): string {

@@ -1,30 +1,33 @@
 import { checkOptionNames, LruCache } from '@hawser/core/kit';
-import { covering, keyOf, type Place, Places, placeOf, placesOf } from './password-uri.js';
+import { covering, EntriesByHost, keyOf, prefixesOf, prefixOf, type UriPrefix } from './password-uri.js';
 
-type Uri = string | URL;
-type Realm = string | null | undefined;
+/** The URLs, or bare `host[:port]`s, that a password is for. */
+export type PasswordUris = string | URL | readonly (string | URL)[];
+/** What a manager finds: a user name and a password, or two nulls. */
 export type UserPassword = [user: string, password: string] | [user: null, password: null];
 
 /** The arguments of `addPassword`, by the names of Python's keywords. */
 export interface PasswordEntry {
-  realm?: Realm;
-  uri: Uri | readonly Uri[];
+  realm?: string | null;
+  uri: PasswordUris;
   user: string;
   passwd: string;
   /** For `HTTPPasswordMgrWithPriorAuth` alone. */
   isAuthenticated?: boolean;
 }
 
-type InOrder = [
-  realm: Realm,
-  uri: Uri | readonly Uri[],
+/** The arguments of `addPassword`, in Python's order. */
+export type PasswordTuple = [
+  realm: string | null | undefined,
+  uri: PasswordUris,
   user: string,
   password: string,
   isAuthenticated?: boolean,
 ];
-export type PasswordArguments = InOrder | [entry: PasswordEntry];
+/** What `addPassword` takes: values in Python's order, or one object. */
+export type PasswordArguments = PasswordTuple | [entry: PasswordEntry];
 
-export function inOrder(given: PasswordArguments): InOrder {
+export function inOrder(given: PasswordArguments): PasswordTuple {
   if (given.length !== 1) return given;
   checkOptionNames(given[0], ['realm', 'uri', 'user', 'passwd', 'isAuthenticated'], 'addPassword');
   const { realm, uri, user, passwd, isAuthenticated } = given[0];
@@ -34,13 +37,13 @@ export function inOrder(given: PasswordArguments): InOrder {
 /** What the authentication handlers need of a manager. One of your own may answer with promises. */
 export interface PasswordManager {
   findUserPassword(realm: string | null, uri: string): UserPassword | PromiseLike<UserPassword>;
-  addPassword?(...entry: InOrder): void;
+  addPassword?(...entry: PasswordTuple): void;
   isAuthenticated?(uri: string): boolean | PromiseLike<boolean>;
   updateAuthenticated?(uri: string, isAuthenticated: boolean): unknown;
 }
 
 interface Entry {
-  place: Place;
+  prefix: UriPrefix;
   user: string;
   password: string;
   added: number;
@@ -48,7 +51,7 @@ interface Entry {
 
 /** Passwords by realm and URL. A URL covers what lies below it, and the first added that covers wins. */
 export class HTTPPasswordMgr implements PasswordManager {
-  readonly #realms = new Map<string | null, Places<Entry>>();
+  readonly #realms = new Map<string | null, EntriesByHost<Entry>>();
   #added = 0;
 
   addPassword(...entry: PasswordArguments): void {
@@ -59,19 +62,19 @@ export class HTTPPasswordMgr implements PasswordManager {
         'addPassword takes a realm (or null), a URL or several, a user name and a password.',
       );
     }
-    const entries = this.#realms.get(realm ?? null) ?? new Places<Entry>();
-    for (const place of placesOf(uri)) {
-      entries.set(JSON.stringify(place), { place, user, password, added: this.#added++ });
+    const entries = this.#realms.get(realm ?? null) ?? new EntriesByHost<Entry>();
+    for (const prefix of prefixesOf(uri)) {
+      entries.set(JSON.stringify(prefix), { prefix, user, password, added: this.#added++ });
     }
     this.#realms.set(realm ?? null, entries);
   }
 
-  findUserPassword(realm: Realm, uri: Uri): UserPassword {
-    const asked = placeOf(uri);
+  findUserPassword(realm: string | null | undefined, uri: string | URL): UserPassword {
+    const asked = prefixOf(uri);
     const entries = covering(this.#realms.get(realm ?? null)?.at(asked) ?? [], asked);
-    // As in urllib, a later password for the same place replaces an earlier one, however it is spelt.
+    // As in urllib, a later password for the same prefix replaces an earlier one, however it is spelt.
     const [found] = entries
-      .filter(({ place }) => place.path === entries[0]?.place.path)
+      .filter(({ prefix }) => prefix.path === entries[0]?.prefix.path)
       .sort((a, b) => b.added - a.added);
     return found === undefined ? [null, null] : [found.user, found.password];
   }
@@ -79,14 +82,14 @@ export class HTTPPasswordMgr implements PasswordManager {
 
 /** A password added with the realm `null` serves every realm that has none of its own. */
 export class HTTPPasswordMgrWithDefaultRealm extends HTTPPasswordMgr {
-  override findUserPassword(realm: Realm, uri: Uri): UserPassword {
+  override findUserPassword(realm: string | null | undefined, uri: string | URL): UserPassword {
     const found = super.findUserPassword(realm, uri);
     return found[0] === null ? super.findUserPassword(null, uri) : found;
   }
 }
 
 interface Mark {
-  place: Place;
+  prefix: UriPrefix;
   authenticated: boolean;
 }
 
@@ -94,7 +97,7 @@ const MAX_UPDATES = 1024;
 
 /** Also knows where Basic may be sent without waiting for a challenge. */
 export class HTTPPasswordMgrWithPriorAuth extends HTTPPasswordMgrWithDefaultRealm {
-  readonly #added = new Places<Mark>();
+  readonly #added = new EntriesByHost<Mark>();
   readonly #updated = new LruCache<string, Mark>(MAX_UPDATES);
 
   override addPassword(...entry: PasswordArguments): void {
@@ -104,24 +107,24 @@ export class HTTPPasswordMgrWithPriorAuth extends HTTPPasswordMgrWithDefaultReal
     // Before a challenge no realm is known.
     super.addPassword(null, uri, user, password);
     for (const mark of marks) {
-      this.#added.set(keyOf(mark.place), mark);
-      this.#updated.delete(keyOf(mark.place));
+      this.#added.set(keyOf(mark.prefix), mark);
+      this.#updated.delete(keyOf(mark.prefix));
     }
   }
 
-  updateAuthenticated(uri: Uri | readonly Uri[], isAuthenticated = false): void {
-    for (const mark of marksOf(uri, isAuthenticated)) this.#updated.set(keyOf(mark.place), mark);
+  updateAuthenticated(uri: PasswordUris, isAuthenticated = false): void {
+    for (const mark of marksOf(uri, isAuthenticated)) this.#updated.set(keyOf(mark.prefix), mark);
   }
 
   /** What was said of the nearest URL that covers this one. */
-  isAuthenticated(uri: Uri): boolean {
-    const asked = placeOf(uri);
+  isAuthenticated(uri: string | URL): boolean {
+    const asked = prefixOf(uri);
     const marks = covering([...new Map(this.#updated).values(), ...this.#added.at(asked)], asked);
-    return marks.sort((a, b) => b.place.path.length - a.place.path.length)[0]?.authenticated ?? false;
+    return marks.sort((a, b) => b.prefix.path.length - a.prefix.path.length)[0]?.authenticated ?? false;
   }
 }
 
-function marksOf(uri: Uri | readonly Uri[], authenticated: boolean): Mark[] {
+function marksOf(uri: PasswordUris, authenticated: boolean): Mark[] {
   if (typeof authenticated !== 'boolean') throw new TypeError('isAuthenticated must be true or false.');
-  return placesOf(uri).map((place) => ({ place, authenticated }));
+  return prefixesOf(uri).map((prefix) => ({ prefix, authenticated }));
 }

@@ -2,9 +2,10 @@ import type { Deadline } from '@hawser/core';
 import { checkOptionNames, LruCache, printable, within } from '@hawser/core/kit';
 import { type Challenge, type Credentials, DigestSession } from '@hawser/wire';
 import type { Context } from '../../call/handler.js';
-import type { Scheme } from './attempts.js';
+import type { Offer } from './attempts.js';
 import { HTTPPasswordMgrWithDefaultRealm, type PasswordManager } from './password-manager.js';
 
+/** What a `prompt` is told. */
 export interface PasswordQuestion {
   /** The URL that was refused, or the proxy's. */
   url: string;
@@ -18,21 +19,10 @@ export interface PasswordQuestion {
   signal: AbortSignal | undefined;
 }
 
+/** The options of the four Basic and Digest handlers. */
 export interface AuthHandlerOptions {
   /** Asked when the manager has no password that works. Returning nothing gives up. */
   prompt?: (question: PasswordQuestion) => Credentials | undefined | PromiseLike<Credentials | undefined>;
-}
-
-/** Which challenges a handler answers: those of one scheme, from proxies or from servers. */
-export interface Role {
-  scheme: Scheme;
-  proxy: boolean;
-}
-
-/** Credentials, and the challenges of the realm that they are for. */
-interface Offer {
-  credentials: Credentials;
-  challenges: Challenge[];
 }
 
 const MAX_PROMPTS = 3;
@@ -46,7 +36,7 @@ export function realmText(field: string): string {
 }
 
 /** Where one handler gets credentials: its manager, and then its prompt. */
-export class Keyring {
+export class PasswordSource {
   readonly manager: PasswordManager;
   readonly #prompt: AuthHandlerOptions['prompt'];
   readonly #answers = new LruCache<string, Credentials>(MAX_REMEMBERED);
@@ -54,7 +44,7 @@ export class Keyring {
   readonly #prompts = new WeakMap<object, number>();
 
   constructor(
-    readonly role: Role,
+    readonly kind: Pick<PasswordQuestion, 'scheme' | 'proxy'>,
     manager?: PasswordManager | null,
     options: AuthHandlerOptions = {},
   ) {
@@ -86,9 +76,10 @@ export class Keyring {
     attempt: (offer: Offer) => Result | undefined,
   ): Promise<Result | undefined> {
     const realms = this.#byRealm(challenges);
+    const only = this.kind.scheme;
     for (const [realm, challenges] of realms) {
       const credentials = await this.find(realm, url);
-      const result = credentials && attempt({ credentials, challenges });
+      const result = credentials && attempt({ credentials, challenges, only });
       if (result !== undefined) return result;
     }
     const [first] = realms;
@@ -98,7 +89,7 @@ export class Keyring {
     // One question at a time: requests that are refused together share its answer.
     for (;;) {
       const credentials = this.#answers.get(key);
-      const result = credentials && attempt({ credentials, challenges: ofRealm });
+      const result = credentials && attempt({ credentials, challenges: ofRealm, only });
       if (result !== undefined) return result;
       if (!this.#asking.has(key)) break;
       await this.#asking.get(key)?.catch(() => {});
@@ -107,7 +98,7 @@ export class Keyring {
     const asking = this.#ask(realm, url, context, asker).finally(() => this.#asking.delete(key));
     this.#asking.set(key, asking);
     const credentials = await asking;
-    return credentials && attempt({ credentials, challenges: ofRealm });
+    return credentials && attempt({ credentials, challenges: ofRealm, only });
   }
 
   async #stored(realm: string | null, url: string): Promise<Credentials | undefined> {
@@ -125,7 +116,7 @@ export class Keyring {
     this.#prompts.set(asker, attempt);
     const { deadline, signal } = context;
     if (attempt > MAX_PROMPTS || deadline.remaining() === 0 || signal?.aborted) return undefined;
-    const { scheme, proxy } = this.role;
+    const { scheme, proxy } = this.kind;
     const question = { url, realm: printable(realm), scheme, proxy, attempt, deadline, signal };
     const subject = `${new URL(url).host} (the password prompt had not answered)`;
     const answer = await within(context, proxy ? 'proxy' : 'headers', subject, () =>
@@ -141,7 +132,7 @@ export class Keyring {
   }
 
   #byRealm(challenges: readonly Challenge[]): Map<string, Challenge[]> {
-    const { scheme } = this.role;
+    const { scheme } = this.kind;
     const realms = new Map<string, Challenge[]>();
     for (const challenge of challenges) {
       if (challenge.scheme !== scheme) continue;

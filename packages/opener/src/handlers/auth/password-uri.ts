@@ -1,5 +1,5 @@
 /** The part of a URL, or of a bare `host[:port]`, by which urllib files a password. */
-export interface Place {
+export interface UriPrefix {
   scheme: string | undefined;
   host: string;
   /** As written: urllib tells `example.com` from `example.com:80`. */
@@ -10,7 +10,7 @@ export interface Place {
 const DEFAULT_PORTS: Record<string, string | undefined> = { http: '80', https: '443' };
 const PARTS = /^(?:([a-z][a-z0-9+.-]*):\/\/|\/\/)?(([^/\\?#]*).*)$/is;
 
-export function placeOf(uri: string | URL): Place {
+export function prefixOf(uri: string | URL): UriPrefix {
   const text = typeof uri === 'string' || uri instanceof URL ? String(uri).trim() : '';
   const [, scheme, rest, authority = ''] = PARTS.exec(text) ?? [];
   const url = authority === '' ? null : URL.parse(`http://${rest}`);
@@ -24,18 +24,18 @@ export function placeOf(uri: string | URL): Place {
   return { scheme: scheme?.toLowerCase(), host: hostname, port, path: pathname };
 }
 
-export function placesOf(uris: string | URL | readonly (string | URL)[]): Place[] {
-  return [uris].flat().map(placeOf);
+export function prefixesOf(uris: string | URL | readonly (string | URL)[]): UriPrefix[] {
+  return [uris].flat().map(prefixOf);
 }
 
-const portOf = ({ scheme = '', port }: Place): string | undefined => port ?? DEFAULT_PORTS[scheme];
+const portOf = ({ scheme = '', port }: UriPrefix): string | undefined => port ?? DEFAULT_PORTS[scheme];
 
-/** Equal for two spellings of one place. */
-export function keyOf(place: Place): string {
-  return `${place.scheme ?? ''} ${place.host} ${portOf(place) ?? ''} ${place.path}`;
+/** Equal for two spellings of one prefix. */
+export function keyOf(prefix: UriPrefix): string {
+  return `${prefix.scheme ?? ''} ${prefix.host} ${portOf(prefix) ?? ''} ${prefix.path}`;
 }
 
-function contains(base: Place, asked: Place): boolean {
+function contains(base: UriPrefix, asked: UriPrefix): boolean {
   if (base.host !== asked.host) return false;
   if (base.scheme === 'https' && (asked.scheme ?? 'https') !== 'https') return false;
   const folder = base.path.endsWith('/') ? base.path : `${base.path}/`;
@@ -43,22 +43,25 @@ function contains(base: Place, asked: Place): boolean {
 }
 
 /** The entries that cover `asked`. As in urllib, ports are compared with their defaults, and then as written. */
-export function covering<Entry extends { place: Place }>(entries: Iterable<Entry>, asked: Place): Entry[] {
-  const near = [...entries].filter(({ place }) => contains(place, asked));
-  const exact = near.filter(({ place }) => portOf(place) === portOf(asked));
-  return exact.length > 0 ? exact : near.filter(({ place }) => place.port === asked.port);
+export function covering<Entry extends { prefix: UriPrefix }>(
+  entries: Iterable<Entry>,
+  asked: UriPrefix,
+): Entry[] {
+  const near = [...entries].filter(({ prefix }) => contains(prefix, asked));
+  const exact = near.filter(({ prefix }) => portOf(prefix) === portOf(asked));
+  return exact.length > 0 ? exact : near.filter(({ prefix }) => prefix.port === asked.port);
 }
 
 /** Entries by host, so that a look-up costs the same however many other hosts there are. */
-export class Places<Entry extends { place: Place }> {
+export class EntriesByHost<Entry extends { prefix: UriPrefix }> {
   readonly #hosts = new Map<string, Map<string, Entry>>();
 
   set(key: string, entry: Entry): void {
-    const { host } = entry.place;
+    const { host } = entry.prefix;
     this.#hosts.set(host, (this.#hosts.get(host) ?? new Map()).set(key, entry));
   }
 
-  at({ host }: Place): Iterable<Entry> {
+  at({ host }: UriPrefix): Iterable<Entry> {
     return this.#hosts.get(host)?.values() ?? [];
   }
 }

@@ -5,8 +5,7 @@ import type { Context, Handler, Next } from '../../call/handler.js';
 import { RequestHeaders } from '../../messages/headers.js';
 import { Request } from '../../messages/request.js';
 import type { Response } from '../../messages/response.js';
-import { keyringOf, ManagedHandler } from './managed.js';
-import type { Role } from './password-source.js';
+import { ManagedHandler, passwordSourceOf } from './managed.js';
 
 /** A 407 from a proxy: thrown, if it was for a tunnel, and otherwise a response. */
 interface Refusal {
@@ -43,9 +42,9 @@ function refusalOf(outcome: Refusal['outcome'], request: Request, context: Conte
  * Finds the password for a proxy that refuses, and gives it to that hop, as if its URL had held it. That
  * works alike for forwarded requests, tunnels, and any hop of a chain.
  */
-abstract class ProxyAuthHandler extends ManagedHandler implements Handler {
-  readonly #keyring = keyringOf(this);
-  readonly #scheme = this.#keyring.role.scheme;
+export abstract class ProxyAuthHandler extends ManagedHandler implements Handler {
+  readonly #passwords = passwordSourceOf(this);
+  readonly #scheme = this.#passwords.kind.scheme;
   /** From a hop's URL as it was configured to the same with credentials. */
   readonly #signed = new LruCache<string, string>(MAX_PROXIES);
 
@@ -98,17 +97,12 @@ abstract class ProxyAuthHandler extends ManagedHandler implements Handler {
     if (!this.#serves(hop)) return undefined;
     const challenges = parseChallenges(refusal.headers.getAll('proxy-authenticate'));
     let refused = false;
-    const url = await this.#keyring.offer(
-      challenges,
-      new URL(refusal.proxy).href,
-      context,
-      tried,
-      (offer) => {
-        const signed = withCredentials(refusal.proxy, offer.credentials);
-        refused = tried.has(signed);
-        return refused ? undefined : signed;
-      },
-    );
+    const proxy = new URL(refusal.proxy).href;
+    const url = await this.#passwords.offer(challenges, proxy, context, tried, ({ credentials }) => {
+      const signed = withCredentials(refusal.proxy, credentials);
+      refused = tried.has(signed);
+      return refused ? undefined : signed;
+    });
     if (url === undefined) {
       this.#signed.delete(String(hop.url));
       if (refused) settled.add(refusal.outcome);
@@ -122,12 +116,12 @@ abstract class ProxyAuthHandler extends ManagedHandler implements Handler {
 
 /** Answers a proxy's Basic challenge. Passwords are looked up by the proxy's URL. */
 export class ProxyBasicAuthHandler extends ProxyAuthHandler {
-  protected static override readonly role: Role = { scheme: 'basic', proxy: true };
+  protected static override readonly kind = { scheme: 'basic', proxy: true } as const;
   readonly order: number = 480;
 }
 
 /** Answers a proxy's Digest challenge. It is nearer to the network than Basic, and so sees a refusal first. */
 export class ProxyDigestAuthHandler extends ProxyAuthHandler {
-  protected static override readonly role: Role = { scheme: 'digest', proxy: true };
+  protected static override readonly kind = { scheme: 'digest', proxy: true } as const;
   readonly order: number = 490;
 }
