@@ -14,6 +14,10 @@ const { key, leaf } = identity;
 const stray = (await Authority.root('Stray')).pem;
 const textOf = (info: TlsInfo | undefined) => info?.sent.map(({ pem }) => pem).join('');
 
+// From Node 26.10 on the call leaks nothing, and is the one that is used.
+const [major, minor] = process.versions.node.split('.').map(Number);
+const LEAKS = major < 26 || (major === 26 && minor < 10);
+
 function spyOnLeak() {
   const leaking = vi.spyOn(tls.TLSSocket.prototype, 'getPeerX509Certificate');
   closeLater(() => leaking.mockRestore());
@@ -42,7 +46,7 @@ describe('what a server sent', () => {
       expect(summary(info).warnings?.includes('misordered-chain')).toBe(rest === reversed);
     }
     expect(textOf(await inspect(target, { dialer, ca }))).toBe(leaf + ordered + stray.repeat(50));
-    expect(leaking).not.toHaveBeenCalled();
+    if (LEAKS) expect(leaking).not.toHaveBeenCalled();
     await noLeaks();
   });
 
@@ -56,7 +60,7 @@ describe('what a server sent', () => {
       return stream.on('close', () => socket.destroy());
     }) as Dial;
     expect(textOf(tlsInfo(await echo(await tlsDialer({ dialer: wrapped, ca })(target))))).toBe(identity.cert);
-    expect(leaking).not.toHaveBeenCalled();
+    if (LEAKS) expect(leaking).not.toHaveBeenCalled();
   });
 
   it('is asked of a later Node, whose socket still shows its chain', async () => {

@@ -13,26 +13,11 @@ export interface Peer {
   readonly fetched: readonly X509[];
 }
 
-interface GoodPath {
-  readonly host: string;
-  readonly sent: readonly X509[];
-  readonly chain: readonly X509[];
-}
-
 /**
  * Each leaf's last path that had no problem and no warning, for as long as the leaf itself is cached. With the
  * same roots, host and certificates, and no CRLs, only the clock can change that result.
  */
-const goodPaths = new WeakMap<Anchors, WeakMap<X509, GoodPath>>();
-
-function stillHolds(known: GoodPath, sent: readonly X509[], host: string, at: number): boolean {
-  return (
-    known.host === host &&
-    known.sent.length === sent.length &&
-    known.sent.every((each, index) => each === sent[index]) &&
-    known.chain.every((each) => each.isCurrent(at))
-  );
-}
+const goodPaths = new WeakMap<Anchors, WeakMap<X509, { key: string; chain: readonly X509[] }>>();
 
 /** The path from a server's certificates to the roots, and what is amiss in how they were sent. */
 export function serverPath(
@@ -42,8 +27,9 @@ export function serverPath(
   at: number,
 ): { path: Path; warnings: Warning[] } {
   const leaf = sent[0] as X509;
+  const key = `${host} ${sent.map(({ sha256 }) => sha256)}`;
   const known = crls === undefined ? goodPaths.get(anchors)?.get(leaf) : undefined;
-  if (known !== undefined && stillHolds(known, sent, host, at)) {
+  if (known?.key === key && known.chain.every((each) => each.isCurrent(at))) {
     return { path: { chain: [...known.chain], anchored: true, problems: [] }, warnings: [] };
   }
   const pools = [new Pool(sent), intermediates, new Pool(fetched)];
@@ -51,7 +37,7 @@ export function serverPath(
   const warnings = findWarnings(sent, path, anchors, host);
   if (path.problems.length === 0 && warnings.length === 0) {
     const byLeaf = goodPaths.get(anchors) ?? new WeakMap();
-    goodPaths.set(anchors, byLeaf.set(leaf, { host, sent, chain: [...path.chain] }));
+    goodPaths.set(anchors, byLeaf.set(leaf, { key, chain: [...path.chain] }));
   }
   return { path, warnings };
 }

@@ -1,0 +1,304 @@
+// One test for each row of docs/node-internals.md. Most ask Node itself, so that a failure names what Node changed.
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { once } from 'node:events';
+import { readdirSync, readFileSync } from 'node:fs';
+import http from 'node:http';
+import http2 from 'node:http2';
+import net from 'node:net';
+import { join } from 'node:path';
+import tls from 'node:tls';
+import { getSystemErrorName } from 'node:util';
+import zlib from 'node:zlib';
+import { detachSocket } from '@hawser/core/kit';
+import {
+  Authority,
+  closeLater,
+  httpServer,
+  listen,
+  repositoryRoot,
+  tcpServer,
+  tlsServer,
+  until,
+} from '@hawser/test-utils';
+import { tlsDialer, tlsInfo } from '@hawser/tls';
+import axios from 'axios';
+import { describe, expect, test, vi } from 'vitest';
+
+const host = '127.0.0.1';
+const root = await Authority.root('Root');
+const issuing = await root.intermediate('Issuing');
+const identity = await issuing.issue({ names: [host] });
+const ca = root.pem;
+
+const [major, minor] = process.versions.node.split('.').map(Number);
+const LEAKS = major < 26 || (major === 26 && minor < 10);
+
+function closing(resource) {
+  closeLater(() => resource.destroy());
+  return resource.on('error', () => {});
+}
+
+async function connected(port: number) {
+  const socket = closing(net.connect(port, host));
+  await once(socket, 'connect');
+  return socket;
+}
+
+async function secured(options: tls.ConnectionOptions = { ca }) {
+  const { port } = await tlsServer(identity, (socket) => socket.pipe(socket));
+  const socket = closing(tls.connect({ host, port, ...options }));
+  await once(socket, 'secureConnect');
+  return socket;
+}
+
+test('the list names each member with a leading underscore that the packages use', () => {
+  const list = readFileSync(join(repositoryRoot, 'docs/node-internals.md'), 'utf8');
+  const used = readdirSync(join(repositoryRoot, 'packages')).flatMap((name) => {
+    const src = join(repositoryRoot, 'packages', name, 'src');
+    const files = readdirSync(src, { recursive: true }).filter((file) => file.endsWith('.ts'));
+    const code = files.map((file) => readFileSync(join(src, file), 'utf8')).join('\n');
+    return code.match(/(?<=[\w)?]\.|node:|\{ |^ +)_[a-z]\w+(?=\??: )|(?<=[\w)?]\.|node:)_[a-z]\w+/gm) ?? [];
+  });
+  expect(used).toEqual(expect.arrayContaining(['_handle', '_http_common', '_httpMessage']));
+  expect(used.filter((name) => !new RegExp(`${name}\\b`).test(list))).toEqual([]);
+});
+
+describe('tls', () => {
+  async function dial() {
+    const exact = vi.spyOn(tls.TLSSocket.prototype, 'getPeerX509Certificate');
+    closeLater(() => exact.mockRestore());
+    const { port } = await tlsServer(identity);
+    const socket = closing(await tlsDialer({ ca })({ host, port }));
+    expect(tlsInfo(socket).sent.map(({ subject }) => subject)).toEqual([`CN=${host}`, 'CN=Issuing']);
+    expect(socket.getPeerCertificate(true).issuerCertificate.subject.CN).toBe('Issuing');
+    return exact.mock.calls.length;
+  }
+
+  test('getPeerX509Certificate takes the chain off the connection on just those versions that are tapped', async () => {
+    const socket = await secured();
+    expect(socket.getPeerX509Certificate().issuerCertificate.subject).toBe('CN=Issuing');
+    expect(socket.getPeerCertificate().raw === undefined).toBe(LEAKS);
+  });
+
+  test("the HTTP parser shows a handshake's bytes, and is left out where nothing leaks", async () => {
+    expect(await dial()).toBe(LEAKS ? 0 : 1);
+  });
+
+  test('HAWSER_NO_HANDSHAKE_TAP keeps the HTTP parser out', async () => {
+    vi.stubEnv('HAWSER_NO_HANDSHAKE_TAP', '1');
+    const loading = vi.spyOn(process, 'getBuiltinModule');
+    closeLater(() => [vi.unstubAllEnvs(), loading.mockRestore()]);
+    expect(await dial()).toBe(1);
+    expect(loading).not.toHaveBeenCalledWith('node:_http_common');
+  });
+
+  test.each([
+    ['TLSv1.2', ca, undefined],
+    ['TLSv1.3', ca, undefined],
+    ['TLSv1.2', undefined, 'UNABLE_TO_GET_ISSUER_CERT_LOCALLY'],
+    ['TLSv1.3', undefined, 'UNABLE_TO_GET_ISSUER_CERT_LOCALLY'],
+  ])(
+    'ssl.verifyError knows the verdict at OCSPResponse, with no staple, in %s',
+    async (maxVersion, ca, code) => {
+      const { port } = await tlsServer(identity);
+      const socket = closing(tls.connect({ host, port, ca, maxVersion, requestOCSP: true }));
+      const seen = await new Promise((resolve) => {
+        socket.on('OCSPResponse', () => resolve([socket.ssl.verifyError()?.code, socket.getFinished()]));
+      });
+      expect(seen).toEqual([code, undefined]);
+    },
+  );
+
+  test("Node asks the socket's own getPeerCertificate, and passes an empty answer on", async () => {
+    const checkServerIdentity = vi.fn();
+    const socket = closing(
+      tls.connect({ host, port: (await tlsServer(identity)).port, ca, checkServerIdentity }),
+    );
+    socket.getPeerCertificate = () => ({});
+    await once(socket, 'secureConnect');
+    expect(checkServerIdentity).toHaveBeenCalledExactlyOnceWith(host, {});
+  });
+
+  test('context.addCACert adds a root to one context alone', async () => {
+    const secureContext = tls.createSecureContext();
+    secureContext.context.addCACert(ca);
+    expect((await secured({ secureContext })).authorized).toBe(true);
+    await expect(secured({})).rejects.toMatchObject({ code: 'UNABLE_TO_GET_ISSUER_CERT_LOCALLY' });
+  });
+});
+
+describe('sockets', () => {
+  test('_handle.asyncReset and _handle._parent take a socket out of its async context', async () => {
+    const storage = new AsyncLocalStorage();
+    const socket = await storage.run('call', secured);
+    const storeAtData = () =>
+      new Promise((resolve) => socket.once('data', () => resolve(storage.getStore())).write('ping'));
+    expect(await storeAtData()).toBe('call');
+    expect(socket._handle._parent.asyncReset).toBeTypeOf('function');
+    detachSocket(socket);
+    expect(await storeAtData()).toBeUndefined();
+  });
+
+  test('_handle.getpeername tells of a reset that nothing has read', async () => {
+    const server = await tcpServer();
+    const { _handle: handle } = await connected(server.port);
+    expect(handle.getpeername({})).toBe(0);
+    handle.readStop();
+    await until(() => server.sockets.size === 1);
+    [...server.sockets][0].resetAndDestroy();
+    await until(() => handle.getpeername({}) !== 0);
+    expect(getSystemErrorName(handle.getpeername({}))).toBe('ENOTCONN');
+  });
+
+  test('_handle.readStart tells whether it was reading, and writeQueueSize whether it is writing', async () => {
+    const socket = await connected((await tcpServer((peer) => peer.pause())).port);
+    const { _handle: handle } = socket;
+    handle.readStop();
+    expect([handle.readStart(), getSystemErrorName(handle.readStart())]).toEqual([0, 'EALREADY']);
+    expect(handle.writeQueueSize).toBe(0);
+    socket.write(Buffer.alloc(32 * 2 ** 20));
+    expect(handle.writeQueueSize).toBeGreaterThan(0);
+  });
+
+  test('_write and _writev can be replaced on one socket', async () => {
+    const socket = await connected((await tcpServer()).port);
+    const [_write, _writev] = [vi.fn((_chunk, _encoding, done) => done()), vi.fn()];
+    expect([typeof socket._write, typeof socket._writev]).toEqual(['function', 'function']);
+    Object.assign(socket, { _write, _writev }).write('one');
+    socket.cork();
+    socket.write('two');
+    socket.write('three');
+    socket.uncork();
+    expect([_write.mock.calls.length, _writev.mock.calls.length]).toEqual([1, 1]);
+  });
+});
+
+describe('node:http2', () => {
+  async function request(respond: (stream: http2.ServerHttp2Stream) => void) {
+    const server = http2.createServer().on('stream', (stream) => respond(stream.on('error', () => {})));
+    const { address } = await listen(server);
+    return closing(closing(http2.connect(`http://${address}`)).request());
+  }
+
+  test('headers, response and trailers give the raw fields third', async () => {
+    const stream = await request((peer) => {
+      peer.additionalHeaders({ ':status': 103 });
+      peer.respond({ x: ['1', '2'] }, { waitForTrailers: true, sendDate: false });
+      peer.on('wantTrailers', () => peer.sendTrailers({ y: '3' })).end();
+    });
+    const events = await Promise.all(
+      ['headers', 'response', 'trailers'].map((name) => once(stream.resume(), name)),
+    );
+    expect(events.map(([, , raw]) => raw)).toEqual([
+      [':status', '103'],
+      [':status', '200', 'x', '1', 'x', '2'],
+      ['y', '3'],
+    ]);
+  });
+
+  test.each([
+    ['END_STREAM', false, (peer) => peer.end()],
+    ['a lost connection', true, (peer) => peer.session.destroy()],
+  ])('push(null) after %s finds that closed is %s', async (_, closed, finish) => {
+    const stream = await request((peer) => {
+      peer.respond();
+      peer.write('part', () => setImmediate(finish, peer));
+    });
+    const { push } = stream;
+    const atEnd = await new Promise((resolve) => {
+      stream.resume().push = (chunk) => {
+        if (chunk === null) resolve(stream.closed);
+        return push.call(stream, chunk);
+      };
+    });
+    expect(atEnd).toBe(closed);
+  });
+});
+
+describe('node:http', () => {
+  /** A request whose agent does nothing with it. */
+  function unserved(options = {}) {
+    const agent = Object.assign(new http.Agent(), {
+      addRequest: vi.fn(),
+      defaultPort: -1,
+      protocol: undefined,
+    });
+    return { agent, request: closing(http.request({ host, agent, ...options })) };
+  }
+
+  test("addRequest gets each request, with the agent's defaultPort, and an agent needs no protocol", () => {
+    const { agent, request } = unserved({ timeout: 5000 });
+    expect(agent.addRequest).toHaveBeenCalledExactlyOnceWith(request, expect.objectContaining({ port: -1 }));
+    expect([request.getHeader('host'), request.timeout]).toEqual([host, 5000]);
+  });
+
+  test('onSocket with an error fails a request that has no socket', async () => {
+    const { request } = unserved();
+    const error = new Error('no socket');
+    request.onSocket(undefined, error);
+    expect(await once(request, 'error')).toEqual([error]);
+  });
+
+  test('with Expect, the head is in _header, outputData and outputSize before the agent is asked', () => {
+    const { request } = unserved({ headers: { expect: '100-continue' } });
+    expect(request._header).toMatch(/^GET \/ HTTP\/1\.1\r\n.*\r\n\r\n$/s);
+    expect([request.outputData[0].data, request.outputSize]).toEqual([
+      request._header,
+      request._header.length,
+    ]);
+  });
+
+  test('createSocket, removeSocket and totalSocketCount keep the pool, and free precedes keepSocketAlive', async () => {
+    const { url } = await httpServer((_, response) => response.end());
+    const agent = closing(new http.Agent({ keepAlive: true }));
+    const steps = [];
+    for (const name of ['createSocket', 'keepSocketAlive', 'removeSocket']) {
+      agent[name] = (...args) => {
+        steps.push(name);
+        return http.Agent.prototype[name].apply(agent, args);
+      };
+    }
+    agent.prependListener('free', () => steps.push('free'));
+    http.get(url, { agent }, (response) => response.resume());
+    const [socket] = await once(agent, 'free');
+    expect([steps, agent.totalSocketCount]).toEqual([
+      ['createSocket', 'free', 'keepSocketAlive', 'removeSocket'],
+      1,
+    ]);
+    await once(socket.destroy(), 'close');
+    expect(agent.totalSocketCount).toBe(0);
+  });
+
+  test('_httpMessage.res is still on the socket in keepSocketAlive, and a response has its req', async () => {
+    const { url } = await httpServer((_, response) => response.end());
+    const agent = closing(new http.Agent({ keepAlive: true }));
+    const kept = new Promise((resolve) => {
+      agent.keepSocketAlive = (socket) => resolve(socket._httpMessage.res);
+    });
+    const request = http.get(url, { agent });
+    const [response] = await once(request, 'response');
+    expect(response.resume().req).toBe(request);
+    expect(await kept).toBe(response);
+  });
+
+  test('follow-redirects marks its requests with _redirectable', async () => {
+    const marked = new Promise((resolve) => {
+      const addRequest = (request) => {
+        process.nextTick(() => {
+          resolve(request._redirectable);
+          request.onSocket(undefined, new Error('no socket'));
+        });
+      };
+      const httpAgent = Object.assign(new http.Agent(), { addRequest });
+      axios.get(`http://${host}/`, { httpAgent, proxy: false }).catch(() => {});
+    });
+    expect(await marked).toBeDefined();
+  });
+});
+
+test("a zlib engine's bytesWritten leaves out the input that follows its stream", async () => {
+  const compressed = zlib.deflateRawSync('text');
+  const engine = closing(zlib.createInflateRaw()).resume();
+  await new Promise((resolve) => engine.write(Buffer.concat([compressed, Buffer.from('more')]), resolve));
+  expect(engine.bytesWritten).toBe(compressed.length);
+});
