@@ -1,3 +1,5 @@
+import { inFlagTerms } from './remedies.js';
+
 export { systemReason } from '@hawser/core/kit';
 
 /** curl's exit codes. */
@@ -59,4 +61,14 @@ export class Failure extends Error {
 
 export function usageError(message: string): Failure {
   return new Failure(EXIT.usage, message);
+}
+
+/** Runs `make`, for which a `TypeError` means that the user gave a bad value, to `flag` if that is named. */
+export function blaming<Value>(flag: string | undefined, exitCode: number, make: () => Value): Value {
+  try {
+    return make();
+  } catch (error) {
+    if (!(error instanceof TypeError)) throw error;
+    throw new Failure(exitCode, inFlagTerms(flag ? `${flag}: ${error.message}` : error.message));
+  }
 }

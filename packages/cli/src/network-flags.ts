@@ -5,10 +5,9 @@ import { createResolver, type ResolverOptions } from '@hawser/dns';
 import type { TransportOptions } from '@hawser/transport';
 import type { Command } from 'commander';
 import { repeated, seconds } from './arguments.js';
-import { EXIT, Failure, usageError } from './failure.js';
+import { blaming, EXIT, usageError } from './failure.js';
 import { connectToOf, withFixedAddresses } from './host-overrides.js';
 import { addProxyFlags, type ProxyFlags, proxyChooser } from './proxy-flags.js';
-import { inFlagTerms } from './remedies.js';
 import { addTlsFlags, type TlsFlags, tlsOptions } from './tls-flags.js';
 
 export interface NetworkFlags extends ProxyFlags, TlsFlags {
@@ -45,17 +44,6 @@ export function addNetworkFlags(command: Command): Command {
   command.option('-p, --proxytunnel', 'use a CONNECT tunnel for plain URLs too');
   addTlsFlags(command);
   return command;
-}
-
-/** Runs `make`, for which a `TypeError` means that `flag` has a bad value. */
-export function blaming<Value>(flag: string, exitCode: number, make: () => Value): Value {
-  try {
-    return make();
-  } catch (error) {
-    throw error instanceof TypeError
-      ? new Failure(exitCode, inFlagTerms(`${flag}: ${error.message}`))
-      : error;
-  }
 }
 
 const ifExists = (path: string): string | undefined => (existsSync(path) ? path : undefined);

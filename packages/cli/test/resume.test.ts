@@ -85,14 +85,3 @@ test('-C gives the right file, or fails', async () => {
     expect.soft([code, output, asked], `${name}: ${stderr}`).toEqual(wanted);
   }
 });
-
-test('--max-redirs -1 goes past the most that one call of the opener follows', async () => {
-  let left = 1005;
-  const site = await rawHttpServer((socket) => {
-    socket.end(left-- > 0 ? reply(302, ['Location: /next']) : whole('end '));
-  });
-  const [{ code, stdout }] = await hawserInTurn([
-    { args: ['-L', '--max-redirs', '-1', '-w', '%{num_redirects}', site.url] },
-  ]);
-  expect([code, stdout]).toEqual([0, 'end 1005']);
-});

@@ -1,7 +1,7 @@
 import { audit, WORST_FIRST } from '@hawser/audit';
 import { tlsDialer } from '@hawser/tls';
-import { Failure } from '../failure.js';
-import { blaming, transportOptions } from '../network-flags.js';
+import { blaming, Failure } from '../failure.js';
+import { transportOptions } from '../network-flags.js';
 import { ProgressBar } from '../progress.js';
 import { standardError, warn } from '../sink.js';
 import { type CertFlags, parseFlags, timeoutOf } from './flags.js';

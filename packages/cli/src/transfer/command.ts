@@ -1,5 +1,6 @@
 import { basename } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
+import { quote } from '@hawser/opener';
 import { parseArguments } from '../arguments.js';
 import { Failure, usageError } from '../failure.js';
 import { complain, note } from '../sink.js';
@@ -13,7 +14,7 @@ import { makePlan, type Plan } from './plan.js';
 import { formatTimings, Report } from './report.js';
 import { nextRetry } from './retry.js';
 import { Session } from './session.js';
-import { escapeBytes, parseUrl } from './urls.js';
+import { parseUrl } from './urls.js';
 import { writeOut } from './write-out.js';
 
 /** Tells the user, unless -s says not to, and returns the exit code. */
@@ -28,8 +29,7 @@ function firstHop({ content, query }: Plan, text: string, upload: string | undef
   if (query) url.search = url.search === '' ? `?${query}` : `${url.search}&${query}`;
   if (upload === undefined) return { url, first: url, content };
   const piece = filePiece('-T', upload === '.' ? '-' : upload);
-  if (piece.path !== '-' && url.pathname.endsWith('/'))
-    url.pathname += escapeBytes(Buffer.from(basename(upload)));
+  if (piece.path !== '-' && url.pathname.endsWith('/')) url.pathname += quote(basename(upload));
   return { url, first: url, content: new Content('PUT', null, [piece]) };
 }
 

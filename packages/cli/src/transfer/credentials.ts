@@ -1,5 +1,5 @@
 import { openSync } from 'node:fs';
-import { type Auth, Netrc } from '@hawser/opener';
+import { type Auth, Netrc, unquote } from '@hawser/opener';
 import { EXIT, Failure, usageError } from '../failure.js';
 import { note } from '../sink.js';
 import type { Flags } from './flags.js';
@@ -51,10 +51,8 @@ export async function credentialSource(flags: Flags): Promise<CredentialSource> 
   }
   return ({ url, first }, trusted) => {
     if (given !== undefined && trusted) return given;
-    // Unlike decodeURIComponent, this leaves a stray % as it is.
-    const { unescape: decode } = process.getBuiltinModule('node:querystring');
-    const username = url.username === '' ? undefined : decode(url.username);
-    if (url.password !== '') return { username: username ?? '', password: decode(url.password), scheme };
+    const username = url.username === '' ? undefined : unquote(url.username);
+    if (url.password !== '') return { username: username ?? '', password: unquote(url.password), scheme };
     // A redirect must not draw out in the clear what was to go encrypted, nor draw the default to its own host.
     const downgraded = !trusted && first.protocol.endsWith('s:') && !url.protocol.endsWith('s:');
     const useDefault = trusted || url.hostname === first.hostname;

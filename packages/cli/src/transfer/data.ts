@@ -1,6 +1,6 @@
+import { quotePlus } from '@hawser/opener';
 import { readInput } from '../input.js';
 import type { Use } from './flags.js';
-import { escapeBytes } from './urls.js';
 
 async function urlencoded({ flag, value }: Use): Promise<Buffer> {
   // An = anywhere wins over an @, so `to=a@b` is text.
@@ -8,7 +8,7 @@ async function urlencoded({ flag, value }: Use): Promise<Buffer> {
   const rest = value.slice(at + 1);
   const content = value[at] === '@' ? await readInput(flag, rest) : Buffer.from(rest);
   const name = at > 0 ? `${value.slice(0, at)}=` : '';
-  return Buffer.from(name + escapeBytes(content).replaceAll('%20', '+'));
+  return Buffer.from(name + quotePlus(content));
 }
 
 async function bytesOf(use: Use): Promise<Buffer> {

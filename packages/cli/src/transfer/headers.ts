@@ -1,9 +1,8 @@
 import { isUtf8 } from 'node:buffer';
 import { decodeTextFile } from '@hawser/core/kit';
 import { Request } from '@hawser/opener';
-import { EXIT, usageError } from '../failure.js';
+import { blaming, EXIT, usageError } from '../failure.js';
 import { readInput } from '../input.js';
-import { blaming } from '../network-flags.js';
 
 /** A `null` value keeps a default header from being sent. */
 export type Header = [name: string, value: string | null];

@@ -68,13 +68,8 @@ export function requestFor(plan: Plan, hop: Hop, { resumeAt, held }: Destination
   const has = (name: string): boolean => headers.some(([each]) => each.toLowerCase() === name.toLowerCase());
   const fillIn = (more: Header[]): Header[] => more.filter(([name]) => !has(name));
   if (referer !== undefined) headers.unshift(...fillIn([['Referer', referer]]));
-  if (resumeAt > 0)
-    headers.unshift(
-      ...fillIn([
-        ['Range', `bytes=${resumeAt}-`],
-        ['If-Range', held?.validator ?? null],
-      ]),
-    );
+  if (resumeAt > 0 && held?.validator) headers.unshift(...fillIn([['If-Range', held.validator]]));
+  if (resumeAt > 0) headers.unshift(...fillIn([['Range', `bytes=${resumeAt}-`]]));
   headers.unshift(...fillIn(plan.defaults));
   if (content !== undefined) {
     const chunked = headers.some(([name, value]) => value && /^transfer-encoding$/i.test(name));

@@ -1,8 +1,7 @@
 import { decodeTextFile } from '@hawser/core/kit';
 import { Request } from '@hawser/opener';
-import { EXIT, usageError } from '../failure.js';
+import { blaming, EXIT, usageError } from '../failure.js';
 import { readInput } from '../input.js';
-import { blaming } from '../network-flags.js';
 import { warn } from '../sink.js';
 import { VERSION } from '../version.js';
 import { Content } from './content.js';

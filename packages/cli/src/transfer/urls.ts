@@ -1,4 +1,5 @@
-import { EXIT, Failure } from '../failure.js';
+import { checkUserinfo } from '@hawser/core/kit';
+import { blaming, EXIT, Failure } from '../failure.js';
 
 const SCHEMES = ['http', 'https', 'ftp', 'ftps', 'file', 'gopher'];
 // A server must not be able to send us to a local file.
@@ -24,6 +25,7 @@ export function parseUrl(text: string): URL {
   if (/[\p{Cc} ]/u.test(text)) {
     throw new Failure(EXIT.badUrl, `"${shown}" has a space or a control character. Percent-encode it.`);
   }
+  blaming(undefined, EXIT.badUrl, () => checkUserinfo(whole));
   // The parser would take the first folder of a bare path for a host.
   const url = text.startsWith('/') ? null : URL.parse(whole);
   if (url === null || url.port === '0' || (url.hostname === '' && url.protocol !== 'file:')) {
@@ -49,11 +51,4 @@ export function checkRedirect(target: URL | undefined): URL {
 /** A copy with no credentials. */
 export function anonymous(url: URL): URL {
   return Object.assign(new URL(url), { username: '', password: '' });
-}
-
-/** Percent-encodes all but RFC 3986's unreserved characters. */
-export function escapeBytes(bytes: Buffer): string {
-  return bytes
-    .toString('latin1')
-    .replace(/[^\w.~-]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase().padStart(2, '0')}`);
 }

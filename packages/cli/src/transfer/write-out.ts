@@ -67,6 +67,10 @@ function variablesOf(plan: Plan, subject: Subject, report: Report): Variables {
   const status = reply ?? (response?.httpVersion === undefined ? 0 : response.status);
   const contentType = response?.httpVersion && response.headers.get('content-type');
   const perSecond = (bytes: number): number => Math.floor((bytes * 1000) / Math.max(total, 0.001));
+  // In a URL that was refused, there is no telling where the password ends.
+  const url = hop
+    ? withoutUserinfo(subject.url)
+    : subject.url.replace(/^([a-z][a-z0-9+.-]*:\/+)?.*@/is, '$1');
   return {
     content_type: contentType ? asText(contentType) : null,
     errormsg: failure?.message ?? null,
@@ -94,8 +98,8 @@ function variablesOf(plan: Plan, subject: Subject, report: Report): Variables {
     speed_upload: perSecond(uploaded),
     ssl_verify_result: verifyResult(report),
     ...times(report),
-    url: withoutUserinfo(subject.url),
-    url_effective: hop ? anonymous(hop.url).href : withoutUserinfo(subject.url),
+    url,
+    url_effective: hop ? anonymous(hop.url).href : url,
     urlnum: subject.index,
   };
 }

@@ -1,7 +1,6 @@
 import type { Stats } from 'node:fs';
-import { nodeCrypto, regularFileAt } from '@hawser/core/kit';
-import { files, paths } from '../disk/files.js';
-import { cannotSave, onDisk } from './cannot-save.js';
+import { nodeCrypto, nodeFs, regularFileAt } from '@hawser/core/kit';
+import { cannotSave, files, onDisk } from './disk.js';
 
 /** Where a download is to end up. */
 export interface Destination {
@@ -17,7 +16,9 @@ export interface Destination {
   secret: boolean;
 }
 
-const temporaries = new Set<string>();
+const paths = (): typeof import('node:path') => process.getBuiltinModule('node:path');
+/** The paths that `urlcleanup` is to remove. */
+export const temporaries: Set<string> = new Set<string>();
 
 /** Fails now, before any request is sent, if the file could not be saved. */
 export function destinationOf(filename: string, secret = false): Promise<Destination> {
@@ -48,15 +49,11 @@ export function temporaryDestination(): Promise<Destination> {
   );
 }
 
-export function removeAtCleanup({ path }: Destination): void {
-  temporaries.add(path);
-}
-
 /** Removes the files that `urlretrieve` has made for calls with no file name. */
 export function urlcleanup(): void {
   for (const path of temporaries) {
     try {
-      process.getBuiltinModule('node:fs').rmSync(path, { force: true });
+      nodeFs().rmSync(path, { force: true });
       temporaries.delete(path);
     } catch {
       // As in Python, one that cannot be removed does not spare the others. The next call tries it again.

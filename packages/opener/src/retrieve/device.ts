@@ -1,7 +1,6 @@
 import { type Limits, operation, printable } from '@hawser/core/kit';
-import { codeOf, files } from '../disk/files.js';
-import { onDisk } from './cannot-save.js';
 import type { Destination } from './destination.js';
+import { codeOf, files, onDisk } from './disk.js';
 import type { Sink } from './draft.js';
 
 const MAX_PAUSE = 64;

@@ -1,7 +1,6 @@
 import { type Limits, pathBeside, TempFile } from '@hawser/core/kit';
-import { files } from '../disk/files.js';
-import { onDisk } from './cannot-save.js';
 import type { Destination } from './destination.js';
+import { files, onDisk } from './disk.js';
 import { type ResumeRecord, readRecord, removeRecord, writeRecord } from './resume-record.js';
 
 /** What a body is written to. */

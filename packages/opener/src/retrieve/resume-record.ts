@@ -1,6 +1,6 @@
 import { decodeTextFile, pathBeside, replaceFile } from '@hawser/core/kit';
-import { files } from '../disk/files.js';
 import type { Destination } from './destination.js';
+import { files } from './disk.js';
 import { isSendable, type ResourceVersion } from './ranges.js';
 
 /** The contents of `FILE.hawser-resume`. docs/from-urllib.md has the format, which every release must read. */

@@ -1,9 +1,8 @@
 import type { FileHandle } from 'node:fs/promises';
 import { BodyTooLargeError } from '@hawser/body';
-import { codeOf, files } from '../disk/files.js';
 import type { Response } from '../messages/response.js';
-import { onDisk } from './cannot-save.js';
 import type { Destination } from './destination.js';
+import { codeOf, files, onDisk } from './disk.js';
 import type { Download, Outcome } from './download.js';
 import { Draft } from './draft.js';
 import { checkResume, type ResourceVersion } from './ranges.js';

@@ -1,8 +1,8 @@
+import { pathOf } from '@hawser/core/kit';
 import type { HeaderFields } from '@hawser/wire';
-import { pathOf } from '../disk/files.js';
 import type { Request } from '../messages/request.js';
 import type { Response } from '../messages/response.js';
-import { type Destination, destinationOf, removeAtCleanup, temporaryDestination } from './destination.js';
+import { type Destination, destinationOf, temporaries, temporaryDestination } from './destination.js';
 import { openDevice } from './device.js';
 import { Download, type Outcome } from './download.js';
 import { Draft } from './draft.js';
@@ -78,7 +78,7 @@ export async function urlretrieve(
   try {
     const destination = await (path === undefined ? temporaryDestination() : destinationOf(path));
     const { response, size, resumedFrom } = await save(download, destination);
-    if (path === undefined) removeAtCleanup(destination);
+    if (path === undefined) temporaries.add(destination.path);
     const { headers, status } = response;
     const saved = { filename: destination.filename, headers, status, url: response.url, size, resumedFrom };
     const value = (): Iterator<unknown> => [saved.filename, headers].values();

@@ -1,6 +1,9 @@
 import { HawserError } from '@hawser/core';
 import { printable } from '@hawser/core/kit';
-import { codeOf } from '../disk/files.js';
+
+// It loads on first use: most programs never have the opener touch the disk.
+export const files = (): typeof import('node:fs/promises') => process.getBuiltinModule('node:fs/promises');
+export const codeOf = (error: unknown): string | undefined => (error as NodeJS.ErrnoException | null)?.code;
 
 const FULL = 'Free some space, or choose another place.';
 const FORBIDDEN = 'Both the file and its folder must be writable.';
