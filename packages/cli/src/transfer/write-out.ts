@@ -1,5 +1,6 @@
 import { printable } from '@hawser/core/kit';
 import { CertificateError, FTPError, ProxyError } from '@hawser/opener';
+import { EXIT } from '../failure.js';
 import { standardError, standardOutput } from '../sink.js';
 import { asText } from './headers.js';
 import { methodOf } from './hop.js';
@@ -68,9 +69,8 @@ function variablesOf(plan: Plan, subject: Subject, report: Report): Variables {
   const contentType = response?.httpVersion && response.headers.get('content-type');
   const perSecond = (bytes: number): number => Math.floor((bytes * 1000) / Math.max(total, 0.001));
   // In a URL that was refused, there is no telling where the password ends.
-  const url = hop
-    ? withoutUserinfo(subject.url)
-    : subject.url.replace(/^([a-z][a-z0-9+.-]*:\/+)?.*@/is, '$1');
+  const refused = hop === undefined && failure?.exitCode === EXIT.badUrl;
+  const url = refused ? subject.url.replace(/^([a-z]+:\/+)?.*@/is, '$1') : withoutUserinfo(subject.url);
   return {
     content_type: contentType ? asText(contentType) : null,
     errormsg: failure?.message ?? null,
