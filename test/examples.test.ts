@@ -1,5 +1,5 @@
 import { createHmac } from 'node:crypto';
-import { httpServer, run } from '@hawser/test-utils';
+import { httpServer, run, tcpServer } from '@hawser/test-utils';
 import { expect, test } from 'vitest';
 
 const example = (name, args = [], env = {}) =>
@@ -34,4 +34,26 @@ test('each hop is signed for itself', async () => {
     code: 0,
     stdout: 'accepted\n',
   });
+});
+
+test('redirects and a scheme that are written outside the package', async () => {
+  const finger = await tcpServer((socket) =>
+    socket.once('data', (line) => (`${line}` === 'ann\r\n' ? socket.end('Ann is in.') : socket.write('…'))),
+  );
+  const server = await httpServer((request, response) => {
+    const next =
+      { '/a': '/ann', '/loop': '/loop' }[request.url] ?? `finger://127.0.0.1:${finger.port}${request.url}`;
+    response.writeHead(302, { Location: next }).end();
+  });
+  const [found, loop, stalled] = await Promise.all([
+    example('own-handlers', [`${server.url}/a`]),
+    example('own-handlers', [`${server.url}/loop`]),
+    example('own-handlers', [`finger://127.0.0.1:${finger.port}/bob`], { TIMEOUT: '300' }),
+  ]);
+  expect(found).toMatchObject({
+    code: 0,
+    stdout: `302 ${server.url}/a\n302 ${server.url}/ann\nAnn is in.\n`,
+  });
+  expect(loop).toMatchObject({ code: 1, stderr: expect.stringContaining('ERR_TOO_MANY_REDIRECTS') });
+  expect(stalled).toMatchObject({ code: 1, stderr: expect.stringContaining('ETIMEDOUT') });
 });
