@@ -1,4 +1,4 @@
-// Redirects and a network scheme, written anew. The built-in handlers use no more than this file does.
+// Redirects and a network scheme, written anew with the public names that the built-in handlers use too.
 import { performance } from 'node:perf_hooks';
 import {
   HTTPDefaultErrorHandler,
