@@ -1,7 +1,8 @@
-import { hostPort, lazy } from '@hawser/core/kit';
+import { hostPort, lazy, requireLibrary } from '@hawser/core/kit';
+import { loadToughCookie } from '#libraries';
 import { type Cookie, dateAt, domainOf, faultOf, hostOf, isAddress } from './cookie.js';
 
-type ToughCookie = typeof import('tough-cookie');
+type ToughCookie = ReturnType<typeof loadToughCookie>;
 
 // RFC 6265bis §5.6, for the name and the value together.
 const MAX_COOKIE_SIZE = 4096;
@@ -90,5 +91,4 @@ export class Rules {
   }
 }
 
-// Node may read the library and its list of suffixes at once, so two descriptors must be free.
-export const loadRules = lazy('tough-cookie', async () => new Rules(await import('tough-cookie')), 2);
+export const loadRules = lazy('tough-cookie', async () => new Rules(requireLibrary(loadToughCookie)));

@@ -25,6 +25,14 @@ export { Scope } from './scope.js';
 export { chunksFrom, receive, SocketScope } from './socket-scope.js';
 export { pathBeside, regularFileAt, replaceFile, TempFile, type TempFileOptions } from './temp-file.js';
 export { decodeTextFile, printable } from './text.js';
-export { checkOneLine, invalidUrl, percentDecode, targetOfUrl, urlOf } from './url-bytes.js';
+export {
+  bytesOfText,
+  checkOneLine,
+  decodeUserinfo,
+  invalidUrl,
+  percentDecode,
+  targetOfUrl,
+  urlOf,
+} from './url-bytes.js';
 export { checkUserinfo, hasBackslashInUserinfo } from './userinfo.js';
 export { type Watch, type Watched, watch } from './watch.js';

@@ -39,6 +39,23 @@ export function targetOfUrl(url: URL, defaultPort: number): Target {
 export function urlOf(input: string | URL): URL {
   const text = checkOneLine(String(input).trim(), 'The URL');
   if (typeof input === 'string') checkUserinfo(text);
-  if (URL.canParse(text)) return new URL(text);
+  const url = URL.parse(text);
+  if (url !== null) return url;
   throw invalidUrl('That is not a URL. Give a whole one, with its scheme and host.');
+}
+
+/**
+ * The text of a URL's user name or password. If its bytes are not UTF-8, each above 7F becomes a lone
+ * surrogate, U+DC80 to U+DCFF, as with Python's `surrogateescape`, so that `bytesOfText` can restore it.
+ */
+export function decodeUserinfo(encoded: string): string {
+  const bytes = percentDecode(encoded);
+  if (process.getBuiltinModule('node:buffer').isUtf8(bytes)) return bytes.toString();
+  return Array.from(bytes, (byte) => String.fromCharCode(byte < 0x80 ? byte : 0xdc00 + byte)).join('');
+}
+
+/** UTF-8, with the bytes that `decodeUserinfo` has escaped put back. */
+export function bytesOfText(text: string): Buffer {
+  const parts = text.split(/([\udc80-\udcff])/u);
+  return Buffer.concat(parts.map((part, at) => Buffer.from(part, at % 2 === 0 ? 'utf8' : 'latin1')));
 }

@@ -26,6 +26,7 @@ export interface ConnectionOwner {
   resend(exchange: Exchange): void;
 }
 
+/** The far end of a socket, as a response reports it. Undefined for one that has no address. */
 export function remoteOf({ remoteAddress, remotePort }: Socket): Remote | undefined {
   if (remoteAddress === undefined || remotePort === undefined) return undefined;
   return Object.freeze({

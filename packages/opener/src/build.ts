@@ -10,7 +10,7 @@ import type { Request } from './messages/request.js';
 import type { Response } from './messages/response.js';
 import { DataHandler } from './schemes/data.js';
 import { FileHandler } from './schemes/file.js';
-import { FTPHandler } from './schemes/ftp/handlers.js';
+import { FTPHandler } from './schemes/ftp.js';
 import { GopherHandler } from './schemes/gopher.js';
 
 const DEFAULT_HANDLERS: readonly (new () => Handler)[] = [

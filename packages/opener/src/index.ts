@@ -1,5 +1,17 @@
 export { BodyTooLargeError } from '@hawser/body';
+export {
+  type BadCookieLine,
+  type Cookie,
+  type CookieInit,
+  CookieJar,
+  type CookieJarOptions,
+  type CookieLoadOptions,
+  type CookieSaveOptions,
+  LoadError,
+  MozillaCookieJar,
+} from '@hawser/cookies';
 export { Deadline, HawserError, HawserError as URLError, TimeoutError } from '@hawser/core';
+export { FTPError } from '@hawser/ftp';
 export { ProxyError } from '@hawser/proxy';
 export { CertificateError } from '@hawser/tls';
 export { buildOpener, installOpener, type OpenerOptions, urlopen } from './build.js';
@@ -14,16 +26,6 @@ export {
   type StageResult,
 } from './call/handler.js';
 export type { OpenOptions, Settings, SharedOptions } from './call/settings.js';
-export type { Cookie, CookieInit } from './cookies/cookie.js';
-export { CookieJar, type CookieJarOptions } from './cookies/jar.js';
-export {
-  type BadCookieLine,
-  type CookieLoadOptions,
-  type CookieSaveOptions,
-  LoadError,
-  MozillaCookieJar,
-} from './cookies/mozilla-jar.js';
-export { type CookieProcessorOptions, type CookieStore, HTTPCookieProcessor } from './cookies/processor.js';
 export { createFetch, type Fetch, type FetchOptions } from './fetch/fetch.js';
 export type { FetchResponse } from './fetch/incoming.js';
 export type { FetchInput } from './fetch/outgoing.js';
@@ -51,6 +53,7 @@ export {
   HTTPDigestAuthHandler,
   type ServerAuthHandler,
 } from './handlers/auth/server-handlers.js';
+export { type CookieProcessorOptions, type CookieStore, HTTPCookieProcessor } from './handlers/cookies.js';
 export { HTTPDefaultErrorHandler, HTTPErrorProcessor, UnknownHandler } from './handlers/errors.js';
 export { type AbstractHTTPHandler, HTTPHandler, HTTPSHandler } from './handlers/http.js';
 export { ProxyHandler, type ProxyMap } from './handlers/proxy.js';
@@ -78,8 +81,7 @@ export {
 } from './retry/policy.js';
 export { DataHandler } from './schemes/data.js';
 export { FileHandler } from './schemes/file.js';
-export { FTPError } from './schemes/ftp/errors.js';
-export { CacheFTPHandler, FTPHandler, type FTPOptions } from './schemes/ftp/handlers.js';
+export { CacheFTPHandler, FTPHandler, type FTPOptions } from './schemes/ftp.js';
 export { GopherHandler } from './schemes/gopher.js';
 export { guessMediaType } from './schemes/media-type.js';
 export type { CodecOptions } from './urllib/codec.js';

@@ -1,5 +1,5 @@
 import { HawserError } from '@hawser/core';
-import { checkUserinfo, invalidUrl, printable } from '@hawser/core/kit';
+import { checkUserinfo, decodeUserinfo, invalidUrl, printable } from '@hawser/core/kit';
 import type { Credentials } from '@hawser/wire';
 
 /** Gives a new `URL`, which the caller may change. The error leaves out what may be secret in it. */
@@ -37,9 +37,7 @@ export function parseUrl(input: string | URL): URL {
 /** Removes the user name and password from a URL, and returns them. */
 export function takeCredentials(url: URL): Credentials | undefined {
   if (url.username === '' && url.password === '') return undefined;
-  // Unlike decodeURIComponent, this leaves a stray % as it is.
-  const { unescape: decode } = process.getBuiltinModule('node:querystring');
-  const credentials = { username: decode(url.username), password: decode(url.password) };
+  const credentials = { username: decodeUserinfo(url.username), password: decodeUserinfo(url.password) };
   url.username = '';
   url.password = '';
   return credentials;

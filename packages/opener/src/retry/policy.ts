@@ -1,11 +1,11 @@
 import { HawserError } from '@hawser/core';
 import { checkDuration, checkOptionNames } from '@hawser/core/kit';
+import { FTPError } from '@hawser/ftp';
 import { ProxyError } from '@hawser/proxy';
 import { CertificateError } from '@hawser/tls';
 import type { HeaderFields } from '@hawser/wire';
 import type { Request } from '../messages/request.js';
 import type { Response } from '../messages/response.js';
-import { FTPError } from '../schemes/ftp/errors.js';
 
 /** A failed attempt: it has either an `error` or a `response`. */
 export interface RetryFailure {

@@ -1,9 +1,8 @@
-import { throwIfEnded } from '@hawser/core/kit';
+import { invalidUrl, percentDecode, throwIfEnded } from '@hawser/core/kit';
 import { type Context, type Handler, keepsDeadline } from '../call/handler.js';
 import type { Request } from '../messages/request.js';
 import type { Response } from '../messages/response.js';
 import { headOf } from './representation.js';
-import { invalidUrl, percentDecode } from './url-bytes.js';
 
 const DEFAULT_TYPE = 'text/plain;charset=US-ASCII';
 // Node's MIMEType takes quadratic time over a run of spaces.

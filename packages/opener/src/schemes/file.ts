@@ -1,20 +1,26 @@
 import type { FileHandle } from 'node:fs/promises';
 import { HawserError } from '@hawser/core';
-import { printable, throwIfEnded } from '@hawser/core/kit';
+import {
+  chunksFrom,
+  invalidUrl,
+  nodeFs,
+  openPipe,
+  percentDecode,
+  printable,
+  type SocketScope,
+  throwIfEnded,
+  within,
+  withoutBlocking,
+} from '@hawser/core/kit';
 import { type Context, type Handler, keepsDeadline } from '../call/handler.js';
-import { codeOf, files } from '../disk/files.js';
-import { openPipe, withoutBlocking } from '../disk/pipe.js';
 import type { Request } from '../messages/request.js';
 import type { Response } from '../messages/response.js';
-import { type Job, Jobs } from './job.js';
+import { ActiveRequests } from './active-requests.js';
 import { guessMediaType } from './media-type.js';
-import { checkMethod, type Facts, headOf, select } from './representation.js';
-import { chunksFrom } from './socket.js';
-import { invalidUrl, percentDecode } from './url-bytes.js';
+import { checkMethod, type Facts, headOf, NO_BODY, select } from './representation.js';
 
 const CHUNK = 64 * 1024;
 const DEVICE_POLL = 20;
-const NOTHING = new Uint8Array();
 
 const EXPLANATIONS: Record<string, string> = {
   ENOENT: 'there is no such file. Check the path, which starts after file://.',
@@ -48,21 +54,21 @@ function pathOf(url: URL): Buffer {
   return path;
 }
 
-async function openFile(path: Buffer, job: Job): Promise<FileHandle> {
-  const handle = await files().open(path, withoutBlocking());
-  job.own({ destroy: () => handle.close().catch(() => {}) });
+async function openFile(path: Buffer, scope: SocketScope): Promise<FileHandle> {
+  const handle = await nodeFs().promises.open(path, withoutBlocking());
+  scope.onEnd(() => handle.close().catch(() => {}));
   return handle;
 }
 
 /** With a `start` of null it reads on from where the file stands, as a device requires. */
 async function* read(
   handle: FileHandle,
-  job: Job,
+  scope: SocketScope,
   start: number | null,
   length = Number.POSITIVE_INFINITY,
 ): AsyncGenerator<Buffer, void> {
   let buffer = Buffer.alloc(0);
-  for (let done = 0; done < length && !job.ended; ) {
+  for (let done = 0; done < length && !scope.ended; ) {
     if (buffer.length === 0) buffer = Buffer.alloc(Math.min(CHUNK, length - done));
     try {
       const { bytesRead } = await handle.read(buffer, 0, buffer.length, start === null ? null : start + done);
@@ -71,57 +77,60 @@ async function* read(
       yield buffer.subarray(0, bytesRead);
       buffer = buffer.subarray(bytesRead);
     } catch (error) {
-      if (codeOf(error) !== 'EAGAIN') throw error;
+      if ((error as NodeJS.ErrnoException).code !== 'EAGAIN') throw error;
       const { setTimeout } = process.getBuiltinModule('node:timers/promises');
-      await setTimeout(DEVICE_POLL, undefined, { signal: job.limits.signal });
+      await setTimeout(DEVICE_POLL, undefined, { signal: scope.limits.signal });
     }
   }
 }
 
-/** A FIFO or a device, which has no length and can only be read in order. */
-async function openSpecial(path: Buffer, isPipe: boolean, job: Job): Promise<AsyncGenerator<Buffer, void>> {
-  return isPipe ? chunksFrom(job.own(await openPipe(path))) : read(await openFile(path, job), job, null);
-}
-
 /** All of a file, if it is no more than one chunk. Those in /proc and /sys do not have the size they state. */
-async function readIfSmall(handle: FileHandle, job: Job): Promise<Buffer | undefined> {
+async function readIfSmall(handle: FileHandle, scope: SocketScope): Promise<Buffer | undefined> {
   const chunks: Buffer[] = [];
-  for await (const chunk of read(handle, job, 0, CHUNK)) chunks.push(chunk);
+  for await (const chunk of read(handle, scope, 0, CHUNK)) chunks.push(chunk);
   const content = Buffer.concat(chunks);
   return content.length < CHUNK ? content : undefined;
 }
 
-async function serve(path: Buffer, request: Request, context: Context, job: Job): Promise<Response> {
-  throwIfEnded(job.limits, 'body', job.subject);
-  const found = await job.wait('body', files().stat(path));
-  if (found.isDirectory()) throw unreadable(job.subject, 'EISDIR');
+async function serve(
+  path: Buffer,
+  request: Request,
+  context: Context,
+  scope: SocketScope,
+  subject: string,
+): Promise<Response> {
+  const found = await nodeFs().promises.stat(path);
+  if (found.isDirectory()) throw unreadable(subject, 'EISDIR');
   const facts: Facts = { type: guessMediaType(path.toString()) ?? 'text/plain', modified: found.mtime };
   const headOnly = request.method === 'HEAD';
   if (!found.isFile()) {
-    if (headOnly) return context.respond(request, headOf(facts), NOTHING);
-    const chunks = await job.wait('body', openSpecial(path, found.isFIFO(), job));
-    return context.respond(request, { ...headOf(facts), subject: job.subject }, job.stream(chunks));
+    if (headOnly) return context.respond(request, headOf(facts), NO_BODY);
+    // A FIFO or a device has no length, and can only be read in order.
+    const chunks = found.isFIFO()
+      ? chunksFrom(scope.own(await openPipe(path)))
+      : read(await openFile(path, scope), scope, null);
+    return context.respond(request, { ...headOf(facts), subject }, scope.stream(chunks));
   }
 
-  const handle = await job.wait('body', openFile(path, job));
+  const handle = await openFile(path, scope);
   // The name may have been given to another file meanwhile.
-  const { size, mtime } = await job.wait('body', handle.stat());
-  const content = size < CHUNK ? await job.wait('body', readIfSmall(handle, job)) : undefined;
+  const { size, mtime } = await handle.stat();
+  const content = size < CHUNK ? await readIfSmall(handle, scope) : undefined;
   facts.size = size < CHUNK ? content?.length : size;
   facts.modified = mtime;
   const selection = select(request, facts);
   const { start, length } = selection;
-  const head = { ...headOf(facts, selection), subject: job.subject };
-  if (headOnly || length === 0) return context.respond(request, head, NOTHING);
+  const head = { ...headOf(facts, selection), subject };
+  if (headOnly || length === 0) return context.respond(request, head, NO_BODY);
   const body =
-    content?.subarray(start, start + (length as number)) ?? job.stream(read(handle, job, start, length));
+    content?.subarray(start, start + (length as number)) ?? scope.stream(read(handle, scope, start, length));
   return context.respond(request, head, body, { length });
 }
 
 /** Reads local files. */
 export class FileHandler implements Handler {
   readonly schemes: readonly string[] = ['file'];
-  readonly #jobs = new Jobs();
+  readonly #requests = new ActiveRequests();
 
   async open(request: Request, context: Context): Promise<Response> {
     if (context.settings.transport.options.allow !== undefined) {
@@ -132,7 +141,10 @@ export class FileHandler implements Handler {
     const path = pathOf(request.parsedUrl);
     const name = printable(path.toString().slice(0, 300));
     try {
-      return await this.#jobs.run(context, name, (job) => serve(path, request, context, job));
+      throwIfEnded(context, 'body', name);
+      return await this.#requests.run(context, name, (scope) =>
+        within(scope.limits, 'body', name, () => serve(path, request, context, scope, name)),
+      );
     } catch (error) {
       const { code, syscall } = Object(error) as NodeJS.ErrnoException;
       if (syscall === undefined || code === undefined || context.signal?.aborted) throw error;
@@ -141,7 +153,7 @@ export class FileHandler implements Handler {
   }
 
   close(): void {
-    this.#jobs.close();
+    this.#requests.close();
   }
 
   static {

@@ -1,12 +1,11 @@
-import { hostPort } from '@hawser/core/kit';
+import { checkOneLine, chunksFrom, hostPort, percentDecode, targetOfUrl } from '@hawser/core/kit';
+import { remoteOf } from '@hawser/http';
 import { type Context, type Handler, keepsDeadline } from '../call/handler.js';
 import type { Request } from '../messages/request.js';
 import type { Response } from '../messages/response.js';
-import { Jobs } from './job.js';
+import { ActiveRequests } from './active-requests.js';
 import { guessMediaType } from './media-type.js';
 import { checkMethod, headOf } from './representation.js';
-import { chunksFrom, dialFor, remoteOf, targetOf } from './socket.js';
-import { checkOneLine, percentDecode } from './url-bytes.js';
 
 // RFC 1436 §3.8, and h by custom. Menus and search results are lines of text.
 const MEDIA_TYPES: Record<string, string> = {
@@ -36,23 +35,23 @@ function parseItem({ href, pathname, search }: URL): { line: string; type: strin
 /** Opens `gopher:` URLs. The body is what the server sent, with any closing full stop. */
 export class GopherHandler implements Handler {
   readonly schemes: readonly string[] = ['gopher'];
-  readonly #jobs = new Jobs();
+  readonly #requests = new ActiveRequests();
 
   async open(request: Request, context: Context): Promise<Response> {
     const url = request.parsedUrl;
     checkMethod(request, ['GET']);
-    const target = targetOf(url, 70);
+    const target = targetOfUrl(url, 70);
     const { line, type } = parseItem(url);
-    return this.#jobs.run(context, hostPort(target.host, target.port), async (job) => {
-      const socket = await dialFor(job, context.route(request).dial, target);
+    return this.#requests.run(context, hostPort(target.host, target.port), async (scope) => {
+      const socket = await scope.dial(context.route(request).dial, target);
       socket.write(`${line}\r\n`, 'latin1');
       const head = { ...headOf({ type }), socket, remote: remoteOf(socket) };
-      return context.respond(request, head, job.stream(chunksFrom(socket)));
+      return context.respond(request, head, scope.stream(chunksFrom(socket)));
     });
   }
 
   close(): void {
-    this.#jobs.close();
+    this.#requests.close();
   }
 
   static {

@@ -18,9 +18,10 @@ interface Selection {
   length: number | undefined;
 }
 
+export const NO_BODY: Uint8Array = new Uint8Array();
 const REASONS = { 200: 'OK', 206: 'Partial Content', 416: 'Range Not Satisfiable' };
 
-export function whole({ size }: Facts): Selection {
+function whole({ size }: Facts): Selection {
   return { status: 200, start: 0, length: size };
 }
 

@@ -1,5 +1,4 @@
-import { checkOptionNames } from '@hawser/core/kit';
-import { percentDecode } from '../schemes/url-bytes.js';
+import { checkOptionNames, percentDecode } from '@hawser/core/kit';
 import { type CodecOptions, codecOf, decode, encode } from './codec.js';
 
 /** Text, or bytes that are taken as they are. */

@@ -1,9 +1,15 @@
 import type { CallOptions } from '@hawser/core';
-import { canonicalHost, checkOptionNames, decodeTextFile, limitsOf, printable } from '@hawser/core/kit';
+import {
+  canonicalHost,
+  checkOptionNames,
+  decodeTextFile,
+  limitsOf,
+  pathOf,
+  printable,
+  readWholeFile,
+} from '@hawser/core/kit';
 import type { Credentials } from '@hawser/wire';
 import type { Context, Handler } from '../../call/handler.js';
-import { pathOf, paths } from '../../disk/files.js';
-import { readSecretFile } from '../../disk/secret-file.js';
 import { type Auth, checkAuthScheme } from '../../messages/auth.js';
 import type { Request } from '../../messages/request.js';
 import { type NetrcEntry, netrcError, parseNetrc } from './netrc-syntax.js';
@@ -18,7 +24,7 @@ function hostKey(host: string): string {
 }
 
 function defaultPath(): string {
-  const { join } = paths();
+  const { join } = process.getBuiltinModule('node:path');
   const home = process.getBuiltinModule('node:os').homedir();
   const [usual, windows] = [join(home, '.netrc'), join(home, '_netrc')];
   const useOther = process.platform === 'win32' && !process.getBuiltinModule('node:fs').existsSync(usual);
@@ -47,7 +53,7 @@ export class Netrc {
   static async load(file: string | URL = defaultPath(), options?: CallOptions): Promise<Netrc> {
     const limits = limitsOf(options);
     const path = pathOf(file, 'Give the path of the netrc file.');
-    return new Netrc(await readSecretFile(path, 'netrc file', limits), path);
+    return new Netrc(await readWholeFile(path, 'netrc file', limits), path);
   }
 
   /** The first entry for this host, or else the `default` one. With `username`, only entries for that user. */

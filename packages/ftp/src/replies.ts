@@ -10,11 +10,14 @@ const MAX_REPLY = 64 * 1024;
 
 /** RFC 959 §4.2: bytes in, replies out. */
 export class ReplyParser {
+  readonly #subject: string;
   #unread = '';
   #open: Reply | undefined;
   #size = 0;
 
-  constructor(private readonly subject: string) {}
+  constructor(subject: string) {
+    this.#subject = subject;
+  }
 
   /** Whether it holds bytes that belong to no reply given out so far. */
   get pending(): boolean {
@@ -59,7 +62,7 @@ export class ReplyParser {
   }
 
   #malformed(what: string): FTPError {
-    const message = `${this.subject} sent ${what}. Check that it is an FTP server.`;
+    const message = `${this.#subject} sent ${what}. Check that it is an FTP server.`;
     return new FTPError(message, { code: 'ERR_FTP_PROTOCOL', phase: 'headers' });
   }
 }

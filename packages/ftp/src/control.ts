@@ -1,8 +1,7 @@
 import type { Socket } from 'node:net';
 import { HawserError, type Phase } from '@hawser/core';
-import { printable, toHawserError } from '@hawser/core/kit';
-import type { Job } from '../job.js';
-import { receive } from '../socket.js';
+import { printable, receive, toHawserError } from '@hawser/core/kit';
+import type { Call } from './call.js';
 import { FTPError } from './errors.js';
 import { type Reply, ReplyParser } from './replies.js';
 
@@ -35,20 +34,20 @@ export class Control {
   }
 
   /** Sends a command, and returns the reply that completes it. */
-  ask(job: Job, command: string): Promise<Reply> {
+  ask(call: Call, command: string): Promise<Reply> {
     this.send(command);
-    return this.completion(job);
+    return this.completion(call);
   }
 
-  async completion(job: Job, phase: Phase = 'headers'): Promise<Reply> {
+  async completion(call: Call, phase: Phase = 'headers'): Promise<Reply> {
     for (;;) {
-      const reply = await this.reply(job, phase);
+      const reply = await this.reply(call, phase);
       if (reply.code >= 200) return reply;
     }
   }
 
   /** In the phases `send` and `body` the data connection is at work, and silence here is no fault. */
-  async reply(job: Job, phase: Phase = 'headers'): Promise<Reply> {
+  async reply(call: Call, phase: Phase = 'headers'): Promise<Reply> {
     for (;;) {
       const reply = this.#parser.next();
       // RFC 959 §4.2: 421 can answer any command, and the server then hangs up.
@@ -57,9 +56,7 @@ export class Control {
       }
       if (reply !== undefined) return reply;
       const arrival = this.#receive(phase);
-      this.#parser.push(
-        await (phase === 'headers' ? job.waitForPeer(phase, arrival) : job.waitUntimed(arrival)),
-      );
+      this.#parser.push(await (phase === 'headers' ? call.waitForPeer(phase, arrival) : call.wait(arrival)));
     }
   }
 

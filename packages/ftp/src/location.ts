@@ -1,17 +1,21 @@
-import type { Credentials } from '@hawser/wire';
-import { checkOneLine, invalidUrl, percentDecode } from '../url-bytes.js';
+import { checkOneLine, invalidUrl, percentDecode, urlOf } from '@hawser/core/kit';
 
 /** What an FTP URL names. In these strings one character is one byte, so any server's encoding passes. */
-export interface Location {
+export interface FTPLocation {
   /** From the directory of the log-in, unless the first is `/`. */
   directories: string[];
   /** Empty for a listing. */
   name: string;
+  /** The URL's `;type=`: text, binary, or the names in a directory. */
   type: 'a' | 'i' | 'd' | undefined;
 }
 
-/** RFC 1738 §3.2.2. As in curl, a path that starts with a second slash, or with %2F, starts at the root. */
-export function locationOf({ pathname }: URL): Location {
+/**
+ * Reads the path of an FTP URL (RFC 1738 §3.2.2). As in curl, one that starts with a second slash, or with
+ * %2F, starts at the root. A line break, a NUL or an unknown `;type=` is a `TypeError`, `ERR_INVALID_URL`.
+ */
+export function parseFtpPath(url: string | URL): FTPLocation {
+  const { pathname } = urlOf(url);
   const [suffix = '', letter] = /;type=([^/;]*)$/i.exec(pathname) ?? [];
   const type = letter?.toLowerCase();
   if (type !== undefined && type !== 'a' && type !== 'i' && type !== 'd') {
@@ -27,13 +31,4 @@ export function locationOf({ pathname }: URL): Location {
 
 export function joinPath(segments: readonly string[]): string {
   return segments[0] === '/' ? `/${segments.slice(1).join('/')}` : segments.join('/');
-}
-
-/** The user name and password as bytes. With none, those of RFC 1635 that Python sends. */
-export function loginOf(given: Credentials | undefined): Credentials {
-  const bytes = (text: string, what: string): string =>
-    checkOneLine(Buffer.from(text).toString('latin1'), what);
-  const username = bytes(given?.username || 'anonymous', 'The FTP user name');
-  const password = given?.password || (username === 'anonymous' ? 'anonymous@' : '');
-  return { username, password: bytes(password, 'The FTP password') };
 }

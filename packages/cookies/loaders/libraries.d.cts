@@ -1,0 +1,1 @@
+export function loadToughCookie(): typeof import('tough-cookie');

@@ -1,0 +1,203 @@
+import { performance } from 'node:perf_hooks';
+import { HawserError, type Target } from '@hawser/core';
+import {
+  canonicalTarget,
+  checkOneLine,
+  checkOptionNames,
+  hostPort,
+  type SocketScope,
+  targetOfUrl,
+} from '@hawser/core/kit';
+import { type FTPCallOptions, FTPClient, type FTPInfo, parseFtpPath } from '@hawser/ftp';
+import { remoteOf } from '@hawser/http';
+import type { TransportOptions } from '@hawser/transport';
+import { basicCredentials } from '@hawser/wire';
+import { type Context, type Handler, keepsDeadline } from '../call/handler.js';
+import { HTTPHandler } from '../handlers/http.js';
+import { Request } from '../messages/request.js';
+import type { Response, ResponseHead } from '../messages/response.js';
+import { ActiveRequests } from './active-requests.js';
+import { guessMediaType } from './media-type.js';
+import { checkMethod, headOf, NO_BODY, select } from './representation.js';
+
+/** Options of `FTPHandler` and `CacheFTPHandler`. */
+export interface FTPOptions {
+  /** Requires TLS for `ftp:` URLs too, by AUTH TLS, for commands and data alike. */
+  secure?: boolean;
+}
+
+const stay = (): undefined => undefined;
+
+/** Where `connectTo` moves `named`, if it does. An answer that is not understood must not mean "as the URL says". */
+function destinationOf(named: Target, { connectTo }: TransportOptions): Target | undefined {
+  const moved = connectTo?.({ ...named });
+  if (moved === undefined || moved === null) return undefined;
+  if (moved instanceof Promise) moved.catch(() => {});
+  if (moved.host === undefined && moved.port === undefined) {
+    throw new TypeError('connectTo must return { host, port } at once, or nothing.');
+  }
+  return canonicalTarget({ host: moved.host ?? named.host, port: moved.port ?? named.port });
+}
+
+/** Refuses what must reach neither a server nor a proxy that speaks FTP for us. */
+function check(request: Request, context: Context): void {
+  checkMethod(request, ['GET', 'HEAD', 'PUT']);
+  try {
+    const { username, password } = context.credentialsFor(request) ?? {};
+    checkOneLine(`${username}${password}`, 'The FTP user name or password');
+    parseFtpPath(request.url);
+  } catch (cause) {
+    if (request.history.length === 0) throw cause;
+    // A server wrote this URL, so it is no bad argument of the caller's.
+    const message = 'A redirect led to an FTP URL with a line break, a NUL or an unknown ;type= in it.';
+    throw new HawserError(message, { code: 'ERR_INVALID_REDIRECT', phase: 'headers', cause });
+  }
+  if (context.settings.transport.options.socketPath !== undefined) {
+    throw new TypeError('socketPath cannot go with FTP, which needs a second connection to another port.');
+  }
+  if (request.method === 'PUT' && (request.body === undefined || request.hasHeader('content-range'))) {
+    throw new TypeError(
+      'An FTP upload needs data, and replaces the whole file: it cannot have a Content-Range.',
+    );
+  }
+}
+
+/** The proxy speaks FTP for us, and takes the log-in from the Authorization header. */
+function forward(request: Request, context: Context): Promise<Response> {
+  const login = context.credentialsFor(request);
+  if (login !== undefined && !request.hasHeader('authorization')) {
+    request.addUnredirectedHeader('Authorization', basicCredentials(login.username, login.password));
+  }
+  return new HTTPHandler().open(request, context);
+}
+
+/** Carries the request out, and describes the result as an HTTP server would. */
+async function exchange(
+  client: FTPClient,
+  request: Request,
+  context: Context,
+  options: FTPCallOptions,
+  scope: SocketScope,
+): Promise<Response> {
+  const { url, method, body } = request;
+  const factsOf = (info: FTPInfo) => ({
+    ...info,
+    type: info.isDirectory ? 'text/plain' : guessMediaType(parseFtpPath(url).name),
+  });
+  const over = ({ socket, reused }: FTPInfo, head: ResponseHead): ResponseHead => ({
+    ...head,
+    socket,
+    reused,
+    remote: remoteOf(socket),
+    secure: options.secure,
+  });
+  const finished = (info: FTPInfo, head: ResponseHead): Response =>
+    context.respond(request, { ...over(info, head), endAt: performance.now() }, NO_BODY);
+  if (method === 'HEAD')
+    return client.stat(url, options).then((info) => finished(info, headOf(factsOf(info))));
+  if (body !== undefined) {
+    const claim = (): AsyncIterable<Uint8Array> => {
+      body.claim();
+      return body.chunks();
+    };
+    return finished(await client.upload(url, claim, options), headOf({ size: 0 }));
+  }
+  const range = (info: FTPInfo) => {
+    const selection = select(request, info);
+    return selection.status === 200 ? undefined : selection;
+  };
+  const file = await client.download(url, { ...options, range });
+  const selection = file.range && select(request, file);
+  const head = over(file, headOf(factsOf(file), selection));
+  if (head.status === 416) return finished(file, head);
+  async function* chunks(): AsyncGenerator<Buffer, void> {
+    yield* file.body;
+    Object.assign(head, { endAt: performance.now() });
+  }
+  return context.respond(request, head, scope.stream(chunks()), { length: selection?.length ?? file.size });
+}
+
+/** Assigned inside the class, which alone can read the private field. */
+let clientOf: (handler: FTPHandler) => FTPClient;
+
+/**
+ * Opens `ftp:` and `ftps:` URLs with `@hawser/ftp`, each on a connection of its own.
+ *
+ * @example
+ * const opener = buildOpener({ handlers: [new FTPHandler({ secure: true })] });
+ */
+export class FTPHandler implements Handler {
+  readonly schemes: readonly string[] = ['ftp', 'ftps'];
+  readonly #secure: boolean;
+  readonly #client: FTPClient;
+  readonly #requests = new ActiveRequests();
+
+  constructor(options: FTPOptions = {}) {
+    checkOptionNames(options, ['secure'], new.target.name);
+    this.#client = new FTPClient(options);
+    this.#secure = options.secure === true;
+  }
+
+  async open(given: Request, context: Context): Promise<Response> {
+    check(given, context);
+    const request = new Request(given);
+    request.setProxy(context.proxyFor(given));
+    const { transport: shared, idleTimeout } = context.settings;
+    const transport = request.tls ? shared.with({ tls: request.tls }) : shared;
+    const { tls, dialer, connectTimeout } = transport.options;
+    const named = targetOfUrl(request.parsedUrl, request.type === 'ftps' ? 990 : 21);
+    const secure = this.#secure || request.type === 'ftps';
+    // As in curl, connectTo moves the control connection alone, and data connections follow that.
+    const connectTo = destinationOf(named, transport.options);
+    const unmoved = transport.options.connectTo ? transport.with({ connectTo: stay }) : transport;
+    const route = unmoved.route(request.parsedUrl, request.proxy);
+    // A proxy that is given the URL would use clear text, and would know nothing of connectTo.
+    if (route.forward && !secure && connectTo === undefined) return forward(request, context);
+    // A caller's dialer may itself be a tunnel, whose far end the socket does not show.
+    const way = { dialer: route.dial, direct: !route.proxied && dialer === undefined, connectTo };
+    const options = {
+      ...way,
+      secure,
+      tls,
+      auth: context.credentialsFor(request),
+      idleTimeout,
+      handshakeTimeout: connectTimeout,
+    };
+    return this.#requests.run(context, hostPort(named.host, named.port), (scope) =>
+      exchange(this.#client, request, context, { ...options, ...scope.limits }, scope),
+    );
+  }
+
+  close(): void {
+    this.#requests.close();
+    this.#client.closeIdle();
+  }
+
+  static {
+    keepsDeadline(FTPHandler.prototype.open);
+    clientOf = (handler) => handler.#client;
+  }
+}
+
+/** An `FTPHandler` that stays logged in between requests. */
+export class CacheFTPHandler extends FTPHandler {
+  constructor(options?: FTPOptions) {
+    super(options);
+    clientOf(this).setMaxIdle(16);
+  }
+
+  /** How long a connection that falls idle from now on is kept, in milliseconds: 60 000 by default. */
+  setTimeout(timeout: number): void {
+    clientOf(this).setKeepAlive(timeout);
+  }
+
+  /** How many idle connections are kept: 16 by default. */
+  setMaxConns(count: number): void {
+    clientOf(this).setMaxIdle(count);
+  }
+
+  /** Closes the idle connections. */
+  clearCache(): void {
+    clientOf(this).closeIdle();
+  }
+}
