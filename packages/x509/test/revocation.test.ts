@@ -43,6 +43,7 @@ describe('checkCrl', async () => {
     ['a hold', [hold], 'revoked'],
     ['a hold that a later list lifts', [hold, clean], 'good'],
     ['an expired hold that a later list lifts', [await crl(-9, -2, 'certificateHold'), clean], 'good'],
+    ['a hold that a later list marks as removed', [hold, await crl(-1, 7, 'removeFromCRL')], 'good'],
     ['a hold after a clean list', [await crl(-5, 7), hold], 'revoked'],
     ['a hold that a later list keeps', [hold, await crl(-1, 7, 'certificateHold')], 'revoked'],
     ['a hold that becomes a revocation', [hold, await crl(-1, 7, 'keyCompromise')], 'revoked'],

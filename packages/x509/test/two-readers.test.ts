@@ -86,7 +86,8 @@ describe.skipIf(!existsSync(`${data}pkits`) || !existsSync(`${data}certificates`
       for (const [name, file] of filesIn('pkits/crls')) {
         const [own] = readCrls(file);
         const other = new library.X509Crl(file);
-        const held = other.entries.filter(({ reason }) => reason === library.X509CrlReason.certificateHold);
+        const listed = other.entries.filter(({ reason }) => reason !== library.X509CrlReason.removeFromCRL);
+        const held = listed.filter(({ reason }) => reason === library.X509CrlReason.certificateHold);
         expect.soft([own.thisUpdate, own.nextUpdate], name).toEqual([other.thisUpdate, other.nextUpdate]);
         expect
           .soft([...own.held].map(bare), name)
@@ -96,7 +97,7 @@ describe.skipIf(!existsSync(`${data}pkits`) || !existsSync(`${data}certificates`
             [...own.revoked].map(([serial, at]) => [bare(serial), at]),
             name,
           )
-          .toEqual(other.entries.map((each) => [bare(each.serialNumber), each.revocationDate.getTime()]));
+          .toEqual(listed.map((each) => [bare(each.serialNumber), each.revocationDate.getTime()]));
       }
     });
 

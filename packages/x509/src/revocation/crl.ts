@@ -14,6 +14,7 @@ import { explain, problemsOf, type RevocationStatus, type Status } from './statu
 
 const REASON = '2.5.29.21';
 const CERTIFICATE_HOLD = 6;
+const REMOVE_FROM_CRL = 8;
 const DELTA_INDICATOR = '2.5.29.27';
 const ISSUING_POINT = '2.5.29.28';
 // The reason, the invalidity date, the CRL's number and the issuer's key id: none changes who is revoked.
@@ -58,7 +59,10 @@ export class Crl implements RevocationList {
       const serial = parts.take(INTEGER).integerKey();
       this.revoked.set(serial, parts.take().time());
       for (const { id, critical, value } of listExtensions(parts.optional(SEQUENCE))) {
-        if (id === REASON && value.content.at(-1) === CERTIFICATE_HOLD) this.held.add(serial);
+        const reason = id === REASON ? value.content.at(-1) : undefined;
+        if (reason === CERTIFICATE_HOLD) this.held.add(serial);
+        // §5.3.1 keeps this for delta CRLs, but OpenSSL writes it in complete ones too, and takes it as a release.
+        if (reason === REMOVE_FROM_CRL) this.revoked.delete(serial);
         this.#note(id, critical);
       }
     }
