@@ -12,5 +12,5 @@ test('--cacert with CR line ends is read beside --dns-servers', async () => {
   const cwd = scratchFolder();
   writeFileSync(join(cwd, 'ca.pem'), root.pem.replaceAll('\n', '\r'));
   const line = `-4 --cacert ca.pem --dns-servers ${dns.address} https://site.test:${site.port}/`;
-  expect(await hawser(words(line), { cwd })).toMatchObject({ code: 0, stdout: 'hello' });
+  expect(await hawser(words(line), { cwd })).toMatchObject({ code: 0, stdout: 'hello', stderr: '' });
 });

@@ -1,5 +1,6 @@
 import { type Dial, HawserError } from '@hawser/core';
-import { checkDuration, checkOptionNames, decodeTextFile, nodeCrypto, printable } from '@hawser/core/kit';
+import { checkDuration, checkOptionNames, decodeTextFile, printable } from '@hawser/core/kit';
+import { parseCertificates } from '@hawser/x509';
 import { readConfigFile } from './config-file.js';
 import type { CacheOptions } from './lookup/cache.js';
 import { searchDomain } from './names.js';
@@ -65,15 +66,15 @@ export function checkOptions(options: ResolverOptions): void {
   }
 }
 
-/** @hawser/tls reads them at the first connection. This finds a wrong argument at once, without loading it. */
+/** @hawser/tls reads them at the first connection. This finds a wrong argument at once, with the same reader. */
 function checkCa(list: (string | Uint8Array)[]): void {
   const problem =
     "ca must be the contents of PEM or DER certificates, not a path: use readFileSync('ca.pem').";
   if (list.length === 0) throw new TypeError(problem);
   try {
-    for (const contents of list) new (nodeCrypto().X509Certificate)(contents);
+    parseCertificates(list);
   } catch (cause) {
-    throw new TypeError(problem, { cause });
+    throw new TypeError(`${problem} ${(cause as Error).message}`, { cause });
   }
 }
 
