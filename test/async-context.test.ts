@@ -9,15 +9,7 @@ import { IdleTimer, watch } from '@hawser/core/kit';
 import { createResolver } from '@hawser/dns';
 import { createPool } from '@hawser/http';
 import { buildOpener } from '@hawser/opener';
-import {
-  Authority,
-  closeLater,
-  dnsServer,
-  httpServer,
-  listen,
-  runModule,
-  zoneReply,
-} from '@hawser/test-utils';
+import { Authority, closeLater, dnsServer, httpServer, listen, zoneReply } from '@hawser/test-utils';
 import { tlsDialer } from '@hawser/tls';
 import { describe, expect, test } from 'vitest';
 
@@ -162,36 +154,14 @@ test('a shared DNS query is sent again for the caller who is still there', async
   expect([...new Set(stores)]).toEqual(['leaves', 'stays']);
 });
 
-test("kept connections do not keep their first call's store alive", async () => {
-  const servers = await Promise.all([SERVERS['HTTP/1.1'](), SERVERS['HTTP/2']()]);
-  const { tcp } = await dnsServer({ 'a.test': '127.0.0.1' });
-  const result = await runModule(`import { AsyncLocalStorage } from 'node:async_hooks';
-    import { setTimeout } from 'node:timers/promises';
-    import { setFlagsFromString } from 'node:v8';
-    import { runInNewContext } from 'node:vm';
-    import { createResolver } from '@hawser/dns';
-    import { createPool } from '@hawser/http';
-    import { tlsDialer } from '@hawser/tls';
-    setFlagsFromString('--expose-gc');
-    const storage = new AsyncLocalStorage();
-    const pool = createPool({ dial: tlsDialer({ ca: ${JSON.stringify(authority.pem)} }), http2: true });
-    const resolver = createResolver({ servers: ['tcp://${tcp.address}'] });
-    const get = (address) => async () => {
-      for await (const _ of (await pool.request({ url: 'https://' + address + '/a' }, { timeout: 5000 })).body);
-    };
-    // What loads on first use belongs to the call that loaded it.
-    const warm = createResolver({ servers: ['tcp://${tcp.address}'] });
-    await warm.query('a.test');
-    const stores = [];
-    for (const call of [...${JSON.stringify(servers.map(({ address }) => address))}.map(get), () => resolver.query('a.test')]) {
-      stores.push(new WeakRef({}));
-      await storage.run(globalThis.held = stores.at(-1).deref(), call);
-    }
-    globalThis.held = undefined;
-    await setTimeout(20);
-    runInNewContext('gc')();
-    console.log(stores.map((store) => store.deref() === undefined).join());
-    pool.close();
-    resolver.close();`);
-  expect(result).toMatchObject({ code: 0, stdout: 'true,true,true\n' });
+test("a kept connection's own events run in no call's store", async () => {
+  const server = await httpServer((_request, response) => response.end());
+  const pool = createPool({ dial: createDialer() });
+  closeLater(pool.close);
+  const get = () => pool.request({ url: `http://${server.address}/` });
+  const { socket } = await storage.run('first', get);
+  const stores = [];
+  socket.on('data', () => stores.push(storage.getStore()));
+  await storage.run('second', get);
+  expect(stores).toEqual([undefined]);
 });

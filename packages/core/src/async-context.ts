@@ -25,7 +25,7 @@ interface Handle {
 
 /**
  * Takes a socket that will outlive its call out of the context in which it was dialled, as node:http's
- * agent does. Where the runtime lacks `asyncReset`, the socket keeps that call's stores until it closes.
+ * agent does. Where the runtime lacks `asyncReset`, the socket's events go on running in that context.
  */
 export function detachSocket(socket: Socket): void {
   detached(() => {

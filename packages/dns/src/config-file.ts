@@ -1,5 +1,5 @@
 import { readFileSync, statSync } from 'node:fs';
-import { printable, toHawserError } from '@hawser/core/kit';
+import { isOutOfDescriptors, printable, toHawserError } from '@hawser/core/kit';
 
 // Block lists make hosts files of tens of megabytes.
 const MAX_BYTES = 64 * 1024 * 1024;
@@ -15,7 +15,7 @@ export function readConfigFile(path: string, option: string): Buffer {
   } catch (cause) {
     const { code, message } = cause as NodeJS.ErrnoException;
     // That is no fault of the path, and will pass.
-    if (code === 'EMFILE' || code === 'ENFILE') throw toHawserError(cause, 'dns', `Could not read ${option}`);
+    if (isOutOfDescriptors(code)) throw toHawserError(cause, 'dns', `Could not read ${option}`);
     throw new TypeError(
       `${option} must be the path of a readable file, and "${printable(path)}" is not: ${printable(code ?? message)}.`,
       { cause },

@@ -1,6 +1,6 @@
 import { connect, isIP, type Socket } from 'node:net';
 import { type Dial, HawserError, systemResolver } from '@hawser/core';
-import { dialWithin, firstToConnect, type Limits, lazy, operation } from '@hawser/core/kit';
+import { dialWithin, type Limits, lazy, operation, race } from '@hawser/core/kit';
 import type { Hosts } from '../hosts.js';
 import { withoutDot } from '../names.js';
 import type { ResolverOptions } from '../options.js';
@@ -46,11 +46,11 @@ export class Connector {
   async #connect({ host: name, port, label }: ServerAddress, limits: Limits): Promise<Socket> {
     const hosts = await this.#bootstrap(name, limits);
     const errors: unknown[] = [];
-    const socket = await firstToConnect<string>(limits, {
+    const socket = await race<string>(limits, {
       subject: label,
       attemptDelay: ATTEMPT_DELAY,
       next: () => hosts.shift(),
-      dial: (host, own) => dialWithin(this.dialer ?? dialDirectly, { host, port }, own),
+      dial: (host, attempt) => dialWithin(this.dialer ?? dialDirectly, { host, port }, attempt.limits),
       failed: (_host, error) => errors.push(error),
       failure: () => errors[0],
     });

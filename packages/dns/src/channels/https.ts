@@ -1,5 +1,5 @@
 import type { Dial } from '@hawser/core';
-import { lazy, Scope } from '@hawser/core/kit';
+import { lazy, percentDecode, Scope } from '@hawser/core/kit';
 import type { HttpResponse, Pool } from '@hawser/http';
 import { isReplyTo, type Query } from '../message/message.js';
 import { type Channel, type Exchange, IDLE_TIME, type Listener, MAX_AGE } from './channel.js';
@@ -32,10 +32,8 @@ export class HttpsChannel implements Channel {
     this.#url = url;
     this.#dial = dial;
     if (url.username === '' && url.password === '') return;
-    const credentials = process
-      .getBuiltinModule('node:querystring')
-      .unescape(`${url.username}:${url.password}`);
-    this.#headers.push('Authorization', `Basic ${Buffer.from(credentials).toString('base64')}`);
+    const credentials = percentDecode(`${url.username}:${url.password}`).toString('base64');
+    this.#headers.push('Authorization', `Basic ${credentials}`);
   }
 
   send(query: Query, listener: Listener): Exchange {

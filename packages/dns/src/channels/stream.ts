@@ -86,7 +86,7 @@ export class StreamChannel implements Channel {
     try {
       const socket = await this.#dial(scope.limits);
       if (scope.ended) return void socket.destroy();
-      // The connection outlives this call, and must not keep its AsyncLocalStorage stores alive.
+      // The connection outlives this call, so its events must not run in this call's async context.
       detachSocket(socket);
       this.#current = detached(() => this.#adopt(socket));
       this.#dialling = undefined;

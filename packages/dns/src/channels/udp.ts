@@ -64,7 +64,6 @@ class Port {
   }
 
   close(): void {
-    this.pending.clear();
     this.#socket.close();
   }
 
@@ -96,7 +95,6 @@ class Port {
 }
 
 export class UdpChannel implements Channel {
-  readonly #ports = new Set<Port>();
   #newest: Port | undefined;
   #window = 0;
   #inWindow = 0;
@@ -117,20 +115,13 @@ export class UdpChannel implements Channel {
 
   close(): void {
     this.#waiting.clear();
-    this.#fillWindow();
-    for (const port of this.#ports) port.close();
-    this.#ports.clear();
+    this.#patience.stop();
   }
 
   #launch(datagram: Datagram): void {
-    if (
-      this.#newest === undefined ||
-      this.#newest.uses >= QUERIES_PER_PORT ||
-      this.#inWindow < UNSHARED_QUERIES
-    ) {
+    const isShared = this.#inWindow >= UNSHARED_QUERIES;
+    if (!this.#newest || !isShared || this.#newest.uses >= QUERIES_PER_PORT)
       this.#newest = new Port(this.#server);
-      this.#ports.add(this.#newest);
-    }
     datagram.window = this.#window;
     this.#inWindow++;
     this.#newest.add(datagram);
@@ -141,7 +132,6 @@ export class UdpChannel implements Channel {
     datagram.port = undefined;
     if (port?.pending.delete(datagram.id) && port.pending.size === 0) {
       if (port === this.#newest) this.#newest = undefined;
-      this.#ports.delete(port);
       port.close();
     }
     if (datagram.window === this.#window) {

@@ -1,6 +1,7 @@
 import type { AsyncResource } from 'node:async_hooks';
 import { performance } from 'node:perf_hooks';
 import type { HawserError } from '@hawser/core';
+import { IdleTimer } from '@hawser/core/kit';
 import type { Exchange } from '../channels/channel.js';
 import type { Answer } from '../message/answer.js';
 import type { Codec } from '../message/codec.js';
@@ -44,7 +45,7 @@ export class SharedQuery implements QueryOwner {
   #turn = -1;
   #askedAt = 0;
   #wait = Number.POSITIVE_INFINITY;
-  #timer: NodeJS.Timeout | undefined;
+  readonly #timer = new IdleTimer(0, () => this.#overdue());
 
   /** `ended` is called once, with no answer if the query failed or was given up. */
   constructor(question: Question, plan: Plan, ended: (answer?: Answer, size?: number) => void) {
@@ -61,7 +62,7 @@ export class SharedQuery implements QueryOwner {
   join(caller: Caller): void {
     this.#callers.add(caller);
     if (this.#turn < 0) this.#askNext();
-    else if (caller.pace < this.#wait) this.#arm(caller.pace, performance.now() - this.#askedAt);
+    else if (caller.pace < this.#wait) this.#waitFor(caller.pace);
   }
 
   leave(caller: Caller): void {
@@ -83,21 +84,19 @@ export class SharedQuery implements QueryOwner {
       if (caller.tries-- > 0) isAllowed = true;
     }
     this.#askedAt = performance.now();
-    this.#arm(wait, 0);
+    this.#waitFor(wait);
     if (isAllowed) this.#ask(this.#current);
   }
 
-  /** Sets the timer for the next try, `wait` after the last, which was `elapsed` ago. */
-  #arm(wait: number, elapsed: number): void {
-    clearTimeout(this.#timer);
+  /** Sets the timer for the next try, `wait` after the last. */
+  #waitFor(wait: number): void {
     this.#wait = wait;
-    this.#timer = setTimeout(
-      () => {
-        this.#open.get(this.#current)?.at(-1)?.overdue();
-        this.#askNext();
-      },
-      Math.max(1, Math.ceil(wait - elapsed)),
-    );
+    this.#timer.restart(this.#askedAt + wait - performance.now());
+  }
+
+  #overdue(): void {
+    this.#open.get(this.#current)?.at(-1)?.overdue();
+    this.#askNext();
   }
 
   #ask(server: Nameserver): void {
@@ -127,7 +126,7 @@ export class SharedQuery implements QueryOwner {
   #end(answer?: Answer, size?: number): Caller[] {
     const callers = [...this.#callers];
     this.#callers.clear();
-    clearTimeout(this.#timer);
+    this.#timer.stop();
     for (const tries of this.#open.values()) for (const exchange of tries) exchange.cancel();
     this.#ended(answer, size);
     return callers;

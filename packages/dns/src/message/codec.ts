@@ -1,4 +1,5 @@
-import { lazy } from '@hawser/core/kit';
+import { lazy, requireLibrary } from '@hawser/core/kit';
+import { loadDnsPacket } from '#libraries';
 
 interface Decoder<Value> {
   decode: ((message: Buffer, offset: number, options?: { mail: boolean }) => Value) & { bytes: number };
@@ -10,17 +11,7 @@ export interface Codec {
   record(type: string): Decoder<unknown>;
 }
 
-export const loadCodec: () => Promise<Codec> = lazy('dns-packet', load);
-
-// `require` first: to `import` CommonJS, Node starts a lexer that costs twice as much as the library.
-// The `import` is for bundlers, which follow nothing else.
-async function load(): Promise<Codec> {
-  try {
-    return process.getBuiltinModule('node:module').createRequire(import.meta.url)('dns-packet');
-  } catch {
-    return (await import('dns-packet')).default as unknown as Codec;
-  }
-}
+export const loadCodec = lazy('dns-packet', async () => requireLibrary(loadDnsPacket) as Codec);
 
 /** Reads a name in lower case. A dot inside a label is escaped, so that it cannot pass for two labels. */
 export function readName(codec: Codec, message: Buffer, offset: number): { name: string; end: number } {

@@ -1,4 +1,4 @@
-import { checkUserinfo } from '@hawser/core/kit';
+import { checkUserinfo, invalidUrl } from '@hawser/core/kit';
 import { requestHead } from '@hawser/wire';
 import type { HttpRequest } from '../message.js';
 
@@ -85,8 +85,7 @@ function parseUrl(text: string): URL {
     return new URL(text);
   } catch {
     // Node's own error carries the text, which may hold a password.
-    const error = new TypeError('url is not a valid URL. Give a whole one, such as http://example.test/.');
-    throw Object.assign(error, { code: 'ERR_INVALID_URL' });
+    throw invalidUrl('url is not a valid URL. Give a whole one, such as http://example.test/.');
   }
 }
 

@@ -184,7 +184,7 @@ export class Origin implements ConnectionOwner, Carrier {
     const retiresAt = performance.now() + this.#shared.maxAge;
     this.#mayMultiplex = this.#secure && alpnProtocol === 'h2';
     const Protocol = this.#mayMultiplex ? Http2Connection : Http1Connection;
-    // The connection outlives this call, and must not keep its AsyncLocalStorage stores alive.
+    // The connection outlives this call, so its events must not run in this call's async context.
     detachSocket(socket);
     const connection = detached(() => new Protocol(socket, retiresAt, this.subject, this));
     this.#connections.add(connection);
