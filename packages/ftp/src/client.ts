@@ -14,7 +14,7 @@ import {
   Operation,
 } from './operation.js';
 import { Session } from './session.js';
-import { download, type FTPData } from './transfer.js';
+import { checkData, download, type FTPData } from './transfer.js';
 
 /** The options of one call. Its `timeout`, `deadline` and `signal` hold until the body has ended. */
 export interface FTPCallOptions extends FTPClientOptions, CallOptions {}
@@ -99,11 +99,9 @@ export class FTPClient {
     data: FTPData | (() => FTPData),
     options: FTPCallOptions = {},
   ): Promise<FTPInfo> {
-    const isData =
-      typeof data === 'string' || data instanceof Uint8Array || Symbol.asyncIterator in Object(data);
-    if (parseFtpPath(url).name === '' || !(isData || typeof data === 'function')) {
-      throw new TypeError('An FTP upload needs data, and a URL that ends in the name of the file.');
-    }
+    if (typeof data !== 'function') checkData(data);
+    if (parseFtpPath(url).name === '')
+      throw new TypeError('An FTP upload needs a URL that ends in the name of the file.');
     const { body, close, ...info } = await this.#run(url, options, [], (operation) => operation.store(data));
     return info;
   }

@@ -11,6 +11,14 @@ const PIECE = 64 * 1024;
 /** What can be uploaded: text, which goes as UTF-8, bytes, or a stream of either. */
 export type FTPData = string | Uint8Array | AsyncIterable<string | Uint8Array>;
 
+export function checkData(data: FTPData): FTPData {
+  if (typeof data === 'string' || data instanceof Uint8Array || Symbol.asyncIterator in Object(data))
+    return data;
+  throw new TypeError(
+    'An FTP upload needs data: text, bytes, a stream, or a function that gives one of these.',
+  );
+}
+
 /** A transfer that the server has agreed to. */
 export interface Transfer {
   socket: Socket;
@@ -64,10 +72,10 @@ export async function* download(
   { size, range }: { size?: number; range?: { start: number; length?: number } },
   onDone: () => void,
 ): AsyncGenerator<Buffer, void> {
-  const expected = range ? range.length : size;
+  const expected = size && (range?.length ?? size);
   // FTP can say where to start but not where to stop, so the call hangs up after the last byte of a range.
   const stopsEarly = range?.length !== undefined && range.start + range.length !== size;
-  const limit = stopsEarly ? (expected as number) : Number.POSITIVE_INFINITY;
+  const limit = stopsEarly ? (range.length as number) : Number.POSITIVE_INFINITY;
   const failed = (error: unknown): never => {
     throw toHawserError(error, 'body', `The FTP data connection to ${call.subject} failed`);
   };

@@ -1,4 +1,6 @@
-/** A user name and a password, as text. */
+import { bytesOfText } from '@hawser/core/kit';
+
+/** A user name and a password, as text. A lone surrogate from U+DC80 to U+DCFF stands for a byte that is not UTF-8. */
 export interface Credentials {
   username: string;
   password: string;
@@ -18,5 +20,5 @@ export function basicCredentials(username: string, password: string): string {
       'Basic authentication cannot carry a user name with a colon. Give the name and the password apart.',
     );
   }
-  return `Basic ${Buffer.from(`${username}:${password}`).toString('base64')}`;
+  return `Basic ${bytesOfText(`${username}:${password}`).toString('base64')}`;
 }

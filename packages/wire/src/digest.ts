@@ -1,4 +1,4 @@
-import { nodeCrypto } from '@hawser/core/kit';
+import { bytesOfText, nodeCrypto } from '@hawser/core/kit';
 import { type Credentials, checkCredentials } from './basic.js';
 import { type Challenge, parseChallenges } from './challenges.js';
 
@@ -28,7 +28,7 @@ interface Offer {
 
 const quoted = (text: string): string => `"${text.replace(/["\\]/g, '\\$&')}"`;
 /** UTF-8 as one character for each byte, which is how a head is read and written. */
-const bytesOf = (text: string): string => Buffer.from(text).toString('latin1');
+const bytesOf = (text: string): string => bytesOfText(text).toString('latin1');
 
 /** RFC 8187 §3.2. */
 function extended(bytes: string): string {

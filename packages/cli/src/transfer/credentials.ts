@@ -1,5 +1,6 @@
 import { openSync } from 'node:fs';
-import { type Auth, Netrc, unquote } from '@hawser/opener';
+import { decodeUserinfo } from '@hawser/core/kit';
+import { type Auth, Netrc } from '@hawser/opener';
 import { EXIT, Failure, usageError } from '../failure.js';
 import { note } from '../sink.js';
 import type { Flags } from './flags.js';
@@ -51,8 +52,9 @@ export async function credentialSource(flags: Flags): Promise<CredentialSource> 
   }
   return ({ url, first }, trusted) => {
     if (given !== undefined && trusted) return given;
-    const username = url.username === '' ? undefined : unquote(url.username);
-    if (url.password !== '') return { username: username ?? '', password: unquote(url.password), scheme };
+    const username = url.username === '' ? undefined : decodeUserinfo(url.username);
+    if (url.password !== '')
+      return { username: username ?? '', password: decodeUserinfo(url.password), scheme };
     // A redirect must not draw out in the clear what was to go encrypted, nor draw the default to its own host.
     const downgraded = !trusted && first.protocol.endsWith('s:') && !url.protocol.endsWith('s:');
     const useDefault = trusted || url.hostname === first.hostname;

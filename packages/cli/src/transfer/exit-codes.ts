@@ -74,8 +74,10 @@ function codeOf(error: HawserError, url: URL | undefined, flags: Checks): number
 /** Gives an error from the libraries the code that curl exits with. Anything else is a bug, and is thrown on. */
 export function toFailure(error: unknown, url: URL | undefined, flags: Checks): Failure {
   if (error instanceof Failure) return error;
-  if (error instanceof TypeError)
-    return new Failure(EXIT.usage, inFlagTerms(error.message), { cause: error });
+  if (error instanceof TypeError) {
+    const isBadUrl = 'code' in error && error.code === 'ERR_INVALID_URL';
+    return new Failure(isBadUrl ? EXIT.badUrl : EXIT.usage, inFlagTerms(error.message), { cause: error });
+  }
   if (!(error instanceof HawserError)) throw error;
   if (error.cause instanceof Failure) return error.cause;
   return new Failure(codeOf(error, url, flags), inFlagTerms(error.message, 'hop' in error), { cause: error });
