@@ -1,11 +1,11 @@
 import type { Readable } from 'node:stream';
 import { limitsOf } from '@hawser/core/kit';
-import { LineDecoder, splitLines, toLineEnd } from './lines.js';
 import { type BodyOptions, checkOptions, isCount } from './options.js';
 import { toReadable } from './readable.js';
 import { asBytes, type Extent, Reader, toChunkEnd } from './reader.js';
-import { type BodySource, openSource } from './source.js';
-import { toJson, toText } from './text.js';
+import { type BodySource, openSource } from './sources/source.js';
+import { LineDecoder, splitLines, toLineEnd } from './text/lines.js';
+import { toJson, toText } from './text/text.js';
 
 /** A body that is read once, from front to back. Its methods can be mixed, and are served in order. */
 export class Body implements AsyncIterable<Buffer> {
@@ -28,6 +28,7 @@ export class Body implements AsyncIterable<Buffer> {
     return this.#reader.read('whole', toText);
   }
 
+  /** `bytes()`, parsed as JSON. It rejects with `ERR_INVALID_JSON` if they are not. */
   json<T = unknown>(): Promise<T> {
     return this.#reader.read('whole', toJson) as Promise<T>;
   }
@@ -80,6 +81,7 @@ export class Body implements AsyncIterable<Buffer> {
     return Promise.resolve();
   }
 
+  /** Closes it at the end of an `await using` block. */
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
   }
@@ -107,7 +109,14 @@ export class Body implements AsyncIterable<Buffer> {
   }
 }
 
-/** Starts the clock, and takes the source over. */
+/**
+ * Takes a source over, and gives its bytes decoded and held to the options' limits. The clock starts at this
+ * call. A bad source or option throws a `TypeError`; a read rejects with a `HawserError` that has `partial`.
+ *
+ * @example
+ * const body = readBody(incomingMessage, { timeout: 5000, maxBytes: 1_000_000 });
+ * console.log(await body.json());
+ */
 export function readBody(source: BodySource, options?: BodyOptions): Body {
   return new Body(source, options);
 }

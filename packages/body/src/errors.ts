@@ -1,5 +1,12 @@
 import { HawserError } from '@hawser/core';
+import { copyError } from '@hawser/core/kit';
 
+/**
+ * The body is larger than `maxBytes`, or than one read may buffer.
+ *
+ * @example
+ * if (error instanceof BodyTooLargeError) console.error(`More than ${error.limit} bytes`, error.partial);
+ */
 export class BodyTooLargeError extends HawserError {
   declare readonly code: 'ERR_BODY_TOO_LARGE';
   /** The limit that was passed. */
@@ -22,13 +29,6 @@ export function bodyError(code: string, message: string, cause?: unknown): Hawse
 /** `partial` is not enumerable, so that logging or serialising the error does not write out the body. */
 export function withPartial(error: HawserError, partial: Buffer): HawserError {
   // One error may end several bodies, as when they share a connection. Each must see its own bytes.
-  const own = error.partial === undefined && Object.isExtensible(error) ? error : copyOf(error);
+  const own = error.partial === undefined && Object.isExtensible(error) ? error : copyError(error);
   return Object.defineProperty(own, 'partial', { value: partial, writable: true, configurable: true });
-}
-
-function copyOf(error: HawserError): HawserError {
-  const copy = Object.setPrototypeOf(new Error(error.message), Object.getPrototypeOf(error));
-  const { partial: _partial, stack: _stack, ...properties } = Object.getOwnPropertyDescriptors(error);
-  copy.stack = error.stack;
-  return Object.defineProperties(copy, properties as PropertyDescriptorMap);
 }

@@ -1,6 +1,7 @@
 import type { CallOptions } from '@hawser/core';
 import { checkDuration, checkOptionNames } from '@hawser/core/kit';
 
+/** What `onProgress` is told. */
 export interface BodyProgress {
   /** Bytes taken from the source so far, before decoding. */
   received: number;
@@ -10,6 +11,7 @@ export interface BodyProgress {
   total: number | undefined;
 }
 
+/** The options of `readBody`. There is no limit on time by default. */
 export interface BodyOptions extends CallOptions {
   /** The longest wait for the source's next byte, in milliseconds. */
   idleTimeout?: number;
@@ -25,6 +27,7 @@ export interface BodyOptions extends CallOptions {
   length?: number;
   /** What error messages call the source, such as a host and port. */
   subject?: string;
+  /** Called as bytes are read. If it throws, the body fails. */
   onProgress?: (progress: BodyProgress) => void;
 }
 

@@ -2,10 +2,10 @@ import { constants } from 'node:buffer';
 import { HawserError } from '@hawser/core';
 import type { Limits } from '@hawser/core/kit';
 import { Collector } from './collector.js';
+import { DecodedSource } from './decoded-source.js';
 import { BodyTooLargeError, bodyError, withPartial } from './errors.js';
-import { Intake } from './intake.js';
 import type { BodyOptions } from './options.js';
-import type { OpenSource } from './source.js';
+import type { OpenSource } from './sources/source.js';
 
 const DEFAULT_BUFFER_LIMIT = 256 * 1024 * 1024;
 
@@ -36,7 +36,7 @@ export class Reader {
   closed = false;
   /** Hears of a failure even when no read is waiting. */
   onFailure: ((reason: unknown) => void) | undefined;
-  readonly #intake: Intake;
+  readonly #source: DecodedSource;
   readonly #collector = new Collector();
   readonly #limit: number;
   /** What the last read left of its last chunk. */
@@ -52,11 +52,11 @@ export class Reader {
     this.contentType = source.type;
     this.signal = limits.signal;
     this.#limit = options.maxBytes === undefined ? DEFAULT_BUFFER_LIMIT : constants.MAX_LENGTH;
-    this.#intake = new Intake(source, limits, options, () => this.#interrupt());
+    this.#source = new DecodedSource(source, limits, options, () => this.#interrupt());
   }
 
   get subject(): string {
-    return this.#intake.subject;
+    return this.#source.subject;
   }
 
   read<T>(extent: Extent, convert: Convert<T>): Promise<T> {
@@ -79,14 +79,14 @@ export class Reader {
   }
 
   fail(reason: unknown): void {
-    this.#intake.fail(reason);
+    this.#source.fail(reason);
   }
 
   close(): void {
-    if (this.closed || this.#intake.ended) return;
+    if (this.closed || this.#source.ended) return;
     this.closed = true;
     this.#surplus = undefined;
-    this.#intake.fail(
+    this.#source.fail(
       bodyError('ERR_BODY_CLOSED', 'The body was closed before it had been read to its end.'),
     );
   }
@@ -109,7 +109,7 @@ export class Reader {
       this.#first = waiter.next;
     }
     this.#last = undefined;
-    const { failure } = this.#intake;
+    const { failure } = this.#source;
     if (failure !== undefined && this.onFailure !== undefined) this.onFailure(this.#settle(failure.reason));
   }
 
@@ -123,7 +123,7 @@ export class Reader {
       if (extent === 'whole') this.#whole = bytes;
       return bytes;
     } catch (error) {
-      this.#intake.fail(error);
+      this.#source.fail(error);
       throw this.#settle(error);
     } finally {
       this.#busy = false;
@@ -136,7 +136,7 @@ export class Reader {
     const collector = this.#collector;
     const toEnd = typeof extent === 'string';
     for (;;) {
-      if (toEnd && this.#intake.expected > this.#limit) this.#overflow();
+      if (toEnd && this.#source.expected > this.#limit) this.#overflow();
       const chunk = this.#nextChunk();
       if (chunk === undefined) return undefined;
       if (chunk === null) return collector.take();
@@ -156,15 +156,15 @@ export class Reader {
 
   #nextChunk(): Buffer | null | undefined {
     const surplus = this.#surplus;
-    if (surplus === undefined) return this.#intake.pull();
+    if (surplus === undefined) return this.#source.pull();
     // All that fits under maxBytes is delivered before that failure. Any other takes effect at once.
-    if (!(this.#intake.failure?.reason instanceof BodyTooLargeError)) this.#intake.throwIfFailed();
+    if (!(this.#source.failure?.reason instanceof BodyTooLargeError)) this.#source.throwIfFailed();
     this.#surplus = undefined;
     return surplus;
   }
 
   #overflow(): never {
-    this.#intake.throwIfFailed();
+    this.#source.throwIfFailed();
     const limit = this.#limit;
     const remedy = limit === DEFAULT_BUFFER_LIMIT ? 'Stream it, or set maxBytes' : 'Stream it';
     throw new BodyTooLargeError(
@@ -179,7 +179,7 @@ export class Reader {
       if (this.#surplus !== undefined) this.#collector.add(this.#surplus);
       this.#surplus = undefined;
       const partial = this.#collector.take();
-      const isOurs = reason instanceof HawserError && !this.#intake.isAbort(reason);
+      const isOurs = reason instanceof HawserError && !this.#source.isAbort(reason);
       this.#failure = { reason: isOurs ? withPartial(reason, partial) : reason };
     }
     return this.#failure.reason;

@@ -122,3 +122,14 @@ export function systemReason(error: unknown): string {
   const remedy = isOutOfDescriptors(code) ? '. Raise the limit on open files (ulimit -n)' : '';
   return (words ? `${words} (${code})` : message) + remedy;
 }
+
+/**
+ * A copy with the same class and evidence, but for `partial`. An error may be shared, as by the callers of
+ * one look-up, so whoever adds to it works on a copy.
+ */
+export function copyError(error: HawserError, message = error.message): HawserError {
+  const { stack: _stack, partial: _partial, ...own } = Object.getOwnPropertyDescriptors(error);
+  const copy = Object.setPrototypeOf(new Error(), Object.getPrototypeOf(error));
+  const stack = error.stack?.replace(error.message, () => message);
+  return Object.assign(Object.defineProperties(copy, own as PropertyDescriptorMap), { message, stack });
+}

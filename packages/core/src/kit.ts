@@ -6,7 +6,7 @@ export { concurrently } from './concurrently.js';
 export { checkDuration } from './deadline.js';
 export { affordableConcurrency, ranOutOfDescriptors } from './descriptors.js';
 export { dialWithin } from './dial-within.js';
-export { isOutOfDescriptors, RAISE_LIMIT, systemReason, toHawserError } from './errors.js';
+export { copyError, isOutOfDescriptors, RAISE_LIMIT, systemReason, toHawserError } from './errors.js';
 export { canonicalHost, canonicalTarget, hostPort } from './host.js';
 export { IdleTimer } from './idle-timer.js';
 export { lazy } from './lazy.js';

@@ -17,10 +17,11 @@ import {
 } from '@hawser/core/kit';
 import { tlsDialer } from '@hawser/tls';
 import { blame, proxyError } from './errors.js';
-import { nameOf } from './exchange.js';
+import { nameOf } from './handshakes/exchange.js';
 import { isSocks, type ParsedHop } from './hop.js';
 import { httpTunnel, type Link, socksTunnel } from './tunnel.js';
 
+/** The options of `proxyDialer` and `forwardProxy`. */
 export interface ProxyDialerOptions {
   /** Connects to the first hop. By default, a direct dialer with this `resolver` and `family`. */
   dialer?: Dial;

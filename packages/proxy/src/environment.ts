@@ -1,7 +1,8 @@
 import { bypassesProxy, urlOf } from './no-proxy.js';
 import { parseProxyUrl } from './proxy-url.js';
 
-type Environment = Readonly<Record<string, string | undefined>>;
+/** Environment variables by name, as in `process.env`. */
+export type Environment = Readonly<Record<string, string | undefined>>;
 
 const namesFor = (...prefixes: string[]): string[] =>
   prefixes.flatMap((prefix) => [`${prefix}_proxy`, `${prefix}_proxy`.toUpperCase()]);
@@ -25,6 +26,9 @@ function isSet(env: Environment, name: string): boolean {
 /**
  * The proxy URL that the environment names for `url`: `<scheme>_proxy`, or else `all_proxy`, unless
  * `no_proxy` exempts it. Lower case wins over upper. A value that is no proxy URL is a `TypeError`.
+ *
+ * @example
+ * proxyFromEnv('https://example.com/', { https_proxy: 'proxy.example:3128' }); // 'http://proxy.example:3128'
  */
 export function proxyFromEnv(url: string | URL, env: Environment = process.env): string | undefined {
   const parsed = urlOf(url);

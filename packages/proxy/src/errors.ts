@@ -1,8 +1,9 @@
 import { HawserError, type Phase } from '@hawser/core';
-import { type Limits, toHawserError } from '@hawser/core/kit';
+import { copyError, type Limits, toHawserError } from '@hawser/core/kit';
 import type { HeaderFields } from '@hawser/wire';
 import type { ParsedHop } from './hop.js';
 
+/** What `new ProxyError` takes besides the message. Each becomes the property of its name. */
 export interface ProxyErrorOptions {
   /** By default `ERR_PROXY_AUTH` for the status 407, and otherwise `ERR_PROXY_TUNNEL`. */
   code?: string;
@@ -14,7 +15,12 @@ export interface ProxyErrorOptions {
   cause?: unknown;
 }
 
-/** A proxy was reached, and refused, hung up or made no sense. */
+/**
+ * A proxy was reached, and refused, hung up or made no sense.
+ *
+ * @example
+ * if (error instanceof ProxyError && error.status === 407) console.error(`${error.proxy} wants a password.`);
+ */
 export class ProxyError extends HawserError {
   declare readonly phase: 'proxy';
   /** Its place in the chain, from 0. */
@@ -52,16 +58,6 @@ export function proxyError(
   return new ProxyError(`The proxy ${hop.label} ${fault}`, { ...details, hop: hop.index, proxy: hop.url });
 }
 
-/** A copy with the same class and evidence. The original may be shared, as by the callers of one look-up. */
-export function amended(error: HawserError, message: string, evidence: object): HawserError {
-  const { stack, ...own } = Object.getOwnPropertyDescriptors(error);
-  const copy = Object.defineProperties(Object.setPrototypeOf(new Error(), Object.getPrototypeOf(error)), own);
-  return Object.assign(copy, evidence, {
-    message,
-    stack: error.stack?.replace(error.message, () => message),
-  });
-}
-
 /** Whether this is the caller's own doing, a bad argument or an abort, and so passes through untouched. */
 function isCallersDoing(error: unknown, { signal }: Limits): boolean {
   return error instanceof TypeError || (signal?.aborted === true && error === signal.reason);
@@ -73,7 +69,8 @@ export function blame(hop: ParsedHop, error: unknown, phase: Phase, limits: Limi
   const context = `Could not reach the proxy ${hop.label}`;
   const evidence = { hop: hop.index, proxy: hop.url };
   if (!(error instanceof HawserError)) return Object.assign(toHawserError(error, phase, context), evidence);
-  return amended(error, error.phase === 'proxy' ? error.message : `${context}: ${error.message}`, evidence);
+  const message = error.phase === 'proxy' ? error.message : `${context}: ${error.message}`;
+  return Object.assign(copyError(error, message), evidence);
 }
 
 /** Whether a working proxy said no to one destination. */

@@ -16,10 +16,14 @@ export interface ForwardProxy {
   readonly headers: readonly string[];
   /** For answering a 407. */
   readonly credentials?: Credentials;
+  /** The hop's `auth` option. */
   auth: HopOptions['auth'];
 }
 
-/** `undefined` when the last hop speaks SOCKS, and so can only tunnel. */
+/**
+ * Describes the last of `hops` as a proxy that forwards plain http requests. It gives `undefined` when that hop
+ * speaks SOCKS, and so can only tunnel. A bad hop or option throws a `TypeError`.
+ */
 export function forwardProxy(
   hops: Hop | readonly Hop[],
   options: ProxyDialerOptions = {},

@@ -8,6 +8,7 @@ const MAX_HOPS = 100;
 
 /** One proxy and its settings, which reach no other hop and not the target. */
 export interface HopOptions {
+  /** `scheme://user:password@host:port`. The scheme is http, https, socks4, socks4a, socks5 or socks5h. */
   url: string | URL;
   /** Extra fields for the requests that an http or https proxy is sent. */
   headers?: Record<string, string | readonly string[] | undefined> | Iterable<readonly [string, string]>;
@@ -21,6 +22,7 @@ export interface HopOptions {
   auth?: 'basic' | 'digest' | 'any';
 }
 
+/** One proxy: its URL, alone or with settings. */
 export type Hop = string | URL | HopOptions;
 
 export interface ParsedHop extends ProxyUrl, Pick<HopOptions, 'tls' | 'auth'> {

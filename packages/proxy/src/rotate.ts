@@ -4,15 +4,17 @@ import {
   canonicalTarget,
   checkDuration,
   checkOptionNames,
+  copyError,
   dialWithin,
   limitsOf,
   race,
   throwIfEnded,
   toHawserError,
 } from '@hawser/core/kit';
-import { amended, isRefusal } from './errors.js';
-import { nameOf } from './exchange.js';
+import { isRefusal } from './errors.js';
+import { nameOf } from './handshakes/exchange.js';
 
+/** The options of `rotate`. Times are milliseconds. */
 export interface RotateOptions {
   /** Which dialer goes first; `round-robin` by default. */
   strategy?: 'round-robin' | 'random';
@@ -32,7 +34,13 @@ interface Route {
 
 const FAILURES_SHOWN = 3;
 
-/** A `Dial` that spreads connections over `dialers`, and fails over among them within the call's deadline. */
+/**
+ * A `Dial` that spreads connections over `dialers`, and fails over among them within the call's deadline.
+ * When all fail, it rejects with the first failure, which has all of them as `errors`.
+ *
+ * @example
+ * const dial = rotate(urls.map((url) => proxyDialer(url)), { strategy: 'random' });
+ */
 export function rotate(dialers: readonly Dial[], options: RotateOptions = {}): Dial {
   if (!Array.isArray(dialers) || dialers.length === 0 || dialers.some((each) => typeof each !== 'function')) {
     throw new TypeError(
@@ -106,5 +114,7 @@ function summary(errors: HawserError[], first: HawserError): HawserError {
   if (others.length === 0) return first;
   const lines = others.slice(0, FAILURES_SHOWN).map(({ message }) => message);
   if (others.length > FAILURES_SHOWN) lines.push(`And ${others.length - FAILURES_SHOWN} more.`);
-  return amended(first, `${first.message} The others failed too: ${lines.join(' ')}`, { errors });
+  return Object.assign(copyError(first, `${first.message} The others failed too: ${lines.join(' ')}`), {
+    errors,
+  });
 }

@@ -1,12 +1,12 @@
 import { isIP, type Socket } from 'node:net';
 import type { Target } from '@hawser/core';
-import { type Limits, race } from '@hawser/core/kit';
-import { amended, isRefusal, ProxyError } from './errors.js';
-import { type Handshake, nameOf } from './exchange.js';
+import { copyError, type Limits, race } from '@hawser/core/kit';
+import { isRefusal, ProxyError } from './errors.js';
+import { ProxyAuthenticator } from './handshakes/authenticator.js';
+import { type Handshake, nameOf } from './handshakes/exchange.js';
+import { connectRefusal, sendConnect } from './handshakes/http-connect.js';
+import { socksHandshake } from './handshakes/socks.js';
 import type { ParsedHop } from './hop.js';
-import { connectRefusal, sendConnect } from './http-connect.js';
-import { Login } from './login.js';
-import { socksHandshake } from './socks.js';
 
 /** The way to one hop. */
 export interface Link {
@@ -23,7 +23,7 @@ const isLost = (error: unknown): boolean =>
 
 /** CONNECT, and again for each challenge: on the same connection if the proxy keeps it, else on a new one. */
 export async function httpTunnel({ hop, reach }: Link, target: Target, limits: Limits): Promise<Socket> {
-  const login = new Login(hop);
+  const authenticator = new ProxyAuthenticator(hop);
   let kept: Socket | undefined;
   for (;;) {
     const reused = kept !== undefined;
@@ -31,10 +31,11 @@ export async function httpTunnel({ hop, reach }: Link, target: Target, limits: L
     const handshake: Handshake = { socket, hop, target, limits };
     kept = undefined;
     try {
-      const { head, skipBody } = await sendConnect(handshake, login.authorization(nameOf(target)));
-      if (head.status !== 407) login.passed(head.headers);
+      const { head, skipBody } = await sendConnect(handshake, authenticator.authorization(nameOf(target)));
+      if (head.status !== 407) authenticator.passed(head.headers);
       if (head.status >= 200 && head.status < 300) return socket;
-      if (head.status !== 407 || !login.challenged(head.headers)) throw connectRefusal(handshake, head);
+      if (head.status !== 407 || !authenticator.challenged(head.headers))
+        throw connectRefusal(handshake, head);
       if (await skipBody()) kept = socket;
       else socket.destroy();
     } catch (error) {
@@ -87,7 +88,7 @@ export async function socksTunnel(
         if (error !== undefined) return error;
         const refusal = errors.get(hosts[0] as string) as ProxyError;
         const others = `It did not connect to ${hosts.slice(1).join(', ')} either.`;
-        return amended(refusal, `${refusal.message} ${others}`, {});
+        return copyError(refusal, `${refusal.message} ${others}`);
       },
     });
   } catch (error) {

@@ -1,15 +1,15 @@
-import { concurrently, lazy, printable } from '@hawser/core/kit';
+import { concurrently, lazy, printable, Scope } from '@hawser/core/kit';
 import { loadParser } from './distance/page-distance.js';
 import type { Finding } from './finding.js';
 import { readSkipList, readUrlList } from './lists.js';
-import { RunawayError } from './matching.js';
 import { examine, type Pair } from './offline.js';
-import { LoadedRules, type Rules } from './rules.js';
-import type { Ruleset } from './ruleset.js';
+import { RunawayError } from './rules/matching.js';
+import { LoadedRules, type Rules } from './rules/rules.js';
+import type { Ruleset } from './rules/ruleset.js';
 import { type CheckOptions, type Settings, settingsOf } from './settings.js';
 import { withoutCredentials } from './urls.js';
 
-const loadOnline = lazy('the online checks', () => import('./online.js'), 8);
+const loadOnline = lazy('the online checks', () => import('./online/online.js'), 8);
 
 // Rulesets that go to the pattern thread in one message.
 const BATCH = 500;
@@ -102,7 +102,13 @@ async function* run(rules: LoadedRules, settings: Settings): AsyncGenerator<Find
 
 /**
  * Yields what the rules would break: first what needs no network, in the order of the files, and then what
- * the fetches show, as they end. Leaving the loop ends the fetches.
+ * the fetches show, as they end. Leaving the loop ends the fetches. A bad option throws a `TypeError`, and a
+ * file or folder that cannot be used `ERR_BAD_CONFIG`, before the first finding.
+ *
+ * @example
+ * for await (const finding of checkRules(await loadRules('rules'), { offline: true })) {
+ *   console.log(finding.file, finding.message);
+ * }
  */
 export async function* checkRules(
   rules: Rules,
@@ -112,18 +118,14 @@ export async function* checkRules(
   const settings = settingsOf(options);
   const { signal, onLog } = settings;
   signal?.throwIfAborted();
-  const ending = new AbortController();
-  const end = (): void => ending.abort(signal?.reason);
-  signal?.addEventListener('abort', end);
+  const scope = new Scope({ signal });
   try {
     yield* run(rules, {
       ...settings,
-      signal: ending.signal,
-      onLog: (level, message) =>
-        ending.signal.aborted || onLog(level, printable(withoutCredentials(message))),
+      signal: scope.limits.signal,
+      onLog: (level, message) => scope.ended || onLog(level, printable(withoutCredentials(message))),
     });
   } finally {
-    signal?.removeEventListener('abort', end);
-    end();
+    scope.end();
   }
 }

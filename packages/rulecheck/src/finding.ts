@@ -4,6 +4,7 @@ import { withoutCredentials } from './urls.js';
 
 const MAX_MESSAGE = 2000;
 
+/** What a finding is about. */
 export type FindingKind =
   | 'bad-ruleset'
   | 'bad-regexp'
@@ -19,7 +20,9 @@ export type FindingKind =
   | 'transvalid'
   | 'certificate';
 
+/** One thing that a ruleset would break, or one fault in its file. */
 export interface Finding {
+  /** The ruleset's file. */
   file: string;
   /** Its name; null if the file is broken before it gives one. */
   ruleset: string | null;

@@ -1,7 +1,12 @@
 import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
-import { getSystemErrorMap } from 'node:util';
 import { HawserError } from '@hawser/core';
-import { decodeTextFile, printable, toHawserError } from '@hawser/core/kit';
+import {
+  decodeTextFile,
+  printable,
+  ranOutOfDescriptors,
+  systemReason,
+  toHawserError,
+} from '@hawser/core/kit';
 
 const MIB = 1024 * 1024;
 const MAX_TEXT_MIB = 64;
@@ -11,22 +16,10 @@ export function configError(message: string, cause?: unknown): HawserError {
   return new HawserError(printable(message), { code: 'ERR_BAD_CONFIG', cause });
 }
 
-/** Whether this process is out of file descriptors, which says nothing about a file or a site. */
-export function isShortage(error: unknown): boolean {
-  const { code } = error as NodeJS.ErrnoException;
-  return code === 'EMFILE' || code === 'ENFILE';
-}
-
 /** For a caller that would otherwise blame the file, or pass it over. */
 export function throwIfShortage(error: unknown, path: string): void {
-  if (isShortage(error)) throw toHawserError(error, undefined, `Could not read "${printable(path)}"`);
-}
-
-export function reasonOf(error: unknown): string {
-  const { errno = 0, code, message } = error as NodeJS.ErrnoException;
-  const words = getSystemErrorMap().get(errno)?.[1];
-  if (!words) return message;
-  return `${words} (${code})${isShortage(error) ? '. Raise the limit on open files (ulimit -n)' : ''}`;
+  if (ranOutOfDescriptors(error))
+    throw toHawserError(error, undefined, `Could not read "${printable(path)}"`);
 }
 
 /** Reads a file or a pipe, and gives up past `mebibytes`. */
@@ -54,6 +47,6 @@ export function readText(path: string, what: string): string {
   try {
     return decodeTextFile(readAtMost(path, MAX_TEXT_MIB));
   } catch (error) {
-    throw configError(`Could not read ${what} "${path}": ${reasonOf(error)}.`, error);
+    throw configError(`Could not read ${what} "${path}": ${systemReason(error)}.`, error);
   }
 }

@@ -1,7 +1,7 @@
 import { type Fault, type Finding, findingOf } from './finding.js';
-import { type Match, matchAll, missingGroup, RunawayError } from './matching.js';
-import type { Applied } from './rules.js';
-import type { Pattern, Ruleset } from './ruleset.js';
+import { type Match, matchAll, missingGroup, RunawayError } from './rules/matching.js';
+import type { Applied } from './rules/rules.js';
+import type { Pattern, Ruleset } from './rules/ruleset.js';
 import type { Settings } from './settings.js';
 import { hostOf, isIncomplete, isWebUrl } from './urls.js';
 

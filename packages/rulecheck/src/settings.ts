@@ -3,6 +3,7 @@ import type { OpenerOptions } from '@hawser/opener';
 import type { TlsVersion } from '@hawser/tls';
 import type { Metric } from './distance/page-distance.js';
 
+/** The levels of a configuration file's `loglevel`. */
 export type LogLevel = 'debug' | 'info' | 'warning' | 'error' | 'fatal';
 
 /** What a configuration file can set. Times are milliseconds. */
@@ -35,6 +36,7 @@ export interface CheckSettings {
   maxDistance?: number;
 }
 
+/** The options of `checkRules`. */
 export interface CheckOptions extends CheckSettings {
   /** Options for the opener, such as `dns`, `proxy` and `tls`. `tls.ca` or `tls.capath` is the default CA set. */
   network?: Omit<OpenerOptions, 'handlers'>;

@@ -6,13 +6,14 @@ import { TRANSPORT_OPTIONS, type TransportOptions } from './options.js';
 import { servernameFor } from './server-identity.js';
 import { createTransport } from './transport.js';
 
+/** The options of `createConnector`. `connectTimeout` is 10 s by default. */
 export interface ConnectorOptions extends TransportOptions {
   /** Offers HTTP/2 in the handshake. Set undici's own option of this name too. */
   allowH2?: boolean;
 }
 
 /** What undici asks for. */
-interface Destination {
+export interface Destination {
   hostname: string;
   protocol: string;
   port?: string | number;
@@ -29,9 +30,16 @@ export interface Connector {
   close(): void;
 }
 
-// undici tells a connector of no abort, so a dial needs an end of its own. This is undici's default too.
+// A connector cannot see that a request was aborted, so a dial needs an end of its own. This is undici's default too.
 const CONNECT_TIMEOUT = 10_000;
 
+/**
+ * Makes undici's connections with the transport. A bad option throws a `TypeError`.
+ *
+ * @example
+ * const dispatcher = new undici.Agent({ connect: createConnector({ proxy: 'socks5h://127.0.0.1:1080' }) });
+ * await undici.fetch('https://example.com/', { dispatcher });
+ */
 export function createConnector(options: ConnectorOptions = {}): Connector {
   checkOptionNames(options, [...TRANSPORT_OPTIONS, 'allowH2'], 'createConnector');
   const { allowH2 = false, connectTimeout = CONNECT_TIMEOUT, ...rest } = options;

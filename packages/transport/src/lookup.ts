@@ -39,7 +39,13 @@ function inOrder(found: LookupAddress[], { order, verbatim }: Options): LookupAd
   return ipv4First ? found.sort((a, b) => a.family - b.family) : found;
 }
 
-/** A `lookup` function for anything in Node. Node gives it no deadline, so `timeout` can set one. */
+/**
+ * A `lookup` function for anything in Node, over a resolver or the options for one. The OS is asked by default.
+ * Node gives it no deadline, so `timeout` can set one.
+ *
+ * @example
+ * net.connect({ host: 'db.example', port: 5432, lookup: createLookup({ servers: ['192.0.2.53'] }) });
+ */
 export function createLookup(
   dns: Resolver | ResolverOptions = systemResolver,
   settings: { timeout?: number } = {},

@@ -8,9 +8,11 @@ import type { TlsOptions } from '@hawser/tls';
 /** One hop, a chain of them, or `false` for none. */
 export type ProxyChoice = Hop | readonly Hop[] | false;
 
+/** All that decides how a connection is made. Times are milliseconds. */
 export interface TransportOptions {
   /** Options for `createResolver`, or a resolver. The OS is asked by default. */
   dns?: ResolverOptions | Resolver;
+  /** Uses this address family, and never the other. */
   family?: 4 | 6;
   /** A source address, or the name of an interface. */
   localAddress?: string;
@@ -30,6 +32,7 @@ export interface TransportOptions {
   connectTimeout?: number;
 }
 
+/** The names of the `TransportOptions`, for code that takes them among options of its own. */
 export const TRANSPORT_OPTIONS: readonly (keyof TransportOptions)[] = Object.freeze([
   'dns',
   'family',

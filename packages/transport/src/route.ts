@@ -13,6 +13,7 @@ export interface Route {
   readonly dialTls: Dial;
   /** Set if plain requests go to the last hop, an HTTP proxy, with their whole URL and no tunnel. */
   readonly forward: ForwardProxy | undefined;
+  /** Whether there is a proxy on the way. */
   readonly proxied: boolean;
 }
 

@@ -5,6 +5,7 @@ import { Resolvers } from './resolvers.js';
 import { buildRoute, destinationOf, type Route } from './route.js';
 import { SharedByValue } from './shared-by-value.js';
 
+/** The stack that one set of options gives. */
 export interface Transport {
   /** The options that it was made from. */
   readonly options: Readonly<TransportOptions>;
@@ -18,7 +19,13 @@ export interface Transport {
   close(): void;
 }
 
-/** Turns one options object into the stack: resolver, TCP, proxies, TLS. */
+/**
+ * Turns one options object into the stack: resolver, TCP, proxies, TLS. A bad option throws a `TypeError`.
+ *
+ * @example
+ * const route = createTransport({ family: 4 }).route(new URL('https://example.com/'));
+ * const socket = await route.dialTls({ host: 'example.com', port: 443 }, { timeout: 2000 });
+ */
 export function createTransport(options: TransportOptions = {}): Transport {
   const resolvers = new Resolvers();
   const derived = new SharedByValue(build);

@@ -5,8 +5,10 @@ import { uncopiedShare } from './copying.js';
 import { editCount } from './edits.js';
 import { Outline, scanOutline } from './outline.js';
 
+/** How pages are compared: by their tags (`markup`), or by their bytes (`bsdiff`). */
 export type Metric = 'markup' | 'bsdiff';
 
+/** How far apart two pages are. */
 export interface Distance {
   /** From 0 to 1. */
   distance: number;

@@ -1,0 +1,129 @@
+import type { AsyncResource } from 'node:async_hooks';
+import type { ClientRequest } from 'node:http';
+import type { Socket } from 'node:net';
+import { captureContext, IdleTimer, type Limits, Scope } from '@hawser/core/kit';
+
+interface NodeRequest extends ClientRequest {
+  timeout?: number;
+  /** Set by follow-redirects, which axios uses. */
+  _redirectable?: unknown;
+  /** Node calls it once, with a socket or with the reason why there will be none. */
+  onSocket(socket: Socket | undefined, error?: unknown): void;
+}
+
+/** Has a request that has no socket emit `error` and `close`. With no `error`, that of its `destroy`. */
+export function refuse(request: ClientRequest, error?: unknown): void {
+  if (!error) request.destroyed = true;
+  (request as NodeRequest).onSocket(undefined, error);
+}
+
+/**
+ * A request with no socket yet. Node passes `destroy` and timeouts to the socket, so without one they
+ * would do nothing; until it comes, they are taken over here. Aborts go through `destroy` too.
+ */
+export class PendingRequest {
+  readonly #request: NodeRequest;
+  readonly #timeout: number | undefined;
+  #context: AsyncResource | undefined;
+  #dial: Scope | undefined;
+  #standIn: Socket | undefined;
+  #timer: IdleTimer | undefined;
+  ended = false;
+
+  constructor(request: ClientRequest, agentTimeout: number | undefined) {
+    this.#request = request;
+    this.#timeout = this.#request.timeout ?? agentTimeout;
+  }
+
+  /** `onEnd` is called when the request gets a socket, from a dial or from the pool, or fails. */
+  wait(onEnd: () => void): void {
+    const request = this.#request;
+    const { destroy, setTimeout, onSocket } = request;
+    this.#context = captureContext();
+    request.destroy = (error) => {
+      destroy.call(request, error);
+      this.fail();
+      return request;
+    };
+    request.setTimeout = (timeout, callback) => {
+      setTimeout.call(request, timeout, callback);
+      this.#startTimer(timeout);
+      return request;
+    };
+    request.onSocket = (socket, error) => {
+      Object.assign(request, { destroy, setTimeout, onSocket });
+      this.ended = true;
+      this.#timer?.stop();
+      this.#standIn?.destroy();
+      // A socket's timer fires in the async context that set it, which may be an earlier request's.
+      if (this.#timeout) socket?.setTimeout(this.#timeout);
+      onEnd();
+      request.onSocket(socket, error);
+    };
+    this.#startTimer(this.#timeout);
+    if (request.destroyed) this.fail();
+  }
+
+  /** A queued request is served, or failed, by another request's event. This restores its own async context. */
+  inContext(work: () => void): void {
+    if (this.#context === undefined) work();
+    else this.#context.runInAsyncScope(work);
+  }
+
+  startDial(standIn: Socket): Limits {
+    this.#dial = new Scope();
+    this.#standIn = standIn.on('error', (error) => this.fail(error)).on('close', () => this.fail());
+    // follow-redirects starts its timeout at the first `socket` event, and its users expect several.
+    process.nextTick(() => {
+      if (!this.ended && this.#request._redirectable) this.#request.emit('socket', standIn);
+    });
+    return this.#dial.limits;
+  }
+
+  deliver(socket: Socket): void {
+    const announce = announcer(socket);
+    this.#request.onSocket(socket);
+    // Added last, so that it follows the client's own listeners and precedes the first byte sent.
+    this.#request.once('socket', () => {
+      socket.resume();
+      announce();
+    });
+  }
+
+  fail(error?: unknown): void {
+    if (this.ended) return;
+    this.inContext(() => refuse(this.#request, error));
+    this.#dial?.end();
+  }
+
+  #startTimer(timeout: number | undefined): void {
+    this.#timer?.stop();
+    if (!timeout || this.ended) return;
+    // As on a socket, the time running out is only an event: the client decides whether to give up.
+    this.#timer = new IdleTimer(timeout, () => this.inContext(() => this.#request.emit('timeout')));
+    this.#timer.restart();
+  }
+}
+
+/**
+ * A new socket from Node's own agent has `connect` and `secureConnect` still to come, and clients time
+ * them or check certificates in them. Ours is past both, so each listener that is added is told once.
+ */
+function announcer(socket: Socket): () => void {
+  const events = 'encrypted' in socket ? ['connect', 'ready', 'secureConnect'] : ['connect', 'ready'];
+  const tellers = events.map((event) => {
+    const told = new Set(socket.rawListeners(event));
+    return (): void => {
+      for (const listener of socket.rawListeners(event)) {
+        if (told.has(listener) || socket.destroyed) continue;
+        told.add(listener);
+        listener.call(socket);
+      }
+    };
+  });
+  return () => {
+    for (const tell of tellers) tell();
+    // For code that awaits one event before it listens for the next.
+    for (const tell of tellers) setImmediate(tell);
+  };
+}

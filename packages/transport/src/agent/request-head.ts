@@ -1,0 +1,54 @@
+import type { ClientRequest } from 'node:http';
+import type { NodeOptions } from '../node-options.js';
+
+/** With an Expect header, or headers given as an array, Node renders the head before it asks the agent. */
+interface Rendered {
+  _header: string | null;
+  outputData: { data: unknown }[];
+  outputSize: number;
+}
+
+export function headerOf(request: ClientRequest, name: string): string | undefined {
+  const head = (request as unknown as Rendered)._header;
+  if (!head) return request.getHeader(name)?.toString();
+  const line = head.split('\r\n').find((each) => each.toLowerCase().startsWith(`${name}:`));
+  return line?.slice(name.length + 1).trim();
+}
+
+function editRendered(request: ClientRequest, edit: (head: string) => string): void {
+  const rendered = request as unknown as Rendered;
+  const before = rendered._header as string;
+  const after = edit(before);
+  rendered._header = after;
+  const [queued] = rendered.outputData;
+  if (queued?.data !== before) return;
+  queued.data = after;
+  rendered.outputSize += after.length - before.length;
+}
+
+/** Node could not tell that the port named is the scheme's own, and so has put it in Host. */
+export function dropDefaultPort(request: ClientRequest, { headers }: NodeOptions, port: number): void {
+  if (Array.isArray(headers) || Object.keys(headers ?? {}).some((name) => /^host$/i.test(name))) return;
+  const host = headerOf(request, 'host');
+  if (!host?.endsWith(`:${port}`)) return;
+  const bare = host.slice(0, host.lastIndexOf(':'));
+  if (!request.headersSent) request.setHeader('Host', bare);
+  else editRendered(request, (head) => head.replace(`\r\nHost: ${host}\r\n`, () => `\r\nHost: ${bare}\r\n`));
+}
+
+/** RFC 9112 §3.2.2: a request to a proxy names the whole URL. `fields` is name, value, name, value… */
+export function toAbsoluteForm(request: ClientRequest, origin: string, fields: readonly string[]): void {
+  const added: [string, string][] = [];
+  for (let at = 0; at < fields.length; at += 2) {
+    const name = fields[at] as string;
+    if (headerOf(request, name.toLowerCase()) === undefined) added.push([name, fields[at + 1] as string]);
+  }
+  request.path = origin + request.path;
+  if (!request.headersSent) {
+    for (const [name, value] of added) request.appendHeader(name, value);
+    return;
+  }
+  const { method } = request;
+  const lines = added.map(([name, value]) => `${name}: ${value}\r\n`).join('');
+  editRendered(request, (head) => `${method} ${origin}${head.slice(method.length + 1, -2)}${lines}\r\n`);
+}
