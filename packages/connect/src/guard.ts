@@ -1,13 +1,13 @@
 import { type Dial, type HawserError, systemResolver } from '@hawser/core';
 import {
   canonicalTarget,
+  dialExplained,
   dialWithin,
   hostPort,
   limitsOf,
   milestones,
   race,
   throwIfEnded,
-  toHawserError,
   within,
 } from '@hawser/core/kit';
 import { type Candidate, Candidates } from './addresses/candidates.js';
@@ -66,13 +66,12 @@ export function guardDialer(dial: Dial, options: GuardOptions = {}): Dial {
           throw refusal;
         }
         throwIfEnded(own, 'connect', subject);
-        const socket = await dialWithin(dial, { ...target, ...named, host: address }, own);
+        const socket = await dialExplained(dial, { ...target, ...named, host: address }, own);
         if (foundAt !== undefined) milestones(socket).dns ??= foundAt;
         return socket;
       },
-      failed({ address }, error) {
-        if (refused.some((each) => each.error === error)) return;
-        failures.push(toHawserError(error, 'connect', `Could not connect to ${hostPort(address, port)}`));
+      failed(_candidate, error: HawserError) {
+        if (!refused.some((each) => each.error === error)) failures.push(error);
       },
       failure: (timeout) =>
         timeout ?? failures[0] ?? (refused.length > 0 ? allFailed(host, port, refused) : candidates.failure),

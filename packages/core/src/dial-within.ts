@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net';
+import { toHawserError } from './errors.js';
 import { hostPort } from './host.js';
 import type { Limits } from './limits.js';
 import { within } from './operation.js';
@@ -19,4 +20,12 @@ export async function dialWithin(dial: Dial, target: Target, limits: Limits): Pr
   if (typeof socket?.destroy !== 'function')
     throw new TypeError('dialer must resolve to a connected socket.');
   return socket.listenerCount('error') > 0 ? socket : socket.on('error', ignore);
+}
+
+/** As `dialWithin`, and any failure but a bad argument or an abort becomes a `HawserError`. */
+export function dialExplained(dial: Dial, target: Target, limits: Limits): Promise<Socket> {
+  return dialWithin(dial, target, limits).catch((error: unknown) => {
+    if (error instanceof TypeError || limits.signal?.aborted) throw error;
+    throw toHawserError(error, 'connect', `Could not connect to ${hostPort(target.host, target.port)}`);
+  });
 }

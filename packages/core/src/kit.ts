@@ -5,13 +5,13 @@ export { nodeCrypto, nodeFs, nodeTls } from './builtins.js';
 export { concurrently } from './concurrently.js';
 export { checkDuration } from './deadline.js';
 export { affordableConcurrency, ranOutOfDescriptors } from './descriptors.js';
-export { dialWithin } from './dial-within.js';
+export { dialExplained, dialWithin } from './dial-within.js';
 export { copyError, isOutOfDescriptors, RAISE_LIMIT, systemReason, toHawserError } from './errors.js';
 export { canonicalHost, canonicalTarget, hostPort } from './host.js';
 export { IdleTimer } from './idle-timer.js';
 export { lazy } from './lazy.js';
 export { type Limits, limitsOf, throwIfEnded } from './limits.js';
-export { lookupWithin } from './lookup-within.js';
+export { lookupWithin, noAddress } from './lookup-within.js';
 export { LruCache } from './lru-cache.js';
 export { type Milestones, milestones } from './milestones.js';
 export { observable } from './observe.js';
@@ -24,7 +24,7 @@ export { requireLibrary } from './require-library.js';
 export { Scope } from './scope.js';
 export { chunksFrom, receive, SocketScope } from './socket-scope.js';
 export { pathBeside, regularFileAt, replaceFile, TempFile, type TempFileOptions } from './temp-file.js';
-export { decodeTextFile, printable } from './text.js';
+export { decodeTextFile, printable, utf16Of } from './text.js';
 export {
   bytesOfText,
   checkOneLine,

@@ -28,8 +28,13 @@ export async function lookupWithin(
     .map((address) => ({ address, family: isIP(address) }))
     .filter((each): each is Address => each.family !== 0 && each.family === (family ?? each.family));
   if (found.length > 0) return found;
+  throw noAddress(shown, family);
+}
+
+/** The error for a resolver that answered, but with no address that can be used. */
+export function noAddress(host: string, family: 4 | 6 | undefined): HawserError {
   const message = family
-    ? `The resolver gave no IPv${family} address for ${shown}. Check the name, or allow the other family.`
-    : `The resolver gave no IP address for ${shown}. Check the name, and that the resolver returns [{ address, family }].`;
-  throw new HawserError(message, { code: 'ENOTFOUND', phase: 'dns' });
+    ? `The resolver gave no IPv${family} address for ${host}. Check the name, or allow the other family.`
+    : `The resolver gave no IP address for ${host}. Check the name, and that the resolver returns [{ address, family }].`;
+  return new HawserError(message, { code: 'ENOTFOUND', phase: 'dns' });
 }

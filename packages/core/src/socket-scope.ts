@@ -1,7 +1,5 @@
 import type { Socket } from 'node:net';
-import { dialWithin } from './dial-within.js';
-import { toHawserError } from './errors.js';
-import { hostPort } from './host.js';
+import { dialExplained } from './dial-within.js';
 import type { Limits } from './limits.js';
 import { Scope } from './scope.js';
 import type { Dial, Target } from './seams.js';
@@ -26,12 +24,7 @@ export class SocketScope extends Scope {
 
   /** Opens a connection that it owns. */
   async dial(dial: Dial, target: Target): Promise<Socket> {
-    try {
-      return this.own(await dialWithin(dial, target, this.limits));
-    } catch (error) {
-      if (this.ended || error instanceof TypeError) throw error;
-      throw toHawserError(error, 'connect', `Could not connect to ${hostPort(target.host, target.port)}`);
-    }
+    return this.own(await dialExplained(dial, target, this.limits));
   }
 
   /** Ends when `work` settles, unless that has made a body with `stream`. */

@@ -36,13 +36,16 @@ function decodeParts(bytes: Uint8Array, startsWide: boolean): string {
   return text;
 }
 
+/** UTF-16 shows by its mark, or by the zero half of a first character that is ASCII (XML 1.0 appendix F). */
+export function utf16Of([first, second]: Uint8Array): 'utf-16le' | 'utf-16be' | undefined {
+  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return 'utf-16le';
+  return (first === 0xfe && second === 0xff) || (first === 0 && second) ? 'utf-16be' : undefined;
+}
+
 function decode(bytes: Uint8Array): string {
-  const [first, second] = bytes;
-  // With no mark, UTF-16 shows by the zero half of its first character, which is ASCII in these files.
-  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return decodeParts(bytes, true);
-  if ((first === 0xfe && second === 0xff) || (first === 0 && second)) {
-    return new TextDecoder('utf-16be').decode(bytes);
-  }
+  const utf16 = utf16Of(bytes);
+  if (utf16 !== undefined)
+    return utf16 === 'utf-16le' ? decodeParts(bytes, true) : new TextDecoder(utf16).decode(bytes);
   return bytes.includes(0) ? decodeParts(bytes, false) : new TextDecoder().decode(bytes);
 }
 

@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { canonicalHost, hostPort } from '@hawser/core/kit';
+import { canonicalHost, hostPort, percentDecode } from '@hawser/core/kit';
 import type { Credentials } from '@hawser/wire';
 
 const SCHEMES = ['http', 'https', 'socks4', 'socks4a', 'socks5', 'socks5h'] as const;
@@ -21,12 +21,11 @@ const HOST_PORT = /^(\[[^\]]*\]|[^:]*)(?::(\d*))?$/;
 /** Reads a proxy URL as curl does. No error quotes it: in a bad one, any part may be the password. */
 export function parseProxyUrl(given: string | URL, name: string): ProxyUrl {
   const bad = (fault: string): TypeError => new TypeError(`${name} ${fault}`);
-  const decode = (text: string): string =>
-    text.replace(/(?:%[0-9a-f]{2})+/gi, (run) => {
-      const bytes = Buffer.from(run.replaceAll('%', ''), 'hex');
-      if (isUtf8(bytes)) return bytes.toString();
-      throw bad('has percent-encoded bytes that are not UTF-8. Write a % itself as %25.');
-    });
+  const decode = (text: string): string => {
+    const bytes = percentDecode(text);
+    if (isUtf8(bytes)) return bytes.toString();
+    throw bad('has percent-encoded bytes that are not UTF-8. Write a % itself as %25.');
+  };
 
   const [, written, userinfo, authority = '', rest = ''] = PARTS.exec(String(given).trim()) ?? [];
   const lower = written?.toLowerCase() ?? 'http';

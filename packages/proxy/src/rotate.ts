@@ -5,11 +5,10 @@ import {
   checkDuration,
   checkOptionNames,
   copyError,
-  dialWithin,
+  dialExplained,
   limitsOf,
   race,
   throwIfEnded,
-  toHawserError,
 } from '@hawser/core/kit';
 import { isRefusal } from './errors.js';
 import { nameOf } from './handshakes/exchange.js';
@@ -79,12 +78,11 @@ export function rotate(dialers: readonly Dial[], options: RotateOptions = {}): D
       attemptDelay,
       next: () => order.shift(),
       async dial(route, attempt) {
-        const socket = await dialWithin(route.dial, target, attempt.limits);
+        const socket = await dialExplained(route.dial, target, attempt.limits);
         route.restsUntil = 0;
         return socket;
       },
-      failed(route, reason) {
-        const error = toHawserError(reason, 'connect', `Could not connect to ${subject}`);
+      failed(route, error: HawserError) {
         errors.push(error);
         if (!isTargetsFault(error, target)) rest(route);
       },

@@ -1,6 +1,6 @@
 import { createDialer, guardDialer } from '@hawser/connect';
 import type { Dial, Resolver, Target } from '@hawser/core';
-import { canonicalTarget, dialWithin, hostPort, limitsOf, toHawserError } from '@hawser/core/kit';
+import { canonicalTarget, dialExplained, limitsOf } from '@hawser/core/kit';
 import { type ForwardProxy, forwardProxy, type Hop, proxyDialer } from '@hawser/proxy';
 import { tlsDialer } from '@hawser/tls';
 import type { ProxyChoice, TransportOptions } from './options.js';
@@ -22,15 +22,7 @@ const TCP_ATTEMPT_DELAY = 250;
 
 /** Holds a caller's dialer to the call's limits, and makes its failures `HawserError`s. */
 function supervised(dialer: Dial): Dial {
-  return async (target, options) => {
-    const limits = limitsOf(options);
-    try {
-      return await dialWithin(dialer, target, limits);
-    } catch (error) {
-      if (error instanceof TypeError || limits.signal?.aborted) throw error;
-      throw toHawserError(error, 'connect', `Could not connect to ${hostPort(target.host, target.port)}`);
-    }
-  };
+  return async (target, options) => dialExplained(dialer, target, limitsOf(options));
 }
 
 /** The layer beneath the proxies, for the target (`allow` applies) or for a first hop (it does not). */

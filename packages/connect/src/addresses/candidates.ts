@@ -1,6 +1,6 @@
 import { performance } from 'node:perf_hooks';
-import { type Address, HawserError, type Resolver } from '@hawser/core';
-import { type Limits, Scope, toHawserError } from '@hawser/core/kit';
+import type { Address, HawserError, Resolver } from '@hawser/core';
+import { type Limits, noAddress, Scope, toHawserError } from '@hawser/core/kit';
 import { wrongFamily } from '../errors.js';
 import { type Family, otherFamily, parseAddress } from './address.js';
 
@@ -72,13 +72,9 @@ export class Candidates {
   get failure(): HawserError {
     const errors = [this.#errors[4], this.#errors[6]].filter((error) => error !== undefined);
     // A server's failure for one family says more than the absence of the other.
-    const error = errors.find((each) => !isAbsence(each)) ?? errors[0];
-    if (error !== undefined) return error;
-    const { family } = this.#selection;
-    const message = family
-      ? `The resolver gave no IPv${family} address for ${this.#host}. Check the name, or allow the other family.`
-      : `The resolver gave no IP address for ${this.#host}. Check the name, and that the resolver returns [{ address, family }].`;
-    return new HawserError(message, { code: 'ENOTFOUND', phase: 'dns' });
+    return (
+      errors.find((each) => !isAbsence(each)) ?? errors[0] ?? noAddress(this.#host, this.#selection.family)
+    );
   }
 
   /** Begins the look-ups, if the host is a name. */

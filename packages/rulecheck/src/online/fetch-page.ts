@@ -80,6 +80,8 @@ export function singleRequestOpener({ network, connectTimeout, userAgent, onLog 
 class RewritingRedirectHandler extends HTTPRedirectHandler {
   readonly path: string[];
   readonly transvalid = new Map<string, string>();
+  /** Stays true after the rules have thrown, which is no fault of the site's. */
+  isRewriting = false;
   readonly #settings: Settings;
   readonly #platforms: Platforms;
   readonly #rewrite: RewriteRedirect;
@@ -123,7 +125,9 @@ class RewritingRedirectHandler extends HTTPRedirectHandler {
   ): Promise<Request | undefined> {
     const left = this.#deadline.remaining();
     response.close();
+    this.isRewriting = true;
     this.#hop = await this.#rewrite(location, this.#hop);
+    this.isRewriting = false;
     this.#deadline = Deadline.after(left);
     this.path.push(this.#hop.url);
     return this.hasTooMany ? undefined : new Request(this.#hop.url);
@@ -162,12 +166,11 @@ export async function fetchPage(
     };
   } catch (thrown) {
     settings.signal?.throwIfAborted();
+    if (redirects.isRewriting || !(thrown instanceof HawserError || thrown instanceof TypeError))
+      throw thrown;
     // The options are known to be good, so a TypeError is about the URL, and that may come from a server.
-    const error =
-      thrown instanceof TypeError
-        ? new HawserError(thrown.message, { code: 'ERR_INVALID_URL', cause: thrown })
-        : thrown;
-    if (!(error instanceof HawserError)) throw error;
+    const details = { code: 'ERR_INVALID_URL', cause: thrown };
+    const error = thrown instanceof HawserError ? thrown : new HawserError(thrown.message, details);
     return { path, transvalid, outcome: { type: 'error', error } };
   } finally {
     await opener.close();

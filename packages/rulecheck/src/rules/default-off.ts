@@ -1,6 +1,6 @@
+import { utf16Of } from '@hawser/core/kit';
 import { SaxesParser } from 'saxes';
 import { parseRuleset } from './ruleset.js';
-import { utf16Of } from './xml-text.js';
 
 const REASON = 'failed ruleset test';
 

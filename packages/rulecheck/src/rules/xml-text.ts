@@ -1,3 +1,5 @@
+import { utf16Of } from '@hawser/core/kit';
+
 /** A file that is no ruleset. */
 export class Malformed extends Error {
   constructor(
@@ -6,13 +8,6 @@ export class Malformed extends Error {
   ) {
     super(message);
   }
-}
-
-/** XML 1.0 appendix F: UTF-16 shows by its mark, or by the zero half of the first character. */
-export function utf16Of([first, second]: Uint8Array): 'utf-16le' | 'utf-16be' | undefined {
-  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return 'utf-16le';
-  if ((first === 0xfe && second === 0xff) || (first === 0 && second !== 0)) return 'utf-16be';
-  return undefined;
 }
 
 function declaredEncoding(bytes: Buffer): string {

@@ -1,0 +1,11 @@
+import { setImmediate } from 'node:timers/promises';
+import { readBody } from '@hawser/body';
+import { expect, test } from 'vitest';
+
+test('minRate ends a source that gives a byte in every turn of the event loop', async () => {
+  async function* trickle() {
+    for (;;) yield await setImmediate('x');
+  }
+  const body = readBody(trickle(), { minRate: { bytes: 1e9, per: 30 }, timeout: 4000 });
+  await expect(body.bytes()).rejects.toMatchObject({ code: 'ETIMEDOUT', kind: 'rate' });
+});
