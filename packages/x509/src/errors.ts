@@ -1,3 +1,4 @@
+/** The `code` of a `TypeError` about a file. */
 export type InputCode = `ERR_TLS_BAD_${'CA' | 'CERTIFICATE' | 'CLIENT_CERT' | 'CLIENT_KEY' | 'CRL' | 'PIN'}`;
 
 /** A bad argument whose `code` tells which file is at fault. */

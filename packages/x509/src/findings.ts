@@ -46,6 +46,7 @@ function show(this: Finding<string>, depth: number): unknown {
   return depth < 0 ? `[${this.code}]` : { ...this };
 }
 
+/** Makes a problem or a warning that stays short in JSON and on the console. */
 export function finding<Code>(code: Code, certificate: Certificate, message: string): Finding<Code> {
   return Object.defineProperties(
     { code, message, certificate },

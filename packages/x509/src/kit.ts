@@ -2,17 +2,22 @@
 
 export { keyOf } from './cache-key.js';
 export { X509 } from './certificate/certificate.js';
+export type { Extensions } from './certificate/extensions.js';
+export type { Fields } from './certificate/fields.js';
 export { checkHost, referenceName } from './certificate/hostname.js';
+export type { GeneralName } from './certificate/names.js';
 export { contentsOf, readCertificates, scanCertificates, whatInstead } from './certificate/parse.js';
 export { checkPins, readPins } from './certificate/pins.js';
 export { type Block, readBlocks, toPem } from './encoding/pem.js';
-export { badInput } from './errors.js';
+export { badInput, type InputCode } from './errors.js';
 export { finding } from './findings.js';
 export { closureOf } from './path/closure.js';
-export { findPath, type Path } from './path/path.js';
+export { findPath, type Path, type Search } from './path/path.js';
+export type { Rules } from './path/path-checks.js';
 export { Pool } from './path/pool.js';
 export { findWarnings } from './path/warnings.js';
 export { Crl, readCrls } from './revocation/crl.js';
 export { checkStaple } from './revocation/ocsp.js';
 export { Anchors } from './trust/anchors.js';
+export type { DefaultRoots } from './trust/system-roots.js';
 export { TRUST_OPTIONS, type Trust, trustOf } from './trust/trust.js';

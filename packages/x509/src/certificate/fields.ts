@@ -2,6 +2,7 @@ import { Element, INTEGER, SEQUENCE, tagged, wrapped } from '../encoding/der.js'
 import { readName } from './names.js';
 import { faultsOfKey, Signed } from './signature.js';
 
+/** The parts of a certificate, apart from what its extensions say. */
 export type Fields = ReturnType<typeof readFields>;
 
 /** The structure of a certificate (RFC 5280 §4.1). Throws if it is malformed. */

@@ -42,6 +42,7 @@ export function isFor(certificate: X509, host: string): boolean {
   return altNames.some(({ form, value }) => form === 'dns' && covers(value, host));
 }
 
+/** The problem, if the leaf is not for `host`, which is a `referenceName`. */
 export function checkHost(leaf: X509, host: string): Problem[] {
   if (isFor(leaf, host)) return [];
   const { names } = leaf;

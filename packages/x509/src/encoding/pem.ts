@@ -3,6 +3,7 @@ import { decodeTextFile } from '@hawser/core/kit';
 /** A file's contents: PEM as text or bytes, or DER. */
 export type Contents = string | Uint8Array;
 
+/** One PEM block, decoded, or a whole DER file. */
 export interface Block {
   /** Such as `CERTIFICATE`. Undefined for bare DER, which does not say what it is. */
   label: string | undefined;
@@ -18,6 +19,7 @@ const TYPESET =
 const HEADER = /^[ \t]*(?:Proc-Type|DEK-Info):.*$/gm;
 const BASE64 = /^[A-Za-z0-9+/]+={0,2}$/;
 
+/** Writes one PEM block (RFC 7468 §2). */
 export function toPem(label: string, der: Buffer, headers: readonly string[] = []): string {
   const head = headers.length > 0 ? `${headers.join('\n')}\n\n` : '';
   const body = der.toString('base64').replace(/.{1,64}/g, '$&\n');

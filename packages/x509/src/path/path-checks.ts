@@ -4,6 +4,7 @@ import { finding, type Problem } from '../findings.js';
 import { formatTime } from '../time.js';
 import { checkNames, constrainedNames } from './name-constraints.js';
 
+/** What a path is checked against. */
 export interface Rules {
   /** Milliseconds since 1970. */
   readonly at: number;

@@ -9,13 +9,15 @@ const MAX_LENGTH = 16;
 const MAX_ISSUERS = 128;
 const MAX_NAME_COMPARISONS = 250_000;
 
-interface Search extends Omit<Rules, 'budget'> {
+/** What a path may be built from, and what it must satisfy. */
+export interface Search extends Omit<Rules, 'budget'> {
   readonly anchors: Anchors;
   /** Where to look for intermediates, in order of preference. */
   readonly pools: readonly Pool[];
   readonly crls?: readonly Crl[];
 }
 
+/** A chain that a search has built, with what is wrong along it. */
 export interface Path {
   /** Leaf first. */
   readonly chain: X509[];

@@ -23,6 +23,7 @@ export interface TrustOptions {
   crl?: Crls;
 }
 
+/** The names in `TrustOptions`. */
 export const TRUST_OPTIONS = ['ca', 'extraCa', 'capath', 'intermediates', 'crl'];
 
 /** Whom to trust. Equal options give the same one. */
@@ -66,6 +67,7 @@ function readCapath(directories: readonly string[]): X509[] {
   refuse(`capath ${directories.join(delimiter)} holds no certificate. Name a directory of PEM or DER files.`);
 }
 
+/** Reads the options, or finds what equal ones gave. Throws a `TypeError` if one cannot be read. */
 export function trustOf({ ca, extraCa = [], capath = [], intermediates = [] }: TrustOptions): Trust {
   const directories = directoriesOf(capath);
   const variables = ca === undefined ? rootVariables() : undefined;
