@@ -7,7 +7,7 @@ import http2 from 'node:http2';
 import net from 'node:net';
 import { join } from 'node:path';
 import tls from 'node:tls';
-import { getSystemErrorName } from 'node:util';
+import { getSystemErrorName, promisify } from 'node:util';
 import zlib from 'node:zlib';
 import { detachSocket } from '@hawser/core/kit';
 import {
@@ -294,6 +294,15 @@ describe('node:http', () => {
     });
     expect(await marked).toBeDefined();
   });
+});
+
+test('the real setTimeout has a getter for its promise form, and a fake one has none', () => {
+  const getter = () => Object.getOwnPropertyDescriptor(setTimeout, promisify.custom)?.get;
+  expect(getter()).toBeTypeOf('function');
+  vi.useFakeTimers();
+  const fake = getter();
+  vi.useRealTimers();
+  expect(fake).toBeUndefined();
 });
 
 test("a zlib engine's bytesWritten leaves out the input that follows its stream", async () => {

@@ -13,6 +13,16 @@ const ADVICE: [code: RegExp, advice: string][] = [
     /PROTOCOL_VERSION|UNSUPPORTED_PROTOCOL|NO_PROTOCOLS/,
     'There is no TLS version in common: check minVersion and maxVersion.',
   ],
+  [
+    /UNSAFE_LEGACY_RENEGOTIATION/,
+    'It lacks secure renegotiation (RFC 5746). Have it updated, or set legacyServerConnect: true.',
+  ],
+  [
+    /NO_CIPHERS_AVAILABLE|NO_SUITABLE/,
+    'Nothing is left to offer: check ciphers, ecdhCurve and sigalgs against minVersion and maxVersion.',
+  ],
+  [/DH_PARAM_SIZE/, 'Its Diffie-Hellman group is under minDHSize. Lower that, or leave DHE out of ciphers.'],
+  [/DH_KEY_TOO_SMALL/, 'Its Diffie-Hellman group is too small. Leave DHE out, with ciphers: "DEFAULT:!DHE".'],
   [/NO_APPLICATION_PROTOCOL/, 'It speaks none of the protocols in alpn.'],
   [/UNRECOGNIZED_NAME/, 'It does not serve this name: check the host and servername.'],
   [
@@ -21,7 +31,7 @@ const ADVICE: [code: RegExp, advice: string][] = [
   ],
   [
     /HANDSHAKE_FAILURE/,
-    'It may want a client certificate, another servername, or ciphers that are not offered.',
+    'It may want a client certificate, another servername, or ciphers that are not offered: check ciphers, ecdhCurve and sigalgs.',
   ],
   [
     /^ECONNRESET$|^EPIPE$/,

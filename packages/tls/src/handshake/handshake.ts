@@ -4,6 +4,7 @@ import { milestones, nodeTls, operation } from '@hawser/core/kit';
 import type { Negotiated } from '../info.js';
 import { earlyVerdictOf } from '../node-internals.js';
 import { negotiate } from '../starttls/negotiate.js';
+import { anchorsOfContext } from '../verdict/server-path.js';
 import { judge, type Verdict } from '../verdict/verdict.js';
 import { certificateChanged, closedEarly, handshakeError, unguardedIdentity } from './errors.js';
 import { logKeys } from './keylog.js';
@@ -44,8 +45,9 @@ function begin(
   const key = sessions ? `${plan.endpoint} ${raw.localAddress} ${raw.remoteAddress}` : '';
   const kept = sessions?.get(key);
   const session = kept && Date.now() < kept.until ? kept : undefined;
+  // Nothing tells whether a caller's context holds a client certificate.
   const guardsIdentity =
-    settings.identity !== undefined &&
+    (settings.identity ?? settings.secureContext) !== undefined &&
     (settings.verify !== false || settings.pins !== undefined || settings.ocsp);
   // The status callback runs once the server's certificates are in, and before the client's is sent.
   const judgeEarly = inspecting || guardsIdentity;
@@ -59,6 +61,7 @@ function begin(
     secureContext: plan.context,
     servername: plan.sni,
     ALPNProtocols: plan.alpn,
+    minDHSize: settings.minDHSize,
     session: session?.ticket,
     requestOCSP: settings.ocsp || judgeEarly,
     // The verdict decides instead, in the same turn. Node's refusal would take the certificates with it.
@@ -80,7 +83,12 @@ function begin(
       return { socket, negotiated, verdict: judge(session.peer, settings, host) };
     const sent = early?.verdict.peer.sent ?? certificates.read(negotiated.cipher);
     if (sent.length === 0) throw new Error('it sent no certificate');
-    return { socket, negotiated, verdict: judge({ sent, refusal, staple, fetched }, settings, host) };
+    const anchors = settings.secureContext && anchorsOfContext(certificates.rebuilt(), refusal);
+    return {
+      socket,
+      negotiated,
+      verdict: judge({ sent, refusal, staple, fetched, anchors }, settings, host),
+    };
   }
 
   function finish(done: Handshake): void {

@@ -34,7 +34,7 @@ export function planFor(
   limits: Limits,
   sessions?: Sessions,
 ): Plan {
-  settings.context ??= contextFor(settings);
+  settings.context ??= settings.secureContext ?? contextFor(settings);
   const servername = checkServername(target.servername) ?? settings.servername;
   const alpn = checkAlpn(target.alpn) ?? settings.alpn;
   const subject = target.port === undefined ? target.host : hostPort(target.host, target.port);

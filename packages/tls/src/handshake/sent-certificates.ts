@@ -22,7 +22,7 @@ function chainOf(leaf: X509Certificate | DetailedPeerCertificate | undefined): X
  * Node 26.10 it leaks each intermediate, so there they are read from the handshake's own bytes.
  * Call `read` once, when they have arrived, and `stop` when the handshake is over.
  */
-export function watchCertificates(socket: TLSSocket): { read(cipher: string): X509[]; stop(): void } {
+export function watchCertificates(socket: TLSSocket) {
   const current = socket.getPeerCertificate.bind(socket) as (detailed?: boolean) => DetailedPeerCertificate;
   let getPeerCertificate = current;
   // Node rebuilds the whole chain for checkServerIdentity, which is a tenth of the handshake's cost. That
@@ -63,12 +63,14 @@ export function watchCertificates(socket: TLSSocket): { read(cipher: string): X5
   }
 
   return {
-    read(cipher) {
+    read(cipher: string): X509[] {
       const recorded = untap && readCertificateMessage(Buffer.concat(chunks), cipher, secret);
       // The recording counts only if it starts with the certificate whose key OpenSSL checks.
       return recorded?.[0]?.der.equals(current().raw) ? recorded : askRuntime();
     },
-    stop() {
+    /** Node's idea of the chain, which it completes from the context's roots. */
+    rebuilt: (): X509[] => chainOf(getPeerCertificate(true)),
+    stop(): void {
       untap?.();
       Object.assign(socket.off('keylog', onKeylog), { getPeerCertificate });
       chunks = [];

@@ -12,21 +12,11 @@ const asPem = (der: Buffer): string => toPem('CERTIFICATE', der);
 
 /** With no `ca`, it has Node's roots. `hasLinks` says that its store also holds `linksAmong`'s certificates. */
 function create(settings: Settings, ca: string[] | undefined, hasLinks: boolean): SecureContext {
-  const { identity, minVersion, maxVersion } = settings;
-  const tls = nodeTls();
-  const options = {
-    ...identity?.open(),
-    ca,
-    // With partial chains allowed, every certificate in the store is an anchor, which no link may be.
-    allowPartialTrustChain: !hasLinks,
-    minVersion,
-    maxVersion,
-    // OpenSSL 3 speaks TLS 1.0 and 1.1 only at level 0. Weak certificates are still refused, by our own check.
-    ciphers:
-      minVersion !== undefined && minVersion < 'TLSv1.2' ? `${tls.DEFAULT_CIPHERS}:@SECLEVEL=0` : undefined,
-  };
+  const { identity, tuning } = settings;
+  // With partial chains allowed, every certificate in the store is an anchor, which no link may be.
+  const options = { ...identity?.open(), ...tuning, ca, allowPartialTrustChain: !hasLinks };
   try {
-    return tls.createSecureContext(options);
+    return nodeTls().createSecureContext(options);
   } catch (error) {
     throw identity?.explain(error) ?? toHawserError(error, 'tls', 'TLS could not be set up');
   }
@@ -40,8 +30,8 @@ function linksAmong(intermediates: readonly X509[]): X509[] {
   return intermediates.filter(({ selfIssued }) => !selfIssued);
 }
 
-function keyFor({ identity, minVersion, maxVersion }: Settings, trust: string): string {
-  return `${trust} ${identity?.key} ${minVersion} ${maxVersion}`;
+function keyFor({ identity, tuning }: Settings, trust: string): string {
+  return `${trust} ${identity?.key} ${JSON.stringify(tuning)}`;
 }
 
 export function contextFor(settings: Settings): SecureContext {

@@ -2,6 +2,7 @@ import type { KeyObject } from 'node:crypto';
 import type { SecureContextOptions } from 'node:tls';
 import type { HawserError } from '@hawser/core';
 import { nodeCrypto } from '@hawser/core/kit';
+import { matchKey } from '@hawser/x509';
 import {
   type Block,
   badInput,
@@ -75,11 +76,8 @@ function pemIdentity(certificates: X509[], block: Block, passphrase: string | un
     key: keyOf([block.der, passphrase, ...certificates.map(({ sha256 }) => sha256)]),
     open() {
       const key = openKey(block, passphrase);
-      const publicKey = nodeCrypto().createPublicKey(key);
       // OpenSSL takes the first certificate for the client's own, and files come in any order.
-      const own = certificates.find(
-        (each) => each.key?.asymmetricKeyType === key.asymmetricKeyType && each.key?.equals(publicKey),
-      );
+      const own = certificates.find((each) => matchKey(each, key));
       if (own === undefined) {
         const message = `key does not belong to the client certificate ${certificates[0]?.title}. Give the key that it was requested with.`;
         throw tlsError('ERR_TLS_BAD_CLIENT_KEY', message);

@@ -1,3 +1,4 @@
+import type { SecureContext } from 'node:tls';
 import type { Dial } from '@hawser/core';
 import type { Certificates, Contents, TrustOptions } from '@hawser/x509';
 import { TRUST_OPTIONS } from '@hawser/x509/kit';
@@ -27,6 +28,26 @@ export interface TlsOptions extends TrustOptions {
   minVersion?: TlsVersion;
   /** `TLSv1.3` by default. */
   maxVersion?: TlsVersion;
+  /** The ciphers to offer, in OpenSSL's list format. Names that begin with `TLS_` are those of TLS 1.3. */
+  ciphers?: string;
+  /** The key exchange groups to offer, such as `X25519:P-256`. */
+  ecdhCurve?: string;
+  /** The signature algorithms to offer, such as `ecdsa_secp256r1_sha256:rsa_pss_rsae_sha256`. */
+  sigalgs?: string;
+  /** OpenSSL's flags: the `SSL_OP_` constants of node:crypto. */
+  secureOptions?: number;
+  /** The smallest finite-field Diffie-Hellman group to accept, in bits. 1024 by default, as in Node. */
+  minDHSize?: number;
+  /**
+   * `true` connects to a server that lacks secure renegotiation (RFC 5746). An attacker on the path may then
+   * be able to put text before what the client sends.
+   */
+  legacyServerConnect?: boolean;
+  /**
+   * A context from `tls.createSecureContext`, in place of the options for roots, client certificate, versions
+   * and ciphers. The host name, `pins`, `crl`, `ocsp` and `verify` are checked as ever.
+   */
+  secureContext?: SecureContext;
   /** The server's key must be one of these: `sha256//BASE64`, or a public key or certificate file's contents. */
   pins?: Contents | readonly Contents[];
   /** Requires a stapled OCSP response that is current, properly signed and good. */
@@ -51,8 +72,24 @@ export interface TlsDialerOptions extends TlsOptions {
 }
 
 export const CALL_OPTIONS = ['timeout', 'deadline', 'signal'];
+/** Those that go into a context, and so cannot go beside `secureContext`. */
+export const CONTEXT_OPTIONS = [
+  ...TRUST_OPTIONS.filter((name) => name !== 'crl'),
+  ...['cert', 'key', 'pfx', 'passphrase', 'aia', 'minVersion', 'maxVersion'],
+  ...['ciphers', 'ecdhCurve', 'sigalgs', 'secureOptions', 'legacyServerConnect'],
+];
 export const TLS_OPTIONS = [
-  ...TRUST_OPTIONS,
-  ...['cert', 'key', 'pfx', 'passphrase', 'servername', 'alpn', 'minVersion', 'maxVersion'],
-  ...['pins', 'ocsp', 'aia', 'resume', 'verify', 'starttls'],
+  ...CONTEXT_OPTIONS,
+  ...[
+    'servername',
+    'alpn',
+    'minDHSize',
+    'secureContext',
+    'crl',
+    'pins',
+    'ocsp',
+    'resume',
+    'verify',
+    'starttls',
+  ],
 ];

@@ -4,11 +4,14 @@ import { checkOptionNames } from '@hawser/core/kit';
 import { type Crl, readCrls, readPins, referenceName, type Trust, trustOf } from '@hawser/x509/kit';
 import { STARTTLS_PORTS } from '../starttls/protocols.js';
 import { type Identity, identityOf } from './identity.js';
-import { TLS_OPTIONS, type TlsDialerOptions, type TlsOptions, VERSIONS } from './options.js';
+import { CONTEXT_OPTIONS, TLS_OPTIONS, type TlsDialerOptions, type TlsOptions } from './options.js';
+import { type Tuning, tuningOf } from './tuning.js';
 
 /** Options that have been checked and read. */
 export interface Settings
-  extends Pick<TlsDialerOptions, 'dialer' | 'starttls' | 'servername' | 'minVersion' | 'maxVersion'> {
+  extends Pick<TlsDialerOptions, 'dialer' | 'starttls' | 'servername' | 'secureContext'> {
+  readonly tuning: Tuning;
+  readonly minDHSize: number;
   readonly trust: Trust;
   readonly identity: Identity | undefined;
   readonly crls: readonly Crl[] | undefined;
@@ -38,28 +41,28 @@ export function checkAlpn(alpn: unknown): string[] | undefined {
   );
 }
 
-function checkVersions({ minVersion, maxVersion }: TlsOptions): Pick<Settings, 'minVersion' | 'maxVersion'> {
-  for (const [name, version] of Object.entries({ minVersion, maxVersion })) {
-    if (version !== undefined && !VERSIONS.includes(version)) {
-      throw new TypeError(`${name} must be one of ${VERSIONS.join(', ')}.`);
-    }
-  }
-  if (maxVersion === undefined) return { minVersion, maxVersion };
-  if (minVersion !== undefined && minVersion > maxVersion) {
-    throw new TypeError(`minVersion ${minVersion} is above maxVersion ${maxVersion}. Change one of them.`);
-  }
-  // Node's own minimum is TLS 1.2, which would leave no version at all.
-  return { minVersion: minVersion ?? (maxVersion < 'TLSv1.2' ? 'TLSv1' : undefined), maxVersion };
+function checkContext(options: TlsOptions): void {
+  if (typeof options.secureContext?.context !== 'object')
+    throw new TypeError('secureContext must be what tls.createSecureContext() returns.');
+  const other = CONTEXT_OPTIONS.find((name) => options[name as keyof TlsOptions]);
+  if (other !== undefined)
+    throw new TypeError(
+      `${other} cannot change a secureContext. Set it up in the context, or leave secureContext out.`,
+    );
 }
 
 /** `others` are the options that `caller` takes beside those of TLS. */
 export function settingsOf(options: TlsDialerOptions, caller: string, others: readonly string[]): Settings {
   checkOptionNames(options, [...TLS_OPTIONS, ...others], caller);
   const { dialer, starttls, ocsp = false, resume = true, aia = false, verify = true } = options;
+  const { secureContext, minDHSize = 1024, legacyServerConnect = false } = options;
+  if (secureContext !== undefined) checkContext(options);
+  if (!Number.isInteger(minDHSize) || minDHSize < 1)
+    throw new TypeError('minDHSize must be a number of bits, such as 2048.');
   if (dialer !== undefined && typeof dialer !== 'function') {
     throw new TypeError('dialer must be a function, such as createDialer() returns.');
   }
-  for (const [name, value] of Object.entries({ ocsp, resume })) {
+  for (const [name, value] of Object.entries({ ocsp, resume, legacyServerConnect })) {
     if (typeof value !== 'boolean') throw new TypeError(`${name} must be true or false.`);
   }
   if (typeof aia !== 'boolean' && typeof aia?.dialer !== 'function') {
@@ -74,7 +77,9 @@ export function settingsOf(options: TlsDialerOptions, caller: string, others: re
   return {
     dialer,
     starttls,
-    ...checkVersions(options),
+    secureContext,
+    minDHSize,
+    tuning: tuningOf(options),
     servername: checkServername(options.servername),
     alpn: checkAlpn(options.alpn),
     trust: trustOf(options),

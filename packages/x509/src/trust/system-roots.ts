@@ -53,18 +53,42 @@ export function readDirectory(directory: string): X509[] {
   return readFiles(filesIn(directory)).flatMap((contents) => scanCertificates(contents, true));
 }
 
-/** The variables that name more roots. Their values tell one default trust from another. */
-export function rootVariables(): [file: string, directories: string, extra: string] {
-  const { SSL_CERT_FILE = '', SSL_CERT_DIR = '', NODE_EXTRA_CA_CERTS = '' } = process.env;
-  return [SSL_CERT_FILE, SSL_CERT_DIR, NODE_EXTRA_CA_CERTS];
-}
+type Store = 'default' | 'system' | 'bundled' | 'extra';
 
-function nodeStore(name: 'default' | 'system'): readonly string[] {
-  const tls = nodeTls() as {
-    getCACertificates?(store: string): string[];
+// Node 20 has neither function.
+const tls = () =>
+  nodeTls() as {
+    getCACertificates?(store: Store): string[];
+    setDefaultCACertificates?: unknown;
     rootCertificates: readonly string[];
   };
-  return tls.getCACertificates?.(name) ?? (name === 'default' ? tls.rootCertificates : []);
+
+function nodeStore(name: Store): readonly string[] {
+  return tls().getCACertificates?.(name) ?? (name === 'default' ? tls().rootCertificates : []);
+}
+
+let lastDefaults: readonly string[] | undefined;
+let changes = 0;
+
+/** What tells one default trust from another: the variables that name more roots, and changes to Node's own. */
+export function rootVariables(): [file: string, directories: string, extra: string, changes: string] {
+  const { SSL_CERT_FILE = '', SSL_CERT_DIR = '', NODE_EXTRA_CA_CERTS = '' } = process.env;
+  // Node gives the same array until a program sets other roots.
+  const current = tls().setDefaultCACertificates ? nodeStore('default') : undefined;
+  if (current !== lastDefaults) changes++;
+  lastDefaults = current;
+  return [SSL_CERT_FILE, SSL_CERT_DIR, NODE_EXTRA_CA_CERTS, String(changes)];
+}
+
+/** Whether `tls.setDefaultCACertificates` has taken away a root that Node began with. */
+function hasWithdrawnRoots(): boolean {
+  if (!tls().setDefaultCACertificates) return false;
+  const usesOpenSsl = /--use[-_]openssl[-_]ca/.test(`${process.execArgv} ${process.env.NODE_OPTIONS}`);
+  const bare = (pem: string): string => pem.replaceAll('\n', '');
+  const kept = new Set(nodeStore('default').map(bare));
+  return [...(usesOpenSsl ? [] : nodeStore('bundled')), ...nodeStore('extra')].some(
+    (pem) => !kept.has(bare(pem)),
+  );
 }
 
 /** As DER. */
@@ -89,6 +113,8 @@ const loaded = new LruCache<string, DefaultRoots>(2);
 /** Node's roots, the system's, and those that the environment names. */
 export function defaultRoots(variables: ReturnType<typeof rootVariables>): DefaultRoots {
   return loaded.obtain(variables.join('\0'), () => {
+    // The system's files would bring back what the program took away.
+    if (hasWithdrawnRoots()) return { builtIn: unseen(nodeStore('default'), new Set()), others: [] };
     const [file, directories, extra] = variables;
     const listed = directories.split(delimiter).flatMap((each) => ifReadable(() => filesIn(each)));
     const bundle = SYSTEM_BUNDLES.find((path) => nodeFs().existsSync(path)) ?? '';
