@@ -98,7 +98,10 @@ describe('secureContext', () => {
   });
 
   it.each([{}, { from: -9, to: -1 }])('accepts a cross-signed twin of its root, dated %j', async (dates) => {
-    const { target } = await serve({ ...identity, cert: identity.cert + (await other.crossSign(root, dates)) });
+    const { target } = await serve({
+      ...identity,
+      cert: identity.cert + (await other.crossSign(root, dates)),
+    });
     expect((await connect(target, { secureContext })).valid).toBe(true);
   });
 
