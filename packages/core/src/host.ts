@@ -53,3 +53,17 @@ export function canonicalTarget(target: Target): Target {
 export function hostPort(host: string, port: number): string {
   return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
 }
+
+/** Asks `connectTo`. An answer that is not understood is an error, and never leads to the URL's own host. */
+export function destinationOf(
+  connectTo: ((target: Target) => Partial<Target> | undefined) | undefined,
+  target: Target,
+): Target | undefined {
+  const moved = connectTo?.({ ...canonicalTarget(target) });
+  if (moved === undefined || moved === null) return undefined;
+  if (moved instanceof Promise) moved.catch(() => {});
+  if (moved.host === undefined && moved.port === undefined) {
+    throw new TypeError('connectTo must return { host, port } at once, or nothing.');
+  }
+  return { host: moved.host ?? target.host, port: moved.port ?? target.port };
+}

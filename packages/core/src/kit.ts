@@ -7,7 +7,7 @@ export { checkDuration } from './deadline.js';
 export { affordableConcurrency, ranOutOfDescriptors } from './descriptors.js';
 export { dialExplained, dialWithin } from './dial-within.js';
 export { copyError, isOutOfDescriptors, RAISE_LIMIT, systemReason, toHawserError } from './errors.js';
-export { canonicalHost, canonicalTarget, hostPort } from './host.js';
+export { canonicalHost, canonicalTarget, destinationOf, hostPort } from './host.js';
 export { IdleTimer } from './idle-timer.js';
 export { lazy } from './lazy.js';
 export { type Limits, limitsOf, throwIfEnded } from './limits.js';
@@ -22,7 +22,7 @@ export { type RacePlan, race } from './race.js';
 export { openPipe, pathOf, readWholeFile, withoutBlocking } from './read-file.js';
 export { requireLibrary } from './require-library.js';
 export { Scope } from './scope.js';
-export { chunksFrom, receive, SocketScope } from './socket-scope.js';
+export { SocketScope } from './socket-scope.js';
 export { pathBeside, regularFileAt, replaceFile, TempFile, type TempFileOptions } from './temp-file.js';
 export { decodeTextFile, printable, utf16Of } from './text.js';
 export {

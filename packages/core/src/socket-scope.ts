@@ -40,7 +40,8 @@ export class SocketScope extends Scope {
   }
 
   /** Makes a body with which the scope ends. It keeps the process alive only while somebody waits for it. */
-  stream<Chunk>(chunks: AsyncIterator<Chunk, void>): AsyncIterable<Chunk> {
+  stream<Chunk>(source: AsyncIterable<Chunk>): AsyncIterable<Chunk> {
+    const chunks = source[Symbol.asyncIterator]();
     this.#streaming = true;
     this.#hold('unref');
     const next = async (): Promise<IteratorResult<Chunk, void>> => {
@@ -69,24 +70,4 @@ export class SocketScope extends Scope {
     // On a closed socket, Node defers ref() and unref() by adding a `connect` listener, and these would pile up.
     for (const socket of this.sockets) if (!socket.destroyed) socket[how]?.();
   }
-}
-
-/** The next bytes, or null at the end. Between calls the socket is paused, which holds the peer back. */
-export function receive(socket: Socket): Promise<Buffer | null> {
-  return new Promise((resolve, reject) => {
-    const look = (): void => {
-      const chunk: Buffer | null = socket.destroyed ? null : socket.read();
-      if (chunk === null && !socket.readableEnded && !socket.destroyed) return;
-      socket.off('readable', look).off('end', look).off('close', look);
-      if (chunk !== null || socket.readableEnded) resolve(chunk);
-      else reject(socket.errored ?? Object.assign(new Error('it was closed'), { code: 'ECONNRESET' }));
-    };
-    socket.on('readable', look).on('end', look).on('close', look);
-    look();
-  });
-}
-
-/** A socket's bytes. Unlike its own iterator, this leaves it open at the end, and reads nothing ahead. */
-export async function* chunksFrom(socket: Socket): AsyncGenerator<Buffer, void> {
-  for (let chunk = await receive(socket); chunk !== null; chunk = await receive(socket)) yield chunk;
 }

@@ -1,3 +1,4 @@
+import { EventEmitter } from 'node:events';
 import { type CallOptions, HawserError } from '@hawser/core';
 import { checkDuration, checkOptionNames, hostPort, limitsOf, throwIfEnded, urlOf } from '@hawser/core/kit';
 import { SessionCache } from './cache.js';
@@ -41,6 +42,7 @@ const CLIENT_OPTIONS = [
 const CALL_OPTIONS = [...CLIENT_OPTIONS, 'timeout', 'deadline', 'signal'];
 const DROPPED = new Set(['ECONNRESET', 'EPIPE', 'ECONNABORTED', 'ERR_FTP_UNAVAILABLE']);
 
+type Outcome = FTPInfo & Partial<FTPDownload>;
 type Work = (operation: Operation) => Promise<Found>;
 
 /** The options that are set, so that an undefined `secure` cannot undo the client's. */
@@ -75,24 +77,23 @@ export class FTPClient {
   async download(url: string | URL, options: FTPDownloadOptions = {}): Promise<FTPDownload> {
     const { range } = options;
     const choose = typeof range === 'function' ? range : () => range;
-    return this.#run(url, options, ['range'], async (operation) => {
-      const found = await operation.retrieve(choose);
-      if (range === undefined || range === choose || found.range !== undefined) return found;
-      const message =
-        'The FTP server cannot send that range: it is past the end of the file, or REST is refused. Fetch the whole.';
-      throw new FTPError(message, { code: 'ERR_FTP_RETRIEVE', phase: 'headers' });
-    });
+    const found = await this.#run(url, options, ['range'], (operation) => operation.retrieve(choose));
+    const file = { body: (async function* () {})(), close() {}, ...found };
+    if (range === undefined || range === choose || file.range !== undefined) return file;
+    file.close();
+    const message =
+      'The FTP server cannot send that range: it is past the end, or REST is refused. Fetch the whole.';
+    throw new FTPError(message, { code: 'ERR_FTP_RETRIEVE', phase: 'headers' });
   }
 
   /** Describes a file or a directory, with no data connection. */
   async stat(url: string | URL, options: FTPCallOptions = {}): Promise<FTPInfo> {
-    const { body, close, ...info } = await this.#run(url, options, [], (operation) => operation.retrieve());
-    return info;
+    return this.#run(url, options, [], (operation) => operation.retrieve());
   }
 
   /**
-   * Replaces or makes a file, and resolves when the server has confirmed it. Give a stream by a function,
-   * which is called once, when the server is ready: a stream that is never read is not closed.
+   * Replaces or makes a file, and resolves when the server has confirmed it. A function is called once,
+   * when the server is ready. Open a stream in one, since a stream that is never read is not closed.
    */
   async upload(
     url: string | URL,
@@ -100,10 +101,11 @@ export class FTPClient {
     options: FTPCallOptions = {},
   ): Promise<FTPInfo> {
     if (typeof data !== 'function') checkData(data);
+    // A stream that fails while it waits keeps its error for the first read.
+    if (data instanceof EventEmitter) data.on('error', () => {});
     if (parseFtpPath(url).name === '')
       throw new TypeError('An FTP upload needs a URL that ends in the name of the file.');
-    const { body, close, ...info } = await this.#run(url, options, [], (operation) => operation.store(data));
-    return info;
+    return this.#run(url, options, [], (operation) => operation.store(data));
   }
 
   /** Stays logged in between calls, with up to `count` idle sessions: none at first. They never keep the process alive. */
@@ -123,7 +125,7 @@ export class FTPClient {
     this.#cache.trim(0);
   }
 
-  #run(input: string | URL, given: FTPCallOptions, more: string[], work: Work): Promise<FTPDownload> {
+  #run(input: string | URL, given: FTPCallOptions, more: string[], work: Work): Promise<Outcome> {
     const options = { ...this.#defaults, ...checked(given, [...CALL_OPTIONS, ...more]) };
     const [endpoint, location] = [endpointOf(urlOf(input), options), parseFtpPath(input)];
     const call = new Call(
@@ -134,7 +136,7 @@ export class FTPClient {
     return call.endAfter(this.#perform(call, endpoint, location, work));
   }
 
-  async #perform(call: Call, endpoint: Endpoint, location: FTPLocation, work: Work): Promise<FTPDownload> {
+  async #perform(call: Call, endpoint: Endpoint, location: FTPLocation, work: Work): Promise<Outcome> {
     throwIfEnded(call.limits, 'connect', call.subject);
     const idle = this.#cache.take(endpoint);
     if (idle !== undefined) {
@@ -154,16 +156,16 @@ export class FTPClient {
     return this.#deliver(call, session, await work(new Operation(call, session, location)));
   }
 
-  #deliver(call: Call, session: Session, { transfer, ...found }: Found): FTPDownload {
+  #deliver(call: Call, session: Session, { transfer, ...found }: Found): Outcome {
     const release = (): void => {
       if (!call.ended && call.sockets.delete(session.control.socket)) this.#cache.put(session);
     };
-    if (transfer === undefined) release();
-    const body = transfer ? call.stream(download(call, transfer, found, release)) : (async function* () {})();
-    return { ...found, body, close: () => call.end(closedEarly(call.subject)) };
+    if (transfer === undefined) {
+      release();
+      return found;
+    }
+    const message = `The download from ${call.subject} was closed before its end.`;
+    const close = (): void => call.end(new HawserError(message, { code: 'ERR_CLOSED' }));
+    return { ...found, body: call.stream(download(call, transfer, found, release)), close };
   }
-}
-
-function closedEarly(subject: string): HawserError {
-  return new HawserError(`The download from ${subject} was closed before its end.`, { code: 'ERR_CLOSED' });
 }

@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import { HawserError, type Phase } from '@hawser/core';
-import { printable, receive, toHawserError } from '@hawser/core/kit';
+import { printable, toHawserError } from '@hawser/core/kit';
 import type { Call } from './call.js';
 import { FTPError } from './errors.js';
 import { type Reply, ReplyParser } from './replies.js';
@@ -8,6 +8,21 @@ import { type Reply, ReplyParser } from './replies.js';
 /** Bytes from a URL or a server, for a message. */
 export function shown(bytes: string): string {
   return printable(Buffer.from(bytes.slice(0, 200), 'latin1').toString());
+}
+
+/** The next bytes, or null at the end. Between calls the socket is paused, which holds the peer back. */
+export function receive(socket: Socket): Promise<Buffer | null> {
+  return new Promise((resolve, reject) => {
+    const look = (): void => {
+      const chunk: Buffer | null = socket.destroyed ? null : socket.read();
+      if (chunk === null && !socket.readableEnded && !socket.destroyed) return;
+      socket.off('readable', look).off('end', look).off('close', look);
+      if (chunk !== null || socket.readableEnded) resolve(chunk);
+      else reject(socket.errored ?? Object.assign(new Error('it was closed'), { code: 'ECONNRESET' }));
+    };
+    socket.on('readable', look).on('end', look).on('close', look);
+    look();
+  });
 }
 
 /** A control connection: commands out, replies in. It reads only while a reply is awaited. */

@@ -4,7 +4,7 @@ import { shown } from './control.js';
 import { type FTPLocation, joinPath } from './location.js';
 import { type Reply, sizeIn, timeIn } from './replies.js';
 import { type Obstacle, type Session, succeeded } from './session.js';
-import { begin, checkData, type FTPData, type Transfer, upload } from './transfer.js';
+import { begin, type FTPData, openSource, type Transfer, upload } from './transfer.js';
 
 /** What a server says of a file or a directory. */
 export interface FTPInfo {
@@ -86,7 +86,7 @@ export class Operation {
     const path = (await this.#enter()) as string;
     const socket = await session.connectData(call);
     this.committed = true;
-    const source = typeof data === 'function' ? checkData(data()) : data;
+    const source = await openSource(call, typeof data === 'function' ? data() : data);
     const transfer = await begin(call, session, socket, `STOR ${path}`);
     if ('code' in transfer) {
       await this.#blameDirectory();

@@ -1,6 +1,7 @@
 import type { Socket } from 'node:net';
-import { receive, toHawserError, watch, within } from '@hawser/core/kit';
+import { toHawserError, watch, within } from '@hawser/core/kit';
 import type { Call } from './call.js';
+import { receive } from './control.js';
 import { FTPError } from './errors.js';
 import type { Reply } from './replies.js';
 import { type Session, succeeded } from './session.js';
@@ -104,6 +105,20 @@ async function* piecesOf(data: FTPData, call: Call): AsyncGenerator<Uint8Array, 
   }
 }
 
+/** The pieces of an upload. */
+interface Source {
+  first: IteratorResult<Uint8Array, void>;
+  next(): Promise<IteratorResult<Uint8Array, void>>;
+}
+
+/** Reads the first piece before STOR, so that data which cannot be read at all does not cost the old file. */
+export async function openSource(call: Call, data: FTPData): Promise<Source> {
+  const pieces = piecesOf(checkData(data), call);
+  call.onEnd(() => pieces.return().catch(() => {}));
+  const next = () => within(call.limits, 'send', call.subject, () => pieces.next());
+  return { first: await next(), next };
+}
+
 /** An orderly close would tell the server that it has the whole file. */
 function breakOff(socket: Socket): void {
   try {
@@ -114,7 +129,7 @@ function breakOff(socket: Socket): void {
   }
 }
 
-export async function upload(call: Call, { socket, confirmed }: Transfer, data: FTPData): Promise<void> {
+export async function upload(call: Call, { socket, confirmed }: Transfer, source: Source): Promise<void> {
   const flushed = async (start: (done: (error?: Error | null) => void) => void): Promise<void> => {
     const error = await call.waitForPeer('send', new Promise<Error | null | undefined>(start));
     if (!error) return;
@@ -124,17 +139,13 @@ export async function upload(call: Call, { socket, confirmed }: Transfer, data: 
   };
   // Closing with anything unread, such as a TLS ticket, would reset the connection.
   socket.resume();
-  const pieces = piecesOf(data, call);
   call.sockets.delete(socket);
   call.onEnd(() => {
-    pieces.return().catch(() => {});
     if (socket.writableEnded) socket.destroy();
     else breakOff(socket);
   });
-  for (;;) {
-    const step = await within(call.limits, 'send', call.subject, () => pieces.next());
-    if (step.done) break;
-    await flushed((done) => socket.write(step.value, done));
+  for (let step = source.first; !step.done; step = await source.next()) {
+    await flushed((done) => socket.write(step.value as Uint8Array, done));
   }
   await flushed((done) => socket.end(done));
   await call.waitForPeer('headers', confirmed);

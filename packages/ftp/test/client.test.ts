@@ -1,3 +1,4 @@
+import { createReadStream } from 'node:fs';
 import { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { createDialer } from '@hawser/connect';
@@ -160,11 +161,14 @@ test('bad input is refused before connecting', async () => {
   expect(server.accepted).toBe(0);
 });
 
-test('a bad range, or a function that gives no data, reaches no file', async () => {
+test('a bad range, or data that cannot be read, reaches no file', async () => {
   const server = await ftpServer({ files });
   const url = `${server.url}/pub/a.txt`;
   await expect(client.download(url, { range: { start: '1\r\nNOOP' } })).rejects.toThrow(TypeError);
   await expect(client.upload(url, () => undefined)).rejects.toThrow(TypeError);
+  const missing = () => createReadStream(new URL('no-such-file', import.meta.url));
+  await expect(client.upload(url, missing)).rejects.toMatchObject({ code: 'ENOENT' });
+  await expect(client.upload(url, missing())).rejects.toMatchObject({ code: 'ENOENT' });
   expect(server.commands.filter((line) => /^(REST|NOOP|STOR)/.test(line))).toEqual([]);
 });
 

@@ -1,6 +1,6 @@
 import { createDialer, guardDialer } from '@hawser/connect';
-import type { Dial, Resolver, Target } from '@hawser/core';
-import { canonicalTarget, dialExplained, limitsOf } from '@hawser/core/kit';
+import type { Dial, Resolver } from '@hawser/core';
+import { destinationOf, dialExplained, limitsOf } from '@hawser/core/kit';
 import { type ForwardProxy, forwardProxy, type Hop, proxyDialer } from '@hawser/proxy';
 import { tlsDialer } from '@hawser/tls';
 import type { ProxyChoice, TransportOptions } from './options.js';
@@ -75,20 +75,6 @@ function secured(dialer: Dial, { tls, socketPath }: TransportOptions): Dial {
 function withConnectTo(dial: Dial, connectTo: TransportOptions['connectTo']): Dial {
   if (connectTo === undefined) return dial;
   return async (target, options) => dial({ ...target, ...destinationOf(connectTo, target) }, options);
-}
-
-/** Asks `connectTo`. An answer that is not understood is an error, and never leads to the URL's own host. */
-export function destinationOf(
-  connectTo: NonNullable<TransportOptions['connectTo']>,
-  target: Target,
-): Target | undefined {
-  const moved = connectTo({ ...canonicalTarget(target) });
-  if (moved === undefined || moved === null) return undefined;
-  if (moved instanceof Promise) moved.catch(() => {});
-  if (moved.host === undefined && moved.port === undefined) {
-    throw new TypeError('connectTo must return { host, port } at once, or nothing.');
-  }
-  return { host: moved.host ?? target.host, port: moved.port ?? target.port };
 }
 
 export function buildRoute(options: TransportOptions, resolver: Resolver, choice: ProxyChoice): Route {

@@ -1,8 +1,9 @@
 import { type Resolver, systemResolver } from '@hawser/core';
+import { destinationOf } from '@hawser/core/kit';
 import { proxyFromEnv } from '@hawser/proxy';
 import { checkOptions, isResolver, type ProxyChoice, type TransportOptions } from './options.js';
 import { Resolvers } from './resolvers.js';
-import { buildRoute, destinationOf, type Route } from './route.js';
+import { buildRoute, type Route } from './route.js';
 import { SharedByValue } from './shared-by-value.js';
 
 /** The stack that one set of options gives. */

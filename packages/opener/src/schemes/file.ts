@@ -1,7 +1,6 @@
 import type { FileHandle } from 'node:fs/promises';
 import { HawserError } from '@hawser/core';
 import {
-  chunksFrom,
   invalidUrl,
   nodeFs,
   openPipe,
@@ -107,7 +106,7 @@ async function serve(
     if (headOnly) return context.respond(request, headOf(facts), NO_BODY);
     // A FIFO or a device has no length, and can only be read in order.
     const chunks = found.isFIFO()
-      ? chunksFrom(scope.own(await openPipe(path)))
+      ? scope.own(await openPipe(path))
       : read(await openFile(path, scope), scope, null);
     return context.respond(request, { ...headOf(facts), subject }, scope.stream(chunks));
   }

@@ -1,16 +1,8 @@
 import { performance } from 'node:perf_hooks';
-import { HawserError, type Target } from '@hawser/core';
-import {
-  canonicalTarget,
-  checkOneLine,
-  checkOptionNames,
-  hostPort,
-  type SocketScope,
-  targetOfUrl,
-} from '@hawser/core/kit';
-import { type FTPCallOptions, FTPClient, type FTPInfo, parseFtpPath } from '@hawser/ftp';
+import { HawserError } from '@hawser/core';
+import { checkOneLine, checkOptionNames, destinationOf, hostPort, targetOfUrl } from '@hawser/core/kit';
+import { type FTPCallOptions, FTPClient, type FTPDownload, type FTPInfo, parseFtpPath } from '@hawser/ftp';
 import { remoteOf } from '@hawser/http';
-import type { TransportOptions } from '@hawser/transport';
 import { basicCredentials } from '@hawser/wire';
 import { type Context, type Handler, keepsDeadline } from '../call/handler.js';
 import { HTTPHandler } from '../handlers/http.js';
@@ -26,18 +18,9 @@ export interface FTPOptions {
   secure?: boolean;
 }
 
-const stay = (): undefined => undefined;
+type Outcome = FTPInfo & Partial<FTPDownload>;
 
-/** Where `connectTo` moves `named`, if it does. An answer that is not understood must not mean "as the URL says". */
-function destinationOf(named: Target, { connectTo }: TransportOptions): Target | undefined {
-  const moved = connectTo?.({ ...named });
-  if (moved === undefined || moved === null) return undefined;
-  if (moved instanceof Promise) moved.catch(() => {});
-  if (moved.host === undefined && moved.port === undefined) {
-    throw new TypeError('connectTo must return { host, port } at once, or nothing.');
-  }
-  return canonicalTarget({ host: moved.host ?? named.host, port: moved.port ?? named.port });
-}
+const stay = (): undefined => undefined;
 
 /** Refuses what must reach neither a server nor a proxy that speaks FTP for us. */
 function check(request: Request, context: Context): void {
@@ -55,10 +38,12 @@ function check(request: Request, context: Context): void {
   if (context.settings.transport.options.socketPath !== undefined) {
     throw new TypeError('socketPath cannot go with FTP, which needs a second connection to another port.');
   }
-  if (request.method === 'PUT' && (request.body === undefined || request.hasHeader('content-range'))) {
-    throw new TypeError(
-      'An FTP upload needs data, and replaces the whole file: it cannot have a Content-Range.',
-    );
+  if (request.method !== 'PUT') return;
+  if (request.body === undefined || parseFtpPath(request.url).name === '') {
+    throw new TypeError('An FTP upload needs data, and a URL that ends in the name of the file.');
+  }
+  if (request.hasHeader('content-range')) {
+    throw new TypeError('An FTP upload replaces the whole file, so it cannot have a Content-Range.');
   }
 }
 
@@ -71,50 +56,33 @@ function forward(request: Request, context: Context): Promise<Response> {
   return new HTTPHandler().open(request, context);
 }
 
-/** Carries the request out, and describes the result as an HTTP server would. */
-async function exchange(
-  client: FTPClient,
-  request: Request,
-  context: Context,
-  options: FTPCallOptions,
-  scope: SocketScope,
-): Promise<Response> {
-  const { url, method, body } = request;
-  const factsOf = (info: FTPInfo) => ({
-    ...info,
-    type: info.isDirectory ? 'text/plain' : guessMediaType(parseFtpPath(url).name),
-  });
-  const over = ({ socket, reused }: FTPInfo, head: ResponseHead): ResponseHead => ({
-    ...head,
-    socket,
-    reused,
-    remote: remoteOf(socket),
-    secure: options.secure,
-  });
-  const finished = (info: FTPInfo, head: ResponseHead): Response =>
-    context.respond(request, { ...over(info, head), endAt: performance.now() }, NO_BODY);
-  if (method === 'HEAD')
-    return client.stat(url, options).then((info) => finished(info, headOf(factsOf(info))));
-  if (body !== undefined) {
-    const claim = (): AsyncIterable<Uint8Array> => {
-      body.claim();
-      return body.chunks();
-    };
-    return finished(await client.upload(url, claim, options), headOf({ size: 0 }));
-  }
+/** Carries the request out. Only a download has a body. */
+function carryOut(client: FTPClient, request: Request, options: FTPCallOptions): Promise<Outcome> {
+  const { url, body } = request;
+  if (request.method === 'HEAD') return client.stat(url, options);
   const range = (info: FTPInfo) => {
     const selection = select(request, info);
     return selection.status === 200 ? undefined : selection;
   };
-  const file = await client.download(url, { ...options, range });
-  const selection = file.range && select(request, file);
-  const head = over(file, headOf(factsOf(file), selection));
-  if (head.status === 416) return finished(file, head);
-  async function* chunks(): AsyncGenerator<Buffer, void> {
-    yield* file.body;
-    Object.assign(head, { endAt: performance.now() });
-  }
-  return context.respond(request, head, scope.stream(chunks()), { length: selection?.length ?? file.size });
+  if (body === undefined) return client.download(url, { ...options, range });
+  const claim = () => {
+    body.claim();
+    return body.chunks();
+  };
+  return client.upload(url, claim, options);
+}
+
+/** Describes the outcome as an HTTP server would. */
+function describe(request: Request, file: Outcome): ResponseHead {
+  const { socket, reused, isDirectory, range } = file;
+  const type = isDirectory ? 'text/plain' : guessMediaType(parseFtpPath(request.url).name);
+  const facts = request.method === 'PUT' ? { size: 0 } : { ...file, type };
+  return { ...headOf(facts, range && select(request, file)), socket, reused, remote: remoteOf(socket) };
+}
+
+async function* noteEnd(body: AsyncIterable<Buffer>, head: ResponseHead): AsyncGenerator<Buffer, void> {
+  yield* body;
+  Object.assign(head, { endAt: performance.now() });
 }
 
 /** Assigned inside the class, which alone can read the private field. */
@@ -148,24 +116,23 @@ export class FTPHandler implements Handler {
     const named = targetOfUrl(request.parsedUrl, request.type === 'ftps' ? 990 : 21);
     const secure = this.#secure || request.type === 'ftps';
     // As in curl, connectTo moves the control connection alone, and data connections follow that.
-    const connectTo = destinationOf(named, transport.options);
+    const connectTo = destinationOf(transport.options.connectTo, named);
     const unmoved = transport.options.connectTo ? transport.with({ connectTo: stay }) : transport;
     const route = unmoved.route(request.parsedUrl, request.proxy);
     // A proxy that is given the URL would use clear text, and would know nothing of connectTo.
     if (route.forward && !secure && connectTo === undefined) return forward(request, context);
     // A caller's dialer may itself be a tunnel, whose far end the socket does not show.
     const way = { dialer: route.dial, direct: !route.proxied && dialer === undefined, connectTo };
-    const options = {
-      ...way,
-      secure,
-      tls,
-      auth: context.credentialsFor(request),
-      idleTimeout,
-      handshakeTimeout: connectTimeout,
-    };
-    return this.#requests.run(context, hostPort(named.host, named.port), (scope) =>
-      exchange(this.#client, request, context, { ...options, ...scope.limits }, scope),
-    );
+    const login = { secure, tls, auth: context.credentialsFor(request) };
+    const waits = { idleTimeout, handshakeTimeout: connectTimeout };
+    return this.#requests.run(context, hostPort(named.host, named.port), async (scope) => {
+      const file = await carryOut(this.#client, request, { ...way, ...login, ...waits, ...scope.limits });
+      const head = { ...describe(request, file), secure };
+      if (!file.body || head.status === 416)
+        return context.respond(request, { ...head, endAt: head.headAt }, NO_BODY);
+      const body = scope.stream(noteEnd(file.body, head));
+      return context.respond(request, head, body, { length: file.range?.length ?? file.size });
+    });
   }
 
   close(): void {

@@ -1,4 +1,4 @@
-import { checkOneLine, chunksFrom, hostPort, percentDecode, targetOfUrl } from '@hawser/core/kit';
+import { checkOneLine, hostPort, percentDecode, targetOfUrl } from '@hawser/core/kit';
 import { remoteOf } from '@hawser/http';
 import { type Context, type Handler, keepsDeadline } from '../call/handler.js';
 import type { Request } from '../messages/request.js';
@@ -46,7 +46,7 @@ export class GopherHandler implements Handler {
       const socket = await scope.dial(context.route(request).dial, target);
       socket.write(`${line}\r\n`, 'latin1');
       const head = { ...headOf({ type }), socket, remote: remoteOf(socket) };
-      return context.respond(request, head, scope.stream(chunksFrom(socket)));
+      return context.respond(request, head, scope.stream(socket));
     });
   }
 
