@@ -57,7 +57,8 @@ test('the list names each member with a leading underscore that the packages use
     const src = join(repositoryRoot, 'packages', name, 'src');
     const files = readdirSync(src, { recursive: true }).filter((file) => file.endsWith('.ts'));
     const code = files.map((file) => readFileSync(join(src, file), 'utf8')).join('\n');
-    return code.match(/(?<=[\w)?]\.|node:|\{ |^ +)_[a-z]\w+(?=\??: )|(?<=[\w)?]\.|node:)_[a-z]\w+/gm) ?? [];
+    // A member that is read, a built-in module, and a member that is destructured. Unused parameters are none.
+    return code.match(/(?<=[\w)?]\.|node:)_[a-z]\w+|(?<=\{ )_[a-z]\w+(?=\??: )/g) ?? [];
   });
   expect(used).toEqual(expect.arrayContaining(['_handle', '_http_common', '_httpMessage']));
   expect(used.filter((name) => !new RegExp(`${name}\\b`).test(list))).toEqual([]);
