@@ -1,11 +1,17 @@
 import { type ByteSource, HawserError } from '@hawser/core';
-import { type Limits, printable, toHawserError } from '@hawser/core/kit';
+import { captureContext, type Limits, printable, toHawserError } from '@hawser/core/kit';
 import { BadChunk, toBuffer } from './chunk.js';
 import { decode, parseCodings } from './decoding/codings.js';
 import { BodyTooLargeError, bodyError } from './errors.js';
-import type { BodyOptions } from './options.js';
+import type { BodyOptions, BodyProgress } from './options.js';
 import { RawSource } from './raw-source.js';
 import type { OpenSource } from './sources/source.js';
+
+/** A source wakes its reader in an async context of its own, which may be another call's. */
+function inThisContext(onProgress: (progress: BodyProgress) => void): typeof onProgress {
+  const context = captureContext();
+  return (progress) => context.runInAsyncScope(onProgress, undefined, progress);
+}
 
 /** The decoded chunks of a body, held to `maxBytes`. Its first failure frees the source, and is final. */
 export class DecodedSource {
@@ -29,7 +35,7 @@ export class DecodedSource {
     this.#signal = limits.signal;
     this.#maxBytes = options.maxBytes ?? Number.POSITIVE_INFINITY;
     this.#total = source.length;
-    this.#onProgress = options.onProgress;
+    this.#onProgress = options.onProgress && inThisContext(options.onProgress);
     this.#wake = wake;
     if (this.expected > this.#maxBytes) this.#stop(this.#tooLarge());
   }

@@ -139,7 +139,7 @@ export class Chain {
     const { host } = target;
     if (hop.scheme === 'socks4' && this.#family === 6) {
       const fault = `cannot be asked for ${host} with family 6: SOCKS4 has no IPv6. Use socks5.`;
-      throw proxyError(hop, fault, { code: 'EAFNOSUPPORT', target: nameOf(target) });
+      throw proxyError({ hop, target }, fault, { code: 'EAFNOSUPPORT' });
     }
     const family = hop.scheme === 'socks4' ? 4 : this.#family;
     const found = await lookupWithin(this.#resolver, host, { ...limits, family, port: target.port });

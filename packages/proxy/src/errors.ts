@@ -1,5 +1,5 @@
-import { HawserError, type Phase } from '@hawser/core';
-import { copyError, type Limits, toHawserError } from '@hawser/core/kit';
+import { HawserError, type Phase, type Target } from '@hawser/core';
+import { copyError, hostPort, type Limits, toHawserError } from '@hawser/core/kit';
 import type { HeaderFields } from '@hawser/wire';
 import type { ParsedHop } from './hop.js';
 
@@ -49,13 +49,14 @@ export class ProxyError extends HawserError {
   }
 }
 
-/** `fault` follows the proxy's name in a sentence. */
+/** The error for a hop that was asked for a target. `fault` follows the proxy's name in a sentence. */
 export function proxyError(
-  hop: ParsedHop,
+  { hop, target }: { hop: ParsedHop; target: Target },
   fault: string,
-  details: Omit<ProxyErrorOptions, 'hop' | 'proxy'>,
+  details: Omit<ProxyErrorOptions, 'hop' | 'proxy' | 'target'>,
 ): ProxyError {
-  return new ProxyError(`The proxy ${hop.label} ${fault}`, { ...details, hop: hop.index, proxy: hop.url });
+  const evidence = { hop: hop.index, proxy: hop.url, target: hostPort(target.host, target.port) };
+  return new ProxyError(`The proxy ${hop.label} ${fault}`, { ...details, ...evidence });
 }
 
 /** Whether this is the caller's own doing, a bad argument or an abort, and so passes through untouched. */

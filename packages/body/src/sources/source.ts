@@ -1,6 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import type { Readable } from 'node:stream';
 import type { ByteSource } from '@hawser/core';
+import { toBuffer } from '../chunk.js';
 import type { BodyOptions } from '../options.js';
 import { IteratorSource } from './iterator-source.js';
 import { StreamSource } from './stream-source.js';
@@ -89,9 +90,7 @@ function openResponse(response: FetchResponse, given: OpenSource): OpenSource {
 }
 
 function adapt(source: unknown): ByteSource {
-  if (ArrayBuffer.isView(source)) {
-    return new MemorySource(Buffer.from(source.buffer, source.byteOffset, source.byteLength));
-  }
+  if (ArrayBuffer.isView(source)) return new MemorySource(toBuffer(source));
   if (has(source, 'on') && has(source, 'pause') && has(source, 'resume')) {
     return new StreamSource(source as Readable);
   }

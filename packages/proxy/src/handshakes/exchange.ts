@@ -17,11 +17,8 @@ export const nameOf = ({ host, port }: Target): string => hostPort(host, port);
 function lost({ hop, target }: Handshake, cause?: NodeJS.ErrnoException): Error {
   // In TLS 1.3 a refused client certificate shows only now, after the handshake.
   if (cause?.code?.startsWith('ERR_SSL_')) return toHawserError(cause, 'tls', 'It ended the TLS session');
-  return proxyError(
-    hop,
-    `closed the connection when asked for ${nameOf(target)}. Check that it speaks ${hop.scheme} and admits this client.`,
-    { code: cause?.code ?? 'ECONNRESET', target: nameOf(target), cause },
-  );
+  const fault = `closed the connection when asked for ${nameOf(target)}. Check that it speaks ${hop.scheme} and admits this client.`;
+  return proxyError({ hop, target }, fault, { code: cause?.code ?? 'ECONNRESET', cause });
 }
 
 /**

@@ -88,9 +88,6 @@ export function connectRefusal(
     else remedy = `${offered}; only Basic and Digest are supported.`;
   }
   const answer = `${status} ${printable(reason.slice(0, 80))}`.trim();
-  return proxyError(hop, `answered CONNECT ${nameOf(target)} with ${answer}. ${remedy}`, {
-    status,
-    headers,
-    target: nameOf(target),
-  });
+  const fault = `answered CONNECT ${nameOf(target)} with ${answer}. ${remedy}`;
+  return proxyError({ hop, target }, fault, { status, headers });
 }

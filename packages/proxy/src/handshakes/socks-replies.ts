@@ -35,11 +35,7 @@ export function socksRefusal(
 ): ProxyError | undefined {
   const [version, status, , addressType] = reply as [number, ...(number | undefined)[]];
   const refusal = (fault: string, code?: string): ProxyError =>
-    proxyError(hop, fault, {
-      code,
-      status: code === 'ERR_PROXY_PROTOCOL' ? undefined : status,
-      target: nameOf(target),
-    });
+    proxyError({ hop, target }, fault, { code, status: code === 'ERR_PROXY_PROTOCOL' ? undefined : status });
 
   const badAddress = step === 'request' && addressType !== undefined && !ADDRESS_TYPES.includes(addressType);
   if (!VERSIONS[step].includes(version) || badAddress) {

@@ -3,7 +3,7 @@ import { Duplex } from 'node:stream';
 import { lazy, requireLibrary } from '@hawser/core/kit';
 import { loadSocks } from '#libraries';
 import { type ProxyError, proxyError } from '../errors.js';
-import { exchange, type Handshake, nameOf } from './exchange.js';
+import { exchange, type Handshake } from './exchange.js';
 import { type SocksStep, socksRefusal } from './socks-replies.js';
 
 const library = lazy('socks', async () => requireLibrary(loadSocks));
@@ -71,18 +71,15 @@ export async function socksHandshake(handshake: Handshake, host: string): Promis
     if (outcome === undefined && outbox.length === 0) await new Promise(setImmediate);
     if (outcome === 'established') return;
     if (outbox.length === 0) {
-      throw proxyError(hop, `broke off the SOCKS handshake. Check that it speaks ${hop.scheme}.`, {
-        code: 'ERR_PROXY_PROTOCOL',
-        target: nameOf(target),
-      });
+      const fault = `broke off the SOCKS handshake. Check that it speaks ${hop.scheme}.`;
+      throw proxyError(handshake, fault, { code: 'ERR_PROXY_PROTOCOL' });
     }
     step = step === 'greeting' && reply[1] === 2 ? 'login' : 'request';
   }
 }
 
 function checkHost({ hop, target }: Handshake, host: string, version: 4 | 5): void {
-  const unfit = (fault: string, code: string): ProxyError =>
-    proxyError(hop, fault, { code, target: nameOf(target) });
+  const unfit = (fault: string, code: string): ProxyError => proxyError({ hop, target }, fault, { code });
   if (host.length > 255)
     throw unfit('cannot be sent a name of more than 255 bytes. Check the host.', 'EINVAL');
   if (hop.scheme === 'socks4' && isIPv6(host)) {

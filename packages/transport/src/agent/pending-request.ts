@@ -100,7 +100,7 @@ export class PendingRequest {
     this.#timer?.stop();
     if (!timeout || this.ended) return;
     // As on a socket, the time running out is only an event: the client decides whether to give up.
-    this.#timer = new IdleTimer(timeout, () => this.inContext(() => this.#request.emit('timeout')));
+    this.#timer = new IdleTimer(timeout, () => this.#request.emit('timeout'));
     this.#timer.restart();
   }
 }
