@@ -1,7 +1,9 @@
 import { checkDuration, checkOptionNames } from '@hawser/core/kit';
 import type { OpenerOptions } from '@hawser/opener';
 import type { TlsVersion } from '@hawser/tls';
-import type { Metric } from './distance/page-distance.js';
+
+/** How pages are compared: by their tags (`markup`), or by their bytes (`bsdiff`). */
+export type Metric = 'markup' | 'bsdiff';
 
 /** The levels of a configuration file's `loglevel`. */
 export type LogLevel = 'debug' | 'info' | 'warning' | 'error' | 'fatal';

@@ -1,12 +1,9 @@
 import { checkOptionNames, lazy } from '@hawser/core/kit';
 import { type Pace, pacer } from '../pacer.js';
-import { checkMetric } from '../settings.js';
+import { checkMetric, type Metric } from '../settings.js';
 import { uncopiedShare } from './copying.js';
 import { editCount } from './edits.js';
 import { Outline, scanOutline } from './outline.js';
-
-/** How pages are compared: by their tags (`markup`), or by their bytes (`bsdiff`). */
-export type Metric = 'markup' | 'bsdiff';
 
 /** How far apart two pages are. */
 export interface Distance {
