@@ -95,3 +95,8 @@ test("a backslash in a proxy's user name is part of that name", async () => {
   onTestFinished(() => opener.close());
   expect(await (await opener.open('http://a.test/')).text()).toBe(`Basic ${btoa('corp\\ann:pw')}`);
 });
+
+test("a backslash in a DoH server's user name is refused", () => {
+  const build = () => buildOpener({ dns: { servers: ['https://corp\\ann:s3cret@127.0.0.1/dns-query'] } });
+  expect(build).toThrow(/^"https:\/\/…@127.0.0.1\/…" is not a DNS server/);
+});

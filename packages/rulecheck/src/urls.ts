@@ -1,7 +1,8 @@
 import { domainToASCII } from 'node:url';
+import { hasBackslashInUserinfo } from '@hawser/core/kit';
 
 export function isWebUrl(text: string): boolean {
-  return /^https?:\/\//i.test(text) && Boolean(URL.parse(text)?.hostname);
+  return /^https?:\/\//i.test(text) && Boolean(URL.parse(text)?.hostname) && !hasBackslashInUserinfo(text);
 }
 
 export function hostOf(url: string): string {

@@ -287,6 +287,14 @@ test('a URL list takes their place, and its passwords are shown nowhere', async 
   await expect(check({ urlList: join(folder, 'bad') })).rejects.toThrow(/bad, line 2: Write one URL/);
 });
 
+test('a URL list may not have a user name that would become the host', async () => {
+  const { check, folder } = await stage(
+    { 'a.test': { https: answer(403) } },
+    { urls: 'http://corp\\ann:secret@a.test/' },
+  );
+  await expect(check({ urlList: join(folder, 'urls') })).rejects.toThrow(/urls, line 1: Write one URL/);
+});
+
 test('select shares out a URL list by URL', async () => {
   const urls = ['http://a.test/1', 'http://a.test/2', 'http://a.test/1', 'http://a.test/3'].join('\n');
   const { check, folder } = await stage({ 'a.test': { https: answer(403) } }, { urls });
