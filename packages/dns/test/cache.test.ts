@@ -85,3 +85,14 @@ test('a call that has already ended fails even if its answer is kept', async () 
   await expect(resolver.lookup('a.test', { timeout: 0 })).rejects.toMatchObject({ code: 'ETIMEDOUT' });
   await expect(resolver.lookup('a.test', { signal: AbortSignal.abort('why') })).rejects.toBe('why');
 });
+
+test("renewing one type's answer keeps the name's others", async () => {
+  const server = await dnsServer((query) => zoneReply({ 'a.test': '127.0.0.1' }, query));
+  const resolver = resolverFor([server], { cache: { maxAge: 60_000, maxNegativeAge: 1 } });
+  for (let round = 0; round < 3; round++) {
+    await failure(() => resolver.query('a.test', 'MX'));
+    await resolver.query('a.test', 'A');
+    await setTimeout(5);
+  }
+  expect(server.queries.map(({ type }) => type)).toEqual(['MX', 'A', 'MX', 'MX']);
+});

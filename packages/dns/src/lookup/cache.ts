@@ -13,8 +13,18 @@ export interface CacheOptions {
   maxNegativeAge?: number;
 }
 
-/** A name's answers by type, and the cache's count of writes when the name was last marked as used. */
-type Entry = { usedAt: number } & { [Type in RecordType]?: { answer: Answer; until: number } };
+/** One type's answer. A name's entries form a list, which takes less memory than a table for each name. */
+interface Entry {
+  readonly type: RecordType;
+  readonly answer: Answer;
+  readonly until: number;
+  readonly next: Entry | undefined;
+  /** On a name's first entry: the cache's count of writes when the name was last marked as used. */
+  usedAt: number;
+}
+
+const without = (entry: Entry | undefined, type: RecordType): Entry | undefined =>
+  entry && (entry.type === type ? entry.next : { ...entry, next: without(entry.next, type) });
 
 /** Keeps the answers for the most recently used names. */
 export class Cache {
@@ -28,11 +38,12 @@ export class Cache {
   }
 
   get(name: string, type: RecordType, now: number): Answer | undefined {
-    const entry = this.#names.peek(name);
-    const kept = entry?.[type];
-    if (entry === undefined || kept === undefined || kept.until <= now) return undefined;
+    const first = this.#names.peek(name);
+    let kept = first;
+    while (kept !== undefined && kept.type !== type) kept = kept.next;
+    if (first === undefined || kept === undefined || kept.until <= now) return undefined;
     // Marking a name costs more than finding it, and only a write evicts, so once between writes is enough.
-    if (entry.usedAt !== this.#writes) this.#names.set(name, entry).usedAt = this.#writes;
+    if (first.usedAt !== this.#writes) this.#names.set(name, first).usedAt = this.#writes;
     return kept.answer;
   }
 
@@ -41,8 +52,8 @@ export class Cache {
     const isDenial = answer.kind === 'no-name' || answer.kind === 'no-data';
     const until = Math.min(answer.expiresAt, now + (isDenial ? Math.min(maxAge, maxNegativeAge) : maxAge));
     if (until <= now || maxEntries === 0) return;
-    this.#names.obtain(name, () => ({ usedAt: 0 }))[type] = { answer, until };
-    this.#writes++;
+    const next = without(this.#names.peek(name), type);
+    this.#names.set(name, { type, answer, until, next, usedAt: this.#writes++ });
   }
 
   clear(): void {

@@ -41,7 +41,7 @@ const publishQuery = observable<Question & { server: string; transport: string }
 /** The query as the servers that it is put to see it. */
 export interface QueryOwner {
   readonly question: Question;
-  /** The async context in which to send, and so to publish and to dial. */
+  /** The async context in which to follow a reply with another query, and so to publish and to dial. */
   readonly context: AsyncResource;
   answered(answer: Answer, size: number): void;
   failed(server: Nameserver, error: HawserError): void;
@@ -116,7 +116,7 @@ export class Nameserver {
       exchanges.push(channel.send(query, { reply, fail }));
     };
 
-    owner.context.runInAsyncScope(send, undefined, encodeQuery(question, true), this.#udp ?? this.#stream);
+    send(encodeQuery(question, true), this.#udp ?? this.#stream);
     return {
       overdue: () => {
         this.#rest();

@@ -1,7 +1,6 @@
 import type { AsyncResource } from 'node:async_hooks';
 import { performance } from 'node:perf_hooks';
 import type { HawserError } from '@hawser/core';
-import { IdleTimer } from '@hawser/core/kit';
 import type { Exchange } from '../channels/channel.js';
 import type { Answer } from '../message/answer.js';
 import type { Codec } from '../message/codec.js';
@@ -45,7 +44,7 @@ export class SharedQuery implements QueryOwner {
   #turn = -1;
   #askedAt = 0;
   #wait = Number.POSITIVE_INFINITY;
-  readonly #timer = new IdleTimer(0, () => this.#overdue());
+  #timer: NodeJS.Timeout | undefined;
 
   /** `ended` is called once, with no answer if the query failed or was given up. */
   constructor(question: Question, plan: Plan, ended: (answer?: Answer, size?: number) => void) {
@@ -62,7 +61,7 @@ export class SharedQuery implements QueryOwner {
   join(caller: Caller): void {
     this.#callers.add(caller);
     if (this.#turn < 0) this.#askNext();
-    else if (caller.pace < this.#wait) this.#waitFor(caller.pace);
+    else if (caller.pace < this.#wait) this.#arm(caller.pace, performance.now() - this.#askedAt);
   }
 
   leave(caller: Caller): void {
@@ -84,19 +83,20 @@ export class SharedQuery implements QueryOwner {
       if (caller.tries-- > 0) isAllowed = true;
     }
     this.#askedAt = performance.now();
-    this.#waitFor(wait);
+    this.#arm(wait, 0);
     if (isAllowed) this.#ask(this.#current);
   }
 
-  /** Sets the timer for the next try, `wait` after the last. */
-  #waitFor(wait: number): void {
+  /** Sets the timer for the next try, `wait` after the last, which was `elapsed` ago. */
+  #arm(wait: number, elapsed: number): void {
+    clearTimeout(this.#timer);
     this.#wait = wait;
-    this.#timer.restart(this.#askedAt + wait - performance.now());
+    this.#timer = setTimeout(() => this.#overdue(), Math.max(1, Math.ceil(wait - elapsed)));
   }
 
   #overdue(): void {
     this.#open.get(this.#current)?.at(-1)?.overdue();
-    this.#askNext();
+    this.context.runInAsyncScope(this.#askNext, this);
   }
 
   #ask(server: Nameserver): void {
@@ -120,13 +120,13 @@ export class SharedQuery implements QueryOwner {
     if (this.#failures.size === this.#plan.servers.length) {
       const failure = combined([...this.#failures.values()]);
       for (const caller of this.#end()) caller.reject(failure);
-    } else if (server === this.#current) this.#askNext();
+    } else if (server === this.#current) this.context.runInAsyncScope(this.#askNext, this);
   }
 
   #end(answer?: Answer, size?: number): Caller[] {
     const callers = [...this.#callers];
     this.#callers.clear();
-    this.#timer.stop();
+    clearTimeout(this.#timer);
     for (const tries of this.#open.values()) for (const exchange of tries) exchange.cancel();
     this.#ended(answer, size);
     return callers;
