@@ -16,6 +16,7 @@ const LAYERS = [
   'proxy',
   'ftp',
   'transport',
+  'dispatcher',
   'opener',
   'audit',
   'rulecheck',
