@@ -10,11 +10,6 @@ export class SessionCache {
   /** Oldest first, each with the function that stops watching it. */
   readonly #idle = new Map<Session, () => void>();
 
-  resize(capacity: number): void {
-    this.capacity = capacity;
-    this.trim(capacity);
-  }
-
   take(endpoint: Endpoint): Session | undefined {
     const session = [...this.#idle.keys()].findLast((each) => isSameEndpoint(each.endpoint, endpoint));
     if (session === undefined) return undefined;

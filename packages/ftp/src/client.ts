@@ -112,7 +112,8 @@ export class FTPClient {
   setMaxIdle(count: number): void {
     if (!Number.isInteger(count) || count < 0)
       throw new TypeError('The number of idle sessions must be whole, 0 or more.');
-    this.#cache.resize(count);
+    this.#cache.capacity = count;
+    this.#cache.trim(count);
   }
 
   /** How long a session that falls idle from now on is kept, in milliseconds: 60 000 at first. */

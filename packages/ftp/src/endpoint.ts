@@ -1,3 +1,4 @@
+import { createDialer } from '@hawser/connect';
 import type { Dial, Target } from '@hawser/core';
 import {
   bytesOfText,
@@ -33,13 +34,11 @@ export interface FTPClientOptions {
 }
 
 /** Everything that decides what a session is: where it leads, by which way, how safely and as whom. */
-export interface Endpoint extends Pick<FTPClientOptions, 'dialer' | 'handshakeTimeout'> {
+export interface Endpoint
+  extends Required<Pick<FTPClientOptions, 'dialer' | 'direct' | 'tls' | 'connectTo'>>,
+    Pick<FTPClientOptions, 'handshakeTimeout'> {
   /** The URL's host and port, which the certificate must be for. */
   named: Target;
-  /** The same, after `connectTo`. */
-  dialled: Target;
-  direct: boolean;
-  tls: TlsOptions;
   security: 'none' | 'explicit' | 'implicit';
   /** In this and the password, one character is one byte. */
   username: string;
@@ -49,34 +48,21 @@ export interface Endpoint extends Pick<FTPClientOptions, 'dialer' | 'handshakeTi
 const bytes = (text: string, what: string): string =>
   checkOneLine(bytesOfText(text).toString('latin1'), what);
 
+const plainTcp: Dial = (target, limits) => createDialer()(target, limits);
+
 export function endpointOf(url: URL, options: FTPClientOptions): Endpoint {
-  const { secure, dialer, direct = dialer === undefined, connectTo, handshakeTimeout } = options;
+  const { secure, auth, dialer = plainTcp, direct = dialer === plainTcp, handshakeTimeout } = options;
   const implicit = url.protocol === 'ftps:';
   if (!implicit && url.protocol !== 'ftp:') throw invalidUrl('An FTP URL starts with ftp:// or ftps://.');
   const named = targetOfUrl(url, implicit ? 990 : 21);
-  const login = options.auth ?? {
-    username: decodeUserinfo(url.username),
-    password: decodeUserinfo(url.password),
-  };
   // With no log-in, that of RFC 1635 as Python sends it.
-  const username = bytes(login.username || 'anonymous', 'The FTP user name');
-  const password = bytes(
-    login.password || (username === 'anonymous' ? 'anonymous@' : ''),
-    'The FTP password',
-  );
+  const user = (auth ? auth.username : decodeUserinfo(url.username)) || 'anonymous';
+  const secret = auth ? auth.password : decodeUserinfo(url.password);
+  const username = bytes(user, 'The FTP user name');
+  const password = bytes(secret || (user === 'anonymous' ? 'anonymous@' : ''), 'The FTP password');
   const security = implicit ? 'implicit' : secure ? 'explicit' : 'none';
-  const dialled = canonicalTarget(connectTo ?? named);
-  return {
-    named,
-    dialled,
-    dialer,
-    direct,
-    tls: { ...options.tls },
-    handshakeTimeout,
-    security,
-    username,
-    password,
-  };
+  const [connectTo, tls] = [canonicalTarget(options.connectTo ?? named), { ...options.tls }];
+  return { named, connectTo, dialer, direct, tls, handshakeTimeout, security, username, password };
 }
 
 /** Dialers, and the values in `tls`, are compared by identity: an equal look does not prove equal trust. */

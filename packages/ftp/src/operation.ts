@@ -40,10 +40,7 @@ export interface FTPDownload extends FTPInfo {
 export type FTPRangeChooser = (info: FTPInfo) => FTPRange | undefined;
 
 /** What has been found. With no `transfer` there is nothing to read. */
-export interface Found extends FTPInfo {
-  range?: FTPRange;
-  transfer?: Transfer;
-}
+export type Found = FTPInfo & { range?: FTPRange; transfer?: Transfer };
 
 /** The commands for one URL, on one session. */
 export class Operation {

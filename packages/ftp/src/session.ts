@@ -1,6 +1,5 @@
 import type { Socket } from 'node:net';
-import { createDialer } from '@hawser/connect';
-import { type Dial, HawserError, TimeoutError } from '@hawser/core';
+import { HawserError, TimeoutError } from '@hawser/core';
 import { tlsDialer } from '@hawser/tls';
 import type { Call } from './call.js';
 import { Control, shown } from './control.js';
@@ -13,8 +12,6 @@ export const succeeded = ({ code }: Reply): boolean => code >= 200 && code < 300
 
 const NO_CLEAR_TEXT = 'It is never used in clear text when TLS is asked for.';
 
-const plainTcp: Dial = (target, limits) => createDialer()(target, limits);
-
 /** Puts verified TLS on the socket that `open` gives. With `aia` it may ask for a second one. */
 type Protect = (call: Call, open: () => Promise<Socket>) => Promise<Socket>;
 
@@ -23,7 +20,7 @@ type Protect = (call: Call, open: () => Promise<Socket>) => Promise<Socket>;
  * port of the control connection, so each data connection resumes its TLS session. That is how a server
  * such as vsftpd knows that both come from one client (RFC 4217 §10.2).
  */
-function protectionFor({ named, dialer = plainTcp, tls, handshakeTimeout }: Endpoint): Protect {
+function protectionFor({ named, dialer, tls, handshakeTimeout }: Endpoint): Protect {
   let beneath: () => Promise<Socket>;
   const dial = tlsDialer({ ...tls, aia: tls.aia === true ? { dialer } : tls.aia, dialer: () => beneath() });
   return async (call, open) => {
@@ -87,16 +84,16 @@ export class Session {
     // Node remembers an address once it has been read, so callers see it after the socket has closed too.
     const { remoteAddress } = control.socket;
     // A name may have several servers behind it, so data goes to the very address wherever that is known.
-    this.#dataHost = (endpoint.direct && remoteAddress) || endpoint.dialled.host;
+    this.#dataHost = (endpoint.direct && remoteAddress) || endpoint.connectTo.host;
     this.#protect = protect;
   }
 
   static async open(call: Call, endpoint: Endpoint): Promise<Session> {
-    const { dialer = plainTcp, dialled, security } = endpoint;
+    const { dialer, connectTo, security } = endpoint;
     const protect = security === 'none' ? undefined : protectionFor(endpoint);
     let beneath: Socket | undefined;
     const connect = async (): Promise<Socket> => {
-      beneath = await call.dial(dialer, dialled);
+      beneath = await call.dial(dialer, connectTo);
       return security === 'explicit' ? askForTls(call, await greeted(call, beneath, endpoint)) : beneath;
     };
     const socket = await (protect ? protect(call, connect) : connect());
@@ -165,7 +162,7 @@ export class Session {
       const port = passivePort(reply);
       if (port === undefined) continue;
       try {
-        const socket = await call.dial(this.endpoint.dialer ?? plainTcp, { host: this.#dataHost, port });
+        const socket = await call.dial(this.endpoint.dialer, { host: this.#dataHost, port });
         if (command === 'PASV') this.#passiveCommands = [command];
         return socket;
       } catch (error) {

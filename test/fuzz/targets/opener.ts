@@ -1,16 +1,10 @@
 import assert from 'node:assert/strict';
 import { buildOpener, MozillaCookieJar, Netrc, Request, unquotePlus, url2pathname } from '@hawser/opener';
 import { checkHeader, HeaderFields } from '@hawser/wire';
+import { directoryIn, passivePort, ReplyParser, sizeIn, timeIn } from '../../../packages/ftp/src/replies.js';
 import { checkIntegrity } from '../../../packages/opener/src/fetch/integrity.js';
 import { spanOf, versionOf } from '../../../packages/opener/src/retrieve/ranges.js';
 import { readRecord } from '../../../packages/opener/src/retrieve/resume-record.js';
-import {
-  directoryIn,
-  passivePort,
-  ReplyParser,
-  sizeIn,
-  timeIn,
-} from '../../../packages/opener/src/schemes/ftp/replies.js';
 import { scratchFile } from '../scratch-file.js';
 import { latin1, type Target } from '../target.js';
 

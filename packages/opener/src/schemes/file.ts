@@ -118,7 +118,7 @@ async function serve(
   facts.size = size < CHUNK ? content?.length : size;
   facts.modified = mtime;
   const selection = select(request, facts);
-  const { start, length } = selection;
+  const { start, length } = selection ?? { start: 0, length: facts.size };
   const head = { ...headOf(facts, selection), subject };
   if (headOnly || length === 0) return context.respond(request, head, NO_BODY);
   const body =

@@ -60,11 +60,7 @@ function forward(request: Request, context: Context): Promise<Response> {
 function carryOut(client: FTPClient, request: Request, options: FTPCallOptions): Promise<Outcome> {
   const { url, body } = request;
   if (request.method === 'HEAD') return client.stat(url, options);
-  const range = (info: FTPInfo) => {
-    const selection = select(request, info);
-    return selection.status === 200 ? undefined : selection;
-  };
-  if (body === undefined) return client.download(url, { ...options, range });
+  if (body === undefined) return client.download(url, { ...options, range: (info) => select(request, info) });
   const claim = () => {
     body.claim();
     return body.chunks();

@@ -13,26 +13,21 @@ export interface Facts {
 
 /** The part of a file that answers a request. */
 interface Selection {
-  status: 200 | 206 | 416;
+  status: 206 | 416;
   start: number;
-  length: number | undefined;
+  length: number;
 }
 
 export const NO_BODY: Uint8Array = new Uint8Array();
 const REASONS = { 200: 'OK', 206: 'Partial Content', 416: 'Range Not Satisfiable' };
 
-function whole({ size }: Facts): Selection {
-  return { status: 200, start: 0, length: size };
-}
-
-/** RFC 9110 §14.2: one range of bytes is served, and any other `Range` is ignored. */
-export function select(request: Request, facts: Facts): Selection {
-  const { size, modified } = facts;
+/** RFC 9110 §14.2: one range of bytes is served, and any other `Range` is ignored. Undefined means the whole. */
+export function select(request: Request, { size, modified }: Facts): Selection | undefined {
   const [, from, to] = /^bytes=(\d{0,15})-(\d{0,15})$/i.exec(request.getHeader('range') ?? '') ?? [];
   const condition = request.getHeader('if-range');
-  if (request.method !== 'GET' || size === undefined || (!from && !to)) return whole(facts);
-  if (condition !== null && condition !== modified?.toUTCString()) return whole(facts);
-  if (from && to && Number(to) < Number(from)) return whole(facts);
+  if (request.method !== 'GET' || size === undefined || (!from && !to)) return undefined;
+  if (condition !== null && condition !== modified?.toUTCString()) return undefined;
+  if (from && to && Number(to) < Number(from)) return undefined;
   const start = from ? Number(from) : Math.max(0, size - Number(to));
   if (start >= size) return { status: 416, start: 0, length: 0 };
   const end = from && to ? Math.min(size, Number(to) + 1) : size;
@@ -40,13 +35,14 @@ export function select(request: Request, facts: Facts): Selection {
 }
 
 /** Describes a file as an HTTP server would. */
-export function headOf(facts: Facts, { status, start, length }: Selection = whole(facts)): ResponseHead {
+export function headOf(facts: Facts, part?: Selection): ResponseHead {
+  const { status, length } = part ?? { status: 200 as const, length: facts.size };
   const fields: string[] = [];
   if (facts.type !== undefined) fields.push('Content-Type', facts.type);
   if (length !== undefined) fields.push('Content-Length', String(length));
   if (facts.modified !== undefined) fields.push('Last-Modified', facts.modified.toUTCString());
-  if (status !== 200) {
-    const range = status === 206 ? `${start}-${start + (length as number) - 1}` : '*';
+  if (part !== undefined) {
+    const range = status === 206 ? `${part.start}-${part.start + part.length - 1}` : '*';
     fields.push('Content-Range', `bytes ${range}/${facts.size}`);
   }
   return { status, reason: REASONS[status], headers: new HeaderFields(fields), headAt: performance.now() };
