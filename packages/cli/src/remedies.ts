@@ -13,7 +13,7 @@ export const TERMS: readonly [option: string, flag: string][] = [
   ['Set passphrase', 'Add --pass'],
   ['as the host or servername', 'as the host, with --connect-to'],
   ['with the auth option', 'with -u'],
-  ['with a Range header', 'with -C -'],
+  ['with a range', 'with -C -'],
   ['Put user:password@ in the proxy URL', 'Add -U user:password'],
   ['check minVersion and maxVersion', 'check --tlsv1.x and --tls-max'],
   [': minVersion ', ': the lowest version '],
