@@ -16,11 +16,18 @@ export {
 export type { AuditOptions, Shard } from './options.js';
 export {
   type AuditFailure,
+  type AuditProblemCode,
   type AuditResult,
+  type AuditWarningCode,
   type CertificateSummary,
+  type ChainEvidence,
   type Evidence,
   evidenceOf,
   type Finding,
+  type FindingCode,
+  type NotChecked,
+  type OldServerCode,
+  type OtherChain,
   type Status,
   WORST_FIRST,
 } from './result.js';

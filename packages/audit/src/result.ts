@@ -1,7 +1,6 @@
 import { printable } from '@hawser/core/kit';
-import type { Certificate, ProblemCode, Verification, WarningCode } from '@hawser/x509';
+import type { Certificate, Finding as CertificateFinding, ProblemCode, WarningCode } from '@hawser/x509';
 import type { Subject } from './inventory/subjects.js';
-import type { Settings } from './options.js';
 
 /** Nagios's four states. `unknown` is a fault on this side, such as a bad line or an unreadable file. */
 export type Status = 'ok' | 'warning' | 'critical' | 'unknown';
@@ -13,13 +12,45 @@ export const WORST_FIRST: readonly Status[] = Object.freeze(['critical', 'unknow
 export type CertificateSummary = Omit<Certificate, 'pem' | 'der' | 'notBefore' | 'notAfter'> &
   Record<'notBefore' | 'notAfter', string>;
 
-/** A problem or a warning. */
+/** A reason to refuse a chain, or `key-mismatch`: the `key` option is not the key of a file's certificate. */
+export type AuditProblemCode = ProblemCode | 'key-mismatch';
+
+/** What is old about a server, so that a current client refuses it. */
+export type OldServerCode =
+  'old-protocol' | 'no-secure-renegotiation' | 'weak-dh' | 'weak-cipher' | 'old-handshake';
+
+/** A fault that some clients refuse, or `revocation-unavailable`: no CRL or OCSP responder gave an answer. */
+export type AuditWarningCode = WarningCode | OldServerCode | 'revocation-unavailable';
+
+/** The code of a finding. `expires-soon` is neither a problem nor a warning: `warn` or `critical` is near. */
+export type FindingCode = AuditProblemCode | AuditWarningCode | 'expires-soon';
+
+/** A problem, a warning or a coming expiry. */
 export interface Finding {
-  code: ProblemCode | WarningCode;
+  code: FindingCode;
   /** The cause and the remedy. */
   message: string;
   /** The fingerprint of the certificate at fault. */
   sha256: string;
+}
+
+/** Something of which a result says nothing, good or bad. */
+export interface NotChecked {
+  code: 'revocation' | 'other-certificates' | 'hostname' | 'key';
+  /** Why, and how to have it checked. */
+  message: string;
+}
+
+/** A further chain: a server's certificate for another type of key, or another certificate in a file. */
+export interface OtherChain {
+  /** The path as verified, leaf first. */
+  chain: CertificateSummary[];
+  problems: AuditProblemCode[];
+  warnings: AuditWarningCode[];
+  /** Whole days until `notAfter`, rounded down. */
+  daysLeft: number;
+  /** The earliest expiry in this chain, in ISO 8601. */
+  notAfter: string;
 }
 
 /** Why there was no certificate to judge. */
@@ -38,33 +69,55 @@ export interface AuditResult {
   /** The address that was tried. A proxy hides that of a name. */
   address: string | null;
   status: Status;
-  /** Reasons to refuse the chain, each once. */
-  problems: ProblemCode[];
+  /** Reasons to refuse `chain` or one of `others`, each once. */
+  problems: AuditProblemCode[];
   /** Faults that some clients refuse, each once. */
-  warnings: WarningCode[];
+  warnings: AuditWarningCode[];
   /** Whole days until `notAfter`, rounded down. */
   daysLeft: number | null;
-  /** The earliest expiry in the chain, in ISO 8601. */
+  /** The earliest expiry in `chain` and `others`, in ISO 8601. */
   notAfter: string | null;
   /** The path as verified, leaf first. */
   chain: CertificateSummary[];
   error: AuditFailure | null;
-  /** Each problem, then each warning. */
+  /** Each problem, then each warning, then each certificate that expires soon. */
   findings: Finding[];
   /** Such as `TLSv1.3`. */
   protocol: string | null;
   /** The target's line in its list. */
   line: number | null;
+  /** The codes of the findings that keep the status from being `ok`, worst first. */
+  reasons: FindingCode[];
+  /** The chains besides `chain`. The fields above count them too. */
+  others: OtherChain[];
+  /** What was left out, each code once. Empty if there was no certificate to judge. */
+  notChecked: NotChecked[];
+  /** Whether the `key` option is the key of a file's certificate. Null for a host, and without that option. */
+  keyMatches: boolean | null;
 }
 
-/** What a server or a file showed. */
-export interface Evidence extends Verification {
-  /** The certificates in the order in which they came. */
+/** One chain, with the whole of its certificates. */
+export interface ChainEvidence {
+  /** Whether it has no problems. */
+  readonly valid: boolean;
+  /** The path as verified, from the leaf to the anchor, or as far as it goes. */
+  readonly chain: readonly Certificate[];
+  readonly problems: readonly CertificateFinding<AuditProblemCode>[];
+  readonly warnings: readonly CertificateFinding<AuditWarningCode>[];
+  /** The certificates in the order in which they came. All the chains of a file have the same. */
   readonly sent: readonly Certificate[];
   /** Such as `TLSv1.3`. A file has none. */
   readonly protocol?: string;
   /** The cipher suite. A file has none. */
   readonly cipher?: string;
+}
+
+/** What a server or a file showed: its first chain, and the rest. */
+export interface Evidence extends ChainEvidence {
+  /** In the order of the result's `others`. */
+  readonly others: readonly ChainEvidence[];
+  readonly notChecked: readonly NotChecked[];
+  readonly keyMatches?: boolean;
 }
 
 const evidenceByResult = new WeakMap<AuditResult, Evidence>();
@@ -80,28 +133,8 @@ export function evidenceOf(result: AuditResult): Evidence | undefined {
   return evidenceByResult.get(result);
 }
 
-/** What still counts with `verify: false`: the dates, and the checks that have options of their own. */
-const DESPITE_INSECURE: readonly ProblemCode[] = [
-  'expired',
-  'not-yet-valid',
-  'pin-mismatch',
-  'revoked',
-  'revocation-unknown',
-];
-
-function statusOf({ problems, warnings }: Evidence, daysLeft: number, policy: Settings['policy']): Status {
-  const isRefused = problems.some(({ code }) => !policy.insecure || DESPITE_INSECURE.includes(code));
-  if (isRefused || daysLeft < policy.critical) return 'critical';
-  // Of the warnings, only this one makes most clients refuse the chain.
-  return daysLeft < policy.warn || warnings.some(({ code }) => code === 'transvalid') ? 'warning' : 'ok';
-}
-
-const codesOf = <Code>(findings: readonly { code: Code }[]): Code[] => [
-  ...new Set(findings.map(({ code }) => code)),
-];
-
 /** Every field, in the order in which JSON has them. */
-function blank({ target, address, line }: Subject, status: Status): AuditResult {
+export function blank({ target, address, line }: Subject, status: Status): AuditResult {
   return {
     target: target.label,
     address: address ?? null,
@@ -115,27 +148,14 @@ function blank({ target, address, line }: Subject, status: Status): AuditResult 
     findings: [],
     protocol: null,
     line: line ?? null,
+    reasons: [],
+    others: [],
+    notChecked: [],
+    keyMatches: null,
   };
 }
 
-export function judged(subject: Subject, evidence: Evidence, policy: Settings['policy']): AuditResult {
-  const { problems, warnings, protocol = null } = evidence;
-  const chain: CertificateSummary[] = JSON.parse(JSON.stringify(evidence.chain));
-  const { daysLeft, notAfter } = chain.reduce((a, b) => (b.notAfter < a.notAfter ? b : a));
-  const result = {
-    ...blank(subject, statusOf(evidence, daysLeft, policy)),
-    problems: codesOf(problems),
-    warnings: codesOf(warnings),
-    daysLeft,
-    notAfter,
-    chain,
-    findings: [...problems, ...warnings].map(({ code, message, certificate: { sha256 } }) => ({
-      code,
-      message,
-      sha256,
-    })),
-    protocol,
-  };
+export function withEvidence(result: AuditResult, evidence: Evidence): AuditResult {
   evidenceByResult.set(result, evidence);
   return result;
 }

@@ -18,6 +18,7 @@ export { Pool } from './path/pool.js';
 export { findWarnings } from './path/warnings.js';
 export { Crl, readCrls } from './revocation/crl.js';
 export { checkStaple } from './revocation/ocsp.js';
+export { formatTime } from './time.js';
 export { Anchors } from './trust/anchors.js';
 export type { DefaultRoots } from './trust/system-roots.js';
 export { TRUST_OPTIONS, type Trust, trustOf } from './trust/trust.js';

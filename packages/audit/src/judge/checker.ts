@@ -3,9 +3,10 @@ import { HawserError } from '@hawser/core';
 import { type Limits, limitsOf, ranOutOfDescriptors } from '@hawser/core/kit';
 import type { Subject } from '../inventory/subjects.js';
 import type { Settings } from '../options.js';
-import { type AuditResult, type Evidence, failed, judged } from '../result.js';
+import { type AuditResult, type Evidence, failed } from '../result.js';
 import { inspectFile } from './file.js';
 import { Network } from './network.js';
+import { judged } from './verdict.js';
 
 /** Checks the targets of one run. Whatever goes wrong with one is its result, unless the run has ended. */
 export class Checker {

@@ -117,5 +117,5 @@ export async function inspectFile(
   else if (leaf !== sent[0]) {
     warnings = [{ code: 'misordered-chain', certificate: leaf, message: NOT_FIRST }, ...warnings];
   }
-  return { valid: problems.length === 0, sent, chain, problems, warnings };
+  return { valid: problems.length === 0, sent, chain, problems, warnings, others: [], notChecked: [] };
 }

@@ -3,9 +3,10 @@ import { isIP } from 'node:net';
 import { type Dial, type Resolver, systemResolver } from '@hawser/core';
 import { hostPort, type Limits, lookupWithin, ranOutOfDescriptors } from '@hawser/core/kit';
 import { createResolver, type DnsResolver, type ResolverOptions } from '@hawser/dns';
-import { inspect, type TlsInfo } from '@hawser/tls';
+import { inspect } from '@hawser/tls';
 import { createTransport, type Transport, type TransportOptions } from '@hawser/transport';
 import type { HostTarget } from '../inventory/target.js';
+import type { Evidence } from '../result.js';
 
 const ifExists = (path: string): string | undefined => (existsSync(path) ? path : undefined);
 
@@ -61,7 +62,7 @@ export class Network {
     address: string | undefined,
     limits: Limits,
     connected: (address: string | undefined) => void,
-  ): Promise<TlsInfo> {
+  ): Promise<Evidence> {
     const { host, port, starttls } = target;
     const { tls, socketPath } = this.#options;
     // A URL has no place for the zone of an IPv6 address.
@@ -81,7 +82,7 @@ export class Network {
     const info = await inspect({ host, port, socketPath }, { ...tls, aia, starttls, dialer, ...limits });
     // A failed fetch shows only as a problem of the chain, and this one may not be the server's fault.
     if (!info.valid && this.#lastShortage !== earlier) throw this.#lastShortage;
-    return info;
+    return { ...info, others: [], notChecked: [] };
   }
 
   #destination({ host, port }: HostTarget): { host: string; port: number } {

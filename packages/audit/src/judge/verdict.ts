@@ -1,0 +1,121 @@
+import type { Certificate } from '@hawser/x509';
+import { formatTime, type X509 } from '@hawser/x509/kit';
+import type { Subject } from '../inventory/subjects.js';
+import type { Settings } from '../options.js';
+import {
+  type AuditResult,
+  blank,
+  type CertificateSummary,
+  type ChainEvidence,
+  type Evidence,
+  type Finding,
+  type FindingCode,
+  type OtherChain,
+  type Status,
+  WORST_FIRST,
+  withEvidence,
+} from '../result.js';
+
+type Policy = Settings['policy'];
+type Weighed = { code: FindingCode; message: string; certificate: Certificate; status: Status };
+
+/** What still counts with `verify: false`: the dates, and the checks that have options of their own. */
+const DESPITE_INSECURE: readonly FindingCode[] = [
+  'expired',
+  'not-yet-valid',
+  'pin-mismatch',
+  'revoked',
+  'revocation-unknown',
+  'key-mismatch',
+];
+
+/** The warnings that change the status. Most clients put up with the rest. */
+const STATUS_OF_WARNING: Partial<Record<FindingCode, Status>> = {
+  transvalid: 'warning',
+  'old-protocol': 'warning',
+  'no-secure-renegotiation': 'warning',
+  'weak-dh': 'warning',
+  'weak-cipher': 'warning',
+  'old-handshake': 'warning',
+  // The certificate may be good or revoked, and the fault is not the target's.
+  'revocation-unavailable': 'unknown',
+};
+
+const codesOf = <Code>(findings: readonly { code: Code }[]): Code[] => [
+  ...new Set(findings.map(({ code }) => code)),
+];
+
+const summaryOf = (certificate: Certificate): CertificateSummary => JSON.parse(JSON.stringify(certificate));
+
+const earliest = <Dated extends { notAfter: string }>(list: readonly Dated[]): Dated =>
+  list.reduce((a, b) => (b.notAfter < a.notAfter ? b : a));
+
+function chainSummary(evidence: ChainEvidence): OtherChain {
+  const chain = evidence.chain.map(summaryOf);
+  const { daysLeft, notAfter } = earliest(chain);
+  return {
+    chain,
+    problems: codesOf(evidence.problems),
+    warnings: codesOf(evidence.warnings),
+    daysLeft,
+    notAfter,
+  };
+}
+
+function expiresSoon(certificate: Certificate, { warn, critical }: Policy): Weighed[] {
+  const { daysLeft } = certificate;
+  if (daysLeft >= Math.max(warn, critical) || daysLeft < 0) return [];
+  const [status, days] =
+    daysLeft < critical ? (['critical', critical] as const) : (['warning', warn] as const);
+  const { title, notAfter } = certificate as X509;
+  const message = `${title} expires on ${formatTime(notAfter)}, in under ${days} day${days === 1 ? '' : 's'}. Have it renewed.`;
+  return [{ code: 'expires-soon', message, certificate, status }];
+}
+
+/** Every finding with the status that it leads to. Chains may share an issuer, whose faults are told once. */
+function weigh(chains: readonly ChainEvidence[], policy: Policy): Weighed[] {
+  const counts = (code: FindingCode): boolean => !policy.insecure || DESPITE_INSECURE.includes(code);
+  const all: Weighed[] = [];
+  for (const { problems } of chains) {
+    for (const each of problems) all.push({ ...each, status: counts(each.code) ? 'critical' : 'ok' });
+  }
+  for (const { warnings } of chains) {
+    for (const each of warnings) all.push({ ...each, status: STATUS_OF_WARNING[each.code] ?? 'ok' });
+  }
+  for (const { chain } of chains) for (const each of chain) all.push(...expiresSoon(each, policy));
+  if (chains.length === 1) return all;
+  // The message of a fault in the dates holds the time of the check.
+  const keyOf = ({ code, message, certificate }: Weighed): string =>
+    `${code} ${certificate.sha256} ${code === 'expired' || code === 'not-yet-valid' ? '' : message}`;
+  return [...new Map(all.map((each) => [keyOf(each), each])).values()];
+}
+
+/** The result for a target whose certificates were read. Its worst chain decides. */
+export function judged(subject: Subject, evidence: Evidence, policy: Policy): AuditResult {
+  const chains = [evidence, ...evidence.others];
+  const summaries = chains.map(chainSummary);
+  const { daysLeft, notAfter } = earliest(summaries);
+  const weighed = weigh(chains, policy);
+  const decisive = weighed
+    .filter(({ status }) => status !== 'ok')
+    .sort((a, b) => WORST_FIRST.indexOf(a.status) - WORST_FIRST.indexOf(b.status));
+  // The last second of a certificate has no finding: it is still valid, and has less than no day left.
+  const status = daysLeft < policy.critical ? 'critical' : (decisive[0]?.status ?? 'ok');
+  const result: AuditResult = {
+    ...blank(subject, status),
+    problems: codesOf(chains.flatMap(({ problems }) => problems)),
+    warnings: codesOf(chains.flatMap(({ warnings }) => warnings)),
+    daysLeft,
+    notAfter,
+    chain: (summaries[0] as OtherChain).chain,
+    findings: weighed.map(
+      ({ code, message, certificate: { sha256 } }): Finding => ({ code, message, sha256 }),
+    ),
+    protocol: evidence.protocol ?? null,
+    reasons: codesOf(decisive),
+    others: summaries.slice(1),
+    notChecked: evidence.notChecked.map((each) => ({ ...each })),
+    keyMatches: evidence.keyMatches ?? null,
+  };
+  return withEvidence(result, evidence);
+}
