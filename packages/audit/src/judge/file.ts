@@ -1,55 +1,17 @@
-import { createReadStream, statSync } from 'node:fs';
-import { HawserError } from '@hawser/core';
-import {
-  decodeTextFile,
-  type Limits,
-  lazy,
-  printable,
-  ranOutOfDescriptors,
-  systemReason,
-  within,
-} from '@hawser/core/kit';
+import { type Limits, lazy, printable, ranOutOfDescriptors } from '@hawser/core/kit';
 import type { TransportOptions } from '@hawser/transport';
 import { type Certificate, type Problem, parseCertificates, verifyChain } from '@hawser/x509';
-import { checkPins, readCertificates, readPins, X509 } from '@hawser/x509/kit';
+import { checkPins, readPins, X509 } from '@hawser/x509/kit';
 import type { FileTarget } from '../inventory/target.js';
 import type { Evidence } from '../result.js';
+import { readCertificateFile, unusable } from './read-file.js';
 
 const loadOpener = lazy('@hawser/opener', () => import('@hawser/opener'), 4);
 
-const MAX_FILE = 4 * 1024 * 1024;
 const MAX_FETCHED = 256 * 1024;
 const MAX_FETCHES = 4;
 const NOT_FIRST =
   'It is not the first in the file, where servers look for their own certificate. Move it there.';
-
-function unusable(message: string, cause?: unknown): HawserError {
-  return new HawserError(message, { code: 'ERR_BAD_FILE', cause });
-}
-
-async function read({ path, label }: FileTarget, listed: boolean, { signal }: Limits): Promise<Buffer> {
-  try {
-    // Opening a pipe cannot be cancelled, so one line of a list could hold up the whole run.
-    if (listed && !statSync(path).isFile()) throw new Error('it is not a regular file');
-    const bytes = Buffer.concat(await createReadStream(path, { end: MAX_FILE, signal }).toArray());
-    if (bytes.length > MAX_FILE) throw new Error(`it is over ${MAX_FILE / 1024 / 1024} MiB`);
-    return bytes;
-  } catch (error) {
-    const reason = systemReason(error).replaceAll(path, label);
-    throw unusable(
-      `Could not read the file "${label}": ${reason}. If it is a URL, begin it with https://.`,
-      error,
-    );
-  }
-}
-
-function parse(bytes: Buffer, label: string): X509[] {
-  try {
-    return readCertificates(bytes, `"${label}"`);
-  } catch (error) {
-    throw unusable((error as Error).message.replace('Give the contents of ', 'Give '));
-  }
-}
 
 /** The first that issued none of the others. To judge a root in its place would hide the leaf's faults. */
 function leafOf(certificates: X509[]): X509 {
@@ -85,8 +47,7 @@ export async function inspectFile(
   const { ca, extraCa, capath, crl, servername, pins, aia, ocsp, ...rest } = options.tls ?? {};
   if (ocsp) throw unusable('ocsp needs a server: a file has no stapled response. Use crl.');
   if (typeof rest.verify === 'function') throw unusable('A verify function needs a server. Leave it out.');
-  const bytes = await within(limits, 'body', target.label, () => read(target, listed, limits));
-  const sent = parse(bytes, target.label);
+  const { sent, hasOrder } = await readCertificateFile(target, listed, limits);
   const leaf = leafOf(sent);
   const ordered = [leaf, ...sent.toSpliced(sent.indexOf(leaf), 1)];
   const intermediates = rest.intermediates === undefined ? [] : parseCertificates(rest.intermediates);
@@ -111,8 +72,6 @@ export async function inspectFile(
   }
 
   problems = [...problems, ...checkPins(leaf, pins === undefined ? undefined : readPins(pins))];
-  // PKCS#7 holds a set, in no order.
-  const hasOrder = decodeTextFile(bytes).includes('CERTIFICATE-----');
   if (!hasOrder) warnings = warnings.filter(({ code }) => code !== 'misordered-chain');
   else if (leaf !== sent[0]) {
     warnings = [{ code: 'misordered-chain', certificate: leaf, message: NOT_FIRST }, ...warnings];
