@@ -161,6 +161,15 @@ describe('sockets', () => {
     expect(handle.writeQueueSize).toBeGreaterThan(0);
   });
 
+  test('a socket whose readableFlowing is set to null holds its bytes until a data listener comes', async () => {
+    const socket = new net.Socket().resume();
+    Object.assign(socket, { readableFlowing: null });
+    socket.unshift(Buffer.from('surplus'));
+    await new Promise(setImmediate);
+    expect(String(await once(socket, 'data'))).toBe('surplus');
+    socket.destroy();
+  });
+
   test('_write and _writev can be replaced on one socket', async () => {
     const socket = await connected((await tcpServer()).port);
     const [_write, _writev] = [vi.fn((_chunk, _encoding, done) => done()), vi.fn()];

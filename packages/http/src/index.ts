@@ -1,5 +1,7 @@
 export type { HeaderFields, ResponseHead } from '@hawser/wire';
 export { remoteOf } from './connection.js';
-export type { Chunks, HttpRequest, HttpResponse, Remote, RequestOptions } from './message.js';
+export { targetOf } from './exchange/outgoing.js';
+export type { Chunks, HttpRequest, HttpResponse, PendingRequest, Remote, RequestOptions } from './message.js';
+export { chunksOf, encodeForm, encodeMultipart, type MultipartPart } from './multipart.js';
 export { createPool, type Pool, type PoolOptions } from './pool/pool.js';
 export { isRedirect, resolveLocation } from './redirect.js';

@@ -9,6 +9,8 @@ export type Chunks = AsyncIterable<Uint8Array | string>;
 export interface HttpRequest {
   /** `http:` or `https:`. Its credentials and fragment are not sent. */
   url: URL | string;
+  /** The request target, sent as it is in place of the URL's path and query. */
+  target?: string;
   /** GET by default. */
   method?: string;
   /** Name, value, name, value… Host and the body's framing are added where they are missing. */
@@ -22,12 +24,27 @@ export interface HttpRequest {
    * GET, HEAD, OPTIONS, TRACE, PUT and DELETE (RFC 9110 §9.2.2).
    */
   idempotent?: boolean;
+  /**
+   * After a 101, or a 2xx to CONNECT, the response's `socket` leaves the pool and is the caller's to close.
+   * It is not flowing, and holds the bytes that followed the head. It needs a pool without `http2`.
+   */
+  upgrade?: boolean;
+}
+
+/** A request that the pool has taken. */
+export interface PendingRequest {
+  /** Ends it with this reason, in whatever phase it is, as a signal would. It does nothing once it is over. */
+  fail(reason: unknown): void;
 }
 
 /** The limits and callbacks of one request. Callbacks run in the caller's async context. */
 export interface RequestOptions extends CallOptions {
   /** The longest that the server may take no byte of the request and send none of the response head. */
   idleTimeout?: number;
+  /** In place of `idleTimeout`, and like it, but only a whole head counts as an answer: one that drips runs out. */
+  headersTimeout?: number;
+  /** Called before `request` returns, with a way to end the request that costs less than a signal. */
+  onAccepted?: (request: PendingRequest) => void;
   /** Called when the request has a connection and begins to leave, once for each attempt. A throw fails it. */
   onSend?: () => void;
   /** Called for each 1xx response other than 101, such as 103 Early Hints. A throw fails the request. */

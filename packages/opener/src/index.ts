@@ -12,6 +12,7 @@ export {
 } from '@hawser/cookies';
 export { Deadline, HawserError, HawserError as URLError, TimeoutError } from '@hawser/core';
 export { FTPError } from '@hawser/ftp';
+export { encodeMultipart, type MultipartPart } from '@hawser/http';
 export { ProxyError } from '@hawser/proxy';
 export { CertificateError } from '@hawser/tls';
 export { buildOpener, installOpener, type OpenerOptions, urlopen } from './build.js';
@@ -64,7 +65,6 @@ export { type HeadersInit, type HeaderValue, RequestHeaders } from './messages/h
 export { HTTPError, type HTTPErrorOptions } from './messages/http-error.js';
 export { type Redirect, Request, type RequestInit } from './messages/request.js';
 export type { Response, ResponseHead, Timings } from './messages/response.js';
-export { encodeMultipart, type MultipartPart } from './multipart.js';
 export { urlcleanup } from './retrieve/destination.js';
 export type { RetrieveOptions } from './retrieve/plan.js';
 export type { ReportHook } from './retrieve/progress.js';

@@ -68,7 +68,7 @@ export class Exchange implements Watched, Producer, UploadOwner {
     this.#options = options;
     this.#resolve = resolve;
     this.#reject = reject;
-    const { idleTimeout } = options;
+    const idleTimeout = options.headersTimeout ?? options.idleTimeout;
     if (idleTimeout !== undefined)
       this.#idleTimer = new IdleTimer(idleTimeout, () => this.#idle(idleTimeout));
   }
@@ -80,6 +80,13 @@ export class Exchange implements Watched, Producer, UploadOwner {
   /** Whether nothing has been used up that a second attempt would need. */
   get repeatable(): boolean {
     return this.#response === undefined && this.upload?.spent !== true;
+  }
+
+  /** Whether the caller asked for the connection, and the server has stopped speaking HTTP on it. */
+  get switched(): boolean {
+    if (!this.request.upgrade || this.#response === undefined) return false;
+    const { status } = this.#response;
+    return status === 101 || (this.request.method === 'CONNECT' && status < 300);
   }
 
   /** Whether it is being watched, and its time is up or its signal has fired. */
@@ -119,7 +126,12 @@ export class Exchange implements Watched, Producer, UploadOwner {
     this.#stopSending();
   }
 
-  /** The server took or sent something. */
+  /** Bytes have come from the server. */
+  heard(): void {
+    if (this.#options.headersTimeout === undefined) this.progress();
+  }
+
+  /** The server took something, or sent something that counts as an answer. */
   progress(): void {
     if (this.phase !== 'body' && !this.#over) this.#idleTimer?.restart();
   }
@@ -130,6 +142,7 @@ export class Exchange implements Watched, Producer, UploadOwner {
 
   informational(head: ResponseHead): void {
     publishResponse(this, head);
+    this.progress();
     const { onInformational } = this.#options;
     if (onInformational !== undefined) this.#callBack('onInformational', () => onInformational(head));
     if (head.status === 100) this.upload?.proceed();
@@ -197,8 +210,13 @@ export class Exchange implements Watched, Producer, UploadOwner {
 
   #deliver(): void {
     const { signal } = this.limits;
-    if (signal?.aborted) this.#reject(signal.reason);
-    else this.#resolve(this.#response as HttpResponse);
+    const response = this.#response as HttpResponse;
+    if (!signal?.aborted) {
+      this.#resolve(response);
+      return;
+    }
+    if (this.switched) response.socket.destroy();
+    this.#reject(signal.reason);
   }
 
   #finish(): boolean {
@@ -226,8 +244,11 @@ export class Exchange implements Watched, Producer, UploadOwner {
       this.progress();
       return;
     }
-    const stalled = this.phase === 'send' ? 'took none of the request' : 'sent none of its response';
-    const message = `${this.subject} ${stalled} for ${limit} ms. If it is only slow, raise idleTimeout.`;
+    const option = this.#options.headersTimeout === undefined ? 'idleTimeout' : 'headersTimeout';
+    const silent =
+      option === 'idleTimeout' ? 'sent none of its response' : 'did not finish its response head';
+    const stalled = this.phase === 'send' ? 'took none of the request' : silent;
+    const message = `${this.subject} ${stalled} for ${limit} ms. If it is only slow, raise ${option}.`;
     this.fail(new TimeoutError(message, { kind: 'idle', elapsed: limit, phase: this.phase }));
   }
 }

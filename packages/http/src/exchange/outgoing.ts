@@ -19,6 +19,7 @@ export interface Outgoing {
   /** It has `Connection: close`. */
   closes: boolean;
   idempotent: boolean;
+  upgrade: boolean;
   /** Whether its heads go to the diagnostics channels. */
   published: boolean;
 }
@@ -61,7 +62,7 @@ export function prepare(request: HttpRequest, absoluteForm: boolean, published: 
 
   const body = request.body ?? (trailers || noted['transfer-encoding'] ? new Uint8Array() : undefined);
   const length = frame(method, body, trailers !== undefined, noted, headers);
-  const path = `${url.pathname || '/'}${url.search || bareQuery(url.href)}`;
+  const path = request.target ?? targetOf(url);
   const target = absoluteForm ? `${url.protocol}//${url.host}${path}` : path;
   return {
     url,
@@ -75,6 +76,7 @@ export function prepare(request: HttpRequest, absoluteForm: boolean, published: 
     expectsContinue: body !== undefined && noted.expect?.toLowerCase() === '100-continue',
     closes: noted.connection !== undefined && /\bclose\b/i.test(noted.connection),
     idempotent: (request.idempotent ?? IDEMPOTENT.has(method)) === true,
+    upgrade: request.upgrade === true,
     published,
   };
 }
@@ -126,6 +128,11 @@ function frame(
   }
   if (body !== undefined || EXPECT_CONTENT.has(method)) headers.push('Content-Length', String(known));
   return known;
+}
+
+/** The path and query of a URL as they are sent. */
+export function targetOf(url: URL): string {
+  return `${url.pathname || '/'}${url.search || bareQuery(url.href)}`;
 }
 
 /** `URL.search` is empty for a bare "?", which some servers tell from no query at all. */

@@ -37,6 +37,12 @@ export class Http1Connection implements Connection, Carrier, ResponseSink {
   /** Writes are held back: see `#holdBack`. */
   #holdingBack = false;
   #closed = false;
+  readonly #listeners = {
+    data: (chunk: Buffer) => this.#onData(chunk),
+    end: () => this.#onLost(undefined),
+    // With no end from the peer, a body that runs until the close is not known to be whole.
+    close: () => this.#closed || this.#onLost(hangUp()),
+  };
 
   constructor(
     readonly socket: Socket,
@@ -47,11 +53,8 @@ export class Http1Connection implements Connection, Carrier, ResponseSink {
     this.remote = remoteOf(socket);
     this.#owner = owner;
     this.#parser = new ResponseParser(this, { peer: subject });
-    socket.on('data', (chunk: Buffer) => this.#onData(chunk));
+    for (const [event, listener] of Object.entries(this.#listeners)) socket.on(event, listener);
     socket.on('error', (error) => this.#onLost(error));
-    socket.on('end', () => this.#onLost(undefined));
-    // With no end from the peer, a body that runs until the close is not known to be whole.
-    socket.on('close', () => this.#closed || this.#onLost(hangUp()));
   }
 
   run(exchange: Exchange): void {
@@ -134,7 +137,7 @@ export class Http1Connection implements Connection, Carrier, ResponseSink {
       return;
     }
     this.#answered = true;
-    exchange.progress();
+    exchange.heard();
     let taken: number;
     try {
       taken = this.#parser.push(chunk);
@@ -143,6 +146,10 @@ export class Http1Connection implements Connection, Carrier, ResponseSink {
       return;
     }
     if (!exchange.over || this.#closed) return;
+    if (exchange.switched) {
+      this.#handOver(chunk.subarray(taken));
+      return;
+    }
     const clean =
       taken === chunk.length && this.socket.readableLength === 0 && exchange.upload?.finished !== false;
     if (!clean || !this.#parser.reusable || exchange.request.closes) {
@@ -198,6 +205,18 @@ export class Http1Connection implements Connection, Carrier, ResponseSink {
     } catch (failure) {
       this.destroy(failure);
     }
+  }
+
+  /** Leaves the pool with the socket open. The `error` listener stays, as on a socket from a `Dial`. */
+  #handOver(surplus: Buffer): void {
+    const { socket } = this;
+    this.#closed = true;
+    this.#exchange = undefined;
+    for (const [event, listener] of Object.entries(this.#listeners)) socket.off(event, listener);
+    // Unlike after `pause()`, a `data` listener then starts the flow, as on a socket that node:http upgraded.
+    Object.assign(socket, { readableFlowing: null });
+    if (surplus.length > 0) socket.unshift(surplus);
+    this.#owner.closed(this);
   }
 
   #close(): void {

@@ -107,11 +107,14 @@ export function createPool(options: PoolOptions): Pool {
         const limits = limitsOf(callOptions);
         checkRequestOptions(callOptions);
         const outgoing = prepare(request, absoluteForm, published);
+        if (outgoing.upgrade && shared.http2) throw new TypeError('upgrade needs a pool without http2.');
         if (outgoing.body !== undefined) holdErrors(outgoing.body);
         if (closed) throw closedError();
         throwIfEnded(limits, 'queue', outgoing.headers[1] as string);
         const origin = originOf(outgoing.url);
-        origin.submit(new Exchange(outgoing, origin.subject, limits, callOptions, resolve, reject));
+        const exchange = new Exchange(outgoing, origin.subject, limits, callOptions, resolve, reject);
+        origin.submit(exchange);
+        callOptions.onAccepted?.(exchange);
       }),
     async drain() {
       keepNoConnection();
@@ -129,7 +132,13 @@ export function createPool(options: PoolOptions): Pool {
 
 const isCallback = (value: unknown): boolean => value === undefined || typeof value === 'function';
 
-function checkRequestOptions({ idleTimeout, onSend, onInformational }: RequestOptions): void {
+function checkRequestOptions(options: RequestOptions): void {
+  const { idleTimeout, headersTimeout, onAccepted, onSend, onInformational } = options;
+  if (headersTimeout !== undefined) {
+    checkDuration(headersTimeout, 'headersTimeout');
+    if (idleTimeout !== undefined) throw new TypeError('Give idleTimeout or headersTimeout, not both.');
+  }
+  if (!isCallback(onAccepted)) throw new TypeError('onAccepted must be a function.');
   if (idleTimeout !== undefined) checkDuration(idleTimeout, 'idleTimeout');
   if (!isCallback(onSend) || !isCallback(onInformational)) {
     throw new TypeError('onSend and onInformational must be functions.');

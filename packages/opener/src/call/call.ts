@@ -3,13 +3,13 @@ import { type Deadline, type Dial, HawserError, type Phase } from '@hawser/core'
 import { within } from '@hawser/core/kit';
 import type { Pool } from '@hawser/http';
 import type { ProxyChoice, Route } from '@hawser/transport';
+import type { Pools } from '@hawser/transport/kit';
 import type { Auth } from '../messages/auth.js';
 import { joinCall, Request } from '../messages/request.js';
 import { Response, type ResponseHead } from '../messages/response.js';
 import { describeUrl, unknownScheme } from '../messages/url.js';
 import type { Chain, Chains } from './chains.js';
 import { type Context, deadlineKeepers, type Handler } from './handler.js';
-import type { Pools } from './pools.js';
 import { discard, fromReply } from './reply.js';
 import type { Settings } from './settings.js';
 

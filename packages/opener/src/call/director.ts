@@ -2,6 +2,7 @@ import { performance } from 'node:perf_hooks';
 import type { Deadline } from '@hawser/core';
 import { checkOptionNames, limitsOf } from '@hawser/core/kit';
 import { createTransport } from '@hawser/transport';
+import { Pools } from '@hawser/transport/kit';
 import { type HeadersInit, RequestHeaders } from '../messages/headers.js';
 import { checkNotPositional } from '../messages/misported.js';
 import { Request } from '../messages/request.js';
@@ -9,7 +10,6 @@ import type { Response } from '../messages/response.js';
 import { Call, type OpenerState } from './call.js';
 import { Chains } from './chains.js';
 import type { Handler } from './handler.js';
-import { Pools } from './pools.js';
 import {
   DEFAULT_TIMEOUT,
   defaultSettings,

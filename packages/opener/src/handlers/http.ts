@@ -1,16 +1,16 @@
 import { acceptEncoding } from '@hawser/body';
-import type { HttpRequest, HttpResponse } from '@hawser/http';
+import type { HttpResponse } from '@hawser/http';
 import type { Route } from '@hawser/transport';
+import { type RoutedRequest, sendOver } from '@hawser/transport/kit';
 import { type Context, type Handler, keepsDeadline } from '../call/handler.js';
 import { RequestHeaders } from '../messages/headers.js';
 import type { Request } from '../messages/request.js';
 import type { Response } from '../messages/response.js';
-import { forwardAuthenticated } from './auth/forwarding.js';
 
 /** The Accept-Encoding header. It is made on first use, and checked only once. */
 let offer: RequestHeaders | undefined;
 
-function outgoing(request: Request, context: Context, route: Route, forward: Route['forward']): HttpRequest {
+function outgoing(request: Request, context: Context): RoutedRequest {
   const { parsedUrl: url, body, trailers } = request;
   const headers = request.allHeaders();
   // A range of a compressed body could not be decoded.
@@ -24,17 +24,10 @@ function outgoing(request: Request, context: Context, route: Route, forward: Rou
       headers.set('Content-Length', body.length);
     }
   }
-  // In a tunnel it would go past the proxy, to the target.
-  if (route.proxied && forward === undefined) headers.delete('proxy-authorization');
-  const flat = headers.flat();
-  for (let at = 0; forward !== undefined && at < forward.headers.length; at += 2) {
-    const name = forward.headers[at] as string;
-    if (!headers.has(name)) flat.push(name, forward.headers[at + 1] as string);
-  }
   return {
     url,
     method: request.method,
-    headers: flat,
+    headers: headers.flat(),
     body: body?.source,
     trailers:
       trailers && (() => new RequestHeaders(typeof trailers === 'function' ? trailers() : trailers).flat()),
@@ -61,12 +54,13 @@ function codingsOf({ headers, length }: HttpResponse, context: Context): string 
 async function send(request: Request, context: Context, route: Route): Promise<Response> {
   const { body } = request;
   const { settings, deadline, signal } = context;
-  const secure = request.parsedUrl.protocol === 'https:';
-  const forward = secure ? undefined : route.forward;
-  const pool = context.pool(secure ? route.dialTls : (forward ?? route).dial, forward !== undefined);
-  const message = outgoing(request, context, route, forward);
+  const message = outgoing(request, context);
   body?.claim();
-  const answer = await pool.request(message, { deadline, signal, idleTimeout: settings.idleTimeout });
+  const answer = await sendOver(route, context, message, {
+    deadline,
+    signal,
+    idleTimeout: settings.idleTimeout,
+  });
   if (body?.spent && answer.bodyWithheld) body.spent = false;
   if (answer.status === 417 && answer.bodyWithheld) {
     // RFC 9110 §10.1.1: something on the way does not know Expect.
@@ -85,10 +79,7 @@ export abstract class AbstractHTTPHandler implements Handler {
   abstract readonly schemes: readonly string[];
 
   open(request: Request, context: Context): Promise<Response> {
-    const route = context.route(request);
-    if (route.forward?.credentials === undefined || request.type === 'https')
-      return send(request, context, route);
-    return forwardAuthenticated(request, route.forward, context, (signed) => send(signed, context, route));
+    return send(request, context, context.route(request));
   }
 
   static {

@@ -1,6 +1,6 @@
 import { HawserError } from '@hawser/core';
 import { toHawserError } from '@hawser/core/kit';
-import { chunksOf, multipart } from '../multipart.js';
+import { chunksOf, encodeForm } from '@hawser/http';
 
 /** A piece of a streamed body. Text is sent as UTF-8. */
 export type Chunk = Uint8Array | string;
@@ -143,7 +143,7 @@ function fromData(data: Data): RequestBody {
   if (tag === 'Blob' || tag === 'File')
     return fromParts(data, [data as Blob], (data as Blob).type || undefined);
   if (tag === 'FormData') {
-    const { parts, type } = multipart(data as FormData);
+    const { parts, type } = encodeForm(data as FormData);
     return fromParts(data, parts, type);
   }
   if (!isIterable(data)) {

@@ -1,8 +1,8 @@
+import { AuthAttempts, type Authorization, DigestSessions, type Offer } from '@hawser/transport/kit';
 import type { Context } from '../../call/handler.js';
 import type { Request } from '../../messages/request.js';
 import type { Response } from '../../messages/response.js';
-import { AuthAttempts, type Offer } from './attempts.js';
-import { type Authorization, DigestSessions, sign, targetOf } from './authorization.js';
+import { sign, targetOf } from './authorization.js';
 
 /** Shared by all the handlers that sign in, so that none repeats what another has tried. */
 interface AuthState {

@@ -1,10 +1,10 @@
+import { sameCredentials } from '@hawser/transport/kit';
 import { parseChallenges } from '@hawser/wire';
 import { type Context, type Handler, keepsDeadline } from '../../call/handler.js';
 import type { Auth } from '../../messages/auth.js';
 import type { Request } from '../../messages/request.js';
 import type { Response } from '../../messages/response.js';
 import { Authenticator } from './authenticator.js';
-import { sameCredentials } from './authorization.js';
 
 const scopeOf = (request: Request, { username }: Auth): string => `${request.origin} ${username}`;
 

@@ -1,8 +1,8 @@
 import type { Deadline } from '@hawser/core';
 import { checkOptionNames, LruCache, printable, within } from '@hawser/core/kit';
+import type { Offer } from '@hawser/transport/kit';
 import { type Challenge, type Credentials, DigestSession } from '@hawser/wire';
 import type { Context } from '../../call/handler.js';
-import type { Offer } from './attempts.js';
 import { HTTPPasswordMgrWithDefaultRealm, type PasswordManager } from './password-manager.js';
 
 /** What a `prompt` is told. */

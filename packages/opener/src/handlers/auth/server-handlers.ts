@@ -1,10 +1,9 @@
+import { type Authorization, type Offer, sameCredentials } from '@hawser/transport/kit';
 import { parseChallenges } from '@hawser/wire';
 import type { Context, Handler } from '../../call/handler.js';
 import type { Request } from '../../messages/request.js';
 import type { Response } from '../../messages/response.js';
-import type { Offer } from './attempts.js';
 import { Authenticator } from './authenticator.js';
-import { type Authorization, sameCredentials } from './authorization.js';
 import { ManagedHandler, passwordSourceOf } from './managed.js';
 import { realmText } from './password-source.js';
 

@@ -1,6 +1,7 @@
 // Blob.stream() reads a file ahead of its consumer on Node 20, so blobs are read a slice at a time.
 const SLICE = 1024 * 1024;
 
+/** The bytes of these parts in order, read no faster than they are taken. */
 export async function* chunksOf(parts: readonly (Uint8Array | Blob)[]): AsyncGenerator<Uint8Array> {
   for (const part of parts) {
     if (part instanceof Uint8Array) {
@@ -70,8 +71,8 @@ export function encodeMultipart<Content>(
 
 const withCrlf = (text: string): string => text.replace(/\r\n?|\n/g, '\r\n');
 
-/** A form as browsers send it. */
-export function multipart(form: FormData): { parts: (Uint8Array | Blob)[]; type: string } {
+/** A form as browsers send it: its Content-Type, and the parts for `chunksOf`. */
+export function encodeForm(form: FormData): { parts: (Uint8Array | Blob)[]; type: string } {
   const fields = Array.from(form, ([key, value]): MultipartPart<Uint8Array | Blob> => {
     const name = withCrlf(key);
     if (typeof value === 'string') return { name, content: Buffer.from(withCrlf(value)) };

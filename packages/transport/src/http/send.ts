@@ -1,0 +1,40 @@
+import type { Dial } from '@hawser/core';
+import type { HttpResponse, Pool, RequestOptions } from '@hawser/http';
+import type { Route } from '../route.js';
+import { type RoutedRequest, sendForwarded } from './forwarding.js';
+
+/** Gives the pool of a dial. `absoluteForm` is for a proxy that forwards. */
+export interface PoolSource {
+  pool(dial: Dial, absoluteForm: boolean): Pool;
+}
+
+/**
+ * Sends one request over a route: directly, through a tunnel, or to a proxy that forwards it and may ask for
+ * authentication. Give `options` a `deadline` and no `timeout`, since there may be several exchanges.
+ */
+export function sendOver(
+  route: Route,
+  pools: PoolSource,
+  request: RoutedRequest,
+  options: RequestOptions,
+): Promise<HttpResponse> {
+  const secure = request.url.protocol === 'https:';
+  const { forward } = route;
+  if (forward !== undefined && !secure && canBeForwarded(request)) {
+    return sendForwarded(forward, pools.pool(forward.dial, true), request, options);
+  }
+  const pool = pools.pool(secure ? route.dialTls : route.dial, false);
+  return pool.request(route.proxied ? withoutProxyAuthorization(request) : request, options);
+}
+
+/** A proxy would drop an Upgrade, and would take a CONNECT or a whole URL as meant for itself. */
+function canBeForwarded({ upgrade, target }: RoutedRequest): boolean {
+  return upgrade !== true && (target === undefined || target.startsWith('/'));
+}
+
+/** In a tunnel it would go past the proxy, to the target. */
+function withoutProxyAuthorization(request: RoutedRequest): RoutedRequest {
+  const { headers } = request;
+  const kept = headers.filter((_, at) => headers[at - (at % 2)]?.toLowerCase() !== 'proxy-authorization');
+  return kept.length === headers.length ? request : { ...request, headers: kept };
+}

@@ -1,0 +1,14 @@
+// What Hawser's own HTTP clients share. This entry point promises nothing to other programs.
+
+export { AuthAttempts, type Offer } from './http/auth-attempts.js';
+export {
+  type Authorization,
+  authorize,
+  bodyToHash,
+  DigestSessions,
+  sameCredentials,
+} from './http/authorization.js';
+export type { RoutedRequest } from './http/forwarding.js';
+export { type PoolChoice, Pools } from './http/pools.js';
+export { type PoolSource, sendOver } from './http/send.js';
+export { servernameFor } from './server-identity.js';
