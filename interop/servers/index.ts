@@ -1,10 +1,14 @@
 export { startApache } from './apache.js';
 export { startDante } from './dante.js';
+export { startDovecot } from './dovecot.js';
 export { startGophernicus } from './gophernicus.js';
 export type { Server } from './launch.js';
+export { startMariadb } from './mariadb.js';
 export { startMicrosocks } from './microsocks.js';
 export { type Site, startNginx } from './nginx.js';
 export { install, PACKAGES, type ServerName } from './packages.js';
+export { startProsody } from './prosody.js';
+export { startSlapd } from './slapd.js';
 export { SOURCES } from './sources.js';
 export { startSquid } from './squid.js';
 export { startStunnel } from './stunnel.js';

@@ -2,6 +2,10 @@ import type { Identity } from '@hawser/test-utils';
 import { type Files, launch, type Server, under } from './launch.js';
 
 export interface Site extends Pick<Identity, 'key' | 'cert'> {
+  /** A second certificate, for another type of key. */
+  other?: Pick<Identity, 'key' | 'cert'>;
+  /** In place of `TLSv1.2 TLSv1.3`. It counts only for the first site, and allows every cipher. */
+  protocols?: string;
   /** Demands a client certificate from this authority. */
   clientCa?: string;
   /** An OCSP response to staple, as DER. */
@@ -61,8 +65,9 @@ export async function startNginx(options: NginxOptions): Promise<Server<'http' |
     ports: ['http', 'https', 'h2'],
     configure(folder, { http, https, h2 }) {
       const files = { ...under('www', options.files), ...under('www/uploads') };
-      const servers = sites.map(([name, { key, cert, clientCa, staple }]) => {
+      const servers = sites.map(([name, { key, cert, other, protocols, clientCa, staple }]) => {
         files[`${name}.pem`] = key + cert;
+        if (other) files[`${name}.other`] = other.key + other.cert;
         if (clientCa) files[`${name}.clients`] = clientCa;
         if (staple) files[`${name}.ocsp`] = staple;
         return `server {
@@ -71,6 +76,8 @@ export async function startNginx(options: NginxOptions): Promise<Server<'http' |
           ${listen(h2, 'ssl http2')}
           ssl_certificate ${name}.pem;
           ssl_certificate_key ${name}.pem;
+          ${other ? `ssl_certificate ${name}.other; ssl_certificate_key ${name}.other;` : ''}
+          ${protocols ? `ssl_protocols ${protocols}; ssl_ciphers ALL:@SECLEVEL=0;` : ''}
           ${clientCa ? `ssl_verify_client on; ssl_client_certificate ${name}.clients;` : ''}
           ${staple ? `ssl_stapling on; ssl_stapling_file ${name}.ocsp;` : ''}
           ${routes(folder)}

@@ -9,9 +9,13 @@ export const SYSTEM_PATH = '/usr/sbin:/usr/bin:/sbin:/bin';
 export const PACKAGES = {
   apache: ['apache2-bin'],
   dante: ['dante-server'],
+  dovecot: ['dovecot-managesieved'],
   gophernicus: ['gophernicus', 'socat'],
+  mariadb: ['mariadb-server-core'],
   microsocks: ['microsocks', 'python3-seccomp'],
   nginx: ['nginx'],
+  prosody: ['prosody'],
+  slapd: ['slapd'],
   squid: ['squid'],
   stunnel: ['stunnel4'],
   tinyproxy: ['tinyproxy-bin'],

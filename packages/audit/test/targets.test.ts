@@ -56,7 +56,7 @@ test.each([
 test.each([
   'postgres://bob:secret@db.test/app',
   'postgres://db.test/app?password=secret',
-  'mysql://bob:secret@db.test',
+  'redis://bob:secret@db.test',
   'https://bob:secret/@db.test',
   'https://bob:1/secret@db.test',
   'bob:secret@db.test',

@@ -6,6 +6,8 @@ export interface Negotiated {
   readonly protocol: string;
   /** The IANA name, such as `TLS_AES_256_GCM_SHA384`. */
   readonly cipher: string;
+  /** The size of the Diffie-Hellman group, if a `TLS_DHE_` cipher was used in a full handshake. */
+  readonly dhBits?: number;
   /** The protocol that the server chose from `alpn`. */
   readonly alpn: string | undefined;
   /** Whether a session was resumed. If so, the certificates are those of the handshake that began the session. */

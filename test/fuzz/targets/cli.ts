@@ -42,6 +42,10 @@ const GREETINGS: Record<string, string> = {
   pop3: '+OK a\r\n+OK Go\r\n',
   ftp: '120 Wait\r\n220-a\r\n b\r\n220 c\r\n234 Go\r\n',
   postgres: 'S',
+  ldap: '\x30\x84\x00\x00\x00\x0c\x02\x01\x01\x78\x07\x0a\x01\x00\x04\x00\x04\x00',
+  mysql: '\x12\x00\x00\x00\x0a8\x00abcd12345678\x00\xff\xff',
+  xmpp: '<stream:stream><stream:features><a/></stream:features><proceed/>',
+  sieve: '"A" {2}\r\nOK\r\nOK\r\nOK "Go"\r\n',
 };
 
 const startTls = Object.entries(GREETINGS).map(
@@ -52,7 +56,7 @@ const startTls = Object.entries(GREETINGS).map(
     streams: true,
     refusal: Refusal,
     run(input, split) {
-      const dialogue = new Dialogue(protocol as StartTlsProtocol);
+      const dialogue = new Dialogue(protocol as StartTlsProtocol, 'a.test');
       const steps = ['', ...split(input).map(latin1)].map((piece) => dialogue.advance(piece));
       return [steps.map(({ send }) => send).join(''), steps.at(-1).ready];
     },

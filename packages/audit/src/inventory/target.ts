@@ -51,6 +51,12 @@ const SCHEMES = new Map<string, Service>([
   ['ftp', upgraded('ftp')],
   ['postgres', upgraded('postgres')],
   ['postgresql', upgraded('postgres')],
+  ['ldap', upgraded('ldap')],
+  ['mysql', upgraded('mysql')],
+  ['mariadb', upgraded('mysql')],
+  ['xmpp', upgraded('xmpp')],
+  ['xmpp-server', upgraded('xmpp-server')],
+  ['sieve', upgraded('sieve')],
 ]);
 
 // Spelling alone decides, so that a stray file cannot stand in for a host. No such ending is a top-level domain.

@@ -94,7 +94,7 @@ describe('the status of a host', () => {
     const cases: [string[], RegExp][] = [
       [['--warn', 'soon'], /whole number/],
       [['--json', '--csv'], /cannot be used with/],
-      [['--starttls', 'xmpp'], /smtp, imap/],
+      [['--starttls', 'gopher'], /smtp, imap/],
       [['--file', 'missing.txt'], /Could not read "missing.txt"/],
       [['--crlfile', 'ca.pem'], /--crlfile/],
       [['--servername', 'a b'], /--servername/],

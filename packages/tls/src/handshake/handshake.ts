@@ -24,7 +24,7 @@ export interface Handshake {
 export async function handshake(raw: Socket, plan: Plan): Promise<Handshake> {
   const { settings, subject, limits } = plan;
   try {
-    if (settings.starttls !== undefined) await negotiate(raw, settings.starttls, subject, limits);
+    if (settings.starttls !== undefined) await negotiate(raw, settings.starttls, plan);
     return await operation(limits, 'tls', subject, (resolve, reject) => begin(raw, plan, resolve, reject));
   } catch (error) {
     raw.on('error', () => {}).destroy();
@@ -73,9 +73,13 @@ function begin(
   const earlyVerdict = earlyVerdictOf(socket);
 
   function assess(refusal: string | undefined): Handshake {
+    const cipher = socket.getCipher()?.standardName ?? 'unknown';
+    const dhBits =
+      cipher.startsWith('TLS_DHE_') && (socket.getEphemeralKeyInfo() as { size?: number } | null)?.size;
     const negotiated = {
       protocol: socket.getProtocol() ?? 'unknown',
-      cipher: socket.getCipher()?.standardName ?? 'unknown',
+      cipher,
+      ...(dhBits ? { dhBits } : undefined),
       alpn: socket.alpnProtocol || undefined,
       resumed: socket.isSessionReused(),
     };

@@ -1,4 +1,5 @@
-import { Refusal, SCRIPTS, type Script, type StartTlsProtocol, type Step } from './protocols.js';
+import { SCRIPTS, type StartTlsProtocol } from './protocols.js';
+import { Refusal, type Script, type Step } from './script.js';
 
 /** The most that a server may send before the handshake. */
 const MAX_BYTES = 64 * 1024;
@@ -10,8 +11,9 @@ export class Dialogue {
   #unread = '';
   #received = 0;
 
-  constructor(protocol: StartTlsProtocol) {
-    this.#script = SCRIPTS[protocol]();
+  /** `host` is the name that the certificate must be for. */
+  constructor(protocol: StartTlsProtocol, host: string) {
+    this.#script = SCRIPTS[protocol](host);
     this.#step = this.#script.next();
   }
 
@@ -24,7 +26,7 @@ export class Dialogue {
     let send = '';
     while (!this.#step.done) {
       const step = this.#step.value;
-      const piece = typeof step === 'string' ? this.#take(step) : '';
+      const piece = typeof step === 'object' ? '' : this.#take(step);
       if (piece === undefined) return { send, ready: false };
       if (typeof step === 'object') send += step.send;
       this.#step = this.#script.next(piece);
@@ -34,11 +36,13 @@ export class Dialogue {
     return { send, ready: true };
   }
 
-  #take(unit: 'line' | 'byte'): string | undefined {
-    const length = unit === 'byte' ? Math.min(1, this.#unread.length) : this.#unread.indexOf('\n') + 1;
-    if (length === 0) return undefined;
+  #take(unit: 'line' | 'tag' | number): string | undefined {
+    const end = unit === 'line' ? '\n' : '>';
+    const length =
+      typeof unit === 'number' ? unit : this.#unread.indexOf(end) + 1 || Number.POSITIVE_INFINITY;
+    if (length > this.#unread.length) return undefined;
     const piece = this.#unread.slice(0, length);
     this.#unread = this.#unread.slice(length);
-    return unit === 'byte' ? piece : piece.replace(/\r?\n$/, '');
+    return unit === 'line' ? piece.replace(/\r?\n$/, '') : piece;
   }
 }

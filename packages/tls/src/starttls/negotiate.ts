@@ -2,11 +2,16 @@ import type { Socket } from 'node:net';
 import { type Limits, operation, toHawserError } from '@hawser/core/kit';
 import { tlsError } from '../errors.js';
 import { Dialogue } from './dialogue.js';
-import { Refusal, type StartTlsProtocol } from './protocols.js';
+import type { StartTlsProtocol } from './protocols.js';
+import { Refusal } from './script.js';
 
 /** Talks until the server agrees to start TLS, and leaves the socket paused. */
-export function negotiate(socket: Socket, protocol: StartTlsProtocol, peer: string, limits: Limits) {
-  const dialogue = new Dialogue(protocol);
+export function negotiate(
+  socket: Socket,
+  protocol: StartTlsProtocol,
+  { host, subject: peer, limits }: { host: string; subject: string; limits: Limits },
+) {
+  const dialogue = new Dialogue(protocol, host);
   const context = `STARTTLS with ${peer} failed`;
   const advice = `Check that it speaks ${protocol} on this port, begins in plain text, and has TLS turned on.`;
   return operation<void>(limits, 'tls', `${peer}, waiting for it to agree to STARTTLS`, (resolve, reject) => {

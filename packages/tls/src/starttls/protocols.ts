@@ -1,23 +1,26 @@
-import { printable } from '@hawser/core/kit';
+import { ldap } from './ldap.js';
+import { mysql } from './mysql.js';
+import { Refusal, type Script, unexpected } from './script.js';
+import { xmpp } from './xmpp.js';
+
+export { Refusal };
 
 /** The protocols that the `starttls` option speaks, each with its usual port. */
-export const STARTTLS_PORTS = { smtp: 25, imap: 143, pop3: 110, ftp: 21, postgres: 5432 } as const;
+export const STARTTLS_PORTS = {
+  smtp: 25,
+  imap: 143,
+  pop3: 110,
+  ftp: 21,
+  postgres: 5432,
+  ldap: 389,
+  mysql: 3306,
+  xmpp: 5222,
+  'xmpp-server': 5269,
+  sieve: 4190,
+} as const;
 
 /** A protocol that begins in plain text and is then upgraded to TLS. */
 export type StartTlsProtocol = keyof typeof STARTTLS_PORTS;
-
-const MAX_QUOTED = 120;
-
-/** Text to send, or the piece of the reply that is wanted next. */
-export type Step = { send: string } | 'line' | 'byte';
-export type Script<Result = void> = Generator<Step, Result, string>;
-
-/** The server did not agree to start TLS. The message completes "STARTTLS failed: …". */
-export class Refusal extends Error {}
-
-function unexpected(occasion: string, reply: string): Refusal {
-  return new Refusal(`its ${occasion} was "${printable(reply.slice(0, MAX_QUOTED))}"`);
-}
 
 /** RFC 5321 §4.2.1, and RFC 959 §4.2, where the lines in the middle may hold anything. */
 function* numberedReply(): Script<string> {
@@ -43,8 +46,22 @@ function* expectLine(pattern: RegExp, occasion: string): Script {
   if (!pattern.test(line)) throw unexpected(occasion, line);
 }
 
-/** What to say in each protocol. A new one needs a script here, and its port above. */
-export const SCRIPTS: Record<StartTlsProtocol, () => Script> = {
+/** RFC 5804 §1.2 and §4: lines up to an OK, a NO or a BYE. A line that ends in `{n}` goes on after n bytes. */
+function* expectSieveOk(occasion: string): Script {
+  for (;;) {
+    let line = yield 'line';
+    for (let part = line; /\{\d+\+?\}$/.test(part); line += part) {
+      line += yield Number.parseInt(part.slice(part.lastIndexOf('{') + 1), 10);
+      part = yield 'line';
+    }
+    if (/^OK\b/i.test(line)) return;
+    // A capability is a string: quoted, or a literal.
+    if (!/^["{]/.test(line)) throw unexpected(occasion, line);
+  }
+}
+
+/** What to say in each protocol, to a server of this name. A new one needs a script here, and its port above. */
+export const SCRIPTS: Record<StartTlsProtocol, (host: string) => Script> = {
   // RFC 3207 §4. The command is tried even if it is not advertised: the answer says more than its absence.
   *smtp() {
     yield* expectCode('220');
@@ -73,8 +90,18 @@ export const SCRIPTS: Record<StartTlsProtocol, () => Script> = {
   // SSLRequest: its own length, and the number 80877103.
   *postgres() {
     yield { send: '\x00\x00\x00\x08\x04\xd2\x16\x2f' };
-    const answer = yield 'byte';
+    const answer = yield 1;
     if (answer === 'N') throw new Refusal('it has TLS turned off');
     if (answer !== 'S') throw unexpected('answer to SSLRequest', answer);
+  },
+  ldap,
+  mysql,
+  xmpp: (host) => xmpp(host, 'jabber:client'),
+  'xmpp-server': (host) => xmpp(host, 'jabber:server'),
+  // RFC 5804 §2.2.
+  *sieve() {
+    yield* expectSieveOk('greeting');
+    yield { send: 'STARTTLS\r\n' };
+    yield* expectSieveOk('answer to STARTTLS');
   },
 };
