@@ -4,6 +4,7 @@ import { Authority } from '@hawser/test-utils';
 import type { TestProject } from 'vitest/node';
 import { FILES } from './files.js';
 import * as servers from './servers/index.js';
+import { installSoftware } from './software.js';
 
 const USERS = { bob: 'pw', carol: 'p@ss: w/rd%' };
 
@@ -95,6 +96,7 @@ declare module 'vitest' {
 
 export default async function setup(project: TestProject): Promise<() => Promise<unknown>> {
   servers.install(Object.keys(servers.PACKAGES) as servers.ServerName[]);
+  installSoftware();
   const started: Promise<servers.Server<string>>[] = [];
   const stop = () => Promise.allSettled(started.map(async (server) => (await server).stop()));
   try {

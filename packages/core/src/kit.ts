@@ -1,5 +1,6 @@
 // Helpers that Hawser's own packages share. This entry point promises nothing to other programs.
 
+export { adoptConnection } from './adopt.js';
 export { captureContext, detached, detachSocket } from './async-context.js';
 export { nodeCrypto, nodeFs, nodeTls } from './builtins.js';
 export { concurrently } from './concurrently.js';
@@ -18,11 +19,21 @@ export { observable } from './observe.js';
 export { operation, within } from './operation.js';
 export { checkFamily, checkOptionNames, checkResolver } from './options.js';
 export { firstToConnect, type Ways } from './overlap.js';
+export {
+  DIAL_NOTE,
+  type DialNote,
+  exempt,
+  isExempt,
+  type ProcessPolicy,
+  processPolicy,
+  setProcessPolicy,
+} from './process-policy.js';
 export { type RacePlan, race } from './race.js';
 export { openPipe, pathOf, readWholeFile, withoutBlocking } from './read-file.js';
 export { requireLibrary } from './require-library.js';
 export { Scope } from './scope.js';
 export { SocketScope } from './socket-scope.js';
+export { osResolver } from './system-resolver.js';
 export { pathBeside, regularFileAt, replaceFile, TempFile, type TempFileOptions } from './temp-file.js';
 export { decodeTextFile, printable, utf16Of } from './text.js';
 export {

@@ -3,6 +3,7 @@ import { canonicalHost } from './host.js';
 import { limitsOf } from './limits.js';
 import { operation } from './operation.js';
 import { checkFamily } from './options.js';
+import { processPolicy } from './process-policy.js';
 import type { Address, Resolver } from './seams.js';
 
 // libuv runs getaddrinfo on at most half of its threads, and a call handed to it cannot be taken back.
@@ -42,11 +43,10 @@ function startWaiting(): void {
       startWaiting();
     };
     try {
-      process
-        .getBuiltinModule('node:dns')
-        .lookup(job.host, { all: true, family: job.family }, (error, found) =>
-          finish(error, found as Address[]),
-        );
+      const lookup = processPolicy()?.osLookup ?? process.getBuiltinModule('node:dns').lookup;
+      lookup(job.host, { all: true, family: job.family }, (error, found) =>
+        finish(error, found as Address[]),
+      );
     } catch (error) {
       finish(error, []);
     }
@@ -64,14 +64,8 @@ function failed(host: string, error: unknown): HawserError {
   return new HawserError(message, { code, phase: 'dns', cause: error });
 }
 
-/**
- * Asks the OS (getaddrinfo). A look-up that is running when its deadline passes is abandoned, not
- * cancelled: it keeps its slot, and delays the exit of the process, until the OS gives up.
- *
- * @example
- * const addresses = await systemResolver.lookup('localhost', { family: 4, timeout: 2000 });
- */
-export const systemResolver: Resolver = {
+/** Asks the OS, whatever policy the process has. Resolvers that a policy may be built on fall back to this. */
+export const osResolver: Resolver = {
   async lookup(name, options = {}) {
     const host = canonicalHost(name);
     const { family } = options;
@@ -97,4 +91,16 @@ export const systemResolver: Resolver = {
       };
     });
   },
+};
+
+/**
+ * Asks the OS (getaddrinfo). A look-up that is running when its deadline passes is abandoned, not
+ * cancelled: it keeps its slot, and delays the exit of the process, until the OS gives up. Under
+ * `@hawser/global`, it asks the policy's `dns` instead.
+ *
+ * @example
+ * const addresses = await systemResolver.lookup('localhost', { family: 4, timeout: 2000 });
+ */
+export const systemResolver: Resolver = {
+  lookup: (name, options) => (processPolicy()?.resolver() ?? osResolver).lookup(name, options),
 };

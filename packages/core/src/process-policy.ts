@@ -1,0 +1,48 @@
+import type { lookup } from 'node:dns';
+import type { Resolver } from './seams.js';
+
+// Registered symbols, because the policy and the program may each have their own copy of Hawser.
+const POLICY = Symbol.for('hawser.processPolicy');
+const EXEMPT = Symbol.for('hawser.exempt');
+
+/** Among the options of `net.connect`, the key of a `DialNote`. */
+export const DIAL_NOTE = Symbol.for('hawser.dialNote');
+
+/** What a dialer, which connects to an address, tells a process's policy. */
+export interface DialNote {
+  /** The name that the address was found for. */
+  host?: string;
+  /** The connection is the policy's own, or leads to a nameserver. */
+  exempt?: boolean;
+}
+
+/** What the packages beneath `@hawser/global` need to know of the policy that it has installed. */
+export interface ProcessPolicy {
+  /** The resolver that stands in for the OS's, if there is one. */
+  resolver(): Resolver | undefined;
+  /** `dns.lookup` as it was before. */
+  osLookup: typeof lookup;
+  /** Roots that every TLS client trusts beside its own, as PEM. */
+  addedRoots: readonly string[];
+}
+
+/** The installed policy, if any. */
+export function processPolicy(): ProcessPolicy | undefined {
+  return (globalThis as { [POLICY]?: ProcessPolicy })[POLICY];
+}
+
+/** Sets what `processPolicy` gives. */
+export function setProcessPolicy(policy: ProcessPolicy | undefined): void {
+  if (policy === undefined) Reflect.deleteProperty(globalThis, POLICY);
+  else Object.defineProperty(globalThis, POLICY, { value: policy, configurable: true });
+}
+
+/** Marks a resolver, and so the dialers that use it, or a TLS context, as one that the policy leaves alone. */
+export function exempt<Thing extends object>(thing: Thing): Thing {
+  return Object.defineProperty(thing, EXEMPT, { value: true });
+}
+
+/** Whether `exempt` has marked it. */
+export function isExempt(thing: object): boolean {
+  return EXEMPT in thing;
+}
