@@ -10,7 +10,7 @@ export { dialExplained, dialWithin } from './dial-within.js';
 export { copyError, isOutOfDescriptors, RAISE_LIMIT, systemReason, toHawserError } from './errors.js';
 export { canonicalHost, canonicalTarget, destinationOf, hostPort } from './host.js';
 export { IdleTimer } from './idle-timer.js';
-export { lazy } from './lazy.js';
+export { lazy, lazyImport } from './lazy.js';
 export { type Limits, limitsOf, throwIfEnded } from './limits.js';
 export { lookupWithin, noAddress } from './lookup-within.js';
 export { LruCache } from './lru-cache.js';

@@ -26,3 +26,8 @@ export function lazy<Library>(
     return loading;
   };
 }
+
+/** `lazy` for a load by `import()`, which opens many files of a module graph at once. */
+export function lazyImport<Library>(name: string, load: () => Promise<Library>): () => Promise<Library> {
+  return lazy(name, load, 24);
+}

@@ -1,4 +1,4 @@
-import { concurrently, lazy, printable, Scope } from '@hawser/core/kit';
+import { concurrently, lazyImport, printable, Scope } from '@hawser/core/kit';
 import { loadParser } from './distance/page-distance.js';
 import type { Finding } from './finding.js';
 import { readSkipList, readUrlList } from './lists.js';
@@ -9,7 +9,7 @@ import type { Ruleset } from './rules/ruleset.js';
 import { type CheckOptions, type Settings, settingsOf } from './settings.js';
 import { withoutCredentials } from './urls.js';
 
-const loadOnline = lazy('the online checks', () => import('./online/online.js'), 8);
+const loadOnline = lazyImport('the online checks', () => import('./online/online.js'));
 
 // Rulesets that go to the pattern thread in one message.
 const BATCH = 500;

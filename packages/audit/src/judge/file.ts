@@ -1,4 +1,4 @@
-import { type Limits, lazy, printable, ranOutOfDescriptors } from '@hawser/core/kit';
+import { type Limits, lazyImport, printable, ranOutOfDescriptors } from '@hawser/core/kit';
 import type { TransportOptions } from '@hawser/transport';
 import { type Certificate, type Problem, parseCertificates, verifyChain } from '@hawser/x509';
 import { checkPins, readPins, X509 } from '@hawser/x509/kit';
@@ -6,7 +6,7 @@ import type { FileTarget } from '../inventory/target.js';
 import type { Evidence } from '../result.js';
 import { readCertificateFile, unusable } from './read-file.js';
 
-const loadOpener = lazy('@hawser/opener', () => import('@hawser/opener'), 4);
+const loadOpener = lazyImport('@hawser/opener', () => import('@hawser/opener'));
 
 const MAX_FETCHED = 256 * 1024;
 const MAX_FETCHES = 4;

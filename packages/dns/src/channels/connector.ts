@@ -1,6 +1,6 @@
 import { connect, isIP, type Socket } from 'node:net';
 import { type Dial, HawserError, systemResolver } from '@hawser/core';
-import { dialWithin, type Limits, lazy, operation, race } from '@hawser/core/kit';
+import { dialWithin, type Limits, lazyImport, operation, race } from '@hawser/core/kit';
 import type { Hosts } from '../hosts.js';
 import { withoutDot } from '../names.js';
 import type { ResolverOptions } from '../options.js';
@@ -9,7 +9,7 @@ import type { ServerAddress } from '../server-address.js';
 // RFC 8305 §5 gives each address this long before the next is tried too.
 const ATTEMPT_DELAY = 250;
 
-const loadTls = lazy('@hawser/tls', () => import('@hawser/tls'), 8);
+const loadTls = lazyImport('@hawser/tls', () => import('@hawser/tls'));
 
 /** Opens connections to nameservers. None holds the process: while a query waits, its retry timer does. */
 export class Connector {

@@ -1,5 +1,5 @@
 import type { Dial } from '@hawser/core';
-import { lazy, percentDecode, Scope } from '@hawser/core/kit';
+import { lazyImport, percentDecode, Scope } from '@hawser/core/kit';
 import type { HttpResponse, Pool } from '@hawser/http';
 import { isReplyTo, type Query } from '../message/message.js';
 import { type Channel, type Exchange, IDLE_TIME, type Listener, MAX_AGE } from './channel.js';
@@ -15,7 +15,7 @@ const POOL = {
   diagnostics: false,
 };
 
-const loadHttp = lazy('@hawser/http', () => import('@hawser/http'), 4);
+const loadHttp = lazyImport('@hawser/http', () => import('@hawser/http'));
 
 /** DNS over HTTPS by POST (RFC 8484), in the version of HTTP that the handshake chooses. */
 export class HttpsChannel implements Channel {

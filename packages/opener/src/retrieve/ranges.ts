@@ -42,7 +42,7 @@ export function statedLength(headers: HeaderFields): number | undefined {
 }
 
 /** RFC 9110 §14.4. Undefined if Content-Range is missing, or at odds with itself or with Content-Length. */
-function spanOf(headers: HeaderFields): Span | undefined {
+export function spanOf(headers: HeaderFields): Span | undefined {
   const match = /^bytes[ =]+(\d{1,15})-(\d{1,15})\/(\d{1,15}|\*)$/i.exec(headers.get('content-range') ?? '');
   if (match === null) return undefined;
   const start = Number(match[1]);

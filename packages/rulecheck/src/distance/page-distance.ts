@@ -1,4 +1,4 @@
-import { checkOptionNames, lazy } from '@hawser/core/kit';
+import { checkOptionNames, lazyImport } from '@hawser/core/kit';
 import { type Pace, pacer } from '../pacer.js';
 import { checkMetric, type Metric } from '../settings.js';
 import { uncopiedShare } from './copying.js';
@@ -13,7 +13,7 @@ export interface Distance {
   exact: boolean;
 }
 
-export const loadParser = lazy('parse5', () => import('./html-tree.js'), 20);
+export const loadParser = lazyImport('parse5', () => import('./html-tree.js'));
 
 const markupOf = (page: Buffer): string => {
   if (page[0] === 0xff && page[1] === 0xfe) return new TextDecoder('utf-16le').decode(page);

@@ -1,10 +1,10 @@
 import { type Dial, TimeoutError } from '@hawser/core';
-import { type Limits, lazy, throwIfEnded } from '@hawser/core/kit';
+import { type Limits, lazyImport, throwIfEnded } from '@hawser/core/kit';
 
 const MAX_BYTES = 256 * 1024;
 const MAX_REDIRECTS = 3;
 
-const loadHttp = lazy('@hawser/http', () => import('@hawser/http'));
+const loadHttp = lazyImport('@hawser/http', () => import('@hawser/http'));
 
 async function readAll(body: AsyncIterable<Uint8Array>): Promise<Buffer> {
   const chunks: Uint8Array[] = [];
