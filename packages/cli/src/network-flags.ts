@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { createDialer } from '@hawser/connect';
+import { AllowRules, createDialer } from '@hawser/connect';
 import { type Resolver, systemResolver } from '@hawser/core';
 import { createResolver, type ResolverOptions } from '@hawser/dns';
 import type { TransportOptions } from '@hawser/transport';
@@ -18,6 +18,7 @@ export interface NetworkFlags extends ProxyFlags, TlsFlags {
   dohUrl?: string;
   resolve?: string[];
   connectTo?: string[];
+  allow?: string[];
   family?: 4 | 6;
   interface?: string;
   unixSocket?: string;
@@ -34,6 +35,7 @@ export function addNetworkFlags(command: Command): Command {
     .option('--doh-url <url>', 'look names up by DNS over HTTPS')
     .option('--resolve <host:port:addresses>', 'use these addresses for that host and port', repeated)
     .option('--connect-to <host:port:host2:port2>', 'connect to the second in place of the first', repeated)
+    .option('--allow <rules>', 'connect only to these: api.test, *.corp.test:443, 10.0.0.0/8, public', repeated)
     .option('-4, --ipv4', 'use IPv4 only')
     .option('-6, --ipv6', 'use IPv6 only')
     .option('--interface <name>', 'connect from this interface or address')
@@ -106,6 +108,7 @@ export function transportOptions(
   const common = { dns, tls, connectTimeout: flags.connectTimeout || undefined };
   if (flags.unixSocket !== undefined) {
     if (flags.proxy?.at(-1) || flags.preproxy) throw usageError('--unix-socket cannot go with a proxy.');
+    if (flags.allow) throw usageError('--unix-socket cannot go with --allow: a Unix socket has no address.');
     if (flags.unixSocket === '') throw usageError('--unix-socket needs a path.');
     return { ...common, socketPath: flags.unixSocket };
   }
@@ -117,5 +120,7 @@ export function transportOptions(
   const moved = flags.connectTo && connectToOf(flags.connectTo);
   // A target that connectTo names, even as itself, is reached by a tunnel.
   const connectTo: typeof moved = proxytunnel ? (target) => moved?.(target) ?? target : moved;
-  return { ...common, family, localAddress, connectTo, proxy: proxyChooser(flags) };
+  const allow = flags.allow?.flatMap(serverList);
+  if (allow !== undefined) blaming('--allow', EXIT.usage, () => new AllowRules(allow));
+  return { ...common, allow, family, localAddress, connectTo, proxy: proxyChooser(flags) };
 }

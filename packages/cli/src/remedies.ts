@@ -24,6 +24,8 @@ export const TERMS: readonly [option: string, flag: string][] = [
   ['family or localAddress permits', '-4, -6 or --interface permits'],
   [': localAddress "', ': "'],
   ['but family is ', 'but there is -'],
+  ['" to the allow list', '" with --allow'],
+  ['allow cannot go with a', '--allow cannot go with a'],
   ['socketPath cannot go', '--unix-socket cannot go'],
 ];
 

@@ -5,7 +5,7 @@ import { isIPv6Only, throughNat64 } from './addresses/nat64.js';
 import { inOrder } from './addresses/order.js';
 import { Preference } from './addresses/preference.js';
 import { ownAddresses, sourceReader } from './addresses/source.js';
-import { pathNotAllowed } from './allow.js';
+import { checkName, pathNotAllowed, policyOf } from './allow.js';
 import { checkOptions, DIALER_OPTIONS, type DialerOptions } from './options.js';
 import { dialPath } from './socket.js';
 import { TcpRace } from './tcp-race.js';
@@ -24,7 +24,8 @@ const MIN_ATTEMPT_DELAY = 10;
  */
 export function createDialer(options: DialerOptions = {}): Dial {
   checkOptions(options, DIALER_OPTIONS, 'createDialer');
-  const { resolver = systemResolver, family, prefer = 6, localAddress, allow } = options;
+  const { resolver = systemResolver, family, prefer = 6, localAddress } = options;
+  const allow = policyOf(options.allow);
   const attemptDelay = Math.max(MIN_ATTEMPT_DELAY, options.attemptDelay ?? DEFAULT_ATTEMPT_DELAY);
   const readSource = localAddress === undefined ? undefined : sourceReader(localAddress, family);
   const preference = new Preference(prefer);
@@ -38,6 +39,7 @@ export function createDialer(options: DialerOptions = {}): Dial {
       return dialPath(target.socketPath, limits);
     }
     const { host, port } = canonicalTarget(target);
+    checkName(allow, host, port);
     const source = readSource?.();
     const only = family ?? source?.family;
     // The OS has sorted its answers already, knowing the routes and the administrator's policy.

@@ -25,10 +25,30 @@ export interface Attempt {
 export class ConnectError extends HawserError {
   /** In the order in which they were started. */
   readonly attempts: readonly Attempt[];
+  /** If an `allow` list refused the target: the rule that would admit it. */
+  declare readonly rule?: string;
+  /** If `allow` refused where a redirect led: that URL. The opener sets it. */
+  declare readonly url?: string;
+  /** With `url`: the redirects that led there, oldest first. */
+  declare readonly history?: readonly { url: string; status: number }[];
+  /** The number of the system's error, if a system call failed. Node's errors have this and the next three. */
+  declare readonly errno?: number;
+  /** The system call that failed. */
+  declare readonly syscall?: string;
+  /** The address, or the path, that it was for. */
+  declare readonly address?: string;
+  /** The port that it was for. */
+  declare readonly port?: number;
 
-  constructor(message: string, options: Omit<HawserErrorOptions, 'phase'> & { attempts?: Attempt[] }) {
+  constructor(
+    message: string,
+    options: Omit<HawserErrorOptions, 'phase'> & { attempts?: Attempt[]; rule?: string },
+  ) {
     super(message, { code: options.code, phase: 'connect', cause: options.cause });
     this.attempts = options.attempts ?? [];
+    if (options.rule !== undefined) this.rule = options.rule;
+    const { errno, syscall, address, port } = Object(options.cause) as Partial<ConnectError>;
+    if (syscall !== undefined) Object.assign(this, { errno, syscall, address }, port && { port });
   }
 
   static {
@@ -73,7 +93,12 @@ export function quoteThrown(thrown: unknown): string {
   return typeof text === 'string' ? `"${printable(text.slice(0, 200))}"` : 'an object';
 }
 
-function explain({ code = '', cause }: Attempt['error']): Explanation {
+export function addRule(rule: string): string {
+  return `If it is meant to be reached, add the rule "${rule}" to the allow list.`;
+}
+
+function explain({ code = '', cause, rule }: Attempt['error'] & { rule?: string }): Explanation {
+  if (rule !== undefined) return { cause: 'not allowed', remedy: addRule(rule), weight: 0 };
   if (code === NOT_ALLOWED && cause !== undefined) {
     const remedy = 'Fix the allow function: an address that it cannot judge is never dialled.';
     return { cause: `the allow function threw ${quoteThrown(cause)}`, remedy, weight: 0.5 };
@@ -90,6 +115,7 @@ function unreachable(subject: string, causes: string, error: Attempt['error'], a
     code: error.code ?? 'ERR_FAILED',
     cause: error,
     attempts,
+    rule: (error as Partial<ConnectError>).rule,
   });
 }
 

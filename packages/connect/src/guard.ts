@@ -1,3 +1,4 @@
+import { isIP } from 'node:net';
 import { type Dial, type HawserError, systemResolver } from '@hawser/core';
 import {
   canonicalTarget,
@@ -11,7 +12,8 @@ import {
   within,
 } from '@hawser/core/kit';
 import { type Candidate, Candidates } from './addresses/candidates.js';
-import { judge, pathNotAllowed } from './allow.js';
+import { checkName, judge, pathNotAllowed, policyOf } from './allow.js';
+import { AllowRules } from './allow-list.js';
 import { type Attempt, allFailed } from './errors.js';
 import { checkOptions, GUARD_OPTIONS, type GuardOptions } from './options.js';
 
@@ -20,8 +22,8 @@ const DEFAULT_ATTEMPT_DELAY = 1000;
 
 /**
  * Resolves and judges a target here, and gives `dial` only approved addresses. Around a proxy's dialer it
- * makes `allow` hold, because the proxy never gets a name to resolve in its own way. A bad option throws a
- * `TypeError`.
+ * makes `allow` hold, because the proxy never gets a name to resolve in its own way. A name that has a rule
+ * of its own in an `allow` list goes on as it is, with no look-up. A bad option throws a `TypeError`.
  *
  * @example
  * const dial = guardDialer(proxyDialer('http://proxy.example:3128'), { allow: publicOnly });
@@ -29,7 +31,8 @@ const DEFAULT_ATTEMPT_DELAY = 1000;
 export function guardDialer(dial: Dial, options: GuardOptions = {}): Dial {
   if (typeof dial !== 'function') throw new TypeError('guardDialer takes a Dial first, then its options.');
   checkOptions(options, GUARD_OPTIONS, 'guardDialer');
-  const { resolver = systemResolver, family, allow, attemptDelay = DEFAULT_ATTEMPT_DELAY } = options;
+  const { resolver = systemResolver, family, attemptDelay = DEFAULT_ATTEMPT_DELAY } = options;
+  const allow = policyOf(options.allow);
 
   return async (given, callOptions) => {
     const limits = limitsOf(callOptions);
@@ -40,6 +43,11 @@ export function guardDialer(dial: Dial, options: GuardOptions = {}): Dial {
     }
     const target = canonicalTarget(given);
     const { host, port } = target;
+    checkName(allow, host, port);
+    if (allow instanceof AllowRules && !isIP(host) && allow.admits(host, port)) {
+      throwIfEnded(limits, 'connect', hostPort(host, port));
+      return dialExplained(dial, target, limits);
+    }
     // The family that every proxy can reach goes first.
     const candidates = new Candidates(host, port, { resolver, family, first: 4 }, limits);
     const named = candidates.lookedUp ? { servername: target.servername ?? host } : undefined;
@@ -60,7 +68,7 @@ export function guardDialer(dial: Dial, options: GuardOptions = {}): Dial {
       async dial({ foundAt, ...found }, { limits: own }) {
         const { address } = found;
         const subject = hostPort(address, port);
-        const refusal = allow && (await within(own, 'connect', subject, () => judge(allow, address, port)));
+        const refusal = allow && (await within(own, 'connect', subject, () => judge(allow, address, port, host)));
         if (refusal !== undefined) {
           refused.push({ ...found, port, error: refusal });
           throw refusal;

@@ -8,8 +8,8 @@ export interface GuardOptions {
   resolver?: Resolver;
   /** Use this family, and never the other. */
   family?: 4 | 6;
-  /** Judges each address before it is dialled. By default all are allowed. */
-  allow?: Allow;
+  /** What may be dialled: rules such as `api.test:443`, `10.0.0.0/8` and `public`, or a function. All by default. */
+  allow?: Allow | readonly string[];
   /** Milliseconds before the next address is tried beside a silent one: 1000 by default. */
   attemptDelay?: number;
 }
@@ -29,12 +29,9 @@ export const DIALER_OPTIONS = [...GUARD_OPTIONS, 'prefer', 'localAddress'];
 
 export function checkOptions(options: DialerOptions, known: string[], factory: string): void {
   checkOptionNames(options, known, factory);
-  const { family, prefer, resolver, attemptDelay, allow } = options;
+  const { family, prefer, resolver, attemptDelay } = options;
   checkFamily(family);
   checkFamily(prefer, 'prefer');
   checkResolver(resolver);
   if (attemptDelay !== undefined) checkDuration(attemptDelay, 'attemptDelay');
-  if (allow !== undefined && typeof allow !== 'function') {
-    throw new TypeError('allow must be a function of (address, port), such as publicOnly.');
-  }
 }

@@ -4,7 +4,7 @@ import { hostPort, type Limits, milestones, observable, type RacePlan, type Scop
 import type { Candidate, Candidates } from './addresses/candidates.js';
 import type { Preference } from './addresses/preference.js';
 import { type Source, sourceFor } from './addresses/source.js';
-import { type Allow, judge } from './allow.js';
+import { judge, type Policy } from './allow.js';
 import { type Attempt, allFailed } from './errors.js';
 import { openTcp } from './socket.js';
 
@@ -24,7 +24,7 @@ interface TcpRaceSettings {
   port: number;
   candidates: Candidates;
   source: Source | undefined;
-  allow: Allow | undefined;
+  allow: Policy | undefined;
   attemptDelay: number;
   preference: Preference;
   /** Finds another address for an IPv4 one to which there is no route. It never rejects. */
@@ -67,9 +67,9 @@ export class TcpRace implements RacePlan<Candidate> {
   }
 
   async dial(candidate: Candidate, attempt: Scope): Promise<Socket> {
-    const { allow, port, source } = this.#settings;
+    const { allow, host, port, source } = this.#settings;
     this.#taken.set(candidate, undefined);
-    const refusal = allow && (await judge(allow, candidate.address, port));
+    const refusal = allow && (await judge(allow, candidate.address, port, host));
     if (refusal !== undefined || attempt.ended) throw refusal ?? attempt.reason;
     const connecting = openTcp(candidate.address, port, source && sourceFor(source, candidate), attempt);
     this.#firstDialled ??= candidate;

@@ -18,8 +18,8 @@ export interface TransportOptions {
   localAddress?: string;
   /** Connects to this Unix socket, whatever the URL's host. */
   socketPath?: string;
-  /** Judges each address of the target before it is dialled, also behind a proxy. */
-  allow?: Allow;
+  /** What may be reached, also behind a proxy: rules such as `api.test:443` and `public`, or a function. */
+  allow?: Allow | readonly string[];
   /** From the environment by default. A function may return `undefined` for no proxy. */
   proxy?: ProxyChoice | ((url: URL) => ProxyChoice | undefined);
   /** For the target only. An https proxy takes its own in its hop. */
@@ -53,9 +53,12 @@ export function isResolver(value: unknown): value is Resolver {
 /** Checks what the blocks cannot see for themselves. */
 export function checkOptions(options: TransportOptions): void {
   checkOptionNames(options, TRANSPORT_OPTIONS, 'The transport');
-  const { socketPath, tls, connectTimeout } = options;
+  const { allow, socketPath, tls, connectTimeout } = options;
   if (connectTimeout !== undefined) checkDuration(connectTimeout, 'connectTimeout');
-  for (const name of ['allow', 'dialer', 'connectTo'] as const) {
+  if (allow !== undefined && typeof allow !== 'function' && !Array.isArray(allow)) {
+    throw new TypeError("allow must be a function, such as publicOnly, or a list, such as ['api.test:443'].");
+  }
+  for (const name of ['dialer', 'connectTo'] as const) {
     if (options[name] !== undefined && typeof options[name] !== 'function') {
       throw new TypeError(`${name} must be a function.`);
     }

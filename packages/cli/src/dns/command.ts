@@ -28,7 +28,8 @@ function resolverFor(flags: Flags, named: string[]): DnsResolver {
   servers ??= dohUrl === undefined ? undefined : [dohUrl];
   servers ??= dnsServers === undefined ? undefined : serverList(dnsServers);
   // The other flags say how the nameserver is reached. It is not asked for its own address.
-  const options = transportOptions({ ...flags, dohUrl: undefined });
+  // A nameserver needs no rule of --allow.
+  const options = { ...transportOptions({ ...flags, dohUrl: undefined }), allow: undefined };
   const ca = nameserverCa(flags, options.tls, servers ?? []);
   const routed = flags.proxy ?? flags.preproxy ?? flags.interface ?? flags.connectTo ?? flags.unixSocket;
   if (servers === undefined) {

@@ -1,6 +1,6 @@
 import type { BodyOptions, BodySource } from '@hawser/body';
 import { type Deadline, type Dial, HawserError, type Phase } from '@hawser/core';
-import { within } from '@hawser/core/kit';
+import { copyError, within } from '@hawser/core/kit';
 import type { Pool } from '@hawser/http';
 import type { ProxyChoice, Route } from '@hawser/transport';
 import type { Pools } from '@hawser/transport/kit';
@@ -89,7 +89,7 @@ export class Call implements Context {
       return response;
     } catch (error) {
       if (outermost) this.#fail(request);
-      throw error;
+      throw withRedirects(error, request);
     }
   }
 
@@ -219,6 +219,15 @@ export class Call implements Context {
     this.#first.body?.discard();
     request.body?.discard();
   }
+}
+
+/** The caller never named the host that `allow` refused after a redirect, and needs to see what led there. */
+function withRedirects(error: unknown, { url, parsedUrl, history }: Request): unknown {
+  const isRefusal = error instanceof HawserError && error.code === 'ERR_ADDRESS_NOT_ALLOWED';
+  if (!isRefusal || history.length === 0 || 'history' in error) return error;
+  const path = [...history.map((each) => new URL(each.url)), parsedUrl].map((each) => describeUrl(each));
+  const copy = copyError(error, `${error.message} A redirect led there: ${path.join(' → ')}`);
+  return Object.assign(copy, { url, history });
 }
 
 function endless(request: Request): HawserError {
