@@ -35,7 +35,11 @@ export function addNetworkFlags(command: Command): Command {
     .option('--doh-url <url>', 'look names up by DNS over HTTPS')
     .option('--resolve <host:port:addresses>', 'use these addresses for that host and port', repeated)
     .option('--connect-to <host:port:host2:port2>', 'connect to the second in place of the first', repeated)
-    .option('--allow <rules>', 'connect only to these: api.test, *.corp.test:443, 10.0.0.0/8, public', repeated)
+    .option(
+      '--allow <rules>',
+      'connect only to these: api.test, *.corp.test:443, 10.0.0.0/8, public',
+      repeated,
+    )
     .option('-4, --ipv4', 'use IPv4 only')
     .option('-6, --ipv6', 'use IPv6 only')
     .option('--interface <name>', 'connect from this interface or address')

@@ -68,7 +68,8 @@ export function guardDialer(dial: Dial, options: GuardOptions = {}): Dial {
       async dial({ foundAt, ...found }, { limits: own }) {
         const { address } = found;
         const subject = hostPort(address, port);
-        const refusal = allow && (await within(own, 'connect', subject, () => judge(allow, address, port, host)));
+        const refusal =
+          allow && (await within(own, 'connect', subject, () => judge(allow, address, port, host)));
         if (refusal !== undefined) {
           refused.push({ ...found, port, error: refusal });
           throw refusal;

@@ -30,6 +30,8 @@ export interface TransportOptions {
   connectTo?: (target: Target) => Pick<Target, 'host' | 'port'> | undefined;
   /** A limit for each new connection: look-up, TCP, proxies and TLS together. */
   connectTimeout?: number;
+  /** How long an address may be silent before the next is tried beside it: 250 by default. */
+  attemptDelay?: number;
 }
 
 /** The names of the `TransportOptions`, for code that takes them among options of its own. */
@@ -44,6 +46,7 @@ export const TRANSPORT_OPTIONS: readonly (keyof TransportOptions)[] = Object.fre
   'dialer',
   'connectTo',
   'connectTimeout',
+  'attemptDelay',
 ]);
 
 export function isResolver(value: unknown): value is Resolver {
@@ -53,8 +56,9 @@ export function isResolver(value: unknown): value is Resolver {
 /** Checks what the blocks cannot see for themselves. */
 export function checkOptions(options: TransportOptions): void {
   checkOptionNames(options, TRANSPORT_OPTIONS, 'The transport');
-  const { allow, socketPath, tls, connectTimeout } = options;
+  const { allow, socketPath, tls, connectTimeout, attemptDelay } = options;
   if (connectTimeout !== undefined) checkDuration(connectTimeout, 'connectTimeout');
+  if (attemptDelay !== undefined) checkDuration(attemptDelay, 'attemptDelay');
   if (allow !== undefined && typeof allow !== 'function' && !Array.isArray(allow)) {
     throw new TypeError("allow must be a function, such as publicOnly, or a list, such as ['api.test:443'].");
   }

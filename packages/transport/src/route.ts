@@ -1,4 +1,4 @@
-import { createDialer, guardDialer } from '@hawser/connect';
+import { AllowRules, ConnectError, createDialer, guardDialer } from '@hawser/connect';
 import type { Dial, Resolver } from '@hawser/core';
 import { destinationOf, dialExplained, limitsOf } from '@hawser/core/kit';
 import { type ForwardProxy, forwardProxy, type Hop, proxyDialer } from '@hawser/proxy';
@@ -27,26 +27,43 @@ function supervised(dialer: Dial): Dial {
 
 /** The layer beneath the proxies, for the target (`allow` applies) or for a first hop (it does not). */
 function tcpLayer(options: TransportOptions, resolver: Resolver, allow: TransportOptions['allow']): Dial {
-  const { dialer, family, localAddress, socketPath } = options;
+  const { dialer, family, localAddress, socketPath, attemptDelay = TCP_ATTEMPT_DELAY } = options;
   const tcp =
-    dialer === undefined ? createDialer({ resolver, family, localAddress, allow }) : supervised(dialer);
+    dialer === undefined
+      ? createDialer({ resolver, family, localAddress, allow, attemptDelay })
+      : supervised(dialer);
   if (socketPath !== undefined) return (target, limits) => tcp({ ...target, socketPath }, limits);
   if (dialer === undefined || (options.dns ?? family ?? allow) === undefined) return tcp;
   // A caller's dialer knows nothing of these options, so it is given addresses.
-  return guardDialer(tcp, { resolver, family, allow, attemptDelay: TCP_ATTEMPT_DELAY });
+  const guard = { resolver, family, attemptDelay };
+  // A name that has a rule passes the outer guard as it is.
+  const resolvesAll = Array.isArray(allow) && (options.dns ?? family) !== undefined;
+  return guardDialer(resolvesAll ? guardDialer(tcp, guard) : tcp, { ...guard, allow });
 }
 
-function refuseRemoteResolution(hops: readonly Hop[]): void {
+/** The resolver with which `allow` judges a target behind these hops. */
+function resolverBehind(hops: readonly Hop[], resolver: Resolver, rules: AllowRules | undefined): Resolver {
   for (const hop of hops) {
     const url = typeof hop === 'string' || hop instanceof URL ? hop : hop.url;
     const scheme = /^\s*(socks5h|socks4a):/i.exec(String(url))?.[1];
-    if (scheme !== undefined) {
+    if (scheme === undefined) continue;
+    const remedy = `${scheme.slice(0, -1)}, which looks it up here.`;
+    if (!rules?.hasNames) {
       throw new TypeError(
-        `allow cannot go with a ${scheme} proxy, which looks up the target where it cannot be judged. ` +
-          `Use ${scheme.slice(0, -1)}, which looks it up here.`,
+        `allow cannot go with a ${scheme} proxy, which looks up the target where it cannot be judged, ` +
+          `unless it is a list with rules for names. Use ${remedy}`,
       );
     }
+    // Such a proxy is chosen so that no name is looked up here.
+    return {
+      async lookup(host, options) {
+        const rule = `${host}:${options?.port}`;
+        const message = `${rule} is not allowed: behind a ${scheme} proxy only its name can be judged. Add the rule "${rule}" to the allow list, or use ${remedy}`;
+        throw new ConnectError(message, { code: 'ERR_ADDRESS_NOT_ALLOWED', rule });
+      },
+    };
   }
+  return resolver;
 }
 
 function withConnectTimeout(dial: Dial, timeout: number | undefined): Dial {
@@ -77,8 +94,18 @@ function withConnectTo(dial: Dial, connectTo: TransportOptions['connectTo']): Di
   return async (target, options) => dial({ ...target, ...destinationOf(connectTo, target) }, options);
 }
 
+/** For a route under an `allow` list: its twin that forwards, for the hosts that a rule admits as they are. */
+const forwardingTwins = new WeakMap<Route, { rules: AllowRules; twin: Route }>();
+
+/** Spares an `http:` URL the tunnel, which many proxies deny to port 80, if no address has to be judged. */
+export function forwardIfListed(route: Route, url: URL): Route {
+  const listed = forwardingTwins.get(route);
+  return listed?.rules.admits(url.hostname, Number(url.port || 80)) ? listed.twin : route;
+}
+
 export function buildRoute(options: TransportOptions, resolver: Resolver, choice: ProxyChoice): Route {
   const { allow, family, connectTimeout } = options;
+  const rules = Array.isArray(allow) ? new AllowRules(allow) : undefined;
   let plain: Dial;
   let forward: ForwardProxy | undefined;
   if (choice === false) {
@@ -88,21 +115,23 @@ export function buildRoute(options: TransportOptions, resolver: Resolver, choice
     const hops = [choice].flat();
     const beneath = { dialer: tcpLayer(options, resolver, undefined), resolver, family };
     plain = proxyDialer(hops, beneath);
-    if (allow === undefined) {
-      forward = forwardProxy(hops, beneath);
-    } else {
-      // A forwarded request would let the proxy look the name up again, so even plain ones use a tunnel.
-      refuseRemoteResolution(hops);
-      plain = guardDialer(plain, { resolver, family, allow });
+    // A forwarded request would let the proxy look the name up again, so under a function even plain ones use a tunnel.
+    if (typeof allow !== 'function') forward = forwardProxy(hops, beneath);
+    if (allow !== undefined) {
+      plain = guardDialer(plain, { resolver: resolverBehind(hops, resolver, rules), family, allow });
     }
   }
   plain = withConnectTo(plain, options.connectTo);
   // Changed in place: a copy would lose what keeps its password out of logs.
   if (forward !== undefined) forward.dial = withConnectTimeout(forward.dial, connectTimeout);
-  return {
+  const route = {
     dial: withConnectTimeout(plain, connectTimeout),
     dialTls: withConnectTimeout(secured(plain, options), connectTimeout),
     forward,
     proxied: choice !== false,
   };
+  if (rules === undefined || forward === undefined) return route;
+  const tunnelling = { ...route, forward: undefined };
+  forwardingTwins.set(tunnelling, { rules, twin: route });
+  return tunnelling;
 }

@@ -3,13 +3,15 @@ import { destinationOf } from '@hawser/core/kit';
 import { proxyFromEnv } from '@hawser/proxy';
 import { checkOptions, isResolver, type ProxyChoice, type TransportOptions } from './options.js';
 import { Resolvers } from './resolvers.js';
-import { buildRoute, type Route } from './route.js';
+import { buildRoute, forwardIfListed, type Route } from './route.js';
 import { SharedByValue } from './shared-by-value.js';
 
 /** The stack that one set of options gives. */
 export interface Transport {
   /** The options that it was made from. */
   readonly options: Readonly<TransportOptions>;
+  /** What looks up its names. */
+  readonly resolver: Resolver;
   /** The way to this URL. `proxy`, if given, takes the place of the option. */
   route(url: URL, proxy?: ProxyChoice): Route;
   /** What the `proxy` option, or else the environment, chooses for this URL; `false` for no proxy. */
@@ -64,12 +66,15 @@ export function createTransport(options: TransportOptions = {}): Transport {
 
     return {
       options: Object.freeze(settings),
+      resolver,
       proxyFor,
       route(url, choice) {
         if (typeof url?.protocol !== 'string')
           throw new TypeError('route takes a URL object: use new URL(text).');
-        const route = choice === undefined ? choose(url) : routes.get(choice);
-        return connectTo && route.forward && url.protocol === 'http:' ? tunnelIfMoved(route, url) : route;
+        const chosen = choice === undefined ? choose(url) : routes.get(choice);
+        if (!chosen.proxied || url.protocol !== 'http:') return chosen;
+        const route = forwardIfListed(chosen, url);
+        return connectTo && route.forward ? tunnelIfMoved(route, url) : route;
       },
       with(overrides) {
         const merged: Record<string, unknown> = { ...settings };
