@@ -1,4 +1,5 @@
 import { affordableConcurrency, concurrently, limitsOf, Scope, watch } from '@hawser/core/kit';
+import { absenceOf, nothingFound } from './inventory/discovered.js';
 import { type Subject, subjectsOf, type Targets } from './inventory/subjects.js';
 import { Checker } from './judge/checker.js';
 import { type AuditOptions, settingsOf } from './options.js';
@@ -13,7 +14,8 @@ async function* flattened<Item>(groups: AsyncIterable<Item[]>): AsyncGenerator<I
  * they are needed, and a slow reader slows the run. Leaving the loop closes all that is open.
  *
  * What is wrong with a target is its result, never an error. The loop throws a `TypeError` for a bad option,
- * `ERR_BAD_INVENTORY` for a list that cannot be read, and `ERR_NO_TARGET` if the lists are all empty.
+ * `ERR_BAD_INVENTORY` for a list that cannot be read, and `ERR_NO_TARGET` if the lists are all empty or
+ * a sweep finds no server at all.
  *
  * @example
  * for await (const { target, status, daysLeft } of audit(['api.test', 'smtp://mail.test', './new.pem'])) {
@@ -38,10 +40,31 @@ export async function* audit(
     limits.signal?.throwIfAborted();
     const listed = subjectsOf(targets, settings, signal);
     const subjects = settings.allAddresses
-      ? flattened(concurrently(listed, concurrency, (subject) => checker.byAddress(subject), signal))
+      ? flattened(
+          concurrently(
+            listed,
+            concurrency,
+            (subject) =>
+              subject.address === undefined ? checker.byAddress(subject) : Promise.resolve([subject]),
+            signal,
+          ),
+        )
       : listed;
-    const resultOf = async (each: Subject | AuditResult) => ('status' in each ? each : checker.check(each));
-    yield* concurrently(subjects, concurrency, resultOf, signal);
+    const resultOf = async (each: Subject | AuditResult) =>
+      'status' in each ? { result: each } : { result: await checker.check(each), foundBy: each.foundBy };
+    let [results, absent] = [0, 0];
+    for await (const { result, foundBy } of concurrently(subjects, concurrency, resultOf, signal)) {
+      const reason = foundBy && absenceOf(result, foundBy);
+      if (reason === undefined) {
+        results++;
+        yield result;
+      } else {
+        absent++;
+        settings.onSkip?.({ target: result.target, reason, line: result.line });
+      }
+    }
+    // A firewall that drops all of a sweep must not pass for a healthy fleet. One shard may well find nothing.
+    if (results === 0 && absent > 0 && settings.shard.count === 1) throw nothingFound(absent);
   } finally {
     watching.stop();
     scope.end();

@@ -1,10 +1,14 @@
 export { audit } from './audit.js';
+export type { FoundBy, InventoryEntry, Skip } from './inventory/entry.js';
+export { INVENTORY_FORMATS, type InventoryFormat } from './inventory/formats/detect.js';
+export type { ColumnOptions } from './inventory/formats/headings.js';
 export {
-  type InventoryEntry,
   type InventoryOptions,
+  type InventoryReader,
   type InventorySource,
   readInventory,
 } from './inventory/inventory.js';
+export { parsePorts } from './inventory/ports.js';
 export type { Targets } from './inventory/subjects.js';
 export {
   type BadTarget,
@@ -12,6 +16,7 @@ export {
   type HostTarget,
   type ParsedTarget,
   parseTarget,
+  type RangeTarget,
 } from './inventory/target.js';
 export type { AuditOptions, Shard } from './options.js';
 export {

@@ -2,6 +2,8 @@ import type { CallOptions } from '@hawser/core';
 import { checkDuration, checkOptionNames } from '@hawser/core/kit';
 import { STARTTLS_PORTS, type StartTlsProtocol } from '@hawser/tls';
 import { TRANSPORT_OPTIONS, type TransportOptions } from '@hawser/transport';
+import type { Skip } from './inventory/entry.js';
+import { isPort } from './inventory/ports.js';
 
 const MAX_CONCURRENCY = 10_000;
 
@@ -25,6 +27,12 @@ export interface AuditOptions extends TransportOptions {
   allAddresses?: boolean;
   /** The protocol in which targets without a scheme begin. It also sets their default port. */
   starttls?: StartTlsProtocol;
+  /** The ports to try on each host or range that has neither a port nor a scheme. Each gives a result. */
+  ports?: readonly number[];
+  /** Opens PKCS#12 files. Of several, each is tried, and so is the empty password. */
+  pkcs12Password?: string | readonly string[];
+  /** Hears of all that gives no result, such as an address of a range where nothing listens. */
+  onSkip?: (skip: Skip) => void;
   /** Checks only this share of the targets. */
   shard?: Shard;
   /** Milliseconds for each target, from the moment that it starts. 10,000 by default; `Infinity` for no limit. */
@@ -36,7 +44,8 @@ export interface AuditOptions extends TransportOptions {
 }
 
 const OWN = ['warn', 'critical', 'concurrency', 'allAddresses', 'starttls', 'shard', 'timeout'];
-const NAMES = [...OWN, 'deadline', 'signal', ...TRANSPORT_OPTIONS];
+const INPUT = ['ports', 'pkcs12Password', 'onSkip'];
+const NAMES = [...OWN, ...INPUT, 'deadline', 'signal', ...TRANSPORT_OPTIONS];
 
 function checkWhole(name: string, value: number, least: number, most = Number.POSITIVE_INFINITY): void {
   if (Number.isInteger(value) && value >= least && value <= most) return;
@@ -55,6 +64,9 @@ export function settingsOf(options: AuditOptions) {
     concurrency = 100,
     allAddresses = false,
     starttls,
+    ports,
+    pkcs12Password = [],
+    onSkip,
     shard = { index: 0, count: 1 },
     timeout = 10_000,
     deadline,
@@ -77,6 +89,30 @@ export function settingsOf(options: AuditOptions) {
   }
   if (transport.tls && 'starttls' in transport.tls)
     throw new TypeError('Give starttls beside tls, not in it.');
-  const policy = { warn, critical, insecure: transport.tls?.verify === false };
-  return { policy, concurrency, allAddresses, starttls, shard, timeout, transport };
+  if (ports !== undefined && !(Array.isArray(ports) && ports.length > 0 && ports.every(isPort))) {
+    throw new TypeError('ports must be a list of numbers from 1 to 65535.');
+  }
+  const passwords = [pkcs12Password].flat();
+  if (passwords.some((each) => typeof each !== 'string')) {
+    throw new TypeError('pkcs12Password must be a string, or a list of them.');
+  }
+  if (onSkip !== undefined && typeof onSkip !== 'function') throw new TypeError('onSkip must be a function.');
+  const policy = {
+    warn,
+    critical,
+    insecure: transport.tls?.verify === false,
+    hasServername: Boolean(transport.tls?.servername),
+  };
+  return {
+    policy,
+    ports: ports && [...new Set(ports)],
+    passwords,
+    onSkip,
+    concurrency,
+    allAddresses,
+    starttls,
+    shard,
+    timeout,
+    transport,
+  };
 }

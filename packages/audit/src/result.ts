@@ -1,5 +1,11 @@
 import { printable } from '@hawser/core/kit';
-import type { Certificate, Finding as CertificateFinding, ProblemCode, WarningCode } from '@hawser/x509';
+import type {
+  Certificate,
+  Finding as CertificateFinding,
+  NameParts,
+  ProblemCode,
+  WarningCode,
+} from '@hawser/x509';
 import type { Subject } from './inventory/subjects.js';
 
 /** Nagios's four states. `unknown` is a fault on this side, such as a bad line or an unreadable file. */
@@ -10,7 +16,14 @@ export const WORST_FIRST: readonly Status[] = Object.freeze(['critical', 'unknow
 
 /** A certificate as JSON has it: without its bytes, and with its dates in ISO 8601. */
 export type CertificateSummary = Omit<Certificate, 'pem' | 'der' | 'notBefore' | 'notAfter'> &
-  Record<'notBefore' | 'notAfter', string>;
+  Record<'notBefore' | 'notAfter', string> & {
+    /** Such as `{ type: 'EC', bits: 256, curve: 'P-256' }`. An unknown `type` or `curve` is its OID. */
+    key: { type: string; bits: number | null; curve: string | null };
+    /** How its issuer signed it, such as `{ algorithm: 'RSA', hash: 'SHA-256' }`. An unknown one is its OID. */
+    signature: { algorithm: string; hash: string | null };
+    /** Such as `{ O: ['Example'], CN: ['api.example'] }`. */
+    subjectParts: NameParts;
+  };
 
 /** A reason to refuse a chain, or `key-mismatch`: the `key` option is not the key of a file's certificate. */
 export type AuditProblemCode = ProblemCode | 'key-mismatch';
@@ -94,6 +107,8 @@ export interface AuditResult {
   notChecked: NotChecked[];
   /** Whether the `key` option is the key of a file's certificate. Null for a host, and without that option. */
   keyMatches: boolean | null;
+  /** The other cells of the target's row in a table, by their headings. Empty for any other target. */
+  columns: Record<string, string>;
 }
 
 /** One chain, with the whole of its certificates. */
@@ -134,7 +149,7 @@ export function evidenceOf(result: AuditResult): Evidence | undefined {
 }
 
 /** Every field, in the order in which JSON has them. */
-export function blank({ target, address, line }: Subject, status: Status): AuditResult {
+export function blank({ target, address, line, columns }: Subject, status: Status): AuditResult {
   return {
     target: target.label,
     address: address ?? null,
@@ -152,6 +167,7 @@ export function blank({ target, address, line }: Subject, status: Status): Audit
     others: [],
     notChecked: [],
     keyMatches: null,
+    columns: { ...columns },
   };
 }
 

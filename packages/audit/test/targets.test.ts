@@ -1,7 +1,7 @@
 import { Readable } from 'node:stream';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { entriesOf } from '../src/inventory/inventory.js';
+import { entriesOf } from '../src/inventory/formats/plain.js';
 import { linesOf } from '../src/inventory/lines.js';
 import { parseTarget } from '../src/inventory/target.js';
 

@@ -1,7 +1,7 @@
 // The command would contact the hosts that a mutation makes up, so its parsers are driven by themselves.
 import assert from 'node:assert/strict';
 import { HeaderFields } from '@hawser/wire';
-import { entriesOf } from '../../../packages/audit/src/inventory/inventory.js';
+import { entriesOf } from '../../../packages/audit/src/inventory/formats/plain.js';
 import { linesOf } from '../../../packages/audit/src/inventory/lines.js';
 import { parseTarget } from '../../../packages/audit/src/inventory/target.js';
 import { byteCount, InvalidArgumentError, seconds } from '../../../packages/cli/src/arguments.js';

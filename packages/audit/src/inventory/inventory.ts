@@ -1,52 +1,39 @@
-import { createReadStream } from 'node:fs';
+import { createReadStream, statSync } from 'node:fs';
 import { addAbortSignal, Readable } from 'node:stream';
 import { fileURLToPath } from 'node:url';
 import { HawserError } from '@hawser/core';
 import { checkOptionNames, printable, systemReason } from '@hawser/core/kit';
-import { type Line, linesOf, MAX_LINE } from './lines.js';
-
-/** A target, and where it was listed. */
-export interface InventoryEntry {
-  /** As it was written, with any credentials. */
-  target: string;
-  /** What messages call the list. */
-  list?: string;
-  /** Its line, from 1. */
-  line?: number;
-  /** Why the line cannot be used. Such an entry gives an `unknown` result. */
-  fault?: string;
-}
+import { type InventoryEntry, UnreadableList } from './entry.js';
+import {
+  INVENTORY_FORMATS,
+  type InventoryFormat,
+  type OpenList,
+  openList,
+  type ReadOptions,
+} from './formats/detect.js';
+import type { ColumnOptions } from './formats/headings.js';
+import { textOf } from './lines.js';
 
 /** A path, a `file:` URL object, the list's bytes, or a Node or web stream of it. */
 export type InventorySource = string | URL | Uint8Array | AsyncIterable<Uint8Array | string>;
 
 /** The options of `readInventory`. */
-export interface InventoryOptions {
+export interface InventoryOptions extends ColumnOptions {
   /** What messages call the list. By default its path, or `the list`. */
   name?: string;
+  /** The kind of list. By default its first lines tell. */
+  format?: InventoryFormat;
+  /** The name of the zone, for a zone file that does not give it. */
+  origin?: string;
 }
 
-const PEM_FAULT =
-  'This is a PEM block, and not a target. To check a certificate file, give its path as a target.';
-
-/** The targets among the lines, each with its line's number. */
-export async function* entriesOf(lines: AsyncIterable<Line>, list?: string): AsyncGenerator<InventoryEntry> {
-  let inPem = false;
-  for await (const { number: line, text: whole, cut } of lines) {
-    const comment = whole.search(/(?<!\S)#/);
-    const text = (comment < 0 ? whole : whole.slice(0, comment)).trim();
-    // The lines of a private key, given by mistake, must not be printed or sent to a nameserver.
-    if (inPem) inPem = !text.startsWith('-----END');
-    else if (text.startsWith('-----BEGIN')) {
-      inPem = !text.includes('-----END');
-      yield { target: '-----BEGIN…', list, line, fault: PEM_FAULT };
-    } else if (cut && comment < 0) {
-      yield { target: text, list, line, fault: `A line may have ${MAX_LINE} characters.` };
-    } else if (text !== '') {
-      // A spreadsheet may put quotes round the cells of a column.
-      yield { target: text.replace(/^"([^"]+)"$/, '$1'), list, line };
-    }
-  }
+/** What `readInventory` returns. */
+export interface InventoryReader extends AsyncIterable<InventoryEntry> {
+  /**
+   * The names of the `columns` that its entries have, for a report that begins with a header. It reads the start
+   * of the list, which the entries then still include, and rejects as the loop would throw.
+   */
+  columns(): Promise<string[]>;
 }
 
 function streamOf(source: Exclude<InventorySource, URL>): Readable {
@@ -58,13 +45,17 @@ function streamOf(source: Exclude<InventorySource, URL>): Readable {
 }
 
 /** A list that is read as it is needed. */
-export class Inventory implements AsyncIterable<InventoryEntry> {
+export class Inventory implements InventoryReader {
   readonly #source: Exclude<InventorySource, URL>;
   readonly #name: string;
+  readonly #options: ReadOptions;
+  /** What `columns` has begun to read, of a source that can be read only once. */
+  #begun: { stream: Readable; list: Promise<OpenList> } | undefined;
 
-  constructor(source: Exclude<InventorySource, URL>, name: string) {
+  constructor(source: Exclude<InventorySource, URL>, name: string, options: ReadOptions) {
     this.#source = source;
     this.#name = printable(name);
+    this.#options = options;
     // A stream keeps an error that comes before its turn. With no listener, that would end the process.
     if (source instanceof Readable) source.on('error', () => {});
   }
@@ -73,32 +64,82 @@ export class Inventory implements AsyncIterable<InventoryEntry> {
     return this.read(new AbortController().signal);
   }
 
+  async columns(): Promise<string[]> {
+    const { stream, list } = this.#begun ?? this.#open();
+    this.#begun = { stream, list };
+    let mayClose = true;
+    try {
+      const { columns } = await list;
+      mayClose = typeof this.#source === 'string' && statSync(this.#source).isFile();
+      return [...columns];
+    } catch (cause) {
+      throw this.#failure(cause);
+    } finally {
+      if (mayClose) {
+        stream.destroy();
+        this.#begun = undefined;
+      }
+    }
+  }
+
   /** `signal` closes the source, even while it is waiting for data. */
   async *read(signal: AbortSignal): AsyncGenerator<InventoryEntry> {
+    const { stream, list } = this.#begun ?? this.#open();
+    this.#begun = undefined;
+    addAbortSignal(signal, stream);
     try {
-      yield* entriesOf(linesOf(addAbortSignal(signal, streamOf(this.#source))), this.#name);
+      yield* (await list).entries;
     } catch (cause) {
       signal.throwIfAborted();
-      const name = typeof this.#source === 'string' ? `"${this.#name}"` : this.#name;
-      const message = `Could not read ${name} for its targets: ${systemReason(cause)}.`;
-      throw new HawserError(message, { code: 'ERR_BAD_INVENTORY', cause });
+      throw this.#failure(cause);
+    } finally {
+      stream.destroy();
     }
+  }
+
+  #open(): { stream: Readable; list: Promise<OpenList> } {
+    const stream = streamOf(this.#source);
+    return { stream, list: openList(textOf(stream), this.#name, this.#options) };
+  }
+
+  #failure(cause: unknown): HawserError {
+    const name = typeof this.#source === 'string' ? `"${this.#name}"` : this.#name;
+    const reason = cause instanceof UnreadableList ? printable(cause.message) : systemReason(cause);
+    return new HawserError(`Could not read ${name} for its targets: ${reason}.`, {
+      code: 'ERR_BAD_INVENTORY',
+      cause,
+    });
   }
 }
 
+const isText = (value: unknown): boolean => typeof value === 'string' && value.trim() !== '';
+
+function checkOptions(options: InventoryOptions): void {
+  checkOptionNames(options, ['name', 'format', 'origin', 'column', 'portColumn', 'carry'], 'readInventory');
+  const { name = '', format = 'lines', origin, column, portColumn, carry = [] } = options;
+  if (typeof name !== 'string') throw new TypeError('name must be a string.');
+  if (!INVENTORY_FORMATS.includes(format))
+    throw new TypeError(`format must be one of ${INVENTORY_FORMATS.join(', ')}.`);
+  if (origin !== undefined && !isText(origin)) throw new TypeError("origin must be a zone's name.");
+  for (const [option, value] of Object.entries({ column, portColumn })) {
+    if (value === undefined || isText(value) || (Number.isInteger(value) && Number(value) >= 1)) continue;
+    throw new TypeError(`${option} must be a heading, or a number from 1.`);
+  }
+  if (!Array.isArray(carry) || !carry.every(isText)) throw new TypeError('carry must be a list of headings.');
+}
+
 /**
- * Reads a list with one target a line, in UTF-8 or UTF-16, as it is needed. Blank lines and `#` comments are
- * skipped. A string is a path. A file is opened when the first entry is asked for, and a list that cannot be
- * read then throws `ERR_BAD_INVENTORY`. Leaving the loop closes the file or stream.
+ * Reads a list as it is needed: one target a line, a spreadsheet's CSV or TSV, nmap's `-oG` or `-oX`, or a zone
+ * file, in UTF-8, UTF-16 or Windows-1252. A string is a path. A file is opened when the first entry is asked for,
+ * and a list that cannot be read then throws `ERR_BAD_INVENTORY`. Leaving the loop closes the file or stream.
  *
  * @example
- * for await (const result of audit(readInventory('hosts.txt'))) console.log(result.target, result.status);
+ * for await (const { target, status, columns } of audit(readInventory('hosts.csv'))) {
+ *   console.log(target, status, columns.owner);
+ * }
  */
-export function readInventory(
-  source: InventorySource,
-  options: InventoryOptions = {},
-): AsyncIterable<InventoryEntry> {
-  checkOptionNames(options, ['name'], 'readInventory');
+export function readInventory(source: InventorySource, options: InventoryOptions = {}): InventoryReader {
+  checkOptions(options);
   const given = source instanceof URL ? fileURLToPath(source) : source;
   const isPath = typeof given === 'string' && !given.includes('\n');
   if (!isPath && !(given instanceof Uint8Array) && !(Symbol.asyncIterator in Object(given))) {
@@ -106,7 +147,6 @@ export function readInventory(
       'readInventory takes a path, a file: URL, bytes or a stream. Give text as Buffer.from(text), and an array of targets to audit itself.',
     );
   }
-  const { name = isPath ? given : 'the list' } = options;
-  if (typeof name !== 'string') throw new TypeError('name must be a string.');
-  return new Inventory(given, name);
+  const { name = isPath ? given : 'the list', ...rest } = options;
+  return new Inventory(given, name, { ...rest, namedAsTable: /\.[ct]sv$/i.test(isPath ? given : name) });
 }

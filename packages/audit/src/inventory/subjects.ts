@@ -1,9 +1,12 @@
 import { addAbortSignal, Readable } from 'node:stream';
 import { setImmediate } from 'node:timers/promises';
 import { HawserError } from '@hawser/core';
+import { printable } from '@hawser/core/kit';
 import type { Settings } from '../options.js';
-import { Inventory, type InventoryEntry } from './inventory.js';
-import { badTarget, type ParsedTarget, parseTarget } from './target.js';
+import type { InventoryEntry } from './entry.js';
+import { expand } from './expand.js';
+import { Inventory } from './inventory.js';
+import type { SingleTarget } from './target.js';
 
 /** So that a burst of handshakes does not spend its own time limits waiting for the processor. */
 const STARTS_PER_TURN = 8;
@@ -12,12 +15,9 @@ const STARTS_PER_TURN = 8;
 export type Targets = string | URL | InventoryEntry | Iterable<Targets> | AsyncIterable<Targets>;
 
 /** What one result is about. */
-export interface Subject {
-  target: ParsedTarget;
-  list?: string;
-  line?: number;
-  /** The one address of a host that is to be checked. */
-  address?: string;
+export interface Subject
+  extends Pick<InventoryEntry, 'list' | 'line' | 'address' | 'columns' | 'foundBy' | 'nameless'> {
+  target: SingleTarget;
 }
 
 const isIterable = (value: object): boolean => Symbol.iterator in value || Symbol.asyncIterator in value;
@@ -25,9 +25,10 @@ const isIterable = (value: object): boolean => Symbol.iterator in value || Symbo
 /** Yields the targets of this shard as they are needed. */
 export async function* subjectsOf(
   targets: Targets,
-  { shard, starttls }: Settings,
+  settings: Settings,
   signal: AbortSignal,
 ): AsyncGenerator<Subject> {
+  const { shard, onSkip } = settings;
   let hasInventory = false;
 
   async function* entriesIn(given: Targets): AsyncGenerator<InventoryEntry> {
@@ -48,11 +49,21 @@ export async function* subjectsOf(
 
   let position = 0;
   let started = 0;
-  for await (const { target: text, fault, list, line } of entriesIn(targets)) {
-    signal.throwIfAborted();
-    if (position++ % shard.count !== shard.index) continue;
-    if (++started % STARTS_PER_TURN === 0) await setImmediate();
-    yield { target: fault === undefined ? parseTarget(text, starttls) : badTarget(text, fault), list, line };
+  let skips = 0;
+  for await (const entry of entriesIn(targets)) {
+    const { list, line, address } = entry;
+    const columns =
+      entry.columns &&
+      Object.fromEntries(
+        Object.entries(entry.columns).map((pair) => pair.map((text) => printable(String(text)))),
+      );
+    for await (const { skipped, ...found } of expand(entry, settings)) {
+      signal.throwIfAborted();
+      if ((skipped === undefined ? position++ : skips++) % shard.count !== shard.index) continue;
+      if (++started % STARTS_PER_TURN === 0) await setImmediate();
+      if (skipped === undefined) yield { ...found, list, line, address, columns };
+      else onSkip?.({ target: found.target.label, reason: skipped, line: line ?? null });
+    }
   }
   // An export that came out empty must not pass for a healthy fleet.
   if (position === 0 && hasInventory) {

@@ -44,7 +44,7 @@ export class Checker {
     try {
       const evidence = await this.#run<Evidence>((limits) =>
         target.kind === 'file'
-          ? inspectFile(target, line !== undefined, transport, limits)
+          ? inspectFile(target, line !== undefined, transport, limits, this.#settings.passwords)
           : this.#network.inspect(target, subject.address, limits, (found) => (address = found)),
       );
       return judged({ ...subject, address }, evidence, policy);

@@ -43,11 +43,12 @@ export async function inspectFile(
   listed: boolean,
   options: TransportOptions,
   limits: Limits,
+  passwords: readonly string[],
 ): Promise<Evidence> {
   const { ca, extraCa, capath, crl, servername, pins, aia, ocsp, ...rest } = options.tls ?? {};
   if (ocsp) throw unusable('ocsp needs a server: a file has no stapled response. Use crl.');
   if (typeof rest.verify === 'function') throw unusable('A verify function needs a server. Leave it out.');
-  const { sent, hasOrder } = await readCertificateFile(target, listed, limits);
+  const { sent, hasOrder } = await readCertificateFile(target, listed, limits, passwords);
   const leaf = leafOf(sent);
   const ordered = [leaf, ...sent.toSpliced(sent.indexOf(leaf), 1)];
   const intermediates = rest.intermediates === undefined ? [] : parseCertificates(rest.intermediates);

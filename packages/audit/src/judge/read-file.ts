@@ -1,7 +1,7 @@
 import { createReadStream, statSync } from 'node:fs';
 import { HawserError } from '@hawser/core';
 import { decodeTextFile, type Limits, systemReason, within } from '@hawser/core/kit';
-import { readCertificates, type X509 } from '@hawser/x509/kit';
+import { isPkcs12, readCertificates, readPkcs12, type X509 } from '@hawser/x509/kit';
 import type { FileTarget } from '../inventory/target.js';
 
 const MAX_FILE = 4 * 1024 * 1024;
@@ -34,12 +34,21 @@ function parse(bytes: Buffer, label: string): X509[] {
   }
 }
 
-/** The certificates in a file, and whether its format gives them an order. PKCS#7 holds a set. */
+/** The certificates in a file, and whether its format gives them an order. PKCS#7 and PKCS#12 hold a set. */
 export async function readCertificateFile(
   target: FileTarget,
   listed: boolean,
   limits: Limits,
+  passwords: readonly string[],
 ): Promise<{ sent: X509[]; hasOrder: boolean }> {
   const bytes = await within(limits, 'body', target.label, () => read(target, listed, limits));
+  if (isPkcs12(bytes)) {
+    const certificates = await within(limits, 'body', target.label, () =>
+      readPkcs12(bytes, passwords, limits.signal).catch((error: Error) => {
+        throw unusable(`Could not read the PKCS#12 file "${target.label}": ${error.message}.`);
+      }),
+    );
+    return { sent: certificates.flatMap((der) => parse(der, target.label)), hasOrder: false };
+  }
   return { sent: parse(bytes, target.label), hasOrder: decodeTextFile(bytes).includes('CERTIFICATE-----') };
 }

@@ -1,5 +1,6 @@
 import type { Certificate } from '@hawser/x509';
-import { formatTime, type X509 } from '@hawser/x509/kit';
+import { formatTime, traitsOf, type X509 } from '@hawser/x509/kit';
+import { withoutName } from '../inventory/discovered.js';
 import type { Subject } from '../inventory/subjects.js';
 import type { Settings } from '../options.js';
 import {
@@ -45,7 +46,8 @@ const codesOf = <Code>(findings: readonly { code: Code }[]): Code[] => [
   ...new Set(findings.map(({ code }) => code)),
 ];
 
-const summaryOf = (certificate: Certificate): CertificateSummary => JSON.parse(JSON.stringify(certificate));
+const summaryOf = (certificate: Certificate): CertificateSummary =>
+  JSON.parse(JSON.stringify({ ...(certificate as X509).toJSON(), ...traitsOf(certificate as X509) }));
 
 const earliest = <Dated extends { notAfter: string }>(list: readonly Dated[]): Dated =>
   list.reduce((a, b) => (b.notAfter < a.notAfter ? b : a));
@@ -91,7 +93,8 @@ function weigh(chains: readonly ChainEvidence[], policy: Policy): Weighed[] {
 }
 
 /** The result for a target whose certificates were read. Its worst chain decides. */
-export function judged(subject: Subject, evidence: Evidence, policy: Policy): AuditResult {
+export function judged(subject: Subject, found: Evidence, policy: Policy): AuditResult {
+  const evidence = subject.nameless && !policy.hasServername ? withoutName(found) : found;
   const chains = [evidence, ...evidence.others];
   const summaries = chains.map(chainSummary);
   const { daysLeft, notAfter } = earliest(summaries);

@@ -32,7 +32,7 @@ export interface GeneralName {
   readonly value: string;
 }
 
-function textOf({ tag, content }: Element): string | undefined {
+export function textOf({ tag, content }: Element): string | undefined {
   if (tag === 0x0c) return content.toString('utf8');
   // Numeric, Printable, Teletex, IA5 and Visible strings.
   if ([0x12, 0x13, 0x14, 0x16, 0x1a].includes(tag)) return content.toString('latin1');

@@ -108,10 +108,8 @@ export function faultsOfKey(publicKey: Element): { weak?: string; unsupported?: 
   // RFC 3279 §2.3: an RSA key starts with its modulus, and so do a DSA key's parameters, unless they are inherited.
   const isRsa = type === RSA || type === RSA_PSS;
   const numbers = isRsa ? key.inner() : type === DSA ? algorithm.optional(SEQUENCE) : undefined;
-  const modulus = numbers?.open().take(INTEGER).content;
-  if (modulus === undefined) return {};
-  const first = modulus.findIndex((byte) => byte !== 0);
-  const bits = first < 0 ? 0 : (modulus.length - first) * 8 - (Math.clz32(modulus[first] as number) - 24);
+  const bits = numbers?.open().take(INTEGER).bitLength();
+  if (bits === undefined) return {};
   // Some generators of 2048-bit keys come out a bit or two short.
   return { weak: bits < 2040 ? `a ${bits}-bit ${isRsa ? 'RSA' : 'DSA'} key` : undefined };
 }

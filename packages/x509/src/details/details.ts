@@ -2,6 +2,7 @@ import { printable } from '@hawser/core/kit';
 import type { Name, X509Certificate } from '@peculiar/x509';
 import type { X509 } from '../certificate/certificate.js';
 import { type Certificates, readFirst } from '../certificate/parse.js';
+import { ATTRIBUTE_NAMES } from '../certificate/traits.js';
 import { badInput } from '../errors.js';
 import { weaknessOf } from '../path/path-checks.js';
 import { type ExtensionDetails, extensionDetails } from './extension-details.js';
@@ -35,15 +36,7 @@ const ATTRIBUTES: Record<string, string> = {
   G: 'GN',
   I: 'initials',
   T: 'title',
-  '2.5.4.5': 'serialNumber',
-  '2.5.4.9': 'street',
-  '2.5.4.15': 'businessCategory',
-  '2.5.4.17': 'postalCode',
-  '2.5.4.97': 'organizationIdentifier',
-  '0.9.2342.19200300.100.1.1': 'UID',
-  '1.3.6.1.4.1.311.60.2.1.1': 'jurisdictionL',
-  '1.3.6.1.4.1.311.60.2.1.2': 'jurisdictionST',
-  '1.3.6.1.4.1.311.60.2.1.3': 'jurisdictionC',
+  ...ATTRIBUTE_NAMES,
 };
 
 // The library names algorithms as Web Crypto does, and leaves as an OID those that Web Crypto lacks.

@@ -81,6 +81,14 @@ export class Element {
     return this.content.reduce((sum, byte) => sum * 256 + byte, 0);
   }
 
+  /** How many bits a positive integer has. */
+  bitLength(): number {
+    const first = this.content.findIndex((byte) => byte !== 0);
+    return first < 0
+      ? 0
+      : (this.content.length - first) * 8 - (Math.clz32(this.content[first] as number) - 24);
+  }
+
   /** An integer of any size, in a form that only an equal integer has. */
   integerKey(): string {
     return this.content.toString('hex').replace(/^(?:00(?=[0-7]|00))+/, '');

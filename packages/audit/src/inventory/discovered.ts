@@ -1,0 +1,37 @@
+// Nobody has promised that a target from a range, a zone or a scan is a TLS server, or said what it is called.
+
+import { HawserError } from '@hawser/core';
+import type { AuditResult, ChainEvidence, Evidence } from '../result.js';
+import type { FoundBy } from './entry.js';
+
+const NOT_TLS = /WRONG_VERSION_NUMBER|PACKET_LENGTH_TOO_LONG|^ERR_STARTTLS$/;
+const NO_NAME =
+  'The address came with no name, so the certificate was checked against none. List its name to have that checked.';
+
+/** Why a failure is no alarm, if it is none. A fault on this side is `unknown`, and is always reported. */
+export function absenceOf({ status, error }: AuditResult, foundBy: FoundBy): string | undefined {
+  if (status !== 'critical' || error === null) return undefined;
+  // A port that nmap found open was there a moment ago.
+  if (foundBy === 'scan') return NOT_TLS.test(error.code) ? 'the service has no TLS' : undefined;
+  return error.phase === 'connect' || error.phase === 'proxy' ? 'nothing listens there' : undefined;
+}
+
+export function nothingFound(tried: number): HawserError {
+  const message = `No TLS server was found, in ${tried.toLocaleString('en')} tried. Check the ports, and that this machine can reach them.`;
+  return new HawserError(message, { code: 'ERR_NO_TARGET' });
+}
+
+function withoutMismatch<Chain extends ChainEvidence>(evidence: Chain): Chain {
+  const { chain, sent, warnings, protocol, cipher } = evidence;
+  const problems = evidence.problems.filter(({ code }) => code !== 'hostname-mismatch');
+  return { ...evidence, chain, sent, warnings, protocol, cipher, problems, valid: problems.length === 0 };
+}
+
+/** Few certificates name an address, so a mismatch with one says nothing of what clients see. */
+export function withoutName(evidence: Evidence): Evidence {
+  return {
+    ...withoutMismatch(evidence),
+    others: evidence.others.map(withoutMismatch),
+    notChecked: [...evidence.notChecked, { code: 'hostname', message: NO_NAME }],
+  };
+}
