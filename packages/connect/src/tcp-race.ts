@@ -1,23 +1,12 @@
 import type { Socket } from 'node:net';
-import { HawserError, type Phase, type TimeoutError } from '@hawser/core';
-import { hostPort, type Limits, milestones, observable, type RacePlan, type Scope } from '@hawser/core/kit';
+import { type AddressFields, HawserError, type Phase, type TimeoutError } from '@hawser/core';
+import { currentCall, hostPort, type Limits, milestones, type RacePlan, type Scope } from '@hawser/core/kit';
 import type { Candidate, Candidates } from './addresses/candidates.js';
 import type { Preference } from './addresses/preference.js';
 import { type Source, sourceFor } from './addresses/source.js';
 import { judge, type Policy } from './allow.js';
 import { type Attempt, allFailed } from './errors.js';
 import { openTcp } from './socket.js';
-
-interface Report {
-  host: string;
-  address: string;
-  port: number;
-  family: 4 | 6;
-}
-
-const reportAttempt = observable<Report>('connect:attempt');
-const reportConnected = observable<Report>('connect:connected');
-const reportFailed = observable<Report & { error: Error }>('connect:failed');
 
 interface TcpRaceSettings {
   host: string;
@@ -36,6 +25,7 @@ export class TcpRace implements RacePlan<Candidate> {
   readonly fixedDelay = true;
   readonly attemptDelay: number;
   readonly #settings: TcpRaceSettings;
+  readonly #trace = currentCall();
   /** The addresses in the order in which they were taken, each with its error once it has failed. */
   readonly #taken = new Map<Candidate, Error | undefined>();
   #firstDialled: Candidate | undefined;
@@ -73,14 +63,14 @@ export class TcpRace implements RacePlan<Candidate> {
     if (refusal !== undefined || attempt.ended) throw refusal ?? attempt.reason;
     const connecting = openTcp(candidate.address, port, source && sourceFor(source, candidate), attempt);
     this.#firstDialled ??= candidate;
-    reportAttempt(() => this.#report(candidate));
+    this.#trace?.emit('connect:attempt', this.#report(candidate));
     return connecting;
   }
 
   failed(candidate: Candidate, error: NodeJS.ErrnoException): void {
     const { candidates, nat64 } = this.#settings;
     this.#taken.set(candidate, error);
-    reportFailed(() => ({ ...this.#report(candidate), error }));
+    this.#trace?.emit('connect:failed', { ...this.#report(candidate), error });
     // `allow` has admitted the IPv4 address by now. Inside a NAT64 address, it might not recognise a bad one.
     if (nat64 !== undefined && candidate.family === 4 && error.code === 'ENETUNREACH') {
       candidates.addFallback(candidate, nat64);
@@ -92,7 +82,7 @@ export class TcpRace implements RacePlan<Candidate> {
     const { family } = this.#firstDialled as Candidate;
     if (winner.foundAt !== undefined) milestones(socket).dns = winner.foundAt;
     if (family !== winner.family) preference.lost(host, family);
-    reportConnected(() => this.#report(winner));
+    this.#trace?.emit('connect:connected', this.#report(winner));
   }
 
   failure(timeout: TimeoutError | undefined): HawserError {
@@ -114,7 +104,7 @@ export class TcpRace implements RacePlan<Candidate> {
     return attempts.length === 0 ? candidates.failure : allFailed(host, port, attempts);
   }
 
-  #report({ address, family }: Candidate): Report {
+  #report({ address, family }: Candidate): AddressFields {
     return { host: this.#settings.host, address, port: this.#settings.port, family };
   }
 }

@@ -1,12 +1,23 @@
+import { performance } from 'node:perf_hooks';
+import { currentCall } from './events/trace.js';
+
 /** Loaded on first use, so that a program which never speaks TLS does not wait for them. */
-function onDemand<Module>(load: () => Module): () => Module {
+function onDemand<Module>(name: string, load: () => Module): () => Module {
   let loaded: Module | undefined;
-  return () => (loaded ??= load());
+  return () => {
+    if (loaded !== undefined) return loaded;
+    const startedAt = performance.now();
+    loaded = load();
+    currentCall()?.emit('load', { name, duration: performance.now() - startedAt });
+    return loaded;
+  };
 }
 
 /** `node:crypto`, loaded at the first call. */
-export const nodeCrypto = onDemand(() => process.getBuiltinModule('node:crypto'));
+export const nodeCrypto = onDemand('node:crypto', () => process.getBuiltinModule('node:crypto'));
+/** `node:dns`, loaded at the first call. */
+export const nodeDns = onDemand('node:dns', () => process.getBuiltinModule('node:dns'));
 /** `node:fs`, loaded at the first call. */
-export const nodeFs = onDemand(() => process.getBuiltinModule('node:fs'));
+export const nodeFs = onDemand('node:fs', () => process.getBuiltinModule('node:fs'));
 /** `node:tls`, loaded at the first call. */
-export const nodeTls = onDemand(() => process.getBuiltinModule('node:tls'));
+export const nodeTls = onDemand('node:tls', () => process.getBuiltinModule('node:tls'));

@@ -28,5 +28,20 @@ export {
   within,
 } from './deprecated.js';
 export { HawserError, type HawserErrorOptions, TimeoutError, type TimeoutErrorOptions } from './errors.js';
+export { withEvents } from './events/trace.js';
+export type {
+  AddressFields,
+  AnswerSource,
+  CallEvent,
+  ErrorSummary,
+  EventFields,
+  EventOf,
+  HeadFields,
+  LookupFields,
+  NestedPurpose,
+  OnEvent,
+  RouteSource,
+  TunnelFields,
+} from './events/types.js';
 export type { Address, ByteSource, CallOptions, Dial, Phase, Resolver, Target } from './seams.js';
 export { systemResolver } from './system-resolver.js';

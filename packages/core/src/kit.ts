@@ -8,6 +8,18 @@ export { checkDuration } from './deadline.js';
 export { affordableConcurrency, ranOutOfDescriptors } from './descriptors.js';
 export { dialExplained, dialWithin } from './dial-within.js';
 export { copyError, isOutOfDescriptors, RAISE_LIMIT, systemReason, toHawserError } from './errors.js';
+export { reportedLookup } from './events/lookup.js';
+export { redactHead, redactHeaders, redactUrl, redactUrls, summarize } from './events/redact.js';
+export {
+  answeredBy,
+  beginCall,
+  type CallState,
+  checkOnEvent,
+  currentCall,
+  detailOf,
+  nested,
+  Trace,
+} from './events/trace.js';
 export { canonicalHost, canonicalTarget, destinationOf, hostPort } from './host.js';
 export { IdleTimer } from './idle-timer.js';
 export { lazy, lazyImport } from './lazy.js';

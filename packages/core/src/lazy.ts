@@ -1,5 +1,7 @@
+import { performance } from 'node:perf_hooks';
 import { spareDescriptors } from './descriptors.js';
 import { toHawserError } from './errors.js';
+import { currentCall } from './events/trace.js';
 
 /**
  * Makes a function that loads a library on first use, and tries again after a failure.
@@ -16,7 +18,10 @@ export function lazy<Library>(
   const attempt = async (): Promise<Library> => {
     const { shortage: code } = spareDescriptors(descriptors);
     if (code !== undefined) throw Object.assign(new Error(`too many open files (${code})`), { code });
-    return load();
+    const startedAt = performance.now();
+    const library = await load();
+    currentCall()?.emit('load', { name, duration: performance.now() - startedAt });
+    return library;
   };
   return () => {
     loading ??= attempt().catch((error: unknown) => {

@@ -1,5 +1,6 @@
 import { isIP } from 'node:net';
 import { HawserError, toHawserError } from './errors.js';
+import { reportedLookup } from './events/lookup.js';
 import type { Limits } from './limits.js';
 import { within } from './operation.js';
 import type { Address, Resolver } from './seams.js';
@@ -18,7 +19,7 @@ export async function lookupWithin(
   const shown = printable(host);
   let answer: unknown;
   try {
-    answer = await within(options, 'dns', shown, () => resolver.lookup(host, { ...options }));
+    answer = await within(options, 'dns', shown, () => reportedLookup(resolver, host, { ...options }));
   } catch (error) {
     if (error instanceof TypeError || signal?.aborted) throw error;
     throw toHawserError(error, 'dns', `Could not look up ${shown}`);

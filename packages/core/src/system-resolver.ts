@@ -1,4 +1,6 @@
+import { nodeDns } from './builtins.js';
 import { HawserError, isOutOfDescriptors, RAISE_LIMIT, toHawserError } from './errors.js';
+import { answeredBy } from './events/trace.js';
 import { canonicalHost } from './host.js';
 import { limitsOf } from './limits.js';
 import { operation } from './operation.js';
@@ -43,7 +45,7 @@ function startWaiting(): void {
       startWaiting();
     };
     try {
-      const lookup = processPolicy()?.osLookup ?? process.getBuiltinModule('node:dns').lookup;
+      const lookup = processPolicy()?.osLookup ?? nodeDns().lookup;
       lookup(job.host, { all: true, family: job.family }, (error, found) =>
         finish(error, found as Address[]),
       );
@@ -70,6 +72,7 @@ export const osResolver: Resolver = {
     const host = canonicalHost(name);
     const { family } = options;
     checkFamily(family);
+    answeredBy('system');
     return operation<Address[]>(limitsOf(options), 'dns', host, (resolve, reject) => {
       const caller = (error: unknown, found: Address[]): void => {
         if (error) {

@@ -30,6 +30,11 @@ export class Hosts {
     return this.#given.get(name) ?? (this.#path === undefined ? undefined : this.#current().get(name));
   }
 
+  /** Whether the option lists it, and not only the file. */
+  isGiven(name: string): boolean {
+    return this.#given.has(name);
+  }
+
   namesOf(address: string): string[] {
     const names = new Set<string>();
     for (const table of [this.#given, this.#current()]) {

@@ -2,6 +2,7 @@ import { isIP } from 'node:net';
 import { performance } from 'node:perf_hooks';
 import { type Address, type CallOptions, HawserError, type Resolver, systemResolver } from '@hawser/core';
 import {
+  answeredBy,
   canonicalHost,
   checkFamily,
   type Limits,
@@ -102,12 +103,18 @@ export function createResolver(options: ResolverOptions = {}): DnsResolver {
     const bare = withoutDot(host);
     // A listed name is never also asked for, or its other family could lead somewhere else.
     const listed = hosts.addressesOf(bare);
-    if (listed !== undefined) return ofFamily(host, listed, family);
+    if (listed !== undefined) {
+      answeredBy(hosts.isGiven(bare) ? 'hosts' : 'hosts-file');
+      return ofFamily(host, listed, family);
+    }
     if (named === undefined)
       return run(limits, host, (scope) =>
         systemResolver.lookup(host, { family, signal: scope.limits.signal }),
       );
-    if (isLocalhost(bare)) return ofFamily(host, LOOPBACK, family);
+    if (isLocalhost(bare)) {
+      answeredBy('localhost');
+      return ofFamily(host, LOOPBACK, family);
+    }
     const candidates = candidatesFor(host, named.conf);
     const half = family !== undefined && candidates.length > 1 ? pairs.note(host, family) : undefined;
     return (

@@ -4,4 +4,5 @@ export { targetOf } from './exchange/outgoing.js';
 export type { Chunks, HttpRequest, HttpResponse, PendingRequest, Remote, RequestOptions } from './message.js';
 export { chunksOf, encodeForm, encodeMultipart, type MultipartPart } from './multipart.js';
 export { createPool, type Pool, type PoolOptions } from './pool/pool.js';
+export { type OriginStats, type PoolStats, sumStats } from './pool/stats.js';
 export { isRedirect, resolveLocation } from './redirect.js';

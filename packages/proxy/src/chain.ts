@@ -8,16 +8,16 @@ import {
   checkFamily,
   checkOptionNames,
   checkResolver,
+  currentCall,
   dialWithin,
   type Limits,
   limitsOf,
   lookupWithin,
   milestones,
-  observable,
 } from '@hawser/core/kit';
 import { tlsDialer } from '@hawser/tls';
 import { blame, proxyError } from './errors.js';
-import { nameOf } from './handshakes/exchange.js';
+import { nameOf, tunnelFields } from './handshakes/exchange.js';
 import { isSocks, type ParsedHop } from './hop.js';
 import { httpTunnel, type Link, socksTunnel } from './tunnel.js';
 
@@ -30,8 +30,6 @@ export interface ProxyDialerOptions {
   /** Keeps the names that are resolved here to one address family. */
   family?: 4 | 6;
 }
-
-const publishTunnel = observable<{ hop: number; proxy: string; host: string; port: number }>('proxy:tunnel');
 
 /** An https proxy's handshake counts towards the `proxy` milestone: `tls` is kept for the target's. */
 function markProxied(socket: Socket): Socket {
@@ -126,7 +124,7 @@ export class Chain {
         ? socksTunnel(link, target, limits, lookUp)
         : httpTunnel(link, target, limits));
       markProxied(socket);
-      publishTunnel(() => ({ hop: hop.index, proxy: hop.url, host: target.host, port: target.port }));
+      currentCall()?.emit('proxy:tunnel', tunnelFields(hop, target));
       return socket;
     } catch (error) {
       // A name that does not resolve here is not the fault of the hop that was to be asked for it.

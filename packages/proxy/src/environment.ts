@@ -1,4 +1,4 @@
-import { bypassesProxy, urlOf } from './no-proxy.js';
+import { bypassingEntry, urlOf } from './no-proxy.js';
 import { parseProxyUrl } from './proxy-url.js';
 
 /** Environment variables by name, as in `process.env`. */
@@ -31,6 +31,24 @@ function isSet(env: Environment, name: string): boolean {
  * proxyFromEnv('https://example.com/', { https_proxy: 'proxy.example:3128' }); // 'http://proxy.example:3128'
  */
 export function proxyFromEnv(url: string | URL, env: Environment = process.env): string | undefined {
+  return explainProxyFromEnv(url, env)?.proxy;
+}
+
+/** What the environment says of one URL. It has either `proxy` or `bypass`. */
+export interface EnvironmentChoice {
+  /** The variable that names a proxy for the URL's scheme, as it is spelt there. */
+  variable: string;
+  /** Its value, with any password. */
+  proxy?: string;
+  /** The list that exempts the URL, and its entry that matched. */
+  bypass?: { variable: string; entry: string };
+}
+
+/** As `proxyFromEnv`, with the reason. It gives `undefined` if no variable names a proxy for the URL's scheme. */
+export function explainProxyFromEnv(
+  url: string | URL,
+  env: Environment = process.env,
+): EnvironmentChoice | undefined {
   const parsed = urlOf(url);
   if (typeof env !== 'object' || env === null)
     throw new TypeError('env must be an object, as process.env is.');
@@ -40,9 +58,10 @@ export function proxyFromEnv(url: string | URL, env: Environment = process.env):
   const name = names.find((each) => isSet(env, each));
   if (name === undefined) return undefined;
   const noProxyName = NO_PROXY_NAMES.find((each) => isSet(env, each));
-  if (noProxyName !== undefined && bypassesProxy(parsed, env[noProxyName])) return undefined;
+  const entry = noProxyName && bypassingEntry(parsed, env[noProxyName]);
+  if (noProxyName && entry) return { variable: name, bypass: { variable: noProxyName, entry } };
   const value = (env[name] as string).trim();
   // Only to refuse a bad value here, where the message can name the variable.
   parseProxyUrl(value, `The proxy URL in ${name}`);
-  return value.includes('://') ? value : `http://${value}`;
+  return { variable: name, proxy: value.includes('://') ? value : `http://${value}` };
 }

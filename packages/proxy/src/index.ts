@@ -1,6 +1,11 @@
 export type { ProxyDialerOptions } from './chain.js';
 export { proxyDialer } from './dialer.js';
-export { type Environment, proxyFromEnv } from './environment.js';
+export {
+  type Environment,
+  type EnvironmentChoice,
+  explainProxyFromEnv,
+  proxyFromEnv,
+} from './environment.js';
 export { ProxyError, type ProxyErrorOptions } from './errors.js';
 export { type ForwardProxy, forwardProxy } from './forward.js';
 export type { Hop, HopOptions } from './hop.js';

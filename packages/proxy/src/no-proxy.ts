@@ -56,7 +56,7 @@ function ruleOf(entry: string): Rule | undefined {
 }
 
 // The same list is asked about for request after request.
-let last: { list: string; rules: Rule[] } = { list: '', rules: [] };
+let last: { list: string; rules: { entry: string; matches: Rule | undefined }[] } = { list: '', rules: [] };
 
 /**
  * Whether a `no_proxy` list exempts this URL. As in curl, commas or spaces part the entries; a name covers
@@ -64,15 +64,24 @@ let last: { list: string; rules: Rule[] } = { list: '', rules: [] };
  * An entry with `:port` holds for that port only.
  */
 export function bypassesProxy(url: string | URL, noProxy: string | readonly string[] | undefined): boolean {
+  return bypassingEntry(url, noProxy) !== undefined;
+}
+
+/** The first entry of a `no_proxy` list that exempts this URL. */
+export function bypassingEntry(
+  url: string | URL,
+  noProxy: string | readonly string[] | undefined,
+): string | undefined {
   const { hostname, port, protocol } = urlOf(url);
   const list = Array.isArray(noProxy) ? noProxy.join(',') : (noProxy ?? '');
   if (typeof list !== 'string')
     throw new TypeError('The no_proxy list must be a string, or an array of them.');
-  if (list.trim() === '*') return true;
+  if (list.trim() === '*') return '*';
   const host = list === '' ? undefined : comparable(hostname);
-  if (host === undefined) return false;
+  if (host === undefined) return undefined;
   if (list !== last.list)
-    last = { list, rules: list.split(/[\s,]+/).flatMap((entry) => ruleOf(entry) ?? []) };
+    last = { list, rules: list.split(/[\s,]+/).map((entry) => ({ entry, matches: ruleOf(entry) })) };
   const family = isIP(host);
-  return last.rules.some((rule) => rule(host, family, Number(port || USUAL_PORTS[protocol])));
+  return last.rules.find(({ matches }) => matches?.(host, family, Number(port || USUAL_PORTS[protocol])))
+    ?.entry;
 }

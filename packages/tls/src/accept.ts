@@ -1,5 +1,5 @@
 import type { TLSSocket } from 'node:tls';
-import { observable, printable, within } from '@hawser/core/kit';
+import { currentCall, printable, within } from '@hawser/core/kit';
 import { finding, type X509 } from '@hawser/x509/kit';
 import { certificateRefused } from './errors.js';
 import { handshakeError } from './handshake/errors.js';
@@ -7,8 +7,6 @@ import type { Handshake } from './handshake/handshake.js';
 import type { Plan } from './handshake/plan.js';
 import { attachInfo, type TlsInfo } from './info.js';
 import { errorCodeOf, infoOf } from './verdict/verdict.js';
-
-const publish = observable<{ peer: string; servername: string; tls: TlsInfo }>('tls');
 
 /** `code` is set if the connection is refused. */
 type Decision = { info: TlsInfo; code?: string; cause?: unknown };
@@ -39,7 +37,7 @@ export async function decide({ negotiated, verdict }: Handshake, plan: Plan): Pr
     const problems = [finding('other' as const, verdict.path.chain[0] as X509, message)];
     info = infoOf(negotiated, { ...verdict, problems });
   }
-  publish(() => ({ peer: subject, servername: host, tls: info }));
+  currentCall()?.emit('tls', { peer: subject, servername: host, tls: info });
   if (objection) return { info, code: 'ERR_TLS_VERIFY_REFUSED', cause: objection.cause };
   return { info, code: verdict.code };
 }

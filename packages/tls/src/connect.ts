@@ -1,6 +1,6 @@
 import { createDialer } from '@hawser/connect';
 import type { Dial, Target } from '@hawser/core';
-import { dialWithin } from '@hawser/core/kit';
+import { dialWithin, nested } from '@hawser/core/kit';
 import { completeChain, lacksIssuer, withFault } from './aia/complete-chain.js';
 import { type Handshake, handshake } from './handshake/handshake.js';
 import type { Plan } from './handshake/plan.js';
@@ -21,7 +21,7 @@ export async function connect(target: Target, plan: Plan): Promise<Handshake> {
     const fault = 'a Unix socket leads only to the target. Name a route for it with aia: { dialer }';
     return { ...first, verdict: withFault(first.verdict, fault) };
   }
-  const verdict = await completeChain(first.verdict, aia === true ? dialer : aia, plan);
+  const verdict = await nested('aia', () => completeChain(first.verdict, aia === true ? dialer : aia, plan));
   if (!verdict.path.anchored) return { ...first, verdict };
   // The path that we built is only a proposal. OpenSSL must accept it in a handshake of its own.
   const { chain } = verdict.path;

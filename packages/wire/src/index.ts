@@ -2,6 +2,7 @@ export { basicCredentials, type Credentials } from './basic.js';
 export { type Challenge, parseChallenges } from './challenges.js';
 export { type DigestRequest, DigestSession } from './digest.js';
 export type { ResponseHead } from './head.js';
+export { headFields, schemesOffered } from './head-events.js';
 export { HeaderFields } from './headers.js';
 export { ResponseParser, type ResponseSink } from './parser.js';
 export { checkHeader, checkMethod, requestHead } from './request.js';

@@ -1,6 +1,6 @@
 import { performance } from 'node:perf_hooks';
 import type { Address, HawserError, Resolver } from '@hawser/core';
-import { type Limits, noAddress, Scope, toHawserError } from '@hawser/core/kit';
+import { type Limits, noAddress, reportedLookup, Scope, toHawserError } from '@hawser/core/kit';
 import { wrongFamily } from '../errors.js';
 import { type Family, otherFamily, parseAddress } from './address.js';
 
@@ -123,7 +123,9 @@ export class Candidates {
     try {
       // Inside a promise, so that a resolver that throws at once still fails after both look-ups have begun.
       this.#add(
-        await new Promise((resolve) => resolve(this.#selection.resolver.lookup(this.#host, options))),
+        await new Promise((resolve) =>
+          resolve(reportedLookup(this.#selection.resolver, this.#host, options)),
+        ),
       );
     } catch (error) {
       if (!this.#lookups.ended)

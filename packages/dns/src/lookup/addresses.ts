@@ -1,6 +1,6 @@
 import { performance } from 'node:perf_hooks';
 import type { Address } from '@hawser/core';
-import type { Scope } from '@hawser/core/kit';
+import { answeredBy, type Scope } from '@hawser/core/kit';
 import { type Answer, secondsLeft } from '../message/answer.js';
 import type { Cache } from './cache.js';
 import type { Client } from './client.js';
@@ -57,6 +57,7 @@ export function cachedAddresses(cache: Cache, name: string, family: Family): Add
 /** Appends new objects, so that no caller can change the cache. Returns whether the answer is final. */
 function collect(addresses: Address[], answer: Answer | undefined, family: 4 | 6, now: number): boolean {
   if (answer === undefined || answer.kind === 'alias') return false;
+  answeredBy('cache', answer.server);
   const ttl = secondsLeft(answer, now);
   for (const address of answer.data) addresses.push({ address: address as string, family, ttl });
   return true;

@@ -1,6 +1,6 @@
 import { performance } from 'node:perf_hooks';
 import { Deadline, HawserError } from '@hawser/core';
-import { captureContext, type Scope, watch } from '@hawser/core/kit';
+import { answeredBy, captureContext, type Scope, watch } from '@hawser/core/kit';
 import type { Connector } from '../channels/connector.js';
 import { type Answer, MAX_ALIASES } from '../message/answer.js';
 import { type Codec, loadCodec } from '../message/codec.js';
@@ -46,9 +46,12 @@ export class Client {
         return this.resolve(name, type, scope);
       });
     }
-    const follow = (answer: Answer): Answer | Promise<Answer> =>
-      answer.kind === 'alias' ? this.#targetOf(answer, type, scope, aliases + 1) : answer;
     const cached = this.#cache.get(name, type, performance.now());
+    const follow = (answer: Answer): Answer | Promise<Answer> => {
+      answeredBy(cached === undefined ? 'server' : 'cache', answer.server);
+      return answer.kind === 'alias' ? this.#targetOf(answer, type, scope, aliases + 1) : answer;
+    };
+    if (cached === undefined) answeredBy('server');
     return (cached === undefined ? this.#ask({ name, type }, scope) : Promise.resolve(cached)).then(follow);
   }
 

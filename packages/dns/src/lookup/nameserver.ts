@@ -1,7 +1,7 @@
 import type { AsyncResource } from 'node:async_hooks';
 import { performance } from 'node:perf_hooks';
 import { HawserError } from '@hawser/core';
-import { isOutOfDescriptors, observable, printable } from '@hawser/core/kit';
+import { currentCall, isOutOfDescriptors, nested, printable } from '@hawser/core/kit';
 import type { Channel, Exchange } from '../channels/channel.js';
 import type { Connector } from '../channels/connector.js';
 import { HttpsChannel } from '../channels/https.js';
@@ -35,8 +35,6 @@ const REFUSALS: Record<number, [code: string, meaning: string]> = {
   ],
 };
 const UNTRUSTED = /^(UNABLE_TO_(VERIFY|GET_ISSUER)|SELF_SIGNED|DEPTH_ZERO)/;
-
-const publishQuery = observable<Question & { server: string; transport: string }>('dns:query');
 
 /** The query as the servers that it is put to see it. */
 export interface QueryOwner {
@@ -90,7 +88,7 @@ export class Nameserver {
         }
         let outcome: Answer | number;
         try {
-          outcome = outcomeOf(codec, query, message, age);
+          outcome = outcomeOf(codec, query, message, age, this.#address.label);
         } catch (cause) {
           // dns-packet finds the end of a message by reading past it.
           const fault = cause instanceof RangeError ? 'it is cut off' : (cause as Error).message;
@@ -112,8 +110,14 @@ export class Nameserver {
       };
       const { label, protocol } = this.#address;
       const transport = protocol === 'udp' && channel !== this.#udp ? 'tcp' : protocol;
-      publishQuery(() => ({ name: query.name, type: query.type, server: label, transport }));
-      exchanges.push(channel.send(query, { reply, fail }));
+      const trace = currentCall();
+      const listener = { reply, fail };
+      exchanges.push(
+        trace === undefined
+          ? channel.send(query, listener)
+          : nested('dns', () => channel.send(query, listener)),
+      );
+      trace?.emit('dns:query', { name: query.name, recordType: query.type, server: label, transport });
     };
 
     send(encodeQuery(question, true), this.#udp ?? this.#stream);
@@ -163,9 +167,15 @@ export function dnsError(message: string, code: string, cause: unknown): HawserE
 }
 
 /** The answer in a message, or the response code with which the server declined to give one. */
-function outcomeOf(codec: Codec, query: Query, message: Buffer, age: number): Answer | number {
+function outcomeOf(
+  codec: Codec,
+  query: Query,
+  message: Buffer,
+  age: number,
+  server: string,
+): Answer | number {
   const reply = decodeReply(codec, query, message);
   if (reply.referral) return RCODE.REFUSED;
   if (reply.rcode !== RCODE.NOERROR && reply.rcode !== RCODE.NXDOMAIN) return reply.rcode;
-  return answerOf(query, reply, performance.now() - age * 1000);
+  return answerOf(query, reply, performance.now() - age * 1000, server);
 }

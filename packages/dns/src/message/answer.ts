@@ -13,10 +13,17 @@ export interface Answer {
   readonly data: readonly RecordData[RecordType][];
   /** On the scale of `performance.now()`. */
   readonly expiresAt: number;
+  /** The nameserver that gave it. */
+  readonly server?: string;
 }
 
 /** Follows the question's CNAME chain through a reply and believes nothing else. Throws on a bad chain. */
-export function answerOf(question: Question, { rcode, answers, soa }: Reply, receivedAt: number): Answer {
+export function answerOf(
+  question: Question,
+  { rcode, answers, soa }: Reply,
+  receivedAt: number,
+  server?: string,
+): Answer {
   let { name } = question;
   let ttl = Number.POSITIVE_INFINITY;
   const answer = (kind: Answer['kind'], data: Answer['data'], own: number): Answer => ({
@@ -24,6 +31,7 @@ export function answerOf(question: Question, { rcode, answers, soa }: Reply, rec
     name,
     data,
     expiresAt: receivedAt + Math.min(ttl, own) * 1000,
+    server,
   });
 
   for (let aliases = 0; ; aliases++) {

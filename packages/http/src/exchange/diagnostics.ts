@@ -1,31 +1,61 @@
-import type { AsyncResource } from 'node:async_hooks';
-import { observable } from '@hawser/core/kit';
-import type { ResponseHead } from '@hawser/wire';
-import type { Outgoing } from './outgoing.js';
+import { redactHeaders, redactUrl, redactUrls, summarize, type Trace } from '@hawser/core/kit';
+import { headFields, type ResponseHead, schemesOffered } from '@hawser/wire';
+import type { Remote } from '../message.js';
+import { type Outgoing, withFields } from './outgoing.js';
 
-const requests = observable('http:request');
-const responses = observable('http:response');
+/** The events of one request. It exists only while somebody listens. */
+export class RequestEvents {
+  /** Of the body, as they came. */
+  bytes = 0;
+  readonly request: Outgoing;
+  readonly #trace: Trace;
+  readonly #origin: string;
+  #resends = 0;
 
-const SECRET = /^(?:authorization|proxy-authorization|cookie)$/i;
+  /** Emits `http:start`, whose detail is a list to which a tracer may add the fields that name its span. */
+  constructor(trace: Trace, request: Outgoing) {
+    const { method, url } = request;
+    const added: string[] = [];
+    trace.emit('http:start', { method, url: redactUrl(url) }, added);
+    this.request = added.length === 0 ? request : withFields(request, added);
+    this.#trace = trace;
+    this.#origin = `${url.protocol}//${url.host}`;
+  }
 
-function redacted(headers: readonly string[]): string[] {
-  return headers.map((text, at) => {
-    if (at % 2 === 0 || !SECRET.test(headers[at - 1] as string)) return text;
-    return `${/^(?:Basic|Digest|Bearer) /i.exec(text)?.[0] ?? ''}[redacted]`;
-  });
-}
+  queued(ahead: number): void {
+    this.#trace.emit('queue', { origin: this.#origin, ahead });
+  }
 
-const origin = ({ url }: Outgoing): string => `${url.protocol}//${url.host}`;
+  /** The detail is the head as HTTP/1.1. */
+  sending(version: string, reused: boolean, remote: Remote | undefined): void {
+    const { method, target, headers, head } = this.request;
+    const origin = this.#origin;
+    if (reused) this.#trace.emit('reuse', { origin });
+    const shown = { target: redactUrls(target), version, headers: redactHeaders(headers) };
+    this.#trace.emit('http:request', { origin, method, ...shown, reused, remote }, head);
+  }
 
-type Call = { readonly request: Outgoing; readonly context: AsyncResource };
+  /** The detail is the head as it came. */
+  answered(head: ResponseHead): void {
+    const origin = this.#origin;
+    const { status } = head;
+    this.#trace.emit('http:response', { origin, ...headFields(head) }, head);
+    if (status === 401 || status === 407)
+      this.#trace.emit('challenge', { origin, status, schemes: schemesOffered(head) });
+  }
 
-export function publishRequest({ request }: Call, version: string, reused: boolean): void {
-  if (!request.published) return;
-  const { method, target, headers } = request;
-  requests(() => ({ origin: origin(request), method, target, version, headers: redacted(headers), reused }));
-}
+  /** Its connection was lost before any answer, and it goes out again. */
+  resending(): void {
+    this.#trace.emit('retry', { attempt: ++this.#resends, delay: 0 });
+  }
 
-export function publishResponse({ request, context }: Call, head: ResponseHead): void {
-  if (!request.published) return;
-  responses(() => ({ origin: origin(request), ...head, headers: [...head.headers.raw] }), context);
+  ended(body: object, complete: boolean): void {
+    this.#trace.emit('http:end', { origin: this.#origin, bytes: this.bytes, complete });
+    if (complete) this.#trace.onBody?.(body);
+  }
+
+  failed(body: object | undefined, reason: unknown): void {
+    this.#trace.emit('http:failed', { origin: this.#origin, bytes: this.bytes, error: summarize(reason) });
+    if (body !== undefined) this.#trace.onBody?.(body, { reason });
+  }
 }

@@ -14,7 +14,7 @@ import type { HeaderFields, ResponseHead } from '@hawser/wire';
 import { EndOfTurn } from '../end-of-turn.js';
 import type { HttpResponse, Remote, RequestOptions } from '../message.js';
 import { BodyBuffer, cancelled, type Producer } from './body-buffer.js';
-import { publishResponse } from './diagnostics.js';
+import type { RequestEvents } from './diagnostics.js';
 import type { Outgoing } from './outgoing.js';
 import { Upload, type UploadOwner } from './upload.js';
 
@@ -64,6 +64,7 @@ export class Exchange implements Watched, Producer, UploadOwner {
     options: RequestOptions,
     resolve: (response: HttpResponse) => void,
     reject: (reason: unknown) => void,
+    readonly events?: RequestEvents,
   ) {
     this.#options = options;
     this.#resolve = resolve;
@@ -141,7 +142,7 @@ export class Exchange implements Watched, Producer, UploadOwner {
   }
 
   informational(head: ResponseHead): void {
-    publishResponse(this, head);
+    this.events?.answered(head);
     this.progress();
     const { onInformational } = this.#options;
     if (onInformational !== undefined) this.#callBack('onInformational', () => onInformational(head));
@@ -149,7 +150,9 @@ export class Exchange implements Watched, Producer, UploadOwner {
   }
 
   head(head: ResponseHead, length: number | undefined, connection: ConnectionInfo, reused: boolean): void {
-    publishResponse(this, head);
+    this.events?.answered(head);
+    // A listener may have aborted it.
+    if (this.#over) return;
     // After a refusal the rest of the body is not wanted. A success may be an echo that needs it.
     if (head.status >= 300) this.upload?.stop();
     else this.upload?.proceed();
@@ -177,6 +180,7 @@ export class Exchange implements Watched, Producer, UploadOwner {
   }
 
   data(chunk: Uint8Array): void {
+    if (this.events !== undefined) this.events.bytes += chunk.length;
     this.#response?.body.add(chunk);
   }
 
@@ -186,14 +190,21 @@ export class Exchange implements Watched, Producer, UploadOwner {
     response.trailers = trailers;
     response.endAt = performance.now();
     response.body.end();
+    this.events?.ended(response.body, true);
   }
 
   fail(reason: unknown): void {
+    if (this.#abandon(reason)) this.events?.failed(this.#response?.body, reason);
+  }
+
+  /** Returns whether it was still under way. */
+  #abandon(reason: unknown): boolean {
     const carrier = this.#carrier;
-    if (!this.#finish()) return;
+    if (!this.#finish()) return false;
     carrier?.abandon(this, reason);
     if (this.#response === undefined) this.#reject(reason);
     else this.#response.body.fail(reason);
+    return true;
   }
 
   pause(): void {
@@ -205,7 +216,7 @@ export class Exchange implements Watched, Producer, UploadOwner {
   }
 
   cancel(): void {
-    if (!this.#over) this.fail(cancelled());
+    if (!this.#over && this.#abandon(cancelled())) this.events?.ended(this, false);
   }
 
   #deliver(): void {

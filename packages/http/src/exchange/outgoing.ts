@@ -20,8 +20,6 @@ export interface Outgoing {
   closes: boolean;
   idempotent: boolean;
   upgrade: boolean;
-  /** Whether its heads go to the diagnostics channels. */
-  published: boolean;
 }
 
 // RFC 9110 §8.6: with no body, these methods send `Content-Length: 0`, and the others no length at all.
@@ -32,7 +30,7 @@ const IDEMPOTENT = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE'])
 const NOTED = /^(?:host|content-length|transfer-encoding|expect|connection)$/i;
 
 /** Throws a `TypeError` for a request that cannot be written strictly, before any connection is made. */
-export function prepare(request: HttpRequest, absoluteForm: boolean, published: boolean): Outgoing {
+export function prepare(request: HttpRequest, absoluteForm: boolean): Outgoing {
   const url = typeof request.url === 'string' ? parseUrl(request.url) : request.url;
   const { method = 'GET', headers: given = [] } = request;
   const trailers = request.trailers ?? undefined;
@@ -77,8 +75,17 @@ export function prepare(request: HttpRequest, absoluteForm: boolean, published: 
     closes: noted.connection !== undefined && /\bclose\b/i.test(noted.connection),
     idempotent: (request.idempotent ?? IDEMPOTENT.has(method)) === true,
     upgrade: request.upgrade === true,
-    published,
   };
+}
+
+/** A copy with these fields, in place of any that have their names. They must not bear on its framing. */
+export function withFields(request: Outgoing, fields: readonly string[]): Outgoing {
+  const names = fields.filter((_, at) => at % 2 === 0).map((name) => name.toLowerCase());
+  const kept = request.headers.filter(
+    (_, at, all) => !names.includes((all[at - (at % 2)] as string).toLowerCase()),
+  );
+  const headers = [...kept, ...fields];
+  return { ...request, headers, head: requestHead(request.method, request.target, headers) };
 }
 
 function parseUrl(text: string): URL {

@@ -9,7 +9,6 @@ import {
   socketFailure,
 } from '../connection.js';
 import { EndOfTurn } from '../end-of-turn.js';
-import { publishRequest } from '../exchange/diagnostics.js';
 import type { Carrier, Exchange } from '../exchange/exchange.js';
 import { PIECE, type UploadSink } from '../exchange/upload.js';
 import type { Remote } from '../message.js';
@@ -64,7 +63,9 @@ export class Http1Connection implements Connection, Carrier, ResponseSink {
     this.#answered = false;
     this.#parser.expect(request.method);
     exchange.begin(this);
-    publishRequest(exchange, '1.1', this.#served > 0);
+    exchange.events?.sending('1.1', this.#served > 0, this.remote);
+    // A listener may have aborted it.
+    if (exchange.over) return;
     this.resume();
     const { upload } = exchange;
     if (upload === undefined) {

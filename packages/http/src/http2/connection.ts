@@ -4,7 +4,6 @@ import { HawserError } from '@hawser/core';
 import { detached } from '@hawser/core/kit';
 import { HeaderFields } from '@hawser/wire';
 import { type Connection, type ConnectionOwner, isHangUp, remoteOf, socketFailure } from '../connection.js';
-import { publishRequest } from '../exchange/diagnostics.js';
 import type { Exchange } from '../exchange/exchange.js';
 import type { Remote } from '../message.js';
 import { fromHttp2Head, MAX_FIELDS_SIZE, sizeOfFields, toHttp2Request } from './fields.js';
@@ -125,8 +124,10 @@ export class Http2Connection implements Connection {
         this.#remove(exchange, stream, false);
       },
     });
-    publishRequest(exchange, '2', reused);
     this.#listen(exchange, stream, reused);
+    exchange.events?.sending('2', reused, this.remote);
+    // A listener may have aborted it.
+    if (exchange.over) return;
     exchange.upload?.start(streamSink(stream, request.trailers !== undefined));
   }
 

@@ -9,6 +9,7 @@ import { Http1Connection } from '../http1/connection.js';
 import { Http2Connection } from '../http2/connection.js';
 import type { IdleConnections } from './idle-connections.js';
 import { Queue } from './queue.js';
+import type { OriginStats } from './stats.js';
 
 /** What the origins of one pool share. */
 export interface PoolState {
@@ -55,6 +56,13 @@ export class Origin implements ConnectionOwner, Carrier {
     if (this.#queue.size === 0 && this.#place(exchange)) return;
     this.#queue.push(exchange);
     exchange.attach(this, 'queue');
+    exchange.events?.queued(this.#queue.size - 1);
+  }
+
+  stats(): OriginStats {
+    let idle = this.#free.length;
+    for (const connection of this.#multiplexed) if (connection.load === 0) idle++;
+    return { busy: this.#connections.size - idle + this.#dialling.size, idle, queued: this.#queue.size };
   }
 
   abandon(exchange: Exchange): void {
@@ -68,6 +76,7 @@ export class Origin implements ConnectionOwner, Carrier {
     for (const connection of this.#free.splice(0)) connection.destroy();
     this.#queue.unshift(exchange);
     exchange.attach(this, 'queue');
+    exchange.events?.resending();
   }
 
   available(connection: Connection): void {

@@ -1,12 +1,14 @@
 import { setImmediate } from 'node:timers';
 import { type Dial, HawserError } from '@hawser/core';
-import { checkDuration, checkOptionNames, limitsOf, throwIfEnded } from '@hawser/core/kit';
+import { checkDuration, checkOptionNames, currentCall, limitsOf, throwIfEnded } from '@hawser/core/kit';
+import { RequestEvents } from '../exchange/diagnostics.js';
 import { Exchange } from '../exchange/exchange.js';
 import { prepare } from '../exchange/outgoing.js';
 import { holdErrors } from '../exchange/upload.js';
 import type { HttpRequest, HttpResponse, RequestOptions } from '../message.js';
 import { IdleConnections } from './idle-connections.js';
 import { Origin, type PoolState } from './origin.js';
+import type { PoolStats } from './stats.js';
 
 /** The options of `createPool`. */
 export interface PoolOptions {
@@ -22,7 +24,7 @@ export interface PoolOptions {
   http2?: boolean;
   /** Sends the whole URL as the request target, for a `dial` that leads to an HTTP proxy. */
   absoluteForm?: boolean;
-  /** `false` keeps its requests off the `hawser:http:*` channels, as for URLs that hold a secret. */
+  /** `false` keeps its requests out of events and off the `hawser:*` channels, as for URLs that hold a secret. */
   diagnostics?: boolean;
 }
 
@@ -33,6 +35,8 @@ export interface Pool {
    * Rejects with a `TypeError` for a request that cannot be written, the signal's reason, or a `HawserError`.
    */
   request(request: HttpRequest, options?: RequestOptions): Promise<HttpResponse>;
+  /** How many connections are busy and idle, and how many requests are queued, by origin. */
+  stats(): PoolStats;
   /**
    * Closes the idle connections now, and from now on each of the others when its request is done.
    * Resolves when none is left, and every caller has its response.
@@ -106,16 +110,28 @@ export function createPool(options: PoolOptions): Pool {
       new Promise((resolve, reject) => {
         const limits = limitsOf(callOptions);
         checkRequestOptions(callOptions);
-        const outgoing = prepare(request, absoluteForm, published);
+        const outgoing = prepare(request, absoluteForm);
         if (outgoing.upgrade && shared.http2) throw new TypeError('upgrade needs a pool without http2.');
         if (outgoing.body !== undefined) holdErrors(outgoing.body);
+        const trace = published ? currentCall() : undefined;
+        const events = trace && new RequestEvents(trace, outgoing);
         if (closed) throw closedError();
         throwIfEnded(limits, 'queue', outgoing.headers[1] as string);
         const origin = originOf(outgoing.url);
-        const exchange = new Exchange(outgoing, origin.subject, limits, callOptions, resolve, reject);
+        const sent = events?.request ?? outgoing;
+        const exchange = new Exchange(sent, origin.subject, limits, callOptions, resolve, reject, events);
         origin.submit(exchange);
         callOptions.onAccepted?.(exchange);
       }),
+    stats() {
+      const stats: PoolStats = {};
+      for (const [key, origin] of origins) {
+        const counts = origin.stats();
+        if (counts.busy + counts.idle + counts.queued > 0)
+          stats[key.includes('/') ? key : `http://${key}`] = counts;
+      }
+      return stats;
+    },
     async drain() {
       keepNoConnection();
       if (origins.size > 0) await new Promise<void>((resolve) => awaitingEmpty.push(resolve));

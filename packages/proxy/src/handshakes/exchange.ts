@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import type { Target } from '@hawser/core';
+import type { Target, TunnelFields } from '@hawser/core';
 import { hostPort, type Limits, operation, toHawserError } from '@hawser/core/kit';
 import { proxyError } from '../errors.js';
 import type { ParsedHop } from '../hop.js';
@@ -13,6 +13,11 @@ export interface Handshake {
 }
 
 export const nameOf = ({ host, port }: Target): string => hostPort(host, port);
+
+/** What every event of a tunnel says. */
+export function tunnelFields({ index, url }: ParsedHop, { host, port }: Target): TunnelFields {
+  return { hop: index, proxy: url, host, port };
+}
 
 function lost({ hop, target }: Handshake, cause?: NodeJS.ErrnoException): Error {
   // In TLS 1.3 a refused client certificate shows only now, after the handshake.

@@ -1,9 +1,16 @@
 import { HawserError } from '@hawser/core';
-import { printable } from '@hawser/core/kit';
-import { parseChallenges, type ResponseHead, ResponseParser, requestHead } from '@hawser/wire';
+import { currentCall, printable, redactHeaders } from '@hawser/core/kit';
+import {
+  headFields,
+  parseChallenges,
+  type ResponseHead,
+  ResponseParser,
+  requestHead,
+  schemesOffered,
+} from '@hawser/wire';
 import { ProxyError, proxyError } from '../errors.js';
 import { hasField } from '../hop.js';
-import { exchange, type Handshake, nameOf } from './exchange.js';
+import { exchange, type Handshake, nameOf, tunnelFields } from './exchange.js';
 
 // Past this, a new connection is cheaper than the rest of an error page.
 const MAX_SKIPPED_BYTES = 64 * 1024;
@@ -24,7 +31,10 @@ export async function sendConnect(
   const fields = hasField(hop.headers, 'host') ? [] : ['Host', authority];
   if (authorization !== undefined) fields.push('Proxy-Authorization', authorization);
   if (!hasField(hop.headers, 'proxy-connection')) fields.push('Proxy-Connection', 'Keep-Alive');
-  const request = Buffer.from(requestHead('CONNECT', authority, [...fields, ...hop.headers]), 'latin1');
+  fields.push(...hop.headers);
+  const request = Buffer.from(requestHead('CONNECT', authority, fields), 'latin1');
+  const trace = currentCall();
+  trace?.emit('proxy:request', { ...tunnelFields(hop, target), headers: redactHeaders(fields) });
 
   let head: ResponseHead | undefined;
   let ended = false;
@@ -52,6 +62,13 @@ export async function sendConnect(
     }
   });
 
+  const reply = head as unknown as ResponseHead;
+  trace?.emit('proxy:response', {
+    ...tunnelFields(hop, target),
+    ...headFields(reply),
+    schemes: schemesOffered(reply),
+  });
+
   const skipBody = async (): Promise<boolean> => {
     if (!parser.reusable || /\bclose\b/i.test(head?.headers.get('proxy-connection') ?? '')) return false;
     if (!ended) {
@@ -64,7 +81,7 @@ export async function sendConnect(
     }
     return ended && parser.reusable && socket.readableLength === 0;
   };
-  return { head: head as unknown as ResponseHead, skipBody };
+  return { head: reply, skipBody };
 }
 
 export function connectRefusal(

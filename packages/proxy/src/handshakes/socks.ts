@@ -1,9 +1,9 @@
 import { isIPv6 } from 'node:net';
 import { Duplex } from 'node:stream';
-import { lazy, requireLibrary } from '@hawser/core/kit';
+import { currentCall, lazy, requireLibrary } from '@hawser/core/kit';
 import { loadSocks } from '#libraries';
 import { type ProxyError, proxyError } from '../errors.js';
-import { exchange, type Handshake } from './exchange.js';
+import { exchange, type Handshake, tunnelFields } from './exchange.js';
 import { type SocksStep, socksRefusal } from './socks-replies.js';
 
 const library = lazy('socks', async () => requireLibrary(loadSocks));
@@ -28,6 +28,7 @@ export async function socksHandshake(handshake: Handshake, host: string): Promis
   const version = hop.scheme.startsWith('socks4') ? 4 : 5;
   checkHost(handshake, host, version);
   const { SocksClient } = await library();
+  currentCall()?.emit('proxy:request', { ...tunnelFields(hop, target), host });
 
   const outbox: Buffer[] = [];
   let outcome: 'established' | 'failed' | undefined;

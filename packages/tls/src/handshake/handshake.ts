@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import type { TLSSocket } from 'node:tls';
-import { milestones, nodeTls, operation } from '@hawser/core/kit';
+import { currentCall, milestones, nodeTls, operation } from '@hawser/core/kit';
 import type { Negotiated } from '../info.js';
 import { earlyVerdictOf } from '../node-internals.js';
 import { negotiate } from '../starttls/negotiate.js';
@@ -25,6 +25,7 @@ export async function handshake(raw: Socket, plan: Plan): Promise<Handshake> {
   const { settings, subject, limits } = plan;
   try {
     if (settings.starttls !== undefined) await negotiate(raw, settings.starttls, plan);
+    currentCall()?.emit('tls:start', { peer: subject, servername: plan.host });
     return await operation(limits, 'tls', subject, (resolve, reject) => begin(raw, plan, resolve, reject));
   } catch (error) {
     raw.on('error', () => {}).destroy();

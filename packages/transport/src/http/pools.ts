@@ -1,6 +1,6 @@
 import type { Dial } from '@hawser/core';
 import { LruCache } from '@hawser/core/kit';
-import { createPool, type Pool, type PoolOptions } from '@hawser/http';
+import { createPool, type Pool, type PoolOptions, type PoolStats, sumStats } from '@hawser/http';
 
 const MAX_POOLS = 128;
 
@@ -37,6 +37,12 @@ export class Pools {
     if (this.#closed) pool.close();
     this.#last = { dial, http2, maxConnections, pool };
     return pool;
+  }
+
+  /** The sums over all routes, by the origin of the URL. */
+  stats(): PoolStats {
+    const pools = [...[...this.#pools].map(([, pool]) => pool), ...this.#draining];
+    return sumStats(pools.map((pool) => pool.stats()));
   }
 
   close(): void {
