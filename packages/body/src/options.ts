@@ -17,6 +17,8 @@ export interface BodyOptions extends CallOptions {
   idleTimeout?: number;
   /** The source must give at least `bytes` in every `per` milliseconds spent waiting for it. */
   minRate?: { bytes: number; per: number };
+  /** The most bytes a second to take from the source. The waits that it causes count only toward the deadline. */
+  maxRate?: number;
   /** The most decoded bytes. Without it, one call buffers up to 256 MiB and streaming is unlimited. */
   maxBytes?: number;
   /** A Content-Encoding value. `'identity'` turns decoding off. */
@@ -37,6 +39,7 @@ const NAMES: (keyof BodyOptions)[] = [
   'signal',
   'idleTimeout',
   'minRate',
+  'maxRate',
   'maxBytes',
   'contentEncoding',
   'contentType',
@@ -48,12 +51,15 @@ const NAMES: (keyof BodyOptions)[] = [
 /** Checks all but the `CallOptions`, which are left to `limitsOf`. */
 export function checkOptions(options: BodyOptions): void {
   checkOptionNames(options, NAMES, 'readBody');
-  const { idleTimeout, minRate, maxBytes, length, subject, onProgress } = options;
+  const { idleTimeout, minRate, maxRate, maxBytes, length, subject, onProgress } = options;
   if (idleTimeout !== undefined) checkDuration(idleTimeout, 'idleTimeout');
   if (minRate !== undefined && !isRate(minRate)) {
     throw new TypeError(
       'minRate must be { bytes, per }: 0 or more bytes per more than 0 ms, such as { bytes: 1024, per: 5000 }.',
     );
+  }
+  if (maxRate !== undefined && !(typeof maxRate === 'number' && maxRate >= 1)) {
+    throw new TypeError('maxRate must be a number of bytes a second, 1 or more (Infinity for no limit).');
   }
   if (maxBytes !== undefined && maxBytes !== Number.POSITIVE_INFINITY && !isCount(maxBytes)) {
     throw new TypeError('maxBytes must be a whole number of bytes, 0 or more (Infinity for no limit).');

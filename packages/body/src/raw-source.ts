@@ -1,6 +1,6 @@
 import { performance } from 'node:perf_hooks';
 import type { ByteSource } from '@hawser/core';
-import { type Limits, printable, throwIfEnded, type Watch, watch } from '@hawser/core/kit';
+import { type Limits, Pacer, printable, throwIfEnded, type Watch, watch } from '@hawser/core/kit';
 import { bodyError } from './errors.js';
 import type { BodyOptions } from './options.js';
 import type { OpenSource } from './sources/source.js';
@@ -22,6 +22,9 @@ export class RawSource implements ByteSource {
   readonly #owner: { fail(reason: unknown): void };
   readonly #watch: Watch | undefined;
   readonly #stallTimer: StallTimer | undefined;
+  readonly #pacer: Pacer | undefined;
+  /** The rest of a chunk that was more than `maxRate` allows at once. */
+  #held: Uint8Array | undefined;
   #pulls = 0;
   #turnStart = 0;
 
@@ -36,6 +39,7 @@ export class RawSource implements ByteSource {
     this.#subject = options.subject;
     this.#required = source.framed ? 0 : (source.length ?? 0);
     this.#owner = owner;
+    if (Number.isFinite(options.maxRate)) this.#pacer = new Pacer(options.maxRate as number);
     if (this.complete) return;
     if (limits.deadline !== undefined || limits.signal !== undefined) {
       this.#watch = watch(limits, this);
@@ -47,7 +51,7 @@ export class RawSource implements ByteSource {
   }
 
   get complete(): boolean {
-    return this.#source.complete;
+    return this.#pacer === undefined && this.#source.complete;
   }
 
   get subject(): string {
@@ -57,7 +61,8 @@ export class RawSource implements ByteSource {
   pull(wake: () => void): Uint8Array | null | undefined {
     for (;;) {
       if (!this.complete && !this.#mayPull(wake)) return undefined;
-      const chunk = this.#source.pull(wake);
+      if (this.#pacer?.holds(wake)) return undefined;
+      const chunk = this.#pacer === undefined ? this.#source.pull(wake) : this.#pullStep(this.#pacer, wake);
       if (chunk === null) return this.#end();
       if (chunk !== undefined && chunk.length > 0) {
         this.received += chunk.length;
@@ -91,6 +96,14 @@ export class RawSource implements ByteSource {
     }
   }
 
+  #pullStep(pacer: Pacer, wake: () => void): Uint8Array | null | undefined {
+    const chunk = this.#held ?? this.#source.pull(wake);
+    if (!chunk) return chunk;
+    this.#held = chunk.length > pacer.step ? chunk.subarray(pacer.step) : undefined;
+    pacer.passed(Math.min(chunk.length, pacer.step));
+    return chunk.subarray(0, pacer.step);
+  }
+
   #mayPull(wake: () => void): boolean {
     const now = performance.now();
     const { deadline } = this.#limits;
@@ -114,5 +127,6 @@ export class RawSource implements ByteSource {
   #stopTimers(): void {
     this.#watch?.stop();
     this.#stallTimer?.stop();
+    this.#pacer?.stop();
   }
 }

@@ -31,6 +31,7 @@ export { observable } from './observe.js';
 export { operation, within } from './operation.js';
 export { checkFamily, checkOptionNames, checkResolver } from './options.js';
 export { firstToConnect, type Ways } from './overlap.js';
+export { Pacer } from './pacer.js';
 export {
   DIAL_NOTE,
   type DialNote,
@@ -47,7 +48,7 @@ export { Scope } from './scope.js';
 export { SocketScope } from './socket-scope.js';
 export { osResolver } from './system-resolver.js';
 export { pathBeside, regularFileAt, replaceFile, TempFile, type TempFileOptions } from './temp-file.js';
-export { decodeTextFile, printable, utf16Of } from './text.js';
+export { decodeTextFile, decodeTextFileKeepingBytes, printable, utf16Of } from './text.js';
 export {
   bytesOfText,
   checkOneLine,
@@ -55,7 +56,9 @@ export {
   invalidUrl,
   percentDecode,
   targetOfUrl,
+  textOfBytes,
   urlOf,
+  writtenTarget,
 } from './url-bytes.js';
 export { checkUserinfo, hasBackslashInUserinfo } from './userinfo.js';
 export { type Watch, type Watched, watch } from './watch.js';

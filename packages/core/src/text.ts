@@ -1,3 +1,5 @@
+import { textOfBytes } from './url-bytes.js';
+
 // Controls, line separators, and the marks that reorder text on a screen.
 const UNSAFE = /[\p{Cc}\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]/gu;
 
@@ -54,7 +56,22 @@ function decode(bytes: Uint8Array): string {
  * without byte-order marks, and with any line ending, which becomes LF. Bytes that are not UTF-8 become U+FFFD.
  */
 export function decodeTextFile(bytes: Uint8Array): string {
-  const text = decode(bytes).replace(/\r\n?/g, '\n').replace(INVISIBLE, '');
+  return tidied(decode(bytes));
+}
+
+function tidied(decoded: string): string {
+  const text = decoded.replace(/\r\n?/g, '\n').replace(INVISIBLE, '');
   // Windows's `copy a+b` ends its result with Ctrl-Z.
   return text.endsWith('\x1a') ? text.slice(0, -1) : text;
+}
+
+/** As `decodeTextFile`, for a file with credentials: `bytesOfText` can restore a line that is not UTF-8. */
+export function decodeTextFileKeepingBytes(bytes: Uint8Array): string {
+  const text = decodeTextFile(bytes);
+  if (!text.includes('\ufffd') || bytes.includes(0)) return text;
+  const lines = Buffer.from(bytes)
+    .toString('latin1')
+    .replace(/^\xef\xbb\xbf/gm, '')
+    .split(/\r\n?|\n/);
+  return tidied(lines.map((line) => textOfBytes(Buffer.from(line, 'latin1'))).join('\n'));
 }

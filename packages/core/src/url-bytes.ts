@@ -49,7 +49,11 @@ export function urlOf(input: string | URL): URL {
  * surrogate, U+DC80 to U+DCFF, as with Python's `surrogateescape`, so that `bytesOfText` can restore it.
  */
 export function decodeUserinfo(encoded: string): string {
-  const bytes = percentDecode(encoded);
+  return textOfBytes(percentDecode(encoded));
+}
+
+/** The text of any bytes, from which `bytesOfText` can restore them. */
+export function textOfBytes(bytes: Buffer): string {
   if (process.getBuiltinModule('node:buffer').isUtf8(bytes)) return bytes.toString();
   return Array.from(bytes, (byte) => String.fromCharCode(byte < 0x80 ? byte : 0xdc00 + byte)).join('');
 }
@@ -58,4 +62,15 @@ export function decodeUserinfo(encoded: string): string {
 export function bytesOfText(text: string): Buffer {
   const parts = text.split(/([\udc80-\udcff])/u);
   return Buffer.concat(parts.map((part, at) => Buffer.from(part, at % 2 === 0 ? 'utf8' : 'latin1')));
+}
+
+/**
+ * The path and query of an absolute URL as they are written, with no `..` resolved. Only what a request line cannot
+ * carry is percent-encoded. It is undefined if the text is not plainly `scheme://host`, and then a path or a query.
+ */
+export function writtenTarget(url: string): string | undefined {
+  const rest = /^[a-z][a-z0-9+.-]*:\/+[^/\\?#]+((?:[/?][^#]*)?)(?:#|$)/i.exec(url.trim())?.[1];
+  return rest
+    ?.replace(/^(?!\/)/, '/')
+    .replace(/[^!-~]+/g, (text) => bytesOfText(text).toString('hex').toUpperCase().replace(/../g, '%$&'));
 }

@@ -1,16 +1,29 @@
 import type { Socket } from 'node:net';
 import type { ByteSource, CallOptions } from '@hawser/core';
-import type { HeaderFields, ResponseHead } from '@hawser/wire';
+import type { HeaderFields, ReadingOptions, ResponseHead } from '@hawser/wire';
 
 /** A streamed request body. Strings are sent as UTF-8. */
 export type Chunks = AsyncIterable<Uint8Array | string>;
+
+/** How a request that goes over HTTP/1 is written, and how its response is read. */
+export interface Http1Options extends ReadingOptions {
+  /** `1.1` by default. With `1.0`, a body needs a known length, and the connection is not used again. */
+  version?: '1.0' | '1.1';
+}
 
 /** What `pool.request` sends. */
 export interface HttpRequest {
   /** `http:` or `https:`. Its credentials and fragment are not sent. */
   url: URL | string;
-  /** The request target, sent as it is in place of the URL's path and query. */
+  /**
+   * Sent exactly as it is, in place of the URL's path and query. With `absoluteForm`, one that begins with `/`
+   * gets the URL's origin before it.
+   */
   target?: string;
+  /** For old or broken servers. It has no effect over HTTP/2. */
+  http1?: Http1Options;
+  /** How long a body with `Expect: 100-continue` waits for the server's word, in milliseconds: 1000 by default. */
+  continueTimeout?: number;
   /** GET by default. */
   method?: string;
   /** Name, value, name, value… Host and the body's framing are added where they are missing. */

@@ -29,12 +29,18 @@ export interface MultipartPart<Content> {
 }
 
 // As browsers and curl write them (HTML, "multipart/form-data encoding algorithm").
-const parameter = (key: string, text: string | undefined): string =>
-  text === undefined ? '' : `; ${key}="${text.replace(/["\r\n]/g, encodeURIComponent)}"`;
+function parameter(key: string, text: string | undefined, backslashes: boolean): string {
+  if (text === undefined) return '';
+  const escaped = backslashes
+    ? text.replace(/["\\]/g, '\\$&').replace(/[\r\n]/g, encodeURIComponent)
+    : text.replace(/["\r\n]/g, encodeURIComponent);
+  return `; ${key}="${escaped}"`;
+}
 
 /**
  * Lays parts out as a multipart body (RFC 7578, RFC 2046 §5.1). It returns the Content-Type, with its boundary,
  * and the pieces to send in order. Each part's content is among them as it was given, so files can stay on disk.
+ * With `backslashes`, a quote in a name is written `\"`, as older servers expect, and not `%22`.
  * Throws a `TypeError` if a type or a header has a line break.
  *
  * @example
@@ -47,14 +53,15 @@ const parameter = (key: string, text: string | undefined): string =>
 export function encodeMultipart<Content>(
   parts: readonly MultipartPart<Content>[],
   type = 'multipart/form-data',
+  { backslashes = false }: { backslashes?: boolean } = {},
 ): { type: string; pieces: (Buffer | Content)[] } {
   const boundary = '-'.repeat(24) + process.getBuiltinModule('node:crypto').randomBytes(8).toString('hex');
   const isForm = /^multipart\/form-data\b/i.test(type);
   const pieces = parts.flatMap(({ name, filename, type: own, headers = [], content }) => {
     const body = Array.isArray(content)
-      ? encodeMultipart(content, own ?? 'multipart/mixed')
+      ? encodeMultipart(content, own ?? 'multipart/mixed', { backslashes })
       : { type: own, pieces: [content] };
-    const names = parameter('name', name) + parameter('filename', filename);
+    const names = parameter('name', name, backslashes) + parameter('filename', filename, backslashes);
     const head = body.type ? [`Content-Type: ${body.type}`, ...headers] : [...headers];
     if ((isForm || names) && !headers.some((line) => /^content-disposition:/i.test(line))) {
       head.unshift(`Content-Disposition: ${isForm ? 'form-data' : 'attachment'}${names}`);

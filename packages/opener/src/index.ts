@@ -12,6 +12,7 @@ export {
 } from '@hawser/cookies';
 export { Deadline, HawserError, HawserError as URLError, TimeoutError } from '@hawser/core';
 export { FTPError } from '@hawser/ftp';
+export type { Http1Options } from '@hawser/http';
 export { encodeMultipart, type MultipartPart } from '@hawser/http';
 export { ProxyError } from '@hawser/proxy';
 export { CertificateError } from '@hawser/tls';
@@ -65,6 +66,7 @@ export { type HeadersInit, type HeaderValue, RequestHeaders } from './messages/h
 export { HTTPError, type HTTPErrorOptions } from './messages/http-error.js';
 export { type Redirect, Request, type RequestInit } from './messages/request.js';
 export type { Response, ResponseHead, Timings } from './messages/response.js';
+export { type Conditions, conditionHeaders, failsConditions, lastModified } from './retrieve/conditions.js';
 export { urlcleanup } from './retrieve/destination.js';
 export type { RetrieveOptions } from './retrieve/plan.js';
 export type { ReportHook } from './retrieve/progress.js';

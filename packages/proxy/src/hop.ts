@@ -20,12 +20,14 @@ export interface HopOptions {
    * it is challenged, and prefers Digest.
    */
   auth?: 'basic' | 'digest' | 'any';
+  /** The version of HTTP in which an http or https proxy is asked for a tunnel: `1.1` by default. */
+  connectVersion?: '1.0' | '1.1';
 }
 
 /** One proxy: its URL, alone or with settings. */
 export type Hop = string | URL | HopOptions;
 
-export interface ParsedHop extends ProxyUrl, Pick<HopOptions, 'tls' | 'auth'> {
+export interface ParsedHop extends ProxyUrl, Pick<HopOptions, 'tls' | 'auth' | 'connectVersion'> {
   index: number;
   /** How messages name it: its URL, and in a chain its place. */
   label: string;
@@ -64,9 +66,12 @@ function parseHop(hop: Hop, index: number, place: string): ParsedHop {
   if (typeof options?.url !== 'string' && !(options?.url instanceof URL)) {
     throw new TypeError(`The proxy${place} must be a URL, or { url, headers, tls, auth }.`);
   }
-  checkOptionNames(options, ['url', 'headers', 'tls', 'auth'], `The proxy${place}`);
+  checkOptionNames(options, ['url', 'headers', 'tls', 'auth', 'connectVersion'], `The proxy${place}`);
   const proxy = parseProxyUrl(options.url, `The proxy URL${place}`);
-  const { tls, auth } = options;
+  const { tls, auth, connectVersion } = options;
+  if (connectVersion !== undefined && (isSocks(proxy) || !['1.0', '1.1'].includes(connectVersion))) {
+    throw new TypeError(`The proxy${place} takes a connectVersion only if it speaks HTTP: "1.0" or "1.1".`);
+  }
   const parsed: ParsedHop = {
     ...proxy,
     index,
@@ -74,6 +79,7 @@ function parseHop(hop: Hop, index: number, place: string): ParsedHop {
     headers: flatten(options.headers),
     tls,
     auth,
+    connectVersion,
   };
   const fault = settingsFault(parsed) ?? (isSocks(parsed) ? socksFault(parsed) : httpFault(parsed));
   if (fault !== undefined) throw new TypeError(`The proxy ${parsed.label} ${fault}`);

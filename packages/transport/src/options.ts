@@ -32,6 +32,8 @@ export interface TransportOptions {
   connectTimeout?: number;
   /** How long an address may be silent before the next is tried beside it: 250 by default. */
   attemptDelay?: number;
+  /** The silence after which TCP sends keep-alive probes, from 1 s to 9 hours; `false` for none. 60 s by default. */
+  tcpKeepAlive?: number | false;
 }
 
 /** The names of the `TransportOptions`, for code that takes them among options of its own. */
@@ -47,6 +49,7 @@ export const TRANSPORT_OPTIONS: readonly (keyof TransportOptions)[] = Object.fre
   'connectTo',
   'connectTimeout',
   'attemptDelay',
+  'tcpKeepAlive',
 ]);
 
 export function isResolver(value: unknown): value is Resolver {
@@ -57,6 +60,14 @@ export function isResolver(value: unknown): value is Resolver {
 export function checkOptions(options: TransportOptions): void {
   checkOptionNames(options, TRANSPORT_OPTIONS, 'The transport');
   const { allow, socketPath, tls, connectTimeout, attemptDelay } = options;
+  const { tcpKeepAlive = false } = options;
+  // The OS counts in whole seconds, and Linux takes no more than 32,767.
+  if (
+    tcpKeepAlive !== false &&
+    !(typeof tcpKeepAlive === 'number' && tcpKeepAlive >= 1000 && tcpKeepAlive <= 32_400_000)
+  ) {
+    throw new TypeError('tcpKeepAlive must be false, or a time from 1 second to 9 hours, in milliseconds.');
+  }
   if (connectTimeout !== undefined) checkDuration(connectTimeout, 'connectTimeout');
   if (attemptDelay !== undefined) checkDuration(attemptDelay, 'attemptDelay');
   if (allow !== undefined && typeof allow !== 'function' && !Array.isArray(allow)) {

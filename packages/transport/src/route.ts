@@ -25,13 +25,24 @@ function supervised(dialer: Dial): Dial {
   return async (target, options) => dialExplained(dialer, target, limitsOf(options));
 }
 
+function withKeepAlive(dial: Dial, delay: TransportOptions['tcpKeepAlive']): Dial {
+  if (delay === undefined) return dial;
+  return async (target, options) => {
+    // Node 20 ignores a new delay while the probes are on.
+    const socket = (await dial(target, options)).setKeepAlive(false);
+    return delay === false ? socket : socket.setKeepAlive(true, delay);
+  };
+}
+
 /** The layer beneath the proxies, for the target (`allow` applies) or for a first hop (it does not). */
 function tcpLayer(options: TransportOptions, resolver: Resolver, allow: TransportOptions['allow']): Dial {
   const { dialer, family, localAddress, socketPath, attemptDelay = TCP_ATTEMPT_DELAY } = options;
-  const tcp =
+  const tcp = withKeepAlive(
     dialer === undefined
       ? createDialer({ resolver, family, localAddress, allow, attemptDelay })
-      : supervised(dialer);
+      : supervised(dialer),
+    options.tcpKeepAlive,
+  );
   if (socketPath !== undefined) return (target, limits) => tcp({ ...target, socketPath }, limits);
   if (dialer === undefined || (options.dns ?? family ?? allow) === undefined) return tcp;
   // A caller's dialer knows nothing of these options, so it is given addresses.

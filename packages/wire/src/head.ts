@@ -31,7 +31,7 @@ const LOOSE_LENGTH = /^\+?(\d+)(?:\.0|;.*|(?!\s*[kmg]i?b?$)\D*)$/i;
 const CLOSE = /(?:^|[, \t])close(?:$|[, \t])/i;
 const KEEP_ALIVE = /(?:^|[, \t])keep-alive(?:$|[, \t])/i;
 
-export function parseHead(text: string, method: string): ParsedHead {
+export function parseHead(text: string, method: string, ignoreLength = false): ParsedHead {
   const lineEnd = text.indexOf('\n');
   let strict = text.charCodeAt(lineEnd - 1) === 13;
   const line = text.slice(0, strict ? lineEnd - 1 : lineEnd);
@@ -56,7 +56,7 @@ export function parseHead(text: string, method: string): ParsedHead {
     framing: 0,
     reusable: strict && parsed.strict && persistent,
   };
-  frame(result, method);
+  frame(result, method, ignoreLength);
   return result;
 }
 
@@ -72,7 +72,7 @@ export function parseUnendedHead(text: string, method: string): ResponseHead | u
 }
 
 /** RFC 9112 §6.3, in its order. */
-function frame(result: ParsedHead, method: string): void {
+function frame(result: ParsedHead, method: string, ignoreLength: boolean): void {
   const { status, headers, version } = result.head;
   if (status === 101 || (method === 'CONNECT' && status >= 200 && status < 300)) {
     result.reusable = false;
@@ -95,7 +95,7 @@ function frame(result: ParsedHead, method: string): void {
       return;
     }
   }
-  if (length === null) {
+  if (length === null || ignoreLength) {
     result.framing = 'close';
     result.reusable = false;
   } else if (/^\d{1,15}$/.test(length)) {

@@ -4,5 +4,5 @@ export { type DigestRequest, DigestSession } from './digest.js';
 export type { ResponseHead } from './head.js';
 export { headFields, schemesOffered } from './head-events.js';
 export { HeaderFields } from './headers.js';
-export { ResponseParser, type ResponseSink } from './parser.js';
+export { type ReadingOptions, ResponseParser, type ResponseSink } from './parser.js';
 export { checkHeader, checkMethod, requestHead } from './request.js';

@@ -3,7 +3,7 @@ import { BlockReader } from './block.js';
 import { ChunkLineReader } from './chunk-line.js';
 import { parseFields } from './fields.js';
 import { parseHead, parseUnendedHead, type ResponseHead } from './head.js';
-import type { HeaderFields } from './headers.js';
+import { HeaderFields } from './headers.js';
 import { excerpt, Malformed } from './malformed.js';
 
 const MAX_INFORMATIONAL = 10_000;
@@ -19,6 +19,16 @@ export interface ResponseSink {
   onData(chunk: Buffer): void;
   /** The response is whole. */
   onEnd(trailers: HeaderFields | undefined): void;
+}
+
+/** Ways to read a response that suit old or broken servers, and debugging. Each is off by default. */
+export interface ReadingOptions {
+  /** Takes a reply with no status line as HTTP/0.9: status 200, no headers, and a body up to the close. */
+  http09?: boolean;
+  /** Reads a body that is not chunked up to the close, whatever its Content-Length. A cut then goes unseen. */
+  ignoreContentLength?: boolean;
+  /** Gives the body as it was sent, with its chunk sizes and trailers in it. */
+  raw?: boolean;
 }
 
 enum State {
@@ -50,6 +60,7 @@ export class ResponseParser {
   readonly #chunkLine = new ChunkLineReader();
   #state = State.Done;
   #method = '';
+  #reading: ReadingOptions | undefined;
   /** How many responses it has been told to expect. */
   #turn = 0;
   #reusable = true;
@@ -71,7 +82,8 @@ export class ResponseParser {
   }
 
   /** Readies it for the response to a request with this method. */
-  expect(method: string): void {
+  expect(method: string, reading?: ReadingOptions): void {
+    this.#reading = reading;
     this.#method = method;
     this.#turn++;
     this.#state = State.BeforeHead;
@@ -95,6 +107,8 @@ export class ResponseParser {
 
   /** Tells it that the peer has closed. That either ends the response, or throws. */
   finish(): void {
+    if (this.#state === State.Head && !/^HTTP\//i.test(this.#block.text) && this.#takesHttp09)
+      this.#beginHttp09();
     const state = this.#state;
     this.#reusable = false;
     if (state === State.Done) return;
@@ -112,6 +126,24 @@ export class ResponseParser {
       'ECONNRESET',
       `closed the connection ${when}. Try again if the request is safe to repeat.`,
     );
+  }
+
+  /** A server that has sent a head on this connection does not speak HTTP/0.9. */
+  get #takesHttp09(): boolean {
+    return this.#reading?.http09 === true && this.#turn === 1 && this.#informational === 0;
+  }
+
+  /** RFC 1945 §6: a Simple-Response is the body alone. */
+  #beginHttp09(): void {
+    if (this.#method === 'HEAD') {
+      throw this.#error('HPE_INVALID_VERSION', 'answered HEAD in HTTP/0.9, which has no headers. Use GET.');
+    }
+    this.#reusable = false;
+    this.#state = State.UntilClose;
+    this.#left = Number.POSITIVE_INFINITY;
+    const head = { version: '0.9', status: 200, reason: '', headers: new HeaderFields([]), text: '' };
+    this.#sink.onHead(head, undefined);
+    this.#sink.onData(Buffer.from(this.#block.take(), 'latin1'));
   }
 
   #endAtHead(): boolean {
@@ -178,12 +210,23 @@ export class ResponseParser {
       !block.text.startsWith('HTTP/') &&
       !'HTTP/'.startsWith(block.text.slice(0, 5).toUpperCase())
     ) {
-      throw new Malformed('HPE_INVALID_CONSTANT', `did not answer in HTTP, but with ${excerpt(block.text)}`);
+      if (!this.#takesHttp09) {
+        throw new Malformed(
+          'HPE_INVALID_CONSTANT',
+          `did not answer in HTTP, but with ${excerpt(block.text)}`,
+        );
+      }
+      this.#beginHttp09();
+      return at;
     }
     block.checkSize();
     if (!block.done) return at;
 
-    const { head, framing, reusable } = parseHead(block.take(), this.#method);
+    const { head, framing, reusable } = parseHead(
+      block.take(),
+      this.#method,
+      this.#reading?.ignoreContentLength,
+    );
     if (!reusable) this.#reusable = false;
     if (head.status < 200 && head.status !== 101) {
       if (++this.#informational > MAX_INFORMATIONAL) {
@@ -221,6 +264,7 @@ export class ResponseParser {
   #readChunkLine(chunk: Buffer, from: number): number {
     const line = this.#chunkLine;
     const at = line.read(chunk, from);
+    if (this.#reading?.raw && at > from) this.#sink.onData(chunk.subarray(from, at));
     if (line.done) {
       if (!line.strict) this.#reusable = false;
       this.#left = line.size;
@@ -232,6 +276,7 @@ export class ResponseParser {
   #readTrailers(chunk: Buffer, from: number): number {
     const at = this.#block.read(chunk, from);
     this.#block.checkSize();
+    if (this.#reading?.raw && at > from) this.#sink.onData(chunk.subarray(from, at));
     if (this.#block.done) {
       const { fields, strict } = parseFields(this.#block.take(), 0);
       if (!strict) this.#reusable = false;

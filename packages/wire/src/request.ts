@@ -30,15 +30,21 @@ export function checkHeader(name: string, value: string): void {
   }
 }
 
-/** The head of an HTTP/1.1 request, to be written as Latin-1. `headers` is name, value, name, value… */
-export function requestHead(method: string, target: string, headers: readonly string[]): string {
+/** The head of a request, to be written as Latin-1. `headers` is name, value, name, value… */
+export function requestHead(
+  method: string,
+  target: string,
+  headers: readonly string[],
+  version: '1.0' | '1.1' = '1.1',
+): string {
   checkMethod(method);
   if (typeof target !== 'string' || !TARGET.test(target)) {
     throw new TypeError(
       'The request target is empty, or has a space or a control character. Percent-encode it.',
     );
   }
-  let head = `${method} ${target} HTTP/1.1\r\n`;
+  if (version !== '1.1' && version !== '1.0') throw new TypeError('The HTTP version must be "1.0" or "1.1".');
+  let head = `${method} ${target} HTTP/${version}\r\n`;
   for (let at = 0; at < headers.length; at += 2) {
     const name = headers[at] as string;
     const value = headers[at + 1] as string;

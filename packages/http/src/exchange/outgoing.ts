@@ -1,4 +1,4 @@
-import { checkUserinfo, invalidUrl } from '@hawser/core/kit';
+import { checkDuration, checkUserinfo, invalidUrl } from '@hawser/core/kit';
 import { requestHead } from '@hawser/wire';
 import type { HttpRequest } from '../message.js';
 
@@ -16,7 +16,9 @@ export interface Outgoing {
   /** Undefined for a body sent in chunks. */
   length: number | undefined;
   expectsContinue: boolean;
-  /** It has `Connection: close`. */
+  continueTimeout: number | undefined;
+  http1: HttpRequest['http1'];
+  /** It has `Connection: close`, or is HTTP/1.0. */
   closes: boolean;
   idempotent: boolean;
   upgrade: boolean;
@@ -60,19 +62,27 @@ export function prepare(request: HttpRequest, absoluteForm: boolean): Outgoing {
 
   const body = request.body ?? (trailers || noted['transfer-encoding'] ? new Uint8Array() : undefined);
   const length = frame(method, body, trailers !== undefined, noted, headers);
+  const { http1, continueTimeout } = request;
+  if (continueTimeout !== undefined) checkDuration(continueTimeout, 'continueTimeout');
+  const isOld = http1?.version === '1.0';
+  if (isOld && length === undefined) {
+    throw new TypeError('HTTP/1.0 cannot send a body in chunks. Give its Content-Length, and no trailers.');
+  }
   const path = request.target ?? targetOf(url);
-  const target = absoluteForm ? `${url.protocol}//${url.host}${path}` : path;
+  const target = absoluteForm && path[0] === '/' ? `${url.protocol}//${url.host}${path}` : path;
   return {
     url,
     method,
     target,
     headers,
-    head: requestHead(method, target, headers),
+    head: requestHead(method, target, headers, http1?.version),
     body,
     trailers,
     length,
     expectsContinue: body !== undefined && noted.expect?.toLowerCase() === '100-continue',
-    closes: noted.connection !== undefined && /\bclose\b/i.test(noted.connection),
+    continueTimeout,
+    http1,
+    closes: isOld || (noted.connection !== undefined && /\bclose\b/i.test(noted.connection)),
     idempotent: (request.idempotent ?? IDEMPOTENT.has(method)) === true,
     upgrade: request.upgrade === true,
   };

@@ -10,6 +10,8 @@ import type { Outgoing } from './outgoing.js';
 export const PIECE = 256 * 1024;
 // As curl: many servers never answer Expect, so the body follows anyway (RFC 9110 §10.1.1).
 const CONTINUE_WAIT = 1000;
+// A longer delay makes setTimeout fire at once.
+const MAX_DELAY = 2 ** 31 - 1;
 const WRITES_PER_TURN = 64;
 
 export interface UploadSink {
@@ -60,7 +62,8 @@ export class Upload {
     }
     this.waiting = true;
     const left = this.#exchange.limits.deadline?.remaining() ?? Number.POSITIVE_INFINITY;
-    this.#timer = setTimeout(() => this.proceed(), Math.min(CONTINUE_WAIT, left / 2));
+    const { continueTimeout = CONTINUE_WAIT } = this.#exchange.request;
+    this.#timer = setTimeout(() => this.proceed(), Math.min(continueTimeout, left / 2, MAX_DELAY));
   }
 
   proceed(): void {

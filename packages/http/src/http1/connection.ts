@@ -61,9 +61,9 @@ export class Http1Connection implements Connection, Carrier, ResponseSink {
     const { request } = exchange;
     this.#exchange = exchange;
     this.#answered = false;
-    this.#parser.expect(request.method);
+    this.#parser.expect(request.method, request.http1);
     exchange.begin(this);
-    exchange.events?.sending('1.1', this.#served > 0, this.remote);
+    exchange.events?.sending(request.http1?.version ?? '1.1', this.#served > 0, this.remote);
     // A listener may have aborted it.
     if (exchange.over) return;
     this.resume();

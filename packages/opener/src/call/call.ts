@@ -135,7 +135,7 @@ export class Call implements Context {
     source: BodySource,
     coding?: Pick<BodyOptions, 'contentEncoding' | 'length'>,
   ): Response {
-    const { idleTimeout, minRate, maxBytes, onProgress } = this.#settings;
+    const { idleTimeout, minRate, maxRate, maxBytes, onProgress } = this.#settings;
     const { deadline, signal } = this;
     const contentType = head.headers.get('content-type') ?? undefined;
     const options: BodyOptions = {
@@ -143,6 +143,7 @@ export class Call implements Context {
       signal,
       idleTimeout,
       minRate,
+      maxRate: maxRate?.download,
       maxBytes,
       onProgress,
       contentType,

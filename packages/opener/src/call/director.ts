@@ -84,8 +84,8 @@ export class OpenerDirector {
       const deadline = limitsOf({ timeout, deadline: given, signal }).deadline as Deadline;
       const startedAt = deadline === given ? performance.now() : deadline.startedAt;
 
-      const { method, headers, data, json, form, trailers } = options;
-      const request = new Request(url, { method, headers, data, json, form, trailers });
+      const { method, headers, data, json, form, trailers, target, pathAsIs } = options;
+      const request = new Request(url, { method, headers, data, json, form, trailers, target, pathAsIs });
       request.headers.fillFrom(settings.headers);
       // A copy, because handlers change the request that they are given.
       const first = new Request(request);

@@ -1,6 +1,7 @@
 import { type BodyOptions, readBody } from '@hawser/body';
 import type { CallOptions } from '@hawser/core';
 import { checkDuration, checkOptionNames } from '@hawser/core/kit';
+import type { Http1Options } from '@hawser/http';
 import { TRANSPORT_OPTIONS, type Transport, type TransportOptions } from '@hawser/transport';
 import { type Auth, checkAuthScheme } from '../messages/auth.js';
 import { type HeadersInit, RequestHeaders } from '../messages/headers.js';
@@ -14,6 +15,12 @@ export interface SharedOptions
   timeout?: number;
   /** The longest that the server may take or send nothing, once connected. */
   idleTimeout?: number;
+  /** The most bytes a second for each body, sent or received. There is no limit by default. */
+  maxRate?: number | { upload?: number; download?: number };
+  /** How long a body with `Expect: 100-continue` waits for the server's word. 1 s by default. */
+  continueTimeout?: number;
+  /** For old or broken servers: HTTP/1.0, HTTP/0.9, a wrong Content-Length. With `raw`, nothing is decoded. */
+  http1?: Http1Options;
   /** Added to `User-Agent` and `Accept`. `null` removes a header. */
   headers?: HeadersInit;
   /** Sent only to the origin of the URL that was opened. */
@@ -38,13 +45,21 @@ export interface SharedOptions
 export interface OpenOptions
   extends SharedOptions,
     CallOptions,
-    Pick<RequestInit, 'method' | 'data' | 'json' | 'form' | 'trailers'> {}
+    Pick<RequestInit, 'method' | 'data' | 'json' | 'form' | 'trailers' | 'target' | 'pathAsIs'> {}
 
 /** The options in force for a call. */
 export interface Settings
   extends Pick<
       SharedOptions,
-      'timeout' | 'idleTimeout' | 'minRate' | 'maxBytes' | 'onProgress' | 'auth' | 'schemes'
+      | 'timeout'
+      | 'idleTimeout'
+      | 'minRate'
+      | 'maxBytes'
+      | 'onProgress'
+      | 'auth'
+      | 'schemes'
+      | 'continueTimeout'
+      | 'http1'
     >,
     Required<
       Pick<
@@ -54,6 +69,8 @@ export interface Settings
     > {
   /** Made from the resolver, proxy and TLS options, which are in its `options`. */
   transport: Transport;
+  /** For each direction. */
+  maxRate?: { upload?: number; download?: number };
   /** The opener's default headers. A call's own are on its request. */
   headers: RequestHeaders;
 }
@@ -97,6 +114,20 @@ const CHECKS: Record<Exclude<keyof Settings, 'transport' | 'headers'>, Check> = 
   timeout: checkDuration,
   idleTimeout: checkDuration,
   minRate: bodyOption,
+  maxRate(value, name) {
+    const rates = typeof value === 'object' && value !== null ? value : { upload: value, download: value };
+    checkOptionNames(rates, ['upload', 'download'], name);
+    for (const rate of Object.values(rates)) bodyOption(rate, name);
+    return Object.fromEntries(Object.entries(rates).filter(([, rate]) => Number.isFinite(rate)));
+  },
+  continueTimeout: checkDuration,
+  http1(value, name) {
+    checkOptionNames(value as object, ['version', 'http09', 'ignoreContentLength', 'raw'], name);
+    const { version = '1.1', ...switches } = value as Http1Options;
+    if (version !== '1.0' && version !== '1.1') throw new TypeError('http1.version must be "1.0" or "1.1".');
+    for (const [key, each] of Object.entries(switches)) if (each !== undefined) flag(each, `http1.${key}`);
+    return { version, ...switches };
+  },
   maxBytes: bodyOption,
   onProgress: bodyOption,
   maxRedirects: countFrom(0),
@@ -106,13 +137,14 @@ const CHECKS: Record<Exclude<keyof Settings, 'transport' | 'headers'>, Check> = 
   http2: flag,
   throwHttpErrors: flag,
   auth(value) {
-    checkOptionNames(value as object, ['username', 'password', 'scheme'], 'auth');
-    const { username, password, scheme } = value as Auth;
+    checkOptionNames(value as object, ['username', 'password', 'scheme', 'reuseChallenge'], 'auth');
+    const { username, password, scheme, reuseChallenge } = value as Auth;
     if (typeof username !== 'string' || typeof password !== 'string') {
       throw new TypeError('auth must have a username and a password, as strings.');
     }
     checkAuthScheme(scheme, 'auth.scheme');
-    return { username, password, scheme };
+    if (reuseChallenge === undefined) return { username, password, scheme };
+    return { username, password, scheme, reuseChallenge: flag(reuseChallenge, 'auth.reuseChallenge') };
   },
   schemes: checkSchemes,
 };
@@ -127,7 +159,7 @@ export function checkSchemes(value: unknown): string[] {
 
 export const SHARED_OPTIONS: readonly string[] = [...TRANSPORT_OPTIONS, ...Object.keys(CHECKS), 'headers'];
 
-const CALL_ONLY = ['deadline', 'signal', 'method', 'data', 'json', 'form', 'trailers'];
+const CALL_ONLY = ['deadline', 'signal', 'method', 'data', 'json', 'form', 'trailers', 'target', 'pathAsIs'];
 // `open` reads these itself, so a call with no others uses the opener's settings without a copy.
 const NO_SETTING = new Set([...CALL_ONLY, 'timeout', 'headers']);
 export const OPEN_OPTIONS: readonly string[] = [...SHARED_OPTIONS, ...CALL_ONLY];

@@ -3,15 +3,23 @@ import type { HttpResponse } from '@hawser/http';
 import type { Route } from '@hawser/transport';
 import { type RoutedRequest, sendOver } from '@hawser/transport/kit';
 import { type Context, type Handler, keepsDeadline } from '../call/handler.js';
+import type { RequestBody } from '../messages/body.js';
 import { RequestHeaders } from '../messages/headers.js';
+import { paced } from '../messages/paced.js';
 import type { Request } from '../messages/request.js';
 import type { Response } from '../messages/response.js';
 
 /** The Accept-Encoding header. It is made on first use, and checked only once. */
 let offer: RequestHeaders | undefined;
 
+function sourceOf(body: RequestBody, rate: number | undefined): RoutedRequest['body'] {
+  if (rate === undefined) return body.source;
+  return body.replayable ? () => paced(body, rate) : paced(body, rate);
+}
+
 function outgoing(request: Request, context: Context): RoutedRequest {
   const { parsedUrl: url, body, trailers } = request;
+  const { http1, continueTimeout, maxRate } = context.settings;
   const headers = request.allHeaders();
   // A range of a compressed body could not be decoded.
   if (context.settings.decompress && !headers.has('accept-encoding') && !headers.has('range')) {
@@ -21,14 +29,19 @@ function outgoing(request: Request, context: Context): RoutedRequest {
   if (body !== undefined) {
     if (!headers.has('content-type')) headers.set('Content-Type', body.type);
     if (!headers.has('content-length') && !headers.has('transfer-encoding') && trailers === undefined) {
-      headers.set('Content-Length', body.length);
+      // A body that is paced goes as a stream, which does not show its length.
+      const isPacedBytes = maxRate?.upload !== undefined && body.source instanceof Uint8Array;
+      headers.set('Content-Length', isPacedBytes ? body.source.length : body.length);
     }
   }
   return {
     url,
     method: request.method,
     headers: headers.flat(),
-    body: body?.source,
+    target: request.target,
+    http1,
+    continueTimeout,
+    body: body && sourceOf(body, maxRate?.upload),
     trailers:
       trailers && (() => new RequestHeaders(typeof trailers === 'function' ? trailers() : trailers).flat()),
   };
@@ -41,7 +54,7 @@ function areKnown(codings: string): boolean {
 
 /** The codings to undo, in the order in which they were applied. */
 function codingsOf({ headers, length }: HttpResponse, context: Context): string | undefined {
-  if (length === 0) return undefined;
+  if (length === 0 || context.settings.http1?.raw) return undefined;
   const stated = context.settings.decompress ? headers.get('content-encoding') : null;
   const content =
     stated === null || (context.settings.decompress === 'known' && !areKnown(stated)) ? null : stated;

@@ -7,6 +7,8 @@ export interface Auth extends Credentials {
    * `basic` and `digest` use that scheme alone; `any` waits for a challenge and takes the strongest.
    */
   scheme?: 'basic' | 'digest' | 'any';
+  /** By default a Digest challenge serves later calls too. With `false`, each call waits for its own, as in curl. */
+  reuseChallenge?: boolean;
 }
 
 export function checkAuthScheme(scheme: Auth['scheme'], name: string): void {

@@ -1,4 +1,4 @@
-import { checkOptionNames } from '@hawser/core/kit';
+import { checkOptionNames, writtenTarget } from '@hawser/core/kit';
 import type { TlsOptions } from '@hawser/tls';
 import type { ProxyChoice } from '@hawser/transport';
 import { checkMethod, type HeaderFields } from '@hawser/wire';
@@ -13,6 +13,13 @@ export interface RequestInit extends BodyFields {
   /** GET by default, or POST if there is a body. */
   method?: string;
   headers?: HeadersInit;
+  /** The target of the request line, such as `/a/../b` or `*`. It is sent as it is, in place of the URL's. */
+  target?: string;
+  /**
+   * Takes `target` from the text of the URL, so that a signature over it holds. By default the URL is read as
+   * browsers read it, which resolves `..` and percent-encodes characters such as `'`.
+   */
+  pathAsIs?: boolean;
   /** Sent after the body. A function is called once the body has been sent. */
   trailers?: HeadersInit | (() => HeadersInit);
   /** The host of the page that led to this request (RFC 2965 §3.3.6). Its own by default. */
@@ -29,7 +36,18 @@ export interface Redirect {
   readonly headers: HeaderFields;
 }
 
-const INIT_NAMES = ['method', 'headers', 'data', 'json', 'form', 'trailers', 'originReqHost', 'unverifiable'];
+const INIT_NAMES = [
+  'method',
+  'headers',
+  'data',
+  'json',
+  'form',
+  'trailers',
+  'target',
+  'pathAsIs',
+  'originReqHost',
+  'unverifiable',
+];
 const NO_HISTORY: readonly Redirect[] = Object.freeze([]);
 // Other methods are case-sensitive (RFC 9110 §9.1), but nobody means these in lower case.
 const COMMON_METHOD = /^(?:get|head|post|put|patch|delete|options)$/i;
@@ -39,6 +57,7 @@ class RequestState {
   url: URL;
   credentials: Auth | undefined;
   method: string | undefined;
+  target: string | undefined;
   headers = new RequestHeaders();
   unredirected: RequestHeaders | undefined;
   body: RequestBody | undefined;
@@ -55,6 +74,17 @@ class RequestState {
     this.url = parseUrl(input);
     this.credentials = takeCredentials(this.url);
   }
+}
+
+function targetFrom(input: unknown, { target, pathAsIs = false }: RequestInit): string | undefined {
+  if (typeof pathAsIs !== 'boolean') throw new TypeError('pathAsIs must be true or false.');
+  if (!pathAsIs) return target;
+  if (target !== undefined) throw new TypeError('Give only one of target and pathAsIs.');
+  const written = typeof input === 'string' ? writtenTarget(input) : undefined;
+  if (written !== undefined) return written;
+  throw new TypeError(
+    'pathAsIs needs the URL as a string, written as scheme://host/path. A URL object has been rewritten already.',
+  );
 }
 
 /** Drops the notes of any other call. It is assigned inside the class, which alone can read them. */
@@ -102,6 +132,8 @@ export class Request {
     checkOptionNames(init, INIT_NAMES, 'Request');
     const state = this.#state;
     if (init.method !== undefined) this.method = init.method;
+    if (init.pathAsIs !== undefined || init.target !== undefined)
+      this.target = targetFrom(input, init) ?? state.target;
     const body = bodyOf(init);
     if (body !== undefined || init.data === null) {
       if (state.body !== undefined) this.removeHeader('content-length');
@@ -129,6 +161,24 @@ export class Request {
     }
     state.credentials = takeCredentials(url) ?? state.credentials;
     state.url = url;
+    state.target = undefined;
+  }
+
+  /** What is sent in place of the URL's path and query, if anything is. Assigning to `url` drops it. */
+  get target(): string | undefined {
+    return this.#state.target;
+  }
+
+  set target(value: string | undefined) {
+    if (value !== undefined && (typeof value !== 'string' || !/^[!-~]+$/.test(value))) {
+      throw new TypeError(
+        'The request target must be printable ASCII, with no space. Percent-encode the rest.',
+      );
+    }
+    if (value !== undefined && this.type !== 'http' && this.type !== 'https') {
+      throw new TypeError('target and pathAsIs are for http: and https: URLs only.');
+    }
+    this.#state.target = value;
   }
 
   /** The URL in parts. Copies of the request share this object, so to change the URL, assign to `url`. */

@@ -19,6 +19,8 @@ export interface Outcome {
   response: Response;
   size: number;
   resumedFrom: number;
+  /** Set if `ifChanged` left the file alone. */
+  unchanged?: boolean;
 }
 
 /** The network's side of one `urlretrieve`: its requests, and their bodies. */

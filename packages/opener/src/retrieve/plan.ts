@@ -3,7 +3,9 @@ import { checkDuration, checkOptionNames, type Limits, limitsOf } from '@hawser/
 import { defaultOpener } from '../build.js';
 import type { OpenerDirector } from '../call/director.js';
 import { OPEN_OPTIONS, type OpenOptions } from '../call/settings.js';
+import { RequestHeaders } from '../messages/headers.js';
 import { Request } from '../messages/request.js';
+import { type Conditions, conditionHeaders } from './conditions.js';
 import type { ReportHook } from './progress.js';
 
 /** The options of `urlretrieve`: those of `urlopen`, and these. */
@@ -18,6 +20,11 @@ export interface RetrieveOptions extends OpenOptions {
   reportHook?: ReportHook;
   /** Keeps what a failed download got, and goes on from there. */
   resume?: boolean;
+  /**
+   * Leaves a file that exists alone unless the resource has changed, and gives a saved file the server's
+   * Last-Modified as its time. `true` goes by that time; or give the ETag or the time that you have kept.
+   */
+  ifChanged?: boolean | Pick<Conditions, 'etag' | 'modifiedSince'>;
   /** The one that `urlopen` uses, by default. */
   opener?: OpenerDirector;
 }
@@ -31,6 +38,7 @@ export interface Plan {
   limits: Limits;
   reportHook: ReportHook | undefined;
   resume: boolean;
+  ifChanged: boolean | Conditions;
   maxBytes: number;
   hasOwnRange: boolean;
   /** Whether `idleTimeout` stands in for `connectTimeout`. */
@@ -40,9 +48,9 @@ export interface Plan {
 const DEFAULT_IDLE_TIMEOUT = 60_000;
 
 export function planOf(url: string | URL | Request, given: RetrieveOptions): Plan {
-  checkOptionNames(given, [...OPEN_OPTIONS, 'reportHook', 'resume', 'opener'], 'urlretrieve');
-  const { reportHook, resume = false, opener = defaultOpener(), ...open } = given;
-  const { method, headers, data, json, form, trailers, ...rest } = open;
+  checkOptionNames(given, [...OPEN_OPTIONS, 'reportHook', 'resume', 'ifChanged', 'opener'], 'urlretrieve');
+  const { reportHook, resume = false, ifChanged = false, opener = defaultOpener(), ...open } = given;
+  const { method, headers, data, json, form, trailers, target, pathAsIs, ...rest } = open;
   if (reportHook !== undefined && typeof reportHook !== 'function') {
     throw new TypeError('reportHook must be a function.');
   }
@@ -59,12 +67,19 @@ export function planOf(url: string | URL | Request, given: RetrieveOptions): Pla
   checkDuration(idleTimeout, 'idleTimeout');
   const connectTimeout = rest.connectTimeout ?? settings?.transport.options.connectTimeout;
 
-  const request = new Request(url, { method, headers, data, json, form, trailers });
+  const request = new Request(url, { method, headers, data, json, form, trailers, target, pathAsIs });
   if (request.method === 'HEAD') throw new TypeError('A HEAD request has no body to save. Use urlopen.');
   const hasOwnRange =
     (request.hasHeader('range') ? request.getHeader('range') : settings?.headers.get('range')) != null;
   if (resume && (request.method !== 'GET' || request.data !== undefined || hasOwnRange || decompress)) {
     throw new TypeError('resume needs a plain GET: one with no body, no Range header and no decompress.');
+  }
+  if (typeof ifChanged !== 'boolean') {
+    checkOptionNames(ifChanged, ['etag', 'modifiedSince'], 'ifChanged');
+    new RequestHeaders(conditionHeaders(ifChanged));
+  }
+  if (ifChanged && (request.method !== 'GET' || hasOwnRange || resume)) {
+    throw new TypeError('ifChanged needs a GET of the whole file: one with no Range header and no resume.');
   }
   return {
     opener,
@@ -82,6 +97,7 @@ export function planOf(url: string | URL | Request, given: RetrieveOptions): Pla
     limits,
     reportHook,
     resume,
+    ifChanged,
     maxBytes: rest.maxBytes ?? settings?.maxBytes ?? Number.POSITIVE_INFINITY,
     hasOwnRange,
     connectsWithinIdle: connectTimeout === undefined,

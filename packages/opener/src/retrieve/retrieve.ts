@@ -2,10 +2,13 @@ import { pathOf } from '@hawser/core/kit';
 import type { HeaderFields } from '@hawser/wire';
 import type { Request } from '../messages/request.js';
 import type { Response } from '../messages/response.js';
+import { lastModified } from './conditions.js';
 import { type Destination, destinationOf, temporaries, temporaryDestination } from './destination.js';
 import { openDevice } from './device.js';
+import { onDisk } from './disk.js';
 import { Download, type Outcome } from './download.js';
 import { Draft } from './draft.js';
+import { askIfChanged } from './if-changed.js';
 import { planOf, type RetrieveOptions } from './plan.js';
 import type { ReportHook } from './progress.js';
 import { versionOf } from './ranges.js';
@@ -23,6 +26,8 @@ export interface Retrieved {
   size: number;
   /** How many of them an earlier download had fetched. */
   resumedFrom: number;
+  /** With `ifChanged`: whether the file was written. */
+  changed?: boolean;
   [Symbol.iterator](): Iterator<string | HeaderFields>;
 }
 
@@ -40,6 +45,10 @@ async function fromStart(download: Download, destination: Destination, given?: R
     }
     download.progress.restart();
     await download.pour(response, sink, size);
+    const modified = download.plan.ifChanged ? lastModified(response) : undefined;
+    if (modified !== undefined && sink instanceof Draft) {
+      await onDisk(destination.filename, () => sink.file.handle.utimes(new Date(), modified));
+    }
     return await download.finish(response, sink, size);
   } finally {
     await sink.close();
@@ -47,9 +56,11 @@ async function fromStart(download: Download, destination: Destination, given?: R
 }
 
 async function save(download: Download, destination: Destination): Promise<Outcome> {
-  const canResume = download.plan.resume && !destination.isDevice;
-  const resumed = canResume ? await resume(download, destination) : {};
-  return 'outcome' in resumed ? resumed.outcome : fromStart(download, destination, resumed.whole);
+  const { existing, isDevice } = destination;
+  let found: Awaited<ReturnType<typeof resume>> = {};
+  if (download.plan.resume && !isDevice) found = await resume(download, destination);
+  else if (download.plan.ifChanged && !isDevice && existing) found = await askIfChanged(download, existing);
+  return 'outcome' in found ? found.outcome : fromStart(download, destination, found.whole);
 }
 
 /**
@@ -74,13 +85,16 @@ export async function urlretrieve(
   const path = filename === undefined || filename === null ? undefined : pathOf(filename, BAD_FILENAME);
   const plan = planOf(url, typeof options === 'function' ? { reportHook: options } : (options ?? {}));
   if (plan.resume && path === undefined) throw new TypeError('resume needs a filename to go on from.');
+  if (plan.ifChanged && path === undefined)
+    throw new TypeError('ifChanged needs a filename to compare with.');
   const download = new Download(plan);
   try {
     const destination = await (path === undefined ? temporaryDestination() : destinationOf(path));
-    const { response, size, resumedFrom } = await save(download, destination);
+    const { response, size, resumedFrom, unchanged } = await save(download, destination);
     if (path === undefined) temporaries.add(destination.path);
     const { headers, status } = response;
     const saved = { filename: destination.filename, headers, status, url: response.url, size, resumedFrom };
+    if (plan.ifChanged) Object.assign(saved, { changed: !unchanged });
     const value = (): Iterator<unknown> => [saved.filename, headers].values();
     return Object.defineProperty(saved, Symbol.iterator, { value }) as Retrieved;
   } catch (error) {

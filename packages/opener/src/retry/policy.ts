@@ -129,7 +129,7 @@ export function isTransient({ error, response }: RetryFailure, { statuses }: Pol
 }
 
 /** RFC 9110 §5.6.7. `Date.parse` alone would take nearly anything, and asctime for local time. */
-function httpDate(field: string | null | undefined): number {
+export function httpDate(field: string | null | undefined): number {
   if (!field || !/^[a-z]{3,9},? .*\d\d:\d\d:\d\d/i.test(field)) return Number.NaN;
   return Date.parse(/:\d\d \d{4}$/.test(field) ? `${field} GMT` : field);
 }

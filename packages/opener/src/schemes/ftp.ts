@@ -6,6 +6,7 @@ import { remoteOf } from '@hawser/http';
 import { basicCredentials } from '@hawser/wire';
 import { type Context, type Handler, keepsDeadline } from '../call/handler.js';
 import { HTTPHandler } from '../handlers/http.js';
+import { paced } from '../messages/paced.js';
 import { Request } from '../messages/request.js';
 import type { Response, ResponseHead } from '../messages/response.js';
 import { ActiveRequests } from './active-requests.js';
@@ -57,13 +58,18 @@ function forward(request: Request, context: Context): Promise<Response> {
 }
 
 /** Carries the request out. Only a download has a body. */
-function carryOut(client: FTPClient, request: Request, options: FTPCallOptions): Promise<Outcome> {
+function carryOut(
+  client: FTPClient,
+  request: Request,
+  options: FTPCallOptions,
+  rate?: number,
+): Promise<Outcome> {
   const { url, body } = request;
   if (request.method === 'HEAD') return client.stat(url, options);
   if (body === undefined) return client.download(url, { ...options, range: (info) => select(request, info) });
   const claim = () => {
     body.claim();
-    return body.chunks();
+    return rate === undefined ? body.chunks() : paced(body, rate);
   };
   return client.upload(url, claim, options);
 }
@@ -106,7 +112,7 @@ export class FTPHandler implements Handler {
     check(given, context);
     const request = new Request(given);
     request.setProxy(context.proxyFor(given));
-    const { transport: shared, idleTimeout } = context.settings;
+    const { transport: shared, idleTimeout, maxRate } = context.settings;
     const transport = request.tls ? shared.with({ tls: request.tls }) : shared;
     const { tls, dialer, connectTimeout } = transport.options;
     const named = targetOfUrl(request.parsedUrl, request.type === 'ftps' ? 990 : 21);
@@ -122,7 +128,12 @@ export class FTPHandler implements Handler {
     const login = { secure, tls, auth: context.credentialsFor(request) };
     const waits = { idleTimeout, handshakeTimeout: connectTimeout };
     return this.#requests.run(context, hostPort(named.host, named.port), async (scope) => {
-      const file = await carryOut(this.#client, request, { ...way, ...login, ...waits, ...scope.limits });
+      const file = await carryOut(
+        this.#client,
+        request,
+        { ...way, ...login, ...waits, ...scope.limits },
+        maxRate?.upload,
+      );
       const head = { ...describe(request, file), secure };
       if (!file.body || head.status === 416)
         return context.respond(request, { ...head, endAt: head.headAt }, NO_BODY);

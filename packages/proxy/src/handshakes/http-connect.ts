@@ -32,7 +32,7 @@ export async function sendConnect(
   if (authorization !== undefined) fields.push('Proxy-Authorization', authorization);
   if (!hasField(hop.headers, 'proxy-connection')) fields.push('Proxy-Connection', 'Keep-Alive');
   fields.push(...hop.headers);
-  const request = Buffer.from(requestHead('CONNECT', authority, fields), 'latin1');
+  const request = Buffer.from(requestHead('CONNECT', authority, fields, hop.connectVersion), 'latin1');
   const trace = currentCall();
   trace?.emit('proxy:request', { ...tunnelFields(hop, target), headers: redactHeaders(fields) });
 
@@ -63,11 +63,15 @@ export async function sendConnect(
   });
 
   const reply = head as unknown as ResponseHead;
-  trace?.emit('proxy:response', {
-    ...tunnelFields(hop, target),
-    ...headFields(reply),
-    schemes: schemesOffered(reply),
-  });
+  trace?.emit(
+    'proxy:response',
+    {
+      ...tunnelFields(hop, target),
+      ...headFields(reply),
+      schemes: schemesOffered(reply),
+    },
+    reply,
+  );
 
   const skipBody = async (): Promise<boolean> => {
     if (!parser.reusable || /\bclose\b/i.test(head?.headers.get('proxy-connection') ?? '')) return false;

@@ -4,6 +4,7 @@ import type { Request } from '../../messages/request.js';
 
 /** The path and query as they are sent. `selector` leaves out the question mark of an empty query. */
 export function targetOf(request: Request): string {
+  if (request.target !== undefined) return request.target;
   return /^[^?#]*\?(?:#|$)/.test(request.url) ? `${request.selector}?` : request.selector;
 }
 

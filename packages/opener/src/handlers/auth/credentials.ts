@@ -21,7 +21,8 @@ export class CredentialsHandler implements Handler {
     const authenticator = this.#authenticator;
     if (authenticator.isTaken(request)) return authenticator.renew(request, context);
     const scope = scopeOf(request, auth);
-    const known = auth.scheme === 'basic' ? undefined : authenticator.sessions.known(scope);
+    const startsAfresh = auth.reuseChallenge === false && request.history.length === 0;
+    const known = auth.scheme === 'basic' || startsAfresh ? undefined : authenticator.sessions.known(scope);
     if (known && sameCredentials(auth, known.credentials))
       return authenticator.volunteer(request, context, known);
     if (auth.scheme === 'digest' || auth.scheme === 'any') return undefined;

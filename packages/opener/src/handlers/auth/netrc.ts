@@ -2,7 +2,7 @@ import type { CallOptions } from '@hawser/core';
 import {
   canonicalHost,
   checkOptionNames,
-  decodeTextFile,
+  decodeTextFileKeepingBytes,
   limitsOf,
   pathOf,
   printable,
@@ -43,7 +43,7 @@ export class Netrc {
       throw new TypeError("Netrc takes a file's contents. For a path, use Netrc.load.");
     }
     this.#source = printable(name);
-    for (const entry of parseNetrc(decodeTextFile(Buffer.from(contents)), this.#source)) {
+    for (const entry of parseNetrc(decodeTextFileKeepingBytes(Buffer.from(contents)), this.#source)) {
       const key = entry.machine && hostKey(entry.machine);
       if (!this.#entries.get(key)?.push(entry)) this.#entries.set(key, [entry]);
     }
@@ -56,16 +56,28 @@ export class Netrc {
     return new Netrc(await readWholeFile(path, 'netrc file', limits), path);
   }
 
-  /** The first entry for this host, or else the `default` one. With `username`, only entries for that user. */
-  find(host: string, options: { username?: string; useDefault?: boolean } = {}): Credentials | undefined {
-    checkOptionNames(options, ['username', 'useDefault'], 'find');
-    const { username, useDefault = true } = options;
-    const firstFor = (key: string | undefined): NetrcEntry | undefined =>
-      this.#entries
-        .get(key)
-        ?.find(({ login, password }) =>
-          username === undefined ? (login ?? password) !== undefined : (login ?? username) === username,
-        );
+  /**
+   * The first entry for this host, or else the `default` one. With `username`, only entries for that user, and
+   * one with a password before one without. An entry that is not UTF-8 throws `ERR_NETRC`, unless `bytes` is set:
+   * it then comes as `Credentials` holds such bytes, fit to be sent but not to be shown.
+   */
+  find(
+    host: string,
+    options: { username?: string; useDefault?: boolean; bytes?: boolean } = {},
+  ): Credentials | undefined {
+    checkOptionNames(options, ['username', 'useDefault', 'bytes'], 'find');
+    const { username, useDefault = true, bytes = false } = options;
+    const firstFor = (key: string | undefined): NetrcEntry | undefined => {
+      const entries = this.#entries.get(key) ?? [];
+      const user =
+        username ?? entries.find(({ login, password }) => (login ?? password) !== undefined)?.login;
+      const own = entries.filter(({ login, password }) =>
+        username === undefined
+          ? login === user && (login ?? password) !== undefined
+          : (login ?? user) === user,
+      );
+      return own.find(({ password }) => password !== undefined) ?? own[0];
+    };
     const entry = firstFor(hostKey(host)) ?? (useDefault ? firstFor(undefined) : undefined);
     if (entry === undefined) return undefined;
     if (entry.runsOnAt !== undefined) {
@@ -76,7 +88,7 @@ export class Netrc {
       );
     }
     const found = { username: entry.login ?? username ?? '', password: entry.password ?? '' };
-    if (`${found.username}${found.password}`.includes('\ufffd')) {
+    if ((bytes ? /\ufffd/ : /[\ufffd\udc80-\udcff]/u).test(`${found.username}${found.password}`)) {
       throw netrcError(
         this.#source,
         entry.line,
@@ -115,7 +127,11 @@ export class NetrcHandler implements Handler {
     if (wasEncrypted && !ENCRYPTED.has(url.protocol)) return;
     // The default entry matches any host, so a redirect could otherwise collect its password.
     const useDefault = url.hostname === context.firstRequest.parsedUrl.hostname;
-    const found = this.#netrc.find(url.hostname, { username: credentials?.username, useDefault });
+    const found = this.#netrc.find(url.hostname, {
+      username: credentials?.username,
+      useDefault,
+      bytes: true,
+    });
     if (found !== undefined) request.setCredentials({ ...found, scheme: this.#scheme });
   }
 }
