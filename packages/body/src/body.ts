@@ -18,6 +18,11 @@ export class Body implements AsyncIterable<Buffer> {
     this.#reader = new Reader(openSource(source, options), limits, options);
   }
 
+  /** `reading` while a read waits. Otherwise, whether the source's last byte has `arrived`, read or not. */
+  get state(): 'reading' | 'arrived' | 'arriving' {
+    return this.#reader.state;
+  }
+
   /** All that is left. It is kept: a later `bytes()`, `text()` or `json()` sees the same bytes. */
   bytes(): Promise<Buffer> {
     return this.#reader.read('whole', asBytes);

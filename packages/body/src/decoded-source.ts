@@ -23,6 +23,7 @@ export class DecodedSource {
   readonly #maxBytes: number;
   readonly #total: number | undefined;
   readonly #onProgress: BodyOptions['onProgress'];
+  readonly #onEnd: BodyOptions['onEnd'];
   readonly #wake: () => void;
   #count = 0;
   #reported = 0;
@@ -36,8 +37,13 @@ export class DecodedSource {
     this.#maxBytes = options.maxBytes ?? Number.POSITIVE_INFINITY;
     this.#total = source.length;
     this.#onProgress = options.onProgress && inThisContext(options.onProgress);
+    this.#onEnd = options.onEnd;
     this.#wake = wake;
     if (this.expected > this.#maxBytes) this.#stop(this.#tooLarge());
+  }
+
+  get complete(): boolean {
+    return this.#raw.complete;
   }
 
   get subject(): string {
@@ -62,7 +68,10 @@ export class DecodedSource {
     }
     // The source or onProgress may also have closed or aborted the body.
     if (chunk === undefined || chunk === null) this.throwIfFailed();
-    if (chunk === null) this.ended = true;
+    if (chunk === null) {
+      this.ended = true;
+      this.#tellEnd(true);
+    }
     return chunk;
   }
 
@@ -71,8 +80,9 @@ export class DecodedSource {
     if (this.failure !== undefined) throw this.failure.reason;
   }
 
-  fail(reason: unknown): void {
-    if (this.#stop(reason)) this.#wake();
+  /** `closing` says that the reader has given the body up, so that nothing has gone wrong. */
+  fail(reason: unknown, closing = false): void {
+    if (this.#stop(reason, closing)) this.#wake();
   }
 
   isAbort(reason: unknown): boolean {
@@ -109,11 +119,22 @@ export class DecodedSource {
   }
 
   /** Records the first failure and frees the source. Returns whether this was the first. */
-  #stop(reason: unknown): boolean {
+  #stop(reason: unknown, closing = false): boolean {
     if (this.ended || this.failure !== undefined) return false;
     this.failure = { reason };
+    const { complete } = this.#raw;
     this.#decoded.cancel();
+    this.#tellEnd(complete, closing ? undefined : this.failure);
     return true;
+  }
+
+  #tellEnd(complete: boolean, failure?: { reason: unknown }): void {
+    try {
+      this.#onEnd?.(failure === undefined ? { complete } : { complete, failure: { ...failure } });
+    } catch (error) {
+      // The body is over, and its reader must still get what it has come to.
+      process.emitWarning(toHawserError(error, 'body', 'onEnd threw'));
+    }
   }
 
   #tooLarge(): BodyTooLargeError {

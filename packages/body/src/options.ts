@@ -11,6 +11,13 @@ export interface BodyProgress {
   total: number | undefined;
 }
 
+/** What `onEnd` is told. */
+export interface BodyEnd {
+  /** Whether the source's last byte had arrived. */
+  complete: boolean;
+  failure?: { reason: unknown };
+}
+
 /** The options of `readBody`. There is no limit on time by default. */
 export interface BodyOptions extends CallOptions {
   /** The longest wait for the source's next byte, in milliseconds. */
@@ -31,6 +38,8 @@ export interface BodyOptions extends CallOptions {
   subject?: string;
   /** Called as bytes are read. If it throws, the body fails. */
   onProgress?: (progress: BodyProgress) => void;
+  /** Called once, when the body has been read to its end, is closed or fails. Only the last has a `failure`. */
+  onEnd?: (end: BodyEnd) => void;
 }
 
 const NAMES: (keyof BodyOptions)[] = [
@@ -46,6 +55,7 @@ const NAMES: (keyof BodyOptions)[] = [
   'length',
   'subject',
   'onProgress',
+  'onEnd',
 ];
 
 /** Checks all but the `CallOptions`, which are left to `limitsOf`. */
@@ -70,6 +80,9 @@ export function checkOptions(options: BodyOptions): void {
   if (subject !== undefined && typeof subject !== 'string') throw new TypeError('subject must be a string.');
   if (onProgress !== undefined && typeof onProgress !== 'function') {
     throw new TypeError('onProgress must be a function.');
+  }
+  if (options.onEnd !== undefined && typeof options.onEnd !== 'function') {
+    throw new TypeError('onEnd must be a function.');
   }
   checkHeader(options.contentEncoding, 'contentEncoding');
   checkHeader(options.contentType, 'contentType');

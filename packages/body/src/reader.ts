@@ -59,6 +59,11 @@ export class Reader {
     return this.#source.subject;
   }
 
+  get state(): 'reading' | 'arrived' | 'arriving' {
+    if (this.#first !== undefined) return 'reading';
+    return this.#source.complete ? 'arrived' : 'arriving';
+  }
+
   read<T>(extent: Extent, convert: Convert<T>): Promise<T> {
     const isNext = this.#first === undefined && !this.#busy;
     if (isNext) {
@@ -88,6 +93,7 @@ export class Reader {
     this.#surplus = undefined;
     this.#source.fail(
       bodyError('ERR_BODY_CLOSED', 'The body was closed before it had been read to its end.'),
+      true,
     );
   }
 

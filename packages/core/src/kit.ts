@@ -17,6 +17,7 @@ export {
   checkOnEvent,
   currentCall,
   detailOf,
+  isHeard,
   nested,
   Trace,
 } from './events/trace.js';

@@ -10,9 +10,17 @@ export {
   LoadError,
   MozillaCookieJar,
 } from '@hawser/cookies';
-export { Deadline, HawserError, HawserError as URLError, TimeoutError } from '@hawser/core';
+export {
+  type CallEvent,
+  Deadline,
+  type EventOf,
+  HawserError,
+  HawserError as URLError,
+  type OnEvent,
+  TimeoutError,
+} from '@hawser/core';
 export { FTPError } from '@hawser/ftp';
-export type { Http1Options } from '@hawser/http';
+export type { Http1Options, OriginStats, PoolStats } from '@hawser/http';
 export { encodeMultipart, type MultipartPart } from '@hawser/http';
 export { ProxyError } from '@hawser/proxy';
 export { CertificateError } from '@hawser/tls';

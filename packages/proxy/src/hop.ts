@@ -61,6 +61,11 @@ export function parseHops(hops: Hop | readonly Hop[]): ParsedHop[] {
   return Array.from(list, (hop, index) => parseHop(hop, index, list.length > 1 ? ` (hop ${index})` : ''));
 }
 
+/** The URL of each proxy as messages and events show it: with its port, and without its credentials. */
+export function describeProxies(hops: Hop | readonly Hop[]): string[] {
+  return parseHops(hops).map(({ url }) => url);
+}
+
 function parseHop(hop: Hop, index: number, place: string): ParsedHop {
   const options = typeof hop === 'string' || hop instanceof URL ? { url: hop } : hop;
   if (typeof options?.url !== 'string' && !(options?.url instanceof URL)) {

@@ -8,6 +8,6 @@ export {
 } from './environment.js';
 export { ProxyError, type ProxyErrorOptions } from './errors.js';
 export { type ForwardProxy, forwardProxy } from './forward.js';
-export type { Hop, HopOptions } from './hop.js';
+export { describeProxies, type Hop, type HopOptions } from './hop.js';
 export { bypassesProxy } from './no-proxy.js';
 export { type RotateOptions, rotate } from './rotate.js';

@@ -1,9 +1,10 @@
 import { type Resolver, systemResolver } from '@hawser/core';
-import { destinationOf } from '@hawser/core/kit';
+import { currentCall, destinationOf } from '@hawser/core/kit';
 import { proxyFromEnv } from '@hawser/proxy';
 import { checkOptions, isResolver, type ProxyChoice, type TransportOptions } from './options.js';
 import { Resolvers } from './resolvers.js';
 import { buildRoute, forwardIfListed, type Route } from './route.js';
+import { routeFields, sourceOf } from './route-event.js';
 import { SharedByValue } from './shared-by-value.js';
 
 /** The stack that one set of options gives. */
@@ -51,9 +52,14 @@ export function createTransport(options: TransportOptions = {}): Transport {
       throw new TypeError('The proxy function must return its choice at once, not a promise.');
     }
 
-    function choose(url: URL): Route {
-      const choice = proxyFor(url);
-      return choice === (proxy ?? false) ? fixed : routes.get(choice);
+    function choose(url: URL, given: ProxyChoice | undefined): Route {
+      const choice = given === undefined ? proxyFor(url) : given;
+      const route = choice === (proxy ?? false) ? fixed : routes.get(choice);
+      currentCall()?.emit(
+        'route',
+        routeFields(url, choice, given === undefined ? sourceOf(settings) : 'request'),
+      );
+      return route;
     }
 
     /** As in curl: a proxy can be sent elsewhere than the URL says only by a tunnel. */
@@ -71,7 +77,7 @@ export function createTransport(options: TransportOptions = {}): Transport {
       route(url, choice) {
         if (typeof url?.protocol !== 'string')
           throw new TypeError('route takes a URL object: use new URL(text).');
-        const chosen = choice === undefined ? choose(url) : routes.get(choice);
+        const chosen = choose(url, choice);
         if (!chosen.proxied || url.protocol !== 'http:') return chosen;
         const route = forwardIfListed(chosen, url);
         return connectTo && route.forward ? tunnelIfMoved(route, url) : route;

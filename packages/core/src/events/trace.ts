@@ -158,6 +158,12 @@ export function currentCall(): Trace | undefined {
   return new Trace({ id: 0, startedAt: 0, context: captureContext(), listeners: [] });
 }
 
+/** Whether a call that has no `onEvent` needs a trace. Ask it first, if describing the call costs anything. */
+export function isHeard(): boolean {
+  // A call that is made inside another needs one even if nobody listens, or its events would go to that call.
+  return enclosingCall() !== undefined || hasSubscribers();
+}
+
 /**
  * Begins a call and emits `start`, or gives `undefined` and allocates nothing if nobody listens. Do the work
  * inside the trace's `run`, and reach its `end` or `fail` on every path. It never throws.
@@ -168,10 +174,9 @@ export function beginCall(
   url: unknown,
   onEvent?: OnEvent | readonly OnEvent[],
 ): Trace | undefined {
+  if (onEvent === undefined && !isHeard()) return undefined;
   const outer = enclosingCall();
   if (outer?.isNested) return outer.view();
-  // A call that is made inside another needs a trace even if nobody listens, or its events would go to that one.
-  if (onEvent === undefined && outer === undefined && !hasSubscribers()) return undefined;
   const listeners = [onEvent].flat().filter((each) => typeof each === 'function');
   const id = ++registry.lastId;
   const trace = new Trace({ id, startedAt: performance.now(), context: captureContext(), listeners });

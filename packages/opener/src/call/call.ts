@@ -9,6 +9,7 @@ import { joinCall, Request } from '../messages/request.js';
 import { Response, type ResponseHead } from '../messages/response.js';
 import { describeUrl, unknownScheme } from '../messages/url.js';
 import type { Chain, Chains } from './chains.js';
+import type { Ending } from './ending.js';
 import { type Context, deadlineKeepers, type Handler } from './handler.js';
 import { discard, fromReply } from './reply.js';
 import type { Settings } from './settings.js';
@@ -30,6 +31,7 @@ export class Call implements Context {
   readonly #responses: Response[] = [];
   readonly #first: Request;
   readonly #startedAt: number;
+  readonly #ending: Ending | undefined;
   #requests = 0;
   #failed = false;
 
@@ -40,7 +42,9 @@ export class Call implements Context {
     readonly deadline: Deadline,
     readonly signal: AbortSignal | undefined,
     startedAt: number,
+    ending: Ending | undefined,
   ) {
+    this.#ending = ending;
     this.#startedAt = startedAt;
     this.#opener = opener;
     this.#settings = settings;
@@ -152,7 +156,8 @@ export class Call implements Context {
       subject: head.subject ?? (request.host || undefined),
     };
     const { url, history } = request;
-    const response = new Response(source, options, { url, history, startedAt: this.#startedAt, head });
+    const info = { url, history, startedAt: this.#startedAt, head };
+    const response = this.#ending?.respond(source, options, info) ?? new Response(source, options, info);
     if (this.#failed) response.close();
     else this.#responses.push(response);
     return response;

@@ -1,3 +1,4 @@
+import type { OnEvent } from '@hawser/core';
 import { checkMemberNames } from '../messages/misported.js';
 import { DEFAULT_ORDER, type Handler } from './handler.js';
 import { checkSchemes } from './settings.js';
@@ -12,6 +13,9 @@ export class Chains {
   readonly #entries: { handler: Handler; schemes: string[] | undefined; rank: number }[] = [];
   readonly #known = new Map<string, Chain>();
 
+  /** The `onEvent` of each handler that has one; `undefined` if none has. */
+  listeners: readonly OnEvent[] | undefined;
+
   get handlers(): Handler[] {
     return this.#entries.map(({ handler }) => handler);
   }
@@ -24,6 +28,8 @@ export class Chains {
     const orderOf = (each: Handler): number => each.order ?? DEFAULT_ORDER;
     this.#entries.sort((a, b) => orderOf(a.handler) - orderOf(b.handler) || a.rank - b.rank);
     this.#known.clear();
+    if (handler.onEvent !== undefined)
+      this.listeners = [...(this.listeners ?? []), handler.onEvent.bind(handler)];
   }
 
   /** `protocol` is the scheme with its colon. */
@@ -44,7 +50,7 @@ export class Chains {
 
 function checkHandler(handler: Handler): void {
   checkMemberNames(handler);
-  const stages = [...STAGES, 'close' as const].filter((stage) => handler?.[stage] !== undefined);
+  const stages = ([...STAGES, 'onEvent', 'close'] as const).filter((stage) => handler?.[stage] !== undefined);
   if (stages.length === 0) {
     throw new TypeError('A handler must be an object with a request, open, response, error or close method.');
   }

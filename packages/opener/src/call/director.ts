@@ -1,6 +1,7 @@
 import { performance } from 'node:perf_hooks';
 import type { Deadline } from '@hawser/core';
-import { checkOptionNames, limitsOf } from '@hawser/core/kit';
+import { beginCall, checkOptionNames, isHeard, limitsOf, type Trace } from '@hawser/core/kit';
+import type { PoolStats } from '@hawser/http';
 import { createTransport } from '@hawser/transport';
 import { Pools } from '@hawser/transport/kit';
 import { type HeadersInit, RequestHeaders } from '../messages/headers.js';
@@ -9,6 +10,7 @@ import { Request } from '../messages/request.js';
 import type { Response } from '../messages/response.js';
 import { Call, type OpenerState } from './call.js';
 import { Chains } from './chains.js';
+import { Ending } from './ending.js';
 import type { Handler } from './handler.js';
 import {
   DEFAULT_TIMEOUT,
@@ -23,6 +25,18 @@ import {
 
 // Assigned inside the class, which alone can read its private fields.
 export let addDefaultHandler: (opener: OpenerDirector, handler: Handler) => void;
+/** The two halves of `open`, for fetch, whose call begins before it has a request and may fail after the response. */
+export let beginFetch: (
+  opener: OpenerDirector,
+  url: unknown,
+  options: OpenOptions | undefined,
+) => Ending | undefined;
+export let openFetch: (
+  opener: OpenerDirector,
+  request: Request,
+  options: OpenOptions,
+  ending: Ending | undefined,
+) => Promise<Response>;
 
 /** Opens URLs through its handlers. It starts with none: `buildOpener` makes one with the usual set. */
 export class OpenerDirector {
@@ -34,6 +48,11 @@ export class OpenerDirector {
     const { addHeaders } = OpenerDirector.prototype;
     Object.defineProperty(OpenerDirector.prototype, 'addHeaders', { get: () => addHeaders, set: addHeaders });
     addDefaultHandler = (opener, handler) => opener.#state.chains.add(handler, true);
+    beginFetch = (opener, url, options) => opener.#begin('fetch', url, options);
+    openFetch = (opener, request, options, ending) =>
+      ending === undefined
+        ? opener.#open(request, options, undefined, ending)
+        : ending.trace.run(() => opener.#open(request, options, undefined, ending));
   }
 
   constructor(options: SharedOptions = {}) {
@@ -73,6 +92,49 @@ export class OpenerDirector {
 
   /** Resolves when the response head is in. The deadline goes on to cover the body. */
   open(url: string | URL | Request, options: OpenOptions = {}, surplus?: never): Promise<Response> {
+    const ending = this.#begin('opener', url, options);
+    return ending === undefined
+      ? this.#open(url, options, surplus, undefined)
+      : this.#openHeard(url, options, surplus, ending);
+  }
+
+  /** How many connections are busy and idle, and how many requests are queued, by origin. It counts HTTP only. */
+  stats(): PoolStats {
+    return this.#state.pools.stats();
+  }
+
+  /** Begins the call's events, if anybody listens. Nothing that it is given has been checked. */
+  #begin(api: 'opener' | 'fetch', url: unknown, options: OpenOptions | undefined): Ending | undefined {
+    const own = typeof options?.onEvent === 'function' ? options.onEvent : this.#settings.onEvent;
+    const { listeners } = this.#state.chains;
+    if (own === undefined && listeners === undefined && !isHeard()) return undefined;
+    const [method, shown] = whatIsOpened(url, options);
+    const all = [...(listeners ?? []), ...(own ? [own] : [])];
+    return new Ending(beginCall(api, method, shown, all) as Trace);
+  }
+
+  async #openHeard(
+    url: string | URL | Request,
+    options: OpenOptions,
+    surplus: undefined,
+    ending: Ending,
+  ): Promise<Response> {
+    try {
+      const response = await ending.trace.run(() => this.#open(url, options, surplus, ending));
+      ending.follow(response);
+      return response;
+    } catch (error) {
+      ending.fail(error);
+      throw error;
+    }
+  }
+
+  #open(
+    url: string | URL | Request,
+    options: OpenOptions,
+    surplus: undefined,
+    ending: Ending | undefined,
+  ): Promise<Response> {
     try {
       if (typeof options !== 'object' || options === null) {
         throw new TypeError('The second argument must be an options object. To send a body, give { data }.');
@@ -89,7 +151,7 @@ export class OpenerDirector {
       request.headers.fillFrom(settings.headers);
       // A copy, because handlers change the request that they are given.
       const first = new Request(request);
-      return new Call(this.#state, settings, first, deadline, signal, startedAt).run(request);
+      return new Call(this.#state, settings, first, deadline, signal, startedAt, ending).run(request);
     } catch (error) {
       return Promise.reject(error);
     }
@@ -103,5 +165,20 @@ export class OpenerDirector {
     state.pools.close();
     this.#settings.transport.close();
     await Promise.all(this.handlers.map(async (handler) => handler.close?.()));
+  }
+}
+
+/** The method and the URL for `start`, from arguments that may be bad. */
+function whatIsOpened(input: unknown, options: OpenOptions | undefined): [method: unknown, url: unknown] {
+  try {
+    const isFetchRequest = typeof input === 'object' && !(input instanceof Request || input instanceof URL);
+    const given = input as Request;
+    // Any body stands for the real one, which must not be touched twice.
+    const data = (options?.data ?? options?.json ?? options?.form) === undefined ? undefined : '';
+    const method = options?.method ?? (isFetchRequest ? given.method : undefined);
+    const request = new Request(isFetchRequest ? given.url : given, { method, data });
+    return [request.method, request.parsedUrl];
+  } catch {
+    return [options?.method, undefined];
   }
 }

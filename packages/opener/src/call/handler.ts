@@ -1,5 +1,5 @@
 import type { BodyOptions, BodySource } from '@hawser/body';
-import type { Deadline, Dial } from '@hawser/core';
+import type { CallEvent, Deadline, Dial } from '@hawser/core';
 import type { Pool } from '@hawser/http';
 import type { ProxyChoice, Route } from '@hawser/transport';
 import type { Auth } from '../messages/auth.js';
@@ -89,6 +89,8 @@ export interface Handler {
   error?: ErrorStage | Readonly<Record<number, ErrorStage>>;
   /** Before a retry, which skips the other stages: renews what was good for one sending only, such as a nonce. */
   beforeResend?(request: Request, discarded: Response | undefined, context: Context): StageResult<never>;
+  /** Hears the events of every call, whatever its scheme and its own `onEvent`. It is not awaited. */
+  onEvent?(event: CallEvent): void;
   /** Called by `opener.close()`. */
   close?(): StageResult<never>;
 }

@@ -1,6 +1,6 @@
 import { type BodyOptions, readBody } from '@hawser/body';
-import type { CallOptions } from '@hawser/core';
-import { checkDuration, checkOptionNames } from '@hawser/core/kit';
+import type { CallOptions, OnEvent } from '@hawser/core';
+import { checkDuration, checkOnEvent, checkOptionNames } from '@hawser/core/kit';
 import type { Http1Options } from '@hawser/http';
 import { TRANSPORT_OPTIONS, type Transport, type TransportOptions } from '@hawser/transport';
 import { type Auth, checkAuthScheme } from '../messages/auth.js';
@@ -39,6 +39,8 @@ export interface SharedOptions
   throwHttpErrors?: boolean;
   /** The only schemes that may be opened, also after a redirect. */
   schemes?: readonly string[];
+  /** Hears what the call does, from `start` to its one `end` or `error`. */
+  onEvent?: OnEvent;
 }
 
 /** The options of one call: those that an opener takes, its limits, and what it sends. */
@@ -58,6 +60,7 @@ export interface Settings
       | 'onProgress'
       | 'auth'
       | 'schemes'
+      | 'onEvent'
       | 'continueTimeout'
       | 'http1'
     >,
@@ -147,6 +150,7 @@ const CHECKS: Record<Exclude<keyof Settings, 'transport' | 'headers'>, Check> = 
     return { username, password, scheme, reuseChallenge: flag(reuseChallenge, 'auth.reuseChallenge') };
   },
   schemes: checkSchemes,
+  onEvent: checkOnEvent,
 };
 
 /** URL schemes, in lower case and with no colon. */

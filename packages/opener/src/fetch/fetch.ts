@@ -1,7 +1,9 @@
-import { HawserError } from '@hawser/core';
-import { within } from '@hawser/core/kit';
-import { isRedirect } from '@hawser/http';
+import { HawserError, type OnEvent } from '@hawser/core';
+import { checkOnEvent, within } from '@hawser/core/kit';
+import { isRedirect, type PoolStats } from '@hawser/http';
 import { buildOpener, type OpenerOptions } from '../build.js';
+import { beginFetch, openFetch } from '../call/director.js';
+import type { Ending } from '../call/ending.js';
 import { checkSchemes, type OpenOptions } from '../call/settings.js';
 import type { Response as Opened } from '../messages/response.js';
 import { describeUrl } from '../messages/url.js';
@@ -13,7 +15,9 @@ export type FetchOptions = Omit<OpenerOptions, 'throwHttpErrors'>;
 
 /** A WHATWG `fetch` that owns its connections. */
 export interface Fetch {
-  (input: FetchInput, init?: globalThis.RequestInit): Promise<FetchResponse>;
+  (input: FetchInput, init?: globalThis.RequestInit & { onEvent?: OnEvent }): Promise<FetchResponse>;
+  /** How many connections are busy and idle, and how many requests are queued, by origin. */
+  stats(): PoolStats;
   /** Closes its connections, resolvers and handlers. Calls under way, and later ones, fail. */
   close(): Promise<void>;
 }
@@ -59,11 +63,29 @@ export function createFetch(options: FetchOptions = {}): Fetch {
   const opener = buildOpener(settings);
   const opensBlobs = checkSchemes(settings.schemes).includes('blob');
 
-  async function fetch(input: FetchInput, init?: RequestInit): Promise<FetchResponse> {
+  const fetch: (...given: Parameters<Fetch>) => Promise<FetchResponse> = (input, init) => {
+    const ending = beginFetch(opener, input, init as OpenOptions);
+    if (ending === undefined) return send(input, init, undefined);
+    return send(input, init, ending).catch((error: unknown) => {
+      ending.fail(error instanceof TypeError && error.message === 'fetch failed' ? error.cause : error);
+      throw error;
+    });
+  };
+
+  async function send(
+    input: FetchInput,
+    init: Parameters<Fetch>[1],
+    ending: Ending | undefined,
+  ): Promise<FetchResponse> {
+    checkOnEvent(init?.onEvent);
     const request = requestOf(input, init);
     // Only the platform knows its blob: URLs.
-    if (opensBlobs && request.url.startsWith('blob:'))
-      return platformFetch(request) as Promise<FetchResponse>;
+    if (opensBlobs && request.url.startsWith('blob:')) {
+      const blob = await platformFetch(request);
+      ending?.trace.answered(blob.status);
+      ending?.trace.end();
+      return blob as FetchResponse;
+    }
     const signal = signalOf(input, init);
     try {
       signal?.throwIfAborted();
@@ -72,9 +94,11 @@ export function createFetch(options: FetchOptions = {}): Fetch {
       if (request.redirect !== 'follow') call.maxRedirects = 0;
       // Fetch Standard §2.2.5
       if (request.credentials === 'omit') call.anonymous = true;
-      const opened = await opener.open(outgoing, call);
+      const opened = await openFetch(opener, outgoing, call, ending);
       if (request.redirect === 'error' && isRedirect(opened.status)) refuseRedirect(opened);
-      return await toFetchResponse(opened, request, signal);
+      const response = await toFetchResponse(opened, request, signal);
+      ending?.follow(opened);
+      return response;
     } catch (cause) {
       if (!signal?.aborted) throw new TypeError('fetch failed', { cause });
       if (request.body?.locked === false) request.body.cancel(signal.reason).catch(() => {});
@@ -82,5 +106,5 @@ export function createFetch(options: FetchOptions = {}): Fetch {
     }
   }
 
-  return Object.assign(fetch, { close: () => opener.close() });
+  return Object.assign(fetch, { stats: () => opener.stats(), close: () => opener.close() });
 }

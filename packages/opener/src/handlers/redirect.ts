@@ -1,4 +1,4 @@
-import { printable } from '@hawser/core/kit';
+import { currentCall, printable, redactUrl } from '@hawser/core/kit';
 import { isRedirect, resolveLocation } from '@hawser/http';
 import type { Context, Handler } from '../call/handler.js';
 import { HTTPError } from '../messages/http-error.js';
@@ -110,6 +110,7 @@ export class HTTPRedirectHandler implements Handler {
     response.close();
     const copy = new Request(next);
     copy.history = history;
+    currentCall()?.emit('redirect', { status, from: redactUrl(url), to: redactUrl(copy.parsedUrl) });
     return context.open(copy);
   }
 }

@@ -1,5 +1,5 @@
 import { Deadline, type HawserError } from '@hawser/core';
-import { operation, watch } from '@hawser/core/kit';
+import { currentCall, operation, summarize, watch } from '@hawser/core/kit';
 import type { Context, Handler, Next } from '../call/handler.js';
 import type { Request } from '../messages/request.js';
 import type { Response } from '../messages/response.js';
@@ -47,6 +47,11 @@ export class RetryHandler implements Handler {
       const due = Deadline.after(delay);
       await onRetry({ ...failure, delay, retriesLeft: retries - attempt + 1 });
       failure.response?.close();
+      currentCall()?.emit('retry', {
+        attempt,
+        delay,
+        ...(failure.response ? { status: failure.response.status } : { error: summarize(failure.error) }),
+      });
       if (!context.closed) await this.#sleep(due, context, request.host);
       await context.prepareResend(request, failure.response);
     }
