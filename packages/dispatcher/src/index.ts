@@ -1,1 +1,12 @@
-export {};
+export type { Dispatch, Interceptor } from './compose.js';
+export { type Callback, createDispatcher, type Dispatcher } from './dispatcher.js';
+export type { DispatchController, DispatchHandler, ResponseHeaders } from './handler.js';
+export type { RequestOptions, ResponseStart } from './methods/method-handler.js';
+export type { PipelineHandler } from './methods/pipeline.js';
+export type { ResponseData } from './methods/request.js';
+export type { ResponseBody } from './methods/response-body.js';
+export type { StreamData } from './methods/stream.js';
+export type { UpgradeData } from './methods/upgrade.js';
+export type { DispatcherOptions } from './options.js';
+export type { DispatchOptions, HeaderValue } from './request.js';
+export type { RequestBody } from './request-body.js';

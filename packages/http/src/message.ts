@@ -48,6 +48,8 @@ export interface HttpRequest {
 export interface PendingRequest {
   /** Ends it with this reason, in whatever phase it is, as a signal would. It does nothing once it is over. */
   fail(reason: unknown): void;
+  /** Calls back when the response has all arrived or has failed, whether or not it is being read. One callback is kept. */
+  whenOver(callback: (failure: { reason: unknown } | undefined) => void): void;
 }
 
 /** The limits and callbacks of one request. Callbacks run in the caller's async context. */

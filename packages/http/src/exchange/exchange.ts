@@ -56,6 +56,8 @@ export class Exchange implements Watched, Producer, UploadOwner {
   readonly #idleTimer: IdleTimer | undefined;
   #response: (Mutable<HttpResponse> & { body: BodyBuffer }) | undefined;
   #over = false;
+  #failure: { reason: unknown } | undefined;
+  #onOver: (() => void) | undefined;
 
   constructor(
     readonly request: Outgoing,
@@ -201,10 +203,16 @@ export class Exchange implements Watched, Producer, UploadOwner {
   #abandon(reason: unknown): boolean {
     const carrier = this.#carrier;
     if (!this.#finish()) return false;
+    this.#failure = { reason };
     carrier?.abandon(this, reason);
     if (this.#response === undefined) this.#reject(reason);
     else this.#response.body.fail(reason);
     return true;
+  }
+
+  whenOver(callback: (failure: { reason: unknown } | undefined) => void): void {
+    this.#onOver = () => callback(this.#failure);
+    if (this.#over) this.#callBack('whenOver', this.#onOver);
   }
 
   pause(): void {
@@ -233,6 +241,7 @@ export class Exchange implements Watched, Producer, UploadOwner {
   #finish(): boolean {
     if (this.#over) return false;
     this.#over = true;
+    if (this.#onOver !== undefined) this.#callBack('whenOver', this.#onOver);
     this.#carrier = undefined;
     this.#watch?.stop();
     this.#stopSending();

@@ -1,0 +1,95 @@
+import type { Duplex } from 'node:stream';
+
+/** Header fields by lower-case name. A field that came more than once is a list. */
+export type ResponseHeaders = Record<string, string | string[] | undefined>;
+
+/** How a handler steers its request. */
+export interface DispatchController {
+  readonly aborted: boolean;
+  readonly paused: boolean;
+  /** What it was aborted with. */
+  readonly reason: Error | null;
+  /** Name, value, name, value…, as received. */
+  rawHeaders?: unknown;
+  /** The same for the trailers. */
+  rawTrailers?: unknown;
+  abort(reason?: Error): void;
+  pause(): void;
+  resume(): void;
+}
+
+/**
+ * Receives a response, by either of undici's interfaces: that of undici 7 and 8 if it has `onRequestStart`, and
+ * otherwise that of undici 6, from `onConnect` to `onError`.
+ */
+export interface DispatchHandler {
+  onRequestStart?(controller: DispatchController, context: unknown): void;
+  onRequestUpgrade?(
+    controller: DispatchController,
+    status: number,
+    headers: ResponseHeaders,
+    socket: Duplex,
+  ): void;
+  onResponseStart?(
+    controller: DispatchController,
+    status: number,
+    headers: ResponseHeaders,
+    statusText?: string,
+  ): void;
+  onResponseData?(controller: DispatchController, chunk: Buffer): void;
+  onResponseEnd?(controller: DispatchController, trailers: ResponseHeaders): void;
+  onResponseError?(controller: DispatchController, error: Error): void;
+
+  onConnect?(abort: (reason?: Error) => void, context?: unknown): void;
+  onUpgrade?(status: number, headers: Buffer[], socket: Duplex): void;
+  /** Returning `false` pauses the body until `resume` is called. */
+  onHeaders?(status: number, headers: Buffer[], resume: () => void, statusText: string): unknown;
+  /** Returning `false` pauses the body. */
+  onData?(chunk: Buffer): unknown;
+  onComplete?(trailers: Buffer[]): void;
+  onError?(error: Error): void;
+
+  onBodySent?(chunk: unknown, ...more: never[]): void;
+  onRequestSent?(): void;
+  onResponseStarted?(): void;
+}
+
+/** The fields of a flat list as an object. */
+export function headersByName(raw: readonly (string | Buffer)[]): ResponseHeaders {
+  const headers: ResponseHeaders = {};
+  for (let at = 0; at < raw.length; at += 2) {
+    const name = latin1(raw[at] as string).toLowerCase();
+    const value = latin1(raw[at + 1] as string);
+    const earlier = headers[name];
+    if (earlier === undefined) headers[name] = value;
+    // A server may name a field __proto__ or constructor.
+    else if (!Object.hasOwn(headers, name)) {
+      Object.defineProperty(headers, name, { value, enumerable: true, writable: true, configurable: true });
+    } else if (typeof earlier === 'string') headers[name] = [earlier, value];
+    else earlier.push(value);
+  }
+  return headers;
+}
+
+/** The reverse of `headersByName`. */
+export function flatHeaders(headers: ResponseHeaders | null | undefined): string[] {
+  return Object.entries(headers ?? {}).flatMap(([name, values]) =>
+    [values ?? []].flat().flatMap((value) => [name, String(value)]),
+  );
+}
+
+export function latin1(text: string | Buffer): string {
+  return typeof text === 'string' ? text : text.toString('latin1');
+}
+
+export function toBuffers(raw: readonly string[]): Buffer[] {
+  return raw.map(toBuffer);
+}
+
+// A loop is several times faster than Buffer.from for text as short as a header's.
+function toBuffer(text: string): Buffer {
+  if (text.length > 64) return Buffer.from(text, 'latin1');
+  const bytes = Buffer.allocUnsafe(text.length);
+  for (let at = 0; at < text.length; at++) bytes[at] = text.charCodeAt(at);
+  return bytes;
+}
