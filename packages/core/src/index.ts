@@ -40,6 +40,7 @@ export type {
   LookupFields,
   NestedPurpose,
   OnEvent,
+  RequestFields,
   RouteSource,
   TunnelFields,
 } from './events/types.js';

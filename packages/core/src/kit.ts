@@ -8,6 +8,7 @@ export { checkDuration } from './deadline.js';
 export { affordableConcurrency, ranOutOfDescriptors } from './descriptors.js';
 export { dialExplained, dialWithin } from './dial-within.js';
 export { copyError, isOutOfDescriptors, RAISE_LIMIT, systemReason, toHawserError } from './errors.js';
+export { addedListeners, withListener } from './events/added-listeners.js';
 export { reportedLookup } from './events/lookup.js';
 export { redactHead, redactHeaders, redactUrl, redactUrls, summarize } from './events/redact.js';
 export {
@@ -17,6 +18,7 @@ export {
   checkOnEvent,
   currentCall,
   detailOf,
+  guarded,
   isHeard,
   nested,
   Trace,

@@ -62,12 +62,16 @@ export function redactHead(text: string): string {
 }
 
 /** What an event may say of anything that was thrown. */
-export function summarize(error: unknown): ErrorSummary {
-  const { name, message, code, phase } = Object(error) as Record<string, unknown>;
+export function summarize(error: unknown, signal?: AbortSignal): ErrorSummary {
+  const { name, message, code, phase, cause } = Object(error) as Record<string, unknown>;
+  const isReason = signal?.aborted === true && error === signal.reason;
+  // `AbortSignal.timeout` is no choice of the caller's to stop, though node:http wraps it in an AbortError.
+  const isTimeout = name === 'TimeoutError' || Object(cause).name === 'TimeoutError';
   return {
     name: typeof name === 'string' ? name : 'Error',
     message: redactUrls(typeof message === 'string' ? message : typeof error === 'string' ? error : ''),
     ...(typeof code === 'string' && { code }),
     ...(typeof phase === 'string' && { phase: phase as Phase }),
+    ...((isReason || name === 'AbortError') && !isTimeout && { aborted: true }),
   };
 }

@@ -14,6 +14,7 @@ export interface CallState {
   context: AsyncResource | undefined;
   listeners: readonly OnEvent[];
   status?: number;
+  requests?: number;
 }
 
 interface Registry {
@@ -45,7 +46,8 @@ const { storage, open, details } = registry;
 
 const warned = new WeakSet<OnEvent>();
 
-function tell(listener: OnEvent, event: CallEvent): void {
+/** Calls a listener. What it throws or rejects with becomes one warning, and no more. */
+export function guarded(listener: OnEvent, event: CallEvent): void {
   const warn = (error: unknown): void => {
     if (warned.has(listener)) return;
     warned.add(listener);
@@ -82,6 +84,13 @@ export class Trace {
     return this.#purpose !== undefined;
   }
 
+  /** The number of the next HTTP request of the call, from 1. Those of nested work are 0. */
+  nextRequest(): number {
+    if (this.isNested) return 0;
+    this.#call.requests = (this.#call.requests ?? 0) + 1;
+    return this.#call.requests;
+  }
+
   /** Sets the status that `end` or `error` will give. */
   answered(status: number): void {
     if (!this.isNested) this.#call.status = status;
@@ -108,8 +117,8 @@ export class Trace {
   }
 
   /** Emits `error`. Only the first of `end` and `fail` counts. */
-  fail(error: unknown): void {
-    this.#finish('error', { error: summarize(error) });
+  fail(error: unknown, signal?: AbortSignal): void {
+    this.#finish('error', { error: summarize(error, signal) });
   }
 
   #finish(type: 'end' | 'error', outcome: object): void {
@@ -138,7 +147,7 @@ export class Trace {
     else if (detail !== undefined) details.set(event, detail);
     // A listener may end the call, and those after it must not hear anything after that end.
     const isLast = this.ended;
-    for (const listener of listeners) if (isLast || !this.ended) tell(listener, event);
+    for (const listener of listeners) if (isLast || !this.ended) guarded(listener, event);
     if (isLast || !this.ended) publishEvent(event);
   }
 }
@@ -173,6 +182,7 @@ export function beginCall(
   method: unknown,
   url: unknown,
   onEvent?: OnEvent | readonly OnEvent[],
+  detail?: unknown,
 ): Trace | undefined {
   if (onEvent === undefined && !isHeard()) return undefined;
   const outer = enclosingCall();
@@ -181,7 +191,7 @@ export function beginCall(
   const id = ++registry.lastId;
   const trace = new Trace({ id, startedAt: performance.now(), context: captureContext(), listeners });
   if (open.add(trace).size === 1) process.on('beforeExit', registry.endAll);
-  trace.emit('start', { api, method: typeof method === 'string' ? method : 'GET', url: redactUrl(url) });
+  trace.emit('start', { api, method: typeof method === 'string' ? method : 'GET', url: redactUrl(url) }, detail);
   return trace;
 }
 

@@ -7,6 +7,8 @@ export interface ErrorSummary {
   readonly message: string;
   readonly code?: string;
   readonly phase?: Phase;
+  /** Set if the caller gave the call up on purpose. */
+  readonly aborted?: boolean;
 }
 
 /** Who answered a look-up. `custom` is a `Resolver` that is not Hawser's. */
@@ -45,6 +47,13 @@ export interface TunnelFields {
   port: number;
 }
 
+/** One sending of an HTTP request. */
+export interface RequestFields {
+  /** Its number in the call, from 1. */
+  request: number;
+  origin: string;
+}
+
 /** A response head. */
 export interface HeadFields {
   version: string;
@@ -71,9 +80,9 @@ export interface EventFields {
     bypass?: { variable: string; entry: string };
   };
   /** A request is about to look for a connection. Each redirect, retry and answer to a challenge is one. */
-  'http:start': { method: string; url: string };
+  'http:start': RequestFields & { method: string; url: string };
   /** It has to wait for a connection, behind `ahead` others. */
-  queue: { origin: string; ahead: number };
+  queue: RequestFields & { ahead: number };
   'dns:start': LookupFields;
   /** A question has left for a nameserver. One that calls share is told to the call that has waited longest. */
   'dns:query': { name: string; recordType: string; server: string; transport: string };
@@ -113,10 +122,9 @@ export interface EventFields {
     };
   };
   /** The request takes a connection that has carried another. */
-  reuse: { origin: string };
+  reuse: RequestFields;
   /** The head is being written. `remote` is the other end of the socket: the first proxy, if there is one. */
-  'http:request': {
-    origin: string;
+  'http:request': RequestFields & {
     method: string;
     target: string;
     version: string;
@@ -125,12 +133,12 @@ export interface EventFields {
     remote?: { readonly address: string; readonly port: number };
   };
   /** A head has arrived, 1xx included. */
-  'http:response': HeadFields & { origin: string };
+  'http:response': RequestFields & HeadFields;
   /** A 401 or a 407 has arrived, and offers these schemes, in lower case. */
-  challenge: { origin: string; status: number; schemes: readonly string[] };
+  challenge: RequestFields & { status: number; schemes: readonly string[] };
   /** The request is over. Without `complete`, the rest of its body was given up. `bytes` are before decoding. */
-  'http:end': { origin: string; bytes: number; complete: boolean };
-  'http:failed': { origin: string; bytes: number; error: ErrorSummary };
+  'http:end': RequestFields & { bytes: number; complete: boolean };
+  'http:failed': RequestFields & { bytes: number; error: ErrorSummary };
   redirect: { status: number; from: string; to: string };
   /** The request will be sent again, after `delay`. `attempt` is the number of the one that failed, from 1. */
   retry: { attempt: number; delay: number; status?: number; error?: ErrorSummary };

@@ -196,7 +196,7 @@ export class Exchange implements Watched, Producer, UploadOwner {
   }
 
   fail(reason: unknown): void {
-    if (this.#abandon(reason)) this.events?.failed(this.#response?.body, reason);
+    if (this.#abandon(reason)) this.events?.failed(this.#response?.body, reason, this.limits.signal);
   }
 
   /** Returns whether it was still under way. */

@@ -142,6 +142,7 @@ export class OpenerDirector {
       checkNotPositional(options, surplus);
       const settings = settingsForCall(this.#settings, options);
       const { signal, deadline: given } = options;
+      if (ending !== undefined) ending.signal = signal;
       const { timeout = settings.timeout ?? (given === undefined ? DEFAULT_TIMEOUT : undefined) } = options;
       const deadline = limitsOf({ timeout, deadline: given, signal }).deadline as Deadline;
       const startedAt = deadline === given ? performance.now() : deadline.startedAt;

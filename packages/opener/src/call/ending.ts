@@ -27,7 +27,10 @@ export class Ending {
   readonly #bySource = new WeakMap<object, BodyWatch>();
   readonly #byResponse = new WeakMap<Response, BodyWatch>();
 
-  constructor(readonly trace: Trace) {
+  /** The caller's, which tells an abort from a failure. */
+ signal: AbortSignal | undefined;
+
+ constructor(readonly trace: Trace) {
     trace.onBody = (source, failure) => {
       const watch = this.#bySource.get(source);
       // Later, so that a reader's own account of the same failure, which the caller gets, comes first.
@@ -47,7 +50,7 @@ export class Ending {
 
   fail(error: unknown): void {
     if (error instanceof HTTPError) this.trace.answered(error.status);
-    this.trace.fail(error);
+    this.trace.fail(error, this.signal);
   }
 
   /** The caller has this response. */
@@ -79,7 +82,7 @@ export class Ending {
       else {
         timer?.close();
         if (end.failure === undefined) trace.end(end.complete);
-        else trace.fail(end.failure.reason);
+        else trace.fail(end.failure.reason, this.signal);
       }
     };
     watch.onChange();

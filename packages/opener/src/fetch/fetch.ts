@@ -87,6 +87,7 @@ export function createFetch(options: FetchOptions = {}): Fetch {
       return blob as FetchResponse;
     }
     const signal = signalOf(input, init);
+    if (ending !== undefined) ending.signal = signal;
     try {
       signal?.throwIfAborted();
       const outgoing = await within({ signal }, 'send', 'the server', () => toOpenerRequest(request, init));
