@@ -1,6 +1,7 @@
 import type { Socket } from 'node:net';
 import { HawserError } from '@hawser/core';
 import { canonicalTarget, checkOptionNames, hostPort, Scope } from '@hawser/core/kit';
+import { asNodeError } from './node-errors.js';
 import { DEFAULT_PORTS, transportFor } from './node-options.js';
 import { TRANSPORT_OPTIONS, type TransportOptions } from './options.js';
 import { servernameFor } from './server-identity.js';
@@ -64,13 +65,13 @@ export function createConnector(options: ConnectorOptions = {}): Connector {
     const route = transport.route(new URL(`${protocol}//${hostPort(target.host, target.port)}`));
     const { limits } = closing;
     // undici writes the request line itself, with only the path, so plain http cannot use `route.forward`.
-    if (protocol === 'http:') return route.dial(target, limits);
+    const explain = (error: unknown) => Promise.reject(asNodeError(error, target));
+    if (protocol === 'http:') return route.dial(target, limits).catch(explain);
     // undici fills this in from the Host header, so the URL's own name must not displace tls.servername.
     const stated = destination.servername === hostname ? undefined : destination.servername || undefined;
-    return route.dialTls(
-      { ...target, servername: servernameFor(transport, target.host, stated), alpn },
-      limits,
-    );
+    return route
+      .dialTls({ ...target, servername: servernameFor(transport, target.host, stated), alpn }, limits)
+      .catch(explain);
   }
 
   const connect: Connector = (destination, callback) => {

@@ -6,4 +6,5 @@ export { type Connector, type ConnectorOptions, createConnector, type Destinatio
 export { createLookup, type Lookup } from './lookup.js';
 export { type ProxyChoice, TRANSPORT_OPTIONS, type TransportOptions } from './options.js';
 export type { Route } from './route.js';
+export { createSocket } from './socket.js';
 export { createTransport, type Transport } from './transport.js';

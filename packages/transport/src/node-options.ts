@@ -1,50 +1,57 @@
 import type { RequestOptions } from 'node:https';
-import type { LookupFunction } from 'node:net';
+import type { BlockList, LookupFunction, Socket } from 'node:net';
 import type { ConnectionOptions } from 'node:tls';
-import type { Address, Resolver } from '@hawser/core';
-import type { TlsOptions } from '@hawser/tls';
+import { type Allow, AllowRules } from '@hawser/connect';
+import { type Address, HawserError, type Resolver } from '@hawser/core';
 import { familyOf } from './lookup.js';
+import { conflict, TLS_SETTINGS, tlsFor, unsupported } from './node-tls-options.js';
 import type { TransportOptions } from './options.js';
 import type { Transport } from './transport.js';
 
-/** What a client of node:http or undici may say about the connection for one request. */
-export type NodeOptions = RequestOptions & Pick<ConnectionOptions, 'checkServerIdentity'>;
+/** What a client of node:http, node:net or undici may say about one connection. */
+export type NodeOptions = RequestOptions &
+  Pick<ConnectionOptions, 'checkServerIdentity' | 'secureContext' | 'minDHSize' | 'ALPNProtocols'> & {
+    allowHalfOpen?: boolean;
+    autoSelectFamily?: boolean;
+    autoSelectFamilyAttemptTimeout?: number;
+    blockList?: BlockList;
+    highWaterMark?: number;
+    keepAliveInitialDelay?: number;
+    noDelay?: boolean;
+  };
 
 export const DEFAULT_PORTS = { 'http:': 80, 'https:': 443 } as const;
 
-// Each of these can narrow what is accepted, so ignoring it would be less safe than was asked.
-const UNSUPPORTED_TLS = [
-  'ciphers',
-  'clientCertEngine',
-  'ecdhCurve',
-  'minDHSize',
-  'privateKeyEngine',
-  'privateKeyIdentifier',
-  'pskCallback',
-  'secureContext',
-  'secureOptions',
-  'secureProtocol',
-  'sigalgs',
-];
+const UNSUPPORTED = ['localPort', 'fd', 'onread', 'objectMode', 'typeOfService'];
+const SETTINGS = new Set([
+  ...['family', 'localAddress', 'socketPath', 'lookup', 'hints', 'blockList'],
+  ...['autoSelectFamily', 'autoSelectFamilyAttemptTimeout'],
+  ...['noDelay', 'keepAliveInitialDelay', 'allowHalfOpen', 'highWaterMark'],
+  ...UNSUPPORTED,
+  ...TLS_SETTINGS,
+]);
 
-function unsupported(what: string): TypeError {
-  return new TypeError(
-    `This agent cannot honour a request's ${what}. Leave it out, or use Node's own agent.`,
-  );
-}
-
-function conflict(requested: string, own: string): TypeError {
-  return new TypeError(`The request's ${requested} conflicts with the ${own} option. Leave one of them out.`);
+/** Whether these options say anything about the connection. Those of most requests do not. */
+export function hasSettings(options: object): boolean {
+  for (const name in options) {
+    if (SETTINGS.has(name) && options[name as keyof object] !== undefined) return true;
+  }
+  return false;
 }
 
 /** The transport with a request's own settings. These can add to its rules, and never lift `allow`. */
 export function transportFor(base: Transport, request: NodeOptions, secure: boolean): Transport {
-  if (request.localPort) throw unsupported('localPort');
+  const refused = UNSUPPORTED.find((name) => request[name as keyof NodeOptions]);
+  if (refused !== undefined) throw unsupported(refused);
+  // ADDRCONFIG only leaves out addresses that could not be reached anyway.
+  if (request.hints && request.hints !== process.getBuiltinModule('node:dns').ADDRCONFIG)
+    throw unsupported('hints', 'Leave it out: IPv4 addresses are reached without mapping.');
   const overrides: TransportOptions = {
     family: familyOf(request.family),
     localAddress: request.localAddress || undefined,
     socketPath: request.socketPath || undefined,
     dns: request.lookup ? resolverOf(request.lookup) : undefined,
+    attemptDelay: base.options.attemptDelay ?? request.autoSelectFamilyAttemptTimeout ?? undefined,
   };
   for (const name of ['family', 'localAddress', 'socketPath', 'dns'] as const) {
     const [own, asked] = [base.options[name], overrides[name]];
@@ -52,52 +59,44 @@ export function transportFor(base: Transport, request: NodeOptions, secure: bool
       throw conflict(name === 'dns' ? 'lookup' : name, name);
     }
   }
+  if (request.autoSelectFamily === false) {
+    const resolver = (overrides.dns as Resolver | undefined) ?? base.resolver;
+    overrides.dns = firstAddressOf(resolver, overrides.family ?? base.options.family);
+  }
+  if (request.blockList && !(overrides.socketPath ?? base.options.socketPath))
+    overrides.allow = withBlockList(base, request.blockList);
   if (secure) overrides.tls = tlsFor(base.options.tls ?? {}, request);
   return Object.values(overrides).some((each) => each !== undefined) ? base.with(overrides) : base;
 }
 
-function tlsFor(own: TlsOptions, request: NodeOptions): TlsOptions | undefined {
-  const refused = UNSUPPORTED_TLS.find((name) => request[name as keyof NodeOptions]);
-  if (refused !== undefined) throw unsupported(refused);
-  const { ca, crl, cert, key, pfx, minVersion, maxVersion, rejectUnauthorized } = request;
-  const changes: TlsOptions = {};
-  // To Node, `ca` is all that is trusted.
-  if (ca) Object.assign(changes, { ca, extraCa: undefined, capath: undefined });
-  if (crl) changes.crl = [own.crl ?? [], crl].flat();
-  if (cert || key || pfx) Object.assign(changes, clientCertificateOf(request));
-  else if (request.passphrase && (own.cert ?? own.pfx)) changes.passphrase = request.passphrase;
-  // The names of the versions sort as the versions do, and the narrower range holds.
-  if (minVersion && minVersion > (own.minVersion ?? '')) changes.minVersion = minVersion;
-  if (maxVersion && (own.maxVersion === undefined || maxVersion < own.maxVersion))
-    changes.maxVersion = maxVersion;
-  if (rejectUnauthorized === false) {
-    if (own.verify) throw conflict('rejectUnauthorized: false', 'tls.verify');
-    changes.verify = false;
-  } else if (rejectUnauthorized && own.verify === false) changes.verify = true;
-  return Object.keys(changes).length === 0 ? undefined : { ...own, ...changes };
+/** Applies the options that can be set on a socket once it is connected. */
+export function tuneSocket(socket: Socket, options: NodeOptions): void {
+  const { noDelay, keepAliveInitialDelay, allowHalfOpen, highWaterMark } = options;
+  // A TLS socket takes itself to have no such option set, and skips a call that would change nothing.
+  if (noDelay === false) socket.setNoDelay(true).setNoDelay(false);
+  if (keepAliveInitialDelay !== undefined) socket.setKeepAlive(true, keepAliveInitialDelay);
+  if (allowHalfOpen) socket.allowHalfOpen = true;
+  if (highWaterMark === undefined) return;
+  const states = socket as unknown as Record<string, { highWaterMark: number }>;
+  for (const state of [states._readableState, states._writableState])
+    Object.assign(state ?? {}, { highWaterMark });
 }
 
-/** Node also takes a key or a pfx as a list, and as `{ pem, passphrase }` or `{ buf, passphrase }`. */
-function clientCertificateOf(request: NodeOptions): TlsOptions {
-  const identity: Record<string, unknown> = { cert: request.cert || undefined };
-  let { passphrase } = request;
-  for (const name of ['key', 'pfx'] as const) {
-    const [only, ...more] = [request[name] || []].flat();
-    if (more.length > 0) throw unsupported(`list of more than one ${name}`);
-    if (typeof only !== 'object' || ArrayBuffer.isView(only)) identity[name] = only;
-    else {
-      identity[name] = 'pem' in only ? only.pem : only.buf;
-      passphrase = only.passphrase ?? passphrase;
-    }
-  }
-  return { ...identity, passphrase: passphrase ?? undefined };
+/** Equal settings must give the same function or resolver, or no two requests could share a connection. */
+function kept<Key extends object, Value>(
+  store: { get(key: Key): Value | undefined; set(key: Key, value: Value): unknown },
+  key: Key,
+  make: () => Value,
+): Value {
+  if (store.get(key) === undefined) store.set(key, make());
+  return store.get(key) as Value;
 }
 
 const resolvers = new WeakMap<LookupFunction, Resolver>();
 
 function resolverOf(lookup: LookupFunction): Resolver | undefined {
   if (lookup === process.getBuiltinModule('node:dns').lookup) return undefined;
-  const resolver = resolvers.get(lookup) ?? {
+  return kept<LookupFunction, Resolver>(resolvers, lookup, () => ({
     lookup: (host, options) =>
       new Promise((resolve, reject) => {
         lookup(host, { all: true, family: options?.family ?? 0 }, (error, found, family) => {
@@ -105,7 +104,37 @@ function resolverOf(lookup: LookupFunction): Resolver | undefined {
           else resolve((Array.isArray(found) ? found : [{ address: found, family }]) as Address[]);
         });
       }),
-  };
-  resolvers.set(lookup, resolver);
-  return resolver;
+  }));
+}
+
+const firstAddresses = { 0: new WeakMap(), 4: new WeakMap(), 6: new WeakMap() };
+
+/** With `autoSelectFamily: false`, Node tries the first address that it is given, and no other. */
+function firstAddressOf(resolver: Resolver, family: 4 | 6 | undefined): Resolver {
+  return kept<Resolver, Resolver>(firstAddresses[family ?? 0], resolver, () => ({
+    async lookup(host, options) {
+      const found = await resolver.lookup(host, { ...options, family });
+      return found.slice(0, 1).filter((first) => first.family === (options?.family ?? first.family));
+    },
+  }));
+}
+
+const blockers = new WeakMap<BlockList, WeakMap<Transport, Allow>>();
+
+/** As an `allow` function, so that it holds behind a proxy too. `asNodeError` brings out what it throws. */
+function withBlockList(base: Transport, blockList: BlockList): Allow {
+  if (typeof blockList.check !== 'function') throw new TypeError('blockList must be a net.BlockList.');
+  const byTransport = kept(blockers, blockList, () => new WeakMap<Transport, Allow>());
+  return kept(byTransport, base, (): Allow => {
+    const { allow = () => true } = base.options;
+    const rules = typeof allow === 'function' ? allow : new AllowRules(allow);
+    return (address, port, host) => {
+      if (blockList.check(address, address.includes(':') ? 'ipv6' : 'ipv4')) {
+        const message = `IP(${address}) is blocked by net.BlockList`;
+        throw new HawserError(message, { code: 'ERR_IP_BLOCKED', phase: 'connect' });
+      }
+      if (typeof rules === 'function') return rules(address, port, host);
+      return rules.admits(address, port) || rules.admits(host, port);
+    };
+  });
 }

@@ -122,7 +122,6 @@ test('family, localAddress, lookup and socketPath are honoured', async () => {
 });
 
 test.each([
-  [{}, { ciphers: 'TLS_AES_256_GCM_SHA384' }],
   [{}, { secureProtocol: 'TLSv1_2_method' }],
   [{}, { localPort: 4000 }],
   [{}, { lookup: createLookup(dns) }],

@@ -1,9 +1,9 @@
 import type { Agent } from 'node:https';
-import { checkOptionNames } from '@hawser/core/kit';
+import { checkDuration, checkOptionNames } from '@hawser/core/kit';
 import { TRANSPORT_OPTIONS } from '../options.js';
 import { createTransport } from '../transport.js';
+import { defineAgent } from './node-agent.js';
 import { type AgentOptions, checkPoolOptions, POOL_OPTIONS, type PoolOptions } from './options.js';
-import { defineAgent } from './pool.js';
 
 let TransportAgent: ReturnType<typeof defineAgent> | undefined;
 
@@ -17,15 +17,17 @@ let TransportAgent: ReturnType<typeof defineAgent> | undefined;
  * https.get('https://example.com/', { agent }, (response) => response.pipe(process.stdout));
  */
 export function createAgent(options: AgentOptions = {}): Agent {
-  checkOptionNames(options, [...TRANSPORT_OPTIONS, ...POOL_OPTIONS], 'createAgent');
+  checkOptionNames(options, [...TRANSPORT_OPTIONS, ...POOL_OPTIONS, 'totalTimeout'], 'createAgent');
   const given = Object.entries(options).filter(([, value]) => value !== undefined);
   const part = (names: readonly string[]) =>
     Object.fromEntries(given.filter(([name]) => names.includes(name)));
   const pool: PoolOptions = { keepAlive: true, ...part(POOL_OPTIONS) };
   checkPoolOptions(pool);
+  const { totalTimeout } = options;
+  if (totalTimeout !== undefined) checkDuration(totalTimeout, 'totalTimeout');
   // Node's sockets cannot wait 2^31 ms or more, and spell "no limit" as 0.
   if ((pool.timeout ?? 0) >= 2 ** 31) pool.timeout = 0;
   // The class is made late because its base is in node:http, which is slow to load.
   TransportAgent ??= defineAgent();
-  return new TransportAgent(createTransport(part(TRANSPORT_OPTIONS)), pool);
+  return new TransportAgent(createTransport(part(TRANSPORT_OPTIONS)), pool, totalTimeout);
 }

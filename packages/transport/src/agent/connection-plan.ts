@@ -1,8 +1,10 @@
 import type { ClientRequest } from 'node:http';
 import type { Socket } from 'node:net';
-import type { Target } from '@hawser/core';
-import { canonicalTarget, hostPort, type Limits } from '@hawser/core/kit';
-import { DEFAULT_PORTS, type NodeOptions, transportFor } from '../node-options.js';
+import type { Dial, Target } from '@hawser/core';
+import { canonicalTarget, hostPort, type Limits, LruCache } from '@hawser/core/kit';
+import { asNodeError } from '../node-errors.js';
+import { DEFAULT_PORTS, hasSettings, type NodeOptions, transportFor, tuneSocket } from '../node-options.js';
+import { alpnOf } from '../node-tls-options.js';
 import { checkIdentity, identityCheckOf, servernameFor } from '../server-identity.js';
 import type { Transport } from '../transport.js';
 import { dropDefaultPort, headerOf, toAbsoluteForm } from './request-head.js';
@@ -13,64 +15,128 @@ import { dropDefaultPort, headerOf, toAbsoluteForm } from './request-head.js';
  */
 export const UNSTATED_PORT = -1;
 
+const NO_SETTINGS: NodeOptions = Object.freeze({});
+
+/** What all requests for one scheme, host and port have in common. */
+interface Origin {
+  readonly target: Target;
+  readonly url: URL;
+  /** Its key in Node's tables. */
+  readonly name: string;
+  /** The Host header that Node writes for it. */
+  readonly authority: string;
+}
+
+const origins = new LruCache<string, Origin>(256);
+
+function originOf(protocol: keyof typeof DEFAULT_PORTS, host: string, stated: number): Origin {
+  const port = stated === UNSTATED_PORT ? DEFAULT_PORTS[protocol] : stated;
+  const key = `${protocol}${port} ${host}`;
+  // Not counted as a use, which would cost more than making one again now and then.
+  return (
+    origins.peek(key) ??
+    origins.obtain(key, () => {
+      const target = canonicalTarget({ host, port });
+      const url = new URL(`${protocol}//${hostPort(target.host.replace(/%.*/, ''), port)}`);
+      return { target, url, name: `${target.host}:${port}:`, authority: url.host };
+    })
+  );
+}
+
 /** How one request of node:http is connected. */
-export interface ConnectionPlan {
-  /** Requests may share a connection if, and only if, this is equal. It holds no secret. */
-  name: string;
-  target: Target;
-  dial(limits: Limits): Promise<Socket>;
+export class ConnectionPlan {
+  /** `maxSockets` counts the connections that have the same. It holds no secret. */
+  readonly name: string;
+  readonly target: Target;
+  readonly #settings: NodeOptions;
+  readonly #way: Dial;
+  /** The rest is for TLS alone. */
+  readonly #servername: string | undefined;
+  readonly #alpn: string[] | undefined;
+  readonly #verifiedName: string | undefined;
+
+  /**
+   * Chooses the route, and fits the request's head to it. With no `request` the head is out of reach, so
+   * plain http goes through a tunnel. As in Node, `agentOptions` take the place of the request's.
+   */
+  constructor(
+    base: Transport,
+    request: ClientRequest | undefined,
+    options: NodeOptions,
+    agentOptions: object,
+  ) {
+    const protocol = request?.protocol ?? options.protocol;
+    if (protocol !== 'http:' && protocol !== 'https:') {
+      throw new TypeError('A global agent must be told its scheme: createAgent({ protocol: "https:" }).');
+    }
+    const secure = protocol === 'https:';
+    const stated = Number(options.port);
+    const origin = originOf(protocol, options.host as string, stated);
+    if (request && stated === DEFAULT_PORTS[protocol]) dropDefaultPort(request, options, stated);
+    const isUsual = !hasSettings(options) && !hasSettings(agentOptions);
+    const settings: NodeOptions = isUsual ? NO_SETTINGS : { ...options, ...agentOptions };
+    const transport = isUsual ? base : transportFor(base, settings, secure);
+    const path = request?.path ?? options.path ?? '';
+    const hasPath = path.startsWith('/');
+    // Only a proxy function looks at the path.
+    const needsPath = hasPath && typeof transport.options.proxy === 'function';
+    const route = transport.route(needsPath ? new URL(origin.url.origin + path) : origin.url);
+    const { target } = origin;
+    this.target = target;
+    this.name = isUsual ? origin.name : origin.name + placeOf(settings);
+    this.#settings = settings;
+
+    if (secure) {
+      const header = request && headerOf(request, 'host');
+      const named = header === origin.authority ? undefined : header;
+      this.#way = route.dialTls;
+      this.#servername = servernameFor(transport, target.host, settings.servername, named);
+      this.#verifiedName = this.#servername || transport.options.tls?.servername || target.host;
+      this.#alpn = settings.ALPNProtocols ? alpnOf(settings.ALPNProtocols) : undefined;
+      return;
+    }
+    const { forward } = route;
+    this.#way = route.dial;
+    if (forward === undefined || request === undefined || !hasPath) return;
+    // Proxies do not pass an upgrade on, and a proxy's challenge can be answered only while tunnelling.
+    if (forward.auth === 'digest' || forward.auth === 'any' || headerOf(request, 'upgrade') !== undefined)
+      return;
+    toAbsoluteForm(request, origin.url.origin, forward.headers);
+    this.#way = forward.dial;
+  }
+
+  /** Whether a connection that `other` made can serve this request. Both have the same `name`. */
+  canShare(other: ConnectionPlan): boolean {
+    return (
+      this.#way === other.#way &&
+      this.#servername === other.#servername &&
+      this.#alpn?.join() === other.#alpn?.join()
+    );
+  }
+
+  async dial(limits: Limits): Promise<Socket> {
+    const tls = this.#verifiedName && { servername: this.#servername, alpn: this.#alpn ?? ['http/1.1'] };
+    let socket: Socket | undefined;
+    try {
+      socket = await this.#way({ ...this.target, ...tls }, limits);
+      tuneSocket(socket, this.#settings);
+      this.check(socket);
+      return socket;
+    } catch (error) {
+      socket?.destroy();
+      throw asNodeError(error, this.target);
+    }
+  }
+
+  /** Runs the request's `checkServerIdentity`. If that refuses, it closes the socket and throws. */
+  check(socket: Socket): void {
+    const check = identityCheckOf(this.#settings);
+    if (check === undefined || this.#verifiedName === undefined) return;
+    checkIdentity(socket, this.#verifiedName, check, this.#settings.rejectUnauthorized !== false);
+  }
 }
 
-const numbers = new WeakMap<object, number>();
-let lastNumber = 0;
-
-/** Node's pool is keyed by strings, so a route or a function needs a number to be part of the key. */
-function numberOf(thing: object): number {
-  if (!numbers.has(thing)) numbers.set(thing, ++lastNumber);
-  return numbers.get(thing) as number;
-}
-
-/** Chooses the route, and fits the request's head to it. */
-export function planRequest(base: Transport, request: ClientRequest, options: NodeOptions): ConnectionPlan {
-  const { protocol, path } = request;
-  if (protocol !== 'http:' && protocol !== 'https:') {
-    throw new TypeError('A global agent must be told its scheme: createAgent({ protocol: "https:" }).');
-  }
-  const secure = protocol === 'https:';
-  const stated = Number(options.port);
-  const target = canonicalTarget({
-    host: options.host as string,
-    port: stated === UNSTATED_PORT ? DEFAULT_PORTS[protocol] : stated,
-  });
-  if (stated === DEFAULT_PORTS[protocol]) dropDefaultPort(request, options, stated);
-
-  const transport = transportFor(base, options, secure);
-  const hasPath = path.startsWith('/');
-  const authority = hostPort(target.host.replace(/%.*/, ''), target.port);
-  const url = new URL(`${protocol}//${authority}${hasPath ? path : ''}`);
-  const route = transport.route(url);
-  const origin = `${protocol}//${hostPort(target.host, target.port)}`;
-
-  if (secure) {
-    const servername = servernameFor(transport, target.host, options.servername, headerOf(request, 'host'));
-    const check = identityCheckOf(options);
-    return {
-      name: `${origin} ${numberOf(route.dialTls)} ${check ? numberOf(check) : ''} ${servername ?? '-'}`,
-      target,
-      async dial(limits) {
-        const socket = await route.dialTls({ ...target, servername, alpn: ['http/1.1'] }, limits);
-        if (check)
-          checkIdentity(socket, servername || transport.options.tls?.servername || target.host, check);
-        return socket;
-      },
-    };
-  }
-
-  // Proxies do not pass an upgrade on, and a proxy's challenge can be answered only while tunnelling.
-  const awaitsChallenge = route.forward?.auth === 'digest' || route.forward?.auth === 'any';
-  const canForward = hasPath && !awaitsChallenge && headerOf(request, 'upgrade') === undefined;
-  const forward = canForward ? route.forward : undefined;
-  if (forward !== undefined) toAbsoluteForm(request, url.origin, forward.headers);
-  const { dial } = forward ?? route;
-  return { name: `${origin} ${numberOf(dial)}`, target, dial: async (limits) => dial(target, limits) };
+/** What `http.Agent`'s `getName` puts after the host and the port. */
+function placeOf({ localAddress, family, socketPath }: NodeOptions): string {
+  return `${localAddress ?? ''}${family === 4 || family === 6 ? `:${family}` : ''}${socketPath ? `:${socketPath}` : ''}`;
 }

@@ -5,6 +5,7 @@ import type { TransportOptions } from '../options.js';
 export interface PoolOptions {
   /** On by default. */
   keepAlive?: boolean;
+  /** The silence before TCP's keep-alive probes begin: a minute by default. */
   keepAliveMsecs?: number;
   maxSockets?: number;
   maxTotalSockets?: number;
@@ -17,7 +18,10 @@ export interface PoolOptions {
 }
 
 /** The options of `createAgent`: the transport's, and those of Node's pool. */
-export interface AgentOptions extends TransportOptions, PoolOptions {}
+export interface AgentOptions extends TransportOptions, PoolOptions {
+  /** Milliseconds from a request to the last byte of its response, after which it fails with a `TimeoutError`. */
+  totalTimeout?: number;
+}
 
 const COUNTS = ['maxSockets', 'maxTotalSockets', 'maxFreeSockets'] as const;
 export const POOL_OPTIONS = ['keepAlive', 'keepAliveMsecs', ...COUNTS, 'scheduling', 'timeout', 'protocol'];

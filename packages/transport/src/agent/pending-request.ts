@@ -1,7 +1,9 @@
 import type { AsyncResource } from 'node:async_hooks';
 import type { ClientRequest } from 'node:http';
-import type { Socket } from 'node:net';
+import { isIP, Socket } from 'node:net';
 import { captureContext, IdleTimer, type Limits, Scope } from '@hawser/core/kit';
+import type { ConnectionPlan } from './connection-plan.js';
+import type { TotalTimeout } from './total-timeout.js';
 
 interface NodeRequest extends ClientRequest {
   timeout?: number;
@@ -22,17 +24,31 @@ export function refuse(request: ClientRequest, error?: unknown): void {
  * would do nothing; until it comes, they are taken over here. Aborts go through `destroy` too.
  */
 export class PendingRequest {
+  readonly plan: ConnectionPlan;
   readonly #request: NodeRequest;
+  readonly #total: TotalTimeout | undefined;
   readonly #timeout: number | undefined;
   #context: AsyncResource | undefined;
   #dial: Scope | undefined;
   #standIn: Socket | undefined;
   #timer: IdleTimer | undefined;
   ended = false;
+  hasFailed = false;
 
-  constructor(request: ClientRequest, agentTimeout: number | undefined) {
+  constructor(
+    request: ClientRequest,
+    plan: ConnectionPlan,
+    agentTimeout: number | undefined,
+    total: TotalTimeout | undefined,
+  ) {
+    this.plan = plan;
+    this.#total = total;
     this.#request = request;
     this.#timeout = this.#request.timeout ?? agentTimeout;
+  }
+
+  get request(): ClientRequest {
+    return this.#request;
   }
 
   /** `onEnd` is called when the request gets a socket, from a dial or from the pool, or fails. */
@@ -55,8 +71,7 @@ export class PendingRequest {
       this.ended = true;
       this.#timer?.stop();
       this.#standIn?.destroy();
-      // A socket's timer fires in the async context that set it, which may be an earlier request's.
-      if (this.#timeout) socket?.setTimeout(this.#timeout);
+      if (this.#total) this.#total.isDialling = false;
       onEnd();
       request.onSocket(socket, error);
     };
@@ -70,18 +85,21 @@ export class PendingRequest {
     else this.#context.runInAsyncScope(work);
   }
 
-  startDial(standIn: Socket): Limits {
-    this.#dial = new Scope();
+  /** `standIn` is a socket that never connects, which shows the dial to code that looks for a socket. */
+  startDial(): { standIn: Socket; limits: Limits } {
+    const standIn = new Socket();
+    this.#dial = new Scope({ deadline: this.#total?.deadline });
+    if (this.#total) this.#total.isDialling = true;
     this.#standIn = standIn.on('error', (error) => this.fail(error)).on('close', () => this.fail());
     // follow-redirects starts its timeout at the first `socket` event, and its users expect several.
     process.nextTick(() => {
       if (!this.ended && this.#request._redirectable) this.#request.emit('socket', standIn);
     });
-    return this.#dial.limits;
+    return { standIn, limits: this.#dial.limits };
   }
 
   deliver(socket: Socket): void {
-    const announce = announcer(socket);
+    const announce = announcer(socket, this.plan.target.host);
     this.#request.onSocket(socket);
     // Added last, so that it follows the client's own listeners and precedes the first byte sent.
     this.#request.once('socket', () => {
@@ -92,6 +110,7 @@ export class PendingRequest {
 
   fail(error?: unknown): void {
     if (this.ended) return;
+    this.hasFailed = true;
     this.inContext(() => refuse(this.#request, error));
     this.#dial?.end();
   }
@@ -109,15 +128,23 @@ export class PendingRequest {
  * A new socket from Node's own agent has `connect` and `secureConnect` still to come, and clients time
  * them or check certificates in them. Ours is past both, so each listener that is added is told once.
  */
-function announcer(socket: Socket): () => void {
-  const events = 'encrypted' in socket ? ['connect', 'ready', 'secureConnect'] : ['connect', 'ready'];
-  const tellers = events.map((event) => {
+function announcer(socket: Socket, host: string): () => void {
+  const events: [string, ...unknown[]][] = [];
+  // Behind a proxy, the address is the proxy's.
+  const { remoteAddress: address, remotePort: port } = socket;
+  if (address !== undefined) {
+    if (!isIP(host)) events.push(['lookup', null, address, isIP(address), host]);
+    events.push(['connectionAttempt', address, port, isIP(address)]);
+  }
+  events.push(['connect'], ['ready']);
+  if ('encrypted' in socket) events.push(['secure'], ['secureConnect']);
+  const tellers = events.map(([event, ...details]) => {
     const told = new Set(socket.rawListeners(event));
     return (): void => {
       for (const listener of socket.rawListeners(event)) {
         if (told.has(listener) || socket.destroyed) continue;
         told.add(listener);
-        listener.call(socket);
+        listener.apply(socket, details);
       }
     };
   });

@@ -1,13 +1,11 @@
 import type { ClientRequest, IncomingMessage } from 'node:http';
-import type { Agent } from 'node:https';
-import { Socket } from 'node:net';
+import type { Socket } from 'node:net';
 import { performance } from 'node:perf_hooks';
-import { HawserError } from '@hawser/core';
-import { DEFAULT_PORTS, type NodeOptions } from '../node-options.js';
-import { createTransport, type Transport } from '../transport.js';
-import { type ConnectionPlan, planRequest, UNSTATED_PORT } from './connection-plan.js';
+import { detached, IdleTimer } from '@hawser/core/kit';
+import type { ConnectionPlan } from './connection-plan.js';
 import type { PoolOptions } from './options.js';
 import { PendingRequest, refuse } from './pending-request.js';
+import type { TotalTimeout } from './total-timeout.js';
 
 // As Node's global agent.
 const IDLE_TIMEOUT = 5000;
@@ -16,198 +14,293 @@ const IDLE_MARGIN = 1000;
 // Busy connections would otherwise never notice that a name has a new address.
 const MAX_AGE = 120_000;
 
-const NAME = Symbol('name');
-const SOCKET = Symbol('socket');
-
-/** All that Node's pool is told about a request. It hands this back to the methods below. */
-interface PoolKey {
-  host?: string;
-  port?: number;
-  servername?: string;
-  [NAME]?: string;
-  [SOCKET]?: Socket;
-}
-
-/** `http.Agent` with the members that @types/node leaves out, and that agents have always overridden. */
-interface NodeAgent {
-  protocol: string | undefined;
-  defaultPort: number;
+/** What the pool reads of its agent. A program may change these at any time. */
+export interface PoolOwner extends Required<Omit<PoolOptions, 'timeout' | 'protocol'>> {
   options: PoolOptions;
-  maxTotalSockets: number;
-  totalSocketCount: number;
-  sockets: Record<string, Socket[]>;
-  freeSockets: Record<string, Socket[]>;
-  requests: Record<string, ClientRequest[]>;
-  getName(key?: PoolKey): string;
-  addRequest(request: ClientRequest, key: PoolKey): void;
-  createSocket(request: ClientRequest, key: PoolKey, done: () => void): void;
-  createConnection(key: PoolKey): Socket;
-  removeSocket(socket: Socket, key: PoolKey): void;
   keepSocketAlive(socket: Socket): boolean;
   reuseSocket(socket: Socket, request: ClientRequest): void;
-  destroy(): void;
-  prependListener(event: 'free', listener: (socket: Socket) => void): void;
+  emit(event: 'free', socket: Socket, options: object): boolean;
 }
 
-function idleLimit(socket: Socket): number {
-  const { _httpMessage: request } = socket as { _httpMessage?: { res?: IncomingMessage } };
-  const seconds = /\btimeout=(\d+)/.exec(String(request?.res?.headers['keep-alive']))?.[1];
-  return Math.min(IDLE_TIMEOUT, Number(seconds ?? Number.POSITIVE_INFINITY) * 1000 - IDLE_MARGIN);
+/** A socket with what node:http puts on it. */
+interface HttpSocket extends Socket {
+  timeout?: number;
+  _httpMessage?: (ClientRequest & { res?: IncomingMessage }) | null;
+  _handle?: { asyncReset?(resource: object): void };
 }
 
-export function defineAgent(): new (transport: Transport, options: PoolOptions) => Agent {
-  const Base = process.getBuiltinModule('node:http').Agent as unknown as new (
-    options: PoolOptions,
-  ) => NodeAgent;
+interface Connection {
+  readonly socket: HttpSocket;
+  readonly plan: ConnectionPlan;
+  readonly group: Group;
+  readonly openedAt: number;
+  readonly idleTimer: IdleTimer;
+  isIdle: boolean;
+}
 
-  /** Node's pool, taught that a connection takes time to make, and that a request may end meanwhile. */
-  class TransportAgent extends Base {
-    #transport: Transport;
-    readonly #waiting = new Map<ClientRequest, { plan: ConnectionPlan; pending: PendingRequest }>();
-    readonly #openedAt = new WeakMap<Socket, number>();
+/** The connections that `maxSockets` counts together, and the requests that wait for one. */
+interface Group {
+  readonly name: string;
+  /** Each connection's socket, and one that never connects for each dial. */
+  readonly sockets: Set<Socket>;
+  /** The one that has been idle longest is first. */
+  readonly idle: Connection[];
+  readonly queue: PendingRequest[];
+}
 
-    constructor(transport: Transport, options: PoolOptions) {
-      // For `agent: false`, Node calls the global agent's constructor with nothing.
-      if (transport === undefined) {
-        throw new TypeError('agent: false would go round the global agent and its rules. Leave it out.');
-      }
-      super(options);
-      this.#transport = transport;
-      // With no protocol here, Node holds a request to that of the module that made it.
-      this.protocol = options.protocol;
-      this.defaultPort = options.protocol === undefined ? UNSTATED_PORT : DEFAULT_PORTS[options.protocol];
-      // Ahead of Node's listener, which hands a socket to a queued request without asking `keepSocketAlive`.
-      this.prependListener('free', (socket) => {
-        if (performance.now() - (this.#openedAt.get(socket) ?? 0) > MAX_AGE) socket.destroy();
-      });
+/** What the server's `Keep-Alive` field allows. It is read from the raw fields, which cost nothing to get. */
+function serverLimit(fields: readonly string[] = []): number {
+  for (let at = 0; at < fields.length; at += 2) {
+    if (fields[at]?.length !== 10 || !/^keep-alive$/i.test(fields[at] as string)) continue;
+    const seconds = /\btimeout=(\d+)/.exec(fields[at + 1] as string)?.[1];
+    if (seconds !== undefined) return Number(seconds) * 1000 - IDLE_MARGIN;
+  }
+  return Number.POSITIVE_INFINITY;
+}
+
+/**
+ * The connections of an agent. Node's own pool cannot count a dial that is under way, and walks all its origins
+ * whenever a connection ends.
+ */
+export class AgentPool {
+  /** Connections and dials. */
+  size = 0;
+  readonly #agent: PoolOwner;
+  readonly #groups = new Map<string, Group>();
+  /** The groups that wait for room under `maxTotalSockets`, in their order of arrival. */
+  readonly #starved = new Set<Group>();
+  /** The groups that may have an idle connection. */
+  readonly #resting = new Set<Group>();
+  readonly #dialling = new Set<PendingRequest>();
+
+  constructor(agent: PoolOwner) {
+    this.#agent = agent;
+  }
+
+  add(request: ClientRequest, plan: ConnectionPlan, total: TotalTimeout | undefined): void {
+    let group = this.#groups.get(plan.name);
+    if (group === undefined) {
+      group = { name: plan.name, sockets: new Set(), idle: [], queue: [] };
+      this.#groups.set(plan.name, group);
     }
-
-    override getName(key?: PoolKey): string {
-      return key?.[NAME] ?? super.getName(key);
+    const kept = this.#takeIdle(group, plan);
+    if (kept !== undefined) {
+      this.#reuse(kept, request, plan);
+      return;
     }
+    const pending = new PendingRequest(request, plan, this.#agent.options.timeout, total);
+    group.queue.push(pending);
+    pending.wait(() => this.#leave(group, pending));
+    this.#serve(group);
+  }
 
-    override addRequest(request: ClientRequest, options: NodeOptions): void {
-      if (request.destroyed) {
-        // Its signal had been aborted before it was made.
-        refuse(request);
+  /** What Node's agent has as `sockets`, `freeSockets` or `requests`. */
+  table(kind: 'sockets' | 'freeSockets' | 'requests'): Record<string, object[]> {
+    const table: Record<string, object[]> = Object.create(null);
+    for (const { name, sockets, idle, queue } of this.#groups.values()) {
+      const free = new Set<Socket>(idle.map(({ socket }) => socket));
+      let list: object[] = [...free];
+      if (kind === 'sockets') list = [...sockets].filter((socket) => !free.has(socket));
+      if (kind === 'requests') list = queue.map(({ request }) => request);
+      if (list.length > 0) table[name] = list;
+    }
+    return table;
+  }
+
+  /** Closes every connection, and fails the requests that have none yet. */
+  destroy(reason: () => Error): void {
+    const groups = [...this.#groups.values()];
+    const waiting = groups.flatMap(({ queue }) => queue.splice(0));
+    this.#starved.clear();
+    for (const pending of [...this.#dialling, ...waiting]) pending.fail(reason());
+    for (const { sockets } of groups) for (const socket of sockets) socket.destroy();
+  }
+
+  #takeIdle({ idle }: Group, plan: ConnectionPlan): Connection | undefined {
+    const step = this.#agent.scheduling === 'fifo' ? 1 : -1;
+    for (let at = step > 0 ? 0 : idle.length - 1; at >= 0 && at < idle.length; at += step) {
+      const connection = idle[at] as Connection;
+      if (!connection.socket.writable || !plan.canShare(connection.plan)) continue;
+      if (at === idle.length - 1) idle.pop();
+      else idle.splice(at, 1);
+      connection.isIdle = false;
+      connection.idleTimer.pause();
+      return connection;
+    }
+    return undefined;
+  }
+
+  /** Runs in the request's async context. */
+  #reuse({ socket }: Connection, request: ClientRequest, plan: ConnectionPlan): void {
+    try {
+      plan.check(socket);
+    } catch (error) {
+      refuse(request, error);
+      return;
+    }
+    // The socket's own events then run in that context too, as with Node's agent.
+    socket._handle?.asyncReset?.({ socket });
+    this.#agent.reuseSocket(socket, request);
+    socket.timeout = 0;
+    this.#startTimeout(socket, request);
+    request.onSocket(socket);
+  }
+
+  #startTimeout(socket: Socket, request: ClientRequest & { timeout?: number }): void {
+    const timeout = request.timeout ?? this.#agent.options.timeout;
+    if (timeout) socket.setTimeout(timeout);
+  }
+
+  /** Gives queued requests an idle connection or a dial, for as long as the limits have room. */
+  #serve(group: Group): void {
+    const { queue, idle, sockets } = group;
+    for (let next = queue[0]; next !== undefined; next = queue[0]) {
+      const pending = next;
+      const kept = this.#takeIdle(group, pending.plan);
+      if (kept === undefined && sockets.size >= this.#agent.maxSockets) {
+        if (idle[0] === undefined) break;
+        this.#close(idle[0]);
+      } else if (kept === undefined && this.size >= this.#agent.maxTotalSockets) {
+        if (this.#closeOneIdle()) continue;
+        this.#starved.add(group);
         return;
-      }
-      let plan: ConnectionPlan;
-      try {
-        plan = planRequest(this.#transport, request, options);
-      } catch (error) {
-        refuse(request, error);
-        return;
-      }
-      const pending = new PendingRequest(request, this.options.timeout);
-      this.#waiting.set(request, { plan, pending });
-      super.addRequest(request, poolKeyOf(plan));
-      if (request.reusedSocket) this.#waiting.delete(request);
-      else {
-        pending.wait(() => this.#forget(request, plan));
-        if (this.requests[plan.name]?.at(-1) === request && this.#isFull()) this.#closeOneIdle();
-      }
-    }
-
-    override createSocket(request: ClientRequest): void {
-      const waiting = this.#waiting.get(request);
-      waiting?.pending.inContext(() => this.#dial(request, waiting.plan, waiting.pending));
-    }
-
-    #dial(request: ClientRequest, plan: ConnectionPlan, pending: PendingRequest): void {
-      this.#dequeue(request, plan);
-      // The pool counts only sockets, so one that never connects keeps the place during the dial.
-      const standIn = new Socket();
-      const sockets = this.sockets[plan.name] ?? [];
-      this.sockets[plan.name] = sockets;
-      sockets.push(standIn);
-      this.totalSocketCount++;
-      const vacate = (): void => {
-        this.totalSocketCount--;
-        this.removeSocket(standIn, poolKeyOf(plan));
-      };
-      plan.dial(pending.startDial(standIn)).then(
-        (socket) => {
-          if (pending.ended) {
-            socket.destroy();
-            vacate();
-            return;
-          }
-          this.totalSocketCount--;
-          sockets.splice(sockets.indexOf(standIn), 1);
-          this.#openedAt.set(socket, performance.now());
-          super.createSocket(request, { ...poolKeyOf(plan), [SOCKET]: socket }, () =>
-            pending.deliver(socket),
-          );
-        },
-        (error: unknown) => {
-          pending.fail(error);
-          vacate();
-        },
-      );
-    }
-
-    override createConnection(key: PoolKey): Socket {
-      const socket = key?.[SOCKET];
-      if (socket !== undefined) return socket;
-      // The inherited method would connect directly, past the proxies and `allow`.
-      throw new TypeError('This agent connects only for requests. For a socket, use createTransport.');
-    }
-
-    override keepSocketAlive(socket: Socket): boolean {
-      const isInTheWay = this.#isFull() && Object.keys(this.requests).length > 0;
-      if (isInTheWay || !super.keepSocketAlive(socket)) return false;
-      if (this.options.timeout !== undefined) return true;
-      const limit = idleLimit(socket);
-      if (limit > 0) socket.setTimeout(limit);
-      return limit > 0;
-    }
-
-    override reuseSocket(socket: Socket, request: ClientRequest): void {
-      socket.setTimeout(this.options.timeout ?? 0);
-      super.reuseSocket(socket, request);
-    }
-
-    /** As with Node's own, the agent can be used again afterwards. */
-    override destroy(): void {
-      for (const { pending } of this.#waiting.values()) {
-        pending.fail(
-          new HawserError('The agent was destroyed before it had connected.', { code: 'ECONNRESET' }),
+      } else {
+        queue.shift();
+        pending.inContext(() =>
+          kept ? this.#reuse(kept, pending.request, pending.plan) : this.#dial(group, pending),
         );
       }
-      super.destroy();
-      this.#transport.close();
-      this.#transport = createTransport(this.#transport.options);
     }
+    this.#starved.delete(group);
+    if (sockets.size === 0 && queue.length === 0) this.#forget(group);
+  }
 
-    #isFull(): boolean {
-      return this.totalSocketCount >= this.maxTotalSockets;
-    }
-
-    /** Node would leave a request waiting for as long as another origin's idle connection lasts. */
-    #closeOneIdle(): void {
-      const idle = Object.values(this.freeSockets).flat();
-      idle.find((socket) => !socket.destroyed)?.destroy();
-    }
-
-    #forget(request: ClientRequest, plan: ConnectionPlan): void {
-      this.#waiting.delete(request);
-      this.#dequeue(request, plan);
-      if (this.sockets[plan.name]?.length === 0) delete this.sockets[plan.name];
-    }
-
-    #dequeue(request: ClientRequest, { name }: ConnectionPlan): void {
-      const queue = this.requests[name] ?? [];
-      const at = queue.indexOf(request);
-      if (at < 0) return;
-      queue.splice(at, 1);
-      if (queue.length === 0) delete this.requests[name];
+  /** For when a connection of `group` has closed or become idle. */
+  #offerRoom(group: Group): void {
+    this.#serve(group);
+    for (const starved of this.#starved) {
+      this.#serve(starved);
+      if (this.#starved.has(starved)) break;
     }
   }
 
-  return TransportAgent as unknown as ReturnType<typeof defineAgent>;
-}
+  /** Node would leave a request waiting for as long as another origin's idle connection lasts. */
+  #closeOneIdle(): boolean {
+    for (const group of this.#resting) {
+      if (group.idle[0] === undefined) {
+        this.#resting.delete(group);
+        continue;
+      }
+      this.#close(group.idle[0]);
+      if (group.sockets.size === 0 && group.queue.length === 0) this.#forget(group);
+      return true;
+    }
+    return false;
+  }
 
-function poolKeyOf({ name, target }: ConnectionPlan): PoolKey {
-  return { host: target.host, port: target.port, servername: '', [NAME]: name };
+  #forget(group: Group): void {
+    if (this.#groups.get(group.name) === group) this.#groups.delete(group.name);
+    this.#resting.delete(group);
+    this.#starved.delete(group);
+  }
+
+  #leave(group: Group, pending: PendingRequest): void {
+    const at = pending.hasFailed ? group.queue.indexOf(pending) : -1;
+    if (at < 0) return;
+    group.queue.splice(at, 1);
+    if (group.sockets.size === 0 && group.queue.length === 0) this.#forget(group);
+  }
+
+  #dial(group: Group, pending: PendingRequest): void {
+    const { plan, request } = pending;
+    const { standIn, limits } = pending.startDial();
+    group.sockets.add(standIn);
+    this.size++;
+    this.#dialling.add(pending);
+    const settle = (socket: Socket | undefined): void => {
+      this.#dialling.delete(pending);
+      group.sockets.delete(standIn);
+      if (socket !== undefined && !pending.ended) {
+        this.#keep(group, plan, socket);
+        const { keepAliveMsecs } = this.#agent.options;
+        if (keepAliveMsecs) socket.setKeepAlive(true, keepAliveMsecs);
+        this.#startTimeout(socket, request);
+        pending.deliver(socket);
+        return;
+      }
+      socket?.destroy();
+      this.size--;
+      this.#offerRoom(group);
+    };
+    plan.dial(limits).then(settle, (error: unknown) => {
+      pending.fail(error);
+      settle(undefined);
+    });
+  }
+
+  #keep(group: Group, plan: ConnectionPlan, socket: Socket): void {
+    const idleTimer = detached(
+      () => new IdleTimer(IDLE_TIMEOUT, () => socket.destroy(), { keepAlive: false }),
+    );
+    const connection = { socket, plan, group, openedAt: performance.now(), idleTimer, isIdle: false };
+    const onFree = (): void => this.#release(connection);
+    // node:http says `agentRemove` when an upgrade takes the socket away.
+    const onGone = (): void => {
+      socket.off('free', onFree).off('close', onGone).off('agentRemove', onGone);
+      if (this.#remove(connection)) this.#offerRoom(group);
+    };
+    group.sockets.add(socket);
+    socket.on('free', onFree).on('close', onGone).on('agentRemove', onGone);
+  }
+
+  #release(connection: Connection): void {
+    const { socket, plan, group } = connection;
+    if (connection.isIdle) return;
+    const next = group.queue[0];
+    const isUsable = socket.writable && performance.now() - connection.openedAt <= MAX_AGE;
+    // An idle connection has a cheaper timer, and the last request's must not fire for the next.
+    if (socket.timeout) socket.setTimeout(0);
+    if (isUsable && next?.plan.canShare(plan)) {
+      group.queue.shift();
+      next.inContext(() => this.#reuse(connection, next.request, next.plan));
+    } else if (!isUsable || !this.#rest(connection)) {
+      this.#close(connection);
+      this.#offerRoom(group);
+    } else if (next !== undefined || this.#starved.size > 0) this.#offerRoom(group);
+    this.#agent.emit('free', socket, plan.target);
+  }
+
+  /** Makes a connection idle, if it may be kept. */
+  #rest(connection: Connection): boolean {
+    const agent = this.#agent;
+    const { socket, group } = connection;
+    const request = socket._httpMessage;
+    if (!agent.keepAlive || !request?.shouldKeepAlive || group.idle.length >= agent.maxFreeSockets)
+      return false;
+    if (group.sockets.size > agent.maxSockets || this.size > agent.maxTotalSockets) return false;
+    const own = (agent.options.timeout ?? IDLE_TIMEOUT) || Number.POSITIVE_INFINITY;
+    const limit = Math.min(own, serverLimit(request.res?.rawHeaders));
+    if (limit <= 0 || !agent.keepSocketAlive(socket)) return false;
+    socket._httpMessage = null;
+    socket.timeout = Number.isFinite(limit) ? limit : 0;
+    connection.isIdle = true;
+    connection.idleTimer.restart(limit);
+    group.idle.push(connection);
+    this.#resting.add(group);
+    return true;
+  }
+
+  #close(connection: Connection): void {
+    connection.socket.destroy();
+    this.#remove(connection);
+  }
+
+  #remove(connection: Connection): boolean {
+    const { socket, group } = connection;
+    if (!group.sockets.delete(socket)) return false;
+    if (connection.isIdle) group.idle.splice(group.idle.indexOf(connection), 1);
+    connection.idleTimer.stop();
+    this.size--;
+    return true;
+  }
 }

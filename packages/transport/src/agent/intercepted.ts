@@ -1,0 +1,52 @@
+import { Socket } from 'node:net';
+import type { TLSSocket } from 'node:tls';
+import { Deadline } from '@hawser/core';
+import { hostPort, nodeTls, watch } from '@hawser/core/kit';
+import { connectThrough } from '../socket.js';
+import type { ConnectionPlan } from './connection-plan.js';
+
+const TLS_METHODS = [
+  'getProtocol',
+  'getSession',
+  'isSessionReused',
+  'getCipher',
+  'getPeerCertificate',
+] as const;
+
+/**
+ * A socket for one request, given at once and connected later. nock and msw put an agent of their own in the
+ * place of a request's, and ask that one for a socket if no mock answers.
+ */
+export function socketFor(plan: ConnectionPlan, secure: boolean, totalTimeout: number | undefined): Socket {
+  const socket = new Socket();
+  const deadline = totalTimeout === undefined ? undefined : Deadline.after(totalTimeout);
+  if (secure) {
+    const { prototype } = nodeTls().TLSSocket;
+    const methods = TLS_METHODS.map((name) => [name, prototype[name].bind(socket)]);
+    Object.assign(socket, { encrypted: true, authorized: false }, Object.fromEntries(methods));
+    socket.once('ready', () => socket.emit('secureConnect'));
+  }
+  socket.once('connect', () => {
+    const watching = watch(
+      { deadline },
+      {
+        get phase() {
+          return socket.bytesRead > before ? 'body' : 'headers';
+        },
+        subject: hostPort(plan.target.host, plan.target.port),
+        fail: (reason) => socket.destroy(reason as Error),
+      },
+    );
+    // A proxy's reply counts as read too.
+    const before = socket.bytesRead;
+    watching.keepAlive(false);
+    socket.once('close', () => watching.stop());
+  });
+  connectThrough(socket, async (limits) => {
+    const connection = await plan.dial({ ...limits, deadline });
+    const { authorized, authorizationError } = connection as TLSSocket;
+    if (secure) Object.assign(socket, { authorized, authorizationError });
+    return connection;
+  });
+  return socket;
+}
