@@ -1,9 +1,9 @@
-import { canonicalHost, lazy } from '@hawser/core/kit';
+import { canonicalHost, lazyImport } from '@hawser/core/kit';
 
 /** A /16 of IPv4, or a /112 of IPv6. */
 const MAX_HOST_BITS = 16;
 
-const loadLibrary = lazy('ipaddr.js', () => import('ipaddr.js'), 2);
+const loadLibrary = lazyImport('ipaddr.js', () => import('ipaddr.js'));
 
 /** The addresses of a network, first and last included, or why they are not to be tried. */
 export async function addressesIn(network: string, prefix: number): Promise<Iterable<string> | string> {

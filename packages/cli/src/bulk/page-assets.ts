@@ -35,7 +35,8 @@ header p { margin: 4px 0 0; color: var(--muted); overflow-wrap: anywhere; }
   padding: 7px 10px; border: 1px solid var(--line); border-radius: 7px;
   background: var(--page); color: inherit; font: inherit; min-width: 0; max-width: 100%;
 }
-.tools input { flex: 0 1 340px; }
+.tools input { flex: 0 1 260px; }
+.tools select { max-width: 220px; }
 .tools output { margin-left: auto; color: var(--muted); font-size: 13px; }
 :focus-visible { outline: 2px solid var(--accent); outline-offset: 1px; }
 .scroll { overflow-x: auto; }
@@ -58,48 +59,93 @@ td small { display: block; color: var(--muted); font-size: 12px; }
   padding: 2px 9px; border-radius: 99px; background: var(--tint); color: var(--tone);
   font-size: 12.5px; font-weight: 600; white-space: nowrap;
 }
+.group th { padding: 0; background: color-mix(in srgb, var(--muted) 7%, transparent); }
+.group th button { display: flex; gap: 10px; align-items: baseline; width: 100%; padding: 10px 16px; font-size: 14px; }
+.group th button::before { content: "▸"; width: 10px; }
+.group th button[aria-expanded=true]::before { content: "▾"; }
+.group b { color: var(--text); white-space: normal; text-align: left; overflow-wrap: anywhere; }
 .empty { margin: 0; padding: 40px 16px; color: var(--muted); text-align: center; }
 @media print { .tools { display: none; } }
 `;
 
-/** Sorts and filters. Without it the page is still whole. */
+/** Sorts, filters and groups. Without it the page is still whole. */
 export const SCRIPT = `
 const body = document.querySelector('tbody');
 if (body) {
   const tools = document.querySelector('.tools');
   const search = tools.querySelector('input');
-  const menus = [...tools.querySelectorAll('select')];
-  const rows = [...body.rows].map((row) => ({
+  const menus = [...tools.querySelectorAll('select[data-column]')];
+  const grouping = tools.querySelector('.grouping');
+  const heads = [...document.querySelectorAll('thead th')];
+  const given = [...body.rows].map((row) => ({
     row,
     text: [...row.cells].map((cell) => cell.textContent).join(' ').toLowerCase(),
   }));
-  const filter = () => {
-    const words = search.value.toLowerCase().split(/\\s+/);
-    let shown = 0;
-    for (const { row, text } of rows) {
-      const chosen = (menu) => !menu.value || row.cells[menu.dataset.column].dataset.facet === menu.value;
-      row.hidden = !(words.every((word) => text.includes(word)) && menus.every(chosen));
-      if (!row.hidden) shown++;
-    }
-    tools.querySelector('output').value = shown + ' of ' + rows.length + ' shown';
-    document.querySelector('.empty').hidden = shown > 0;
+  const make = (tag, properties, ...children) => {
+    const element = Object.assign(document.createElement(tag), properties);
+    element.append(...children);
+    return element;
   };
+  const number = (count) => count.toLocaleString('en');
+  const gather = (list, keyOf) => {
+    const groups = new Map();
+    for (const item of list) (groups.get(keyOf(item)) ?? groups.set(keyOf(item), []).get(keyOf(item))).push(item);
+    return groups;
+  };
+  const opened = new Set();
+  let sorted = given;
+
+  const headingOf = (name, members) => {
+    const badges = [...gather(members, ({ row }) => row.cells[0].textContent)].map(([text, { 0: first, length }]) =>
+      make('span', { className: first.row.cells[0].firstChild.className }, number(length) + ' ' + text));
+    const button = make('button', {}, make('b', {}, name || '(none)'), ...badges);
+    button.setAttribute('aria-expanded', opened.has(name));
+    button.addEventListener('click', () => {
+      if (!opened.delete(name)) opened.add(name);
+      draw(name);
+    });
+    return make('tr', { className: 'group' }, make('th', { colSpan: heads.length }, button));
+  };
+
+  // Groups keep the order of the rows as they were given, which is the worst first.
+  const draw = (focused) => {
+    const words = search.value.toLowerCase().split(/\\s+/);
+    const chosen = (row) => menus.every((menu) => !menu.value || row.cells[menu.dataset.column].dataset.facet === menu.value);
+    const matching = new Set(given.filter(({ row, text }) => words.every((word) => text.includes(word)) && chosen(row)));
+    body.replaceChildren();
+    const lines = document.createDocumentFragment();
+    let focus;
+    if (grouping?.value) {
+      const keyOf = ({ row }) => row.cells[grouping.value].dataset.facet;
+      const inOrder = gather(sorted.filter((each) => matching.has(each)), keyOf);
+      for (const [name, members] of gather(matching, keyOf)) {
+        const heading = lines.appendChild(headingOf(name, members));
+        if (name === focused) focus = heading.querySelector('button');
+        if (opened.has(name)) for (const { row } of inOrder.get(name)) lines.append(row);
+      }
+    } else for (const each of sorted) if (matching.has(each)) lines.append(each.row);
+    body.append(lines);
+    focus?.focus({ preventScroll: true });
+    tools.querySelector('output').value = number(matching.size) + ' of ' + number(given.length) + ' shown';
+    document.querySelector('.empty').hidden = matching.size > 0;
+  };
+
   const { compare } = new Intl.Collator(undefined, { numeric: true });
-  const heads = [...document.querySelectorAll('thead th')];
   heads.forEach((head, column) => head.addEventListener('click', () => {
     const sign = head.getAttribute('aria-sort') === 'ascending' ? -1 : 1;
     for (const each of heads) each.removeAttribute('aria-sort');
     head.setAttribute('aria-sort', sign > 0 ? 'ascending' : 'descending');
-    const keyed = rows.map(({ row }) => {
-      const cell = row.cells[column];
-      return { row, number: Number(cell.dataset.sort), text: cell.textContent };
+    const keyed = given.map((each) => {
+      const cell = each.row.cells[column];
+      return { each, number: Number(cell.dataset.sort), text: cell.textContent };
     });
     keyed.sort((a, b) => isNaN(a.number) - isNaN(b.number) || sign * (a.number - b.number || compare(a.text, b.text)));
-    body.replaceChildren();
-    for (const { row } of keyed) body.append(row);
+    sorted = keyed.map(({ each }) => each);
+    draw();
   }));
-  tools.addEventListener('input', filter);
+  grouping?.addEventListener('input', () => opened.clear());
+  tools.addEventListener('input', () => draw());
   tools.hidden = false;
-  filter();
+  draw();
 }
 `;

@@ -31,12 +31,14 @@ export interface Column {
   look?: 'number' | 'code' | 'prose';
   /** Adds a menu of this column's values to the filter. */
   facet?: boolean;
+  /** Lets the reader gather the rows by this facet. Each group counts the badges of the first column. */
+  group?: boolean;
 }
 
 export interface Cell {
   text: string;
-  /** A second, smaller line. */
-  detail?: string;
+  /** Smaller lines beneath it. */
+  detail?: string | readonly string[];
   /** Shows the text as a badge. */
   tone?: Tone;
   /** Sorts by this in place of the text. Cells without one go last. */
@@ -48,7 +50,9 @@ interface Page {
   subtitle: string;
   tiles: readonly { label: string; value: string | number; tone?: Tone }[];
   /** Goes between the tiles and the table. The policy forbids `style` attributes: use SVG's own, or `style`. */
-  figure?: Markup;
+  figure?: Markup | readonly (Markup | undefined)[];
+  /** Goes beneath the subtitle. */
+  notes?: Markup;
   /** More CSS. It is not escaped, so it must be a constant. */
   style?: string;
   columns: readonly Column[];
@@ -68,7 +72,7 @@ function dataCell({ text, detail, tone, sort }: Cell, { look, facet }: Column): 
     attribute('data-facet', facet && text),
   ];
   const main = tone ? html`<span class="badge tone-${tone}">${text}</span>` : text;
-  return html`<td${attributes}>${main}${detail && html` <small>${detail}</small>`}</td>`;
+  return html`<td${attributes}>${main}${[detail || []].flat().map((line) => html` <small>${line}</small>`)}</td>`;
 }
 
 function menu({ label }: Column, column: number, rows: Page['rows']): Markup {
@@ -84,8 +88,14 @@ function table({ columns, rows }: Page): Markup {
   const lines = rows.map(
     (row) => html`<tr>${columns.map((column, at) => dataCell(cellOf(row[at]), column))}</tr>\n`,
   );
+  const groupings = columns.flatMap(({ label, group }, at) =>
+    group ? html`<option value="${at}">Group by ${label}</option>` : [],
+  );
+  const grouping =
+    groupings.length > 0 &&
+    html`<select class="grouping" aria-label="Group"><option value="">No groups</option>${groupings}</select>`;
   return html`<div class="tools" hidden><input type="search" placeholder="Filter" aria-label="Filter">
-${columns.map((column, at) => column.facet && menu(column, at, rows))}<output></output></div>
+${columns.map((column, at) => column.facet && menu(column, at, rows))}${grouping}<output></output></div>
 <div class="scroll"><table><thead><tr>${heads}</tr></thead><tbody>
 ${lines}</tbody></table></div>
 <p class="empty" hidden>No row matches the filter.</p>`;
@@ -112,9 +122,9 @@ export function renderPage(page: Page): string {
 </head>
 <body>
 <main>
-<header><h1>${page.title}</h1><p>${page.subtitle}</p></header>
+<header><h1>${page.title}</h1><p>${page.subtitle}</p>${page.notes}</header>
 <dl class="tiles">${tiles}</dl>
-${page.figure && html`<section class="card figure">${page.figure}</section>`}
+${[page.figure].flat().map((figure) => figure && html`<section class="card figure">${figure}</section>`)}
 <section class="card">${page.rows.length > 0 ? table(page) : html`<p class="empty">${page.empty}</p>`}</section>
 </main>
 <script>${new Markup(SCRIPT)}</script>

@@ -1,7 +1,7 @@
 import { accessSync, constants, statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
-import { ranOutOfDescriptors, regularFileAt, TempFile } from '@hawser/core/kit';
+import { pathBeside, ranOutOfDescriptors, regularFileAt, TempFile } from '@hawser/core/kit';
 import { Failure } from '../failure.js';
 import { fileSink, type Sink, standardOutput, unwritable } from '../sink.js';
 
@@ -10,7 +10,11 @@ const MAX_DESCRIPTOR_WAITS = 100;
 
 /** Await each write before the next. `close` without `commit` leaves the old report, and the part so far. */
 export interface ReportSink extends Sink {
+  /** Whether its text goes to a part, which replaces the report at the end. */
+  readonly hasPart: boolean;
   commit(): Promise<void>;
+  /** Leaves the old report. Gives the path of the part, unless there is nothing in it: then none is left. */
+  abandon(): Promise<string | undefined>;
 }
 
 const checkWritable = (path: string): void => accessSync(path, constants.W_OK);
@@ -38,24 +42,42 @@ async function createPart(file: string, waits = 0): Promise<TempFile> {
 /** The part is begun at the first write, and removed if a write fails. */
 function replacingSink(file: string, name: string): ReportSink {
   let part: TempFile | undefined;
+  let isOver = false;
   async function step(call: (part: TempFile) => Promise<void>): Promise<void> {
+    if (isOver) return;
     try {
       part ??= await createPart(file);
       await call(part);
     } catch (error) {
+      isOver = true;
       await part?.discard();
       throw unwritable(name, error);
     }
   }
   return {
     isTerminal: false,
+    hasPart: true,
     write: (data) => step((open) => open.write(data)),
-    commit: () => step((open) => open.commit().then(() => open.discard())),
+    async commit() {
+      await step((open) => open.commit().then(() => open.discard()));
+      isOver = true;
+    },
+    async abandon() {
+      if (isOver || part === undefined) return undefined;
+      isOver = true;
+      await (part.size === 0 ? part.discard() : part.close());
+      return part.size === 0 ? undefined : pathBeside(file, `${part.id}.part`);
+    },
     close: () => void part?.close(),
   };
 }
 
-const direct = (sink: Sink): ReportSink => ({ ...sink, commit: async () => sink.close() });
+const direct = (sink: Sink): ReportSink => ({
+  ...sink,
+  hasPart: false,
+  commit: async () => sink.close(),
+  abandon: async () => void sink.close(),
+});
 
 /** Opened at the first write: opening empties a file, and waits for the reader of a pipe. */
 function inPlaceSink(path: string): Sink {

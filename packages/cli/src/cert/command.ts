@@ -1,59 +1,83 @@
-import { audit, WORST_FIRST } from '@hawser/audit';
+import { type AuditOptions, audit, WORST_FIRST } from '@hawser/audit';
+import { Scope } from '@hawser/core/kit';
 import { tlsDialer } from '@hawser/tls';
 import { blaming, Failure } from '../failure.js';
 import { transportOptions } from '../network-flags.js';
 import { ProgressBar } from '../progress.js';
-import { standardError, warn } from '../sink.js';
+import { standardError } from '../sink.js';
 import { type CertFlags, parseFlags, timeoutOf } from './flags.js';
 import { EXIT_CODES, type Tally } from './formats/format.js';
-import { openList, survey } from './lists.js';
-import { chooseFormat, openSink } from './output.js';
+import { passwordsOf } from './input-flags.js';
+import { untilInterrupted } from './interruption.js';
+import { openLists, survey } from './lists.js';
+import { openReports } from './output.js';
 import { inCertTerms, reword } from './remedies.js';
+import { Reporter } from './reporter.js';
 
 /** How many results there will be, where that can be known. */
 async function expectedResults(flags: CertFlags): Promise<number | undefined> {
-  const listed = flags.allAddresses ? undefined : (await survey(flags.lists))?.count;
+  const listed = flags.allAddresses ? undefined : (await survey(flags))?.count;
   const { index, count } = flags.shard ?? { index: 0, count: 1 };
-  return listed === undefined ? undefined : Math.ceil((listed + flags.operands.length - index) / count);
+  return listed === undefined ? undefined : Math.ceil((listed - index) / count);
 }
 
-/** Checks every target, writes the results, and counts them in `tally`. */
-async function checkAll(flags: CertFlags, tally: Tally): Promise<void> {
-  const { servername, lists, operands, critical, concurrency, allAddresses, starttls, shard } = flags;
-  const many = lists.length > 0 || operands.length > 1;
+function auditOptions(flags: CertFlags, many: boolean): AuditOptions {
+  const { servername, critical, concurrency, allAddresses, starttls, shard } = flags;
   const transport = transportOptions(flags, { bulk: many });
   if (servername !== undefined) {
     blaming('--servername', EXIT_CODES.unknown, () => tlsDialer({ ...transport.tls, servername }));
     transport.tls = { ...transport.tls, servername };
   }
-  const targets = [operands, lists.map(openList)];
   const options = { warn: flags.warn, critical, concurrency, allAddresses, starttls, shard };
-  const sink = await openSink(flags);
-  const format = await chooseFormat(flags, sink);
-  const showsProgress = !flags.silent && (flags.progressBar ?? (many && standardError().isTerminal));
-  const progress = new ProgressBar('targets', showsProgress);
-  try {
-    const total = showsProgress ? await expectedResults(flags) : undefined;
-    let done = 0;
-    progress.update(done, total);
-    for await (const result of audit(targets, { ...transport, ...options, timeout: timeoutOf(flags) })) {
-      reword(result);
-      tally[result.status]++;
-      progress.update(++done, total);
-      const text = format.add(result);
-      const aside = format.aside?.(result);
-      if (aside !== undefined || (text !== '' && sink.isTerminal)) progress.clear();
-      await Promise.all([text !== '' && sink.write(text), aside !== undefined && warn(aside)]);
+  return {
+    ...transport,
+    ...options,
+    ports: flags.port,
+    pkcs12Password: passwordsOf(flags),
+    timeout: timeoutOf(flags),
+  };
+}
+
+/** Checks every target, writes the results, and counts them in `tally`. */
+async function checkAll(flags: CertFlags, tally: Tally): Promise<void> {
+  const { operands, silent, progressBar } = flags;
+  const many = flags.lists.length > 0 || operands.length > 1 || (await survey(flags))?.count !== 1;
+  const options = auditOptions(flags, many);
+  const lists = openLists(flags);
+  const reports = await openReports(flags, lists, !many && !flags.allAddresses);
+  const showsProgress = !silent && (progressBar ?? (many && standardError().isTerminal));
+  const total = showsProgress ? await expectedResults(flags) : undefined;
+
+  async function runIn(scope: Scope): Promise<void> {
+    const progress = new ProgressBar('targets', showsProgress);
+    const reporter = new Reporter(reports, tally, progress, scope);
+    const onSkip = reporter.skip.bind(reporter);
+    try {
+      try {
+        let done = 0;
+        progress.update(done, total);
+        for await (const result of audit([operands, lists], {
+          ...options,
+          onSkip,
+          signal: scope.limits.signal,
+        })) {
+          reword(result);
+          progress.update(++done, total);
+          await reporter.add(result);
+        }
+      } finally {
+        if (progressBar && !reports[0]?.sink.isTerminal) progress.finish();
+        else progress.stop();
+        if (!silent) await reporter.noteSkips();
+      }
+      await reporter.commit();
+    } catch (error) {
+      await reporter.abandon();
+      throw error;
     }
-  } catch (error) {
-    sink.close();
-    throw error;
-  } finally {
-    if (flags.progressBar && !sink.isTerminal) progress.finish();
-    else progress.stop();
   }
-  await sink.write(format.end?.(tally) ?? '');
-  await sink.commit();
+  // With no part to tidy up, a signal may end the process at once.
+  await (reports.some(({ sink }) => sink.hasPart) ? untilInterrupted(runIn) : runIn(new Scope()));
 }
 
 export async function run(args: string[]): Promise<number> {

@@ -1,4 +1,6 @@
 import { statSync } from 'node:fs';
+import { resolve } from 'node:path';
+import type { InventoryReader } from '@hawser/audit';
 import { type ReportSink, reportSink } from '../bulk/report-file.js';
 import { usageError } from '../failure.js';
 import type { Sink } from '../sink.js';
@@ -6,15 +8,24 @@ import type { CertFlags } from './flags.js';
 import { csvFormat } from './formats/csv.js';
 import { badLineAside, type Format } from './formats/format.js';
 import { htmlFormat } from './formats/html.js';
+import { nagiosFormat } from './formats/nagios.js';
 import { pemFormat } from './formats/pem.js';
 import { pictureFormat } from './formats/picture.js';
 import { prometheusFormat } from './formats/prometheus.js';
 import { tableFormat } from './formats/table.js';
 import { screenOf } from './formats/terminal.js';
-import { survey } from './lists.js';
+import { columnsOf, survey } from './lists.js';
+import { chosenFormat, type Destination, type FormatName } from './output-flags.js';
 
 /** How many targets of a list decide the width of the table. */
 const LOOK_AHEAD = 1000;
+
+/** A format, and where its text goes. */
+export interface Report {
+  format: Format;
+  sink: ReportSink;
+  problemsOnly: boolean;
+}
 
 function identityOf(path: string): string | undefined {
   try {
@@ -25,37 +36,65 @@ function identityOf(path: string): string | undefined {
   }
 }
 
-export function openSink({ output = '-', format, lists, operands }: CertFlags): Promise<ReportSink> {
-  const identity = output === '-' ? undefined : identityOf(output);
-  if (identity !== undefined && [...lists, ...operands].some((path) => identityOf(path) === identity)) {
-    throw usageError(`"${output}" is an input, and would be overwritten. Give -o another file.`);
+function checkPaths(destinations: Destination[], { lists, operands, passFile }: CertFlags): void {
+  const taken = new Set<string>();
+  for (const { path } of destinations) {
+    const identity = path === '-' ? undefined : identityOf(path);
+    const inputs = [...lists, ...operands, passFile ?? ''];
+    if (identity !== undefined && inputs.some((input) => identityOf(input) === identity)) {
+      throw usageError(`"${path}" is an input, and would be overwritten. Write to another file.`);
+    }
+    if (path !== '/dev/null' && taken.size === taken.add(identity ?? resolve(path)).size) {
+      throw usageError(
+        `Two reports would go to ${path === '-' ? 'standard output' : `"${path}"`}. Give each its own file.`,
+      );
+    }
   }
-  // Metrics and pages are published, and may be read-only so that nothing edits them in place.
-  return reportSink(output, { spareReadOnly: format !== 'html' && format !== 'prometheus' });
 }
 
-async function longestTarget({ operands, lists }: CertFlags): Promise<number | undefined> {
-  const listed = await survey(lists, LOOK_AHEAD);
-  return listed && operands.reduce((most, { length }) => Math.max(most, length), listed.longest);
-}
-
-export async function chooseFormat(flags: CertFlags, sink: Sink): Promise<Format> {
-  const allAddresses = flags.allAddresses === true;
-  const single = flags.operands.length === 1 && flags.lists.length === 0 && !allAddresses;
-  switch (flags.format ?? (single ? 'verbose' : 'table')) {
+async function formatOf(
+  name: FormatName,
+  flags: CertFlags,
+  sink: Sink,
+  lists: InventoryReader[],
+  single: boolean,
+) {
+  switch (name) {
     case 'json':
-      return { add: (result) => `${JSON.stringify(result)}\n`, aside: badLineAside };
+      return { add: (result) => `${JSON.stringify(result)}\n`, aside: badLineAside } satisfies Format;
     case 'csv':
-      return csvFormat();
+      return csvFormat(await columnsOf(lists), flags.wide === true);
     case 'pem':
       return pemFormat(single);
     case 'prometheus':
-      return prometheusFormat(allAddresses);
+      return prometheusFormat(flags.allAddresses === true);
+    case 'nagios':
+      return nagiosFormat(flags);
     case 'html':
       return htmlFormat(flags);
     case 'verbose':
       return pictureFormat(screenOf(sink), flags);
     case 'table':
-      return tableFormat(screenOf(sink), flags, await longestTarget(flags));
+      return tableFormat(screenOf(sink), flags, await columnsOf(lists), await survey(flags, LOOK_AHEAD));
   }
+}
+
+/** The main output, then each `--report`. A path that cannot be written fails now. */
+export async function openReports(
+  flags: CertFlags,
+  lists: InventoryReader[],
+  single: boolean,
+): Promise<Report[]> {
+  const main = { format: chosenFormat(flags) ?? (single ? 'verbose' : 'table'), path: flags.output ?? '-' };
+  const destinations = [main, ...(flags.report ?? [])];
+  checkPaths(destinations, flags);
+  const reports: Report[] = [];
+  for (const destination of destinations) {
+    const { format, path } = destination;
+    // Metrics and pages are published, and may be read-only so that nothing edits them in place.
+    const sink = await reportSink(path, { spareReadOnly: format !== 'html' && format !== 'prometheus' });
+    const problemsOnly = destination === main && flags.problemsOnly === true;
+    reports.push({ sink, problemsOnly, format: await formatOf(format, flags, sink, lists, single) });
+  }
+  return reports;
 }

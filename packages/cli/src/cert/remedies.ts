@@ -6,13 +6,16 @@ import { inFlagTerms } from '../remedies.js';
 export function inCertTerms(message: string): string {
   return inFlagTerms(message)
     .replace('give its path as a target', 'give its path without --file')
+    .replace('the option portColumn', '--port-column')
+    .replace(/the option (column|carry|origin)\b/, '--$1')
+    .replace('Set pkcs12Password', 'Add --pass-file or --pass')
     .replace(' for its targets: ', ' for --file: ')
     .replace(/ocsp (needs a server: .*) Use crl\./, '--cert-status $1 Use --crlfile.');
 }
 
 /** Has a result's remedies name flags in place of the library's options. */
-export function reword({ target, line, findings, error }: AuditResult): void {
-  for (const each of error ? [error] : findings) each.message = inCertTerms(each.message);
+export function reword({ target, line, findings, notChecked, error }: AuditResult): void {
+  for (const each of error ? [error] : [...findings, ...notChecked]) each.message = inCertTerms(each.message);
   // Spelling alone makes a name a host, which may not be what was meant.
   if (error?.phase === 'dns' && line === null && existsSync(target)) {
     error.message += ` If you mean the file, write ./${target} for a certificate, or --file ${target} for a list.`;

@@ -1,4 +1,4 @@
-import { hostPort, lazy } from '@hawser/core/kit';
+import { hostPort, lazyImport } from '@hawser/core/kit';
 import { type InventoryEntry, UnreadableList } from '../entry.js';
 import { splitLines } from '../lines.js';
 import { isScheme } from '../target.js';
@@ -7,7 +7,7 @@ import { isScheme } from '../target.js';
 const MAX_PIECE = 4 * 1024 * 1024;
 const CUT_SHORT = 'the scan did not finish, so hosts may be missing. Run nmap again';
 
-const loadSaxes = lazy('saxes', () => import('saxes'), 4);
+const loadSaxes = lazyImport('saxes', () => import('saxes'));
 
 /** nmap's names for services that begin in plain text, and the schemes that say so. */
 const STARTTLS = new Map([

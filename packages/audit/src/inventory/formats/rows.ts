@@ -1,4 +1,4 @@
-import { lazy } from '@hawser/core/kit';
+import { lazyImport } from '@hawser/core/kit';
 import type { Line } from '../lines.js';
 import { TOO_LONG } from './plain.js';
 
@@ -6,7 +6,7 @@ import { TOO_LONG } from './plain.js';
 const MAX_ROW_LINES = 100;
 const BAD_QUOTE = 'A quote that opens a cell is not closed at the end of it. Close it, or remove it.';
 
-const loadParser = lazy('csv-parse', () => import('csv-parse/sync'), 8);
+const loadParser = lazyImport('csv-parse', () => import('csv-parse/sync'));
 
 /** One row of a table, with the line on which it begins. */
 export interface Row {

@@ -1,5 +1,6 @@
 import type { AuditResult } from '@hawser/audit';
 import { badLineAside, type Format } from './format.js';
+import { keyText, signatureText } from './wording.js';
 
 type Value = string | number | null | undefined;
 
@@ -18,6 +19,31 @@ const COLUMNS: Record<string, (result: AuditResult) => Value> = {
   error: ({ error }) => error?.message,
 };
 
+/** With `--wide`. Scripts count on the places of the columns above. */
+const WIDE: typeof COLUMNS = {
+  reasons: ({ reasons }) => reasons.join(' '),
+  notChecked: ({ notChecked }) => notChecked.map(({ code }) => code).join(' '),
+  keyType: ({ chain }) => chain[0]?.key.type,
+  keyBits: ({ chain }) => chain[0]?.key.bits,
+  signature: ({ chain: [leaf] }) => leaf && signatureText(leaf),
+  serial: ({ chain }) => chain[0]?.serial,
+  ...Object.fromEntries(
+    ['CN', 'O', 'OU', 'L', 'ST', 'C'].map((part) => [
+      `subject${part}`,
+      ({ chain }: AuditResult) => chain[0]?.subjectParts[part]?.join(', '),
+    ]),
+  ),
+  protocol: ({ protocol }) => protocol,
+  keyMatches: ({ keyMatches }) => keyMatches?.toString(),
+  others: ({ others }) =>
+    others
+      .flatMap(({ chain: [leaf], notAfter }) =>
+        leaf ? `${leaf.subject} (${keyText(leaf)}) until ${notAfter}` : [],
+      )
+      .join(' / '),
+  findings: ({ findings }) => findings.map(({ message }) => message).join(' '),
+};
+
 // Where the list separator is a semicolon, a spreadsheet begins a cell after each one, whatever the quotes.
 const FORMULA_START = /(^|;)(?=[\s"]*[=+\-@＝＋－＠])/g;
 
@@ -30,11 +56,20 @@ function cellOf(value: Value): string {
 
 const rowOf = (values: Value[]): string => `${values.map(cellOf).join(',')}\r\n`;
 
-export function csvFormat(): Format {
-  const once = [rowOf(Object.keys(COLUMNS))];
+/** `carried` are the inventory's own columns, which go last. */
+export function csvFormat(carried: string[], isWide: boolean): Format {
+  const columns = new Map(Object.entries({ ...COLUMNS, ...(isWide && WIDE) }));
+  for (const name of carried) {
+    let heading = name;
+    // A reader that goes by headings must not take the sheet's "Status" for the audit's.
+    while ([...columns.keys()].some((each) => each.toLowerCase() === heading.toLowerCase()))
+      heading = `list ${heading}`;
+    columns.set(heading, (result) => (Object.hasOwn(result.columns, name) ? result.columns[name] : ''));
+  }
+  const once = [rowOf([...columns.keys()])];
   const header = (): string => once.pop() ?? '';
   return {
-    add: (result) => header() + rowOf(Object.values(COLUMNS).map((valueIn) => valueIn(result))),
+    add: (result) => header() + rowOf([...columns.values()].map((valueIn) => valueIn(result))),
     aside: badLineAside,
     end: header,
   };

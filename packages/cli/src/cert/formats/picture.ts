@@ -1,31 +1,30 @@
-import { type AuditResult, type Evidence, evidenceOf } from '@hawser/audit';
+import { type AuditResult, type CertificateSummary, type ChainEvidence, evidenceOf } from '@hawser/audit';
 import type { Certificate } from '@hawser/tls';
 import type { Thresholds } from '../flags.js';
 import { inCertTerms } from '../remedies.js';
 import type { Format } from './format.js';
 import { type Screen, wrap } from './terminal.js';
-import { counted, earliestIssuer, timeLeft, timeOf } from './wording.js';
+import {
+  cellsOf,
+  chainsOf,
+  counted,
+  keyText,
+  signatureText,
+  summaryOf,
+  timeLeft,
+  timeOf,
+} from './wording.js';
 
 const MAX_WIDTH = 110;
 const MAX_NAMES = 20;
 const LABEL_WIDTH = 9;
-
-/** The first line, which is all that Nagios shows. */
-function summaryOf(result: AuditResult): string {
-  const { error, problems, warnings, daysLeft } = result;
-  if (daysLeft === null) return `not checked (${error?.code})`;
-  const issuer = earliestIssuer(result);
-  const whose = issuer === undefined ? '' : ` ("${issuer}")`;
-  const codes = [...problems, ...warnings].filter((code) => code !== 'expired');
-  return [...codes, timeLeft(daysLeft) + whose].join(', ');
-}
 
 function namesOf({ names }: Certificate): string {
   const more = names.length > MAX_NAMES ? `, and ${names.length - MAX_NAMES} more` : '';
   return names.slice(0, MAX_NAMES).join(', ') + more;
 }
 
-function roleOf(certificate: Certificate, { chain, sent, protocol }: Evidence): string {
+function roleOf(certificate: Certificate, { chain, sent, protocol }: ChainEvidence): string {
   const place = chain.findIndex(({ sha256 }) => sha256 === certificate.sha256);
   const order = sent.findIndex(({ sha256 }) => sha256 === certificate.sha256) + 1;
   const top = certificate.subject === certificate.issuer ? 'root' : 'intermediate';
@@ -37,7 +36,8 @@ function roleOf(certificate: Certificate, { chain, sent, protocol }: Evidence): 
 /** The lines beneath a certificate's name. */
 function detailsOf(
   certificate: Certificate,
-  evidence: Evidence,
+  summary: CertificateSummary | undefined,
+  evidence: ChainEvidence,
   { paint, width }: Screen,
   policy: Thresholds,
 ): string[] {
@@ -52,7 +52,11 @@ function detailsOf(
             ' '.repeat(LABEL_WIDTH - (at === 0 ? label.length : 0)) +
             line,
         );
-  const findings = (label: string, list: Evidence['problems' | 'warnings'], style: 'critical' | 'warning') =>
+  const findings = (
+    label: string,
+    list: ChainEvidence['problems' | 'warnings'],
+    style: 'critical' | 'warning',
+  ) =>
     list
       .filter((each) => each.certificate.sha256 === sha256)
       .flatMap(({ code, message }) => field(label, `${code}: ${inCertTerms(message)}`, style));
@@ -65,6 +69,7 @@ function detailsOf(
     ...field('issuer', certificate.issuer === certificate.subject ? 'itself' : certificate.issuer),
     ...field('from', `${timeOf(certificate.notBefore)} UTC`),
     `${field('until', `${timeOf(certificate.notAfter)} UTC`)}  ${paint(urgency, timeLeft(daysLeft))}`,
+    ...field('key', summary ? `${keyText(summary)}, signed with ${signatureText(summary)}` : ''),
     ...field('serial', isLeaf ? certificate.serial : ''),
     ...field('sha256', sha256),
     ...field('pin', isLeaf ? certificate.pin : ''),
@@ -73,43 +78,80 @@ function detailsOf(
     ...(isDue
       ? field(
           'due',
-          `It has fewer than ${counted(limit, 'day')} left. ${isLeaf ? 'Renew it.' : 'Get a newer chain from the CA.'}`,
+          `expires-soon: It has fewer than ${counted(limit, 'day')} left. ${isLeaf ? 'Renew it.' : 'Get a newer chain from the CA.'}`,
           urgency,
         )
       : []),
   ];
 }
 
-function pictureOf(result: AuditResult, screen: Screen, policy: Thresholds): string[] {
+/** `elsewhere` has the certificates of all the result's chains, which are no strays in this one. */
+function chainPicture(
+  evidence: ChainEvidence,
+  summaries: CertificateSummary[],
+  elsewhere: Set<string>,
+  screen: Screen,
+  policy: Thresholds,
+): string[] {
   const { paint } = screen;
-  const { status, error } = result;
-  const lines = [
-    `${paint(status, status.toUpperCase())} ${paint('bold', result.target)}: ${summaryOf(result)}`,
-  ];
-  const evidence = evidenceOf(result);
-  if (evidence === undefined) return [...lines, ...wrap(error?.message ?? '', screen.width)];
-  const { chain, protocol, cipher } = evidence;
-  const connection = [result.address, protocol, cipher].filter(Boolean).join(', ');
-  if (connection !== '') lines.push(paint('dim', connection));
-  lines.push('');
-  const all = new Map([...chain, ...evidence.sent].map((each) => [each.sha256, each]));
-  for (const [at, sha256] of [...all.keys()].entries()) {
-    const certificate = chain[at] ?? (all.get(sha256) as Certificate);
-    const concerns = (each: { certificate: Certificate }): boolean => each.certificate.sha256 === sha256;
-    const tone = evidence.problems.some(concerns)
+  const { chain } = evidence;
+  const strays = new Map(
+    evidence.sent.flatMap((each) => (elsewhere.has(each.sha256) ? [] : [[each.sha256, each] as const])),
+  );
+  for (const sha256 of strays.keys()) elsewhere.add(sha256);
+  // A finding about a certificate that is drawn elsewhere must still be shown.
+  for (const { certificate } of [...evidence.problems, ...evidence.warnings]) {
+    if (!chain.some(({ sha256 }) => sha256 === certificate.sha256))
+      strays.set(certificate.sha256, certificate);
+  }
+  return [...chain, ...strays.values()].flatMap((certificate, at) => {
+    const concerns = (each: { certificate: Certificate }): boolean =>
+      each.certificate.sha256 === certificate.sha256;
+    const daysLeft = at < chain.length ? certificate.daysLeft : Number.POSITIVE_INFINITY;
+    const isBad = evidence.problems.some(concerns) || daysLeft < policy.critical;
+    const tone = isBad
       ? 'critical'
-      : evidence.warnings.some(concerns)
+      : evidence.warnings.some(concerns) || daysLeft < policy.warn
         ? 'warning'
         : 'ok';
     const rail = at < chain.length - 1 ? paint('dim', '│') : ' ';
     const name = paint('bold', certificate.subject || '(no subject)');
-    lines.push(
+    return [
       `${paint(tone, at < chain.length ? '●' : '○')} ${name}  ${paint('dim', `(${roleOf(certificate, evidence)})`)}`,
-      ...detailsOf(certificate, evidence, screen, policy).map((line) => `${rail}  ${line}`),
+      ...detailsOf(certificate, summaries[at], evidence, screen, policy).map((line) => `${rail}  ${line}`),
       rail.trim(),
-    );
+    ];
+  });
+}
+
+function pictureOf(result: AuditResult, screen: Screen, policy: Thresholds): string[] {
+  const { paint, width } = screen;
+  const { status, error, notChecked, keyMatches } = result;
+  // The first line is all that Nagios shows.
+  const lines = [
+    `${paint(status, status.toUpperCase())} ${paint('bold', result.target)}: ${summaryOf(result)}`,
+  ];
+  const cells = cellsOf(result).flatMap((cell) => wrap(cell, width));
+  const evidence = evidenceOf(result);
+  if (evidence === undefined) return [...lines, ...wrap(error?.message ?? '', width), ...cells];
+  const connection = [result.address, evidence.protocol, evidence.cipher].filter(Boolean).join(', ');
+  if (connection !== '') lines.push(paint('dim', connection));
+  lines.push(...cells, '');
+  const summaries = chainsOf(result);
+  const drawn = new Set(summaries.flat().map(({ sha256 }) => sha256));
+  for (const [at, each] of [evidence, ...evidence.others].entries()) {
+    if (at > 0)
+      lines.push(
+        paint('bold', `Chain ${at + 1} of ${summaries.length}${each.cipher ? `, with ${each.cipher}` : ''}`),
+        '',
+      );
+    lines.push(...chainPicture(each, summaries[at] ?? [], drawn, screen, policy));
   }
-  return lines.slice(0, -1);
+  const notes = [
+    ...(keyMatches ? ['The key matches the certificate.'] : []),
+    ...notChecked.map(({ code, message }) => `Not checked (${code}): ${message}`),
+  ];
+  return notes.length === 0 ? lines.slice(0, -1) : [...lines, ...notes.flatMap((text) => wrap(text, width))];
 }
 
 export function pictureFormat(screen: Screen, policy: Thresholds): Format {

@@ -1,54 +1,108 @@
 import { type AuditResult, WORST_FIRST } from '@hawser/audit';
 import type { CertFlags } from '../flags.js';
-import type { Format } from './format.js';
+import type { Survey } from '../lists.js';
+import { type Format, totalOf } from './format.js';
 import { type Screen, wrap } from './terminal.js';
-import { causeOf, counted, dateOf, earliestIssuer, faultsOf, isDue } from './wording.js';
+import {
+  causeOf,
+  counted,
+  dateOf,
+  faultsOf,
+  isDue,
+  keyText,
+  notCheckedNote,
+  shortName,
+  signatureText,
+  wholeDays,
+  whoseDate,
+} from './wording.js';
 
 // Rows are printed as they come, so the widths cannot wait for the longest.
 const USUAL_TARGET_WIDTH = 32;
 const MAX_TARGET_WIDTH = 44;
-const ADDRESS_WIDTH = 15;
+const USUAL_CELL_WIDTH = 16;
+const MAX_CELL_WIDTH = 32;
 const STATUS_WIDTH = 10;
 /** Where the targets begin. */
 const INDENT = 29;
 
+type Column = [heading: string, width: number, textOf: (result: AuditResult) => string | null | undefined];
+
+const WIDE: Column[] = [
+  ['KEY', 8, ({ chain: [leaf] }) => leaf && keyText(leaf)],
+  ['SIGNATURE', 13, ({ chain: [leaf] }) => leaf && signatureText(leaf)],
+  ['ISSUER', 24, ({ chain: [leaf] }) => leaf && shortName(leaf.issuer)],
+];
+
 function notesOf(result: AuditResult, flags: CertFlags): string {
-  const { status, error } = result;
+  const { status, error, others, notChecked, keyMatches } = result;
   if (error) return status === 'unknown' ? error.message : causeOf(error.message);
-  const notes = faultsOf(result, flags);
-  const issuer = earliestIssuer(result);
-  if (issuer !== undefined && isDue(result, flags)) notes.push(`the date is that of "${issuer}"`);
+  const notes = faultsOf(result);
+  const whose = whoseDate(result);
+  if (whose !== undefined && isDue(result, flags)) notes.push(`the date is that of ${whose}`);
+  if (others.length > 0) notes.push(`${counted(others.length + 1, 'certificate')} judged`);
+  if (keyMatches) notes.push('the key matches');
+  if (flags.wide) notes.push(...notChecked.map(({ code }) => `${code} not checked`));
   return notes.join(', ');
 }
 
-export function tableFormat(screen: Screen, flags: CertFlags, longest = USUAL_TARGET_WIDTH): Format {
+function carried(name: string, ahead: Survey | undefined): Column {
+  const width = Math.min(MAX_CELL_WIDTH, ahead?.widths.get(name) ?? USUAL_CELL_WIDTH);
+  const cut = (text: string): string => {
+    const characters = [...text];
+    return characters.length > MAX_CELL_WIDTH ? `${characters.slice(0, MAX_CELL_WIDTH - 1).join('')}…` : text;
+  };
+  return [
+    cut(name.toUpperCase()),
+    width,
+    ({ columns }) => (Object.hasOwn(columns, name) ? cut(columns[name] ?? '') : ''),
+  ];
+}
+
+export function tableFormat(
+  screen: Screen,
+  flags: CertFlags,
+  names: string[],
+  ahead: Survey | undefined,
+): Format {
   const { paint } = screen;
-  const width = Math.max('TARGET'.length, Math.min(MAX_TARGET_WIDTH, longest));
+  const columns: Column[] = [
+    ['EXPIRES', 10, ({ notAfter }) => notAfter && dateOf(notAfter)],
+    ['TARGET', Math.min(MAX_TARGET_WIDTH, ahead?.longest ?? USUAL_TARGET_WIDTH), ({ target }) => target],
+    ...(flags.allAddresses ? [['ADDRESS', 15, ({ address }) => address] satisfies Column] : []),
+    ...names.map((name) => carried(name, ahead)),
+    ...(flags.wide ? WIDE : []),
+  ];
 
   /** All but the status. Notes that a terminal has no room for go beneath the target. */
-  function rest(days: string, date: string, target: string, address: string, notes: string): string {
-    const cells = [days.padStart(5), date.padEnd(10), target.padEnd(width)];
-    if (flags.allAddresses) cells.push(address.padEnd(ADDRESS_WIDTH));
+  function rest(days: string, textOf: (column: Column) => string, notes: string): string {
+    const cells = [
+      days.padStart(5),
+      ...columns.map((each) => textOf(each).padEnd(Math.max(each[0].length, each[1]))),
+    ];
     const row = [...cells, notes].join('  ').trimEnd();
     if (notes === '' || STATUS_WIDTH + row.length <= screen.width) return row;
     const beneath = wrap(notes, screen.width - INDENT - 2).map((line) => ' '.repeat(INDENT + 2) + line);
     return [cells.join('  ').trimEnd(), ...beneath].join('\n');
   }
 
-  const header = 'STATUS'.padEnd(STATUS_WIDTH) + rest('DAYS', 'EXPIRES', 'TARGET', 'ADDRESS', 'NOTES');
+  const header = 'STATUS'.padEnd(STATUS_WIDTH) + rest('DAYS', ([heading]) => heading, 'NOTES');
   const once = [`${paint('bold', header)}\n`];
   return {
     add(result) {
-      const { status, target, address, daysLeft, notAfter } = result;
-      const date = notAfter ? dateOf(notAfter) : '-';
-      const row = rest(String(daysLeft ?? '-'), date, target, address ?? '-', notesOf(result, flags));
+      const { status, daysLeft } = result;
+      const days = daysLeft === null ? '-' : String(wholeDays(daysLeft));
+      const row = rest(days, ([, , textOf]) => textOf(result) || '-', notesOf(result, flags));
       return `${once.pop() ?? ''}${paint(status, status.padEnd(STATUS_WIDTH))}${row}\n`;
     },
-    end(tally) {
+    end(summary) {
+      // With no row there is no output, so cron sends no mail.
+      if (once.length > 0) return '';
+      const { tally } = summary;
       const seen = WORST_FIRST.filter((status) => tally[status] > 0);
-      const total = seen.reduce((sum, status) => sum + tally[status], 0);
       const parts = seen.map((status) => paint(status, `${tally[status].toLocaleString('en')} ${status}`));
-      return total === 0 ? '' : `\n${counted(total, 'result')}: ${parts.join(', ')}\n`;
+      const left = notCheckedNote(summary);
+      return `\n${left ? `${paint('dim', left)}\n` : ''}${counted(totalOf(tally), 'result')}: ${parts.join(', ')}\n`;
     },
   };
 }

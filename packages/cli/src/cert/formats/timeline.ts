@@ -1,3 +1,4 @@
+import { type Status, WORST_FIRST } from '@hawser/audit';
 import { html, type Markup, type Tone } from '../../bulk/page.js';
 import type { Thresholds } from '../flags.js';
 import { counted, dateOf, timeLeft } from './wording.js';
@@ -23,13 +24,12 @@ export const TIMELINE_STYLE = `
 .figure p span { margin-right: 16px; white-space: nowrap; }
 `;
 
-interface Expiry {
-  name: string;
-  daysLeft: number;
-}
+export const TONES: Record<Status, Tone> = { ok: 'good', warning: 'warn', critical: 'bad', unknown: 'plain' };
 
-function toneOf(daysLeft: number, { warn, critical }: Thresholds): Tone {
-  return daysLeft < critical ? 'bad' : daysLeft < warn ? 'warn' : 'good';
+export interface Expiry {
+  name: string;
+  status: Status;
+  daysLeft: number;
 }
 
 const round = (value: number): number => Math.round(value * 10) / 10;
@@ -52,10 +52,10 @@ function bars(expiries: Expiry[], policy: Thresholds, now: Date): Markup {
   const zone = (tone: Tone, from: number, to: number): Markup | false =>
     to > from &&
     html`<rect class="zone tone-${tone}" x="${x(from)}" width="${round(x(to) - x(from))}" y="${top - 4}" height="${height - top + 4}"/>`;
-  const rows = expiries.map(({ name, daysLeft }, at) => {
+  const rows = expiries.map(({ name, status, daysLeft }, at) => {
     const y = top + at * pitch + pitch / 2;
     const [from, to] = daysLeft < 0 ? [left - 24, left] : [left, Math.max(left + 3, x(daysLeft))];
-    return html`<g class="tone-${toneOf(daysLeft, policy)}"><title>${name}: ${timeLeft(daysLeft)}</title>
+    return html`<g class="tone-${TONES[status]}"><title>${name}: ${timeLeft(daysLeft)}</title>
 <text x="${left - 36}" y="${y + 4}" text-anchor="end">${name.length > MAX_LABEL ? `${name.slice(0, MAX_LABEL - 1)}…` : name}</text>
 <rect class="mark" x="${from}" width="${round(to - from)}" y="${y - 6}" height="12" rx="3"/>
 <text class="quiet" x="${to + 8}" y="${y + 4}">${daysLeft > span && '→ '}${timeLeft(daysLeft)}</text></g>`;
@@ -65,12 +65,12 @@ ${zone('bad', 0, policy.critical)}${zone('warn', policy.critical, policy.warn)}$
 }
 
 /** A column for each week, between one for what has expired and one for what is further off. */
-function columns(expiries: Expiry[], policy: Thresholds, now: Date): Markup {
-  const [base, tallest] = [190, 166];
+function columns(expiries: Expiry[], now: Date): Markup {
+  const [base, tallest] = [200, 166];
   const weeks = Array.from({ length: WEEKS + 2 }, () => ({ bad: 0, warn: 0, good: 0, plain: 0, all: 0 }));
-  for (const { daysLeft } of expiries) {
+  for (const { status, daysLeft } of expiries) {
     const week = weeks[Math.max(0, Math.min(WEEKS + 1, Math.floor(daysLeft / 7) + 1))] as (typeof weeks)[0];
-    week[toneOf(daysLeft, policy)]++;
+    week[TONES[status]]++;
     week.all++;
   }
   // Most of a healthy fleet is in the last column, which must not flatten the others.
@@ -82,9 +82,9 @@ function columns(expiries: Expiry[], policy: Thresholds, now: Date): Markup {
     const start = at === 1 ? 'today' : dayIn((at - 1) * 7, now);
     const name = at === 0 ? 'expired' : at > WEEKS ? 'later' : start;
     let y = base;
-    const parts = (['bad', 'warn', 'good'] as const).map((tone) => {
+    const parts = (['bad', 'plain', 'warn', 'good'] as const).map((tone) => {
       if (week[tone] === 0) return false;
-      const height = round(Math.max(2, (tallest * week[tone]) / Math.max(most, week.all)));
+      const height = round(Math.max(3, (tallest * week[tone]) / Math.max(most, week.all)));
       y = round(y - height);
       return html`<rect class="mark tone-${tone}" x="${round(middle - 16)}" width="32" y="${y}" height="${height}"/>`;
     });
@@ -98,13 +98,11 @@ ${(isEnd || at % 3 === 1) && html`<text class="quiet" x="${middle}" y="${base + 
 <line x1="0" x2="${WIDTH}" y1="${base}" y2="${base}"/>${drawn}</svg>`;
 }
 
-/** Its colours tell only of dates: a chain may be refused for other reasons too. */
+/** Length tells the date, and colour the status. Bars are in the order given. */
 export function timeline(expiries: Expiry[], policy: Thresholds, now: Date): Markup | undefined {
   if (expiries.length === 0) return undefined;
   const few = expiries.length <= MAX_NAMED;
-  const sorted = expiries.toSorted((a, b) => a.daysLeft - b.daysLeft);
-  return html`<h2>Expiry timeline${!few && ', by week'}</h2>${(few ? bars : columns)(sorted, policy, now)}
-<p><span class="tone-bad">under ${counted(policy.critical, 'day')} left</span>
-${policy.warn > policy.critical && html`<span class="tone-warn">under ${counted(policy.warn, 'day')}</span>`}
-<span class="tone-good">more</span></p>`;
+  const seen = WORST_FIRST.filter((status) => expiries.some((each) => each.status === status));
+  return html`<h2>Expiry timeline${!few && ', by week'}</h2>${few ? bars(expiries, policy, now) : columns(expiries, now)}
+<p>${seen.map((status) => html`<span class="tone-${TONES[status]}">${status}</span>`)}</p>`;
 }
