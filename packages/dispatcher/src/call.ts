@@ -1,5 +1,5 @@
-import { Deadline, TimeoutError } from '@hawser/core';
-import { IdleTimer, watch } from '@hawser/core/kit';
+import { Deadline, type HawserError, TimeoutError } from '@hawser/core';
+import { beginCall, IdleTimer, isHeard, type Trace, watch } from '@hawser/core/kit';
 import type { HttpResponse, PendingRequest, RequestOptions, ResponseHead } from '@hawser/http';
 import { aborted, asUndici, translate, undiciError } from './errors.js';
 import { type DispatchController, type DispatchHandler, headersByName, toBuffers } from './handler.js';
@@ -29,6 +29,7 @@ export class Call implements DispatchController, BodyObserver {
   /** Whether the handler has the interface of undici 7 and 8. */
   readonly #takesController: boolean;
   readonly #deadline: Deadline | undefined;
+  #trace: Trace | undefined;
   #pending: PendingRequest | undefined;
   #response: HttpResponse | undefined;
   #fields: readonly string[] | undefined;
@@ -73,7 +74,11 @@ export class Call implements DispatchController, BodyObserver {
   /** undici gives the handler its means to abort once there is a connection. Given first, it can end a dial too. */
   start(): void {
     const { request } = this;
-    const { body } = request;
+    const { body, method, url, target } = request;
+    const onEvent = this.#given.onEvent ?? this.#owner.settings.onEvent;
+    if (onEvent !== undefined || isHeard()) {
+      this.#trace = beginCall('dispatcher', method, target[0] === '/' ? url.origin + target : url, onEvent);
+    }
     try {
       if (body instanceof StreamedBody) body.observe(this);
       if (this.#takesController) this.#handler.onRequestStart?.(this, undefined);
@@ -156,7 +161,10 @@ export class Call implements DispatchController, BodyObserver {
       };
     }
     try {
-      this.#owner.send(this.request, this.#given, options).then(
+      const answer =
+        this.#trace?.run(() => this.#owner.send(this.request, this.#given, options)) ??
+        this.#owner.send(this.request, this.#given, options);
+      answer.then(
         (response) => this.#onResponse(response),
         (error: unknown) => this.#onFailure(error),
       );
@@ -177,6 +185,7 @@ export class Call implements DispatchController, BodyObserver {
 
   #onResponse(response: HttpResponse): void {
     const { status } = response;
+    this.#trace?.answered(status);
     const switched = status === 101 || (this.request.method === 'CONNECT' && status < 300);
     if (switched && this.request.upgrade) this.#onUpgrade(response);
     else if (this.#over) response.body.cancel();
@@ -217,6 +226,7 @@ export class Call implements DispatchController, BodyObserver {
       socket.destroy();
       return;
     }
+    this.#trace?.end();
     const handler = this.#handler;
     this.#fields = headers.raw;
     this.#rawHeaders = undefined;
@@ -280,14 +290,19 @@ export class Call implements DispatchController, BodyObserver {
     if (this.#watchedWhilePaused) return;
     this.#watchedWhilePaused = true;
     this.#pending?.whenOver((failure) => {
-      if (failure === undefined) this.#owner.release(this);
-      else if (this.paused) this.#onFailure(failure.reason);
+      if (failure === undefined) {
+        this.#trace?.end();
+        this.#owner.release(this);
+      } else if (this.paused) this.#onFailure(failure.reason);
+      // It is reading again, and may pause once more before it reaches the failure.
+      else this.#watchedWhilePaused = false;
     });
   }
 
   #complete({ trailers, status }: HttpResponse): void {
     // An interceptor may send a body that was withheld on to where a redirect leads.
     this.#finish(status < 300 || status >= 400);
+    this.#trace?.end();
     const fields = trailers?.raw ?? NO_FIELDS;
     try {
       if (this.#takesController) this.#handler.onResponseEnd?.(this, headersByName(fields));
@@ -304,6 +319,11 @@ export class Call implements DispatchController, BodyObserver {
 
   #fail(reason: unknown): void {
     if (!this.#finish(this.aborted)) return;
+    // To give up a body is no failure of the call.
+    const givenUp =
+      this.#response !== undefined && (reason as HawserError | undefined)?.code === 'UND_ERR_ABORTED';
+    if (givenUp) this.#trace?.end(false);
+    else this.#trace?.fail(reason);
     this.#pending?.fail(reason);
     this.#response?.body.cancel();
     this.#giveError(reason);

@@ -1,6 +1,6 @@
 import type { Dial, Target } from '@hawser/core';
 import { hostPort } from '@hawser/core/kit';
-import { createPool, type HttpResponse, type RequestOptions } from '@hawser/http';
+import { createPool, type HttpResponse, type PoolStats, type RequestOptions } from '@hawser/http';
 import { createTransport, type Transport } from '@hawser/transport';
 import { type PoolSource, Pools, sendOver, servernameFor } from '@hawser/transport/kit';
 import { Call, type CallOwner, giveError } from './call.js';
@@ -93,6 +93,10 @@ export class Client implements CallOwner {
     const body = request.body instanceof StreamedBody ? request.body.chunks(mayBeChallenged) : request.body;
     const pools = upgrade || given.allowH2 === false ? this.#http1Pools : this.#usualPools;
     return sendOver(route, pools, { url, target, method, headers, body, idempotent, upgrade }, options);
+  }
+
+  stats(): PoolStats {
+    return this.#pools.stats();
   }
 
   release(call: Call): void {

@@ -1,5 +1,6 @@
 import { EventEmitter } from 'node:events';
 import type { Duplex, Writable } from 'node:stream';
+import type { PoolStats } from '@hawser/http';
 import { Client } from './client.js';
 import { compose, type Dispatch, type Interceptor } from './compose.js';
 import { invalidArgument } from './errors.js';
@@ -61,6 +62,8 @@ export interface Dispatcher extends EventEmitter {
   compose(...interceptors: (Interceptor | null | undefined)[]): this;
   compose(interceptors: readonly (Interceptor | null | undefined)[]): this;
   compose(...unused: never[]): never;
+  /** How many connections are busy and idle, and how many requests are queued, by origin. */
+  stats(): PoolStats;
   /** Takes no more requests, and resolves when those under way are done and every connection is closed. */
   close(): Promise<void>;
   close(callback: Callback<null>): void;
@@ -121,6 +124,8 @@ class HawserDispatcher extends EventEmitter {
     if (!options?.maxRedirections) return client.dispatch(options, handler);
     return followRedirects((each, follower) => client.dispatch(each, follower), options, handler);
   };
+
+  stats = (): PoolStats => this.#client.stats();
 
   close = (callback?: Callback<null>): unknown => settle(callback, () => this.#client.close());
 

@@ -1,3 +1,4 @@
+export type { OriginStats, PoolStats } from '@hawser/http';
 export type { Dispatch, Interceptor } from './compose.js';
 export { type Callback, createDispatcher, type Dispatcher } from './dispatcher.js';
 export type { DispatchController, DispatchHandler, ResponseHeaders } from './handler.js';

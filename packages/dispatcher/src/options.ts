@@ -1,5 +1,6 @@
 import { constants } from 'node:buffer';
-import { checkDuration, checkOptionNames } from '@hawser/core/kit';
+import type { OnEvent } from '@hawser/core';
+import { checkDuration, checkOnEvent, checkOptionNames } from '@hawser/core/kit';
 import { TRANSPORT_OPTIONS, type TransportOptions } from '@hawser/transport';
 
 /**
@@ -19,6 +20,8 @@ export interface DispatcherOptions extends TransportOptions {
   http2?: boolean;
   /** For each origin. No limit by default. */
   maxConnections?: number;
+  /** Hears the events of each request. A request's own `onEvent` takes its place. */
+  onEvent?: OnEvent;
   /** What undici's WebSocket accepts in one message: 131,072 fragments and 128 MiB by default. */
   webSocket?: { maxFragments?: number; maxPayloadSize?: number };
   /** What undici's EventSource accepts in one event: by default, the longest string. */
@@ -34,6 +37,7 @@ export interface Settings {
   keepAliveTimeout: number | undefined;
   http2: boolean;
   maxConnections: number;
+  onEvent: OnEvent | undefined;
   webSocket: { maxFragments: number; maxPayloadSize: number };
   eventSource: { maxEventSize: number };
 }
@@ -45,6 +49,7 @@ const OWN_OPTIONS = [
   'keepAliveTimeout',
   'http2',
   'maxConnections',
+  'onEvent',
   'webSocket',
   'eventSource',
 ];
@@ -60,6 +65,7 @@ export function settingsOf(options: DispatcherOptions): Settings {
     keepAliveTimeout,
     http2 = false,
     maxConnections = Number.POSITIVE_INFINITY,
+    onEvent,
     webSocket = {},
     eventSource = {},
     ...transport
@@ -74,6 +80,7 @@ export function settingsOf(options: DispatcherOptions): Settings {
       keepAliveTimeout === undefined ? undefined : checkDuration(keepAliveTimeout, 'keepAliveTimeout'),
     http2,
     maxConnections: checkCount(maxConnections, 1, 'maxConnections'),
+    onEvent: checkOnEvent(onEvent),
     webSocket: counts(webSocket, { maxFragments: 131_072, maxPayloadSize: 128 * 1024 * 1024 }, 'webSocket'),
     eventSource: counts(eventSource, { maxEventSize: constants.MAX_STRING_LENGTH }, 'eventSource'),
   };

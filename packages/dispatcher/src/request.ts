@@ -1,4 +1,5 @@
 import { stringify } from 'node:querystring';
+import type { OnEvent } from '@hawser/core';
 import { LruCache } from '@hawser/core/kit';
 import { asUndici, invalidArgument, undiciError } from './errors.js';
 import { bodyOf, type RequestBody, type StreamedBody } from './request-body.js';
@@ -40,6 +41,8 @@ export interface DispatchOptions {
   allowH2?: boolean;
   /** Follows this many redirects, as undici 6 does. None by default. */
   maxRedirections?: number;
+  /** Hears this request's events, in place of the dispatcher's `onEvent`. */
+  onEvent?: OnEvent;
 }
 
 /** A request that has passed undici's checks. The pool checks the characters of its method, target and headers. */
@@ -86,6 +89,8 @@ export function checkRequest(options: DispatchOptions): CheckedRequest {
   if (!isTimeout(options.bodyTimeout)) throw invalidArgument('bodyTimeout must be 0 or more milliseconds.');
   if (!isFlag(reset)) throw invalidArgument('reset must be true or false.');
   if (!isFlag(expectContinue)) throw invalidArgument('expectContinue must be true or false.');
+  if (options.onEvent !== undefined && typeof options.onEvent !== 'function')
+    throw invalidArgument('onEvent must be a function.');
   const request: CheckedRequest = {
     url: originOf(options.origin),
     target: targetOf(options),
