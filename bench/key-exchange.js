@@ -2,6 +2,6 @@
 // may be set to prefer P-384, which doubles a handshake's cost and so hides what a client adds to it.
 import tls from 'node:tls';
 
-export const GROUP = 'X25519';
+const GROUP = 'X25519';
 
 tls.DEFAULT_ECDH_CURVE = GROUP;

@@ -3,7 +3,6 @@ import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { run, scratchFolder } from '@hawser/test-utils';
-import { GROUP } from './key-exchange.js';
 
 /** @typedef {{ cpu: number, wall: number, memory?: number }} Sample µs for each unit of work, and MB */
 /** @typedef {AsyncIterator<undefined, Sample>} Measurement Each step is a turn, and the last gives the sample. */
@@ -54,16 +53,12 @@ export async function audit(scene, client) {
   const [list, ca] = [join(folder, 'hosts'), join(folder, 'ca.pem')];
   writeFileSync(list, names.map((name) => `${name}:${port}\n`).join(''));
   writeFileSync(ca, scene.ca);
-  // openssl cannot be given a nameserver, so it is spared the look-up.
-  const handshake = `openssl s_client -connect 127.0.0.1:${port} -groups ${GROUP} -servername $host -verify_hostname $host -verify_return_error -CAfile ${ca} -no-CApath -no-CAstore </dev/null 2>/dev/null`;
-  const loop = (body) => `while IFS=: read -r host _; do ${body}; done <${list}`;
+  const node = `"${process.execPath}" --import ./bench/key-exchange.js`;
+  const command = `${node} entries/hawser.js cert --file ${list} --json --cacert ${ca} --dns-servers ${scene.nameserver}`;
   const [script, good] = {
-    hawser: [
-      `"${process.execPath}" --import ./bench/key-exchange.js entries/hawser.js cert --file ${list} --json --cacert ${ca} --dns-servers ${scene.nameserver}`,
-      /"status":"ok"/g,
-    ],
-    'openssl s_client | x509': [loop(`${handshake} | openssl x509 -noout -enddate`), /^notAfter=/gm],
-    'openssl s_client': [loop(`${handshake} && echo verified`), /^verified$/gm],
+    'two handshakes': [command, /"status":"ok"(?!.*other-certificates)/g],
+    'one handshake': [`${command} --no-second-handshake`, /"status":"ok"/g],
+    'tls.connect': [`${node} bench/bare-audit.js ${list} ${ca}`, /^verified$/gm],
   }[client];
   const start = performance.now();
   const { stdout: printed, stderr } = await run('bash', ['-c', `${script}; times`], { env, limit: 900_000 });

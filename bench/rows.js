@@ -31,6 +31,16 @@ export function rowsFor(scene) {
   };
   const each = (job) => (client) => inWorker({ ...job, client });
 
+  const audited = (id, work, contenders) => ({
+    id,
+    work,
+    unit: 'host',
+    by: 'cpu',
+    contenders,
+    measure: (client) => ({ next: async () => ({ done: true, value: await audit(scene, client) }) }),
+    rounds: 3,
+  });
+
   /** `jobAt(n)` gives the job for size n, and the number of units in one of its requests. */
   const scaled = (id, usual, unit, jobAt) => ({
     id: `scale-${id.replace(' ', '-')}`,
@@ -131,15 +141,14 @@ export function rowsFor(scene) {
       contenders: { hawser: undefined, undici: 0.7, got: 0.7 },
       measure: each({ work: 'first', url: `${http}/1024`, size: 1024 }),
     },
-    {
-      id: 'cert',
-      work: '`hawser cert` on 2,000 hosts',
-      unit: 'host',
-      by: 'rate',
-      contenders: { hawser: undefined, 'openssl s_client | x509': 10, 'openssl s_client': 10 },
-      measure: (client) => ({ next: async () => ({ done: true, value: await audit(scene, client) }) }),
-      rounds: 3,
-    },
+    audited('cert', '`hawser cert` on 2,000 hosts, one handshake each', {
+      'one handshake': undefined,
+      'tls.connect': 1.4,
+    }),
+    audited('cert-second', 'the same with the second handshake', {
+      'two handshakes': undefined,
+      'one handshake': 2,
+    }),
     scaled('connections', 32, 'request', (concurrency) => ({ concurrency })),
     scaled('origins', 20, 'request', (count) => ({
       urls: origins(count),

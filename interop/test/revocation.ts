@@ -18,7 +18,7 @@ function row({ leaf }: Identity, status: Status): string {
 }
 
 /** Runs a command beside the authority's `ca` and `key`, and returns the file `out`. */
-function openssl(authority: Authority, files: Record<string, string>, command: string): Buffer {
+function openssl(authority: Authority, files: Record<string, string | Buffer>, command: string): Buffer {
   const cwd = mkdtempSync(join(tmpdir(), 'hawser-openssl-'));
   const key = KeyObject.from(authority.signer.keys.privateKey).export({ type: 'pkcs8', format: 'pem' });
   try {
@@ -46,4 +46,14 @@ export function ocspResponse(authority: Authority, identity: Identity, status: S
   const command =
     'ocsp -index index -CA ca -rsigner ca -rkey key -issuer ca -cert leaf -no_nonce -ndays 2 -respout out';
   return openssl(authority, files, command);
+}
+
+/** What openssl's responder says to a request. It is given a file, since its own server listens on every address. */
+export function ocspAnswer(authority: Authority, known: [Identity, Status][], request: Buffer): Buffer {
+  const files = { index: known.map((each) => row(...each)).join(''), request };
+  return openssl(
+    authority,
+    files,
+    'ocsp -index index -CA ca -rsigner ca -rkey key -reqin request -ndays 2 -respout out',
+  );
 }

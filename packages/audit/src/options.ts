@@ -1,11 +1,16 @@
+import type { KeyObject } from 'node:crypto';
 import type { CallOptions } from '@hawser/core';
 import { checkDuration, checkOptionNames } from '@hawser/core/kit';
 import { STARTTLS_PORTS, type StartTlsProtocol } from '@hawser/tls';
 import { TRANSPORT_OPTIONS, type TransportOptions } from '@hawser/transport';
+import type { Contents } from '@hawser/x509';
 import type { Skip } from './inventory/entry.js';
 import { isPort } from './inventory/ports.js';
+import { readKey } from './judge/key.js';
 
 const MAX_CONCURRENCY = 10_000;
+/** The longest that a timer can wait. */
+const MAX_DELAY = 2 ** 31 - 1;
 
 /** One of several runs that share a list. The targets are dealt out like cards. */
 export interface Shard {
@@ -33,6 +38,21 @@ export interface AuditOptions extends TransportOptions {
   pkcs12Password?: string | readonly string[];
   /** Hears of all that gives no result, such as an address of a range where nothing listens. */
   onSkip?: (skip: Skip) => void;
+  /**
+   * Shakes hands again to find a server's certificate for another type of key. By default it does, except
+   * through a proxy and with `connectTo`; `true` does it there too, and `false` nowhere.
+   */
+  secondHandshake?: boolean;
+  /** Asks the CRLs and OCSP responders that the certificates name, by the same route as the hosts. */
+  revocation?: boolean;
+  /** A private key, as PEM, DER or a `KeyObject`, that each certificate file must match. */
+  key?: Contents | KeyObject;
+  /** Opens `key`. */
+  passphrase?: string;
+  /** How many more times to try a host, a CRL or a responder that could not be reached. 0 by default. */
+  retries?: number;
+  /** Milliseconds before each of those. By default 1,000, doubling each time up to 30,000. */
+  retryDelay?: number;
   /** Checks only this share of the targets. */
   shard?: Shard;
   /** Milliseconds for each target, from the moment that it starts. 10,000 by default; `Infinity` for no limit. */
@@ -45,7 +65,8 @@ export interface AuditOptions extends TransportOptions {
 
 const OWN = ['warn', 'critical', 'concurrency', 'allAddresses', 'starttls', 'shard', 'timeout'];
 const INPUT = ['ports', 'pkcs12Password', 'onSkip'];
-const NAMES = [...OWN, ...INPUT, 'deadline', 'signal', ...TRANSPORT_OPTIONS];
+const CHECKS = ['secondHandshake', 'revocation', 'key', 'passphrase', 'retries', 'retryDelay'];
+const NAMES = [...OWN, ...INPUT, ...CHECKS, 'deadline', 'signal', ...TRANSPORT_OPTIONS];
 
 function checkWhole(name: string, value: number, least: number, most = Number.POSITIVE_INFINITY): void {
   if (Number.isInteger(value) && value >= least && value <= most) return;
@@ -67,6 +88,12 @@ export function settingsOf(options: AuditOptions) {
     ports,
     pkcs12Password = [],
     onSkip,
+    secondHandshake,
+    revocation = false,
+    key,
+    passphrase,
+    retries = 0,
+    retryDelay,
     shard = { index: 0, count: 1 },
     timeout = 10_000,
     deadline,
@@ -97,6 +124,12 @@ export function settingsOf(options: AuditOptions) {
     throw new TypeError('pkcs12Password must be a string, or a list of them.');
   }
   if (onSkip !== undefined && typeof onSkip !== 'function') throw new TypeError('onSkip must be a function.');
+  for (const [name, value] of Object.entries({ secondHandshake, revocation })) {
+    if (value !== undefined && typeof value !== 'boolean')
+      throw new TypeError(`${name} must be true or false.`);
+  }
+  checkWhole('retries', retries, 0);
+  if (retryDelay !== undefined) checkWhole('retryDelay', retryDelay, 0, MAX_DELAY);
   const policy = {
     warn,
     critical,
@@ -108,6 +141,11 @@ export function settingsOf(options: AuditOptions) {
     ports: ports && [...new Set(ports)],
     passwords,
     onSkip,
+    secondHandshake,
+    revocation,
+    key: readKey(key, passphrase),
+    retries,
+    retryDelay,
     concurrency,
     allAddresses,
     starttls,

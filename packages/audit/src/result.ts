@@ -49,7 +49,8 @@ export interface Finding {
 
 /** Something of which a result says nothing, good or bad. */
 export interface NotChecked {
-  code: 'revocation' | 'other-certificates' | 'hostname' | 'key';
+  /** `revocation-unpublished`: nobody asked for it, and the certificates name no CRL or responder in any case. */
+  code: 'revocation' | 'revocation-unpublished' | 'other-certificates' | 'hostname' | 'key';
   /** Why, and how to have it checked. */
   message: string;
 }

@@ -1,18 +1,35 @@
 import { isIP } from 'node:net';
-import { HawserError } from '@hawser/core';
+import { setTimeout } from 'node:timers/promises';
 import { type Limits, limitsOf, ranOutOfDescriptors } from '@hawser/core/kit';
 import type { Subject } from '../inventory/subjects.js';
+import type { HostTarget } from '../inventory/target.js';
 import type { Settings } from '../options.js';
 import { type AuditResult, type Evidence, failed } from '../result.js';
+import { isTargetsFault, mayPass, withStartTlsHint } from './blame.js';
+import { Downloads } from './downloads.js';
 import { inspectFile } from './file.js';
 import { Network } from './network.js';
+import { withoutRevocation, withRevocation } from './revocation.js';
+import { RevocationSources } from './revocation-sources.js';
+import { inspectServer } from './server.js';
 import { judged } from './verdict.js';
+
+const FIRST_DELAY = 1000;
+const LONGEST_DELAY = 30_000;
+const TURNED_OFF = ', because the second handshake is turned off.';
+const REROUTED = ', because the connection is rerouted. To check it, set secondHandshake: true.';
+const KEY_UNUSED = {
+  code: 'key',
+  message: 'The private key is matched only with certificate files.',
+} as const;
 
 /** Checks the targets of one run. Whatever goes wrong with one is its result, unless the run has ended. */
 export class Checker {
   readonly #settings: Settings;
   readonly #signal: AbortSignal;
   readonly #network: Network;
+  readonly #downloads: Downloads;
+  readonly #revocation: RevocationSources | undefined;
   readonly #running = new Set<Promise<unknown>>();
   readonly #waiting: (() => void)[] = [];
   #attempts = 0;
@@ -21,6 +38,12 @@ export class Checker {
     this.#settings = settings;
     this.#signal = signal;
     this.#network = new Network(settings.transport);
+    this.#downloads = new Downloads(this.#network.options);
+    if (settings.revocation) {
+      this.#revocation = new RevocationSources(this.#downloads, settings.timeout, signal, (download) =>
+        this.#retrying(download),
+      );
+    }
   }
 
   /** A subject for each address of a host, or the result if it has none. */
@@ -28,7 +51,9 @@ export class Checker {
     const { target } = subject;
     if (target.kind !== 'host') return [subject];
     try {
-      const addresses = await this.#run((limits) => this.#network.addressesOf(target, limits));
+      const addresses = await this.#retrying(() =>
+        this.#run((limits) => this.#network.addressesOf(target, limits)),
+      );
       return addresses.map((address) => ({ ...subject, address }));
     } catch (error) {
       return [this.#failed(subject, error)];
@@ -41,12 +66,18 @@ export class Checker {
     if (target.kind === 'bad')
       return this.#failed(subject, { code: 'ERR_BAD_TARGET', message: target.fault });
     let address = subject.address ?? (target.kind === 'host' && isIP(target.host) ? target.host : undefined);
+    const examine = async (limits: Limits): Promise<Evidence> => {
+      const evidence = await (target.kind === 'file'
+        ? inspectFile(target, line !== undefined, this.#settings, this.#downloads, limits)
+        : this.#inspectHost(target, subject.address, limits, (found) => (address = found)));
+      return this.#revocation
+        ? withRevocation(evidence, this.#revocation, policy.insecure)
+        : withoutRevocation(evidence, transport.tls);
+    };
+    // Most addresses of a range have no server, and would each be waited for again.
+    const isExpected = target.kind === 'host' && subject.foundBy !== 'range';
     try {
-      const evidence = await this.#run<Evidence>((limits) =>
-        target.kind === 'file'
-          ? inspectFile(target, line !== undefined, transport, limits, this.#settings.passwords)
-          : this.#network.inspect(target, subject.address, limits, (found) => (address = found)),
-      );
+      const evidence = await (isExpected ? this.#retrying(() => this.#run(examine)) : this.#run(examine));
       return judged({ ...subject, address }, evidence, policy);
     } catch (error) {
       return this.#failed({ ...subject, address }, error);
@@ -57,6 +88,37 @@ export class Checker {
   async close(): Promise<void> {
     this.#network.close();
     await Promise.allSettled(this.#running);
+    await this.#downloads.close();
+  }
+
+  async #inspectHost(
+    target: HostTarget,
+    address: string | undefined,
+    limits: Limits,
+    connected: (address: string | undefined) => void,
+  ): Promise<Evidence> {
+    const { secondHandshake, key, transport } = this.#settings;
+    const { shake, isRerouted } = this.#network.reach(target, address, limits, connected);
+    const unlessAsked = secondHandshake === undefined && isRerouted ? REROUTED : undefined;
+    const evidence = await inspectServer(
+      shake,
+      transport.tls ?? {},
+      secondHandshake === false ? TURNED_OFF : unlessAsked,
+    );
+    return key === undefined ? evidence : { ...evidence, notChecked: [...evidence.notChecked, KEY_UNUSED] };
+  }
+
+  async #retrying<Value>(work: () => Promise<Value>): Promise<Value> {
+    const { retries, retryDelay } = this.#settings;
+    for (let retried = 0; ; retried++) {
+      try {
+        return await work();
+      } catch (error) {
+        if (retried === retries || !mayPass(error)) throw error;
+      }
+      const delay = retryDelay ?? Math.min(FIRST_DELAY * 2 ** retried, LONGEST_DELAY);
+      await setTimeout(delay, undefined, { signal: this.#signal });
+    }
   }
 
   /**
@@ -85,9 +147,11 @@ export class Checker {
 
   #failed(subject: Subject, error: unknown): AuditResult {
     this.#signal.throwIfAborted();
-    // Only the network's own word makes a host critical. Anything else is a fault on this side.
-    const isDown =
-      subject.target.kind === 'host' && error instanceof HawserError && !ranOutOfDescriptors(error);
-    return failed(subject, isDown ? 'critical' : 'unknown', error);
+    const { target } = subject;
+    if (target.kind !== 'host') return failed(subject, 'unknown', error);
+    const hinted = withStartTlsHint(error, target);
+    // The proxy function is asked again only about a proxy's failure: it may itself be what threw.
+    const hops = 'hop' in Object(error) ? this.#network.hopsTo(target) : 0;
+    return failed(subject, !hinted && isTargetsFault(error, hops) ? 'critical' : 'unknown', hinted ?? error);
   }
 }

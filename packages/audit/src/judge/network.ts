@@ -6,7 +6,8 @@ import { createResolver, type DnsResolver, type ResolverOptions } from '@hawser/
 import { inspect } from '@hawser/tls';
 import { createTransport, type Transport, type TransportOptions } from '@hawser/transport';
 import type { HostTarget } from '../inventory/target.js';
-import type { Evidence } from '../result.js';
+import { answerable } from './blame.js';
+import type { Shake } from './server.js';
 
 const ifExists = (path: string): string | undefined => (existsSync(path) ? path : undefined);
 
@@ -19,6 +20,10 @@ function systemFiles(): DnsResolver | undefined {
     return undefined;
   }
 }
+
+// A URL has no place for the zone of an IPv6 address.
+const urlOf = ({ host, port }: HostTarget): URL =>
+  new URL(`https://${hostPort(host.replace(/%.*/, ''), port)}`);
 
 /** Reaches hosts as the transport's options say. */
 export class Network {
@@ -35,9 +40,25 @@ export class Network {
     // A caller's dialer is given names, unless there is a `dns` option.
     if (dns === undefined) this.#ownResolver = options.dialer ? undefined : systemFiles();
     else if (given === undefined) this.#ownResolver = createResolver(dns as ResolverOptions);
-    this.#options = { ...options, dns: given ?? this.#ownResolver };
+    const resolver = given ?? this.#ownResolver;
+    // A dialer knows the OS's resolver by its identity, and trusts the order of its answers.
+    this.#options = {
+      ...options,
+      dns: resolver && resolver !== systemResolver ? answerable(resolver) : resolver,
+    };
     this.#transport = createTransport(this.#options);
     this.#unmoved = createTransport({ ...this.#options, connectTo: undefined });
+  }
+
+  /** The options, with the resolver that the run uses. */
+  get options(): TransportOptions {
+    return this.#options;
+  }
+
+  /** How many proxies are on the way to a target. */
+  hopsTo(target: HostTarget): number {
+    const choice = this.#transport.proxyFor(urlOf(target));
+    return choice === false ? 0 : [choice].flat().length;
   }
 
   close(): void {
@@ -54,35 +75,41 @@ export class Network {
   }
 
   /**
-   * Shakes hands with the target, or with one address of it. `connected` hears the address that answered,
-   * unless a proxy hides it.
+   * The way to shake hands with the target, or with one address of it. `connected` hears the address that
+   * answered, unless a proxy hides it.
    */
-  async inspect(
+  reach(
     target: HostTarget,
-    address: string | undefined,
+    given: string | undefined,
     limits: Limits,
     connected: (address: string | undefined) => void,
-  ): Promise<Evidence> {
+  ): { shake: Shake; isRerouted: boolean } {
     const { host, port, starttls } = target;
-    const { tls, socketPath } = this.#options;
-    // A URL has no place for the zone of an IPv6 address.
-    const url = new URL(`https://${hostPort(host.replace(/%.*/, ''), port)}`);
+    const { socketPath, connectTo, dialer: own } = this.#options;
+    const url = urlOf(target);
     const route = this.#transport.route(url);
+    let address = given;
     const dialer: Dial = async (_target, options) => {
       const socket = await (address === undefined
         ? route.dial({ host, port }, options)
         : this.#unmoved.route(url).dial({ host: address, port: this.#destination(target).port }, options));
-      if (!route.proxied) connected(socket.remoteAddress);
+      if (route.proxied) return socket;
+      connected(socket.remoteAddress);
+      // Later handshakes must meet the same server. What a caller's dialer connects to may be only a relay.
+      if (own === undefined) address ??= socket.remoteAddress;
       return socket;
     };
-    // An intermediate comes by the same route, but from another server.
-    const aia =
-      tls?.aia === true && socketPath === undefined ? { dialer: this.#fetcher(route.dial) } : tls?.aia;
-    const earlier = this.#lastShortage;
-    const info = await inspect({ host, port, socketPath }, { ...tls, aia, starttls, dialer, ...limits });
-    // A failed fetch shows only as a problem of the chain, and this one may not be the server's fault.
-    if (!info.valid && this.#lastShortage !== earlier) throw this.#lastShortage;
-    return { ...info, others: [], notChecked: [] };
+    const shake: Shake = async (tls) => {
+      // An intermediate comes by the same route, but from another server.
+      const aia =
+        tls.aia === true && socketPath === undefined ? { dialer: this.#fetcher(route.dial) } : tls.aia;
+      const earlier = this.#lastShortage;
+      const info = await inspect({ host, port, socketPath }, { ...tls, aia, starttls, dialer, ...limits });
+      // A failed fetch shows only as a problem of the chain, and this one may not be the server's fault.
+      if (!info.valid && this.#lastShortage !== earlier) throw this.#lastShortage;
+      return info;
+    };
+    return { shake, isRerouted: route.proxied || connectTo !== undefined };
   }
 
   #destination({ host, port }: HostTarget): { host: string; port: number } {

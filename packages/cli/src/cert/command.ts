@@ -5,6 +5,7 @@ import { blaming, Failure } from '../failure.js';
 import { transportOptions } from '../network-flags.js';
 import { ProgressBar } from '../progress.js';
 import { standardError } from '../sink.js';
+import { checkOptions } from './check-flags.js';
 import { type CertFlags, parseFlags, timeoutOf } from './flags.js';
 import { EXIT_CODES, type Tally } from './formats/format.js';
 import { passwordsOf } from './input-flags.js';
@@ -32,6 +33,7 @@ function auditOptions(flags: CertFlags, many: boolean): AuditOptions {
   return {
     ...transport,
     ...options,
+    ...checkOptions(flags),
     ports: flags.port,
     pkcs12Password: passwordsOf(flags),
     timeout: timeoutOf(flags),

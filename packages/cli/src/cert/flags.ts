@@ -3,6 +3,7 @@ import { newCommand, oneOf, parseArguments, wholeNumber } from '../arguments.js'
 import { addBulkFlags, type BulkFlags } from '../bulk/shard.js';
 import { usageError } from '../failure.js';
 import { addNetworkFlags, type NetworkFlags } from '../network-flags.js';
+import { addCheckFlags, type CheckFlags } from './check-flags.js';
 import { addInputFlags, type InputFlags } from './input-flags.js';
 import { addOutputFlags, type OutputFlags, withHtmlFile } from './output-flags.js';
 
@@ -12,7 +13,7 @@ const USUAL_TIMEOUT = 10_000;
 /** In days. */
 export type Thresholds = Record<'warn' | 'critical', number>;
 
-export interface CertFlags extends NetworkFlags, BulkFlags, InputFlags, OutputFlags, Thresholds {
+export interface CertFlags extends CheckFlags, NetworkFlags, BulkFlags, InputFlags, OutputFlags, Thresholds {
   operands: string[];
   /** `-` is standard input. */
   lists: string[];
@@ -45,6 +46,7 @@ export async function parseFlags(args: string[]): Promise<CertFlags | undefined>
       oneOf(...Object.keys(STARTTLS_PORTS)),
     )
     .addHelpText('after', EPILOGUE);
+  addCheckFlags(command);
   addOutputFlags(addInputFlags(addBulkFlags(command, 'targets', USUAL_CONCURRENCY)));
 
   type Parsed = CertFlags & { file?: string[] };

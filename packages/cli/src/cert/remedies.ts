@@ -5,6 +5,10 @@ import { inFlagTerms } from '../remedies.js';
 /** `inFlagTerms`, with the phrases that only an audit has. */
 export function inCertTerms(message: string): string {
   return inFlagTerms(message)
+    .replace('set secondHandshake: true', 'add --second-handshake')
+    .replace('set tls.servername', 'add --servername')
+    .replace('set starttls to ', 'add --starttls ')
+    .replace(/^(No private key in |The passphrase for |)key\b/, '$1--key')
     .replace('give its path as a target', 'give its path without --file')
     .replace('the option portColumn', '--port-column')
     .replace(/the option (column|carry|origin)\b/, '--$1')

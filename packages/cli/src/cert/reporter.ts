@@ -28,7 +28,10 @@ export class Reporter {
   async add(result: AuditResult): Promise<void> {
     const { tally, notChecked } = this.#summary;
     tally[result.status]++;
-    for (const { code } of result.notChecked) notChecked.set(code, (notChecked.get(code) ?? 0) + 1);
+    for (const { code } of result.notChecked) {
+      // No flag would have this checked, so a summary has nothing to advise.
+      if (code !== 'revocation-unpublished') notChecked.set(code, (notChecked.get(code) ?? 0) + 1);
+    }
     for (const report of this.#reports) {
       const { format, sink, problemsOnly } = report;
       if (problemsOnly && result.status === 'ok' && !format.isSummary) continue;

@@ -1,16 +1,15 @@
-import type { KeyObject } from 'node:crypto';
 import type { SecureContextOptions } from 'node:tls';
 import type { HawserError } from '@hawser/core';
-import { nodeCrypto } from '@hawser/core/kit';
 import { matchKey } from '@hawser/x509';
 import {
   type Block,
   badInput,
   contentsOf,
   keyOf,
+  lockedKey,
+  openKey,
   readBlocks,
   readCertificates,
-  toPem,
   whatInstead,
   type X509,
 } from '@hawser/x509/kit';
@@ -27,13 +26,6 @@ export interface Identity {
   explain(cause: unknown): HawserError;
 }
 
-function locked(what: string, passphrase: string | undefined, cause: unknown): HawserError {
-  const message = passphrase
-    ? `The passphrase for ${what} is wrong. Give the one that it was encrypted with.`
-    : `${what} is encrypted, and no passphrase was given. Set passphrase.`;
-  return tlsError('ERR_TLS_BAD_PASSPHRASE', message, cause);
-}
-
 function pfxIdentity(given: Uint8Array, passphrase: string | undefined): Identity {
   const pfx = Buffer.from(given);
   return {
@@ -41,7 +33,7 @@ function pfxIdentity(given: Uint8Array, passphrase: string | undefined): Identit
     open: () => ({ pfx, passphrase }),
     explain(cause) {
       const { code, message } = cause as NodeJS.ErrnoException;
-      if (/mac verify|bad decrypt|cipherfinal/i.test(message)) return locked('pfx', passphrase, cause);
+      if (/mac verify|bad decrypt|cipherfinal/i.test(message)) return lockedKey('pfx', passphrase, cause);
       if (code === 'ERR_CRYPTO_UNSUPPORTED_OPERATION' || /unsupported/i.test(message)) {
         const advice =
           'pfx is encrypted with an old cipher, such as RC2, that OpenSSL 3 leaves out. Convert it with "openssl pkcs12 -legacy -in old.p12 -out client.pem" and give that as cert, or run Node with --openssl-legacy-provider.';
@@ -51,24 +43,6 @@ function pfxIdentity(given: Uint8Array, passphrase: string | undefined): Identit
       return tlsError('ERR_TLS_BAD_CLIENT_CERT', advice, cause);
     },
   };
-}
-
-function openKey({ label, headers, der }: Block, passphrase: string | undefined): KeyObject {
-  // Bare DER does not say which of the formats it is.
-  const labels = label ? [label] : ['', 'ENCRYPTED ', 'RSA ', 'EC '].map((kind) => `${kind}PRIVATE KEY`);
-  let encrypted = label?.startsWith('ENCRYPTED') || headers.length > 0;
-  let cause: unknown;
-  for (const each of labels) {
-    try {
-      // Never undefined, with which OpenSSL may prompt on the terminal.
-      return nodeCrypto().createPrivateKey({ key: toPem(each, der, headers), passphrase: passphrase ?? '' });
-    } catch (error) {
-      cause = error;
-      encrypted ||= /decrypt|passphrase|password/i.test((error as Error).message);
-    }
-  }
-  if (encrypted) throw locked('key', passphrase, cause);
-  throw tlsError('ERR_TLS_BAD_CLIENT_KEY', 'key cannot be read. Give a private key as PEM or DER.', cause);
 }
 
 function pemIdentity(certificates: X509[], block: Block, passphrase: string | undefined): Identity {

@@ -4,6 +4,7 @@ import { type GeneralName, readGeneralName } from './names.js';
 
 const ISSUER_ACCESS = '1.3.6.1.5.5.7.1.1';
 const NETSCAPE_TYPE = '2.16.840.1.113730.1.1';
+const OCSP = '1.3.6.1.5.5.7.48.1';
 const CA_ISSUERS = '1.3.6.1.5.5.7.48.2';
 
 /** The bits of keyUsage (RFC 5280 §4.2.1.3). */
@@ -31,6 +32,7 @@ export interface Extensions {
   permitted?: GeneralName[];
   excluded?: GeneralName[];
   issuerUrls?: string[];
+  ocspUrls?: string[];
   crlPoints?: GeneralName[];
   /** What the certificate depends on, and this package does not implement. */
   unsupported?: string;
@@ -69,6 +71,16 @@ function nameConstraints(value: Element): Extensions {
   return found;
 }
 
+/** §4.2.2.1. */
+function accessUrls(list: Element, wanted: string): string[] {
+  return [...list].flatMap((access) => {
+    const fields = access.open();
+    const method = fields.take().oid();
+    const location = readGeneralName(fields.take());
+    return method === wanted && location.form === 'uri' ? [location.value] : [];
+  });
+}
+
 const READERS: Record<string, (value: Element) => Extensions> = {
   '2.5.29.14': (value) => ({ keyId: value.content.toString('hex') }),
   '2.5.29.15': (value) => ({ keyUsage: value.bits()[0] ?? 0 }),
@@ -90,12 +102,8 @@ const READERS: Record<string, (value: Element) => Extensions> = {
   '2.5.29.37': (value) => ({ purposes: [...value].map((purpose) => purpose.oid()) }),
   [NETSCAPE_TYPE]: (value) => ({ netscapeType: value.bits()[0] ?? 0 }),
   [ISSUER_ACCESS]: (value) => ({
-    issuerUrls: [...value].flatMap((access) => {
-      const fields = access.open();
-      const method = fields.take().oid();
-      const location = readGeneralName(fields.take());
-      return method === CA_ISSUERS && location.form === 'uri' ? [location.value] : [];
-    }),
+    issuerUrls: accessUrls(value, CA_ISSUERS),
+    ocspUrls: accessUrls(value, OCSP),
   }),
 };
 

@@ -114,7 +114,8 @@ function refuse(fault: string): never {
   throw badInput('ERR_TLS_BAD_CRL', message);
 }
 
-function parse(contents: Contents): Crl[] {
+/** Reads one file's lists, and leaves them out of the cache: the caller keeps them for as long as it wants. */
+export function parseCrlsOnce(contents: Contents): Crl[] {
   const blocks = readBlocks(contents, refuse).filter(({ label = 'X509 CRL' }) => label === 'X509 CRL');
   if (blocks.length === 0) refuse(whatInstead(contents));
   try {
@@ -130,7 +131,9 @@ export function readCrls(given: unknown): Crl[] {
   if (items.length === 0) refuse('it is empty');
   const lists = items.filter((each) => each instanceof Crl);
   const unread = items.flatMap((each) => (each instanceof Crl ? [] : contentsOf([each], 'crl')));
-  return unread.length > 0 ? lists.concat(parsed.obtain(keyOf(unread), () => unread.flatMap(parse))) : lists;
+  return unread.length > 0
+    ? lists.concat(parsed.obtain(keyOf(unread), () => unread.flatMap(parseCrlsOnce)))
+    : lists;
 }
 
 /**
