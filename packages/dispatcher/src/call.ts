@@ -1,9 +1,11 @@
+import type { Duplex } from 'node:stream';
 import { Deadline, type HawserError, TimeoutError } from '@hawser/core';
 import { beginCall, IdleTimer, isHeard, type Trace, watch } from '@hawser/core/kit';
 import type { HttpResponse, PendingRequest, RequestOptions, ResponseHead } from '@hawser/http';
 import { aborted, asUndici, translate, undiciError } from './errors.js';
 import { type DispatchController, type DispatchHandler, headersByName, toBuffers } from './handler.js';
 import type { Settings } from './options.js';
+import { refusedTunnel } from './refused-tunnel.js';
 import { type CheckedRequest, type DispatchOptions, EXPECT_CONTENT } from './request.js';
 import { type BodyObserver, StreamedBody } from './request-body.js';
 
@@ -186,10 +188,11 @@ export class Call implements DispatchController, BodyObserver {
   #onResponse(response: HttpResponse): void {
     const { status } = response;
     this.#trace?.answered(status);
-    const switched = status === 101 || (this.request.method === 'CONNECT' && status < 300);
-    if (switched && this.request.upgrade) this.#onUpgrade(response);
+    if (this.request.method === 'CONNECT') {
+      this.#onUpgrade(response, status < 300 ? response.socket : refusedTunnel(response));
+    } else if (status === 101 && this.request.upgrade) this.#onUpgrade(response, response.socket);
     else if (this.#over) response.body.cancel();
-    else if (switched) {
+    else if (status === 101) {
       this.#fail(
         undiciError('UND_ERR_SOCKET', `${this.request.url.host} switched protocols without being asked.`),
       );
@@ -221,7 +224,7 @@ export class Call implements DispatchController, BodyObserver {
     }
   }
 
-  #onUpgrade({ status, headers, socket }: HttpResponse): void {
+  #onUpgrade({ status, headers }: HttpResponse, socket: Duplex): void {
     if (!this.#finish(false)) {
       socket.destroy();
       return;

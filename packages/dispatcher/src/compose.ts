@@ -13,8 +13,11 @@ import type { DispatchOptions } from './request.js';
 /** Sends a request, and feeds its response to the handler. */
 export type Dispatch = (options: DispatchOptions, handler: DispatchHandler) => boolean;
 
-/** Wraps a `Dispatch` in another. Those of undici 6, 7 and 8 all fit, though each has types of its own. */
-export type Interceptor = ((dispatch: Dispatch) => Dispatch) | ((dispatch: never) => unknown);
+/** Wraps a `Dispatch` in another. */
+export type Interceptor = (dispatch: Dispatch) => Dispatch;
+
+/** An interceptor of undici 6, 7 or 8, each of which has types of its own. */
+export type UndiciInterceptor = (dispatch: never) => unknown;
 
 /** The last interceptor is the outermost. */
 export function compose(
@@ -26,7 +29,7 @@ export function compose(
   for (const interceptor of interceptors) {
     if (interceptor === undefined || interceptor === null) continue;
     if (typeof interceptor !== 'function') throw new TypeError('An interceptor must be a function.');
-    const intercepted = interceptor(dispatch as never);
+    const intercepted = interceptor(dispatch);
     if (typeof intercepted !== 'function')
       throw new TypeError('An interceptor must return a dispatch function.');
     kinds.push(kindOf(interceptor));

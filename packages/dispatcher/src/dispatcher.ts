@@ -2,7 +2,7 @@ import { EventEmitter } from 'node:events';
 import type { Duplex, Writable } from 'node:stream';
 import type { PoolStats } from '@hawser/http';
 import { Client } from './client.js';
-import { compose, type Dispatch, type Interceptor } from './compose.js';
+import { compose, type Dispatch, type Interceptor, type UndiciInterceptor } from './compose.js';
 import { invalidArgument } from './errors.js';
 import type { DispatchHandler } from './handler.js';
 import type { RequestOptions, ResponseStart } from './methods/method-handler.js';
@@ -60,7 +60,8 @@ export interface Dispatcher extends EventEmitter {
   connect(...unused: never[]): never;
   /** This dispatcher with interceptors around it, the last outermost. The two share their connections. */
   compose(...interceptors: (Interceptor | null | undefined)[]): this;
-  compose(interceptors: readonly (Interceptor | null | undefined)[]): this;
+  compose(...interceptors: (UndiciInterceptor | null | undefined)[]): this;
+  compose(interceptors: readonly (UndiciInterceptor | null | undefined)[]): this;
   compose(...unused: never[]): never;
   /** How many connections are busy and idle, and how many requests are queued, by origin. */
   stats(): PoolStats;

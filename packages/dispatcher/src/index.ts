@@ -1,5 +1,5 @@
 export type { OriginStats, PoolStats } from '@hawser/http';
-export type { Dispatch, Interceptor } from './compose.js';
+export type { Dispatch, Interceptor, UndiciInterceptor } from './compose.js';
 export { type Callback, createDispatcher, type Dispatcher } from './dispatcher.js';
 export type { DispatchController, DispatchHandler, ResponseHeaders } from './handler.js';
 export type { RequestOptions, ResponseStart } from './methods/method-handler.js';
