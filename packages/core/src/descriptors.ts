@@ -24,6 +24,16 @@ export function spareDescriptors(enough: number): { spare: number; shortage?: st
   return { spare: enough };
 }
 
+/** The limit on open files, where the system tells it cheaply, as Linux does. Elsewhere it is `Infinity`. */
+export function descriptorLimit(): number {
+  try {
+    const limits = nodeFs().readFileSync('/proc/self/limits', 'latin1');
+    return Number(/^Max open files +(\d+)/m.exec(limits)?.[1] ?? Number.POSITIVE_INFINITY);
+  } catch {
+    return Number.POSITIVE_INFINITY;
+  }
+}
+
 /** As many of `wanted` targets at once as the limit on open files leaves room for. */
 export function affordableConcurrency(wanted: number): number {
   const { spare } = spareDescriptors(RESERVE + wanted * PER_TARGET);

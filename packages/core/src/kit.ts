@@ -6,6 +6,16 @@ export { nodeCrypto, nodeFs, nodeTls } from './builtins.js';
 export { concurrently } from './concurrently.js';
 export { checkDuration } from './deadline.js';
 export { affordableConcurrency, ranOutOfDescriptors } from './descriptors.js';
+export {
+  dialThrough,
+  type Handshaker,
+  onSetback,
+  type RacingDial,
+  racesThrough,
+  reportSetback,
+  type Setback,
+  shareSetbacks,
+} from './dial-through.js';
 export { dialExplained, dialWithin } from './dial-within.js';
 export { copyError, isOutOfDescriptors, RAISE_LIMIT, systemReason, toHawserError } from './errors.js';
 export { addedListeners, withListener } from './events/added-listeners.js';
@@ -24,6 +34,7 @@ export {
   Trace,
 } from './events/trace.js';
 export { canonicalHost, canonicalTarget, destinationOf, hostPort } from './host.js';
+export { IdleSlot, TELLING_SILENCE } from './idle-budget.js';
 export { IdleTimer } from './idle-timer.js';
 export { lazy, lazyImport } from './lazy.js';
 export { type Limits, limitsOf, throwIfEnded } from './limits.js';

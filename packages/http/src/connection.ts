@@ -1,8 +1,9 @@
 import type { Socket } from 'node:net';
 import { HawserError, type Phase } from '@hawser/core';
-import { toHawserError } from '@hawser/core/kit';
+import { type IdleSlot, toHawserError } from '@hawser/core/kit';
 import type { ConnectionInfo, Exchange } from './exchange/exchange.js';
 import type { Remote } from './message.js';
+import type { Lessons } from './pool/lessons.js';
 
 /** A connection as the pool sees it. */
 export interface Connection extends ConnectionInfo {
@@ -12,18 +13,31 @@ export interface Connection extends ConnectionInfo {
   readonly keepAliveHint: number;
   /** While it is idle: when the pool closes it. */
   idleUntil: number;
-  run(exchange: Exchange): void;
+  readonly idleSlot: IdleSlot;
+  /** Whether a whole response has come over it. */
+  readonly hasServed: boolean;
+  run(exchange: Exchange, now: number): void;
   /** Closes it at once. What it carries fails with `reason`. */
   destroy(reason?: unknown): void;
 }
 
 /** The pool as a connection sees it. */
 export interface ConnectionOwner {
-  /** It has finished a request, or has room for more. */
+  readonly lessons: Lessons;
+  /** It has finished a request. */
   available(connection: Connection): void;
   /** Called once for each connection. */
   closed(connection: Connection): void;
+  /** Called before the request's place is given up, so that it goes first in line for that place. */
   resend(exchange: Exchange): void;
+  /** The server closed a kept HTTP/1.1 connection as it was being used again. */
+  dropped(): void;
+  /** A request that was sent at `sentAt` has ended, for whatever reason, with no byte of an answer. */
+  unanswered(connection: Connection, sentAt: number): void;
+  /** An HTTP/2 connection no longer carries this request. */
+  streamEnded(exchange: Exchange): void;
+  /** An HTTP/2 connection has had the server's settings, or the answer to a ping. */
+  proved(connection: Connection): void;
 }
 
 /** The far end of a socket, as a response reports it. Undefined for one that has no address. */

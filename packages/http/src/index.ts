@@ -11,6 +11,7 @@ export type {
   RequestOptions,
 } from './message.js';
 export { chunksOf, encodeForm, encodeMultipart, type MultipartPart } from './multipart.js';
+export type { PoolPolicy } from './pool/policy.js';
 export { createPool, type Pool, type PoolOptions } from './pool/pool.js';
 export { type OriginStats, type PoolStats, sumStats } from './pool/stats.js';
 export { isRedirect, resolveLocation } from './redirect.js';

@@ -13,6 +13,7 @@ import {
 import type { HeaderFields, ResponseHead } from '@hawser/wire';
 import { EndOfTurn } from '../end-of-turn.js';
 import type { HttpResponse, Remote, RequestOptions } from '../message.js';
+import type { Policy } from '../pool/policy.js';
 import { BodyBuffer, cancelled, type Producer } from './body-buffer.js';
 import type { RequestEvents } from './diagnostics.js';
 import type { Outgoing } from './outgoing.js';
@@ -63,6 +64,7 @@ export class Exchange implements Watched, Producer, UploadOwner {
     readonly request: Outgoing,
     readonly subject: string,
     readonly limits: Limits,
+    readonly policy: Policy,
     options: RequestOptions,
     resolve: (response: HttpResponse) => void,
     reject: (reason: unknown) => void,

@@ -1,4 +1,6 @@
 import type { Socket } from 'node:net';
+import { performance } from 'node:perf_hooks';
+import { IdleSlot, TELLING_SILENCE } from '@hawser/core/kit';
 import { type HeaderFields, type ResponseHead, ResponseParser, type ResponseSink } from '@hawser/wire';
 import {
   type Connection,
@@ -24,6 +26,9 @@ export class Http1Connection implements Connection, Carrier, ResponseSink {
   readonly remote: Remote | undefined;
   keepAliveHint = Number.POSITIVE_INFINITY;
   idleUntil = 0;
+  readonly idleSlot: IdleSlot;
+  /** When it was given its latest request. */
+  sentAt = 0;
   readonly #owner: ConnectionOwner;
   readonly #parser: ResponseParser;
   #exchange: Exchange | undefined;
@@ -50,17 +55,27 @@ export class Http1Connection implements Connection, Carrier, ResponseSink {
     owner: ConnectionOwner,
   ) {
     this.remote = remoteOf(socket);
+    this.idleSlot = new IdleSlot(this.remote, () => this.#close());
     this.#owner = owner;
     this.#parser = new ResponseParser(this, { peer: subject });
     for (const [event, listener] of Object.entries(this.#listeners)) socket.on(event, listener);
     socket.on('error', (error) => this.#onLost(error));
   }
 
-  run(exchange: Exchange): void {
+  get answered(): boolean {
+    return this.#answered;
+  }
+
+  get hasServed(): boolean {
+    return this.#served > 0;
+  }
+
+  run(exchange: Exchange, now: number): void {
     const { socket } = this;
     const { request } = exchange;
     this.#exchange = exchange;
     this.#answered = false;
+    this.sentAt = now;
     this.#parser.expect(request.method, request.http1);
     exchange.begin(this);
     exchange.events?.sending(request.http1?.version ?? '1.1', this.#served > 0, this.remote);
@@ -107,6 +122,9 @@ export class Http1Connection implements Connection, Carrier, ResponseSink {
   }
 
   abandon(): void {
+    // Callers give up in their own ways, so an abort counts as much as a timeout.
+    const metSilence = !this.#closed && !this.#answered && performance.now() - this.sentAt >= TELLING_SILENCE;
+    if (metSilence) this.#owner.unanswered(this, this.sentAt);
     this.#close();
   }
 
@@ -183,6 +201,8 @@ export class Http1Connection implements Connection, Carrier, ResponseSink {
     }
     // RFC 9112 §9.3.1: the server closed a kept connection just as we used it.
     const stale = this.#served > 0 && !this.#answered && (error === undefined || isHangUp(error));
+    if (stale || this.#holdingBack) this.#owner.dropped();
+    else if (!this.#answered) this.#owner.unanswered(this, this.sentAt);
     // A request that was still held back has not been sent at all, so its method does not matter.
     if (
       exchange.repeatable &&

@@ -1,21 +1,28 @@
 import type { ClientHttp2Session, ClientHttp2Stream } from 'node:http2';
 import type { Socket } from 'node:net';
+import { performance } from 'node:perf_hooks';
 import { HawserError } from '@hawser/core';
-import { detached } from '@hawser/core/kit';
-import { HeaderFields } from '@hawser/wire';
+import { detached, IdleSlot, reportSetback, TELLING_SILENCE } from '@hawser/core/kit';
+import type { HeaderFields } from '@hawser/wire';
 import { type Connection, type ConnectionOwner, isHangUp, remoteOf, socketFailure } from '../connection.js';
 import type { Exchange } from '../exchange/exchange.js';
 import type { Remote } from '../message.js';
-import { fromHttp2Head, MAX_FIELDS_SIZE, sizeOfFields, toHttp2Request } from './fields.js';
-import { watchForLoss } from './loss-check.js';
+import { admitFields, lostStream, refuseExcess } from './errors.js';
+import { fromHttp2Fields, fromHttp2Head, MAX_FIELDS_SIZE, toHttp2Request } from './fields.js';
+import { CHECK_INTERVAL, watchForLoss } from './loss-check.js';
+import { Pings } from './pings.js';
 import { onEndStream, releaseStream, streamSink } from './stream.js';
 
 // RFC 9113 §7
 const REFUSED_STREAM = 7;
-// Until the server states its own limit (§6.5.2), and at most.
-const ASSUMED_STREAMS = 100;
+const ENHANCE_YOUR_CALM = 11;
+const HTTP_1_1_REQUIRED = 13;
 const MAX_STREAMS = 1000;
 const MAX_RESENDS = 8;
+// One refusal may be chance. A second within this time shows how many streams the server takes.
+const REFUSALS_TOGETHER = 1000;
+// A connection that has kept silent for this long, while another has answered, is given no more requests.
+const OUTRUN_AFTER = 500;
 // As over HTTP/1.1.
 const MAX_INFORMATIONAL = 10_000;
 // The most that a server can send ahead of the reader, for one stream and for all.
@@ -28,12 +35,21 @@ export class Http2Connection implements Connection {
   readonly remote: Remote | undefined;
   readonly keepAliveHint = Number.POSITIVE_INFINITY;
   idleUntil = 0;
+  readonly idleSlot: IdleSlot;
+  /** When it last proved to be alive, or was given a request. */
+  heardAt = performance.now();
   readonly #owner: ConnectionOwner;
   readonly #session: ClientHttp2Session;
   readonly #streams = new Map<Exchange, ClientHttp2Stream>();
   /** Those whose readers have fallen behind. */
   readonly #paused = new Set<Exchange>();
-  #maxStreams = ASSUMED_STREAMS;
+  readonly #pings: Pings;
+  /** Set until the server's settings have come. Its limit on streams is among them (§6.5.2). */
+  #openedAt: number | undefined = this.heardAt;
+  #maxStreams = 1;
+  #refusedAt = Number.NEGATIVE_INFINITY;
+  /** Streams up to this one were opened before the latest lesson on how many the server takes. */
+  #taughtUpTo = 0;
   #started = 0;
   #served = 0;
   /** The last stream that the server will process, once it has sent GOAWAY. */
@@ -50,6 +66,7 @@ export class Http2Connection implements Connection {
     owner: ConnectionOwner,
   ) {
     this.remote = remoteOf(socket);
+    this.idleSlot = new IdleSlot(this.remote, () => this.destroy());
     this.#owner = owner;
     const session = process.getBuiltinModule('node:http2').connect(`https://${subject}`, {
       createConnection: () => socket,
@@ -58,15 +75,27 @@ export class Http2Connection implements Connection {
       maxSendHeaderBlockLength: 2 ** 30,
       // In megabytes. Unsent request pieces count toward it, and past it Node resets new streams.
       maxSessionMemory: 512,
+      // From Node 22.17 on, this keeps a field whose value has space around it from being dropped.
+      ...{ strictFieldWhitespaceValidation: false },
       settings: { enablePush: false, initialWindowSize: STREAM_WINDOW, maxHeaderListSize: MAX_FIELDS_SIZE },
     });
     this.#session = session;
+    this.#pings = new Pings(socket, session, {
+      awaitsHead: () => [...this.#streams.keys()].some(({ phase }) => phase !== 'body'),
+      mayPingQuiet: () => performance.now() >= owner.lessons.unpingedUntil,
+      alive: () => this.#proved(),
+      dead: (waited) => this.#die(waited),
+    });
     session.once('connect', () => session.destroyed || session.setLocalWindowSize(CONNECTION_WINDOW));
     session.on('remoteSettings', ({ maxConcurrentStreams = MAX_STREAMS }) => {
       this.#maxStreams = Math.max(1, Math.min(maxConcurrentStreams, MAX_STREAMS));
-      if (this.load > 0) owner.available(this);
+      this.#openedAt = undefined;
+      this.#proved();
     });
-    session.on('goaway', (code, lastStream) => {
+    session.on('goaway', (code, lastStream, reason?: Buffer) => {
+      if (code === HTTP_1_1_REQUIRED) owner.lessons.needsHttp1();
+      // As gRPC servers word it.
+      if (code === ENHANCE_YOUR_CALM && reason?.includes('ping')) owner.lessons.dislikesPings();
       this.#lastStream = lastStream;
       this.retiresAt = 0;
       // Each goes to the front of the queue, so the oldest must go last.
@@ -74,6 +103,7 @@ export class Http2Connection implements Connection {
         if (this.#streams.has(exchange) && this.#unprocessed(stream)) this.#lose(exchange, stream, undefined);
       }
       this.#goawayCode = code;
+      if (this.load === 0) this.destroy();
     });
     // Each stream reports the failure for itself.
     const ended = (): void => {
@@ -87,11 +117,38 @@ export class Http2Connection implements Connection {
     return this.#streams.size;
   }
 
-  get hasRoom(): boolean {
+  get hasServed(): boolean {
+    return this.#served > 0;
+  }
+
+  /** Since when it has been waiting for the server's settings or for the answer to a ping, if it will have room then. */
+  get awaitedSince(): number | undefined {
+    if (this.retiresAt === 0) return undefined;
+    return this.#openedAt ?? (this.load < this.#maxStreams ? this.#pings.sentAt : undefined);
+  }
+
+  hasRoom(now: number): boolean {
+    const { streams, streamsUntil, http1Until } = this.#owner.lessons;
+    if (this.#openedAt !== undefined || this.#pings.sentAt !== undefined) return false;
+    if (now >= this.retiresAt || now < http1Until || (now < streamsUntil && this.load >= streams))
+      return false;
     return this.load < this.#maxStreams && !this.#session.closed && !this.#session.destroyed;
   }
 
-  run(exchange: Exchange): void {
+  /** It takes no request until it has answered a ping. */
+  doubt(): void {
+    this.#pings.send();
+  }
+
+  /** Another connection to the origin has answered. If this one is overdue, its path is at fault and not the server. */
+  outrun(now: number): void {
+    if (now - (this.#openedAt ?? this.#pings.sentAt ?? now) < OUTRUN_AFTER) return;
+    this.retiresAt = 0;
+    this.#resendUnanswered();
+    if (this.load === 0) this.destroy();
+  }
+
+  run(exchange: Exchange, now: number): void {
     const { request } = exchange;
     const reused = this.#started++ > 0;
     let stream: ClientHttp2Stream;
@@ -103,11 +160,16 @@ export class Http2Connection implements Connection {
     } catch (error) {
       this.retiresAt = 0;
       exchange.fail(socketFailure(error, 'send', exchange.subject));
+      this.#owner.streamEnded(exchange);
       this.#owner.available(this);
       return;
     }
     this.#streams.set(exchange, stream);
-    this.#lossCheck ??= detached(() => watchForLoss(this.socket, this.#session));
+    this.heardAt = now;
+    this.#pings.requested(exchange.policy.pingInterval);
+    this.#lossCheck ??= detached(() =>
+      watchForLoss(this.socket, this.#session, () => this.#pings.tick(CHECK_INTERVAL)),
+    );
     this.#setPaused(exchange, false);
     exchange.begin({
       pause: () => {
@@ -119,8 +181,7 @@ export class Http2Connection implements Connection {
         this.#setPaused(exchange, false);
       },
       abandon: (_exchange, reason) => {
-        // The silence may be the whole connection's, so no later request is trusted to it.
-        if (isTimeout(reason) && exchange.phase !== 'body') this.retiresAt = 0;
+        if (!this.#closed && !this.#session.destroyed && !stream.closed) this.#givenUp(exchange, reason, now);
         this.#remove(exchange, stream, false);
       },
     });
@@ -138,6 +199,43 @@ export class Http2Connection implements Connection {
     this.#session.destroy();
     this.socket.destroy();
     this.#owner.closed(this);
+  }
+
+  #proved(): void {
+    this.heardAt = performance.now();
+    if (!this.#closed) this.#owner.proved(this);
+  }
+
+  /** The caller has stopped waiting, and the silence may be the whole connection's. */
+  #givenUp({ phase }: Exchange, reason: unknown, sentAt: number): void {
+    if (phase === 'body') {
+      if (isTimeout(reason) || this.#pings.silence > 0) this.doubt();
+      return;
+    }
+    if (isTimeout(reason)) this.retiresAt = 0;
+    if (performance.now() - sentAt >= TELLING_SILENCE) this.#owner.unanswered(this, sentAt);
+  }
+
+  #die(waited: number): void {
+    this.retiresAt = 0;
+    this.#owner.unanswered(this, this.#pings.sentAt as number);
+    this.#resendUnanswered();
+    for (const exchange of this.#streams.keys()) {
+      const { subject, phase } = exchange;
+      const message = `The HTTP/2 connection to ${subject} is dead: a ping had no answer for ${waited} ms. Try again if the request is safe to repeat. If the server is only slow, raise pingInterval.`;
+      exchange.fail(new HawserError(message, { code: 'ETIMEDOUT', phase }));
+    }
+  }
+
+  /** Moves what may be repeated off a connection that seems dead. */
+  #resendUnanswered(): void {
+    for (const [exchange, stream] of [...this.#streams].reverse()) {
+      if (!exchange.repeatable || !exchange.request.idempotent || exchange.resends > 0) continue;
+      if (this.#streams.get(exchange) !== stream) continue;
+      exchange.resends++;
+      this.#owner.resend(exchange);
+      this.#remove(exchange, stream, false);
+    }
   }
 
   #listen(exchange: Exchange, stream: ClientHttp2Stream, reused: boolean): void {
@@ -166,7 +264,7 @@ export class Http2Connection implements Connection {
     };
     stream.on('headers', onHead as () => void).on('response', onHead as () => void);
     stream.on('trailers', ((_fields: unknown, _flags: number, raw: string[]) => {
-      if (current() && admitFields(exchange, raw)) trailers = new HeaderFields(raw);
+      if (current() && admitFields(exchange, raw)) trailers = fromHttp2Fields(raw);
     }) as () => void);
     const onWhole = (): void => {
       if (!current() || exchange.phase !== 'body') return;
@@ -185,29 +283,53 @@ export class Http2Connection implements Connection {
     stream.on('error', onLost).on('close', () => onLost());
   }
 
+  /** The code with which the server reset this stream alone, if it did. */
+  #resetCode({ rstCode }: ClientHttp2Stream): number | undefined {
+    // Node copies a GOAWAY's code to every open stream, also to those that the server did process.
+    return rstCode === this.#goawayCode ? undefined : rstCode;
+  }
+
   // RFC 9113 §8.7: such a request can be sent again, whatever its method.
   #unprocessed(stream: ClientHttp2Stream): boolean {
-    // Node copies a GOAWAY's code to every open stream, also to those that the server did process.
-    const refused = stream.rstCode === REFUSED_STREAM && this.#goawayCode !== REFUSED_STREAM;
-    return refused || (stream.id ?? Number.POSITIVE_INFINITY) > this.#lastStream;
+    const code = this.#resetCode(stream);
+    if (code === REFUSED_STREAM || code === HTTP_1_1_REQUIRED) return true;
+    return (stream.id ?? Number.POSITIVE_INFINITY) > this.#lastStream;
+  }
+
+  /** A server may take fewer streams than its settings say. It then takes as many as were open before this one. */
+  #learnFromRefusal({ id = 0 }: ClientHttp2Stream): void {
+    const now = performance.now();
+    const isRepeated = now - this.#refusedAt < REFUSALS_TOGETHER;
+    this.#refusedAt = now;
+    if (!isRepeated || id <= this.#taughtUpTo) return;
+    const older = [...this.#streams.values()].filter((each) => !each.closed && (each.id ?? id) < id).length;
+    if (older === 0) return;
+    this.#owner.lessons.allowsStreams(older);
+    // A client's streams have the odd numbers.
+    this.#taughtUpTo = 2 * this.#started;
   }
 
   #lose(exchange: Exchange, stream: ClientHttp2Stream, error: Error | undefined): void {
+    const needsHttp1 = stream.rstCode === HTTP_1_1_REQUIRED;
+    if (needsHttp1) {
+      this.retiresAt = 0;
+      this.#owner.lessons.needsHttp1();
+    }
+    if (this.#resetCode(stream) === REFUSED_STREAM) this.#learnFromRefusal(stream);
     const hungUp =
       (this.#session.destroyed || this.#session.closed) && (error === undefined || isHangUp(error));
-    const stale = hungUp && this.#served > 0 && exchange.request.idempotent && exchange.resends === 0;
-    if (exchange.repeatable && (stale || (this.#unprocessed(stream) && exchange.resends < MAX_RESENDS))) {
+    if (hungUp && this.#served === 0 && exchange.phase !== 'body') reportSetback(this.socket, 'failed');
+    const isStale = needsHttp1 || (hungUp && this.#served > 0);
+    const mayRepeat = isStale && exchange.request.idempotent && exchange.resends === 0;
+    if (exchange.repeatable && (mayRepeat || (this.#unprocessed(stream) && exchange.resends < MAX_RESENDS))) {
       // A server that took earlier requests and then sent GOAWAY is working through them: that is no fault.
       if (!(this.#lastStream > 0 && (stream.id ?? 0) > this.#lastStream)) exchange.resends++;
       this.#owner.resend(exchange);
       this.#remove(exchange, stream, false);
       return;
     }
-    const { phase, subject } = exchange;
-    const message = `${subject} ended the HTTP/2 stream before the response was whole. Try again if the request is safe to repeat.`;
-    exchange.fail(
-      error ? socketFailure(error, phase, subject) : new HawserError(message, { code: 'ECONNRESET', phase }),
-    );
+    const isUnknownProtocol = this.#openedAt !== undefined && !('encrypted' in this.socket);
+    exchange.fail(lostStream(exchange, error, needsHttp1, isUnknownProtocol));
   }
 
   /** As over HTTP/1.1, bodies that nobody reads do not keep the process alive. */
@@ -222,31 +344,17 @@ export class Http2Connection implements Connection {
 
   #remove(exchange: Exchange, stream: ClientHttp2Stream, answered: boolean): void {
     if (!this.#streams.delete(exchange)) return;
+    this.#owner.streamEnded(exchange);
     if (this.load === 0) {
       clearInterval(this.#lossCheck);
       this.#lossCheck = undefined;
+      this.#pings.silence = 0;
     }
     this.#setPaused(exchange, false);
     releaseStream(stream, exchange.upload, answered);
     if (this.#session.destroyed) this.retiresAt = 0;
     if (!this.#closed) this.#owner.available(this);
   }
-}
-
-/**
- * Fails the exchange if a head or trailers are over the limit. Node does so only on streams that began
- * after the server acknowledged our settings, which the first on a connection never do.
- */
-function admitFields(exchange: Exchange, raw: readonly string[]): boolean {
-  if (sizeOfFields(raw) <= MAX_FIELDS_SIZE) return true;
-  refuseExcess(exchange, '256 KiB of headers');
-  return false;
-}
-
-function refuseExcess(exchange: Exchange, limit: string): void {
-  const { subject, phase } = exchange;
-  const message = `${subject} sent more than ${limit}. The fault is in that server or in a proxy before it.`;
-  exchange.fail(new HawserError(message, { code: 'ERR_HTTP2_STREAM_ERROR', phase }));
 }
 
 /** Ours, or that of `AbortSignal.timeout`. */

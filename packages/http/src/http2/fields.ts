@@ -33,13 +33,13 @@ export function toHttp2Fields(headers: readonly string[]): Record<string, string
   return fields;
 }
 
-export function toHttp2Request({ method, target, headers }: Outgoing): Record<string, string> {
+export function toHttp2Request({ url, method, target, headers }: Outgoing): Record<string, string> {
   const authority = unpadded(headers[1] as string);
   // RFC 9113 §8.5: CONNECT has no scheme and no path.
   const pseudo =
     method === 'CONNECT'
       ? { ':method': method, ':authority': authority }
-      : { ':method': method, ':scheme': 'https', ':authority': authority, ':path': target };
+      : { ':method': method, ':scheme': url.protocol.slice(0, -1), ':authority': authority, ':path': target };
   return Object.assign(toHttp2Fields(headers), pseudo);
 }
 
@@ -50,10 +50,19 @@ export function sizeOfFields(raw: readonly string[]): number {
   return size;
 }
 
+/** RFC 9113 §8.2.1 forbids space around a value, but servers pass it on from HTTP/1.1, where it means nothing. */
+export function fromHttp2Fields(raw: string[]): HeaderFields {
+  for (let at = 1; at < raw.length; at += 2) {
+    const value = raw[at] as string;
+    if (value.charCodeAt(0) <= 32 || value.charCodeAt(value.length - 1) <= 32) raw[at] = unpadded(value);
+  }
+  return new HeaderFields(raw);
+}
+
 /** `raw` is name, value, name, value…, with `:status` first. */
 export function fromHttp2Head(raw: readonly string[]): ResponseHead {
   const status = Number(raw[1]);
-  const headers = new HeaderFields(raw.slice(2));
+  const headers = fromHttp2Fields(raw.slice(2));
   return {
     version: '2',
     status,

@@ -3,7 +3,7 @@ import type { Socket } from 'node:net';
 import { getSystemErrorName } from 'node:util';
 import { hangUp } from '../connection.js';
 
-const INTERVAL = 200;
+export const CHECK_INTERVAL = 200;
 
 /** Node's undocumented handle of a socket. Each call returns 0, or a negative error number. */
 interface Handle {
@@ -37,14 +37,15 @@ function hasStoppedReading(handle: Handle): boolean {
   return stopped;
 }
 
-/** Destroys a session that is over without node:http2 having said so. */
-export function watchForLoss(socket: Socket, session: Http2Session): NodeJS.Timeout {
+/** Destroys a session that is over without node:http2 having said so. It calls `onTick` at each look. */
+export function watchForLoss(socket: Socket, session: Http2Session, onTick: () => void): NodeJS.Timeout {
   let wasGone = false;
   /** The bytes that had passed at the last look, if it was not reading then. */
   let stoppedAt: number | undefined;
   // Each fault counts only at its second look, so that a session that is still at work can get on with it.
   return setInterval(() => {
     if (wasGone) return session.destroy(hangUp());
+    onTick();
     const { _handle: handle } = socket as { _handle?: Handle };
     if (!handle) return;
     wasGone = isGone(handle);
@@ -54,5 +55,5 @@ export function watchForLoss(socket: Socket, session: Http2Session): NodeJS.Time
     if (stopped && stoppedAt === before) {
       session.destroy(Object.assign(new Error('Protocol error'), { code: 'ERR_HTTP2_ERROR' }));
     }
-  }, INTERVAL);
+  }, CHECK_INTERVAL);
 }

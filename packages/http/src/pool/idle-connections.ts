@@ -1,22 +1,22 @@
 import { performance } from 'node:perf_hooks';
-import { detached, IdleTimer, LruCache } from '@hawser/core/kit';
+import { detached, IdleTimer } from '@hawser/core/kit';
 import type { Connection } from '../connection.js';
 
-// Over all origins of a pool, so that a crawl of many hosts cannot use up the file descriptors.
-const MAX_IDLE = 512;
 const SWEEP_INTERVAL = 1000;
 
-/** A pool's idle connections, oldest first. Neither they nor the timer keep the process alive. */
+/** Times a pool's idle connections. Neither they nor the timer keep the process alive. */
 export class IdleConnections {
-  readonly #parked = new LruCache<Connection, Connection>(MAX_IDLE, (oldest) => oldest.destroy());
   readonly #keepAliveTimeout: number;
+  readonly #all: () => Connection[];
   readonly #timer = detached(
     () => new IdleTimer(SWEEP_INTERVAL, () => this.closeExpired(), { keepAlive: false }),
   );
   #sweeping = false;
 
-  constructor(keepAliveTimeout: number) {
+  /** `all` lists the pool's connections that are idle at the moment. */
+  constructor(keepAliveTimeout: number, all: () => Connection[]) {
     this.#keepAliveTimeout = keepAliveTimeout;
+    this.#all = all;
   }
 
   park(connection: Connection, now: number): void {
@@ -25,23 +25,22 @@ export class IdleConnections {
     const stay = Math.min(this.#keepAliveTimeout, Math.max(hint / 2, hint - 1000));
     connection.idleUntil = Math.min(now + stay, connection.retiresAt);
     connection.socket.unref();
-    this.#parked.set(connection, connection);
+    connection.idleSlot.enter(now);
     if (!this.#sweeping) this.#timer.restart();
     this.#sweeping = true;
   }
 
-  forget(connection: Connection): void {
-    this.#parked.delete(connection);
-  }
-
   wake(connection: Connection): void {
-    if (this.#parked.delete(connection)) connection.socket.ref();
+    if (connection.idleSlot.leave()) connection.socket.ref();
   }
 
   /** Closes those whose time is up at `now`. */
   closeExpired(now = performance.now()): void {
-    for (const [connection] of this.#parked) if (connection.idleUntil <= now) connection.destroy();
-    this.#sweeping = this.#parked.size > 0;
+    this.#sweeping = false;
+    for (const connection of this.#all()) {
+      if (connection.idleUntil > now) this.#sweeping = true;
+      else connection.idleSlot.evict();
+    }
     if (this.#sweeping) this.#timer.restart();
     else this.#timer.stop();
   }

@@ -1,27 +1,34 @@
 import { setImmediate } from 'node:timers';
 import { type Dial, HawserError } from '@hawser/core';
-import { checkDuration, checkOptionNames, currentCall, limitsOf, throwIfEnded } from '@hawser/core/kit';
+import {
+  checkDuration,
+  checkOptionNames,
+  currentCall,
+  LruCache,
+  limitsOf,
+  throwIfEnded,
+} from '@hawser/core/kit';
 import { RequestEvents } from '../exchange/diagnostics.js';
 import { Exchange } from '../exchange/exchange.js';
 import { prepare } from '../exchange/outgoing.js';
 import { holdErrors } from '../exchange/upload.js';
 import type { HttpRequest, HttpResponse, RequestOptions } from '../message.js';
 import { IdleConnections } from './idle-connections.js';
+import { Lessons, MAX_TAUGHT_ORIGINS } from './lessons.js';
 import { Origin, type PoolState } from './origin.js';
+import { DEFAULT_POLICY, POLICY_OPTIONS, type Policy, type PoolPolicy, policyOf } from './policy.js';
 import type { PoolStats } from './stats.js';
 
 /** The options of `createPool`. */
-export interface PoolOptions {
+export interface PoolOptions extends PoolPolicy {
   /** Opens each connection, so it stands for the route and the trust settings. For https: it must do TLS. */
   dial: Dial;
-  /** For each origin. No limit by default. */
-  maxConnections?: number;
   /** How long an idle connection is kept: 30 s, or less if the server says so. */
   keepAliveTimeout?: number;
   /** A connection takes no new request after this long (2 minutes), so that a changed address is noticed. */
   maxAge?: number;
-  /** Offers HTTP/2 to https: origins by ALPN. */
-  http2?: boolean;
+  /** Offers HTTP/2 to https: origins by ALPN. With `'prior-knowledge'`, http: origins are spoken to in it too. */
+  http2?: boolean | 'prior-knowledge';
   /** Sends the whole URL as the request target, for a `dial` that leads to an HTTP proxy. */
   absoluteForm?: boolean;
   /** `false` keeps its requests out of events and off the `hawser:*` channels, as for URLs that hold a secret. */
@@ -38,6 +45,11 @@ export interface Pool {
   /** How many connections are busy and idle, and how many requests are queued, by origin. */
   stats(): PoolStats;
   /**
+   * The same connections under other limits. Requests with equal `maxConnections` and `maxRequests` count
+   * together. `drain` and `close` act on the whole pool. Throws a `TypeError` for a bad or unknown option.
+   */
+  with(policy: PoolPolicy): Pool;
+  /**
    * Closes the idle connections now, and from now on each of the others when its request is done.
    * Resolves when none is left, and every caller has its response.
    */
@@ -48,7 +60,7 @@ export interface Pool {
 
 const OPTION_NAMES = [
   'dial',
-  'maxConnections',
+  ...POLICY_OPTIONS,
   'keepAliveTimeout',
   'maxAge',
   'http2',
@@ -68,22 +80,29 @@ const OPTION_NAMES = [
  */
 export function createPool(options: PoolOptions): Pool {
   checkOptionNames(options, OPTION_NAMES, 'createPool');
-  const { dial, maxConnections = Number.POSITIVE_INFINITY, absoluteForm = false } = options;
+  const { dial, absoluteForm = false, http2 = false } = options;
   if (typeof dial !== 'function')
     throw new TypeError('dial must be a function, such as createDialer() returns.');
-  if (!(maxConnections >= 1) || Math.floor(maxConnections) !== maxConnections) {
-    throw new TypeError('maxConnections must be a whole number, 1 or more.');
+  if (typeof http2 === 'string' && http2 !== 'prior-knowledge') {
+    throw new TypeError("http2 must be true, false or 'prior-knowledge'.");
+  }
+  if (http2 === 'prior-knowledge' && absoluteForm) {
+    throw new TypeError(
+      "http2: 'prior-knowledge' cannot go with absoluteForm. Use a tunnel through the proxy.",
+    );
   }
   const shared: PoolState = {
     dial,
-    maxConnections,
     maxAge: checkDuration(options.maxAge ?? 120_000, 'maxAge'),
-    http2: options.http2 === true,
-    idle: new IdleConnections(checkDuration(options.keepAliveTimeout ?? 30_000, 'keepAliveTimeout')),
+    http2: http2 === 'prior-knowledge' ? http2 : http2 === true,
+    idle: new IdleConnections(checkDuration(options.keepAliveTimeout ?? 30_000, 'keepAliveTimeout'), () =>
+      [...origins.values()].flatMap(({ idle }) => idle),
+    ),
     draining: false,
   };
   const published = options.diagnostics !== false;
   const origins = new Map<string, Origin>();
+  const taught = new LruCache<string, Lessons>(MAX_TAUGHT_ORIGINS);
   const awaitingEmpty: (() => void)[] = [];
   let closed = false;
 
@@ -92,7 +111,7 @@ export function createPool(options: PoolOptions): Pool {
     const key = url.protocol === 'http:' ? url.host : `${url.protocol}//${url.host}`;
     const known = origins.get(key);
     if (known !== undefined) return known;
-    const origin: Origin = new Origin(url, shared, () => {
+    const origin: Origin = new Origin(url, shared, taught.get(key) ?? new Lessons(key, taught), () => {
       if (origins.get(key) === origin) origins.delete(key);
       if (origins.size === 0) for (const resolve of awaitingEmpty.splice(0)) resolve();
     });
@@ -105,7 +124,7 @@ export function createPool(options: PoolOptions): Pool {
     shared.idle.closeExpired(Number.POSITIVE_INFINITY);
   }
 
-  return {
+  const under = (policy: Policy): Pool => ({
     request: (request, callOptions = {}) =>
       new Promise((resolve, reject) => {
         const limits = limitsOf(callOptions);
@@ -119,7 +138,16 @@ export function createPool(options: PoolOptions): Pool {
         throwIfEnded(limits, 'queue', outgoing.headers[1] as string);
         const origin = originOf(outgoing.url);
         const sent = events?.request ?? outgoing;
-        const exchange = new Exchange(sent, origin.subject, limits, callOptions, resolve, reject, events);
+        const exchange = new Exchange(
+          sent,
+          origin.subject,
+          limits,
+          policy,
+          callOptions,
+          resolve,
+          reject,
+          events,
+        );
         origin.submit(exchange);
         callOptions.onAccepted?.(exchange);
       }),
@@ -132,6 +160,10 @@ export function createPool(options: PoolOptions): Pool {
       }
       return stats;
     },
+    with(given) {
+      checkOptionNames(given, POLICY_OPTIONS, 'pool.with');
+      return under(policyOf(given, policy));
+    },
     async drain() {
       keepNoConnection();
       if (origins.size > 0) await new Promise<void>((resolve) => awaitingEmpty.push(resolve));
@@ -143,7 +175,8 @@ export function createPool(options: PoolOptions): Pool {
       for (const origin of origins.values()) origin.close(closedError());
       keepNoConnection();
     },
-  };
+  });
+  return under(policyOf(options, DEFAULT_POLICY));
 }
 
 const isCallback = (value: unknown): boolean => value === undefined || typeof value === 'function';
