@@ -1,9 +1,19 @@
-import { type Dial, systemResolver } from '@hawser/core';
-import { canonicalTarget, type Limits, limitsOf, race, throwIfEnded } from '@hawser/core/kit';
+import { isIP, type Socket } from 'node:net';
+import { type Dial, systemResolver, type Target } from '@hawser/core';
+import {
+  canonicalTarget,
+  type Handshaker,
+  IdleSlot,
+  type Limits,
+  race,
+  racingDial,
+  throwIfEnded,
+} from '@hawser/core/kit';
 import { type Candidate, Candidates } from './addresses/candidates.js';
 import { isIPv6Only, throughNat64 } from './addresses/nat64.js';
 import { inOrder } from './addresses/order.js';
 import { Preference } from './addresses/preference.js';
+import { RaceRecord, Setbacks } from './addresses/setbacks.js';
 import { ownAddresses, sourceReader } from './addresses/source.js';
 import { checkName, pathNotAllowed, policyOf } from './allow.js';
 import { checkOptions, DIALER_OPTIONS, type DialerOptions } from './options.js';
@@ -29,14 +39,15 @@ export function createDialer(options: DialerOptions = {}): Dial {
   const attemptDelay = Math.max(MIN_ATTEMPT_DELAY, options.attemptDelay ?? DEFAULT_ATTEMPT_DELAY);
   const readSource = localAddress === undefined ? undefined : sourceReader(localAddress, family);
   const preference = new Preference(prefer);
+  const setbacks = new Setbacks();
   const findNat64 = async (address: string, limits: Limits) =>
     isIPv6Only(ownAddresses()) ? throughNat64(address, resolver, limits) : undefined;
 
-  return async (target, callOptions) => {
-    const limits = limitsOf(callOptions);
+  async function connect(target: Target, limits: Limits, handshake?: Handshaker): Promise<Socket> {
     if (target?.socketPath !== undefined) {
       if (allow !== undefined) throw pathNotAllowed();
-      return dialPath(target.socketPath, limits);
+      const socket = await dialPath(target.socketPath, limits);
+      return handshake === undefined ? socket : handshake(socket, limits);
     }
     const { host, port } = canonicalTarget(target);
     checkName(allow, host, port);
@@ -47,10 +58,22 @@ export function createDialer(options: DialerOptions = {}): Dial {
       resolver === systemResolver
         ? undefined
         : (found: Candidate[]) => inOrder(found, () => source?.addresses ?? ownAddresses());
-    const selection = { resolver, family: only, first: preference.first(host), sort };
+    const record = isIP(host) ? undefined : new RaceRecord(setbacks, host, port);
+    const selection = { resolver, family: only, first: preference.first(host), sort, record };
     const candidates = new Candidates(host, port, selection, limits);
     const nat64 = only === undefined ? findNat64 : undefined;
-    const plan = new TcpRace({ host, port, candidates, source, allow, attemptDelay, preference, nat64 });
+    const plan = new TcpRace({
+      host,
+      port,
+      candidates,
+      source,
+      allow,
+      attemptDelay,
+      preference,
+      nat64,
+      record,
+      handshake,
+    });
     throwIfEnded(limits, plan.phase, plan.subject);
     candidates.start();
     try {
@@ -58,5 +81,9 @@ export function createDialer(options: DialerOptions = {}): Dial {
     } finally {
       candidates.close();
     }
-  };
+  }
+
+  return racingDial((target, limits, handshake) =>
+    IdleSlot.withRoom(limits, () => connect(target, limits, handshake)),
+  );
 }

@@ -1,17 +1,22 @@
-import { isIP } from 'node:net';
-import { type Dial, type HawserError, systemResolver } from '@hawser/core';
+import { isIP, type Socket } from 'node:net';
+import { type Dial, type HawserError, systemResolver, type Target } from '@hawser/core';
 import {
   canonicalTarget,
   dialExplained,
-  dialWithin,
+  dialThrough,
+  explained,
+  type Handshaker,
   hostPort,
-  limitsOf,
+  IdleSlot,
+  type Limits,
   milestones,
   race,
+  racingDial,
   throwIfEnded,
   within,
 } from '@hawser/core/kit';
 import { type Candidate, Candidates } from './addresses/candidates.js';
+import { RaceRecord, Setbacks } from './addresses/setbacks.js';
 import { checkName, judge, pathNotAllowed, policyOf } from './allow.js';
 import { AllowRules } from './allow-list.js';
 import { type Attempt, allFailed } from './errors.js';
@@ -33,26 +38,28 @@ export function guardDialer(dial: Dial, options: GuardOptions = {}): Dial {
   checkOptions(options, GUARD_OPTIONS, 'guardDialer');
   const { resolver = systemResolver, family, attemptDelay = DEFAULT_ATTEMPT_DELAY } = options;
   const allow = policyOf(options.allow);
+  const setbacks = new Setbacks();
 
-  return async (given, callOptions) => {
-    const limits = limitsOf(callOptions);
+  async function connect(given: Target, limits: Limits, handshake?: Handshaker): Promise<Socket> {
     if (given?.socketPath !== undefined) {
       if (allow !== undefined) throw pathNotAllowed();
       throwIfEnded(limits, 'connect', 'the Unix socket');
-      return dialWithin(dial, given, limits);
+      return dialThrough(dial, given, limits, handshake);
     }
     const target = canonicalTarget(given);
     const { host, port } = target;
     checkName(allow, host, port);
     if (allow instanceof AllowRules && !isIP(host) && allow.admits(host, port)) {
       throwIfEnded(limits, 'connect', hostPort(host, port));
-      return dialExplained(dial, target, limits);
+      return explained(dialThrough(dial, target, limits, handshake), target, limits);
     }
+    const record = isIP(host) ? undefined : new RaceRecord(setbacks, host, port);
     // The family that every proxy can reach goes first.
-    const candidates = new Candidates(host, port, { resolver, family, first: 4 }, limits);
+    const candidates = new Candidates(host, port, { resolver, family, first: 4, record }, limits);
     const named = candidates.lookedUp ? { servername: target.servername ?? host } : undefined;
     const refused: Attempt[] = [];
     const failures: HawserError[] = [];
+    let failedHandshake: HawserError | undefined;
     throwIfEnded(limits, candidates.lookedUp ? 'dns' : 'connect', host);
     candidates.start();
 
@@ -65,7 +72,8 @@ export function guardDialer(dial: Dial, options: GuardOptions = {}): Dial {
         const next = candidates.next();
         return next instanceof Promise ? within(scope.limits, 'dns', host, () => next) : next;
       },
-      async dial({ foundAt, ...found }, { limits: own }) {
+      async dial({ foundAt, ...found }, attempt, connected) {
+        const own = attempt.limits;
         const { address } = found;
         const subject = hostPort(address, port);
         const refusal =
@@ -75,15 +83,34 @@ export function guardDialer(dial: Dial, options: GuardOptions = {}): Dial {
           throw refusal;
         }
         throwIfEnded(own, 'connect', subject);
-        const socket = await dialExplained(dial, { ...target, ...named, host: address }, own);
+        record?.dialling(address, attempt);
+        let socket = await dialExplained(dial, { ...target, ...named, host: address }, own);
         if (foundAt !== undefined) milestones(socket).dns ??= foundAt;
+        record?.connected(address, socket);
+        if (handshake !== undefined) {
+          connected();
+          socket = await handshake(socket, own).catch((error: HawserError) => {
+            failedHandshake ??= error;
+            throw error;
+          });
+        }
+        record?.won(address);
         return socket;
       },
-      failed(_candidate, error: HawserError) {
+      overtaken: ({ address }) => record?.lost(address),
+      failed({ address }, error: HawserError) {
+        record?.lost(address, error);
         if (!refused.some((each) => each.error === error)) failures.push(error);
       },
       failure: (timeout) =>
-        timeout ?? failures[0] ?? (refused.length > 0 ? allFailed(host, port, refused) : candidates.failure),
+        timeout ??
+        failedHandshake ??
+        failures[0] ??
+        (refused.length > 0 ? allFailed(host, port, refused) : candidates.failure),
     }).finally(() => candidates.close());
-  };
+  }
+
+  return racingDial((target, limits, handshake) =>
+    IdleSlot.withRoom(limits, () => connect(target, limits, handshake)),
+  );
 }

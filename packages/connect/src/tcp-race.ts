@@ -1,8 +1,17 @@
 import type { Socket } from 'node:net';
 import { type AddressFields, HawserError, type Phase, type TimeoutError } from '@hawser/core';
-import { currentCall, hostPort, type Limits, milestones, type RacePlan, type Scope } from '@hawser/core/kit';
+import {
+  currentCall,
+  type Handshaker,
+  hostPort,
+  type Limits,
+  milestones,
+  type RacePlan,
+  type Scope,
+} from '@hawser/core/kit';
 import type { Candidate, Candidates } from './addresses/candidates.js';
 import type { Preference } from './addresses/preference.js';
+import type { RaceRecord } from './addresses/setbacks.js';
 import { type Source, sourceFor } from './addresses/source.js';
 import { judge, type Policy } from './allow.js';
 import { type Attempt, allFailed } from './errors.js';
@@ -16,6 +25,10 @@ interface TcpRaceSettings {
   allow: Policy | undefined;
   attemptDelay: number;
   preference: Preference;
+  /** Undefined for a host that is an address. */
+  record: RaceRecord | undefined;
+  /** An address wins only once this is done too. */
+  handshake: Handshaker | undefined;
   /** Finds another address for an IPv4 one to which there is no route. It never rejects. */
   nat64: ((address: string, limits: Limits) => Promise<Candidate | undefined>) | undefined;
 }
@@ -28,6 +41,7 @@ export class TcpRace implements RacePlan<Candidate> {
   readonly #trace = currentCall();
   /** The addresses in the order in which they were taken, each with its error once it has failed. */
   readonly #taken = new Map<Candidate, Error | undefined>();
+  readonly #connected = new Set<Candidate>();
   #firstDialled: Candidate | undefined;
 
   constructor(settings: TcpRaceSettings) {
@@ -56,20 +70,38 @@ export class TcpRace implements RacePlan<Candidate> {
     return this.#settings.candidates.exhausted;
   }
 
-  async dial(candidate: Candidate, attempt: Scope): Promise<Socket> {
-    const { allow, host, port, source } = this.#settings;
+  async dial(candidate: Candidate, attempt: Scope, connected: () => void): Promise<Socket> {
+    const { allow, host, port, source, record, handshake } = this.#settings;
     this.#taken.set(candidate, undefined);
     const refusal = allow && (await judge(allow, candidate.address, port, host));
     if (refusal !== undefined || attempt.ended) throw refusal ?? attempt.reason;
     const connecting = openTcp(candidate.address, port, source && sourceFor(source, candidate), attempt);
     this.#firstDialled ??= candidate;
     this.#trace?.emit('connect:attempt', this.#report(candidate));
-    return connecting;
+    record?.dialling(candidate.address, attempt);
+    let socket = await connecting;
+    if (attempt.ended) throw attempt.reason;
+    this.#connected.add(candidate);
+    if (candidate.foundAt !== undefined) milestones(socket).dns = candidate.foundAt;
+    record?.connected(candidate.address, socket);
+    this.#trace?.emit('connect:connected', this.#report(candidate));
+    if (handshake !== undefined) {
+      connected();
+      socket = await handshake(socket, attempt.limits);
+    }
+    record?.won(candidate.address);
+    return socket;
+  }
+
+  overtaken({ address }: Candidate): void {
+    this.#settings.record?.lost(address);
   }
 
   failed(candidate: Candidate, error: NodeJS.ErrnoException): void {
-    const { candidates, nat64 } = this.#settings;
+    const { candidates, nat64, record } = this.#settings;
     this.#taken.set(candidate, error);
+    record?.lost(candidate.address, error);
+    if (this.#connected.has(candidate)) return;
     this.#trace?.emit('connect:failed', { ...this.#report(candidate), error });
     // `allow` has admitted the IPv4 address by now. Inside a NAT64 address, it might not recognise a bad one.
     if (nat64 !== undefined && candidate.family === 4 && error.code === 'ENETUNREACH') {
@@ -77,15 +109,13 @@ export class TcpRace implements RacePlan<Candidate> {
     }
   }
 
-  won(winner: Candidate, socket: Socket): void {
+  won(winner: Candidate): void {
     const { host, preference } = this.#settings;
     const { family } = this.#firstDialled as Candidate;
-    if (winner.foundAt !== undefined) milestones(socket).dns = winner.foundAt;
     if (family !== winner.family) preference.lost(host, family);
-    this.#trace?.emit('connect:connected', this.#report(winner));
   }
 
-  failure(timeout: TimeoutError | undefined): HawserError {
+  failure(timeout: TimeoutError | undefined): Error {
     const { host, port, candidates } = this.#settings;
     const unanswered = (address: string): HawserError =>
       new HawserError(`No answer from ${hostPort(address, port)} before the deadline.`, {
@@ -101,6 +131,9 @@ export class TcpRace implements RacePlan<Candidate> {
       }),
     );
     if (timeout !== undefined) return Object.assign(timeout, { attempts });
+    // A handshake that failed says more than an address that could not be reached.
+    const [reached] = this.#connected;
+    if (reached !== undefined) return this.#taken.get(reached) as Error;
     return attempts.length === 0 ? candidates.failure : allFailed(host, port, attempts);
   }
 

@@ -1,6 +1,7 @@
 import type { Socket } from 'node:net';
 import { dialWithin } from './dial-within.js';
-import type { Limits } from './limits.js';
+import { IdleSlot } from './idle-budget.js';
+import { type Limits, limitsOf } from './limits.js';
 import type { Dial, Target } from './seams.js';
 
 /** The step that makes a connected socket useful, such as TLS. It obeys the limits, and closes the socket if it throws. */
@@ -12,22 +13,24 @@ export type RacingDial = (target: Target, limits: Limits, handshake?: Handshaker
 // Kept beside the `Dial` and not in its options, which a caller's wrapper would pass on to some other hop.
 const racers = new WeakMap<Dial, RacingDial>();
 
-/** Returns `dial`, which `dialThrough` from now on replaces by `racer`. */
-export function racesThrough(dial: Dial, racer: RacingDial): Dial {
+/** Makes a `Dial` of `racer`, which `dialThrough` can hand a handshake to. */
+export function racingDial(racer: RacingDial): Dial {
+  const dial: Dial = async (target, options) => racer(target, limitsOf(options));
   racers.set(dial, racer);
   return dial;
 }
 
-/** Dials and shakes hands: inside the race among addresses if the dial offers that, and after it if not. */
+/** As `dialWithin`, and then the handshake: inside the race among addresses if the dial offers that. */
 export async function dialThrough(
   dial: Dial,
   target: Target,
   limits: Limits,
-  handshake: Handshaker,
+  handshake?: Handshaker,
 ): Promise<Socket> {
   const racer = racers.get(dial);
   if (racer !== undefined) return racer(target, limits, handshake);
-  const socket = await dialWithin(dial, target, limits);
+  const socket = await IdleSlot.withRoom(limits, () => dialWithin(dial, target, limits));
+  if (handshake === undefined) return socket;
   try {
     return await handshake(socket, limits);
   } catch (error) {

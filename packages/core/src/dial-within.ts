@@ -24,7 +24,12 @@ export async function dialWithin(dial: Dial, target: Target, limits: Limits): Pr
 
 /** As `dialWithin`, and any failure but a bad argument or an abort becomes a `HawserError`. */
 export function dialExplained(dial: Dial, target: Target, limits: Limits): Promise<Socket> {
-  return dialWithin(dial, target, limits).catch((error: unknown) => {
+  return explained(dialWithin(dial, target, limits), target, limits);
+}
+
+/** Makes any failure of a dial a `HawserError`, but for a bad argument or an abort. */
+export function explained(dialling: Promise<Socket>, target: Target, limits: Limits): Promise<Socket> {
+  return dialling.catch((error: unknown) => {
     if (error instanceof TypeError || limits.signal?.aborted) throw error;
     throw toHawserError(error, 'connect', `Could not connect to ${hostPort(target.host, target.port)}`);
   });

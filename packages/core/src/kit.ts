@@ -11,12 +11,12 @@ export {
   type Handshaker,
   onSetback,
   type RacingDial,
-  racesThrough,
+  racingDial,
   reportSetback,
   type Setback,
   shareSetbacks,
 } from './dial-through.js';
-export { dialExplained, dialWithin } from './dial-within.js';
+export { dialExplained, dialWithin, explained } from './dial-within.js';
 export { copyError, isOutOfDescriptors, RAISE_LIMIT, systemReason, toHawserError } from './errors.js';
 export { addedListeners, withListener } from './events/added-listeners.js';
 export { reportedLookup } from './events/lookup.js';

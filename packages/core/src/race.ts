@@ -1,10 +1,18 @@
 import type { Socket } from 'node:net';
+import { performance } from 'node:perf_hooks';
+import type { Deadline } from './deadline.js';
 import { TimeoutError } from './errors.js';
 import { IdleTimer } from './idle-timer.js';
 import { type Limits, timedOut } from './limits.js';
 import { Scope } from './scope.js';
 import type { Phase } from './seams.js';
 import { type Watch, type Watched, watch } from './watch.js';
+
+// A handshake takes two round trips or more, and the work of checking certificates. Its head start is the longer of:
+const HANDSHAKE_IN_DELAYS = 2;
+const HANDSHAKE_IN_CONNECTS = 4;
+// After a failed handshake the caller has a cause to be told. Ways that are silent hold that up for only so long.
+const AFTER_FAILED_HANDSHAKE = 3000;
 
 /** Several ways to one connection, such as a host's addresses or a list of proxies, and how to try each. */
 export interface RacePlan<Way> {
@@ -23,8 +31,11 @@ export interface RacePlan<Way> {
   next(race: Scope): Way | undefined | Promise<Way | undefined>;
   /** Whether `next` is known to have no more, which spares the last attempt a timer. */
   isExhausted?(): boolean;
-  /** Makes one attempt. Its scope ends if it loses, and never once it has won. */
-  dial(way: Way, attempt: Scope): Promise<Socket>;
+  /**
+   * Makes one attempt. Its scope ends if it loses, and never once it has won. One that goes on to a handshake
+   * calls `connected` first, which earns it a new head start. From there it must obey the deadline itself.
+   */
+  dial(way: Way, attempt: Scope, connected: () => void): Promise<Socket>;
   /** Told of each attempt that fails while the race is on. */
   failed(way: Way, error: unknown): void;
   /** Told of each attempt that was still running when a later one won. */
@@ -62,7 +73,10 @@ class Race<Way> implements Watched {
   readonly #scope: Scope;
   readonly #watch: Watch;
   readonly #running = new Map<Scope, Way>();
+  readonly #handshaking = new Set<Scope>();
+  #latest: Scope | undefined;
   #headStart: IdleTimer | undefined;
+  #lastChance: IdleTimer | undefined;
   #awaitsNext = false;
   #timeout: TimeoutError | undefined;
   #nextTimeout: TimeoutError | undefined;
@@ -91,6 +105,8 @@ class Race<Way> implements Watched {
 
   /** Called by the watch, on an abort or at the deadline. */
   fail(reason: unknown): void {
+    // The handshake is about to time out too, and its error is the more exact.
+    if (this.#handshaking.size > 0 && !this.#limits.signal?.aborted) return;
     this.#end(this.#limits.signal?.aborted ? reason : this.#plan.failure(reason as TimeoutError));
   }
 
@@ -116,25 +132,37 @@ class Race<Way> implements Watched {
     if (this.#isOver()) return;
     if (way !== undefined) return this.#attempt(way);
     if (this.#running.size > 0) return;
-    const { deadline } = this.#limits;
-    if (deadline?.remaining() !== 0) this.#end(this.#plan.failure(undefined));
-    else this.fail(this.#timeout ?? this.#nextTimeout ?? timedOut(deadline, this.phase, this.subject));
+    if (this.#isLate()) this.fail(this.#timeoutError());
+    else this.#end(this.#plan.failure(undefined));
+  }
+
+  #timeoutError(): TimeoutError {
+    const deadline = this.#limits.deadline as Deadline;
+    return this.#timeout ?? this.#nextTimeout ?? timedOut(deadline, this.phase, this.subject);
   }
 
   async #attempt(way: Way): Promise<void> {
     const plan = this.#plan;
     const attempt = new Scope({ deadline: this.#limits.deadline });
     this.#running.set(attempt, way);
-    if (!plan.isExhausted?.()) this.#startHeadStart();
+    this.#latest = attempt;
+    if (!plan.isExhausted?.()) this.#startHeadStart(plan.attemptDelay, plan.fixedDelay);
+    const startedAt = performance.now();
     let socket: Socket;
     try {
-      socket = await plan.dial(way, attempt);
+      socket = await plan.dial(way, attempt, () => this.#connected(attempt, performance.now() - startedAt));
     } catch (error) {
       this.#running.delete(attempt);
       if (this.#scope.ended) return;
       if (error instanceof TypeError) throw error;
       if (error instanceof TimeoutError && this.#isLate()) this.#timeout ??= error;
+      const wasHandshaking = this.#handshaking.delete(attempt);
       plan.failed(way, error);
+      if (wasHandshaking && this.#isLate()) return this.fail(this.#timeoutError());
+      if (wasHandshaking && this.#handshaking.size === 0) {
+        this.#lastChance ??= new IdleTimer(AFTER_FAILED_HANDSHAKE, () => this.#end(plan.failure(undefined)));
+        this.#lastChance.restart();
+      }
       return this.advance();
     }
     if (this.#scope.ended) return void socket.destroy();
@@ -148,8 +176,16 @@ class Race<Way> implements Watched {
     plan.won?.(way, socket);
   }
 
-  #startHeadStart(): void {
-    const { attemptDelay, fixedDelay } = this.#plan;
+  #connected(attempt: Scope, took: number): void {
+    if (this.#scope.ended) return;
+    const plan = this.#plan;
+    this.#handshaking.add(attempt);
+    this.#lastChance?.stop();
+    if (attempt !== this.#latest || plan.isExhausted?.()) return;
+    this.#startHeadStart(Math.max(HANDSHAKE_IN_DELAYS * plan.attemptDelay, HANDSHAKE_IN_CONNECTS * took));
+  }
+
+  #startHeadStart(attemptDelay: number, fixedDelay = false): void {
     if (attemptDelay === Number.POSITIVE_INFINITY) return;
     const left = fixedDelay ? undefined : this.#limits.deadline?.remaining();
     this.#headStart ??= new IdleTimer(attemptDelay, () => this.advance());
@@ -174,6 +210,7 @@ class Race<Way> implements Watched {
     this.#scope.end();
     this.#watch.stop();
     this.#headStart?.stop();
+    this.#lastChance?.stop();
     for (const attempt of this.#running.keys()) attempt.end();
   }
 }

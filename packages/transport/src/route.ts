@@ -1,8 +1,10 @@
+import type { Socket } from 'node:net';
 import { AllowRules, ConnectError, createDialer, guardDialer } from '@hawser/connect';
 import type { Dial, Resolver } from '@hawser/core';
-import { destinationOf, dialExplained, limitsOf } from '@hawser/core/kit';
+import { destinationOf, dialThrough, explained, racingDial } from '@hawser/core/kit';
 import { type ForwardProxy, forwardProxy, type Hop, proxyDialer } from '@hawser/proxy';
 import { tlsDialer } from '@hawser/tls';
+import { withConnectTimeout } from './dial-identity.js';
 import type { ProxyChoice, TransportOptions } from './options.js';
 
 /** One way to reach targets. Equal settings give the same object, so it can key a connection pool. */
@@ -22,16 +24,23 @@ const TCP_ATTEMPT_DELAY = 250;
 
 /** Holds a caller's dialer to the call's limits, and makes its failures `HawserError`s. */
 function supervised(dialer: Dial): Dial {
-  return async (target, options) => dialExplained(dialer, target, limitsOf(options));
+  return racingDial((target, limits, handshake) =>
+    explained(dialThrough(dialer, target, limits, handshake), target, limits),
+  );
 }
 
 function withKeepAlive(dial: Dial, delay: TransportOptions['tcpKeepAlive']): Dial {
   if (delay === undefined) return dial;
-  return async (target, options) => {
+  const tuned = (socket: Socket): Socket => {
     // Node 20 ignores a new delay while the probes are on.
-    const socket = (await dial(target, options)).setKeepAlive(false);
+    socket.setKeepAlive(false);
     return delay === false ? socket : socket.setKeepAlive(true, delay);
   };
+  return racingDial(async (target, limits, handshake) =>
+    handshake === undefined
+      ? tuned(await dialThrough(dial, target, limits))
+      : dialThrough(dial, target, limits, (socket, own) => handshake(tuned(socket), own)),
+  );
 }
 
 /** The layer beneath the proxies, for the target (`allow` applies) or for a first hop (it does not). */
@@ -43,7 +52,10 @@ function tcpLayer(options: TransportOptions, resolver: Resolver, allow: Transpor
       : supervised(dialer),
     options.tcpKeepAlive,
   );
-  if (socketPath !== undefined) return (target, limits) => tcp({ ...target, socketPath }, limits);
+  if (socketPath !== undefined)
+    return racingDial((target, limits, handshake) =>
+      dialThrough(tcp, { ...target, socketPath }, limits, handshake),
+    );
   if (dialer === undefined || (options.dns ?? family ?? allow) === undefined) return tcp;
   // A caller's dialer knows nothing of these options, so it is given addresses.
   const guard = { resolver, family, attemptDelay };
@@ -77,11 +89,6 @@ function resolverBehind(hops: readonly Hop[], resolver: Resolver, rules: AllowRu
   return resolver;
 }
 
-function withConnectTimeout(dial: Dial, timeout: number | undefined): Dial {
-  if (timeout === undefined) return dial;
-  return async (target, options) => dial(target, limitsOf({ ...limitsOf(options), timeout }));
-}
-
 // A route with `socketPath` takes every connection to that one server, which has no issuer to give.
 const refuseIssuerFetch: Dial = async () => {
   throw new Error('socketPath leads only to the server. Give the fetch its own way with aia: { dialer }');
@@ -102,7 +109,9 @@ function secured(dialer: Dial, { tls, socketPath }: TransportOptions): Dial {
 
 function withConnectTo(dial: Dial, connectTo: TransportOptions['connectTo']): Dial {
   if (connectTo === undefined) return dial;
-  return async (target, options) => dial({ ...target, ...destinationOf(connectTo, target) }, options);
+  return racingDial(async (target, limits, handshake) =>
+    dialThrough(dial, { ...target, ...destinationOf(connectTo, target) }, limits, handshake),
+  );
 }
 
 /** For a route under an `allow` list: its twin that forwards, for the hosts that a rule admits as they are. */
@@ -114,8 +123,21 @@ export function forwardIfListed(route: Route, url: URL): Route {
   return listed?.rules.admits(url.hostname, Number(url.port || 80)) ? listed.twin : route;
 }
 
-export function buildRoute(options: TransportOptions, resolver: Resolver, choice: ProxyChoice): Route {
-  const { allow, family, connectTimeout } = options;
+/** All that decides what a route's connections are. */
+export interface StackPlan {
+  /** Without `proxy` and `connectTimeout`, and with `resolver` in place of any `dns` options. */
+  options: TransportOptions;
+  resolver: Resolver;
+  choice: ProxyChoice;
+}
+
+/** A route with no time limit. Those that differ only in their limit share one, with all that its dials remember. */
+export interface Stack extends Route {
+  readonly rules: AllowRules | undefined;
+}
+
+export function buildStack({ options, resolver, choice }: StackPlan): Stack {
+  const { allow, family } = options;
   const rules = Array.isArray(allow) ? new AllowRules(allow) : undefined;
   let plain: Dial;
   let forward: ForwardProxy | undefined;
@@ -133,13 +155,27 @@ export function buildRoute(options: TransportOptions, resolver: Resolver, choice
     }
   }
   plain = withConnectTo(plain, options.connectTo);
-  // Changed in place: a copy would lose what keeps its password out of logs.
-  if (forward !== undefined) forward.dial = withConnectTimeout(forward.dial, connectTimeout);
+  return { dial: plain, dialTls: secured(plain, options), forward, proxied: choice !== false, rules };
+}
+
+function forwardWithin(forward: ForwardProxy, connectTimeout: number | undefined): ForwardProxy {
+  if (connectTimeout === undefined) return forward;
+  // A plain copy would lose what keeps its password out of logs.
+  return Object.create(Object.getPrototypeOf(forward), {
+    ...Object.getOwnPropertyDescriptors(forward),
+    dial: { value: withConnectTimeout(forward.dial, connectTimeout), enumerable: true },
+  });
+}
+
+export function buildRoute(
+  { dial, dialTls, forward, proxied, rules }: Stack,
+  connectTimeout?: number,
+): Route {
   const route = {
-    dial: withConnectTimeout(plain, connectTimeout),
-    dialTls: withConnectTimeout(secured(plain, options), connectTimeout),
-    forward,
-    proxied: choice !== false,
+    dial: withConnectTimeout(dial, connectTimeout),
+    dialTls: withConnectTimeout(dialTls, connectTimeout),
+    forward: forward && forwardWithin(forward, connectTimeout),
+    proxied,
   };
   if (rules === undefined || forward === undefined) return route;
   const tunnelling = { ...route, forward: undefined };

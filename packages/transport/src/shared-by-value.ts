@@ -42,14 +42,15 @@ function matches(kept: unknown, given: unknown): boolean {
 
 const MAX_ENTRIES = 64;
 
-/** Builds one thing for each distinct value of some options, and keeps the 64 last used. */
+/** Builds one thing for each distinct value of some options, and keeps those last used: 64 by default. */
 export class SharedByValue<Options, Built> {
-  readonly #cache = new LruCache<Options, { options: Options; built: Built }>(MAX_ENTRIES);
+  readonly #cache: LruCache<Options, { options: Options; built: Built }>;
   readonly #build: (options: Options) => Built;
   /** Most calls repeat the one before, and then need no search. */
   #last: { options: Options; built: Built } | undefined;
 
-  constructor(build: (options: Options) => Built) {
+  constructor(build: (options: Options) => Built, limit = MAX_ENTRIES) {
+    this.#cache = new LruCache(limit);
     this.#build = build;
   }
 

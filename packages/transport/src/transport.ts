@@ -1,9 +1,10 @@
 import { type Resolver, systemResolver } from '@hawser/core';
 import { currentCall, destinationOf } from '@hawser/core/kit';
 import { proxyFromEnv } from '@hawser/proxy';
+import { MAX_ROUTES } from './dial-identity.js';
 import { checkOptions, isResolver, type ProxyChoice, type TransportOptions } from './options.js';
 import { Resolvers } from './resolvers.js';
-import { buildRoute, forwardIfListed, type Route } from './route.js';
+import { buildRoute, buildStack, forwardIfListed, type Route } from './route.js';
 import { routeFields, sourceOf } from './route-event.js';
 import { SharedByValue } from './shared-by-value.js';
 
@@ -32,13 +33,22 @@ export interface Transport {
  */
 export function createTransport(options: TransportOptions = {}): Transport {
   const resolvers = new Resolvers();
+  const stacks = new SharedByValue(buildStack, MAX_ROUTES);
   const derived = new SharedByValue(build);
 
   function build(settings: TransportOptions): Transport {
     checkOptions(settings);
     const { dns = systemResolver, proxy, socketPath, connectTo } = settings;
     const resolver: Resolver = isResolver(dns) ? dns : resolvers.for(dns);
-    const routes = new SharedByValue((choice: ProxyChoice) => buildRoute(settings, resolver, choice));
+    const options = {
+      ...settings,
+      dns: settings.dns && resolver,
+      proxy: undefined,
+      connectTimeout: undefined,
+    };
+    const routes = new SharedByValue((choice: ProxyChoice) =>
+      buildRoute(stacks.get({ options, resolver, choice }), settings.connectTimeout),
+    );
     // Built now, so that bad options are refused now.
     const fixed = routes.get(typeof proxy === 'function' || proxy === undefined ? false : proxy);
     // For a route that forwards, its twin that tunnels. It is kept so that it can key a pool too.

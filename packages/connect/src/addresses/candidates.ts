@@ -19,6 +19,8 @@ interface Selection {
   first: Family;
   /** Sorts one family's addresses. Without it they keep the resolver's order. */
   sort?: (addresses: Candidate[]) => Candidate[];
+  /** Puts an address behind all of a lower rank, whatever their family. Most have the rank 0. */
+  record?: { rank(address: string): number };
 }
 
 function isAbsence({ code }: HawserError): boolean {
@@ -112,9 +114,16 @@ export class Candidates {
 
   // RFC 8305 §4: the families take turns.
   #take(): Candidate | undefined {
-    const next = this.#untried[this.#turn].shift() ?? this.#untried[otherFamily(this.#turn)].shift();
-    if (next !== undefined) this.#turn = otherFamily(next.family);
-    return next ?? this.#fallbacks.shift();
+    const untried = [...this.#untried[this.#turn], ...this.#untried[otherFamily(this.#turn)]];
+    if (untried.length === 0) return this.#fallbacks.shift();
+    const next = untried.reduce((best, each) => (this.#rank(each) < this.#rank(best) ? each : best));
+    this.#untried[next.family] = this.#untried[next.family].filter((each) => each !== next);
+    this.#turn = otherFamily(next.family);
+    return next;
+  }
+
+  #rank({ address }: Candidate): number {
+    return this.#selection.record?.rank(address) ?? 0;
   }
 
   async #lookUp(family: Family): Promise<void> {
@@ -159,8 +168,11 @@ export class Candidates {
       this.#released = true;
       this.#wake?.();
     };
-    if (this.#released || !this.#asking.has(this.#turn) || this.#untried[this.#turn].length > 0) release();
-    else if (this.#untried[otherFamily(this.#turn)].length > 0)
-      this.#delay = setTimeout(release, RESOLUTION_DELAY);
+    const found = [...this.#untried[4], ...this.#untried[6]];
+    // The other family is also worth the wait if every address so far has had a setback.
+    const isLeading = (each: Candidate): boolean =>
+      (each.family === this.#turn || !this.#asking.has(this.#turn)) && this.#rank(each) === 0;
+    if (this.#released || this.#asking.size === 0 || found.some(isLeading)) release();
+    else if (found.length > 0) this.#delay = setTimeout(release, RESOLUTION_DELAY);
   }
 }

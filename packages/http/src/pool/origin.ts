@@ -12,6 +12,7 @@ import { FreeConnections } from './free-connections.js';
 import type { IdleConnections } from './idle-connections.js';
 import { Lane } from './lane.js';
 import type { Lessons } from './lessons.js';
+import type { OriginStats } from './stats.js';
 
 // How long requests wait for a connection that may serve them all, before one of them dials another.
 // It doubles with each dial that is under way, so that a server which is only slow is not flooded.
@@ -45,6 +46,7 @@ export class Origin implements ConnectionOwner {
   #mayMultiplex: boolean;
   /** Placing a request can close a connection, which would otherwise start to serve the queue again. */
   #serving = false;
+  #isServeDue = false;
   /** Serves the queue again when what it waits for has taken too long. */
   #timer: IdleTimer | undefined;
   #timerAt = Number.POSITIVE_INFINITY;
@@ -69,17 +71,24 @@ export class Origin implements ConnectionOwner {
     return [...this.#free.all, ...[...this.#multiplexed].filter(({ load }) => load === 0)];
   }
 
+  stats(): OriginStats {
+    const idle = this.idle.length;
+    const queued = this.#lanes.reduce((sum, { queue }) => sum + queue.size, 0);
+    return { busy: this.#connections.size - idle + this.#dialling.size, idle, queued };
+  }
+
   submit(exchange: Exchange): void {
     const lane = this.#laneOf(exchange);
-    if (lane.queue.size === 0) {
-      const serving = this.#serving;
-      this.#serving = true;
-      const placed = this.#place(exchange, lane);
-      this.#serving = serving;
-      if (placed) return;
+    const serving = this.#serving;
+    this.#serving = true;
+    const placed = lane.queue.size === 0 && this.#place(exchange, lane);
+    this.#serving = serving;
+    if (!placed) {
+      lane.queue.push(exchange);
+      exchange.attach(lane, 'queue');
+      exchange.events?.queued(lane.queue.size - 1);
     }
-    lane.queue.push(exchange);
-    exchange.attach(lane, 'queue');
+    if (this.#isServeDue) this.#serveQueue();
   }
 
   resend(exchange: Exchange): void {
@@ -87,6 +96,7 @@ export class Origin implements ConnectionOwner {
     exchange.rewind();
     lane.queue.unshift(exchange);
     exchange.attach(lane, 'queue');
+    exchange.events?.resending();
   }
 
   dropped(): void {
@@ -165,6 +175,7 @@ export class Origin implements ConnectionOwner {
   }
 
   #serveQueue(): void {
+    this.#isServeDue = this.#serving;
     if (this.#serving) return;
     this.#serving = true;
     for (const lane of this.#lanes) {

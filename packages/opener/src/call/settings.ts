@@ -31,10 +31,14 @@ export interface SharedOptions
   decompress?: boolean | 'known';
   /** Sends no password and no stored cookie, and keeps none, as fetch does with `credentials: 'omit'`. */
   anonymous?: boolean;
-  /** Offers HTTP/2 to https origins. False by default. */
-  http2?: boolean;
+  /** Offers HTTP/2 to https origins. With `'prior-knowledge'`, http origins are spoken to in it too. False by default. */
+  http2?: boolean | 'prior-knowledge';
   /** For each origin. No limit by default. */
   maxConnections?: number;
+  /** Requests in flight to each origin, over however many connections. No limit by default. */
+  maxRequests?: number;
+  /** An HTTP/2 connection in use is pinged after this much silence (10 s), and given up after as much again. */
+  pingInterval?: number;
   /** True by default. With false, a response of any status is returned. */
   throwHttpErrors?: boolean;
   /** The only schemes that may be opened, also after a redirect. */
@@ -137,7 +141,12 @@ const CHECKS: Record<Exclude<keyof Settings, 'transport' | 'headers'>, Check> = 
   maxConnections: countFrom(1),
   decompress: (value, name) => (value === 'known' ? value : flag(value, name)),
   anonymous: flag,
-  http2: flag,
+  maxRequests: countFrom(1),
+  pingInterval: checkDuration,
+  http2(value, name) {
+    if (typeof value === 'boolean' || value === 'prior-knowledge') return value;
+    throw new TypeError(`${name} must be true or false, or 'prior-knowledge'.`);
+  },
   throwHttpErrors: flag,
   auth(value) {
     checkOptionNames(value as object, ['username', 'password', 'scheme', 'reuseChallenge'], 'auth');

@@ -92,7 +92,10 @@ export abstract class AbstractHTTPHandler implements Handler {
   abstract readonly schemes: readonly string[];
 
   open(request: Request, context: Context): Promise<Response> {
-    return send(request, context, context.route(request));
+    const route = context.route(request);
+    // A proxy that forwards would speak HTTP/1.1 to the server, so HTTP/2 goes through a tunnel.
+    const tunnels = route.forward !== undefined && context.settings.http2 === 'prior-knowledge';
+    return send(request, context, tunnels ? { ...route, forward: undefined } : route);
   }
 
   static {

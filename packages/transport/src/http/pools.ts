@@ -1,24 +1,32 @@
 import type { Dial } from '@hawser/core';
 import { LruCache } from '@hawser/core/kit';
 import { createPool, type Pool, type PoolOptions, type PoolStats, sumStats } from '@hawser/http';
+import { identityOf, MAX_ROUTES } from '../dial-identity.js';
 
-const MAX_POOLS = 128;
+/** What may differ from one request to the next. Only `http2` changes what a connection is, and so the pool. */
+export type PoolChoice = Pick<PoolOptions, 'http2' | 'maxConnections' | 'maxRequests' | 'pingInterval'>;
 
-/** What may differ from one request to the next, and so chooses among the pools of a dial. */
-export type PoolChoice = Required<Pick<PoolOptions, 'http2' | 'maxConnections'>>;
+function isSame(a: PoolChoice, b: PoolChoice): boolean {
+  return (
+    a.http2 === b.http2 &&
+    a.maxConnections === b.maxConnections &&
+    a.maxRequests === b.maxRequests &&
+    a.pingInterval === b.pingInterval
+  );
+}
 
 /** A client's connections. A dial stands for a route and its trust settings, so each has a pool of its own. */
 export class Pools {
   readonly #dialIds = new WeakMap<Dial, number>();
   #dials = 0;
-  readonly #pools = new LruCache<string, Pool>(MAX_POOLS, (pool) => {
+  readonly #pools = new LruCache<string, Pool>(MAX_ROUTES, (pool) => {
     this.#draining.add(pool);
     void pool.drain().then(() => this.#draining.delete(pool));
   });
   /** Those that have made way for others, until their last request is done. */
   readonly #draining = new Set<Pool>();
   /** Spares most requests the making of a key. */
-  #last: { dial: Dial; http2: boolean; maxConnections: number; pool: Pool } | undefined;
+  #last: { dial: Dial; choice: PoolChoice; pool: Pool } | undefined;
   #closed = false;
   readonly #create: (options: PoolOptions) => Pool;
 
@@ -27,15 +35,20 @@ export class Pools {
     this.#create = create;
   }
 
-  for(dial: Dial, absoluteForm: boolean, { http2, maxConnections }: PoolChoice): Pool {
+  for(given: Dial, absoluteForm: boolean, choice: PoolChoice): Pool {
     const last = this.#last;
-    if (last?.dial === dial && last.http2 === http2 && last.maxConnections === maxConnections)
-      return last.pool;
+    if (last?.dial === given && isSame(last.choice, choice)) return last.pool;
+    const { dial, connectTimeout } = identityOf(given);
+    const { maxConnections, maxRequests, pingInterval } = choice;
+    // A proxy that forwards is spoken to in HTTP/1.1.
+    const http2 = !absoluteForm && (choice.http2 ?? false);
     if (!this.#dialIds.has(dial)) this.#dialIds.set(dial, this.#dials++);
-    const key = `${this.#dialIds.get(dial)} ${http2} ${maxConnections}`;
-    const pool = this.#pools.obtain(key, () => this.#create({ dial, http2, maxConnections, absoluteForm }));
-    if (this.#closed) pool.close();
-    this.#last = { dial, http2, maxConnections, pool };
+    const key = `${this.#dialIds.get(dial)} ${http2}`;
+    const shared = this.#pools.obtain(key, () => this.#create({ dial, http2, absoluteForm }));
+    if (this.#closed) shared.close();
+    const policy = { maxConnections, maxRequests, pingInterval };
+    const pool = shared.with({ ...policy, connectTimeout });
+    this.#last = { dial: given, choice: { ...policy, http2: choice.http2 }, pool };
     return pool;
   }
 
