@@ -67,6 +67,8 @@ export interface Settings
       | 'onEvent'
       | 'continueTimeout'
       | 'http1'
+      | 'maxRequests'
+      | 'pingInterval'
     >,
     Required<
       Pick<
