@@ -16,7 +16,6 @@ import {
   closedPort,
   closeLater,
   dnsServer,
-  drip,
   ftpServer,
   httpProxy,
   httpServer,
@@ -24,28 +23,12 @@ import {
   runModule,
   scratchFolder,
   socksProxy,
-  until,
 } from '@hawser/test-utils';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { recorder, serve } from './events.js';
 
 const authority = await Authority.root();
 const identity = await authority.issue({ names: ['site.test', '127.0.0.1'] });
-
-function recorder() {
-  const events = [];
-  const types = () => events.map(({ type }) => type).filter((type) => type !== 'load');
-  const of = (wanted: string) => events.filter(({ type }) => type === wanted);
-  /** Waits for the last event, and checks that there is one start, one last event, and nothing after it. */
-  async function last() {
-    await until(() => of('end').length + of('error').length > 0);
-    await setTimeout(2);
-    expect(types().filter((type) => /^(start|end|error)$/.test(type))).toEqual(['start', events.at(-1).type]);
-    expect(new Set(events.map(({ id }) => id)).size).toBe(1);
-    expect(events.map(({ time }) => time)).toEqual(events.map(({ time }) => time).sort((a, b) => a - b));
-    return events.at(-1);
-  }
-  return { events, types, of, last, onEvent: (event) => void events.push(event) };
-}
 
 function openerWith(options = {}) {
   const opener = buildOpener(options);
@@ -56,18 +39,6 @@ function openerWith(options = {}) {
 function listenTo(name: string, listener) {
   subscribe(`hawser:${name}`, listener);
   closeLater(() => unsubscribe(`hawser:${name}`, listener));
-}
-
-function serve(request, response) {
-  const path = request.url.replace(/\?.*/, '');
-  if (path === '/silent') return;
-  if (path === '/drip') drip(response, 'x', 5);
-  else if (path === '/cut') response.writeHead(200, { 'Content-Length': 9 }).write('x', () => response.destroy());
-  else if (path === '/late') response.write('x', () => setTimeout(10).then(() => response.end('y')));
-  else if (path === '/bad-gzip') response.writeHead(200, { 'Content-Encoding': 'gzip' }).end('not gzip at all');
-  else if (path === '/moved') response.writeHead(302, { Location: '/' }).end();
-  else if (path === '/missing') response.writeHead(404).end('no');
-  else response.end('hello');
 }
 
 test('a first call tells every step, and a second one its reuse', async () => {
@@ -174,7 +145,9 @@ describe('exactly one last event', () => {
     const { onEvent, last, events } = recorder();
     const fetch = createFetch();
     closeLater(() => fetch.close());
-    await read(fetch(path.startsWith('/') ? new URL(path, site.url) : path, { ...init, onEvent })).catch(() => {});
+    await read(fetch(path.startsWith('/') ? new URL(path, site.url) : path, { ...init, onEvent })).catch(
+      () => {},
+    );
     expect(await last()).toMatchObject(expected);
     expect(events[0].api).toBe('fetch');
   });
@@ -184,7 +157,8 @@ describe('exactly one last event', () => {
     const options = { tls: { ca: authority.pem }, http2: version === '2', family: 4 };
     const opener = openerWith({ ...options, dns: { hosts: { 'site.test': '127.0.0.1' } } });
     const url = `https://site.test:${site.port}/late`;
-    const steps = 'start route http:start dns:start dns:answer connect:attempt connect:connected tls:start tls';
+    const steps =
+      'start route http:start dns:start dns:answer connect:attempt connect:connected tls:start tls';
     for (const step of `${steps} http:request reuse http:response`.split(' ')) {
       if (step === 'reuse') await read(opener.open(url));
       const { onEvent, last } = recorder();
@@ -193,7 +167,9 @@ describe('exactly one last event', () => {
         onEvent(event);
         if (event.type === step) controller.abort(step);
       };
-      await expect(read(opener.open(url, { signal: controller.signal, onEvent: listener }))).rejects.toBe(step);
+      await expect(read(opener.open(url, { signal: controller.signal, onEvent: listener }))).rejects.toBe(
+        step,
+      );
       expect(await last()).toMatchObject(error({ aborted: true }));
     }
     expect(await read(opener.open(url))).toBe('xy');
@@ -222,7 +198,9 @@ describe('DNS', () => {
     expect(await answersOf(ours, 'given.test')).toMatchObject([{ source: 'hosts', addresses }]);
     expect(await answersOf(ours, 'filed.test')).toMatchObject([{ source: 'hosts-file', addresses }]);
     expect(await answersOf(undefined, 'localhost')).toMatchObject([{ source: 'system' }]);
-    expect(await answersOf({ lookup: async () => addresses }, 'a.test')).toMatchObject([{ source: 'custom' }]);
+    expect(await answersOf({ lookup: async () => addresses }, 'a.test')).toMatchObject([
+      { source: 'custom' },
+    ]);
     expect(await answersOf(ours, 'none.test')).toMatchObject([{ server, error: { code: 'ENOTFOUND' } }]);
   });
 
@@ -266,7 +244,10 @@ describe('the route', () => {
   test('tells each exchange with each proxy, through a dialer of the caller', async () => {
     const site = await httpServer(serve, { tls: identity });
     const socks = await socksProxy();
-    const proxy = await httpProxy({ scheme: 'digest', credentials: { username: 'ann', password: 'hunter2' } });
+    const proxy = await httpProxy({
+      scheme: 'digest',
+      credentials: { username: 'ann', password: 'hunter2' },
+    });
     const direct = createDialer();
     const { onEvent, events } = recorder();
     const opener = openerWith({
@@ -291,15 +272,24 @@ describe('the route', () => {
 
 test('redirects, challenges and retries are told, and no event holds a secret', async () => {
   const replies = [
-    [302, { Location: '/b?X-Amz-Signature=hunter2&page=2#access_token=hunter2', 'Set-Cookie': 'id=hunter2; Path=/' }],
+    [
+      302,
+      {
+        Location: '/b?X-Amz-Signature=hunter2&page=2#access_token=hunter2',
+        'Set-Cookie': 'id=hunter2; Path=/',
+      },
+    ],
     [401, { 'WWW-Authenticate': 'Digest realm="r", nonce="n", qop="auth", Negotiate hunter2' }],
     [503, { 'Retry-After': '0' }],
     [403, { 'X-Session-Token': 'hunter2' }],
   ];
-  const site = await httpServer((_request, response) => response.writeHead(...replies.shift()).end('hunter2'));
+  const site = await httpServer((_request, response) =>
+    response.writeHead(...replies.shift()).end('hunter2'),
+  );
   const { onEvent, events, of, last } = recorder();
   const published = [];
-  for (const name of ['event', 'http:request', 'http:response']) listenTo(name, (each) => published.push(each));
+  for (const name of ['event', 'http:request', 'http:response'])
+    listenTo(name, (each) => published.push(each));
   const headers = { Cookie: 'a=hunter2', 'X-Api-Key': 'hunter2', Referer: 'https://a.test/?token=hunter2' };
   const query = `sig=hunter2&%74oken=hunter2&next=${encodeURIComponent('/c?api_key=hunter2')}&q=rope`;
   const opener = openerWith({ handlers: [new RetryHandler()], headers, onEvent });
@@ -308,12 +298,16 @@ test('redirects, challenges and retries are told, and no event holds a secret', 
 
   expect(await last()).toMatchObject({ type: 'error', status: 403 });
   expect(events[0].url).toBe(`http://${site.address}/a?sig=REDACTED&%74oken=REDACTED&next=REDACTED&q=rope`);
-  expect(of('redirect')).toMatchObject([{ status: 302, to: `http://${site.address}/b?X-Amz-Signature=REDACTED&page=2` }]);
+  expect(of('redirect')).toMatchObject([
+    { status: 302, to: `http://${site.address}/b?X-Amz-Signature=REDACTED&page=2` },
+  ]);
   expect(of('challenge')).toMatchObject([{ request: 2, status: 401, schemes: ['digest', 'negotiate'] }]);
   expect(of('retry')).toMatchObject([{ attempt: 1, status: 503 }]);
   expect(of('http:start').map(({ request }) => request)).toEqual([1, 2, 3, 4]);
   expect(published.length).toBe(events.length + 8);
-  expect(inspect([events, published], { depth: null, showHidden: true, maxArrayLength: null })).not.toContain('hunter2');
+  expect(inspect([events, published], { depth: null, showHidden: true, maxArrayLength: null })).not.toContain(
+    'hunter2',
+  );
 });
 
 test("queued calls on one connection each get their own events, in their caller's context", async () => {
@@ -380,5 +374,7 @@ test('withEvents makes a call of a dial, and the channels say whose each message
   const { id, error } = await last();
   expect(types()).toEqual(['start', 'connect:attempt', 'connect:failed', 'error']);
   expect(error).toMatchObject({ code: 'ECONNREFUSED', phase: 'connect' });
-  expect(messages).toEqual([{ host: '127.0.0.1', address: '127.0.0.1', port, family: 4, id, time: expect.any(Number) }]);
+  expect(messages).toEqual([
+    { host: '127.0.0.1', address: '127.0.0.1', port, family: 4, id, time: expect.any(Number) },
+  ]);
 });

@@ -1,5 +1,5 @@
 import type { Agent } from 'node:https';
-import { checkDuration, checkOptionNames } from '@hawser/core/kit';
+import { checkDuration, checkOnEvent, checkOptionNames } from '@hawser/core/kit';
 import { TRANSPORT_OPTIONS } from '../options.js';
 import { createTransport } from '../transport.js';
 import { defineAgent } from './node-agent.js';
@@ -17,7 +17,11 @@ let TransportAgent: ReturnType<typeof defineAgent> | undefined;
  * https.get('https://example.com/', { agent }, (response) => response.pipe(process.stdout));
  */
 export function createAgent(options: AgentOptions = {}): Agent {
-  checkOptionNames(options, [...TRANSPORT_OPTIONS, ...POOL_OPTIONS, 'totalTimeout'], 'createAgent');
+  checkOptionNames(
+    options,
+    [...TRANSPORT_OPTIONS, ...POOL_OPTIONS, 'totalTimeout', 'onEvent'],
+    'createAgent',
+  );
   const given = Object.entries(options).filter(([, value]) => value !== undefined);
   const part = (names: readonly string[]) =>
     Object.fromEntries(given.filter(([name]) => names.includes(name)));
@@ -29,5 +33,10 @@ export function createAgent(options: AgentOptions = {}): Agent {
   if ((pool.timeout ?? 0) >= 2 ** 31) pool.timeout = 0;
   // The class is made late because its base is in node:http, which is slow to load.
   TransportAgent ??= defineAgent();
-  return new TransportAgent(createTransport(part(TRANSPORT_OPTIONS)), pool, totalTimeout);
+  return new TransportAgent(
+    createTransport(part(TRANSPORT_OPTIONS)),
+    pool,
+    totalTimeout,
+    checkOnEvent(options.onEvent),
+  );
 }

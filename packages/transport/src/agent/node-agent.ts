@@ -1,7 +1,8 @@
 import type { ClientRequest } from 'node:http';
 import type { Agent } from 'node:https';
 import type { Socket } from 'node:net';
-import { HawserError } from '@hawser/core';
+import { HawserError, type OnEvent } from '@hawser/core';
+import { checkOnEvent, type Trace } from '@hawser/core/kit';
 import { DEFAULT_PORTS, type NodeOptions } from '../node-options.js';
 import { createTransport, type Transport } from '../transport.js';
 import { ConnectionPlan, UNSTATED_PORT } from './connection-plan.js';
@@ -9,6 +10,7 @@ import { socketFor } from './intercepted.js';
 import type { PoolOptions } from './options.js';
 import { refuse } from './pending-request.js';
 import { AgentPool, type PoolOwner } from './pool.js';
+import { traceRequest } from './request-events.js';
 import { TotalTimeout } from './total-timeout.js';
 
 // As curl. After Node's one second, some gateways take the probes of a long call for a fault.
@@ -29,6 +31,7 @@ export function defineAgent(): new (
   transport: Transport,
   options: PoolOptions,
   totalTimeout?: number,
+  onEvent?: OnEvent,
 ) => Agent {
   const Base = process.getBuiltinModule('node:http').Agent as unknown as new (
     options: PoolOptions,
@@ -38,9 +41,10 @@ export function defineAgent(): new (
   class TransportAgent extends Base {
     #transport: Transport;
     readonly #totalTimeout: number | undefined;
+    readonly #onEvent: OnEvent | undefined;
     readonly #pool: AgentPool = new AgentPool(this);
 
-    constructor(transport: Transport, options: PoolOptions, totalTimeout?: number) {
+    constructor(transport: Transport, options: PoolOptions, totalTimeout?: number, onEvent?: OnEvent) {
       // For `agent: false`, Node calls the global agent's constructor with nothing.
       if (transport === undefined) {
         throw new TypeError('agent: false would go round the global agent and its rules. Leave it out.');
@@ -48,6 +52,7 @@ export function defineAgent(): new (
       super(options);
       this.#transport = transport;
       this.#totalTimeout = totalTimeout;
+      this.#onEvent = onEvent;
       this.keepAliveMsecs = options.keepAliveMsecs || KEEP_ALIVE_DELAY;
       // With no protocol here, Node holds a request to that of the module that made it.
       this.protocol = options.protocol;
@@ -68,7 +73,17 @@ export function defineAgent(): new (
       });
     }
 
-    override addRequest(request: ClientRequest, options: NodeOptions): void {
+    override addRequest(request: ClientRequest, options: NodeOptions & { onEvent?: OnEvent }): void {
+      const trace = traceRequest(request, options.port, checkOnEvent(options.onEvent) ?? this.#onEvent);
+      if (trace === undefined) this.#add(request, options);
+      else this.#addHeard(trace, request, options);
+    }
+
+    #addHeard(trace: Trace, request: ClientRequest, options: NodeOptions): void {
+      trace.run(() => this.#add(request, options));
+    }
+
+    #add(request: ClientRequest, options: NodeOptions): void {
       if (request.destroyed) {
         // Its signal had been aborted before it was made.
         refuse(request);

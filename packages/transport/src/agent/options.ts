@@ -1,3 +1,4 @@
+import type { OnEvent } from '@hawser/core';
 import { checkDuration } from '@hawser/core/kit';
 import type { TransportOptions } from '../options.js';
 
@@ -21,6 +22,8 @@ export interface PoolOptions {
 export interface AgentOptions extends TransportOptions, PoolOptions {
   /** Milliseconds from a request to the last byte of its response, after which it fails with a `TimeoutError`. */
   totalTimeout?: number;
+  /** Hears what each request does, from `start` to its one `end` or `error`. A request may have its own. */
+  onEvent?: OnEvent;
 }
 
 const COUNTS = ['maxSockets', 'maxTotalSockets', 'maxFreeSockets'] as const;

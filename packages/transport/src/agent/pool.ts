@@ -5,6 +5,7 @@ import { detached, IdleTimer } from '@hawser/core/kit';
 import type { ConnectionPlan } from './connection-plan.js';
 import type { PoolOptions } from './options.js';
 import { PendingRequest, refuse } from './pending-request.js';
+import { eventsOf } from './request-events.js';
 import type { TotalTimeout } from './total-timeout.js';
 
 // As Node's global agent.
@@ -92,6 +93,7 @@ export class AgentPool {
     group.queue.push(pending);
     pending.wait(() => this.#leave(group, pending));
     this.#serve(group);
+    if (group.queue.at(-1) === pending) eventsOf(request)?.queued(group.queue.length - 1);
   }
 
   /** What Node's agent has as `sockets`, `freeSockets` or `requests`. */

@@ -1,4 +1,5 @@
 import type { ClientRequest } from 'node:http';
+import { checkHeader } from '@hawser/wire';
 import type { NodeOptions } from '../node-options.js';
 
 /** With an Expect header, or headers given as an array, Node renders the head before it asks the agent. */
@@ -51,4 +52,27 @@ export function toAbsoluteForm(request: ClientRequest, origin: string, fields: r
   const { method } = request;
   const lines = added.map(([name, value]) => `${name}: ${value}\r\n`).join('');
   editRendered(request, (head) => `${method} ${origin}${head.slice(method.length + 1, -2)}${lines}\r\n`);
+}
+
+/** The fields of the head, as name, value, name, value… */
+export function fieldsOf(request: ClientRequest): string[] {
+  const head = (request as unknown as Rendered)._header;
+  if (head) return [...head.matchAll(/\r\n([^:\r]+): ([^\r]*)/g)].flatMap((match) => match.slice(1));
+  return request.getRawHeaderNames().flatMap((name) => [name, String(request.getHeader(name))]);
+}
+
+/** Sets these fields, in place of any that have their names. */
+export function setFields(request: ClientRequest, fields: readonly string[]): void {
+  for (let at = 0; at < fields.length; at += 2) {
+    const [name, value] = fields.slice(at, at + 2) as [string, string];
+    if (!request.headersSent) {
+      request.setHeader(name, value);
+      continue;
+    }
+    checkHeader(name, value);
+    const isOther = (line: string): boolean => !line.toLowerCase().startsWith(`${name.toLowerCase()}:`);
+    editRendered(request, (head) =>
+      [...head.slice(0, -4).split('\r\n').filter(isOther), `${name}: ${value}`, '\r\n'].join('\r\n'),
+    );
+  }
 }

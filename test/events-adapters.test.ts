@@ -1,0 +1,126 @@
+// The events of requests that other clients make through the dispatcher and the agent.
+import http from 'node:http';
+import { setTimeout } from 'node:timers/promises';
+import { createDispatcher } from '@hawser/dispatcher';
+import { closedPort, closeLater, httpServer } from '@hawser/test-utils';
+import { createAgent } from '@hawser/transport';
+import { describe, expect, test } from 'vitest';
+import { recorder, serve } from './events.js';
+
+const END = { type: 'end', status: 200, complete: true };
+const error = (summary: object) => ({ type: 'error', error: summary });
+const dns = { hosts: { 'site.test': '127.0.0.1' } };
+const STEPS =
+  'dns:start dns:answer connect:attempt connect:connected http:request http:response http:end end';
+
+describe('the dispatcher', () => {
+  function dispatcherWith(options = {}) {
+    const dispatcher = createDispatcher(options);
+    closeLater(() => dispatcher.destroy());
+    return dispatcher;
+  }
+
+  test("tells the steps of Node's fetch, and counts its connections", async () => {
+    const site = await httpServer(serve);
+    const { onEvent, types, events, last } = recorder();
+    const dispatcher = dispatcherWith({ dns, family: 4, onEvent });
+    const origin = `http://site.test:${site.port}`;
+    const response = await fetch(`${origin}/late?token=hunter2`, { dispatcher });
+    expect(await response.text()).toBe('xy');
+    expect(await last()).toMatchObject(END);
+    expect(types().join(' ')).toBe(`start route http:start ${STEPS}`);
+    expect(events[0]).toMatchObject({ api: 'dispatcher', url: `${origin}/late?token=REDACTED` });
+    expect(dispatcher.compose((next) => next).stats()).toEqual({ [origin]: { busy: 0, idle: 1, queued: 0 } });
+  });
+
+  const read = ({ body }) => body.text();
+  test.each([
+    ['a body that is never read', { path: '/late' }, () => {}, END],
+    ['a body that fills the stream', { path: '/late', highWaterMark: 0 }, () => {}, END],
+    ['a 404', { path: '/missing' }, read, { ...END, status: 404 }],
+    ['a body that is cut off', { path: '/cut' }, read, error({ code: 'UND_ERR_SOCKET' })],
+    [
+      'a destroyed body',
+      { path: '/drip' },
+      ({ body }) => body.on('error', () => {}).destroy(),
+      error({ aborted: true }),
+    ],
+    ['a timeout', { path: '/silent', headersTimeout: 20 }, read, error({ code: 'UND_ERR_HEADERS_TIMEOUT' })],
+    ['a bad path', { path: 'x' }, read, error({ code: 'UND_ERR_INVALID_ARG' })],
+  ])('has one last event for %s', async (_, options, use, expected) => {
+    const site = await httpServer(serve);
+    const { onEvent, last } = recorder();
+    const request = { origin: `http://${site.address}`, method: 'GET', onEvent, ...options };
+    await dispatcherWith()
+      .request(request)
+      .then(use)
+      .catch(() => {});
+    expect(await last()).toMatchObject(expected);
+  });
+});
+
+describe('the agent', () => {
+  function agentWith(options = {}) {
+    const agent = createAgent(options);
+    closeLater(() => agent.destroy());
+    return agent;
+  }
+
+  test('tells the steps of each request, queued and on a kept connection too', async () => {
+    const site = await httpServer(serve);
+    const [first, second] = [recorder(), recorder()];
+    const agent = agentWith({ dns, family: 4, maxSockets: 1, onEvent: first.onEvent });
+    const url = `http://site.test:${site.port}/late`;
+    http.get(url, { agent, auth: 'ann:hunter2' }, (response) => response.resume());
+    http.get(url, { agent, onEvent: second.onEvent }, (response) => response.resume());
+    for (const { last } of [first, second]) expect(await last()).toMatchObject(END);
+    expect(first.types().join(' ')).toBe(`start http:start route ${STEPS}`);
+    expect(second.types().join(' ')).toBe(
+      'start http:start route queue reuse http:request http:response http:end end',
+    );
+    expect(first.events[0]).toMatchObject({ api: 'agent', method: 'GET', url });
+    expect(first.of('http:request')[0].headers).toContain('Basic [redacted]');
+    expect(first.of('http:end')).toMatchObject([{ bytes: 2 }]);
+  });
+
+  const read = (response) => response.on('error', () => {}).resume();
+  test.each([
+    ['a body that is never read', '/late', () => {}, {}, END],
+    ['no listener for the response', '/late', undefined, {}, END],
+    ['a destroyed body', '/drip', (response) => response.destroy(), {}, { ...END, complete: false }],
+    ['a body that is cut off', '/cut', read, {}, error({ code: 'ECONNRESET' })],
+    ['an unheard body that is cut off', '/cut', () => {}, {}, error({ code: 'ECONNRESET' })],
+    ['a timeout', '/silent', read, { totalTimeout: 20 }, error({ code: 'ETIMEDOUT' })],
+    ['a timeout in the body', '/drip', read, { totalTimeout: 60 }, error({ code: 'ETIMEDOUT' })],
+    ['a refusal', '/', read, { allow: () => false }, error({ code: 'ERR_ADDRESS_NOT_ALLOWED' })],
+  ])('has one last event for %s', async (_, path, use, options, expected) => {
+    const site = await httpServer(serve);
+    const { onEvent, last } = recorder();
+    http
+      .get(new URL(path, site.url), { agent: agentWith({ ...options, onEvent }) }, use)
+      .on('error', () => {});
+    expect(await last()).toMatchObject(expected);
+  });
+
+  test('ends an aborted request, a refused one and an upgrade', async () => {
+    const site = await httpServer(serve);
+    site.server.on('upgrade', (_request, socket) =>
+      socket.end('HTTP/1.1 101 Switching Protocols\r\nConnection: upgrade\r\nUpgrade: rope\r\n\r\n'),
+    );
+    const controller = new AbortController();
+    setTimeout(20).then(() => controller.abort());
+    for (const [options, expected] of [
+      [{ path: '/silent', signal: controller.signal }, error({ aborted: true })],
+      [{ signal: AbortSignal.abort() }, error({ aborted: true })],
+      [{ port: await closedPort() }, error({ code: 'ECONNREFUSED' })],
+      [{ headers: { Connection: 'upgrade', Upgrade: 'rope' } }, { ...END, status: 101 }],
+    ]) {
+      const { onEvent, last } = recorder();
+      http
+        .get({ host: '127.0.0.1', port: site.port, agent: agentWith({ onEvent }), ...options })
+        .on('upgrade', (_response, socket) => socket.destroy())
+        .on('error', () => {});
+      expect(await last()).toMatchObject(expected);
+    }
+  });
+});
