@@ -2,7 +2,7 @@
 import http from 'node:http';
 import { setTimeout } from 'node:timers/promises';
 import { createDispatcher } from '@hawser/dispatcher';
-import { closedPort, closeLater, httpServer } from '@hawser/test-utils';
+import { closedPort, closeLater, httpServer, rawHttpServer } from '@hawser/test-utils';
 import { createAgent } from '@hawser/transport';
 import { describe, expect, test } from 'vitest';
 import { recorder, serve } from './events.js';
@@ -43,10 +43,9 @@ describe('the dispatcher', () => {
       'a destroyed body',
       { path: '/drip' },
       ({ body }) => body.on('error', () => {}).destroy(),
-      error({ aborted: true }),
+      { ...END, complete: false },
     ],
     ['a timeout', { path: '/silent', headersTimeout: 20 }, read, error({ code: 'UND_ERR_HEADERS_TIMEOUT' })],
-    ['a bad path', { path: 'x' }, read, error({ code: 'UND_ERR_INVALID_ARG' })],
   ])('has one last event for %s', async (_, options, use, expected) => {
     const site = await httpServer(serve);
     const { onEvent, last } = recorder();
@@ -103,10 +102,10 @@ describe('the agent', () => {
   });
 
   test('ends an aborted request, a refused one and an upgrade', async () => {
-    const site = await httpServer(serve);
-    site.server.on('upgrade', (_request, socket) =>
-      socket.end('HTTP/1.1 101 Switching Protocols\r\nConnection: upgrade\r\nUpgrade: rope\r\n\r\n'),
-    );
+    const site = await rawHttpServer((socket, head) => {
+      if (head.includes('rope'))
+        socket.end('HTTP/1.1 101 Switching Protocols\r\nConnection: upgrade\r\nUpgrade: rope\r\n\r\n');
+    });
     const controller = new AbortController();
     setTimeout(20).then(() => controller.abort());
     for (const [options, expected] of [

@@ -1,6 +1,6 @@
 import type { Duplex } from 'node:stream';
 import { Deadline, type HawserError, TimeoutError } from '@hawser/core';
-import { beginCall, IdleTimer, isHeard, type Trace, watch } from '@hawser/core/kit';
+import { addedListeners, beginCall, IdleTimer, isHeard, type Trace, watch } from '@hawser/core/kit';
 import type { HttpResponse, PendingRequest, RequestOptions, ResponseHead } from '@hawser/http';
 import { aborted, asUndici, translate, undiciError } from './errors.js';
 import { type DispatchController, type DispatchHandler, headersByName, toBuffers } from './handler.js';
@@ -77,7 +77,9 @@ export class Call implements DispatchController, BodyObserver {
   start(): void {
     const { request } = this;
     const { body, method, url, target } = request;
-    const onEvent = this.#given.onEvent ?? this.#owner.settings.onEvent;
+    const own = this.#given.onEvent ?? this.#owner.settings.onEvent;
+    const added = addedListeners(this.#given);
+    const onEvent = added === undefined || own === undefined ? (added ?? own) : [...added, own];
     if (onEvent !== undefined || isHeard()) {
       this.#trace = beginCall('dispatcher', method, target[0] === '/' ? url.origin + target : url, onEvent);
     }
