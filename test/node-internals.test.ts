@@ -7,7 +7,7 @@ import http2 from 'node:http2';
 import net from 'node:net';
 import { join } from 'node:path';
 import tls from 'node:tls';
-import { getSystemErrorName, promisify } from 'node:util';
+import { getSystemErrorName, inspect, promisify } from 'node:util';
 import zlib from 'node:zlib';
 import { detachSocket } from '@hawser/core/kit';
 import {
@@ -313,6 +313,10 @@ test('the real setTimeout has a getter for its promise form, and a fake one has 
   const fake = getter();
   vi.useRealTimers();
   expect(fake).toBeUndefined();
+});
+
+test('a printed Headers object shows its names as they were written', () => {
+  expect(inspect(new Headers({ 'X-API-Key': 'k' }))).toContain('X-API-Key');
 });
 
 test("a zlib engine's bytesWritten leaves out the input that follows its stream", async () => {

@@ -65,6 +65,7 @@ export {
 } from './handlers/auth/server-handlers.js';
 export { type CookieProcessorOptions, type CookieStore, HTTPCookieProcessor } from './handlers/cookies.js';
 export { HTTPDefaultErrorHandler, HTTPErrorProcessor, UnknownHandler } from './handlers/errors.js';
+export { FetchHandler } from './handlers/fetch.js';
 export { type AbstractHTTPHandler, HTTPHandler, HTTPSHandler } from './handlers/http.js';
 export { ProxyHandler, type ProxyMap } from './handlers/proxy.js';
 export { HTTPRedirectHandler } from './handlers/redirect.js';

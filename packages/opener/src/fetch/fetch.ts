@@ -79,14 +79,14 @@ export function createFetch(options: FetchOptions = {}): Fetch {
   ): Promise<FetchResponse> {
     checkOnEvent(init?.onEvent);
     const request = requestOf(input, init);
+    const signal = signalOf(input, init);
     // Only the platform knows its blob: URLs.
     if (opensBlobs && request.url.startsWith('blob:')) {
-      const blob = await platformFetch(request);
+      const blob = await platformFetch(request, { signal });
       ending?.trace.answered(blob.status);
       ending?.trace.end();
       return blob as FetchResponse;
     }
-    const signal = signalOf(input, init);
     if (ending !== undefined) ending.signal = signal;
     try {
       signal?.throwIfAborted();

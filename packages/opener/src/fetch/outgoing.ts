@@ -1,6 +1,7 @@
 import { checkUserinfo } from '@hawser/core/kit';
 import type { Data } from '../messages/body.js';
 import { Request as OpenerRequest } from '../messages/request.js';
+import { asWritten } from './header-names.js';
 import { refererFor } from './referrer.js';
 
 /** What `fetch` opens. A `Request` here is the global one. */
@@ -18,6 +19,14 @@ function isStreamedByOpener(body: unknown): body is Blob | FormData {
   return body instanceof Blob || body instanceof FormData;
 }
 
+/** Leaves out what Hawser handles itself. A `Request` would stay on the signal until it is collected. */
+function toCheck(init: RequestInit | undefined): RequestInit | undefined {
+  const rest = isStreamedByOpener(init?.body) ? { ...init, body: new Uint8Array() } : init;
+  return rest?.constructor === Object && rest.signal instanceof AbortSignal
+    ? { ...rest, signal: null }
+    : rest;
+}
+
 /** Has the platform check the arguments, so that what it refuses is refused here too. */
 export function requestOf(input: FetchInput, init: RequestInit | undefined): Request {
   if (init?.dispatcher !== undefined) {
@@ -25,7 +34,7 @@ export function requestOf(input: FetchInput, init: RequestInit | undefined): Req
   }
   if (typeof input === 'string') checkUserinfo(input);
   try {
-    return new Request(input, isStreamedByOpener(init?.body) ? { ...init, body: new Uint8Array() } : init);
+    return new Request(input, toCheck(init));
   } catch (error) {
     throw (input instanceof Request ? undefined : refusalWithoutPassword(String(input))) ?? error;
   }
@@ -71,7 +80,7 @@ export async function toOpenerRequest(
 ): Promise<OpenerRequest> {
   const { url, method, headers, cache } = request;
   const data = await dataOf(request, init?.body);
-  const outgoing = new OpenerRequest(url, { method, headers, data });
+  const outgoing = new OpenerRequest(url, { method, headers: asWritten(headers, init?.headers), data });
   // As Node's fetch does, so that the headers of an incoming request can be passed on.
   outgoing.removeHeader('host');
   // Where fetch sends no Content-Type, the opener would send a form's.

@@ -5,9 +5,9 @@ import { type RoutedRequest, sendOver } from '@hawser/transport/kit';
 import { type Context, type Handler, keepsDeadline } from '../call/handler.js';
 import type { RequestBody } from '../messages/body.js';
 import { RequestHeaders } from '../messages/headers.js';
-import { paced } from '../messages/paced.js';
 import type { Request } from '../messages/request.js';
 import type { Response } from '../messages/response.js';
+import { paced } from './paced.js';
 
 /** The Accept-Encoding header. It is made on first use, and checked only once. */
 let offer: RequestHeaders | undefined;

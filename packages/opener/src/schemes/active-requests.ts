@@ -1,7 +1,6 @@
 import { HawserError } from '@hawser/core';
 import { SocketScope } from '@hawser/core/kit';
 import type { Context } from '../call/handler.js';
-import type { Response } from '../messages/response.js';
 
 function closed(subject: string): HawserError {
   return new HawserError(`The opener was closed while it read ${subject}.`, { code: 'ERR_CLOSED' });
@@ -12,7 +11,7 @@ export class ActiveRequests {
   readonly #active = new Map<SocketScope, { context: Context; subject: string }>();
 
   /** `subject` is what messages call the peer or the file. */
-  run(context: Context, subject: string, work: (scope: SocketScope) => Promise<Response>): Promise<Response> {
+  run<T>(context: Context, subject: string, work: (scope: SocketScope) => Promise<T>): Promise<T> {
     // An earlier handler may have held the call up until after `close`.
     if (context.closed) throw closed(subject);
     const scope = new SocketScope(context);

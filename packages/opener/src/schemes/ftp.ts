@@ -6,7 +6,7 @@ import { remoteOf } from '@hawser/http';
 import { basicCredentials } from '@hawser/wire';
 import { type Context, type Handler, keepsDeadline } from '../call/handler.js';
 import { HTTPHandler } from '../handlers/http.js';
-import { paced } from '../messages/paced.js';
+import { paced } from '../handlers/paced.js';
 import { Request } from '../messages/request.js';
 import type { Response, ResponseHead } from '../messages/response.js';
 import { ActiveRequests } from './active-requests.js';

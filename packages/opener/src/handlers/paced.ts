@@ -1,5 +1,5 @@
 import { Pacer } from '@hawser/core/kit';
-import type { RequestBody } from './body.js';
+import type { RequestBody } from '../messages/body.js';
 
 /** One reading of a body, at no more than `rate` bytes a second. `destroy` ends it, also during a wait. */
 export function paced(body: RequestBody, rate: number): AsyncIterable<Uint8Array> & { destroy(): void } {
