@@ -18,6 +18,7 @@ const LAYERS = [
   'transport',
   'dispatcher',
   'opener',
+  'global',
   'otel',
   'audit',
   'rulecheck',

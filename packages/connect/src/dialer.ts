@@ -4,6 +4,7 @@ import {
   canonicalTarget,
   type Handshaker,
   IdleSlot,
+  isExempt,
   type Limits,
   race,
   racingDial,
@@ -62,7 +63,9 @@ export function createDialer(options: DialerOptions = {}): Dial {
     const selection = { resolver, family: only, first: preference.first(host), sort, record };
     const candidates = new Candidates(host, port, selection, limits);
     const nat64 = only === undefined ? findNat64 : undefined;
+    const note = { host: candidates.lookedUp ? host : undefined, exempt: isExempt(resolver) };
     const plan = new TcpRace({
+      note,
       host,
       port,
       candidates,

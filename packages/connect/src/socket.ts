@@ -1,6 +1,14 @@
 import { connect, type Socket } from 'node:net';
 import { performance } from 'node:perf_hooks';
-import { type Limits, milestones, operation, printable, type Scope } from '@hawser/core/kit';
+import {
+  DIAL_NOTE,
+  type DialNote,
+  type Limits,
+  milestones,
+  operation,
+  printable,
+  type Scope,
+} from '@hawser/core/kit';
 import { ConnectError, pathFailed } from './errors.js';
 
 // As curl: soon enough to keep a NAT's entry for a quiet connection.
@@ -16,8 +24,10 @@ export function openTcp(
   port: number,
   localAddress: string | undefined,
   attempt: Scope,
+  note: DialNote,
 ): Promise<Socket> {
   const socket = connect({
+    ...{ [DIAL_NOTE]: note },
     host,
     port,
     localAddress,

@@ -2,6 +2,7 @@ import type { Socket } from 'node:net';
 import { type AddressFields, HawserError, type Phase, type TimeoutError } from '@hawser/core';
 import {
   currentCall,
+  type DialNote,
   type Handshaker,
   hostPort,
   type Limits,
@@ -21,6 +22,7 @@ interface TcpRaceSettings {
   host: string;
   port: number;
   candidates: Candidates;
+  note: DialNote;
   source: Source | undefined;
   allow: Policy | undefined;
   attemptDelay: number;
@@ -75,7 +77,13 @@ export class TcpRace implements RacePlan<Candidate> {
     this.#taken.set(candidate, undefined);
     const refusal = allow && (await judge(allow, candidate.address, port, host));
     if (refusal !== undefined || attempt.ended) throw refusal ?? attempt.reason;
-    const connecting = openTcp(candidate.address, port, source && sourceFor(source, candidate), attempt);
+    const connecting = openTcp(
+      candidate.address,
+      port,
+      source && sourceFor(source, candidate),
+      attempt,
+      this.#settings.note,
+    );
     this.#firstDialled ??= candidate;
     this.#trace?.emit('connect:attempt', this.#report(candidate));
     record?.dialling(candidate.address, attempt);

@@ -22,8 +22,8 @@ export interface ProcessPolicy {
   resolver(): Resolver | undefined;
   /** `dns.lookup` as it was before. */
   osLookup: typeof lookup;
-  /** Roots that every TLS client trusts beside its own, as PEM. */
-  addedRoots: readonly string[];
+  /** The roots, as PEM, that a TLS client is to trust too. `hasOwn` says that it names a `ca` itself. */
+  addedRoots(hasOwn: boolean): readonly string[];
 }
 
 /** The installed policy, if any. */

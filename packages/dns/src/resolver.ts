@@ -1,6 +1,6 @@
 import { isIP } from 'node:net';
 import { performance } from 'node:perf_hooks';
-import { type Address, type CallOptions, HawserError, type Resolver, systemResolver } from '@hawser/core';
+import { type Address, type CallOptions, HawserError, type Resolver } from '@hawser/core';
 import {
   answeredBy,
   canonicalHost,
@@ -8,6 +8,7 @@ import {
   type Limits,
   limitsOf,
   operation,
+  osResolver,
   printable,
   Scope,
   throwIfEnded,
@@ -108,9 +109,7 @@ export function createResolver(options: ResolverOptions = {}): DnsResolver {
       return ofFamily(host, listed, family);
     }
     if (named === undefined)
-      return run(limits, host, (scope) =>
-        systemResolver.lookup(host, { family, signal: scope.limits.signal }),
-      );
+      return run(limits, host, (scope) => osResolver.lookup(host, { family, signal: scope.limits.signal }));
     if (isLocalhost(bare)) {
       answeredBy('localhost');
       return ofFamily(host, LOOPBACK, family);

@@ -1,6 +1,6 @@
 import type { TLSSocket } from 'node:tls';
 import type { CallOptions, Target } from '@hawser/core';
-import { canonicalTarget, LruCache, limitsOf } from '@hawser/core/kit';
+import { canonicalTarget, LruCache, limitsOf, processPolicy } from '@hawser/core/kit';
 import { accept } from './accept.js';
 import { connect } from './connect.js';
 import { planFor } from './handshake/plan.js';
@@ -25,12 +25,20 @@ const MAX_SESSIONS = 256;
 export function tlsDialer(
   options: TlsDialerOptions = {},
 ): (target: Target, options?: CallOptions) => Promise<TLSSocket> {
-  const settings = settingsOf(options, 'tlsDialer', ['dialer']);
+  let settings = settingsOf(options, 'tlsDialer', ['dialer']);
+  const own = { ...options };
+  let policy = processPolicy();
   // Each dialer has its own, so that no session crosses to other trust, another client certificate or another route.
-  const sessions: Sessions | undefined = settings.resume ? new LruCache(MAX_SESSIONS) : undefined;
+  let sessions: Sessions | undefined = settings.resume ? new LruCache(MAX_SESSIONS) : undefined;
   return async (given, call) => {
     const limits = limitsOf(call);
     const target = canonicalTarget(given);
+    if (policy !== processPolicy()) {
+      // The roots that a process's policy adds come and go with it.
+      settings = settingsOf(own, 'tlsDialer', ['dialer']);
+      sessions &&= new LruCache(MAX_SESSIONS);
+      policy = processPolicy();
+    }
     const plan = planFor(target, settings, limits, sessions);
     return accept(await connect(target, plan), plan);
   };

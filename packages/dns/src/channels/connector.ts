@@ -1,6 +1,14 @@
 import { connect, isIP, type Socket } from 'node:net';
-import { type Dial, HawserError, systemResolver } from '@hawser/core';
-import { dialWithin, type Limits, lazyImport, operation, race } from '@hawser/core/kit';
+import { type Dial, HawserError } from '@hawser/core';
+import {
+  DIAL_NOTE,
+  dialWithin,
+  type Limits,
+  lazyImport,
+  operation,
+  osResolver,
+  race,
+} from '@hawser/core/kit';
 import type { Hosts } from '../hosts.js';
 import { withoutDot } from '../names.js';
 import type { ResolverOptions } from '../options.js';
@@ -63,13 +71,14 @@ export class Connector {
     if (isIP(host)) return [host];
     const listed = this.#hosts.addressesOf(withoutDot(host));
     if (listed === undefined && this.dialer !== undefined) return [host];
-    return (listed ?? (await systemResolver.lookup(host, limits))).map((each) => each.address);
+    return (listed ?? (await osResolver.lookup(host, limits))).map((each) => each.address);
   }
 }
 
 const dialDirectly: Dial = ({ host, port }, { signal } = {}) =>
   operation<Socket>({ signal }, 'dns', host, (resolve, reject) => {
-    const socket = connect({ host, port, noDelay: true });
+    // A process's policy asks no rule for a nameserver, which may be its own.
+    const socket = connect({ host, port, noDelay: true, ...{ [DIAL_NOTE]: { exempt: true } } });
     socket.on('error', reject).once('connect', () => resolve(socket));
     return (failed) => failed && socket.destroy();
   });

@@ -1,5 +1,5 @@
 import type { SecureContext } from 'node:tls';
-import { LruCache, nodeTls, toHawserError } from '@hawser/core/kit';
+import { exempt, LruCache, nodeTls, toHawserError } from '@hawser/core/kit';
 import { closureOf, toPem, type X509 } from '@hawser/x509/kit';
 import { addRoots } from '../node-internals.js';
 import type { Settings } from './settings.js';
@@ -16,7 +16,8 @@ function create(settings: Settings, ca: string[] | undefined, hasLinks: boolean)
   // With partial chains allowed, every certificate in the store is an anchor, which no link may be.
   const options = { ...identity?.open(), ...tuning, ca, allowPartialTrustChain: !hasLinks };
   try {
-    return nodeTls().createSecureContext(options);
+    // It is shared, so a process's policy must not add to it.
+    return exempt(nodeTls().createSecureContext(options));
   } catch (error) {
     throw identity?.explain(error) ?? toHawserError(error, 'tls', 'TLS could not be set up');
   }

@@ -1,6 +1,6 @@
 import type { SecureContext } from 'node:tls';
 import type { Dial } from '@hawser/core';
-import { checkOptionNames } from '@hawser/core/kit';
+import { checkOptionNames, processPolicy } from '@hawser/core/kit';
 import { type Crl, readCrls, readPins, referenceName, type Trust, trustOf } from '@hawser/x509/kit';
 import { STARTTLS_PORTS } from '../starttls/protocols.js';
 import { type Identity, identityOf } from './identity.js';
@@ -51,6 +51,11 @@ function checkContext(options: TlsOptions): void {
     );
 }
 
+function withAddedRoots(options: TlsOptions): TlsOptions {
+  const added = processPolicy()?.addedRoots(options.ca !== undefined) ?? [];
+  return added.length === 0 ? options : { ...options, extraCa: [options.extraCa ?? [], added].flat() };
+}
+
 /** `others` are the options that `caller` takes beside those of TLS. */
 export function settingsOf(options: TlsDialerOptions, caller: string, others: readonly string[]): Settings {
   checkOptionNames(options, [...TLS_OPTIONS, ...others], caller);
@@ -82,7 +87,7 @@ export function settingsOf(options: TlsDialerOptions, caller: string, others: re
     tuning: tuningOf(options),
     servername: checkServername(options.servername),
     alpn: checkAlpn(options.alpn),
-    trust: trustOf(options),
+    trust: trustOf(withAddedRoots(options)),
     identity: identityOf(options),
     crls: options.crl === undefined ? undefined : readCrls(options.crl),
     pins: options.pins === undefined ? undefined : readPins(options.pins),

@@ -1,0 +1,30 @@
+import { setProcessPolicy } from '@hawser/core/kit';
+import { patchHttp } from './clients/node-http.js';
+import { http2Patcher } from './clients/node-http2.js';
+import { watchUndici } from './clients/undici.js';
+import type { Settings } from './layers.js';
+import { patchDns } from './network/dns.js';
+import { Policy } from './network/policy.js';
+import { patchSockets } from './network/sockets.js';
+import { patchTls, rootsOf } from './network/tls.js';
+import type { Patches } from './patches.js';
+
+/** Makes the settings hold in this thread, until the patches are undone. */
+export function enforce(settings: Settings, patches: Patches): void {
+  const policy = new Policy(settings);
+  const roots = rootsOf(settings.tls);
+  setProcessPolicy({
+    osLookup: process.getBuiltinModule('node:dns').lookup,
+    resolver: () => (settings.dns === undefined || policy.isInside() ? undefined : policy.resolver),
+    addedRoots: (hasOwn) => (hasOwn ? roots.added : [...roots.added, ...(roots.replacing ?? [])]),
+  });
+  patches.onUndo(() => {
+    setProcessPolicy(undefined);
+    policy.close();
+  });
+  patchDns(policy, patches);
+  patchSockets(policy, patches, http2Patcher(policy, patches));
+  patchTls(policy, roots, patches);
+  patchHttp(policy, patches);
+  watchUndici(policy, patches);
+}

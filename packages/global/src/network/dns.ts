@@ -1,0 +1,55 @@
+import type { LookupAddress } from 'node:dns';
+import { isIP } from 'node:net';
+import type { Lookup } from '@hawser/transport';
+import { loadTransport } from '#packages';
+import type { Method, Patches } from '../patches.js';
+import type { Policy } from './policy.js';
+
+/** Has `dns.lookup` ask the policy's resolver, for clients that look a name up before they connect. */
+export function patchDns(policy: Policy, patches: Patches): void {
+  const { admission, settings } = policy;
+  if (settings.dns === undefined && admission === undefined) return;
+  const dns = process.getBuiltinModule('node:dns');
+  let own: Lookup | undefined;
+  let listening = false;
+
+  const isOurs = (host: unknown): host is string =>
+    typeof host === 'string' && host !== '' && !isIP(host) && !listening && !policy.isInside();
+  const lookupOr = (original: Method): Method => {
+    if (settings.dns === undefined) return original;
+    own ??= loadTransport().createLookup(policy.resolver);
+    return own;
+  };
+
+  patches.wrap(dns, 'lookup', (original) => (host: unknown, ...rest: unknown[]) => {
+    const callback = rest.at(-1);
+    if (!isOurs(host) || typeof callback !== 'function') return original(host, ...rest);
+    return lookupOr(original)(
+      host,
+      ...rest.slice(0, -1),
+      (...outcome: [Error | null, string | LookupAddress[]]) => {
+        const [error, found] = outcome;
+        if (!error) admission?.remember(host, Array.isArray(found) ? found : [{ address: found }]);
+        callback(...outcome);
+      },
+    );
+  });
+  patches.wrap(dns.promises, 'lookup', (original) => (host: unknown, options: unknown) => {
+    if (!isOurs(host)) return original(host, options);
+    return process.getBuiltinModule('node:util').promisify(dns.lookup)(host, options as number);
+  });
+  // The address that a server listens on is this machine's own business.
+  patches.wrap(
+    process.getBuiltinModule('node:net').Server.prototype,
+    'listen',
+    (listen) =>
+      function (...args) {
+        listening = true;
+        try {
+          return listen.apply(this, args);
+        } finally {
+          listening = false;
+        }
+      },
+  );
+}

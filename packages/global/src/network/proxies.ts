@@ -1,0 +1,76 @@
+import { hostPort, LruCache } from '@hawser/core/kit';
+import type { Hop } from '@hawser/proxy';
+import type { TransportOptions } from '@hawser/transport';
+import { loadProxy } from '#packages';
+import type { Settings } from '../layers.js';
+import { isSource } from '../options.js';
+
+const VARIABLES = ['http', 'https', 'all'].flatMap((each) => [
+  `${each}_proxy`,
+  `${each}_proxy`.toUpperCase(),
+]);
+const MAX_PROXIES = 1024;
+
+/** How hosts are compared here: clients differ in case and in brackets. */
+export function endpointOf(host: string, port: number | string): string {
+  return hostPort(host.replace(/^\[(.*)\]$/, '$1').toLowerCase(), Number(port));
+}
+
+export function portOf({ protocol, port }: { protocol: string; port?: string | number }): number {
+  return Number(port || (protocol === 'https:' ? 443 : 80));
+}
+
+/** Which proxy a URL gets, and which endpoints are proxies themselves. */
+export class Proxies {
+  /** False if no URL can get one, so that nothing needs to know which sockets are for HTTP. */
+  readonly possible: boolean;
+  readonly #settings: Settings;
+  readonly #env: Record<string, string | undefined> = {};
+  readonly #configured = new LruCache<string, true>(MAX_PROXIES);
+
+  constructor(settings: Settings) {
+    const { proxy } = settings;
+    this.#settings = settings;
+    for (const name of [...VARIABLES, 'no_proxy', 'NO_PROXY', 'REQUEST_METHOD']) {
+      if (process.env[name] !== undefined) this.#env[name] = process.env[name];
+    }
+    const inEnv = VARIABLES.flatMap((name) => this.#env[name]?.trim() || []);
+    this.possible = proxy === undefined ? inEnv.length > 0 : proxy !== false;
+    if (settings.sockets === 'proxy' && !this.possible && !settings.missing.includes('proxy')) {
+      throw new TypeError('sockets is "proxy", but there is no proxy. Name one, or leave sockets out.');
+    }
+    this.#note(inEnv);
+    if (typeof proxy !== 'function' && !isSource(proxy)) this.#note(proxy);
+  }
+
+  /** Whether the policy or the environment names this proxy. */
+  isConfigured(endpoint: string): boolean {
+    return this.#configured.get(endpoint) === true;
+  }
+
+  /** The transport's `proxy` option. */
+  chooser(): TransportOptions['proxy'] {
+    const { proxy, noProxy } = this.#settings;
+    const { bypassesProxy, proxyFromEnv } = loadProxy();
+    if (isSource(proxy)) throw new TypeError('SOURCE');
+    return (url) => {
+      if (bypassesProxy(url, noProxy)) return false;
+      if (proxy === undefined) return proxyFromEnv(url, this.#env);
+      if (typeof proxy !== 'function') return proxy;
+      const choice = proxy(url);
+      this.#note(choice);
+      return choice;
+    };
+  }
+
+  #note(choice: Hop | readonly Hop[] | false | undefined): void {
+    for (const hop of [choice || []].flat()) {
+      const text = String(typeof hop === 'string' || hop instanceof URL ? hop : hop.url);
+      const url = URL.parse(text.includes('://') ? text : `http://${text}`);
+      if (url === null) continue;
+      // With no port, curl and Hawser take 1080, and most other clients that of the scheme.
+      const ports = url.port === '' ? [portOf(url), 1080] : [url.port];
+      for (const port of ports) this.#configured.set(endpointOf(url.hostname, port), true);
+    }
+  }
+}

@@ -1,0 +1,163 @@
+import type { Socket } from 'node:net';
+import type { ConnectionOptions, SecureContext, TLSSocket } from 'node:tls';
+import { HawserError } from '@hawser/core';
+import { isExempt, nodeFs, nodeTls } from '@hawser/core/kit';
+import { loadTlsKit, loadX509 } from '#packages';
+import type { PolicyTlsOptions } from '../options.js';
+import type { Patches } from '../patches.js';
+import type { Policy } from './policy.js';
+
+/** As PEM. */
+export interface Roots {
+  /** `extraCa` and `capath`, for every client. */
+  added: string[];
+  /** `ca`, for clients that name none of their own. */
+  replacing: string[] | undefined;
+}
+
+export function rootsOf({ ca, extraCa, capath }: PolicyTlsOptions = {}): Roots {
+  const pems = (options: PolicyTlsOptions): string[] =>
+    loadX509()
+      .trustOf(options)
+      .own.map(({ pem }) => pem);
+  return {
+    added: (extraCa ?? capath) ? pems({ extraCa, capath }) : [],
+    replacing: ca === undefined ? undefined : pems({ ca }),
+  };
+}
+
+interface Inside {
+  _tlsOptions: { isServer?: boolean };
+  _handle: { _secureContext: SecureContext };
+}
+
+/** The client certificate, as Node takes it. */
+function identityOf(tls: PolicyTlsOptions): object {
+  const identity = (tls.cert ?? tls.pfx) === undefined ? undefined : loadTlsKit().identityOf(tls);
+  return identity?.open() ?? {};
+}
+
+/** Node 20 loses these from a context's roots when one is added. */
+function extraCertificates(): Buffer[] {
+  const path = process.env.NODE_EXTRA_CA_CERTS;
+  try {
+    return path && !('getCACertificates' in nodeTls()) ? [nodeFs().readFileSync(path)] : [];
+  } catch {
+    // Node has warned of it at its start.
+    return [];
+  }
+}
+
+function crlsOf(crl: PolicyTlsOptions['crl']): string[] {
+  const { contentsOf, readBlocks, toPem } = loadX509();
+  const blocks = contentsOf(crl, 'crl').flatMap((contents) => readBlocks(contents, () => {}));
+  return blocks
+    .filter(({ label = 'X509 CRL' }) => label === 'X509 CRL')
+    .map(({ der }) => toPem('X509 CRL', der));
+}
+
+/** What `tls.connect` asks for, with the policy's options where it has none, or a wider one. */
+function withDefaults(
+  asked: ConnectionOptions,
+  tls: PolicyTlsOptions,
+  roots: Roots,
+  identity: object,
+): ConnectionOptions {
+  const options = { ...asked, ca: asked.ca || roots.replacing };
+  if (!(asked.cert || asked.key || asked.pfx)) Object.assign(options, identity);
+  if (tls.ciphers !== undefined && (asked.ciphers ?? nodeTls().DEFAULT_CIPHERS) === nodeTls().DEFAULT_CIPHERS)
+    options.ciphers = tls.ciphers;
+  for (const name of ['ecdhCurve', 'sigalgs', 'secureOptions'] as const) {
+    if (asked[name] === undefined && tls[name] !== undefined) Object.assign(options, { [name]: tls[name] });
+  }
+  // Node takes no version beside secureProtocol. The check after the handshake still holds.
+  if (asked.secureProtocol) return options;
+  // The names of the versions sort as the versions do.
+  if (tls.minVersion && tls.minVersion > (asked.minVersion ?? '')) options.minVersion = tls.minVersion;
+  if (tls.maxVersion && tls.maxVersion < (asked.maxVersion ?? 'TLSv9')) options.maxVersion = tls.maxVersion;
+  return options;
+}
+
+/** The policy's objection to a handshake that Node has accepted. */
+function objection(socket: TLSSocket, tls: PolicyTlsOptions): HawserError | undefined {
+  const refuse = (code: string, message: string) => new HawserError(message, { code, phase: 'tls' });
+  const version = socket.getProtocol() ?? '';
+  if (tls.verify && !socket.authorized) {
+    const code = String(socket.authorizationError);
+    return refuse(
+      code,
+      `The server's certificate was refused (${code}), and the policy's tls.verify overrules the program. Add its root with tls.extraCa.`,
+    );
+  }
+  if (version < (tls.minVersion ?? '') || version > (tls.maxVersion ?? version)) {
+    return refuse(
+      'ERR_TLS_INVALID_PROTOCOL_VERSION',
+      `The server speaks ${version}, which the policy's tls.minVersion or tls.maxVersion rules out.`,
+    );
+  }
+  // A session comes from a handshake that has passed, and shows no certificate.
+  if (tls.pins === undefined || socket.isSessionReused()) return undefined;
+  const { checkPins, readCertificates, readPins } = loadX509();
+  const [leaf] = readCertificates(socket.getPeerCertificate().raw ?? [], 'certificate');
+  const [problem] =
+    leaf === undefined
+      ? [{ message: 'The server sent no certificate.' }]
+      : checkPins(leaf, readPins(tls.pins));
+  return problem && refuse('ERR_TLS_PIN_MISMATCH', problem.message);
+}
+
+/** Node still does TLS itself, so that a program's own options and errors stay as they are. */
+export function patchTls(policy: Policy, roots: Roots, patches: Patches): void {
+  const { tls } = policy.settings;
+  if (tls === undefined && policy.admission === undefined && !policy.proxies.possible) return;
+  const withOwnRoots = new WeakSet<SecureContext>();
+  const completed = new WeakSet<SecureContext>();
+  const crls = tls?.crl === undefined ? [] : crlsOf(tls.crl);
+  const identity = tls === undefined ? {} : identityOf(tls);
+  const checked = new WeakSet<TLSSocket>();
+  const extra = tls === undefined ? [] : extraCertificates();
+
+  function complete(secure: SecureContext): void {
+    if (completed.has(secure)) return;
+    completed.add(secure);
+    const added = withOwnRoots.has(secure) ? roots.added : [...roots.added, ...(roots.replacing ?? [])];
+    const restored = withOwnRoots.has(secure) || added.length + crls.length === 0 ? [] : extra;
+    for (const pem of [...added, ...restored]) secure.context.addCACert(pem);
+    for (const pem of crls) secure.context.addCRL(pem);
+  }
+
+  if (tls !== undefined) {
+    patches.wrap(nodeTls(), 'createSecureContext', (create) => (asked?: ConnectionOptions) => {
+      // tls.connect fills this in, and a server never has it.
+      const options = asked?.minDHSize === undefined ? asked : withDefaults(asked, tls, roots, identity);
+      const context = create(options);
+      if (options?.ca) withOwnRoots.add(context);
+      return context;
+    });
+  }
+  // Each TLS socket passes here as it is made, by whichever function, and with whichever context.
+  patches.wrap(
+    nodeTls().TLSSocket.prototype,
+    '_init',
+    (init) =>
+      function (this: TLSSocket & Inside, beneath: Socket | undefined, ...rest) {
+        const result = init.call(this, beneath, ...rest);
+        if (this._tlsOptions.isServer) return result;
+        const connection = beneath && policy.connections.get(beneath);
+        if (connection && beneath.connecting) connection.above = this;
+        connection?.guardAbove?.(this);
+        const secure = this._handle._secureContext;
+        // Hawser's own dialers ask for the added roots themselves.
+        if (tls === undefined || isExempt(secure)) return result;
+        complete(secure);
+        if (!checked.has(this)) {
+          checked.add(this);
+          this.prependListener('secureConnect', () => {
+            const error = objection(this, tls);
+            if (error !== undefined) this.destroy(error);
+          });
+        }
+        return result;
+      },
+  );
+}

@@ -1,0 +1,132 @@
+import { checkDuration, checkFamily, checkOptionNames, checkResolver, nodeTls } from '@hawser/core/kit';
+import type { TlsOptions } from '@hawser/tls';
+import type { TransportOptions } from '@hawser/transport';
+import { loadConnect, loadDns, loadProxy, loadTls, loadTlsKit, loadTransport, loadX509 } from '#packages';
+
+/** The TLS options that can hold for a whole process. `verify: true` also overrules `rejectUnauthorized: false`. */
+export interface PolicyTlsOptions
+  extends Pick<
+    TlsOptions,
+    | 'ca'
+    | 'extraCa'
+    | 'capath'
+    | 'crl'
+    | 'pins'
+    | 'cert'
+    | 'key'
+    | 'pfx'
+    | 'passphrase'
+    | 'minVersion'
+    | 'maxVersion'
+    | 'ciphers'
+    | 'ecdhCurve'
+    | 'sigalgs'
+    | 'secureOptions'
+  > {
+  verify?: true;
+}
+
+/** Where the choice of a proxy comes from: the URL or path of a PAC file, or the system's settings. */
+export type ProxySource = { pac: string } | { system: true };
+
+/** The options of `install`, which are also the keys of a `HAWSER_CONFIG` file. Times are milliseconds. */
+export interface InstallOptions extends Omit<TransportOptions, 'proxy' | 'tls' | 'socketPath'> {
+  /** For HTTP requests. From the environment by default, as it is at the time of `install`. */
+  proxy?: TransportOptions['proxy'] | ProxySource;
+  /** Hosts to reach without the proxy, written as in `no_proxy`. */
+  noProxy?: string | readonly string[];
+  /** For every TLS client. */
+  tls?: PolicyTlsOptions;
+  /** The total for each HTTP request, up to the last byte of its response. None by default. */
+  timeout?: number;
+  /** With `proxy`, connections that are not HTTP go through the proxy too. `direct` by default. */
+  sockets?: 'direct' | 'proxy';
+}
+
+const NAMES = [
+  ...['dns', 'family', 'allow', 'proxy', 'noProxy', 'sockets', 'tls', 'timeout', 'connectTimeout'],
+  ...['localAddress', 'connectTo', 'dialer'],
+];
+const TRUST_NAMES = ['ca', 'extraCa', 'capath'];
+const TLS_NAMES = [
+  ...[...TRUST_NAMES, 'crl', 'pins', 'verify', 'cert', 'key', 'pfx', 'passphrase'],
+  ...['minVersion', 'maxVersion', 'ciphers', 'ecdhCurve', 'sigalgs', 'secureOptions'],
+];
+
+export function isSource(proxy: InstallOptions['proxy']): proxy is ProxySource {
+  return typeof proxy === 'object' && proxy !== null && ('pac' in proxy || 'system' in proxy);
+}
+
+/** Runs a check of one key, and has its error begin with that key. */
+function checking(key: string, check: () => unknown): void {
+  try {
+    check();
+  } catch (error) {
+    const { message, code } = error as NodeJS.ErrnoException;
+    const named = message.startsWith(`${key} `) ? message : `${key}: ${message}`;
+    throw Object.assign(new TypeError(named), code && { code });
+  }
+}
+
+function checkTls(tls: PolicyTlsOptions): void {
+  checkOptionNames(tls, TLS_NAMES, "a process's tls");
+  if (tls.verify !== undefined && tls.verify !== true) {
+    throw new TypeError(
+      'tls.verify can only be true: a policy cannot turn verification off. Add the missing root with tls.extraCa.',
+    );
+  }
+  if (Object.keys(tls).every((name) => TRUST_NAMES.includes(name))) loadX509().trustOf(tls);
+  else loadTls().tlsDialer(tls);
+  if ((tls.cert ?? tls.pfx) === undefined) return;
+  // A wrong key or passphrase would otherwise show only at some handshake.
+  const identity = loadTlsKit().identityOf(tls);
+  const opened = identity?.open();
+  try {
+    nodeTls().createSecureContext(opened);
+  } catch (error) {
+    throw identity?.explain(error);
+  }
+}
+
+function checkSource(source: ProxySource): void {
+  checkOptionNames(source, ['pac' in source ? 'pac' : 'system'], 'This form of proxy');
+  if ('system' in source && source.system !== true) throw new TypeError('proxy.system must be true.');
+  if ('pac' in source && (typeof source.pac !== 'string' || source.pac === ''))
+    throw new TypeError('proxy.pac must be the URL or the path of a PAC file.');
+}
+
+/** Throws a `TypeError` that names the bad key. Only the packages that the options call for are loaded. */
+export function checkOptions(options: InstallOptions): void {
+  checkOptionNames(options, NAMES, 'The policy');
+  const { dns, family, allow, proxy, noProxy, sockets, tls, localAddress, connectTo, dialer } = options;
+  checkFamily(family);
+  for (const name of ['timeout', 'connectTimeout'] as const) {
+    if (options[name] !== undefined) checkDuration(options[name], name);
+    // To Node 0 is no limit, and to Hawser it is no time. Neither should be guessed for a whole process.
+    if (options[name] === 0) throw new TypeError(`${name} must be more than 0. Leave it out for no limit.`);
+  }
+  if (sockets !== undefined && sockets !== 'direct' && sockets !== 'proxy')
+    throw new TypeError('sockets must be "direct" or "proxy".');
+  if (sockets === 'proxy' && proxy === false)
+    throw new TypeError('sockets is "proxy", but proxy is false. Name a proxy, or leave sockets out.');
+  if (noProxy !== undefined && ![noProxy].flat().every((each) => typeof each === 'string'))
+    throw new TypeError('noProxy must be a string, or a list of them, as in no_proxy.');
+  if (allow !== undefined) checking('allow', () => loadConnect().policyOf(allow));
+  if (tls !== undefined) checking('tls', () => checkTls(tls));
+  if (dns !== undefined) {
+    checking('dns', () =>
+      'lookup' in Object(dns)
+        ? checkResolver(dns as never)
+        : loadDns()
+            .createResolver(dns as never)
+            .close(),
+    );
+  }
+  if (isSource(proxy)) checking('proxy', () => checkSource(proxy));
+  else if (proxy !== undefined && proxy !== false && typeof proxy !== 'function') {
+    checking('proxy', () => loadProxy().proxyDialer(proxy));
+    checking('proxy', () => loadTransport().createTransport({ proxy, allow }));
+  }
+  if ([localAddress, connectTo, dialer].some((each) => each !== undefined))
+    loadTransport().createTransport({ localAddress, connectTo, dialer, family });
+}

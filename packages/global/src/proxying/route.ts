@@ -1,0 +1,108 @@
+import type { Socket } from 'node:net';
+import { adoptConnection, canonicalTarget, hostPort, type Limits } from '@hawser/core/kit';
+import type { ForwardProxy } from '@hawser/proxy';
+import type { Route } from '@hawser/transport';
+import type { Connection, Policy } from '../network/policy.js';
+import { type RequestHead, RequestHeads } from './request-heads.js';
+import { filterWrites } from './writes.js';
+
+/** What the program connects to. `name` is what `host` was found for, if one of Hawser's dialers has said. */
+export interface Destination {
+  host: string;
+  port: number;
+  name?: string;
+}
+
+/** The way to a destination, or `undefined` if Node can take it. With `judged`, `allow` has admitted it already. */
+export async function routeFor(
+  policy: Policy,
+  { socket, purpose, above }: Connection,
+  destination: Destination,
+  { proxied, judged }: { proxied: boolean; judged: boolean },
+  _limits: Limits,
+): Promise<Route | undefined> {
+  const { localAddress, connectTo, dialer, allows } = policy.settings;
+  const needsDialer = (localAddress ?? connectTo ?? dialer) !== undefined;
+  if (!needsDialer && !(proxied && policy.proxies.possible)) return undefined;
+  const { host, port } = canonicalTarget({ ...destination, host: destination.name ?? destination.host });
+  const isPlain =
+    (purpose?.kind === 'http' || purpose?.kind === 'upgrade') && !('encrypted' in socket) && !above;
+  const url = new URL(`${isPlain ? 'http' : 'https'}://${hostPort(host.replace(/%.*/, ''), port)}`);
+  // A single list goes as it is, so that a refusal can name its missing rule.
+  const allow = allows.length === 1 ? allows[0] : policy.admission?.asFunction;
+  const transport = judged ? policy.transport : policy.transport.with({ allow });
+  const route = transport.route(url, proxied ? undefined : false);
+  if (!route.proxied && !needsDialer) return undefined;
+  // A proxy's challenge can be answered only while tunnelling, and an address in the URL would become the Host.
+  const canForward =
+    isPlain &&
+    purpose?.kind === 'http' &&
+    (route.forward?.auth ?? 'basic') === 'basic' &&
+    (destination.name ?? destination.host) === destination.host;
+  return canForward ? route : { ...route, forward: undefined };
+}
+
+function adopt(socket: Socket, dialled: Socket, above?: Connection['above']): void {
+  try {
+    if (socket.destroyed) dialled.destroy();
+    else adoptConnection(socket, dialled, above);
+  } catch (error) {
+    dialled.destroy();
+    throw error;
+  }
+}
+
+/** RFC 9112 §3.2.2: a request to a proxy names the whole URL. */
+function inAbsoluteForm(chunk: Buffer, head: RequestHead, origin: string, { headers }: ForwardProxy): Buffer {
+  const lineEnd = head.text.indexOf('\r\n') + 2;
+  let start = `${head.method} ${origin}${head.text.slice(head.method.length + 1, lineEnd)}`;
+  const given = head.text.toLowerCase();
+  for (let at = 0; at < headers.length; at += 2) {
+    if (!given.includes(`\r\n${headers[at]?.toLowerCase()}:`))
+      start += `${headers[at]}: ${headers[at + 1]}\r\n`;
+  }
+  return Buffer.concat([Buffer.from(start, 'latin1'), chunk.subarray(lineEnd)]);
+}
+
+/** Dials, and gives the connection to the program's socket. Plain HTTP goes to the proxy with no tunnel, as in curl. */
+export async function connectByRoute(
+  connection: Connection,
+  route: Route,
+  destination: Destination,
+  limits: Limits,
+): Promise<void> {
+  const { socket } = connection;
+  const { forward } = route;
+  const target = canonicalTarget({ host: destination.host, port: destination.port });
+  if (route.proxied) connection.phase = 'proxy';
+  const dialled = await (forward ?? route).dial(target, limits);
+  if (forward !== undefined) {
+    const { origin } = new URL(`http://${hostPort(target.host.replace(/%.*/, ''), target.port)}`);
+    const heads = new RequestHeads();
+    let state: 'new' | 'forwarding' | 'tunnelled' = 'new';
+    const filter = (chunk: Buffer): Buffer | Promise<Buffer> => {
+      const head = heads.next(chunk);
+      if (head === undefined && state === 'forwarding') return chunk;
+      if (head?.target.startsWith('/') && !/\r\nupgrade:/i.test(head.text)) {
+        state = 'forwarding';
+        return inAbsoluteForm(chunk, head, origin, forward);
+      }
+      // The client takes this for a connection to the server, and has a use for it that a proxy does not pass on.
+      state = 'tunnelled';
+      return route.dial(target, limits).then((tunnel) => {
+        adopt(socket, tunnel);
+        return chunk;
+      });
+    };
+    filterWrites(socket, filter, () => state !== 'tunnelled');
+  }
+  // Outside the promise, so that a throw from a `connect` listener is an uncaught exception, as with Node's.
+  process.nextTick(() => {
+    try {
+      adopt(socket, dialled, connection.above);
+    } catch (error) {
+      if (!socket.connecting) throw error;
+      socket.destroy(error as Error);
+    }
+  });
+}

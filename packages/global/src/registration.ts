@@ -1,0 +1,38 @@
+import { resolve } from 'node:path';
+import { nodeFs } from '@hawser/core/kit';
+import { inheritedLayers } from './children/inheritance.js';
+import { readConfig } from './config/config-file.js';
+import { addLayers } from './install.js';
+
+const REGISTERED = Symbol.for('hawser.registered');
+
+function installFromOutside(): void {
+  const layers = inheritedLayers();
+  const named = process.env.HAWSER_CONFIG;
+  if (named) {
+    const file = resolve(named);
+    // A child may start in another folder.
+    process.env.HAWSER_CONFIG = file;
+    if (!layers.some((each) => each.file === file)) layers.push({ file, options: readConfig(file) });
+  }
+  if (layers.length > 0) addLayers(layers);
+  else {
+    const message = 'HAWSER_CONFIG is not set, so this process has no network policy. Set it to a JSON file.';
+    process.emitWarning(message, { code: 'HAWSER_NO_CONFIG' });
+  }
+}
+
+/** Installs the policy that comes from outside the program. If that fails, the program does not start. */
+export function register(): void {
+  // It may be named twice, as by NODE_OPTIONS and by --import, and be two copies.
+  if (REGISTERED in globalThis) return;
+  Object.defineProperty(globalThis, REGISTERED, { value: true });
+  try {
+    installFromOutside();
+  } catch (error) {
+    // A worker's exit would tell its parent nothing.
+    if (!process.getBuiltinModule('node:worker_threads').isMainThread) throw error;
+    nodeFs().writeSync(2, `hawser: ${(error as Error).message}\n`);
+    process.exit(2);
+  }
+}

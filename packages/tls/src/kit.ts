@@ -1,0 +1,3 @@
+// What @hawser/global needs for the sockets that Node connects. This entry point promises nothing to other programs.
+
+export { identityOf } from './options/identity.js';
