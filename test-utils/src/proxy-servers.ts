@@ -44,6 +44,9 @@ export interface TestProxy<Request> extends TestServer {
   requests: Request[];
 }
 
+// A test may have installed @hawser/global in this process, and a proxy stands outside that.
+const OUTSIDE_POLICY = { [Symbol.for('hawser.dialNote')]: { exempt: true } };
+
 /** The loopback address that `host` stands for, if any. */
 function loopbackOf(host: string, hosts: Record<string, string> = {}): string | undefined {
   const address = new Map(Object.entries({ localhost: '127.0.0.1', ...hosts })).get(host) ?? host;
@@ -52,7 +55,7 @@ function loopbackOf(host: string, hosts: Record<string, string> = {}): string | 
 
 /** Connects to `address`, has `answer` tell the client how that went, and then relays both ways. */
 function tunnel(client: net.Socket, address: string, port: number, answer: (reached: boolean) => void): void {
-  const target = net.connect({ host: address, port, allowHalfOpen: true, noDelay: true });
+  const target = net.connect({ host: address, port, allowHalfOpen: true, noDelay: true, ...OUTSIDE_POLICY });
   let reached = false;
   client.once('close', () => (reached ? target.destroySoon() : target.destroy()));
   target.on('error', () => (reached ? client.destroy() : answer(false)));
@@ -184,6 +187,7 @@ function forward(request: http.IncomingMessage, response: http.ServerResponse, a
     path: url.pathname + url.search,
     headers: { ...headers, connection: 'close' },
     agent: false,
+    ...OUTSIDE_POLICY,
   });
   onward.on('error', () => (response.headersSent ? response.destroy() : response.writeHead(502).end()));
   onward.on('response', (reply) => {

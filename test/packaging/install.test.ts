@@ -48,6 +48,7 @@ async function expectEveryDependency(project: string) {
       for (const dependency of dependencies) own.resolve(dependency);
     }
     const entries = Object.keys(require('hawser/package.json').exports).slice(1, -1);
+    // ./register is loaded too, and is the one entry that exports nothing.
     console.log(entries.filter((entry) => Object.keys(require('hawser' + entry.slice(1))).length > 0).join());`;
   const loaded = (await must(project, process.execPath, ['-e', program])).trim().split(',');
   expect(loaded.toSorted()).toEqual(PACKAGES.filter((name) => name !== 'cli').map((name) => `./${name}`));

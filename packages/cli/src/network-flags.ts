@@ -3,10 +3,10 @@ import { AllowRules, createDialer } from '@hawser/connect';
 import { type Resolver, systemResolver } from '@hawser/core';
 import { createResolver, type ResolverOptions } from '@hawser/dns';
 import type { TransportOptions } from '@hawser/transport';
+import { connectToOf, withFixedAddresses } from '@hawser/transport/kit';
 import type { Command } from 'commander';
 import { repeated, seconds } from './arguments.js';
 import { blaming, EXIT, usageError } from './failure.js';
-import { connectToOf, withFixedAddresses } from './host-overrides.js';
 import { addProxyFlags, type ProxyFlags, proxyChooser } from './proxy-flags.js';
 import { addTlsFlags, type TlsFlags, tlsOptions } from './tls-flags.js';
 
@@ -52,7 +52,7 @@ export function addNetworkFlags(command: Command): Command {
   return command;
 }
 
-const ifExists = (path: string): string | undefined => (existsSync(path) ? path : undefined);
+export const ifExists = (path: string): string | undefined => (existsSync(path) ? path : undefined);
 
 export function serverList(text: string): string[] {
   return text.split(',').map((server) => server.trim());
@@ -87,7 +87,7 @@ function resolverOf(flags: NetworkFlags, tls: TransportOptions['tls'], bulk: boo
     const options = { servers: serverList(dnsServers), hostsFile: ifExists('/etc/hosts'), ca };
     plain = blaming('--dns-servers', EXIT.usage, () => createResolver(options));
   }
-  const resolver = withFixedAddresses(resolve, plain);
+  const resolver = blaming(undefined, EXIT.optionSyntax, () => withFixedAddresses(resolve, plain));
   if (dohUrl === undefined) return resolver;
   if (!/^https:\/\//i.test(dohUrl)) throw usageError('--doh-url takes an https:// URL.');
   // The DoH server's own name is found as any name would be without it.
@@ -121,7 +121,7 @@ export function transportOptions(
   if (localAddress !== undefined) {
     blaming('--interface', EXIT.badInterface, () => createDialer({ localAddress, family }));
   }
-  const moved = flags.connectTo && connectToOf(flags.connectTo);
+  const moved = blaming(undefined, EXIT.optionSyntax, () => flags.connectTo && connectToOf(flags.connectTo));
   // A target that connectTo names, even as itself, is reached by a tunnel.
   const connectTo: typeof moved = proxytunnel ? (target) => moved?.(target) ?? target : moved;
   const allow = flags.allow?.flatMap(serverList);

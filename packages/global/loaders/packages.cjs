@@ -6,3 +6,4 @@ exports.loadTls = () => require('@hawser/tls');
 exports.loadTlsKit = () => require('@hawser/tls/kit');
 exports.loadTransport = () => require('@hawser/transport');
 exports.loadX509 = () => require('@hawser/x509/kit');
+exports.loadTransportKit = () => require('@hawser/transport/kit');

@@ -5,3 +5,4 @@ export function loadTls(): typeof import('@hawser/tls');
 export function loadTlsKit(): typeof import('@hawser/tls/kit');
 export function loadTransport(): typeof import('@hawser/transport');
 export function loadX509(): typeof import('@hawser/x509/kit');
+export function loadTransportKit(): typeof import('@hawser/transport/kit');

@@ -15,7 +15,7 @@ export function enforce(settings: Settings, patches: Patches): void {
   const roots = rootsOf(settings.tls);
   setProcessPolicy({
     osLookup: process.getBuiltinModule('node:dns').lookup,
-    resolver: () => (settings.dns === undefined || policy.isInside() ? undefined : policy.resolver),
+    resolver: () => (!policy.resolves || policy.isInside() ? undefined : policy.resolver),
     addedRoots: (hasOwn) => (hasOwn ? roots.added : [...roots.added, ...(roots.replacing ?? [])]),
   });
   patches.onUndo(() => {

@@ -4,6 +4,7 @@ import { patchWorkers } from './children/workers.js';
 import { withAbsolutePaths } from './config/paths.js';
 import { enforce } from './enforce.js';
 import { type Layer, settingsOf } from './layers.js';
+import { proxyVariables } from './network/proxies.js';
 import { checkOptions, type InstallOptions } from './options.js';
 import { Patches } from './patches.js';
 
@@ -78,7 +79,7 @@ export function addLayers(added: readonly Layer[]): void {
  */
 export function install(options: InstallOptions = {}): Installed {
   checkOptions(options);
-  const layer = { options: withAbsolutePaths(options, process.cwd()) };
+  const layer = { options: withAbsolutePaths(options, process.cwd()), env: proxyVariables() };
   addLayers([layer]);
   return {
     uninstall() {

@@ -7,6 +7,8 @@ export interface Layer {
   file?: string;
   /** Options that held a function in the parent, and so could not be handed down. */
   missing?: string[];
+  /** The proxy variables that were set when it was installed. A child that is given none of its own uses them. */
+  env?: Record<string, string>;
 }
 
 /** What all the layers come to. */
@@ -14,6 +16,7 @@ export interface Settings extends Omit<InstallOptions, 'allow'> {
   /** Each of these must admit a target. */
   allows: NonNullable<InstallOptions['allow']>[];
   missing: string[];
+  env: Record<string, string>;
 }
 
 export function withoutUndefined<Options extends object>(options: Options): Options {
@@ -22,11 +25,11 @@ export function withoutUndefined<Options extends object>(options: Options): Opti
 
 /** A later layer replaces what it sets, except that `allow` can only narrow and added roots only grow. */
 export function settingsOf(layers: readonly Layer[]): Settings {
-  let settings: Settings = { allows: [], missing: [] };
-  for (const { options, missing = [] } of layers) {
+  let settings: Settings = { allows: [], missing: [], env: {} };
+  for (const { options, missing = [], env } of layers) {
     const { allow, tls, ...rest } = withoutUndefined(options);
     const earlier = settings;
-    settings = { ...earlier, ...rest };
+    settings = { ...earlier, ...rest, env: env ?? earlier.env };
     if (allow !== undefined) settings.allows = [...earlier.allows, allow];
     settings.missing = [
       ...earlier.missing.filter((name) => Reflect.get(options, name) === undefined),

@@ -1,7 +1,24 @@
-import { checkDuration, checkFamily, checkOptionNames, checkResolver, nodeTls } from '@hawser/core/kit';
+import {
+  checkDuration,
+  checkFamily,
+  checkOptionNames,
+  checkResolver,
+  nodeTls,
+  osResolver,
+} from '@hawser/core/kit';
+import type { Hop, HopOptions } from '@hawser/proxy';
 import type { TlsOptions } from '@hawser/tls';
 import type { TransportOptions } from '@hawser/transport';
-import { loadConnect, loadDns, loadProxy, loadTls, loadTlsKit, loadTransport, loadX509 } from '#packages';
+import {
+  loadConnect,
+  loadDns,
+  loadProxy,
+  loadTls,
+  loadTlsKit,
+  loadTransport,
+  loadTransportKit,
+  loadX509,
+} from '#packages';
 
 /** The TLS options that can hold for a whole process. `verify: true` also overrules `rejectUnauthorized: false`. */
 export interface PolicyTlsOptions
@@ -30,7 +47,11 @@ export interface PolicyTlsOptions
 export type ProxySource = { pac: string } | { system: true };
 
 /** The options of `install`, which are also the keys of a `HAWSER_CONFIG` file. Times are milliseconds. */
-export interface InstallOptions extends Omit<TransportOptions, 'proxy' | 'tls' | 'socketPath'> {
+export interface InstallOptions extends Omit<TransportOptions, 'proxy' | 'tls' | 'socketPath' | 'connectTo'> {
+  /** Fixed addresses, as for curl's `--resolve`: `api.test:443:192.0.2.7`. */
+  resolve?: readonly string[];
+  /** A function, or a list as for curl's `--connect-to`: `api.test:443:staging.test:8443`. */
+  connectTo?: TransportOptions['connectTo'] | readonly string[];
   /** For HTTP requests. From the environment by default, as it is at the time of `install`. */
   proxy?: TransportOptions['proxy'] | ProxySource;
   /** Hosts to reach without the proxy, written as in `no_proxy`. */
@@ -45,7 +66,7 @@ export interface InstallOptions extends Omit<TransportOptions, 'proxy' | 'tls' |
 
 const NAMES = [
   ...['dns', 'family', 'allow', 'proxy', 'noProxy', 'sockets', 'tls', 'timeout', 'connectTimeout'],
-  ...['localAddress', 'connectTo', 'dialer'],
+  ...['localAddress', 'connectTo', 'resolve', 'dialer', 'attemptDelay', 'tcpKeepAlive'],
 ];
 const TRUST_NAMES = ['ca', 'extraCa', 'capath'];
 const TLS_NAMES = [
@@ -88,6 +109,14 @@ function checkTls(tls: PolicyTlsOptions): void {
   }
 }
 
+function checkHops(hops: Hop | readonly Hop[]): void {
+  loadProxy().proxyDialer(hops);
+  if ([hops].flat().some((hop) => (hop as HopOptions).tls?.verify === false))
+    throw new TypeError(
+      "a policy cannot turn verification off with tls.verify. Add the proxy's root with its tls.ca.",
+    );
+}
+
 function checkSource(source: ProxySource): void {
   checkOptionNames(source, ['pac' in source ? 'pac' : 'system'], 'This form of proxy');
   if ('system' in source && source.system !== true) throw new TypeError('proxy.system must be true.');
@@ -98,7 +127,7 @@ function checkSource(source: ProxySource): void {
 /** Throws a `TypeError` that names the bad key. Only the packages that the options call for are loaded. */
 export function checkOptions(options: InstallOptions): void {
   checkOptionNames(options, NAMES, 'The policy');
-  const { dns, family, allow, proxy, noProxy, sockets, tls, localAddress, connectTo, dialer } = options;
+  const { dns, family, allow, proxy, noProxy, sockets, tls, resolve, connectTo } = options;
   checkFamily(family);
   for (const name of ['timeout', 'connectTimeout'] as const) {
     if (options[name] !== undefined) checkDuration(options[name], name);
@@ -124,9 +153,16 @@ export function checkOptions(options: InstallOptions): void {
   }
   if (isSource(proxy)) checking('proxy', () => checkSource(proxy));
   else if (proxy !== undefined && proxy !== false && typeof proxy !== 'function') {
-    checking('proxy', () => loadProxy().proxyDialer(proxy));
+    checking('proxy', () => checkHops(proxy));
     checking('proxy', () => loadTransport().createTransport({ proxy, allow }));
   }
-  if ([localAddress, connectTo, dialer].some((each) => each !== undefined))
-    loadTransport().createTransport({ localAddress, connectTo, dialer, family });
+  for (const [name, list] of Object.entries({ resolve, connectTo })) {
+    if (list !== undefined && !Array.isArray(list) && !(name === 'connectTo' && typeof list === 'function'))
+      throw new TypeError(`${name} must be a list of strings, each written as for curl's flag.`);
+  }
+  if (resolve !== undefined) loadTransportKit().withFixedAddresses(resolve, osResolver, 'resolve');
+  if (Array.isArray(connectTo)) loadTransportKit().connectToOf(connectTo, 'connectTo');
+  const { localAddress, dialer, attemptDelay, tcpKeepAlive } = options;
+  if ((localAddress ?? dialer ?? attemptDelay ?? tcpKeepAlive) !== undefined)
+    loadTransport().createTransport({ localAddress, dialer, family, attemptDelay, tcpKeepAlive });
 }

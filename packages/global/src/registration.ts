@@ -3,6 +3,7 @@ import { nodeFs } from '@hawser/core/kit';
 import { inheritedLayers } from './children/inheritance.js';
 import { readConfig } from './config/config-file.js';
 import { addLayers } from './install.js';
+import { proxyVariables } from './network/proxies.js';
 
 const REGISTERED = Symbol.for('hawser.registered');
 
@@ -15,11 +16,9 @@ function installFromOutside(): void {
     process.env.HAWSER_CONFIG = file;
     if (!layers.some((each) => each.file === file)) layers.push({ file, options: readConfig(file) });
   }
-  if (layers.length > 0) addLayers(layers);
-  else {
-    const message = 'HAWSER_CONFIG is not set, so this process has no network policy. Set it to a JSON file.';
-    process.emitWarning(message, { code: 'HAWSER_NO_CONFIG' });
-  }
+  // With no policy at all, the default one still sends requests through the environment's proxy.
+  const last = layers.pop() ?? { options: {} };
+  addLayers([...layers, { ...last, env: proxyVariables() ?? last.env }]);
 }
 
 /** Installs the policy that comes from outside the program. If that fails, the program does not start. */

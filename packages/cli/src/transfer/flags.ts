@@ -74,6 +74,7 @@ const SUBCOMMANDS = `
 Other commands, each with its own --help:
   hawser dns NAME [TYPE] [@SERVER]    look a name up
   hawser cert HOST[:PORT]…            explain and audit certificates
+  hawser run [options] -- COMMAND     run a Node program under these network options
   hawser rules CONFIG                 check HTTPS rewrite rules`;
 
 function inOrder(command: Command, list: keyof Flags, flags: string[]): void {

@@ -31,9 +31,9 @@ function fromData(_name: string, value: { $bytes?: string; $infinity?: true } | 
   return value?.$bytes === undefined ? value : Buffer.from(value.$bytes, 'base64');
 }
 
-function encode({ file, options, missing = [] }: Layer): object {
-  if (file !== undefined) return { file };
-  const encoded = { options: {} as Record<string, unknown>, missing: [...missing] };
+function encode({ file, options, env, missing = [] }: Layer): object {
+  if (file !== undefined) return { file, env };
+  const encoded = { options: {} as Record<string, unknown>, env, missing: [...missing] };
   for (const [name, value] of Object.entries(withoutUndefined(options))) {
     const isPublicOnly = name === 'allow' && value === loadConnect().publicOnly;
     try {

@@ -12,6 +12,7 @@ import {
   watch,
 } from '@hawser/core/kit';
 import { loadConnect } from '#packages';
+import type { Settings } from '../layers.js';
 import { guardProxyRequests, speaksToProxy } from '../proxying/guard.js';
 import { connectByRoute, routeFor } from '../proxying/route.js';
 import type { Connection, Policy } from './policy.js';
@@ -81,6 +82,13 @@ class Attempt {
       if (admission !== undefined) guardProxyRequests(this.#policy, this.#connection);
     }
     this.#limit();
+    const { tcpKeepAlive } = settings;
+    if (tcpKeepAlive !== undefined) {
+      // Node 20 ignores a new delay while the probes are on.
+      socket.once('connect', () =>
+        socket.setKeepAlive(false).setKeepAlive(tcpKeepAlive !== false, tcpKeepAlive || 0),
+      );
+    }
     socket.once('close', () => this.#scope.end());
     if (this.#connection.purpose !== undefined) this.#policy.notePooled(socket);
   }
@@ -149,9 +157,9 @@ class Attempt {
 
   /** The options with which Node connects directly. */
   #forNode(judge: boolean): ConnectOptions {
-    const { settings, admission } = this.#policy;
-    if (isIP(this.#host) || (settings.dns ?? settings.family ?? admission) === undefined)
-      return this.#options;
+    const { settings, admission, resolves } = this.#policy;
+    const tuned = { ...this.#options, ...tuningOf(settings) };
+    if (isIP(this.#host) || (!resolves && (settings.family ?? admission) === undefined)) return tuned;
     const lookup: LookupFunction = (_host, options, callback) => {
       // Outside the promise, so that a throw from a listener is an uncaught exception, as with Node's.
       this.#addresses(options, judge).then(
@@ -162,7 +170,7 @@ class Attempt {
         (error) => process.nextTick(callback, error),
       );
     };
-    return { ...this.#options, lookup };
+    return { ...tuned, lookup };
   }
 
   async #addresses(options: Parameters<LookupFunction>[1], judge: boolean): Promise<Address[]> {
@@ -178,10 +186,9 @@ class Attempt {
     }
     if (judge) admission?.checkName(host, port);
     this.#connection.phase = 'dns';
-    const found =
-      settings.dns === undefined
-        ? await this.#askProgram({ ...options, family: family ?? 0 })
-        : await lookupWithin(resolver, host, { ...this.#scope.limits, family, port });
+    const found = !this.#policy.resolves
+      ? await this.#askProgram({ ...options, family: family ?? 0 })
+      : await lookupWithin(resolver, host, { ...this.#scope.limits, family, port });
     this.#connection.phase = 'connect';
     if (found.length === 0) throw noAddress(host, family);
     return judge && admission !== undefined ? admission.admitted(host, port, found) : found;
@@ -201,6 +208,12 @@ class Attempt {
       });
     });
   }
+}
+
+/** The policy's TCP options, in Node's words. */
+function tuningOf({ attemptDelay }: Settings): Partial<ConnectOptions> | undefined {
+  if (attemptDelay === undefined) return undefined;
+  return { autoSelectFamilyAttemptTimeout: Math.min(Math.max(10, Math.ceil(attemptDelay)), 2 ** 31 - 1) };
 }
 
 /** node:http2 leaves its session on the socket, however `connect` was imported. */

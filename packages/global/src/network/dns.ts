@@ -7,8 +7,8 @@ import type { Policy } from './policy.js';
 
 /** Has `dns.lookup` ask the policy's resolver, for clients that look a name up before they connect. */
 export function patchDns(policy: Policy, patches: Patches): void {
-  const { admission, settings } = policy;
-  if (settings.dns === undefined && admission === undefined) return;
+  const { admission } = policy;
+  if (!policy.resolves && admission === undefined) return;
   const dns = process.getBuiltinModule('node:dns');
   let own: Lookup | undefined;
   let listening = false;
@@ -16,7 +16,7 @@ export function patchDns(policy: Policy, patches: Patches): void {
   const isOurs = (host: unknown): host is string =>
     typeof host === 'string' && host !== '' && !isIP(host) && !listening && !policy.isInside();
   const lookupOr = (original: Method): Method => {
-    if (settings.dns === undefined) return original;
+    if (!policy.resolves) return original;
     own ??= loadTransport().createLookup(policy.resolver);
     return own;
   };

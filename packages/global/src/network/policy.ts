@@ -4,7 +4,7 @@ import type { Dial, Phase, Resolver } from '@hawser/core';
 import { exempt, osResolver } from '@hawser/core/kit';
 import type { DnsResolver } from '@hawser/dns';
 import type { Transport } from '@hawser/transport';
-import { loadDns, loadTransport } from '#packages';
+import { loadDns, loadTransport, loadTransportKit } from '#packages';
 import type { Settings } from '../layers.js';
 import { Admission } from './admission.js';
 import { OwnWork } from './own-work.js';
@@ -35,6 +35,8 @@ export class Policy {
   readonly settings: Settings;
   readonly admission: Admission | undefined;
   readonly proxies: Proxies;
+  /** Whether it has a resolver of its own, in place of the OS's. */
+  readonly resolves: boolean;
   readonly connections = new WeakMap<Socket, Connection>();
   /** What HTTP clients are waiting for a connection for, by endpoint. */
   readonly #expected = new Map<string, Set<Purpose>>();
@@ -49,6 +51,7 @@ export class Policy {
     this.settings = settings;
     this.admission = settings.allows.length > 0 ? new Admission(settings.allows) : undefined;
     this.proxies = new Proxies(settings);
+    this.resolves = (settings.dns ?? settings.resolve) !== undefined;
   }
 
   /** Whether the caller is the policy's own resolver or dialer. */
@@ -59,7 +62,7 @@ export class Policy {
   /** Its mark exempts the sockets of the dialers that use it, which are the policy's own. */
   get resolver(): Resolver {
     if (this.#resolver !== undefined) return this.#resolver;
-    const { dns } = this.settings;
+    const { dns, resolve } = this.settings;
     if (dns !== undefined && !('lookup' in dns)) {
       this.#made = loadDns().createResolver({ ...dns, dialer: this.#asOwn(dns.dialer) });
     }
@@ -67,16 +70,19 @@ export class Policy {
       dns !== undefined && 'lookup' in dns
         ? this.#ownWork.run(() => dns.lookup(host, options))
         : (this.#made ?? osResolver).lookup(host, options);
-    this.#resolver = exempt({ lookup });
+    this.#resolver = exempt(
+      resolve?.length ? loadTransportKit().withFixedAddresses(resolve, { lookup }, 'resolve') : { lookup },
+    );
     return this.#resolver;
   }
 
   /** For what Node's own connect cannot do. It has no `allow`: add that with `with`. */
   get transport(): Transport {
-    const { family, localAddress, connectTo, dialer } = this.settings;
+    const { family, localAddress, dialer, attemptDelay, tcpKeepAlive, connectTo: moves } = this.settings;
+    const connectTo = typeof moves === 'object' ? loadTransportKit().connectToOf(moves) : moves;
     this.#transport ??= loadTransport().createTransport({
       ...{ dns: this.resolver, proxy: this.proxies.chooser() },
-      ...{ family, localAddress, connectTo, dialer: this.#asOwn(dialer) },
+      ...{ family, localAddress, connectTo, attemptDelay, tcpKeepAlive, dialer: this.#asOwn(dialer) },
     });
     return this.#transport;
   }

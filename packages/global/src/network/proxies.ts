@@ -11,6 +11,17 @@ const VARIABLES = ['http', 'https', 'all'].flatMap((each) => [
 ]);
 const MAX_PROXIES = 1024;
 
+/** The variables that choose a proxy, if any of them names one. */
+export function proxyVariables(): Record<string, string> | undefined {
+  const { env } = process;
+  if (!VARIABLES.some((name) => env[name] !== undefined)) return undefined;
+  const names = [...VARIABLES, 'no_proxy', 'NO_PROXY', 'REQUEST_METHOD'];
+  // Under CGI a client's `Proxy:` header arrives as HTTP_PROXY, which Windows also gives for http_proxy.
+  const isSet = (name: string) =>
+    env.REQUEST_METHOD === undefined ? name in env : Object.keys(env).includes(name);
+  return Object.fromEntries(names.filter(isSet).map((name) => [name, env[name] as string]));
+}
+
 /** How hosts are compared here: clients differ in case and in brackets. */
 export function endpointOf(host: string, port: number | string): string {
   return hostPort(host.replace(/^\[(.*)\]$/, '$1').toLowerCase(), Number(port));
@@ -25,16 +36,12 @@ export class Proxies {
   /** False if no URL can get one, so that nothing needs to know which sockets are for HTTP. */
   readonly possible: boolean;
   readonly #settings: Settings;
-  readonly #env: Record<string, string | undefined> = {};
   readonly #configured = new LruCache<string, true>(MAX_PROXIES);
 
   constructor(settings: Settings) {
     const { proxy } = settings;
     this.#settings = settings;
-    for (const name of [...VARIABLES, 'no_proxy', 'NO_PROXY', 'REQUEST_METHOD']) {
-      if (process.env[name] !== undefined) this.#env[name] = process.env[name];
-    }
-    const inEnv = VARIABLES.flatMap((name) => this.#env[name]?.trim() || []);
+    const inEnv = VARIABLES.flatMap((name) => settings.env[name]?.trim() || []);
     this.possible = proxy === undefined ? inEnv.length > 0 : proxy !== false;
     if (settings.sockets === 'proxy' && !this.possible && !settings.missing.includes('proxy')) {
       throw new TypeError('sockets is "proxy", but there is no proxy. Name one, or leave sockets out.');
@@ -51,11 +58,12 @@ export class Proxies {
   /** The transport's `proxy` option. */
   chooser(): TransportOptions['proxy'] {
     const { proxy, noProxy } = this.#settings;
+    const env = { ...this.#settings.env, ...(noProxy !== undefined && { no_proxy: '', NO_PROXY: '' }) };
     const { bypassesProxy, proxyFromEnv } = loadProxy();
     if (isSource(proxy)) throw new TypeError('SOURCE');
     return (url) => {
       if (bypassesProxy(url, noProxy)) return false;
-      if (proxy === undefined) return proxyFromEnv(url, this.#env);
+      if (proxy === undefined) return proxyFromEnv(url, env);
       if (typeof proxy !== 'function') return proxy;
       const choice = proxy(url);
       this.#note(choice);

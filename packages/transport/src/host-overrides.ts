@@ -1,8 +1,7 @@
 import { isIP } from 'node:net';
 import { type Address, HawserError, type Resolver } from '@hawser/core';
-import { canonicalHost } from '@hawser/core/kit';
-import type { TransportOptions } from '@hawser/transport';
-import { EXIT, Failure } from './failure.js';
+import { canonicalHost, printable } from '@hawser/core/kit';
+import type { TransportOptions } from './options.js';
 
 const HOST = String.raw`(\[[^\]]*\]|[^:]*)`;
 const RESOLVE = new RegExp(String.raw`^\+?${HOST}:(\d+):(.+)$`);
@@ -17,11 +16,11 @@ function portOf(text = ''): number | undefined {
   throw new RangeError('no port');
 }
 
-function parseEntry<Entry>(flag: string, form: string, text: string, parse: () => Entry): Entry {
+function parseEntry<Entry>(name: string, form: string, text: string, parse: () => Entry): Entry {
   try {
     return parse();
   } catch {
-    throw new Failure(EXIT.optionSyntax, `${flag} cannot use "${text}". Write it as ${form}.`);
+    throw new TypeError(`${name} cannot use "${printable(String(text))}". Write it as ${form}.`);
   }
 }
 
@@ -32,12 +31,16 @@ function addressOf(text: string): Address {
   return { address: canonicalHost(address), family: family as 4 | 6 };
 }
 
-/** `--resolve`: answers for the hosts and ports that it lists, and leaves the rest to `fallback`. */
-export function withFixedAddresses(entries: readonly string[], fallback: Resolver): Resolver {
+/** curl's `--resolve`: answers for the listed hosts and ports, and leaves the rest to `fallback`. Errors call it `option`. */
+export function withFixedAddresses(
+  entries: readonly string[],
+  fallback: Resolver,
+  option = '--resolve',
+): Resolver {
   if (entries.length === 0) return fallback;
   const fixed = entries
     .map((text) =>
-      parseEntry('--resolve', 'HOST:PORT:ADDRESS[,ADDRESS…]', text, () => {
+      parseEntry(option, 'HOST:PORT:ADDRESS[,ADDRESS…]', text, () => {
         const [, host = '', port, addresses = ''] = RESOLVE.exec(text) ?? [];
         const name = host === '*' ? host : canonicalHost(host);
         return { name, port: portOf(port), addresses: addresses.split(',').map(addressOf) };
@@ -53,7 +56,7 @@ export function withFixedAddresses(entries: readonly string[], fallback: Resolve
       if (entry === undefined) return fallback.lookup(host, options);
       const wanted = entry.addresses.filter((each) => family === undefined || each.family === family);
       if (wanted.length > 0) return wanted;
-      throw new HawserError(`--resolve gives no IPv${family} address for ${host}.`, {
+      throw new HawserError(`${option} gives no IPv${family} address for ${host}.`, {
         code: 'ENOTFOUND',
         phase: 'dns',
       });
@@ -61,10 +64,13 @@ export function withFixedAddresses(entries: readonly string[], fallback: Resolve
   };
 }
 
-/** `--connect-to`: the first entry that matches wins, and an empty part matches or keeps anything. */
-export function connectToOf(entries: readonly string[]): NonNullable<TransportOptions['connectTo']> {
+/** curl's `--connect-to`: the first entry that matches wins, and an empty part matches or keeps anything. */
+export function connectToOf(
+  entries: readonly string[],
+  option = '--connect-to',
+): NonNullable<TransportOptions['connectTo']> {
   const rules = entries.map((text) =>
-    parseEntry('--connect-to', 'HOST1:PORT1:HOST2:PORT2', text, () => {
+    parseEntry(option, 'HOST1:PORT1:HOST2:PORT2', text, () => {
       const [, host, port, toHost, toPort] = CONNECT_TO.exec(text) as RegExpExecArray;
       return { host: hostOf(host), port: portOf(port), toHost: hostOf(toHost), toPort: portOf(toPort) };
     }),

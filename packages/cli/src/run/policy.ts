@@ -1,0 +1,74 @@
+import { isIP } from 'node:net';
+import { isDeepStrictEqual } from 'node:util';
+import { canonicalHost } from '@hawser/core/kit';
+import type { InstallOptions } from '@hawser/global';
+import { EXIT, Failure, usageError } from '../failure.js';
+import { ifExists, type NetworkFlags, serverList, transportOptions } from '../network-flags.js';
+import { proxyChooser } from '../proxy-flags.js';
+
+export interface PolicyFlags {
+  proxySockets?: boolean;
+}
+
+/** The shared flags that cannot hold for a whole process, and why. */
+export const REFUSED = {
+  insecure:
+    '-k cannot go with run: a policy never turns verification off. Add the missing root with --cacert.',
+  proxyInsecure:
+    "--proxy-insecure cannot go with run: a policy never turns verification off. Add the proxy's root with --proxy-cacert.",
+  aia: '--aia cannot go with run, where Node makes the handshakes. Add the missing intermediate with --cacert.',
+  certStatus: '--cert-status cannot go with run, where Node makes the handshakes. Use --crlfile.',
+  unixSocket:
+    '--unix-socket cannot go with run: it would take every connection to one server. Use --connect-to.',
+};
+
+async function dnsOf(flags: NetworkFlags, ca: Buffer | undefined): Promise<InstallOptions['dns']> {
+  const { dnsServers, dohUrl, resolve } = flags;
+  const hostsFile = ifExists('/etc/hosts');
+  if (dohUrl === undefined)
+    return dnsServers === undefined ? undefined : { servers: serverList(dnsServers), hostsFile, ca };
+  const { hostname, port } = new URL(dohUrl);
+  const host = canonicalHost(hostname);
+  if (isIP(host) || (dnsServers ?? resolve) === undefined) return { servers: [dohUrl], ca };
+  // The other flags are for finding the DoH server, which is done once, here.
+  const { dns } = transportOptions({ ...flags, dohUrl: undefined });
+  const found = await dns
+    .lookup(host, { port: Number(port || 443), timeout: flags.connectTimeout || undefined })
+    .catch((error: Error) => {
+      throw new Failure(EXIT.hostNotFound, error.message);
+    });
+  return { servers: [dohUrl], hosts: { [host]: found.map(({ address }) => address) }, ca };
+}
+
+/** With no flag about proxies, the choice is left to HAWSER_CONFIG and to the environment. */
+function proxyOf(flags: NetworkFlags): Pick<InstallOptions, 'proxy' | 'noProxy'> {
+  const isGiven = (name: string): boolean => /^(?:pre)?proxy(?!Sockets|tunnel)/.test(name);
+  if (!Object.keys(flags).some(isGiven)) return { noProxy: flags.noproxy };
+  const choose = proxyChooser({ ...flags, noproxy: '' });
+  const [plain, secure] = ['http', 'https'].map((scheme) => choose(new URL(`${scheme}://host.invalid`)));
+  if (!isDeepStrictEqual(plain, secure))
+    throw usageError(
+      'The environment has one proxy setting for http and another for https. Name the proxy that these flags are for with -x.',
+    );
+  return { proxy: plain, noProxy: flags.noproxy ?? (process.env.no_proxy || process.env.NO_PROXY) };
+}
+
+/** The flags as plain data, since a child process cannot be handed a function. A bad flag is a `Failure`. */
+export async function policyOf(flags: NetworkFlags & PolicyFlags): Promise<InstallOptions> {
+  for (const [name, message] of Object.entries(REFUSED)) {
+    if (name in flags) throw usageError(message);
+  }
+  const { dns: _dns, proxy: _proxy, connectTo: _connectTo, tls = {}, ...data } = transportOptions(flags);
+  // An entry that moves nothing still asks for a tunnel.
+  const connectTo = flags.proxytunnel ? [...(flags.connectTo ?? []), ':::'] : flags.connectTo;
+  return {
+    ...data,
+    ...proxyOf(flags),
+    dns: await dnsOf(flags, tls.ca as Buffer | undefined),
+    resolve: flags.resolve,
+    connectTo,
+    tls: Object.keys(tls).length > 0 ? (tls as InstallOptions['tls']) : undefined,
+    timeout: flags.maxTime || undefined,
+    sockets: flags.proxySockets ? 'proxy' : undefined,
+  };
+}
