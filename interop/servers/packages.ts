@@ -16,6 +16,8 @@ export const PACKAGES = {
   nginx: ['nginx'],
   prosody: ['prosody'],
   slapd: ['slapd'],
+  postgres: ['postgresql'],
+  redis: ['redis-server'],
   squid: ['squid'],
   stunnel: ['stunnel4'],
   tinyproxy: ['tinyproxy-bin'],

@@ -8,14 +8,14 @@ import { legacyChainOf } from './server-identity.js';
 const LOOKUP_ERRNO: Record<string, number> = { ENOTFOUND: -3008, EAI_AGAIN: -3001 };
 const FROM_CAUSE = ['errno', 'syscall', 'library', 'reason'];
 
-function fieldsOf(error: HawserError, { host, port }: Target): object {
+function fieldsOf(error: HawserError, { host, port, servername }: Target): object {
   const { code, phase } = error;
   if (error instanceof ConnectError && error.attempts.length > 1)
     return { errors: error.attempts.map((each) => each.error) };
   if (phase === 'dns') return { errno: LOOKUP_ERRNO[code], syscall: 'getaddrinfo', hostname: host };
   if (error instanceof CertificateError && code === 'ERR_TLS_CERT_ALTNAME_INVALID') {
     const reason = error.tls.problems[0]?.message;
-    return { reason, host, cert: legacyChainOf(error.tls) };
+    return { reason, host: servername || host, cert: legacyChainOf(error.tls) };
   }
   return phase === 'tls' && code === 'ECONNRESET' ? { host, port } : {};
 }

@@ -5,6 +5,7 @@ import { hostPort, type Limits, lookupWithin, ranOutOfDescriptors } from '@hawse
 import { createResolver, type DnsResolver, type ResolverOptions } from '@hawser/dns';
 import { inspect } from '@hawser/tls';
 import { createTransport, type Transport, type TransportOptions } from '@hawser/transport';
+import { forAddressesOf } from '@hawser/transport/kit';
 import type { HostTarget } from '../inventory/target.js';
 import { answerable } from './blame.js';
 import type { Shake } from './server.js';
@@ -92,7 +93,9 @@ export class Network {
     const dialer: Dial = async (_target, options) => {
       const socket = await (address === undefined
         ? route.dial({ host, port }, options)
-        : this.#unmoved.route(url).dial({ host: address, port: this.#destination(target).port }, options));
+        : forAddressesOf(this.#unmoved, this.#destination(target))
+            .route(url)
+            .dial({ host: address, port: this.#destination(target).port }, options));
       if (route.proxied) return socket;
       connected(socket.remoteAddress);
       // Later handshakes must meet the same server. What a caller's dialer connects to may be only a relay.

@@ -3,6 +3,7 @@ import { HawserError } from '@hawser/core';
 import { checkOneLine, checkOptionNames, destinationOf, hostPort, targetOfUrl } from '@hawser/core/kit';
 import { type FTPCallOptions, FTPClient, type FTPDownload, type FTPInfo, parseFtpPath } from '@hawser/ftp';
 import { remoteOf } from '@hawser/http';
+import { judgesByName } from '@hawser/transport/kit';
 import { basicCredentials } from '@hawser/wire';
 import { type Context, type Handler, keepsDeadline } from '../call/handler.js';
 import { HTTPHandler } from '../handlers/http.js';
@@ -124,7 +125,9 @@ export class FTPHandler implements Handler {
     // A proxy that is given the URL would use clear text, and would know nothing of connectTo.
     if (route.forward && !secure && connectTo === undefined) return forward(request, context);
     // A caller's dialer may itself be a tunnel, whose far end the socket does not show.
-    const way = { dialer: route.dial, direct: !route.proxied && dialer === undefined, connectTo };
+    // And a rule for the server's name would not admit a data connection to its bare address.
+    const direct = !route.proxied && dialer === undefined && !judgesByName(transport);
+    const way = { dialer: route.dial, direct, connectTo };
     const login = { secure, tls, auth: context.credentialsFor(request) };
     const waits = { idleTimeout, handshakeTimeout: connectTimeout };
     return this.#requests.run(context, hostPort(named.host, named.port), async (scope) => {

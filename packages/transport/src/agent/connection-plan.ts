@@ -124,7 +124,7 @@ export class ConnectionPlan {
       return socket;
     } catch (error) {
       socket?.destroy();
-      throw asNodeError(error, this.target);
+      throw asNodeError(error, { ...this.target, servername: this.#verifiedName });
     }
   }
 
