@@ -76,7 +76,7 @@ describe("a request's options", () => {
     ['cert and key', { cert: client.cert, key: client.key }, { client: 'ann' }],
     ["Stripe's ciphers", { ciphers: STRIPE_CIPHERS }, OK],
     ['ciphers', { ciphers: 'TLS_CHACHA20_POLY1305_SHA256' }, { cipher: 'TLS_CHACHA20_POLY1305_SHA256' }],
-    ['ecdhCurve', { ecdhCurve: 'secp384r1', ...TLS12 }, { curve: 'secp384r1' }],
+    ['ecdhCurve', { ecdhCurve: 'prime256v1', ...TLS12 }, { curve: 'prime256v1' }],
     ['sigalgs', { sigalgs: 'ed448' }, { code: expect.stringMatching(/EPROTO|HANDSHAKE_FAILURE/) }],
     ['secureOptions', { secureOptions: constants.SSL_OP_NO_TLSv1_3 }, { protocol: 'TLSv1.2' }],
     ['maxVersion', TLS12, { protocol: 'TLSv1.2' }],
