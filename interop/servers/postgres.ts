@@ -6,6 +6,7 @@ const SCRIPT = `
 bin=$(ls -d /usr/lib/postgresql/*/bin | tail -n 1)
 chmod 600 key.pem
 $bin/initdb --pgdata=data --username=postgres --auth=trust --no-sync --no-locale >/dev/null &&
+echo 'host all all 127.0.0.0/8 trust' >>data/pg_hba.conf &&
 exec $bin/postgres -D data "$@"
 `;
 

@@ -11,8 +11,12 @@ import { requireSoftware } from '../software.js';
 const root = await Authority.root();
 const identity = await root.issue({ names: ['real.test'] });
 const hosts = { 'real.test': '127.0.0.1' };
+// A mock that misses must not send its name to the system's resolver.
+const dns = {
+  lookup: async (host: string) => (host in hosts ? [{ address: '127.0.0.1', family: 4 as const }] : []),
+};
 const agentWith = (options: AgentOptions = {}) =>
-  createAgent({ dns: { hosts }, proxy: false, tls: { ca: root.pem }, ...options });
+  createAgent({ dns, proxy: false, tls: { ca: root.pem }, ...options });
 
 /** Each begins to answer mocked.test, and gives the function that stops it. */
 const LIBRARIES = {

@@ -3,7 +3,7 @@ import type { TLSSocket } from 'node:tls';
 import { Deadline } from '@hawser/core';
 import { hostPort, nodeTls, watch } from '@hawser/core/kit';
 import { connectThrough } from '../socket.js';
-import type { ConnectionPlan } from './connection-plan.js';
+import { type ConnectionPlan, UNSTATED_PORT } from './connection-plan.js';
 
 const TLS_METHODS = [
   'getProtocol',
@@ -49,4 +49,32 @@ export function socketFor(plan: ConnectionPlan, secure: boolean, totalTimeout: n
     return connection;
   });
   return socket;
+}
+
+/**
+ * nock and msw would write `UNSTATED_PORT` into a URL that has no port, and so must be shown no `defaultPort`.
+ * They read it just after `options.port`, whereas Node reads it just after `protocol`.
+ */
+export function hidePortFromMocks(agent: { options: object }): void {
+  const stated: Record<string, unknown> = { defaultPort: UNSTATED_PORT };
+  let isMockAsking = false;
+  const define = (owner: object, name: string, onRead: () => unknown) =>
+    Object.defineProperty(owner, name, {
+      configurable: true,
+      get: onRead,
+      set: (value) => {
+        stated[name] = value;
+      },
+    });
+  define(agent.options, 'port', () => {
+    isMockAsking = true;
+    return stated.port;
+  });
+  define(agent, 'protocol', () => {
+    isMockAsking = false;
+    return stated.protocol;
+  });
+  define(agent, 'defaultPort', () =>
+    isMockAsking && stated.defaultPort === UNSTATED_PORT ? undefined : stated.defaultPort,
+  );
 }

@@ -6,7 +6,7 @@ import { checkOnEvent, type Trace } from '@hawser/core/kit';
 import { DEFAULT_PORTS, type NodeOptions } from '../node-options.js';
 import { createTransport, type Transport } from '../transport.js';
 import { ConnectionPlan, UNSTATED_PORT } from './connection-plan.js';
-import { socketFor } from './intercepted.js';
+import { hidePortFromMocks, socketFor } from './intercepted.js';
 import type { PoolOptions } from './options.js';
 import { refuse } from './pending-request.js';
 import { AgentPool, type PoolOwner } from './pool.js';
@@ -57,8 +57,8 @@ export function defineAgent(): new (
       // With no protocol here, Node holds a request to that of the module that made it.
       this.protocol = options.protocol;
       this.defaultPort = options.protocol === undefined ? UNSTATED_PORT : DEFAULT_PORTS[options.protocol];
-      // nock and msw write this port into a URL that has none, or else `defaultPort`. Node reads 0 as none.
-      this.options = Object.defineProperty({ ...options }, 'port', { value: '0', writable: true });
+      this.options = { ...options };
+      if (options.protocol === undefined) hidePortFromMocks(this);
       for (const name of ['sockets', 'freeSockets', 'requests'] as const) {
         Object.defineProperty(this, name, { get: () => this.#pool.table(name) });
       }
