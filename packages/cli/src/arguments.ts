@@ -39,7 +39,9 @@ export function newCommand(name: string): Command {
 
 /** For a flag that may be repeated. */
 export function repeated(value: string, earlier: string[] = []): string[] {
-  return [...earlier, value];
+  // In place, since a -K file may have a hundred thousand URLs.
+  earlier.push(value);
+  return earlier;
 }
 
 /** Seconds, with any fraction, as milliseconds. */

@@ -26,6 +26,7 @@ export const EXIT = {
   handshake: 35,
   badResume: 36,
   localFile: 37,
+  aborted: 42,
   badInterface: 45,
   redirects: 47,
   optionSyntax: 49,
@@ -33,6 +34,7 @@ export const EXIT = {
   send: 55,
   receive: 56,
   clientCertificate: 58,
+  cipher: 59,
   serverCertificate: 60,
   encoding: 61,
   tooLarge: 63,
@@ -71,4 +73,10 @@ export function blaming<Value>(flag: string | undefined, exitCode: number, make:
     if (!(error instanceof TypeError)) throw error;
     throw new Failure(exitCode, inFlagTerms(flag ? `${flag}: ${error.message}` : error.message));
   }
+}
+
+/** Refuses credentials whose bytes were lost on the way here, since the wrong ones might lock the account. */
+export function checkIntact(flag: string, credentials: string): string {
+  if (!credentials.includes('\ufffd')) return credentials;
+  throw usageError(`${flag} has bytes that are not UTF-8, and they did not arrive. Give it in a -K file.`);
 }

@@ -1,4 +1,5 @@
 import { lazy } from '@hawser/core/kit';
+import { withArgumentBytes } from './argument-bytes.js';
 import { EXIT, Failure } from './failure.js';
 import { complain } from './sink.js';
 
@@ -34,7 +35,7 @@ export async function main(args: readonly string[]): Promise<number> {
       // To a monitor, 2 would say that a certificate is critical, and 3 says unknown.
       throw new Failure(args[0] === 'cert' ? 3 : EXIT.usage, cause.message, { cause });
     });
-    return await run(args.slice(subcommand === undefined ? 0 : 1));
+    return await run(withArgumentBytes(args).slice(subcommand === undefined ? 0 : 1));
   } catch (error) {
     if (!(error instanceof Failure)) throw error;
     await complain(error);

@@ -5,10 +5,11 @@ import { createResolver, type ResolverOptions } from '@hawser/dns';
 import type { TransportOptions } from '@hawser/transport';
 import { connectToOf, withFixedAddresses } from '@hawser/transport/kit';
 import type { Command } from 'commander';
-import { repeated, seconds } from './arguments.js';
+import { repeated, seconds, wholeNumber } from './arguments.js';
 import { blaming, EXIT, usageError } from './failure.js';
 import { addProxyFlags, type ProxyFlags, proxyChooser } from './proxy-flags.js';
-import { addTlsFlags, type TlsFlags, tlsOptions } from './tls-flags.js';
+import { warn } from './sink.js';
+import { addProxyTlsFlags, addTlsFlags, type TlsFlags, tlsOptions, tlsWarnings } from './tls-flags.js';
 
 export interface NetworkFlags extends ProxyFlags, TlsFlags {
   /** -m, in milliseconds. As in curl, 0 is no limit. It is no transport option: pass it to each call. */
@@ -23,6 +24,11 @@ export interface NetworkFlags extends ProxyFlags, TlsFlags {
   interface?: string;
   unixSocket?: string;
   proxytunnel?: boolean;
+  keepalive?: boolean;
+  keepaliveTime?: number;
+  happyEyeballsTimeoutMs?: number;
+  /** Set by a command that has -s. */
+  silent?: boolean;
 }
 
 /** Adds the flags that every command takes. Add a command's own flags first: these set the help's headings. */
@@ -44,11 +50,15 @@ export function addNetworkFlags(command: Command): Command {
     .option('-6, --ipv6', 'use IPv6 only')
     .option('--interface <name>', 'connect from this interface or address')
     .option('--unix-socket <path>', 'connect to this Unix socket')
+    .option('--keepalive-time <seconds>', 'the silence before TCP sends keep-alive probes (60)', seconds)
+    .option('--no-keepalive', 'send no TCP keep-alive probes')
+    .option('--happy-eyeballs-timeout-ms <ms>', 'the wait before the next address is tried too (250)', wholeNumber)
     .on('option:ipv4', () => command.setOptionValue('family', 4))
     .on('option:ipv6', () => command.setOptionValue('family', 6));
   addProxyFlags(command);
   command.option('-p, --proxytunnel', 'use a CONNECT tunnel for plain URLs too');
   addTlsFlags(command);
+  addProxyTlsFlags(command);
   return command;
 }
 
@@ -69,29 +79,30 @@ function systemFiles(): Resolver {
 
 export const isEncrypted = (server: string): boolean => /^(?:https|tls):/i.test(server);
 
-/** As in curl, -k is for the target alone: a nameserver is still verified, and by --cacert if that is given. */
-export function nameserverCa(
-  { insecure, cacert }: TlsFlags,
+/** As in curl, -k is for the target alone: a nameserver is still verified, and by --cacert and --extra-cacert if they are given. */
+export function nameserverTrust(
+  { insecure, cacert, extraCacert }: TlsFlags,
   tls: TransportOptions['tls'],
   servers: readonly string[],
-): ResolverOptions['ca'] {
-  const trust = insecure && servers.some(isEncrypted) ? tlsOptions({ cacert }) : tls;
-  return trust?.ca as Buffer | undefined;
+): Pick<ResolverOptions, 'ca' | 'extraCa'> {
+  if (!servers.some(isEncrypted)) return {};
+  const { ca, extraCa } = (insecure ? tlsOptions({ cacert, extraCacert }) : tls) ?? {};
+  return { ca: ca as Buffer | undefined, extraCa: extraCa as Buffer[] | undefined };
 }
 
 function resolverOf(flags: NetworkFlags, tls: TransportOptions['tls'], bulk: boolean): Resolver {
   const { dnsServers, dohUrl, resolve = [] } = flags;
-  const ca = nameserverCa(flags, tls, [...serverList(dnsServers ?? ''), dohUrl ?? '']);
+  const trust = nameserverTrust(flags, tls, [...serverList(dnsServers ?? ''), dohUrl ?? '']);
   let plain = bulk && dnsServers === undefined ? systemFiles() : systemResolver;
   if (dnsServers !== undefined) {
-    const options = { servers: serverList(dnsServers), hostsFile: ifExists('/etc/hosts'), ca };
+    const options = { servers: serverList(dnsServers), hostsFile: ifExists('/etc/hosts'), ...trust };
     plain = blaming('--dns-servers', EXIT.usage, () => createResolver(options));
   }
   const resolver = blaming(undefined, EXIT.optionSyntax, () => withFixedAddresses(resolve, plain));
   if (dohUrl === undefined) return resolver;
   if (!/^https:\/\//i.test(dohUrl)) throw usageError('--doh-url takes an https:// URL.');
   // The DoH server's own name is found as any name would be without it.
-  const options = { servers: [dohUrl], dialer: createDialer({ resolver }), ca };
+  const options = { servers: [dohUrl], dialer: createDialer({ resolver }), ...trust };
   return withFixedAddresses(
     resolve,
     blaming('--doh-url', EXIT.usage, () => createResolver(options)),
@@ -105,9 +116,10 @@ function resolverOf(flags: NetworkFlags, tls: TransportOptions['tls'], bulk: boo
  */
 export function transportOptions(
   flags: NetworkFlags,
-  { bulk = false }: { bulk?: boolean } = {},
+  { bulk = false, env = process.env }: { bulk?: boolean; env?: NodeJS.ProcessEnv } = {},
 ): TransportOptions & { dns: Resolver } {
-  const tls = tlsOptions(flags);
+  if (!flags.silent) for (const warning of tlsWarnings(flags)) void warn(warning);
+  const tls = tlsOptions(flags, env);
   const dns = resolverOf(flags, tls, bulk);
   const common = { dns, tls, connectTimeout: flags.connectTimeout || undefined };
   if (flags.unixSocket !== undefined) {
@@ -116,7 +128,11 @@ export function transportOptions(
     if (flags.unixSocket === '') throw usageError('--unix-socket needs a path.');
     return { ...common, socketPath: flags.unixSocket };
   }
-  const { family, proxytunnel } = flags;
+  const { family, proxytunnel, keepalive, keepaliveTime, happyEyeballsTimeoutMs: attemptDelay } = flags;
+  if (keepaliveTime && (keepaliveTime < 1000 || keepaliveTime > 32_400_000)) {
+    throw usageError('--keepalive-time takes from 1 to 32400 seconds.');
+  }
+  const tcpKeepAlive = keepalive === false ? false : keepaliveTime || undefined;
   const localAddress = flags.interface?.replace(/^(?:if|host)!/, '');
   if (localAddress !== undefined) {
     blaming('--interface', EXIT.badInterface, () => createDialer({ localAddress, family }));
@@ -126,5 +142,5 @@ export function transportOptions(
   const connectTo: typeof moved = proxytunnel ? (target) => moved?.(target) ?? target : moved;
   const allow = flags.allow?.flatMap(serverList);
   if (allow !== undefined) blaming('--allow', EXIT.usage, () => new AllowRules(allow));
-  return { ...common, allow, family, localAddress, connectTo, proxy: proxyChooser(flags) };
+  return { ...common, allow, family, localAddress, connectTo, tcpKeepAlive, attemptDelay, proxy: proxyChooser(flags) };
 }

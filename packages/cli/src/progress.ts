@@ -43,17 +43,27 @@ export function progressLine({ done, total, elapsed, unit }: ProgressState, widt
   return `[${'#'.repeat(Math.floor(share * room)).padEnd(room, '-')}] ${text}`;
 }
 
+/** The bar of curl's -#, from which scripts read the percentage. */
+export function hashLine(state: ProgressState, width: number): string {
+  if (!state.total) return progressLine(state, width);
+  const share = Math.min(1, state.done / state.total);
+  const room = Math.max(0, width - 7);
+  return `${'#'.repeat(Math.floor(share * room)).padEnd(room)} ${(Math.floor(share * 1000) / 10).toFixed(1).padStart(5)}%`;
+}
+
 /** A bar on standard error. Unless `enabled` says otherwise, it draws only if that is a terminal. */
 export class ProgressBar {
   readonly #unit: string;
+  readonly #line: typeof progressLine;
   readonly #startedAt = performance.now();
   #timer: NodeJS.Timeout | undefined;
   #done = 0;
   #total: number | undefined;
   #drawn = 0;
 
-  constructor(unit: string, enabled: boolean = standardError().isTerminal) {
+  constructor(unit: string, enabled: boolean = standardError().isTerminal, line = progressLine) {
     this.#unit = unit;
+    this.#line = line;
     if (enabled) this.#timer = setInterval(() => this.#draw(), REDRAW_INTERVAL).unref();
   }
 
@@ -91,7 +101,7 @@ export class ProgressBar {
     const elapsed = performance.now() - this.#startedAt;
     // Writing to the last column makes some terminals wrap.
     const width = (process.stderr.columns || 80) - 1;
-    const line = progressLine({ done: this.#done, total: this.#total, elapsed, unit: this.#unit }, width);
+    const line = this.#line({ done: this.#done, total: this.#total, elapsed, unit: this.#unit }, width);
     void note(`\r${line.padEnd(Math.min(width, this.#drawn))}`);
     this.#drawn = line.length;
   }

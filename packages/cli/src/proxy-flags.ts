@@ -1,9 +1,10 @@
+import { bytesOfText } from '@hawser/core/kit';
 import { bypassesProxy, type HopOptions, proxyDialer, proxyFromEnv } from '@hawser/proxy';
 import type { ProxyChoice } from '@hawser/transport';
 import type { Command } from 'commander';
 import { repeated } from './arguments.js';
-import { EXIT, Failure, usageError } from './failure.js';
-import { readFlagFile } from './input.js';
+import { checkIntact, EXIT, Failure, usageError } from './failure.js';
+import { proxyTlsOptions, type TlsFlags } from './tls-flags.js';
 
 export interface ProxyFlags {
   proxy?: string[];
@@ -11,8 +12,10 @@ export interface ProxyFlags {
   proxyUser?: string;
   noproxy?: string;
   proxyHeader?: string[];
-  proxyCacert?: string;
-  proxyInsecure?: boolean;
+  /** From --proxy-cacert and its relatives. */
+  proxyTls?: TlsFlags;
+  /** The latest proxy that --proxy1.0 gave. */
+  'proxy1.0'?: string;
   proxyAuth?: HopOptions['auth'];
 }
 
@@ -34,8 +37,8 @@ export function addProxyFlags(command: Command): void {
     .option('-U, --proxy-user <user:password>', 'credentials for the last proxy')
     .option('--noproxy <hosts>', 'hosts to reach without a proxy, in place of no_proxy')
     .option('--proxy-header <header>', 'a header for the last proxy', repeated)
-    .option('--proxy-cacert <file>', 'the CA certificates for https proxies')
-    .option('--proxy-insecure', 'do not verify https proxies');
+    .option('--proxy1.0 <host:port>', 'as -x, for a proxy that takes CONNECT only in HTTP/1.0')
+    .on('option:proxy1.0', (value: string) => command.setOptionValue('proxy', repeated(value, command.getOptionValue('proxy'))));
   for (const [flag, [auth, description]] of Object.entries(AUTH_FLAGS)) {
     command
       .option(`--${flag}`, description)
@@ -49,17 +52,19 @@ export function addProxyFlags(command: Command): void {
   }
 }
 
+const percentEncoded = (text: string): string => bytesOfText(text).toString('hex').replace(/../g, '%$&');
+
 /** As in curl, credentials in the URL go before -U, and -U may be percent-encoded. */
 function withCredentials(url: string, user: string | undefined): string {
   if (user === undefined || url.includes('@')) return url;
-  const encoded = user.replace(/%(?![0-9a-f]{2})|[^%:]+/gi, encodeURIComponent);
+  const encoded = checkIntact('-U', user).replace(/%(?![0-9a-f]{2})|[^%:\w]+/gi, percentEncoded);
   return url.replace('://', () => `://${encoded}@`);
 }
 
 function headerPair(line: string): [string, string] {
   const [, name, value] = /^([^:]+):\s*(.*)$/s.exec(line) ?? [];
   if (name === undefined) throw usageError('--proxy-header takes "Name: value".');
-  return [name, Buffer.from(value ?? '').toString('latin1')];
+  return [name, bytesOfText(value ?? '').toString('latin1')];
 }
 
 /** Runs `make`, for which a `TypeError` means that a proxy is written wrongly. */
@@ -78,19 +83,22 @@ function checked<Value>(make: () => Value): Value {
 /** The chain for each URL, from the flags or else from the environment. */
 export function proxyChooser(flags: ProxyFlags): (url: URL) => ProxyChoice {
   const { env } = process;
-  const { preproxy, proxyCacert, proxyInsecure } = flags;
-  const ca = proxyCacert === undefined ? undefined : readFlagFile('--proxy-cacert', proxyCacert, EXIT.caFile);
+  const { preproxy } = flags;
+  const proxyTls = proxyTlsOptions(flags.proxyTls);
+  const old = flags['proxy1.0'] && withScheme(flags['proxy1.0'], 'http');
   const headers = flags.proxyHeader?.map(headerPair);
 
   function chainOf(proxies: string[]): ProxyChoice {
     const urls = proxies.map((url) => withScheme(url, 'http'));
     if (preproxy) urls.unshift(withScheme(preproxy, 'socks4'));
     if (urls.length === 0) return false;
-    const hops = urls.map((url, at): HopOptions => {
-      const tls = /^https:/i.test(url) ? { ca, verify: proxyInsecure ? false : undefined } : undefined;
-      if (at < urls.length - 1) return { url, tls };
+    const hops = urls.map((typed, at): HopOptions => {
+      const url = checkIntact('-x', typed).replace(/[\udc80-\udcff]/gu, percentEncoded);
+      const tls = /^https:/i.test(url) ? proxyTls : undefined;
+      const connectVersion = typed === old ? '1.0' : undefined;
+      if (at < urls.length - 1) return { url, tls, connectVersion };
       const http = /^https?:/i.test(url) ? { headers, auth: flags.proxyAuth } : {};
-      return { url: withCredentials(url, flags.proxyUser), tls, ...http };
+      return { url: withCredentials(url, flags.proxyUser), tls, connectVersion, ...http };
     });
     checked(() => proxyDialer(hops));
     return hops;

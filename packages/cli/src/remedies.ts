@@ -4,7 +4,9 @@ export const TERMS: readonly [option: string, flag: string][] = [
   ['send that intermediate, give it in intermediates', 'send that intermediate'],
   ['set aia: true', 'add --aia'],
   [' aia could not', ' --aia could not'],
-  ['add it with extraCa', 'add it with --cacert'],
+  ['add it with extraCa', 'add it with --extra-cacert'],
+  ['set legacyServerConnect: true', 'add --legacy-server-connect'],
+  ['check ciphers, ecdhCurve and sigalgs', 'check --ciphers, --curves and --sigalgs'],
   ['leave out ocsp', 'leave out --cert-status'],
   ['add that to pins', 'add that to --pinnedpubkey'],
   ['with cert and key', 'with --cert and --key'],
@@ -31,5 +33,13 @@ export const TERMS: readonly [option: string, flag: string][] = [
 
 export function inFlagTerms(message: string, aboutProxy = false): string {
   const reworded = TERMS.reduce((text, [option, flag]) => text.replaceAll(option, flag), message);
-  return aboutProxy ? reworded.replaceAll('with --cacert', 'with --proxy-cacert') : reworded;
+  return aboutProxy ? inProxyTerms(reworded) : reworded;
+}
+
+/** Names the proxy's twin in place of each TLS flag that has one. */
+export function inProxyTerms(message: string): string {
+  return message.replace(
+    /(?<=^| )--(?=(?:(?:extra-)?cacert|capath|pinnedpubkey|crlfile|cert|cert-type|key|pass|(?:tls13-)?ciphers|curves|legacy-server-connect)(?![\w-]))/g,
+    '--proxy-',
+  );
 }

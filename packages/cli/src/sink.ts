@@ -1,4 +1,4 @@
-import { closeSync, fstatSync, mkdirSync, openSync, writeSync } from 'node:fs';
+import { closeSync, constants, fstatSync, mkdirSync, openSync, writeSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { printable } from '@hawser/core/kit';
 import { EXIT, Failure, systemReason } from './failure.js';
@@ -66,16 +66,34 @@ export function standardError(): Sink {
   return errors;
 }
 
+/** Sends all that is meant for standard error to `sink`, until the returned function is called. */
+export function redirectErrors(sink: Sink): () => void {
+  const before = errors;
+  errors = sink;
+  return () => {
+    errors = before;
+  };
+}
+
+/** The file of a flag such as -D, or standard output for `-`. It is emptied, and several writers may share it. */
+export function logSink(path: string, createDirs?: boolean): Sink {
+  return path === '-' ? standardOutput() : fileSink(path, { shared: true, createDirs });
+}
+
 /** Opens a file now. It is emptied unless `append` is set, and with `exclusive` it must not exist. */
 export function fileSink(
   path: string,
-  options: { append?: boolean; exclusive?: boolean; createDirs?: boolean } = {},
+  options: { append?: boolean; exclusive?: boolean; shared?: boolean; createDirs?: boolean } = {},
 ): Sink {
   const name = `"${path}"`;
   let descriptor: number;
   try {
     if (options.createDirs) mkdirSync(dirname(path), { recursive: true, mode: 0o750 });
-    descriptor = openSync(path, `${options.append ? 'a' : 'w'}${options.exclusive ? 'x' : ''}`);
+    const { O_WRONLY, O_CREAT, O_TRUNC, O_APPEND } = constants;
+    // Windows cannot both empty a file and open it for appending.
+    const shared = options.shared && process.platform !== 'win32';
+    const mode = `${options.append ? 'a' : 'w'}${options.exclusive ? 'x' : ''}`;
+    descriptor = openSync(path, shared ? O_WRONLY | O_CREAT | O_TRUNC | O_APPEND : mode);
   } catch (error) {
     throw unwritable(name, error);
   }

@@ -1,14 +1,18 @@
+import { nodeTls } from '@hawser/core/kit';
 import { type TlsOptions, tlsDialer } from '@hawser/tls';
 import type { Command } from 'commander';
-import { oneOf } from './arguments.js';
+import { oneOf, repeated } from './arguments.js';
 import { EXIT, Failure } from './failure.js';
 import { readFlagFile } from './input.js';
-import { inFlagTerms } from './remedies.js';
+import { inFlagTerms, inProxyTerms } from './remedies.js';
 
 type Version = NonNullable<TlsOptions['minVersion']>;
 
 export interface TlsFlags {
   cacert?: string;
+  /** Set if a later --cacert has taken the place of another file. */
+  cacertReplaced?: boolean;
+  extraCacert?: string[];
   capath?: string;
   cert?: string;
   certType?: string;
@@ -21,6 +25,12 @@ export interface TlsFlags {
   certStatus?: boolean;
   tlsMin?: Version;
   tlsMax?: string;
+  ciphers?: string;
+  tls13Ciphers?: string;
+  curves?: string;
+  sigalgs?: string;
+  legacyServerConnect?: boolean;
+  sessionid?: boolean;
 }
 
 const VERSIONS = new Map<string | undefined, Version>([
@@ -33,7 +43,11 @@ const VERSIONS = new Map<string | undefined, Version>([
 export function addTlsFlags(command: Command): void {
   command
     .optionsGroup('TLS:')
-    .option('--cacert <file>', 'trust these CA certificates in place of the default ones')
+    .option('--cacert <file>', 'trust these CA certificates in place of the default ones', (path, earlier?: string) => {
+      if (earlier !== undefined && earlier !== path) command.setOptionValue('cacertReplaced', true);
+      return path;
+    })
+    .option('--extra-cacert <file>', 'trust these CA certificates too; it may be repeated', repeated)
     .option('--capath <folders>', 'trust the CA certificates in these folders, separated as in PATH')
     .option('-k, --insecure', "do not verify the server's certificate")
     .option('--aia', 'fetch intermediate certificates that the server leaves out')
@@ -44,7 +58,15 @@ export function addTlsFlags(command: Command): void {
     .option('--cert-type <type>', 'its format: PEM, DER or P12', oneOf('PEM', 'DER', 'P12'))
     .option('--key <file>', 'its private key, if that is in another file')
     .option('--key-type <type>', 'its format, which is found without this: PEM or DER', oneOf('PEM', 'DER'))
-    .option('--pass <phrase>', 'the passphrase of the key');
+    .option('--pass <phrase>', 'the passphrase of the key')
+    .option('--ciphers <list>', "the ciphers to offer up to TLS 1.2, in OpenSSL's format")
+    .option('--tls13-ciphers <list>', 'the cipher suites to offer in TLS 1.3')
+    .option('--curves <list>', 'the key exchange groups to offer, such as X25519:P-256')
+    .option('--sigalgs <list>', 'the signature algorithms to offer')
+    .option('--legacy-server-connect', 'accept a server that lacks secure renegotiation (RFC 5746)')
+    .option('--no-sessionid', 'never resume a TLS session')
+    .option('--ssl-no-revoke', 'look up no revocation status unasked (always so)')
+    .option('--ssl-revoke-best-effort', 'the same');
   for (const [number, version] of VERSIONS) {
     command
       .option(`--tlsv${number}`, `use TLS ${number} or later`)
@@ -82,14 +104,31 @@ function pinsOf(text: string): TlsOptions['pins'] {
   return text.startsWith('sha256//') ? text.split(';') : readFlagFile('--pinnedpubkey', text, EXIT.pin);
 }
 
+/** curl also takes commas and spaces between the names. */
+const colonList = (text: string | undefined): string | undefined => text?.trim().replace(/[\s,]+/g, ':') || undefined;
+
+/** Node takes one list, and turns older versions off if it names no cipher for them. */
+function cipherList(flags: TlsFlags): string | undefined {
+  const [older, newer] = [colonList(flags.ciphers), colonList(flags.tls13Ciphers)];
+  if (newer === undefined) return older;
+  if (!newer.split(':').every((name) => name.startsWith('TLS_'))) {
+    throw new Failure(EXIT.cipher, '--tls13-ciphers takes names such as TLS_AES_256_GCM_SHA384. Give others to --ciphers.');
+  }
+  const usual = nodeTls().DEFAULT_CIPHERS.split(':').filter((name) => !name.startsWith('TLS_'));
+  return `${newer}:${older ?? usual.join(':')}`;
+}
+
 /** Each part of the options, with the flags that it comes from and curl's code for a fault in them. */
-function parts(flags: TlsFlags): [flags: string, exitCode: number, options: TlsOptions][] {
-  const { cacert, capath, crlfile, pinnedpubkey } = flags;
+function parts(flags: TlsFlags, env: NodeJS.ProcessEnv): [flags: string, exitCode: number, options: TlsOptions][] {
+  const { capath, crlfile, pinnedpubkey } = flags;
+  const bundle = caBundle(flags, env);
+  const [caFlag, cacert] = bundle === undefined ? ['--cacert', flags.cacert] : ['CURL_CA_BUNDLE', bundle];
   const read = (flag: string, path: string | undefined, exitCode: number): Buffer | undefined =>
     path === undefined ? undefined : readFlagFile(flag, path, exitCode);
   const maxVersion = VERSIONS.get(flags.tlsMax);
   const checks: ReturnType<typeof parts> = [
-    ['--cacert', EXIT.caFile, { ca: read('--cacert', cacert, EXIT.caFile) }],
+    [caFlag, EXIT.caFile, { ca: read(caFlag, cacert, EXIT.caFile) }],
+    ['--extra-cacert', EXIT.caFile, { extraCa: flags.extraCacert?.map((path) => readFlagFile('--extra-cacert', path, EXIT.caFile)) }],
     ['--capath', EXIT.caFile, { capath: capath?.split(process.platform === 'win32' ? ';' : ':') }],
     ['--crlfile', EXIT.crlFile, { crl: read('--crlfile', crlfile, EXIT.crlFile) }],
     ['--aia', EXIT.usage, { aia: flags.aia }],
@@ -101,12 +140,23 @@ function parts(flags: TlsFlags): [flags: string, exitCode: number, options: TlsO
     ['--pinnedpubkey', EXIT.pin, { pins: pinnedpubkey === undefined ? undefined : pinsOf(pinnedpubkey) }],
     ['--cert', EXIT.clientCertificate, identity(flags)],
     ['--tls-max', EXIT.handshake, { minVersion: flags.tlsMin, maxVersion }],
+    ['--ciphers', EXIT.cipher, { ciphers: colonList(flags.ciphers) }],
+    ['--tls13-ciphers', EXIT.cipher, { ciphers: cipherList(flags) }],
+    ['--curves', EXIT.cipher, { ecdhCurve: colonList(flags.curves) }],
+    ['--sigalgs', EXIT.cipher, { sigalgs: colonList(flags.sigalgs) }],
+    ['--legacy-server-connect', EXIT.usage, { legacyServerConnect: flags.legacyServerConnect }],
+    ['--no-sessionid', EXIT.usage, { resume: flags.sessionid === false ? false : undefined }],
   ];
 }
 
-export function tlsOptions(flags: TlsFlags): TlsOptions {
+/** As in curl, the variable stands in for --cacert unless that or --capath is given. */
+export function caBundle({ cacert, capath }: TlsFlags, env: NodeJS.ProcessEnv): string | undefined {
+  return ((cacert ?? capath) === undefined && env.CURL_CA_BUNDLE) || undefined;
+}
+
+export function tlsOptions(flags: TlsFlags, env: NodeJS.ProcessEnv = process.env): TlsOptions {
   const all: TlsOptions = {};
-  for (const [flag, exitCode, options] of parts(flags)) {
+  for (const [flag, exitCode, options] of parts(flags, env)) {
     const given = Object.entries(options).filter(([, value]) => value !== undefined);
     if (given.length === 0) continue;
     try {
@@ -118,4 +168,42 @@ export function tlsOptions(flags: TlsFlags): TlsOptions {
     Object.assign(all, Object.fromEntries(given));
   }
   return all;
+}
+
+// The TLS flags that have a twin for https proxies, as `--proxy-NAME`.
+const TWINNED = ['cacert', 'extra-cacert', 'capath', 'insecure', 'pinnedpubkey', 'crlfile', 'cert', 'cert-type', 'key', 'key-type', 'pass', 'ciphers', 'tls13-ciphers', 'curves', 'legacy-server-connect', 'tlsv1'];
+
+/** Adds the twins. Their values go to `proxyTls`, under the names that the target's have. */
+export function addProxyTlsFlags(command: Command): void {
+  command.optionsGroup('TLS with https proxies:');
+  for (const { long = '', flags, parseArg } of [...command.options]) {
+    const name = long.slice(2);
+    if (!TWINNED.includes(name)) continue;
+    const key = name.replace(/-(.)/g, (_, letter: string) => letter.toUpperCase()) as keyof TlsFlags;
+    const twin = command.createOption(`--proxy-${flags.slice(flags.indexOf(long) + 2)}`, `as ${long}`);
+    // The parser of --cacert notes a repeat among the target's flags.
+    if (parseArg !== undefined && name !== 'cacert') twin.argParser(parseArg);
+    command.addOption(twin).on(`option:proxy-${name}`, () => {
+      const own: TlsFlags = command.getOptionValue('proxyTls') ?? {};
+      const value = command.getOptionValue(twin.attributeName());
+      if (name === 'cacert' && (own.cacert ?? value) !== value) own.cacertReplaced = true;
+      command.setOptionValue('proxyTls', { ...own, ...(name === 'tlsv1' ? { tlsMin: 'TLSv1' } : { [key]: value }) });
+    });
+  }
+}
+
+/** As in curl, CURL_CA_BUNDLE is not for proxies. */
+export function proxyTlsOptions(flags: TlsFlags = {}): TlsOptions {
+  try {
+    return tlsOptions(flags, {});
+  } catch (error) {
+    if (!(error instanceof Failure)) throw error;
+    throw new Failure(error.exitCode, inProxyTerms(error.message), { cause: error.cause });
+  }
+}
+
+/** What the user should know of their TLS flags. */
+export function tlsWarnings(flags: TlsFlags & { proxyTls?: TlsFlags }): string[] {
+  const warning = 'Only the last --cacert counts. To trust several files, give the others to --extra-cacert.';
+  return [...(flags.cacertReplaced ? [warning] : []), ...(flags.proxyTls?.cacertReplaced ? [inProxyTerms(warning)] : [])];
 }

@@ -27,9 +27,11 @@ export interface ResolverOptions {
   dialer?: Dial;
   /** PEM or DER certificates that replace the default roots for `tls://` and `https://` servers. */
   ca?: string | Uint8Array | readonly (string | Uint8Array)[];
+  /** Adds to those roots. */
+  extraCa?: string | Uint8Array | readonly (string | Uint8Array)[];
 }
 
-const NAMES = ['servers', 'hosts', 'search', 'ndots', 'resolvConf', 'hostsFile', 'cache', 'dialer', 'ca'];
+const NAMES = ['servers', 'hosts', 'search', 'ndots', 'resolvConf', 'hostsFile', 'cache', 'dialer', 'ca', 'extraCa'];
 const SYSTEM_FILE = '/etc/resolv.conf';
 const CACHE_DEFAULTS = { maxEntries: 10_000, maxAge: 86_400_000, maxNegativeAge: 3_600_000 };
 
@@ -56,7 +58,7 @@ export function checkOptions(options: ResolverOptions): void {
       throw new TypeError(`${name} must be the path of a file, as a string.`);
     }
   }
-  if (options.ca !== undefined) checkCa([options.ca].flat());
+  for (const roots of [options.ca, options.extraCa]) if (roots !== undefined) checkCa([roots].flat());
   if (servers !== undefined || options.resolvConf !== undefined) return;
   for (const name of ['dialer', 'search', 'ndots'] as const) {
     if (options[name] === undefined) continue;

@@ -10,7 +10,7 @@ import {
   addNetworkFlags,
   isEncrypted,
   type NetworkFlags,
-  nameserverCa,
+  nameserverTrust,
   serverList,
   transportOptions,
 } from '../network-flags.js';
@@ -30,21 +30,21 @@ function resolverFor(flags: Flags, named: string[]): DnsResolver {
   // The other flags say how the nameserver is reached. It is not asked for its own address.
   // A nameserver needs no rule of --allow.
   const options = { ...transportOptions({ ...flags, dohUrl: undefined }), allow: undefined };
-  const ca = nameserverCa(flags, options.tls, servers ?? []);
+  const trust = nameserverTrust(flags, options.tls, servers ?? []);
   const routed = flags.proxy ?? flags.preproxy ?? flags.interface ?? flags.connectTo ?? flags.unixSocket;
   if (servers === undefined) {
     if (routed !== undefined)
       throw usageError('To go through a proxy or an interface, name the server: @SERVER.');
-    return createResolver({ ca });
+    return createResolver(trust);
   }
   // A dialer rules UDP out, so there is one only where it is needed.
   if (routed === undefined && !servers.every(isEncrypted)) {
-    return createResolver({ servers, ca });
+    return createResolver({ servers, ...trust });
   }
   const transport = createTransport((flags.proxy ?? flags.preproxy) ? options : { ...options, proxy: false });
   return createResolver({
     servers,
-    ca,
+    ...trust,
     dialer: (target, limits) =>
       transport.route(new URL(`https://${hostPort(target.host, target.port)}`)).dial(target, limits),
   });

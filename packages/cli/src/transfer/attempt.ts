@@ -1,28 +1,36 @@
-import { Deadline } from '@hawser/core';
-import { printable } from '@hawser/core/kit';
-import { HTTPError, type Request, type Response } from '@hawser/opener';
+import { type CallEvent, Deadline } from '@hawser/core';
+import { detailOf, printable } from '@hawser/core/kit';
+import { failsConditions, HTTPError, type Request, type Response } from '@hawser/opener';
 import { EXIT, Failure } from '../failure.js';
-import { ProgressBar } from '../progress.js';
-import { type Sink, standardError } from '../sink.js';
+import { hashLine, ProgressBar } from '../progress.js';
+import { type Sink, standardError, standardOutput } from '../sink.js';
 import type { Destination } from './destination.js';
 import { toFailure } from './exit-codes.js';
 import { asText } from './headers.js';
 import { type Hop, nextHop, requestFor } from './hop.js';
 import { withLocalLineEnds } from './line-ends.js';
-import { observe } from './observers.js';
+import type { Flags } from './flags.js';
+import type { Group } from './group.js';
+import type { Observer, ResponseEvent } from './observers.js';
 import { Report } from './report.js';
 import { cannotResume, resumeWith } from './resume.js';
-import type { RedirectRules, Session } from './session.js';
-import { anonymous, checkRedirect, locate } from './urls.js';
+import type { Caller } from './session.js';
+import { anonymous, locate } from './urls.js';
 import { Narrator } from './verbose.js';
 
 // A redirect's body is read so that its connection can be used again, if it is short and prompt.
 const MAX_DRAINED = 64 * 1024;
 const DRAIN_WAIT = 100;
 
-function writeHead(sink: Sink | Destination, head: string): Promise<void> {
-  if (!sink.isTerminal) return sink.write(Buffer.from(head, 'latin1'));
-  return sink.write(Buffer.from(asText(head).replace(/[^\r\n\t]+|\r(?!\n)/g, printable)));
+function headBytes({ isTerminal }: Sink | Destination, head: string): Buffer {
+  if (!isTerminal) return Buffer.from(head, 'latin1');
+  return Buffer.from(asText(head).replace(/[^\r\n\t]+|\r(?!\n)/g, printable));
+}
+
+const fieldLines = (raw: readonly string[]): string => raw.map((text, at) => (at % 2 === 0 ? `${text}: ` : `${text}\r\n`)).join('');
+
+function tell(observer: Observer | undefined, event: { type: string }): void {
+  (observer?.[event.type as keyof Observer] as ((event: unknown) => void) | undefined)?.(event);
 }
 
 async function drain(response: Response): Promise<void> {
@@ -40,9 +48,10 @@ function checkOffset({ status, headers }: Response, resumeAt: number): void {
 }
 
 /** One try at one URL, with its redirects, under one deadline. */
-export class Attempt implements RedirectRules {
+export class Attempt implements Caller {
+  readonly flags: Flags;
   readonly #report = new Report();
-  readonly #session: Session;
+  readonly #group: Group;
   readonly #destination: Destination;
   readonly #bar: ProgressBar;
   readonly #narrator: Narrator | undefined;
@@ -51,19 +60,20 @@ export class Attempt implements RedirectRules {
   #earlier: number | undefined;
   #restarted = false;
 
-  constructor(session: Session, destination: Destination) {
-    const { silent, progressMeter, progressBar, verbose, maxTime } = session.plan.flags;
-    const wanted = !silent && progressMeter && (progressBar || standardError().isTerminal);
-    this.#session = session;
+  constructor(group: Group, destination: Destination) {
+    const { trace } = group.session;
+    this.flags = group.plan.flags;
+    const { silent, parallel, progressMeter, progressBar, verbose, maxTime } = this.flags;
+    const wanted = !silent && !parallel && progressMeter && (progressBar || standardError().isTerminal);
+    this.#group = group;
     this.#deadline = Deadline.after(maxTime || Number.POSITIVE_INFINITY);
     this.#destination = destination;
-    this.#bar = new ProgressBar('bytes', wanted && !destination.isTerminal);
-    this.#narrator = verbose ? new Narrator(() => this.#bar.clear()) : undefined;
+    this.#bar = new ProgressBar('bytes', wanted && !destination.isTerminal, progressBar ? hashLine : undefined);
+    this.#narrator = verbose || trace.showsBodies ? new Narrator(() => this.#bar.clear(), trace.narrate) : undefined;
   }
 
   async run(first: Hop): Promise<Report> {
     const report = this.#report;
-    const stops = [observe(report.observer), observe(this.#narrator?.observer ?? {})];
     try {
       report.begin(first);
       while (await this.#deliver(await this.#open())) {
@@ -72,7 +82,7 @@ export class Attempt implements RedirectRules {
       }
       this.#destination.close();
     } catch (error) {
-      report.failure = toFailure(error, report.hop?.url, this.#session.plan.flags);
+      report.failure = toFailure(error, report.hop?.url, this.flags);
       try {
         this.#destination.close();
       } catch {
@@ -81,7 +91,6 @@ export class Attempt implements RedirectRules {
     } finally {
       report.end();
       report.response?.close();
-      for (const stop of stops) stop();
       this.#bar.finish();
     }
     return report;
@@ -89,7 +98,7 @@ export class Attempt implements RedirectRules {
 
   /** curl follows any 3xx that has a Location, and has exit codes of its own for those that it refuses. */
   async redirectTarget(response: Response): Promise<URL | undefined> {
-    const { location, locationTrusted, maxRedirs } = this.#session.plan.flags;
+    const { location, locationTrusted, maxRedirs } = this.flags;
     const report = this.#report;
     const { status, headers, httpVersion } = response;
     const to = httpVersion !== undefined && status >= 300 && status < 400 && headers.getAll('location')[0];
@@ -97,20 +106,39 @@ export class Attempt implements RedirectRules {
     report.redirectUrl = locate(to, (report.hop as Hop).url);
     if (!location && !locationTrusted) return undefined;
     await this.#answered(response);
-    if (report.redirects < maxRedirs) return checkRedirect(report.redirectUrl);
+    if (report.redirects < maxRedirs) {
+      if (report.redirectUrl === undefined) throw new Failure(EXIT.badUrl, 'The Location of the redirect is not a URL.');
+      this.#group.plan.protocols.checkRedirect(report.redirectUrl);
+      return report.redirectUrl;
+    }
     throw new Failure(
       EXIT.redirects,
       `Stopped after ${maxRedirs} redirects. If more are meant, raise --max-redirs.`,
     );
   }
 
-  async redirectRequest(response: Response, url: string): Promise<Request> {
-    const { plan } = this.#session;
-    const hop = nextHop(plan, this.#report.hop as Hop, response.status, new URL(url));
+  async redirectRequest(sent: Request, response: Response, url: string): Promise<Request> {
+    const hop = nextHop(this.#group.plan, this.#report.hop as Hop, sent, response, new URL(url));
     await drain(response);
     this.#narrator?.say(`Following the redirect to ${anonymous(hop.url).href}`);
     this.#report.begin(hop);
-    return requestFor(plan, hop, this.#destination);
+    return this.#requestFor(hop);
+  }
+
+  #requestFor(hop: Hop): Request {
+    const { plan, session } = this.#group;
+    const watcher = (chunk: Buffer): Promise<void> => session.trace.dump('=> Send data', chunk);
+    return requestFor(plan, hop, this.#destination, session.trace.showsBodies ? watcher : undefined);
+  }
+
+  #onEvent(event: CallEvent): void {
+    const report = this.#report;
+    tell(this.#narrator?.observer, event.type === 'nested' ? event.event : event);
+    if (event.type !== 'http:response' && event.type !== 'proxy:response') return tell(report.observer, event);
+    // An event hides cookies, and -i and -D must not.
+    const head = detailOf(event) as ResponseEvent;
+    if (event.type === 'proxy:response' && this.flags.suppressConnectHeaders) report.headerBytes += head.text.length;
+    else report.observer['http:response']?.(head);
   }
 
   /** Asks for the latest hop, and resolves to the response that its redirects lead to. */
@@ -119,9 +147,8 @@ export class Attempt implements RedirectRules {
     const hop = report.hop as Hop;
     const meter = hop.content && setInterval(() => this.#showUpload(), 50).unref();
     try {
-      const response = await this.#session
-        .opener(this)
-        .open(requestFor(this.#session.plan, hop, this.#destination), {
+      const response = await this.#group.session.open(this, this.#requestFor(hop), {
+          onEvent: (event) => this.#onEvent(event),
           deadline: this.#deadline,
           onProgress: ({ received, total }) => {
             report.downloaded = (this.#earlier ?? 0) + received;
@@ -152,18 +179,21 @@ export class Attempt implements RedirectRules {
     if (content !== undefined) this.#bar.update(content.sent, content.size);
   }
 
-  async #writeHead(head: string): Promise<void> {
-    const { headerSink, plan } = this.#session;
+  async #writeHead(head: string, included = this.flags.include || this.flags.head): Promise<void> {
+    const { headerSink } = this.#group;
+    const destination = this.#destination;
     this.#bar.clear();
-    if (headerSink !== undefined) await writeHead(headerSink, head);
     // A later head would land in the middle of the body.
-    if ((plan.flags.include || plan.flags.head) && this.#earlier === undefined)
-      await writeHead(this.#destination, head);
+    const inBody = included && this.#earlier === undefined;
+    // As in curl, where -D and -i share standard output, each line comes twice in a row.
+    const shared = inBody && headerSink === standardOutput() && destination.isStandardOutput;
+    if (headerSink !== undefined && !shared) await headerSink.write(headBytes(headerSink, head));
+    if (inBody) await destination.write(headBytes(destination, shared ? head.replace(/[^\n]*\n/g, '$&$&') : head), 'head');
   }
 
   /** Resolves to whether more has to be asked for. */
   async #deliver(response: Response): Promise<boolean> {
-    const { fail, failWithBody, head, maxFilesize } = this.#session.plan.flags;
+    const { fail, failWithBody, head, maxFilesize } = this.flags;
     const destination = this.#destination;
     const { status, headers } = response;
     const resumed = destination.resumeAt > 0;
@@ -172,8 +202,11 @@ export class Attempt implements RedirectRules {
     const refusal = (): Failure =>
       new Failure(EXIT.httpStatus, `The requested URL returned error: ${status}`);
     if (refused && fail) throw refusal();
+    // "Not modified" must not empty the file that it speaks of.
+    this.#report.notModified = failsConditions(response, (this.#report.hop as Hop).conditions) && (status === 304 || !this.#report.hop?.content);
+    if (this.#report.notModified) return false;
     const length = (this.#earlier ?? 0) + Number(headers.get('content-length'));
-    if (maxFilesize && length > maxFilesize) {
+    if (maxFilesize && length > maxFilesize && !this.flags.ignoreContentLength) {
       throw new Failure(
         EXIT.tooLarge,
         `The body has ${length} bytes, and --max-filesize allows ${maxFilesize}.`,
@@ -181,25 +214,26 @@ export class Attempt implements RedirectRules {
     }
     destination.takeName(headers.get('content-disposition'));
     if (head && response.httpVersion === undefined) {
-      await this.#writeHead(
-        headers.raw.map((text, at) => (at % 2 === 0 ? `${text}: ` : `${text}\r\n`)).join(''),
-      );
+      await this.#writeHead(fieldLines(headers.raw));
     }
     const more = !head && (await this.#save(response));
+    // With --raw they are in the body already.
+    if (response.trailers) await this.#writeHead(fieldLines(response.trailers.raw), this.flags.include === true && !this.flags.raw && !more);
     if (refused && failWithBody) throw refusal();
-    // An empty body makes an empty file, but "not modified" must not empty the file that it speaks of.
-    if (status !== 304) destination.open();
+    // An empty body makes an empty file.
+    destination.open();
     return more;
   }
 
   async #save(response: Response): Promise<boolean> {
-    const { flags, headers } = this.#session.plan;
+    const { flags, headers } = this.#group.plan;
+    const { trace } = this.#group.session;
     const destination = this.#destination;
     const from = destination.resumeAt;
     const isOwnRange = headers.some(([name, value]) => value && /^range$/i.test(name));
-    const resumes = flags.continueAt !== undefined && (from > 0 || !isOwnRange);
+    const resumes = flags.continueAt !== undefined && this.#report.hop?.content === undefined && (from > 0 || !isOwnRange);
     const decoded =
-      flags.compressed === true && !/^(?:identity)?$/i.test(response.headers.get('content-encoding') ?? '');
+      flags.compressed === true && !flags.raw && !/^(?:identity)?$/i.test(response.headers.get('content-encoding') ?? '');
     const step = resumes ? resumeWith(response, destination, decoded) : {};
     if (step === 'complete') return false;
     if (step === 'restart') {
@@ -216,6 +250,7 @@ export class Attempt implements RedirectRules {
         destination.rewind();
         throw cannotResume('The server sent more than the range that it stated');
       }
+      if (trace.showsBodies) await trace.dump('<= Recv data', chunk);
       await destination.write(chunk);
       if (resumes) destination.resumeAt += chunk.length;
     }

@@ -9,6 +9,8 @@ export interface FilePiece {
   flag: string;
   path: string;
   size: number | undefined;
+  /** Where in the file its `size` bytes begin. */
+  start?: number;
 }
 
 /** Checks now that the file can be read, so that nothing is sent if it cannot. */
@@ -42,9 +44,15 @@ export class Content {
     this.size = sizes.includes(undefined) ? undefined : (sizes as number[]).reduce((a, b) => a + b, 0);
   }
 
-  /** What the opener takes as `data`. */
-  data(): Buffer | (() => AsyncIterable<Buffer>) {
+  /** Another with the same bytes and a count of its own, for a transfer that may run beside this one's. */
+  copy(): Content {
+    return new Content(this.method, this.type, this.#pieces);
+  }
+
+  /** What the opener takes as `data`. `watcher` is shown each piece as it leaves. */
+  data(watcher?: (chunk: Buffer) => Promise<void>): Buffer | (() => AsyncIterable<Buffer>) {
     this.#checkUnspent();
+    if (watcher !== undefined) return () => this.#read(watcher);
     const [first] = this.#pieces;
     if (this.#pieces.length > 1 || !Buffer.isBuffer(first) || first.length > CHUNK) return () => this.#read();
     this.sent = first.length;
@@ -63,13 +71,14 @@ export class Content {
     throw new Failure(EXIT.rewind, message);
   }
 
-  async *#read(): AsyncGenerator<Buffer> {
+  async *#read(watcher?: (chunk: Buffer) => Promise<void>): AsyncGenerator<Buffer> {
     this.#checkUnspent();
     this.#spent = this.size === undefined;
     this.sent = 0;
     for (const piece of this.#pieces) {
       for await (const chunk of Buffer.isBuffer(piece) ? slices(piece) : chunksOf(piece)) {
         this.sent += chunk.length;
+        await watcher?.(chunk);
         yield chunk;
       }
     }
@@ -80,15 +89,15 @@ function* slices(bytes: Buffer): Generator<Buffer> {
   for (let at = 0; at < bytes.length; at += CHUNK) yield bytes.subarray(at, at + CHUNK);
 }
 
-async function* chunksOf({ flag, path, size }: FilePiece): AsyncGenerator<Buffer> {
+async function* chunksOf({ flag, path, size, start }: FilePiece): AsyncGenerator<Buffer> {
   if (size === 0) return;
   // A file that grows meanwhile, as a log does, is sent as long as it was announced to be.
-  const end = size === undefined ? undefined : size - 1;
+  const end = size === undefined ? undefined : (start ?? 0) + size - 1;
   let count = 0;
   try {
     for await (const chunk of path === '-'
       ? process.stdin
-      : createReadStream(path, { end, highWaterMark: CHUNK })) {
+      : createReadStream(path, { start, end, highWaterMark: CHUNK })) {
       count += chunk.length;
       yield chunk;
     }

@@ -3,32 +3,59 @@ import { MozillaCookieJar } from '@hawser/opener';
 import { EXIT, Failure } from '../failure.js';
 import { readInput } from '../input.js';
 import { standardOutput } from '../sink.js';
+import type { Flags } from './flags.js';
 import type { Plan } from './plan.js';
 
+const filesOf = ({ cookie = [] }: Flags): string[] => cookie.filter((each) => !each.includes('='));
+
 /** As in curl, cookies are kept only with -c, or with a -b that names a file, even one that does not exist. */
-export async function loadCookies({ flags, warn }: Plan): Promise<MozillaCookieJar | undefined> {
-  const files = flags.cookie?.filter((each) => !each.includes('=')) ?? [];
-  if (files.length === 0 && flags.cookieJar === undefined) return undefined;
-  const jar = new MozillaCookieJar();
-  const options = { onBadLine: ({ message }: { message: string }) => warn(message) };
-  for (const file of files) {
-    if (file === '-') await jar.parse(await readInput('-b', file), options);
-    else if (existsSync(file)) {
-      await jar.load(file, options).catch((error: Error) => {
-        throw new Failure(EXIT.read, error.message, { cause: error });
-      });
-    } else if (file !== '' && file !== flags.cookieJar) {
-      warn('-b names no file that exists. To send a cookie, write name=value.');
+export const keepsCookies = (flags: Flags): boolean => filesOf(flags).length > 0 || flags.cookieJar !== undefined;
+
+/** The cookies of one run. A group of URLs that keeps none neither reads it nor adds to it. */
+export class RunJar extends MozillaCookieJar {
+  readonly #inUse: () => boolean;
+  #saved: Promise<unknown> = Promise.resolve();
+
+  /** `inUse` says whether the request under way keeps cookies. */
+  constructor(inUse: () => boolean) {
+    super();
+    this.#inUse = inUse;
+  }
+
+  override async setCookie(...args: Parameters<MozillaCookieJar['setCookie']>): ReturnType<MozillaCookieJar['setCookie']> {
+    return this.#inUse() ? super.setCookie(...args) : undefined;
+  }
+
+  /** In curl's order: the longer path, domain and name first, and then the newer. */
+  override async getCookies(...args: Parameters<MozillaCookieJar['getCookies']>): ReturnType<MozillaCookieJar['getCookies']> {
+    const cookies = this.#inUse() ? await super.getCookies(...args) : [];
+    return cookies.reverse().sort((a, b) => b.path.length - a.path.length || b.domain.length - a.domain.length || b.name.length - a.name.length);
+  }
+
+  /** Adds the cookies of a group's -b files. */
+  async loadFor({ flags, warn }: Plan): Promise<void> {
+    const options = { onBadLine: ({ message }: { message: string }) => warn(message), session: !flags.junkSessionCookies };
+    for (const file of filesOf(flags)) {
+      if (file === '-') await this.parse(await readInput('-b', file), options);
+      else if (existsSync(file)) {
+        await this.load(file, options).catch((error: Error) => {
+          throw new Failure(EXIT.read, error.message, { cause: error });
+        });
+      } else if (file !== '' && file !== flags.cookieJar) {
+        warn('-b names no file that exists. To send a cookie, write name=value.');
+      }
     }
   }
-  return jar;
-}
 
-export async function saveCookies({ flags: { cookieJar } }: Plan, jar: MozillaCookieJar): Promise<void> {
-  if (cookieJar === '-') await standardOutput().write(jar.serialize());
-  else if (cookieJar) {
-    await jar.save(cookieJar).catch((error: Error) => {
-      throw new Failure(EXIT.write, error.message, { cause: error });
-    });
+  /** A group's -c. Under -Z one saving waits for another, so that the latest cookies are the ones that stay. */
+  async saveFor({ flags: { cookieJar } }: Plan): Promise<void> {
+    if (cookieJar === '-') await standardOutput().write(this.serialize());
+    else if (cookieJar) {
+      const saving = this.#saved.then(() => this.save(cookieJar));
+      this.#saved = saving.catch(() => {});
+      await saving.catch((error: Error) => {
+        throw new Failure(EXIT.write, error.message, { cause: error });
+      });
+    }
   }
 }

@@ -1,7 +1,7 @@
 import { openSync } from 'node:fs';
 import { decodeUserinfo } from '@hawser/core/kit';
 import { type Auth, Netrc } from '@hawser/opener';
-import { EXIT, Failure, usageError } from '../failure.js';
+import { checkIntact, EXIT, Failure, usageError } from '../failure.js';
 import { note } from '../sink.js';
 import type { Flags } from './flags.js';
 
@@ -43,23 +43,26 @@ async function loadNetrc({ netrc, netrcOptional, netrcFile }: Flags): Promise<Ne
 
 /** In curl's order: -u, then the URL's own, then .netrc. */
 export async function credentialSource(flags: Flags): Promise<CredentialSource> {
-  const scheme = flags.authScheme ?? 'basic';
+  // As in curl, each URL begins with no challenge known.
+  const how = { scheme: flags.authScheme ?? 'basic', reuseChallenge: false } as const;
   const netrc = await loadNetrc(flags);
   let given: Auth | undefined;
   if (flags.user) {
-    const [username = '', ...rest] = flags.user.split(':');
-    given = { username, password: rest.length > 0 ? rest.join(':') : await askPassword(username), scheme };
+    const [username = '', ...rest] = checkIntact('-u', flags.user).split(':');
+    given = { username, password: rest.length > 0 ? rest.join(':') : await askPassword(username), ...how };
   }
   return ({ url, first }, trusted) => {
     if (given !== undefined && trusted) return given;
     const username = url.username === '' ? undefined : decodeUserinfo(url.username);
     if (url.password !== '')
-      return { username: username ?? '', password: decodeUserinfo(url.password), scheme };
+      return { username: username ?? '', password: decodeUserinfo(url.password), ...how };
     // A redirect must not draw out in the clear what was to go encrypted, nor draw the default to its own host.
     const downgraded = !trusted && first.protocol.endsWith('s:') && !url.protocol.endsWith('s:');
     const useDefault = trusted || url.hostname === first.hostname;
-    const found = downgraded ? undefined : netrc?.find(url.hostname, { username, useDefault });
-    if (found !== undefined) return { ...found, scheme };
-    return username === undefined ? undefined : { username, password: '', scheme };
+    const find = (withDefault: boolean) => netrc?.find(url.hostname, { username, useDefault: withDefault, bytes: true });
+    const found = downgraded ? undefined : find(true);
+    // A default with no password has no secret to give away.
+    if (found !== undefined && (useDefault || found.password === '' || find(false))) return { ...found, ...how };
+    return username === undefined ? undefined : { username, password: '', ...how };
   };
 }

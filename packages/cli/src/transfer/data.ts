@@ -1,3 +1,4 @@
+import { bytesOfText } from '@hawser/core/kit';
 import { quotePlus } from '@hawser/opener';
 import { readInput } from '../input.js';
 import type { Use } from './flags.js';
@@ -6,7 +7,7 @@ async function urlencoded({ flag, value }: Use): Promise<Buffer> {
   // An = anywhere wins over an @, so `to=a@b` is text.
   const at = value.includes('=') ? value.indexOf('=') : value.indexOf('@');
   const rest = value.slice(at + 1);
-  const content = value[at] === '@' ? await readInput(flag, rest) : Buffer.from(rest);
+  const content = value[at] === '@' ? await readInput(flag, rest) : bytesOfText(rest);
   const name = at > 0 ? `${value.slice(0, at)}=` : '';
   return Buffer.from(name + quotePlus(content));
 }
@@ -14,7 +15,7 @@ async function urlencoded({ flag, value }: Use): Promise<Buffer> {
 async function bytesOf(use: Use): Promise<Buffer> {
   const { flag, value } = use;
   if (flag === '--data-urlencode') return urlencoded(use);
-  if (flag === '--data-raw' || !value.startsWith('@')) return Buffer.from(value);
+  if (flag === '--data-raw' || !value.startsWith('@')) return bytesOfText(value);
   const contents = await readInput(flag, value.slice(1));
   if (flag === '--data-binary' || flag === '--json') return contents;
   return Buffer.from(contents.filter((byte) => byte !== 0x0d && byte !== 0x0a && byte !== 0));
@@ -28,4 +29,13 @@ export async function joinData(uses: readonly Use[]): Promise<Buffer> {
     pieces.push(await bytesOf(use));
   }
   return Buffer.concat(pieces);
+}
+
+/** --url-query: each is encoded as by --data-urlencode, unless it begins with `+`. */
+export async function joinQuery(values: readonly string[]): Promise<string> {
+  const pieces: string[] = [];
+  for (const value of values) {
+    pieces.push(value.startsWith('+') ? value.slice(1) : String(await urlencoded({ flag: '--url-query', value })));
+  }
+  return pieces.join('&');
 }

@@ -1,7 +1,7 @@
-import { statSync, truncateSync } from 'node:fs';
+import { existsSync, lstatSync, rmSync, statSync, truncateSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
 import type { ResourceVersion } from '@hawser/opener';
-import { EXIT, Failure } from '../failure.js';
+import { EXIT, Failure, systemReason } from '../failure.js';
 import { fileSink, type Sink, standardOutput, unwritable } from '../sink.js';
 import type { Flags, Use } from './flags.js';
 import type { Expansion } from './glob.js';
@@ -9,6 +9,8 @@ import { asText } from './headers.js';
 
 // How far curl looks for a NUL before it takes output for text.
 const SNIFFED = 2000;
+// As in curl: the highest number that --no-clobber adds to a name.
+const MAX_NUMBER = 99;
 
 /** The last part of a path, if that can only name a file in the current folder. */
 function plainName(path: string): string | undefined {
@@ -35,10 +37,14 @@ export class Destination {
   readonly #insisted: boolean;
   readonly #remote: boolean;
   #namedByServer = false;
-  /** The file that an earlier attempt wrote, which the next may write over whoever named it. */
+  /** The file that has been opened, which a later attempt may write over whoever named it. */
   #ownPath: string | undefined;
   #sink: Sink | undefined;
   #written = 0;
+  /** Whether any of a body has been written since the file was opened. */
+  #hasBody = false;
+  /** Whether the file holds the heads of an earlier attempt, which stay. */
+  #keepsHeads = false;
   /** How things stood when the file was opened. */
   #before = { size: 0, resumeAt: 0 };
 
@@ -50,27 +56,41 @@ export class Destination {
       const name = remoteName(url);
       if (name !== undefined) this.#name(name);
       else if (!flags.remoteHeaderName) throw nameless();
-    } else if (use !== undefined && !this.#insisted) {
+    } else if (use?.flag === '--output' && !this.#insisted) {
       this.#name(use.value.replace(/#(\d+)/g, (whole, number) => picks[number - 1] ?? whole));
     }
     this.resumeAt = flags.continueAt === '-' ? (this.#size() ?? 0) : (flags.continueAt ?? 0);
   }
 
   get isTerminal(): boolean {
-    return this.path === undefined && !this.#remote && standardOutput().isTerminal;
+    return this.isStandardOutput && standardOutput().isTerminal;
   }
 
-  /** -J. A file that the server names is never written over. */
+  get isStandardOutput(): boolean {
+    return this.path === undefined && !this.#remote;
+  }
+
+  get exists(): boolean {
+    return this.path !== undefined && existsSync(this.path);
+  }
+
+  /** Whether a file has been opened, and so no longer holds what it held. */
+  get touched(): boolean {
+    return this.#ownPath !== undefined;
+  }
+
+  /** -J. A file that the server names is written over only with --clobber. */
   takeName(disposition: string | null): void {
     if (!this.#remote || !this.#flags.remoteHeaderName || this.#sink !== undefined) return;
-    const [, quoted, bare] = /(?:^|;)\s*filename=(?:"([^"]*)"|([^;]*))/i.exec(disposition ?? '') ?? [];
-    const name = plainName(asText(quoted ?? bare?.trim() ?? ''));
-    if (name === undefined) return;
+    // As in curl, either kind of quote may open the name, and need not close it.
+    const [, double, single, bare] = /(?:^|;)\s*filename=(?:"([^"]*)|'([^']*)|([^;]*))/i.exec(disposition ?? '') ?? [];
+    const name = plainName(asText(double ?? single ?? bare?.trim() ?? ''));
+    if (name === undefined || this.touched) return;
     this.#name(name);
     this.#namedByServer = true;
   }
 
-  write(bytes: Buffer): Promise<void> {
+  write(bytes: Buffer, part: 'head' | 'body' = 'body'): Promise<void> {
     if (this.#written < SNIFFED && this.isTerminal && !this.#insisted && bytes.includes(0)) {
       throw new Failure(
         EXIT.write,
@@ -78,18 +98,54 @@ export class Destination {
       );
     }
     this.#written += bytes.length;
+    this.#hasBody ||= part === 'body';
     return this.open().write(bytes);
   }
 
   open(): Sink {
     if (this.#sink !== undefined) return this.#sink;
     if (this.path === undefined && this.#remote) throw nameless();
-    const append = this.resumeAt > 0;
+    const append = this.resumeAt > 0 || this.#keepsHeads;
     this.#before = { size: append ? (this.#size() ?? 0) : 0, resumeAt: this.resumeAt };
-    const exclusive = this.#namedByServer && this.path !== this.#ownPath;
-    const options = { append, exclusive, createDirs: this.#flags.createDirs };
-    this.#sink = this.path === undefined ? standardOutput() : fileSink(this.path, options);
+    this.#sink = this.path === undefined ? standardOutput() : this.#openFile(this.path, append);
+    this.#ownPath = this.path;
     return this.#sink;
+  }
+
+  #openFile(name: string, append: boolean): Sink {
+    const { clobber, createDirs } = this.#flags;
+    const isDevice = existsSync(name) && this.#size() === undefined && !this.#namedByServer;
+    const exclusive = !(clobber ?? !this.#namedByServer) && name !== this.#ownPath && !isDevice;
+    for (let number = 0; ; number++) {
+      const path = number === 0 ? name : `${name}.${number}`;
+      try {
+        const sink = fileSink(path, { append, exclusive, createDirs });
+        this.path = path;
+        return sink;
+      } catch (error) {
+        const isTaken = ((error as Error).cause as NodeJS.ErrnoException | undefined)?.code === 'EEXIST';
+        if (!isTaken || clobber !== false || number === MAX_NUMBER) throw error;
+      }
+    }
+  }
+
+  /** -R, for a regular file that this transfer wrote. */
+  setTime(time: Date): void {
+    try {
+      if (this.touched && this.#size() !== undefined) utimesSync(this.path as string, time, time);
+    } catch (error) {
+      throw unwritable(`the time of "${this.path}"`, error);
+    }
+  }
+
+  /** --remove-on-error, for the same. A link is left, since it may be one such as /dev/stdout. */
+  remove(warn: (message: string) => void): void {
+    const path = this.#ownPath;
+    try {
+      if (path !== undefined && lstatSync(path, { throwIfNoEntry: false })?.isFile()) rmSync(path);
+    } catch (error) {
+      warn(`Could not remove "${path}": ${systemReason(error)}.`);
+    }
   }
 
   close(): void {
@@ -100,11 +156,12 @@ export class Destination {
   rewind(): void {
     if (this.#sink === undefined) return;
     const [size, before] = [this.#size(), this.#before];
-    if (this.held === undefined || this.#flags.include) this.#cut(before.size, before.resumeAt);
+    // As in curl, heads with no body after them stay, as those of redirects do.
+    if (!this.#hasBody && this.#flags.continueAt === undefined) this.#keepsHeads = true;
+    else if (this.held === undefined || this.#flags.include) this.#cut(before.size, before.resumeAt);
     // A full disk takes only part of a write, so the file is asked.
     else if (size !== undefined) this.resumeAt = before.resumeAt + size - before.size;
-    this.#ownPath = this.path;
-    this.#sink = undefined;
+    [this.#sink, this.#hasBody] = [undefined, false];
   }
 
   /** Empties the file, if all of it is the start of a version that the server was seen to have, and has replaced. */

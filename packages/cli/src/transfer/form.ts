@@ -1,4 +1,5 @@
 import { basename } from 'node:path';
+import { bytesOfText } from '@hawser/core/kit';
 import { encodeMultipart, guessMediaType, type MultipartPart } from '@hawser/opener';
 import { usageError } from '../failure.js';
 import { readInput } from '../input.js';
@@ -80,12 +81,12 @@ async function partOf(source: string, { value, ...attributes }: Item): Promise<P
   const type = attributes.type ?? (unsaid ? undefined : (guessed ?? fallback));
   // A pipe is read now, so that the length of the whole is known. So is a file of /proc, which claims to be empty.
   const content =
-    piece === undefined ? Buffer.from(value) : piece.size ? piece : await readInput('-F', value);
+    piece === undefined ? bytesOfText(value) : piece.size ? piece : await readInput('-F', value);
   return { ...attributes, filename, type, content };
 }
 
-/** -F: an RFC 7578 body whose files are read as it is sent. */
-export async function formContent(uses: readonly Use[]): Promise<Content> {
+/** -F: an RFC 7578 body whose files are read as it is sent. `ownType` is that of -H, in which parts are attachments. */
+export async function formContent(uses: readonly Use[], ownType?: string, backslashes?: boolean): Promise<Content> {
   const form: Part[] = [];
   const groups: Part[][] = [];
   for (const { name, source, items } of uses.map(parseField)) {
@@ -99,6 +100,6 @@ export async function formContent(uses: readonly Use[]): Promise<Content> {
     (groups.at(-1) ?? form).push({ ...part, name });
     if (source === '(') groups.push(part.content as Part[]);
   }
-  const { type, pieces } = encodeMultipart(form);
+  const { type, pieces } = encodeMultipart(form, ownType, { backslashes });
   return new Content('POST', type, pieces);
 }

@@ -18,7 +18,7 @@ const PIECE = /\\([[\]{}])|\{((?:\\.|[^\\[\]{}])+)\}|\[([^[\]]*)\]|([^[\]{}])/sy
 function malformed(at: number): Failure {
   return new Failure(
     EXIT.badUrl,
-    `The URL has a bad {set} or [range] at position ${at + 1}. To send brackets and braces as they are, add -g.`,
+    `A URL or the name after -T has a bad {set} or [range] at position ${at + 1}. To send brackets and braces as they are, add -g.`,
   );
 }
 

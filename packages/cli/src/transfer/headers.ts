@@ -1,5 +1,4 @@
-import { isUtf8 } from 'node:buffer';
-import { decodeTextFile } from '@hawser/core/kit';
+import { bytesOfText, decodeTextFileKeepingBytes } from '@hawser/core/kit';
 import { Request } from '@hawser/opener';
 import { blaming, EXIT, usageError } from '../failure.js';
 import { readInput } from '../input.js';
@@ -8,7 +7,7 @@ import { readInput } from '../input.js';
 export type Header = [name: string, value: string | null];
 
 /** Header values are bytes, held as Latin-1. What the user typed goes as UTF-8. */
-export const asBytes = (text: string): string => Buffer.from(text).toString('latin1');
+export const asBytes = (text: string): string => bytesOfText(text).toString('latin1');
 export const asText = (bytes: string): string => Buffer.from(bytes, 'latin1').toString();
 
 export function checked(flag: string, header: Header): Header {
@@ -29,9 +28,10 @@ function parseLine(line: string): Header | undefined {
 
 /** As bytes. A file in a legacy code page is sent as it is, and only UTF-16 is converted. */
 function linesOf(contents: Buffer): string[] {
-  const legacy = !isUtf8(contents) && !contents.includes(0);
-  return (legacy ? contents.toString('latin1') : asBytes(decodeTextFile(contents))).split(/\r\n?|\n/);
+  return asBytes(decodeTextFileKeepingBytes(contents)).split('\n');
 }
+
+const isHost = ([name]: Header): boolean => /^host$/i.test(name);
 
 /** The -H flags, with each `@file` read. */
 export async function readHeaders(
@@ -43,8 +43,9 @@ export async function readHeaders(
     const lines = value.startsWith('@') ? linesOf(await readInput('-H', value.slice(1))) : [asBytes(value)];
     for (const line of lines.filter((each) => each.trim() !== '')) {
       const header = parseLine(line);
-      if (header !== undefined) headers.push(header);
-      else warn('A header with no colon is not sent. Write "Name: value".');
+      if (header === undefined) warn('A header with no colon is not sent. Write "Name: value".');
+      else if (isHost(header) && headers.some(isHost)) warn('Only the first Host header is sent.');
+      else headers.push(header);
     }
   }
   return headers;

@@ -1,4 +1,3 @@
-import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import type { TlsInfo } from '@hawser/tls';
 
 interface Attempt {
@@ -37,15 +36,6 @@ interface Events {
 }
 
 export type Observer = { [Name in keyof Events]?: (event: Events[Name]) => void };
-
-/** Listens until the returned function is called. */
-export function observe(observer: Observer): () => void {
-  const entries = Object.entries(observer) as [string, (event: unknown) => void][];
-  for (const [name, listener] of entries) subscribe(`hawser:${name}`, listener);
-  return () => {
-    for (const [name, listener] of entries) unsubscribe(`hawser:${name}`, listener);
-  };
-}
 
 /** The lines of a request's head, without the empty one that ends it. */
 export function requestLines({ method, target, version, headers }: RequestEvent): string[] {

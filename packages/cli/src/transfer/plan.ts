@@ -1,15 +1,17 @@
-import { decodeTextFile } from '@hawser/core/kit';
-import { Request } from '@hawser/opener';
+import { decodeTextFile, textOfBytes } from '@hawser/core/kit';
+import { type Conditions, Request } from '@hawser/opener';
 import { blaming, EXIT, usageError } from '../failure.js';
 import { readInput } from '../input.js';
 import { warn } from '../sink.js';
 import { VERSION } from '../version.js';
+import { timeCondition } from './conditions.js';
 import { Content } from './content.js';
 import { type CredentialSource, credentialSource } from './credentials.js';
-import { joinData } from './data.js';
+import { joinData, joinQuery } from './data.js';
 import type { Flags } from './flags.js';
 import { formContent } from './form.js';
 import { asBytes, checked, type Header, readHeaders } from './headers.js';
+import { Protocols } from './protocols.js';
 
 /** What the flags say about every URL, checked, and with the files that they name read. */
 export interface Plan {
@@ -20,8 +22,11 @@ export interface Plan {
   headers: Header[];
   /** From -d or -F. */
   content: Content | undefined;
-  /** The data, with -G. */
-  query: string | undefined;
+  /** The data of -G, and --url-query. */
+  query: string;
+  protocols: Protocols;
+  /** From -z. */
+  conditions: Conditions;
   /** Whether each redirect sets Referer. */
   autoReferer: boolean;
   credentials: CredentialSource;
@@ -29,7 +34,7 @@ export interface Plan {
   warn(message: string): void;
 }
 
-function checkCombinations(flags: Flags): void {
+export function checkCombinations(flags: Flags): void {
   const conflict = (given: Record<string, unknown>): void => {
     const [first, second] = Object.keys(given).filter((flag) => given[flag]);
     if (second !== undefined) throw usageError(`${first} cannot go with ${second}. Leave one of them out.`);
@@ -37,7 +42,8 @@ function checkCombinations(flags: Flags): void {
   const bodies = { '-d': flags.dataUses && !flags.get, '-F': flags.formUses, '-T': flags.uploadFile };
   const resumes = flags.continueAt !== undefined;
   conflict({ ...bodies, '-I': flags.head });
-  conflict({ ...bodies, '-C': resumes });
+  conflict({ ...bodies, '-T': undefined, '-C': resumes });
+  conflict({ '--no-clobber': flags.clobber === false, '-C': resumes });
   conflict({ '-r': flags.range, '-C': resumes });
   conflict({ '-J': flags.remoteHeaderName, '-C': resumes });
   conflict({ '-J': flags.remoteHeaderName, '-i': flags.include });
@@ -48,7 +54,8 @@ function checkCombinations(flags: Flags): void {
   if (flags.outputUses?.some(({ flag, value }) => flag === '--output' && value === '')) {
     throw usageError('-o needs the name of a file.');
   }
-  const method = flags.request;
+  const { request: method, requestTarget: target } = flags;
+  if (target !== undefined) blaming('--request-target', EXIT.usage, () => new Request('http://localhost/', { target }));
   if (method !== undefined) blaming('-X', EXIT.usage, () => new Request('http://localhost/', { method }));
 }
 
@@ -59,6 +66,7 @@ function defaultHeaders(flags: Flags, json: boolean): Header[] {
     ['-r', 'Range', range && `bytes=${range}${range.includes('-') ? '' : '-'}`],
     ['-b', 'Cookie', flags.cookie?.filter((each) => each.includes('=')).join(';')],
     ['--oauth2-bearer', 'Authorization', oauth2Bearer && `Bearer ${oauth2Bearer}`],
+    ['--tr-encoding', 'TE', flags.trEncoding ? 'gzip' : undefined],
     ['--json', 'Content-Type', json ? 'application/json' : undefined],
   ];
   return [
@@ -66,6 +74,13 @@ function defaultHeaders(flags: Flags, json: boolean): Header[] {
     ['Accept', json ? 'application/json' : '*/*'],
     ...optional.flatMap(([flag, name, value]) => (value ? [checked(flag, [name, asBytes(value)])] : [])),
   ];
+}
+
+/** RFC 9110 §10.1.4: Connection must name TE. */
+function withTeNamed(headers: Header[]): Header[] {
+  const isConnection = ([name]: Header): boolean => /^connection$/i.test(name);
+  const options = headers.filter(isConnection).map(([, value]) => value);
+  return [...headers.filter((each) => !isConnection(each)), ['Connection', [...options, 'TE'].filter(Boolean).join(', ')]];
 }
 
 /** As in curl, the file's own line breaks are left out. */
@@ -80,15 +95,21 @@ export async function makePlan(flags: Flags): Promise<Plan> {
   const warnUnlessSilent = (message: string): void => void (flags.silent || warn(message));
   const { dataUses, formUses, writeOut } = flags;
   const data = dataUses && (await joinData(dataUses));
+  const headers = await readHeaders(flags.header ?? [], warnUnlessSilent);
+  const type = headers.find(([name]) => /^content-type$/i.test(name))?.[1]?.split(';')[0];
+  const queries = [flags.get && data ? textOfBytes(data) : '', await joinQuery(flags.urlQuery ?? [])];
+  if ((flags.outputUses?.length ?? 0) > (flags.url?.length ?? 0)) warnUnlessSilent('There are more -o and -O flags than URLs.');
   let content: Content | undefined;
-  if (formUses !== undefined) content = await formContent(formUses);
+  if (formUses !== undefined) content = await formContent(formUses, type, flags.formEscape);
   else if (data && !flags.get) content = new Content('POST', 'application/x-www-form-urlencoded', [data]);
   return {
     flags,
     defaults: defaultHeaders(flags, dataUses?.some(({ flag }) => flag === '--json') ?? false),
-    headers: await readHeaders(flags.header ?? [], warnUnlessSilent),
+    headers: flags.trEncoding ? withTeNamed(headers) : headers,
     content,
-    query: flags.get ? data?.toString() : undefined,
+    query: queries.filter(Boolean).join('&'),
+    protocols: new Protocols(flags, warnUnlessSilent),
+    conditions: timeCondition(flags, warnUnlessSilent),
     autoReferer: flags.referer?.endsWith(';auto') ?? false,
     credentials: await credentialSource(flags),
     writeOut: writeOut?.startsWith('@') ? await readFormat(writeOut.slice(1)) : writeOut,

@@ -22,6 +22,8 @@ export class Report {
   readonly steps: Steps[] = [];
   /** Whether an HTTP proxy agreed to a CONNECT. */
   tunnelled = false;
+  /** Whether -z or --etag-compare found that the body is not wanted. */
+  notModified = false;
   connects = 0;
   headerBytes = 0;
   requestBytes = 0;

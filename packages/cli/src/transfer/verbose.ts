@@ -1,6 +1,5 @@
 import { hostPort, printable } from '@hawser/core/kit';
 import type { TlsInfo } from '@hawser/tls';
-import { note } from '../sink.js';
 import { asText } from './headers.js';
 import { type Observer, requestLines } from './observers.js';
 
@@ -56,9 +55,11 @@ export class Narrator {
   };
 
   readonly #makeRoom: () => void;
+  readonly #write: (text: string) => void;
 
   /** `makeRoom` is called before each write, to clear the progress bar. */
-  constructor(makeRoom: () => void) {
+  constructor(makeRoom: () => void, write: (text: string) => void) {
+    this.#write = write;
     this.#makeRoom = makeRoom;
   }
 
@@ -72,6 +73,6 @@ export class Narrator {
 
   #print(mark: string, lines: string[]): void {
     this.#makeRoom();
-    void note(lines.map((line) => `${mark} ${printable(line)}\n`).join(''));
+    this.#write(lines.map((line) => `${mark} ${printable(line)}\n`).join(''));
   }
 }

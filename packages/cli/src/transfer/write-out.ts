@@ -3,7 +3,7 @@ import { CertificateError, FTPError, ProxyError } from '@hawser/opener';
 import { EXIT } from '../failure.js';
 import { standardError, standardOutput } from '../sink.js';
 import { asText } from './headers.js';
-import { methodOf } from './hop.js';
+import { type Hop, methodOf } from './hop.js';
 import type { Plan } from './plan.js';
 import type { Report, Steps } from './report.js';
 import { anonymous, withoutUserinfo } from './urls.js';
@@ -62,10 +62,20 @@ function times({ steps, lastHopAt, total }: Report): Variables {
   };
 }
 
+/** As in curl, a reply with no status line has none, and a body that fails -z counts as a 304. */
+function statusOf({ response, notModified }: Report): number {
+  if (response?.httpVersion === undefined || response.httpVersion === '0.9') return 0;
+  return notModified ? 304 : response.status;
+}
+
+function effectiveUrl({ url, target }: Hop): string {
+  return target === undefined ? anonymous(url).href : url.origin + target + url.hash;
+}
+
 function variablesOf(plan: Plan, subject: Subject, report: Report): Variables {
   const { hop, response, failure, remote, downloaded, uploaded, total } = report;
   const reply = failure?.cause instanceof FTPError ? failure.cause.reply : undefined;
-  const status = reply ?? (response?.httpVersion === undefined ? 0 : response.status);
+  const status = reply ?? statusOf(report);
   const contentType = response?.httpVersion && response.headers.get('content-type');
   const perSecond = (bytes: number): number => Math.floor((bytes * 1000) / Math.max(total, 0.001));
   // In a URL that was refused, there is no telling where the password ends.
@@ -78,7 +88,7 @@ function variablesOf(plan: Plan, subject: Subject, report: Report): Variables {
     filename_effective: subject.path ?? null,
     http_code: status,
     http_connect: connectStatus(report),
-    http_version: response?.httpVersion?.replace('.0', '') ?? '0',
+    http_version: response?.httpVersion?.replace(/\.0|\.9/, '') ?? '0',
     method: hop ? methodOf(plan, hop) : null,
     num_certs: response?.tls?.sent.length ?? 0,
     num_connects: report.connects,
@@ -99,7 +109,7 @@ function variablesOf(plan: Plan, subject: Subject, report: Report): Variables {
     ssl_verify_result: verifyResult(report),
     ...times(report),
     url,
-    url_effective: hop ? anonymous(hop.url).href : url,
+    url_effective: hop ? effectiveUrl(hop) : url,
     urlnum: subject.index,
   };
 }

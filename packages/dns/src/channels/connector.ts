@@ -25,12 +25,12 @@ export class Connector {
   /** Errors of the caller's dialer or of the OS's resolver, which reach the caller as they are. */
   readonly routeErrors = new WeakSet<object>();
   readonly #hosts: Hosts;
-  readonly #ca: ResolverOptions['ca'];
+  readonly #trust: Pick<ResolverOptions, 'ca' | 'extraCa'>;
 
-  constructor(hosts: Hosts, { dialer, ca }: ResolverOptions) {
+  constructor(hosts: Hosts, { dialer, ca, extraCa }: ResolverOptions) {
     this.#hosts = hosts;
     this.dialer = dialer;
-    this.#ca = ca;
+    this.#trust = { ca, extraCa };
   }
 
   /** Makes the function that connects to `server`, with TLS if its protocol has that. */
@@ -46,7 +46,7 @@ export class Connector {
     let secure: Dial | undefined;
     return async (limits) => {
       const { tlsDialer } = await loadTls();
-      secure ??= tlsDialer({ dialer, alpn, ca: this.#ca, minVersion: 'TLSv1.2' });
+      secure ??= tlsDialer({ dialer, alpn, ...this.#trust, minVersion: 'TLSv1.2' });
       return secure({ host: server.identity, port: server.port }, limits);
     };
   }
