@@ -52,7 +52,11 @@ export function addNetworkFlags(command: Command): Command {
     .option('--unix-socket <path>', 'connect to this Unix socket')
     .option('--keepalive-time <seconds>', 'the silence before TCP sends keep-alive probes (60)', seconds)
     .option('--no-keepalive', 'send no TCP keep-alive probes')
-    .option('--happy-eyeballs-timeout-ms <ms>', 'the wait before the next address is tried too (250)', wholeNumber)
+    .option(
+      '--happy-eyeballs-timeout-ms <ms>',
+      'the wait before the next address is tried too (250)',
+      wholeNumber,
+    )
     .on('option:ipv4', () => command.setOptionValue('family', 4))
     .on('option:ipv6', () => command.setOptionValue('family', 6));
   addProxyFlags(command);
@@ -142,5 +146,14 @@ export function transportOptions(
   const connectTo: typeof moved = proxytunnel ? (target) => moved?.(target) ?? target : moved;
   const allow = flags.allow?.flatMap(serverList);
   if (allow !== undefined) blaming('--allow', EXIT.usage, () => new AllowRules(allow));
-  return { ...common, allow, family, localAddress, connectTo, tcpKeepAlive, attemptDelay, proxy: proxyChooser(flags) };
+  return {
+    ...common,
+    allow,
+    family,
+    localAddress,
+    connectTo,
+    tcpKeepAlive,
+    attemptDelay,
+    proxy: proxyChooser(flags),
+  };
 }

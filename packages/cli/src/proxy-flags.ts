@@ -38,7 +38,9 @@ export function addProxyFlags(command: Command): void {
     .option('--noproxy <hosts>', 'hosts to reach without a proxy, in place of no_proxy')
     .option('--proxy-header <header>', 'a header for the last proxy', repeated)
     .option('--proxy1.0 <host:port>', 'as -x, for a proxy that takes CONNECT only in HTTP/1.0')
-    .on('option:proxy1.0', (value: string) => command.setOptionValue('proxy', repeated(value, command.getOptionValue('proxy'))));
+    .on('option:proxy1.0', (value: string) =>
+      command.setOptionValue('proxy', repeated(value, command.getOptionValue('proxy'))),
+    );
   for (const [flag, [auth, description]] of Object.entries(AUTH_FLAGS)) {
     command
       .option(`--${flag}`, description)

@@ -43,10 +43,14 @@ const VERSIONS = new Map<string | undefined, Version>([
 export function addTlsFlags(command: Command): void {
   command
     .optionsGroup('TLS:')
-    .option('--cacert <file>', 'trust these CA certificates in place of the default ones', (path, earlier?: string) => {
-      if (earlier !== undefined && earlier !== path) command.setOptionValue('cacertReplaced', true);
-      return path;
-    })
+    .option(
+      '--cacert <file>',
+      'trust these CA certificates in place of the default ones',
+      (path, earlier?: string) => {
+        if (earlier !== undefined && earlier !== path) command.setOptionValue('cacertReplaced', true);
+        return path;
+      },
+    )
     .option('--extra-cacert <file>', 'trust these CA certificates too; it may be repeated', repeated)
     .option('--capath <folders>', 'trust the CA certificates in these folders, separated as in PATH')
     .option('-k, --insecure', "do not verify the server's certificate")
@@ -105,21 +109,30 @@ function pinsOf(text: string): TlsOptions['pins'] {
 }
 
 /** curl also takes commas and spaces between the names. */
-const colonList = (text: string | undefined): string | undefined => text?.trim().replace(/[\s,]+/g, ':') || undefined;
+const colonList = (text: string | undefined): string | undefined =>
+  text?.trim().replace(/[\s,]+/g, ':') || undefined;
 
 /** Node takes one list, and turns older versions off if it names no cipher for them. */
 function cipherList(flags: TlsFlags): string | undefined {
   const [older, newer] = [colonList(flags.ciphers), colonList(flags.tls13Ciphers)];
   if (newer === undefined) return older;
   if (!newer.split(':').every((name) => name.startsWith('TLS_'))) {
-    throw new Failure(EXIT.cipher, '--tls13-ciphers takes names such as TLS_AES_256_GCM_SHA384. Give others to --ciphers.');
+    throw new Failure(
+      EXIT.cipher,
+      '--tls13-ciphers takes names such as TLS_AES_256_GCM_SHA384. Give others to --ciphers.',
+    );
   }
-  const usual = nodeTls().DEFAULT_CIPHERS.split(':').filter((name) => !name.startsWith('TLS_'));
+  const usual = nodeTls()
+    .DEFAULT_CIPHERS.split(':')
+    .filter((name) => !name.startsWith('TLS_'));
   return `${newer}:${older ?? usual.join(':')}`;
 }
 
 /** Each part of the options, with the flags that it comes from and curl's code for a fault in them. */
-function parts(flags: TlsFlags, env: NodeJS.ProcessEnv): [flags: string, exitCode: number, options: TlsOptions][] {
+function parts(
+  flags: TlsFlags,
+  env: NodeJS.ProcessEnv,
+): [flags: string, exitCode: number, options: TlsOptions][] {
   const { capath, crlfile, pinnedpubkey } = flags;
   const bundle = caBundle(flags, env);
   const [caFlag, cacert] = bundle === undefined ? ['--cacert', flags.cacert] : ['CURL_CA_BUNDLE', bundle];
@@ -128,7 +141,11 @@ function parts(flags: TlsFlags, env: NodeJS.ProcessEnv): [flags: string, exitCod
   const maxVersion = VERSIONS.get(flags.tlsMax);
   const checks: ReturnType<typeof parts> = [
     [caFlag, EXIT.caFile, { ca: read(caFlag, cacert, EXIT.caFile) }],
-    ['--extra-cacert', EXIT.caFile, { extraCa: flags.extraCacert?.map((path) => readFlagFile('--extra-cacert', path, EXIT.caFile)) }],
+    [
+      '--extra-cacert',
+      EXIT.caFile,
+      { extraCa: flags.extraCacert?.map((path) => readFlagFile('--extra-cacert', path, EXIT.caFile)) },
+    ],
     ['--capath', EXIT.caFile, { capath: capath?.split(process.platform === 'win32' ? ';' : ':') }],
     ['--crlfile', EXIT.crlFile, { crl: read('--crlfile', crlfile, EXIT.crlFile) }],
     ['--aia', EXIT.usage, { aia: flags.aia }],
@@ -171,7 +188,24 @@ export function tlsOptions(flags: TlsFlags, env: NodeJS.ProcessEnv = process.env
 }
 
 // The TLS flags that have a twin for https proxies, as `--proxy-NAME`.
-const TWINNED = ['cacert', 'extra-cacert', 'capath', 'insecure', 'pinnedpubkey', 'crlfile', 'cert', 'cert-type', 'key', 'key-type', 'pass', 'ciphers', 'tls13-ciphers', 'curves', 'legacy-server-connect', 'tlsv1'];
+const TWINNED = [
+  'cacert',
+  'extra-cacert',
+  'capath',
+  'insecure',
+  'pinnedpubkey',
+  'crlfile',
+  'cert',
+  'cert-type',
+  'key',
+  'key-type',
+  'pass',
+  'ciphers',
+  'tls13-ciphers',
+  'curves',
+  'legacy-server-connect',
+  'tlsv1',
+];
 
 /** Adds the twins. Their values go to `proxyTls`, under the names that the target's have. */
 export function addProxyTlsFlags(command: Command): void {
@@ -187,7 +221,10 @@ export function addProxyTlsFlags(command: Command): void {
       const own: TlsFlags = command.getOptionValue('proxyTls') ?? {};
       const value = command.getOptionValue(twin.attributeName());
       if (name === 'cacert' && (own.cacert ?? value) !== value) own.cacertReplaced = true;
-      command.setOptionValue('proxyTls', { ...own, ...(name === 'tlsv1' ? { tlsMin: 'TLSv1' } : { [key]: value }) });
+      command.setOptionValue('proxyTls', {
+        ...own,
+        ...(name === 'tlsv1' ? { tlsMin: 'TLSv1' } : { [key]: value }),
+      });
     });
   }
 }
@@ -205,5 +242,8 @@ export function proxyTlsOptions(flags: TlsFlags = {}): TlsOptions {
 /** What the user should know of their TLS flags. */
 export function tlsWarnings(flags: TlsFlags & { proxyTls?: TlsFlags }): string[] {
   const warning = 'Only the last --cacert counts. To trust several files, give the others to --extra-cacert.';
-  return [...(flags.cacertReplaced ? [warning] : []), ...(flags.proxyTls?.cacertReplaced ? [inProxyTerms(warning)] : [])];
+  return [
+    ...(flags.cacertReplaced ? [warning] : []),
+    ...(flags.proxyTls?.cacertReplaced ? [inProxyTerms(warning)] : []),
+  ];
 }

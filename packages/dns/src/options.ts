@@ -31,7 +31,18 @@ export interface ResolverOptions {
   extraCa?: string | Uint8Array | readonly (string | Uint8Array)[];
 }
 
-const NAMES = ['servers', 'hosts', 'search', 'ndots', 'resolvConf', 'hostsFile', 'cache', 'dialer', 'ca', 'extraCa'];
+const NAMES = [
+  'servers',
+  'hosts',
+  'search',
+  'ndots',
+  'resolvConf',
+  'hostsFile',
+  'cache',
+  'dialer',
+  'ca',
+  'extraCa',
+];
 const SYSTEM_FILE = '/etc/resolv.conf';
 const CACHE_DEFAULTS = { maxEntries: 10_000, maxAge: 86_400_000, maxNegativeAge: 3_600_000 };
 

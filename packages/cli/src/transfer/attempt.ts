@@ -6,11 +6,11 @@ import { hashLine, ProgressBar } from '../progress.js';
 import { type Sink, standardError, standardOutput } from '../sink.js';
 import type { Destination } from './destination.js';
 import { toFailure } from './exit-codes.js';
+import type { Flags } from './flags.js';
+import type { Group } from './group.js';
 import { asText } from './headers.js';
 import { type Hop, nextHop, requestFor } from './hop.js';
 import { withLocalLineEnds } from './line-ends.js';
-import type { Flags } from './flags.js';
-import type { Group } from './group.js';
 import type { Observer, ResponseEvent } from './observers.js';
 import { Report } from './report.js';
 import { cannotResume, resumeWith } from './resume.js';
@@ -27,7 +27,8 @@ function headBytes({ isTerminal }: Sink | Destination, head: string): Buffer {
   return Buffer.from(asText(head).replace(/[^\r\n\t]+|\r(?!\n)/g, printable));
 }
 
-const fieldLines = (raw: readonly string[]): string => raw.map((text, at) => (at % 2 === 0 ? `${text}: ` : `${text}\r\n`)).join('');
+const fieldLines = (raw: readonly string[]): string =>
+  raw.map((text, at) => (at % 2 === 0 ? `${text}: ` : `${text}\r\n`)).join('');
 
 function tell(observer: Observer | undefined, event: { type: string }): void {
   (observer?.[event.type as keyof Observer] as ((event: unknown) => void) | undefined)?.(event);
@@ -68,8 +69,13 @@ export class Attempt implements Caller {
     this.#group = group;
     this.#deadline = Deadline.after(maxTime || Number.POSITIVE_INFINITY);
     this.#destination = destination;
-    this.#bar = new ProgressBar('bytes', wanted && !destination.isTerminal, progressBar ? hashLine : undefined);
-    this.#narrator = verbose || trace.showsBodies ? new Narrator(() => this.#bar.clear(), trace.narrate) : undefined;
+    this.#bar = new ProgressBar(
+      'bytes',
+      wanted && !destination.isTerminal,
+      progressBar ? hashLine : undefined,
+    );
+    this.#narrator =
+      verbose || trace.showsBodies ? new Narrator(() => this.#bar.clear(), trace.narrate) : undefined;
   }
 
   async run(first: Hop): Promise<Report> {
@@ -107,7 +113,8 @@ export class Attempt implements Caller {
     if (!location && !locationTrusted) return undefined;
     await this.#answered(response);
     if (report.redirects < maxRedirs) {
-      if (report.redirectUrl === undefined) throw new Failure(EXIT.badUrl, 'The Location of the redirect is not a URL.');
+      if (report.redirectUrl === undefined)
+        throw new Failure(EXIT.badUrl, 'The Location of the redirect is not a URL.');
       this.#group.plan.protocols.checkRedirect(report.redirectUrl);
       return report.redirectUrl;
     }
@@ -134,10 +141,12 @@ export class Attempt implements Caller {
   #onEvent(event: CallEvent): void {
     const report = this.#report;
     tell(this.#narrator?.observer, event.type === 'nested' ? event.event : event);
-    if (event.type !== 'http:response' && event.type !== 'proxy:response') return tell(report.observer, event);
+    if (event.type !== 'http:response' && event.type !== 'proxy:response')
+      return tell(report.observer, event);
     // An event hides cookies, and -i and -D must not.
     const head = detailOf(event) as ResponseEvent;
-    if (event.type === 'proxy:response' && this.flags.suppressConnectHeaders) report.headerBytes += head.text.length;
+    if (event.type === 'proxy:response' && this.flags.suppressConnectHeaders)
+      report.headerBytes += head.text.length;
     else report.observer['http:response']?.(head);
   }
 
@@ -148,13 +157,13 @@ export class Attempt implements Caller {
     const meter = hop.content && setInterval(() => this.#showUpload(), 50).unref();
     try {
       const response = await this.#group.session.open(this, this.#requestFor(hop), {
-          onEvent: (event) => this.#onEvent(event),
-          deadline: this.#deadline,
-          onProgress: ({ received, total }) => {
-            report.downloaded = (this.#earlier ?? 0) + received;
-            if (received >= report.uploaded) this.#bar.update(received, total);
-          },
-        });
+        onEvent: (event) => this.#onEvent(event),
+        deadline: this.#deadline,
+        onProgress: ({ received, total }) => {
+          report.downloaded = (this.#earlier ?? 0) + received;
+          if (received >= report.uploaded) this.#bar.update(received, total);
+        },
+      });
       await this.#answered(response);
       return response;
     } catch (error) {
@@ -188,7 +197,11 @@ export class Attempt implements Caller {
     // As in curl, where -D and -i share standard output, each line comes twice in a row.
     const shared = inBody && headerSink === standardOutput() && destination.isStandardOutput;
     if (headerSink !== undefined && !shared) await headerSink.write(headBytes(headerSink, head));
-    if (inBody) await destination.write(headBytes(destination, shared ? head.replace(/[^\n]*\n/g, '$&$&') : head), 'head');
+    if (inBody)
+      await destination.write(
+        headBytes(destination, shared ? head.replace(/[^\n]*\n/g, '$&$&') : head),
+        'head',
+      );
   }
 
   /** Resolves to whether more has to be asked for. */
@@ -203,7 +216,9 @@ export class Attempt implements Caller {
       new Failure(EXIT.httpStatus, `The requested URL returned error: ${status}`);
     if (refused && fail) throw refusal();
     // "Not modified" must not empty the file that it speaks of.
-    this.#report.notModified = failsConditions(response, (this.#report.hop as Hop).conditions) && (status === 304 || !this.#report.hop?.content);
+    this.#report.notModified =
+      failsConditions(response, (this.#report.hop as Hop).conditions) &&
+      (status === 304 || !this.#report.hop?.content);
     if (this.#report.notModified) return false;
     const length = (this.#earlier ?? 0) + Number(headers.get('content-length'));
     if (maxFilesize && length > maxFilesize && !this.flags.ignoreContentLength) {
@@ -218,7 +233,11 @@ export class Attempt implements Caller {
     }
     const more = !head && (await this.#save(response));
     // With --raw they are in the body already.
-    if (response.trailers) await this.#writeHead(fieldLines(response.trailers.raw), this.flags.include === true && !this.flags.raw && !more);
+    if (response.trailers)
+      await this.#writeHead(
+        fieldLines(response.trailers.raw),
+        this.flags.include === true && !this.flags.raw && !more,
+      );
     if (refused && failWithBody) throw refusal();
     // An empty body makes an empty file.
     destination.open();
@@ -231,9 +250,12 @@ export class Attempt implements Caller {
     const destination = this.#destination;
     const from = destination.resumeAt;
     const isOwnRange = headers.some(([name, value]) => value && /^range$/i.test(name));
-    const resumes = flags.continueAt !== undefined && this.#report.hop?.content === undefined && (from > 0 || !isOwnRange);
+    const resumes =
+      flags.continueAt !== undefined && this.#report.hop?.content === undefined && (from > 0 || !isOwnRange);
     const decoded =
-      flags.compressed === true && !flags.raw && !/^(?:identity)?$/i.test(response.headers.get('content-encoding') ?? '');
+      flags.compressed === true &&
+      !flags.raw &&
+      !/^(?:identity)?$/i.test(response.headers.get('content-encoding') ?? '');
     const step = resumes ? resumeWith(response, destination, decoded) : {};
     if (step === 'complete') return false;
     if (step === 'restart') {

@@ -56,7 +56,8 @@ class CommandLine {
 
   /** Reads `--name`, `--name=value` or a run of letters. `place` is set inside a file. */
   async #readFlags(arg: string, nextValue: () => string | undefined, place?: string): Promise<void> {
-    const refuse = (fault: string): Error => usageError(`${place ? `${place}: ` : ''}${fault} See "hawser --help".`);
+    const refuse = (fault: string): Error =>
+      usageError(`${place ? `${place}: ` : ''}${fault} See "hawser --help".`);
     const [, long, joined] = /^(--[^=]*)(?:=(.*))?$/s.exec(arg) ?? [];
     for (let at = 1; at < (long === undefined ? arg.length : 2); at++) {
       const flag = long ?? `-${arg[at]}`;
@@ -75,7 +76,9 @@ class CommandLine {
 
   async #readFile(path: string): Promise<void> {
     if (++this.#depth > MAX_CONFIG_DEPTH) {
-      throw usageError(`-K files go more than ${MAX_CONFIG_DEPTH} deep at "${path}". Check that none names itself.`);
+      throw usageError(
+        `-K files go more than ${MAX_CONFIG_DEPTH} deep at "${path}". Check that none names itself.`,
+      );
     }
     const text = decodeTextFileKeepingBytes(await readInput('-K', path));
     const name = path === '-' ? 'standard input' : `"${path}"`;
@@ -83,7 +86,10 @@ class CommandLine {
       const values = value === undefined ? [] : [value];
       if (flag === '-') throw usageError(`${place} has no flag.`);
       await this.#readFlags(flag, () => values.pop(), place);
-      if (values[0]?.startsWith('#') === false) throw usageError(`${place}: ${flag.startsWith('--') ? flag : flag.slice(0, 2)} takes no value there. Leave it out.`);
+      if (values[0]?.startsWith('#') === false)
+        throw usageError(
+          `${place}: ${flag.startsWith('--') ? flag : flag.slice(0, 2)} takes no value there. Leave it out.`,
+        );
     }
     this.#depth--;
   }
@@ -103,22 +109,28 @@ class CommandLine {
   #turnOff(flag: string): string | undefined {
     const opposite = flag.startsWith('--no-') ? `--${flag.slice(5)}` : `--no-${flag.slice(2)}`;
     const option = flag.startsWith('--') ? this.#options.get(opposite) : undefined;
-    if (option?.required || option?.long === '--next') return `${opposite} is no switch, so ${flag} cannot turn it off.`;
+    if (option?.required || option?.long === '--next')
+      return `${opposite} is no switch, so ${flag} cannot turn it off.`;
     if (option === undefined || ALWAYS_ON.includes(opposite)) {
       const name = curlNameOf(flag);
-      if (name !== undefined) return `${flag.startsWith('--') ? flag : `${flag} (--${name})`} is a flag of curl's that hawser does not support.`;
+      if (name !== undefined)
+        return `${flag.startsWith('--') ? flag : `${flag} (--${name})`} is a flag of curl's that hawser does not support.`;
       return `Unknown option '${flag}'.${this.#suggestion(flag)}`;
     }
     const list = this.#listFor(opposite);
     const off = [opposite, ...(ALSO_OFF[opposite] ?? [])];
-    for (let at = list.length - 1; at >= 0; at--) if (off.includes(list[at]?.[0] as string)) list.splice(at, 1);
+    for (let at = list.length - 1; at >= 0; at--)
+      if (off.includes(list[at]?.[0] as string)) list.splice(at, 1);
     return undefined;
   }
 
   /** Commander knows which of its flags is nearest. */
   #suggestion(flag: string): string {
     try {
-      transferCommand().exitOverride().configureOutput({ writeErr() {} }).parse([flag], { from: 'user' });
+      transferCommand()
+        .exitOverride()
+        .configureOutput({ writeErr() {} })
+        .parse([flag], { from: 'user' });
     } catch (error) {
       return /\n\((.*)\)$/.exec((error as Error).message)?.[1]?.replace(/^/, ' ') ?? '';
     }
@@ -127,7 +139,9 @@ class CommandLine {
 }
 
 /** Resolves to the flags of each group of URLs, or to `undefined` once the help or the version has been printed. */
-export async function readCommandLine(args: readonly string[]): Promise<{ groups: [Flags, ...Flags[]]; warnings: string[] } | undefined> {
+export async function readCommandLine(
+  args: readonly string[],
+): Promise<{ groups: [Flags, ...Flags[]]; warnings: string[] } | undefined> {
   const line = new CommandLine();
   await line.read(args);
   const groups: Flags[] = [];

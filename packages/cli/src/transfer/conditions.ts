@@ -22,7 +22,8 @@ export function timeCondition({ timeCond }: Flags, warn: (message: string) => vo
   if (timeCond === undefined) return {};
   const text = timeCond.replace(/^[-+=]/, '');
   const time = parseDate(text) ?? timeOfFile(text);
-  if (time !== undefined) return timeCond.startsWith('-') ? { unmodifiedSince: time } : { modifiedSince: time };
+  if (time !== undefined)
+    return timeCond.startsWith('-') ? { unmodifiedSince: time } : { modifiedSince: time };
   warn(`-z "${text}" is no file and no date, such as "1 Jan 2024 10:00 GMT", so it sets no condition.`);
   return {};
 }
@@ -30,7 +31,9 @@ export function timeCondition({ timeCond }: Flags, warn: (message: string) => vo
 /** As in curl, a file that is missing or empty gives an ETag that matches nothing. */
 export function readEtag({ etagCompare: path }: Flags): string | undefined {
   if (path === undefined) return undefined;
-  const text = existsSync(path) ? decodeTextFileKeepingBytes(readFlagFile('--etag-compare', path)).trim() : '';
+  const text = existsSync(path)
+    ? decodeTextFileKeepingBytes(readFlagFile('--etag-compare', path)).trim()
+    : '';
   // curl saves a line for each redirect, and the last is that of the body.
   const etag = asBytes(text.slice(text.lastIndexOf('\n') + 1).trim());
   if (etag.length <= 8192 && /^[ -~\x80-\xff]*$/.test(etag)) return etag || '""';

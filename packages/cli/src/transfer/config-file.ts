@@ -24,21 +24,32 @@ function unquote(text: string, place: string): [value: string, rest: string] {
 }
 
 /** Reads curl's configuration format from text whose lines end in LF. No message shows a value, which may be secret. */
-export function* parseConfig(text: string, name: string, warn: (message: string) => void): Generator<ConfigLine> {
+export function* parseConfig(
+  text: string,
+  name: string,
+  warn: (message: string) => void,
+): Generator<ConfigLine> {
   for (const [index, whole] of text.split('\n').entries()) {
     const line = whole.replace(/^[ \t\v\f]+/, '');
     if (line === '' || '#/*'.includes(line[0] as string)) continue;
     const place = `Line ${index + 1} of ${name}`;
     // As in curl, = and : separate only after a name with no dashes, but `--name=value` is as on the command line.
-    const start = line.startsWith('--') ? /^([^ \t=]*)(?:=|[ \t]*)/ : line.startsWith('-') ? /^([^ \t]*)[ \t]*/ : /^([^ \t=:]*)[ \t=:]*/;
+    const start = line.startsWith('--')
+      ? /^([^ \t=]*)(?:=|[ \t]*)/
+      : line.startsWith('-')
+        ? /^([^ \t]*)[ \t]*/
+        : /^([^ \t=:]*)[ \t=:]*/;
     const [before, word = ''] = start.exec(line) as RegExpExecArray;
     const written = line.slice(before.length);
     const bare = /^[^ \t]*/.exec(written)?.[0] ?? '';
-    const [value, rest] = written.startsWith('"') ? unquote(written.slice(1), place) : [bare || undefined, written.slice(bare.length)];
+    const [value, rest] = written.startsWith('"')
+      ? unquote(written.slice(1), place)
+      : [bare || undefined, written.slice(bare.length)];
     if (!written.startsWith('#') && !/^[ \t]*(?:#|$)/.test(rest)) {
       warn(`${place} has more after its value, which is left out. Put a value with spaces in double quotes.`);
     }
-    if (written.startsWith("'")) warn(`${place} has a single quote, which is part of the value. Only double quotes enclose one.`);
+    if (written.startsWith("'"))
+      warn(`${place} has a single quote, which is part of the value. Only double quotes enclose one.`);
     yield { flag: word.startsWith('-') ? word : `--${word}`, value, place };
   }
 }

@@ -59,10 +59,12 @@ export async function credentialSource(flags: Flags): Promise<CredentialSource> 
     // A redirect must not draw out in the clear what was to go encrypted, nor draw the default to its own host.
     const downgraded = !trusted && first.protocol.endsWith('s:') && !url.protocol.endsWith('s:');
     const useDefault = trusted || url.hostname === first.hostname;
-    const find = (withDefault: boolean) => netrc?.find(url.hostname, { username, useDefault: withDefault, bytes: true });
+    const find = (withDefault: boolean) =>
+      netrc?.find(url.hostname, { username, useDefault: withDefault, bytes: true });
     const found = downgraded ? undefined : find(true);
     // A default with no password has no secret to give away.
-    if (found !== undefined && (useDefault || found.password === '' || find(false))) return { ...found, ...how };
+    if (found !== undefined && (useDefault || found.password === '' || find(false)))
+      return { ...found, ...how };
     return username === undefined ? undefined : { username, password: '', ...how };
   };
 }

@@ -35,7 +35,9 @@ export async function joinData(uses: readonly Use[]): Promise<Buffer> {
 export async function joinQuery(values: readonly string[]): Promise<string> {
   const pieces: string[] = [];
   for (const value of values) {
-    pieces.push(value.startsWith('+') ? value.slice(1) : String(await urlencoded({ flag: '--url-query', value })));
+    pieces.push(
+      value.startsWith('+') ? value.slice(1) : String(await urlencoded({ flag: '--url-query', value })),
+    );
   }
   return pieces.join('&');
 }

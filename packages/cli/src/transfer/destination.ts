@@ -83,7 +83,8 @@ export class Destination {
   takeName(disposition: string | null): void {
     if (!this.#remote || !this.#flags.remoteHeaderName || this.#sink !== undefined) return;
     // As in curl, either kind of quote may open the name, and need not close it.
-    const [, double, single, bare] = /(?:^|;)\s*filename=(?:"([^"]*)|'([^']*)|([^;]*))/i.exec(disposition ?? '') ?? [];
+    const [, double, single, bare] =
+      /(?:^|;)\s*filename=(?:"([^"]*)|'([^']*)|([^;]*))/i.exec(disposition ?? '') ?? [];
     const name = plainName(asText(double ?? single ?? bare?.trim() ?? ''));
     if (name === undefined || this.touched) return;
     this.#name(name);

@@ -8,8 +8,10 @@ export class DigestProbe implements Handler {
   readonly schemes = ['http', 'https'];
 
   open(request: Request, _context: Context, next: Next): Promise<Response> | undefined {
-    const awaitsChallenge = request.getCredentials()?.scheme === 'digest' && !request.hasHeader('authorization');
-    if (!awaitsChallenge || request.body === undefined || request.getHeader('content-length') === '0') return undefined;
+    const awaitsChallenge =
+      request.getCredentials()?.scheme === 'digest' && !request.hasHeader('authorization');
+    if (!awaitsChallenge || request.body === undefined || request.getHeader('content-length') === '0')
+      return undefined;
     const probe = new Request(request, { method: request.method, data: '' });
     probe.removeHeader('transfer-encoding');
     probe.removeHeader('expect');

@@ -111,7 +111,22 @@ Other commands, each with its own --help:
   hawser rules CONFIG                 check HTTPS rewrite rules`;
 
 /** The flags that --next does not reset. */
-export const FOR_THE_RUN: readonly string[] = ['--verbose', '--silent', '--show-error', '--progress-bar', '--no-progress-meter', '--fail-early', '--parallel', '--parallel-max', '--parallel-immediate', '--rate', '--stderr', '--trace', '--trace-ascii', '--trace-time'];
+export const FOR_THE_RUN: readonly string[] = [
+  '--verbose',
+  '--silent',
+  '--show-error',
+  '--progress-bar',
+  '--no-progress-meter',
+  '--fail-early',
+  '--parallel',
+  '--parallel-max',
+  '--parallel-immediate',
+  '--rate',
+  '--stderr',
+  '--trace',
+  '--trace-ascii',
+  '--trace-time',
+];
 
 /** Switches that name what always holds, and so have no opposite. */
 export const ALWAYS_ON: readonly string[] = ['--tcp-nodelay', '--ftp-pasv'];
@@ -167,9 +182,16 @@ function addProtocolFlags(command: Command): void {
     .option('--ftp-pasv', 'use passive FTP (always so)')
     .option('--tcp-nodelay', 'send small writes at once (always so)');
   // The last of these wins.
-  const versions = { 'http1.0': ['1.0', false], 'http1.1': ['1.1', false], http2: ['1.1', true], 'http2-prior-knowledge': ['1.1', 'prior-knowledge'] };
+  const versions = {
+    'http1.0': ['1.0', false],
+    'http1.1': ['1.1', false],
+    http2: ['1.1', true],
+    'http2-prior-knowledge': ['1.1', 'prior-knowledge'],
+  };
   for (const [flag, [version, http2]] of Object.entries(versions)) {
-    command.on(`option:${flag}`, () => command.setOptionValue('httpVersion', version).setOptionValue('http2', http2));
+    command.on(`option:${flag}`, () =>
+      command.setOptionValue('httpVersion', version).setOptionValue('http2', http2),
+    );
   }
 }
 
@@ -180,7 +202,11 @@ function addRequestFlags(command: Command): void {
     .option('-g, --globoff', 'take {a,b} and [1-9] in URLs as they are')
     .option('--path-as-is', 'leave . and .. in the path')
     .option('--request-target <target>', "send this in place of the URL's path and query")
-    .option('--url-query <data>', 'add to the query, encoded as by --data-urlencode; after "+", as it is', repeated)
+    .option(
+      '--url-query <data>',
+      'add to the query, encoded as by --data-urlencode; after "+", as it is',
+      repeated,
+    )
     .option('--disallow-username-in-url', 'refuse a URL that has credentials')
     .option('-X, --request <method>', 'the method, also after redirects')
     .option('-I, --head', 'fetch the headers only')
@@ -322,7 +348,10 @@ let ownNames: Set<string> | undefined;
 /** Equal for two groups of URLs whose network flags are the same, and which may therefore share connections. */
 export function networkKey(flags: Flags): string {
   const derived = ['dataUses', 'formUses', 'outputUses', 'traceUses', 'authScheme', 'httpVersion', 'maxTime'];
-  ownNames ??= new Set([...withoutNetworkFlags().options.map((option) => option.attributeName()), ...derived]);
+  ownNames ??= new Set([
+    ...withoutNetworkFlags().options.map((option) => option.attributeName()),
+    ...derived,
+  ]);
   const names = Object.keys(flags).filter((name) => !ownNames?.has(name));
   return JSON.stringify(names.sort().map((name) => [name, flags[name as keyof Flags]]));
 }

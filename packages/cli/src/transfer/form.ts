@@ -86,7 +86,11 @@ async function partOf(source: string, { value, ...attributes }: Item): Promise<P
 }
 
 /** -F: an RFC 7578 body whose files are read as it is sent. `ownType` is that of -H, in which parts are attachments. */
-export async function formContent(uses: readonly Use[], ownType?: string, backslashes?: boolean): Promise<Content> {
+export async function formContent(
+  uses: readonly Use[],
+  ownType?: string,
+  backslashes?: boolean,
+): Promise<Content> {
   const form: Part[] = [];
   const groups: Part[][] = [];
   for (const { name, source, items } of uses.map(parseField)) {

@@ -35,12 +35,14 @@ export class Group {
   /** As in curl, each file of a -T goes to each URL of its operand. `earlier` is the number of operands before these. */
   *jobs(earlier: number): Generator<Job> {
     const { url: urls = [], uploadFile, globoff } = this.plan.flags;
-    const expanded = (text: string): Iterable<Expansion> => (globoff ? [{ url: text, picks: [] }] : expand(text));
+    const expanded = (text: string): Iterable<Expansion> =>
+      globoff ? [{ url: text, picks: [] }] : expand(text);
     for (const [index, url] of urls.entries()) {
       const files = uploadFile?.[index] ?? '';
       // A file that exists is meant as it is, whatever brackets are in its name.
       for (const { url: upload } of existsSync(files) ? [{ url: files }] : expanded(files)) {
-        for (const target of expanded(url)) yield { ...target, index, number: earlier + index, upload: upload || undefined };
+        for (const target of expanded(url))
+          yield { ...target, index, number: earlier + index, upload: upload || undefined };
       }
     }
   }

@@ -4,11 +4,11 @@ import { type Conditions, conditionHeaders, quote, Request, type Response } from
 import { EXIT, Failure, usageError } from '../failure.js';
 import { readEtag } from './conditions.js';
 import { Content, filePiece } from './content.js';
-import type { Job } from './group.js';
-import { splitTarget, targetOfLocation, withoutDots } from './targets.js';
 import type { Destination } from './destination.js';
+import type { Job } from './group.js';
 import type { Header } from './headers.js';
 import type { Plan } from './plan.js';
+import { splitTarget, targetOfLocation, withoutDots } from './targets.js';
 import { anonymous, isHttp, parseUrl, withoutUserinfo, withScheme } from './urls.js';
 
 // As curl: a body that is larger, or of unknown size, is sent only once the server agrees.
@@ -54,7 +54,8 @@ function uploadOf({ flags: { continueAt } }: Plan, path: string): Pick<Hop, 'con
   if (!continueAt) return { content: new Content('PUT', null, [piece]) };
   const [start, size] = [continueAt === '-' ? 0 : continueAt, piece.size];
   if (size === undefined) throw usageError('-C cannot resume an upload from a pipe. Upload a file.');
-  if (start >= size) throw new Failure(EXIT.partialFile, `"${path}" has ${size} bytes, so -C leaves none to upload.`);
+  if (start >= size)
+    throw new Failure(EXIT.partialFile, `"${path}" has ${size} bytes, so -C leaves none to upload.`);
   const content = new Content('PUT', null, [{ ...piece, start, size: size - start }]);
   return { content, contentRange: `bytes ${start}-${size - 1}/${size}` };
 }
@@ -68,9 +69,15 @@ export function firstHop(plan: Plan, { url: text, upload }: Job): Hop {
   }
   const body = upload === undefined ? { content: plan.content?.copy() } : uploadOf(plan, upload);
   if (flags.httpVersion === '1.0' && isHttp(url) && body.content && body.content.size === undefined) {
-    throw new Failure(EXIT.upload, 'HTTP/1.0 cannot send a body of unknown size. Upload a file, or leave out --http1.0.');
+    throw new Failure(
+      EXIT.upload,
+      'HTTP/1.0 cannot send a body of unknown size. Upload a file, or leave out --http1.0.',
+    );
   }
-  const name = upload !== undefined && !/^[-.]$/.test(upload) && url.pathname.endsWith('/') ? quote(basename(upload)) : '';
+  const name =
+    upload !== undefined && !/^[-.]$/.test(upload) && url.pathname.endsWith('/')
+      ? quote(basename(upload))
+      : '';
   if (name) url.pathname += name;
   if (plan.query) url.search = url.search === '' ? `?${plan.query}` : `${url.search}&${plan.query}`;
 
@@ -78,11 +85,19 @@ export function firstHop(plan: Plan, { url: text, upload }: Job): Hop {
   let target = isHttp(url) ? writtenTarget(whole) : undefined;
   if (target !== undefined) {
     const [path, query] = splitTarget(flags.pathAsIs ? target : withoutDots(target));
-    const more = plan.query && `${query.length > 1 ? '&' : query === '' ? '?' : ''}${plan.query.replaceAll('#', '%23')}`;
+    const more =
+      plan.query && `${query.length > 1 ? '&' : query === '' ? '?' : ''}${plan.query.replaceAll('#', '%23')}`;
     target = writtenTarget(`http://host${path}${name}${query}${more}`);
   }
   const typedHost = /^[^/]*\/+([^/?#]*)/.exec(withoutUserinfo(whole))?.[1];
-  return { url, first: url, target, typedHost, ...body, conditions: { ...plan.conditions, etag: readEtag(flags) } };
+  return {
+    url,
+    first: url,
+    target,
+    typedHost,
+    ...body,
+    conditions: { ...plan.conditions, etag: readEtag(flags) },
+  };
 }
 
 /** curl's rules, which differ from urllib's in -X, --post30x and --location-trusted. */
@@ -100,7 +115,10 @@ export function nextHop(plan: Plan, hop: Hop, sent: Request, { status, headers }
     ...hop,
     url,
     target: isHttp(url) ? targetOfLocation(location, base, flags.pathAsIs === true) : undefined,
-    choseBasic: flags.authScheme === 'any' && isTrusted(plan, hop) && sent.unredirectedHeaders.get('authorization')?.startsWith('Basic '),
+    choseBasic:
+      flags.authScheme === 'any' &&
+      isTrusted(plan, hop) &&
+      sent.unredirectedHeaders.get('authorization')?.startsWith('Basic '),
     content: drops ? undefined : hop.content,
     bodyDropped: hop.bodyDropped || (drops && hop.content !== undefined),
     referer: autoReferer ? Object.assign(anonymous(hop.url), { hash: '' }).href : undefined,
@@ -110,11 +128,17 @@ export function nextHop(plan: Plan, hop: Hop, sent: Request, { status, headers }
 function bodyHeaders({ type, size }: Content, url: URL, chunked: boolean, isOld: boolean): Header[] {
   const headers: Header[] = [['Content-Type', type]];
   if (size !== undefined && !chunked) headers.unshift(['Content-Length', String(size)]);
-  if (isHttp(url) && !isOld && (size === undefined || size > EXPECT_ABOVE)) headers.push(['Expect', '100-continue']);
+  if (isHttp(url) && !isOld && (size === undefined || size > EXPECT_ABOVE))
+    headers.push(['Expect', '100-continue']);
   return headers;
 }
 
-export function requestFor(plan: Plan, hop: Hop, { resumeAt, held }: Destination, watcher?: (chunk: Buffer) => Promise<void>): Request {
+export function requestFor(
+  plan: Plan,
+  hop: Hop,
+  { resumeAt, held }: Destination,
+  watcher?: (chunk: Buffer) => Promise<void>,
+): Request {
   const { url, content, referer, typedHost, contentRange } = hop;
   const { requestTarget, httpVersion } = plan.flags;
   // A Content-Type of the user's own still has to name the form's boundary.
@@ -128,7 +152,8 @@ export function requestFor(plan: Plan, hop: Hop, { resumeAt, held }: Destination
   if (resumeAt > 0 && held?.validator) headers.unshift(...fillIn([['If-Range', held.validator]]));
   if (resumeAt > 0) headers.unshift(...fillIn([['Range', `bytes=${resumeAt}-`]]));
   headers.unshift(...fillIn([...plan.defaults, ...conditionHeaders(hop.conditions)]));
-  if (typedHost !== url.host && typedHost?.toLowerCase() === url.host) headers.unshift(...fillIn([['Host', typedHost]]));
+  if (typedHost !== url.host && typedHost?.toLowerCase() === url.host)
+    headers.unshift(...fillIn([['Host', typedHost]]));
   if (contentRange !== undefined) headers.push(...fillIn([['Content-Range', contentRange]]));
   if (content !== undefined) {
     const chunked = headers.some(([name, value]) => value && /^transfer-encoding$/i.test(name));
@@ -144,6 +169,8 @@ export function requestFor(plan: Plan, hop: Hop, { resumeAt, held }: Destination
     data: content?.data(watcher),
   });
   const auth = plan.credentials(hop, isTrusted(plan, hop));
-  request.setCredentials(auth && hop.choseBasic && isTrusted(plan, hop) ? { ...auth, scheme: 'basic' } : auth);
+  request.setCredentials(
+    auth && hop.choseBasic && isTrusted(plan, hop) ? { ...auth, scheme: 'basic' } : auth,
+  );
   return request;
 }

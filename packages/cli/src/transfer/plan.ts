@@ -55,7 +55,8 @@ export function checkCombinations(flags: Flags): void {
     throw usageError('-o needs the name of a file.');
   }
   const { request: method, requestTarget: target } = flags;
-  if (target !== undefined) blaming('--request-target', EXIT.usage, () => new Request('http://localhost/', { target }));
+  if (target !== undefined)
+    blaming('--request-target', EXIT.usage, () => new Request('http://localhost/', { target }));
   if (method !== undefined) blaming('-X', EXIT.usage, () => new Request('http://localhost/', { method }));
 }
 
@@ -80,7 +81,10 @@ function defaultHeaders(flags: Flags, json: boolean): Header[] {
 function withTeNamed(headers: Header[]): Header[] {
   const isConnection = ([name]: Header): boolean => /^connection$/i.test(name);
   const options = headers.filter(isConnection).map(([, value]) => value);
-  return [...headers.filter((each) => !isConnection(each)), ['Connection', [...options, 'TE'].filter(Boolean).join(', ')]];
+  return [
+    ...headers.filter((each) => !isConnection(each)),
+    ['Connection', [...options, 'TE'].filter(Boolean).join(', ')],
+  ];
 }
 
 /** As in curl, the file's own line breaks are left out. */
@@ -98,7 +102,8 @@ export async function makePlan(flags: Flags): Promise<Plan> {
   const headers = await readHeaders(flags.header ?? [], warnUnlessSilent);
   const type = headers.find(([name]) => /^content-type$/i.test(name))?.[1]?.split(';')[0];
   const queries = [flags.get && data ? textOfBytes(data) : '', await joinQuery(flags.urlQuery ?? [])];
-  if ((flags.outputUses?.length ?? 0) > (flags.url?.length ?? 0)) warnUnlessSilent('There are more -o and -O flags than URLs.');
+  if ((flags.outputUses?.length ?? 0) > (flags.url?.length ?? 0))
+    warnUnlessSilent('There are more -o and -O flags than URLs.');
   let content: Content | undefined;
   if (formUses !== undefined) content = await formContent(formUses, type, flags.formEscape);
   else if (data && !flags.get) content = new Content('POST', 'application/x-www-form-urlencoded', [data]);

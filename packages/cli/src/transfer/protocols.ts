@@ -7,7 +7,12 @@ const FOLLOWED = ['http', 'https', 'ftp', 'ftps'];
 const OTHERS = /^(?:dict|(?:gopher|imap|ldap|mqtt|pop3|smb|smtp|ws)s?|rtmp\w*|rtsp|scp|sftp|telnet|tftp)$/;
 
 /** From the left, `+name` or `name` adds, `-name` takes away, and `=name` leaves only that. */
-function apply(flag: string, lists: readonly string[], start: readonly string[], warn: (message: string) => void): string[] {
+function apply(
+  flag: string,
+  lists: readonly string[],
+  start: readonly string[],
+  warn: (message: string) => void,
+): string[] {
   let allowed = [...start];
   for (const item of lists.flatMap((list) => list.toLowerCase().split(',')).filter(Boolean)) {
     const [, modifiers = '', name = ''] = /^\s*([-+=]*)(.*?)\s*$/s.exec(item) ?? [];

@@ -42,7 +42,10 @@ export class Run {
     this.#session = new Session(groups, new Trace(flags), flags.parallel ? this.#stop.signal : undefined);
     const wanted = flags.parallel && !flags.silent && !flags.verbose && flags.progressMeter;
     const toFiles = groups.every(({ outputUses, remoteNameAll }) => outputUses ?? remoteNameAll);
-    this.#bar = new ProgressBar('transfers', Boolean(wanted && (flags.progressBar || (toFiles && standardError().isTerminal))));
+    this.#bar = new ProgressBar(
+      'transfers',
+      Boolean(wanted && (flags.progressBar || (toFiles && standardError().isTerminal))),
+    );
   }
 
   async finish(): Promise<number> {

@@ -28,11 +28,18 @@ function speedLimits({ speedLimit, speedTime }: Flags): Pick<OpenOptions, 'minRa
  * With -k the chain is still judged, for whatever shows the verdict. Where nothing does, one root stands in
  * for the default ones, which take about a quarter of a short run to load.
  */
-function standInRoot({ insecure, verbose, traceUses, writeOut, pinnedpubkey, certStatus }: Flags): TlsOptions {
-  const unseen = insecure && !verbose && !traceUses && !certStatus && writeOut === undefined && pinnedpubkey === undefined;
+function standInRoot({
+  insecure,
+  verbose,
+  traceUses,
+  writeOut,
+  pinnedpubkey,
+  certStatus,
+}: Flags): TlsOptions {
+  const unseen =
+    insecure && !verbose && !traceUses && !certStatus && writeOut === undefined && pinnedpubkey === undefined;
   return unseen ? { ca: process.getBuiltinModule('node:tls').rootCertificates[0] } : {};
 }
-
 
 /** The options that can differ between calls over one connection. */
 function callOptions(flags: Flags): OpenOptions {
@@ -51,7 +58,11 @@ function callOptions(flags: Flags): OpenOptions {
 /** A transfer that cannot come to use TLS has no need of CURL_CA_BUNDLE, which may be missing or large. */
 function mayUseTls(flags: Flags, { type }: Request): boolean {
   const { location, locationTrusted, sslReqd, dohUrl, dnsServers = '' } = flags;
-  return type.endsWith('s') || Boolean(location || locationTrusted || sslReqd || dohUrl) || serverList(dnsServers).some(isEncrypted);
+  return (
+    type.endsWith('s') ||
+    Boolean(location || locationTrusted || sslReqd || dohUrl) ||
+    serverList(dnsServers).some(isEncrypted)
+  );
 }
 
 /** Makes a call, and decides for the opener's redirect handler where a response leads, and with what request. */
@@ -84,7 +95,9 @@ export class Session {
 
   open(caller: Caller, request: Request, options: OpenOptions): Promise<Response> {
     const opener = this.#openerFor(caller.flags, request);
-    return this.#caller.run(caller, () => opener.open(request, { ...callOptions(caller.flags), ...options, signal: this.signal }));
+    return this.#caller.run(caller, () =>
+      opener.open(request, { ...callOptions(caller.flags), ...options, signal: this.signal }),
+    );
   }
 
   async close(): Promise<void> {
@@ -97,7 +110,12 @@ export class Session {
   #openerFor(flags: Flags, request: Request): OpenerDirector {
     const skipsBundle = caBundle(flags, process.env) !== undefined && !mayUseTls(flags, request);
     const standIn = standInRoot(flags);
-    const key = [this.#groups.length > 1 && networkKey(flags), flags.sslReqd, skipsBundle, 'ca' in standIn].join();
+    const key = [
+      this.#groups.length > 1 && networkKey(flags),
+      flags.sslReqd,
+      skipsBundle,
+      'ca' in standIn,
+    ].join();
     const known = this.#openers.get(key);
     if (known !== undefined) return known;
     const redirects = new HTTPRedirectHandler();

@@ -28,7 +28,10 @@ export function targetOfLocation(location: string, base: string, pathAsIs: boole
   const [path, query] = splitTarget(location.replace(/#.*/s, ''));
   if (/[\\\p{Cc}]/u.test(path.replace(/[\x80-\xff]/g, ''))) return undefined;
   // The field is bytes, and the next server must get the same ones.
-  const text = (path + query.replaceAll(' ', '+')).replace(/[^!-~]/g, (byte) => `%${byte.charCodeAt(0).toString(16).padStart(2, '0')}`);
+  const text = (path + query.replaceAll(' ', '+')).replace(
+    /[^!-~]/g,
+    (byte) => `%${byte.charCodeAt(0).toString(16).padStart(2, '0')}`,
+  );
   const [basePath] = splitTarget(base);
   if (text === '') return base;
   if (text.startsWith('?')) return basePath + text;

@@ -54,7 +54,10 @@ export class Trace {
 
   /** Resolves once it is written, and never rejects. */
   dump(title: string, bytes: Buffer): Promise<void> {
-    if (this.#sink !== undefined) this.#write(`${title}, ${bytes.length} bytes (0x${hex(bytes.length, 1)})\n${this.#rows(bytes).join('')}`);
+    if (this.#sink !== undefined)
+      this.#write(
+        `${title}, ${bytes.length} bytes (0x${hex(bytes.length, 1)})\n${this.#rows(bytes).join('')}`,
+      );
     return this.#written;
   }
 

@@ -38,7 +38,11 @@ async function withRetries(group: Group, hop: Hop, destination: Destination): Pr
  * -R and --etag-save. An ETag or a time must never vouch for a body that was not saved whole, or the next run would
  * be told that a broken file is current.
  */
-async function recordVersion(flags: Flags, { failure, response, notModified }: Report, destination: Destination): Promise<void> {
+async function recordVersion(
+  flags: Flags,
+  { failure, response, notModified }: Report,
+  destination: Destination,
+): Promise<void> {
   if (response === undefined || failure !== undefined || response.status >= 400) {
     if (destination.touched) await saveEtag(flags, '');
     return;
@@ -61,7 +65,8 @@ export async function transfer(group: Group, job: Job): Promise<number> {
     // With -T, -C is about the upload.
     const forOutput = job.upload === undefined ? flags : { ...flags, continueAt: undefined };
     destination = new Destination(forOutput, flags.outputUses?.[job.index], job);
-    if (flags.skipExisting && destination.exists) plan.warn(`"${destination.path}" exists, so its URL is skipped.`);
+    if (flags.skipExisting && destination.exists)
+      plan.warn(`"${destination.path}" exists, so its URL is skipped.`);
     else {
       checkEtagFile(flags);
       report = await withRetries(group, hop, destination);
@@ -77,7 +82,12 @@ export async function transfer(group: Group, job: Job): Promise<number> {
   if (exitCode !== 0 && flags.removeOnError) destination?.remove(plan.warn);
   if (flags.timings) await note(formatTimings(report));
   if (plan.writeOut === undefined) return exitCode;
-  return writeOut(plan.writeOut, plan, { url: job.url, index: job.number, path: destination?.path }, report).then(
+  return writeOut(
+    plan.writeOut,
+    plan,
+    { url: job.url, index: job.number, path: destination?.path },
+    report,
+  ).then(
     () => exitCode,
     (error: unknown) => exitCode || announce(flags, error),
   );

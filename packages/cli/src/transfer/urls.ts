@@ -18,7 +18,10 @@ export function withScheme(text: string, protoDefault?: string): string {
 /** Reads a URL as curl does. */
 export function parseUrl(text: string, protoDefault?: string): URL {
   // Bytes that are not UTF-8 go as they are.
-  const whole = withScheme(text, protoDefault).replace(/[\udc80-\udcff]/gu, (byte) => `%${(byte.charCodeAt(0) & 0xff).toString(16)}`);
+  const whole = withScheme(text, protoDefault).replace(
+    /[\udc80-\udcff]/gu,
+    (byte) => `%${(byte.charCodeAt(0) & 0xff).toString(16)}`,
+  );
   const scheme = whole.slice(0, whole.indexOf(':')).toLowerCase();
   if (!SCHEMES.includes(scheme)) {
     const message = `The protocol "${scheme}" is not supported. Use one of ${SCHEMES.join(', ')}.`;
