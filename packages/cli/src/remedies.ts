@@ -4,9 +4,7 @@ export const TERMS: readonly [option: string, flag: string][] = [
   ['send that intermediate, give it in intermediates', 'send that intermediate'],
   ['set aia: true', 'add --aia'],
   [' aia could not', ' --aia could not'],
-  ['add it with extraCa', 'add it with --extra-cacert'],
-  ['set legacyServerConnect: true', 'add --legacy-server-connect'],
-  ['check ciphers, ecdhCurve and sigalgs', 'check --ciphers, --curves and --sigalgs'],
+  ['add it with extraCa', 'add it with --cacert'],
   ['leave out ocsp', 'leave out --cert-status'],
   ['add that to pins', 'add that to --pinnedpubkey'],
   ['with cert and key', 'with --cert and --key'],
@@ -26,13 +24,32 @@ export const TERMS: readonly [option: string, flag: string][] = [
   ['family or localAddress permits', '-4, -6 or --interface permits'],
   [': localAddress "', ': "'],
   ['but family is ', 'but there is -'],
-  ['" to the allow list', '" with --allow'],
-  ['allow cannot go with a', '--allow cannot go with a'],
   ['socketPath cannot go', '--unix-socket cannot go'],
 ];
 
+// The remedies for what the user's own policy refuses: the allow list and the choice of TLS parameters.
+const POLICY_TERMS: typeof TERMS = [
+  ['set legacyServerConnect: true', 'add --legacy-server-connect'],
+  ['check ciphers, ecdhCurve and sigalgs', 'check --ciphers, --curves and --sigalgs'],
+  ['" to the allow list', '" with --allow'],
+  ['allow cannot go with a', '--allow cannot go with a'],
+];
+
+/** Advice to use --cacert must say that it replaces the default roots, and what keeps them. */
+function withExtraCacert(message: string): string {
+  if (!message.includes('root, add it with --cacert')) {
+    return message.replace(
+      'trust it, add it with --cacert',
+      'trust it, give it to --extra-cacert, or in place of the default roots add it with --cacert',
+    );
+  }
+  return `${message} To keep the default roots as well, use --extra-cacert in place of --cacert.`;
+}
+
 export function inFlagTerms(message: string, aboutProxy = false): string {
-  const reworded = TERMS.reduce((text, [option, flag]) => text.replaceAll(option, flag), message);
+  const reworded = withExtraCacert(
+    [...TERMS, ...POLICY_TERMS].reduce((text, [option, flag]) => text.replaceAll(option, flag), message),
+  );
   return aboutProxy ? inProxyTerms(reworded) : reworded;
 }
 

@@ -140,11 +140,14 @@ export class Attempt implements Caller {
 
   #onEvent(event: CallEvent): void {
     const report = this.#report;
-    tell(this.#narrator?.observer, event.type === 'nested' ? event.event : event);
-    if (event.type !== 'http:response' && event.type !== 'proxy:response')
-      return tell(report.observer, event);
-    // An event hides cookies, and -i and -D must not.
+    if (event.type !== 'http:response' && event.type !== 'proxy:response') {
+      tell(this.#narrator?.observer, event.type === 'nested' ? event.event : event);
+      tell(report.observer, event);
+      return;
+    }
+    // An event hides cookies, and -i and -D must not. The narrator hides secrets by its own rule.
     const head = detailOf(event) as ResponseEvent;
+    if (event.type === 'http:response') this.#narrator?.observer['http:response']?.(head);
     if (event.type === 'proxy:response' && this.flags.suppressConnectHeaders)
       report.headerBytes += head.text.length;
     else report.observer['http:response']?.(head);

@@ -15,7 +15,6 @@ export const keepsCookies = (flags: Flags): boolean =>
 /** The cookies of one run. A group of URLs that keeps none neither reads it nor adds to it. */
 export class RunJar extends MozillaCookieJar {
   readonly #inUse: () => boolean;
-  #saved: Promise<unknown> = Promise.resolve();
 
   /** `inUse` says whether the request under way keeps cookies. */
   constructor(inUse: () => boolean) {
@@ -46,7 +45,7 @@ export class RunJar extends MozillaCookieJar {
   async loadFor({ flags, warn }: Plan): Promise<void> {
     const options = {
       onBadLine: ({ message }: { message: string }) => warn(message),
-      session: !flags.junkSessionCookies,
+      ignoreDiscard: !flags.junkSessionCookies,
     };
     for (const file of filesOf(flags)) {
       if (file === '-') await this.parse(await readInput('-b', file), options);
@@ -60,13 +59,11 @@ export class RunJar extends MozillaCookieJar {
     }
   }
 
-  /** A group's -c. Under -Z one saving waits for another, so that the latest cookies are the ones that stay. */
+  /** A group's -c. */
   async saveFor({ flags: { cookieJar } }: Plan): Promise<void> {
     if (cookieJar === '-') await standardOutput().write(this.serialize());
     else if (cookieJar) {
-      const saving = this.#saved.then(() => this.save(cookieJar));
-      this.#saved = saving.catch(() => {});
-      await saving.catch((error: Error) => {
+      await this.save(cookieJar).catch((error: Error) => {
         throw new Failure(EXIT.write, error.message, { cause: error });
       });
     }
