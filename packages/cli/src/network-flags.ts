@@ -117,10 +117,11 @@ function resolverOf(flags: NetworkFlags, tls: TransportOptions['tls'], bulk: boo
  * Reads the files that the flags name, and makes the options of `createTransport` or `buildOpener`.
  * `dns` is a `Resolver`, and `proxy` a function of the URL. A bad flag is a `Failure` with curl's code.
  * With `bulk`, names are looked up by resolv.conf and the hosts file, since the OS does two at a time.
+ * CURL_CA_BUNDLE is read from `env`, which only a transfer gives: it must not change what an audit trusts.
  */
 export function transportOptions(
   flags: NetworkFlags,
-  { bulk = false, env = process.env }: { bulk?: boolean; env?: NodeJS.ProcessEnv } = {},
+  { bulk = false, env = {} }: { bulk?: boolean; env?: NodeJS.ProcessEnv } = {},
 ): TransportOptions & { dns: Resolver } {
   if (!flags.silent) for (const warning of tlsWarnings(flags)) void warn(warning);
   const tls = tlsOptions(flags, env);

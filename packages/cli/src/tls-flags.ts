@@ -171,7 +171,7 @@ export function caBundle({ cacert, capath }: TlsFlags, env: NodeJS.ProcessEnv): 
   return ((cacert ?? capath) === undefined && env.CURL_CA_BUNDLE) || undefined;
 }
 
-export function tlsOptions(flags: TlsFlags, env: NodeJS.ProcessEnv = process.env): TlsOptions {
+export function tlsOptions(flags: TlsFlags, env: NodeJS.ProcessEnv = {}): TlsOptions {
   const all: TlsOptions = {};
   for (const [flag, exitCode, options] of parts(flags, env)) {
     const given = Object.entries(options).filter(([, value]) => value !== undefined);
@@ -232,7 +232,7 @@ export function addProxyTlsFlags(command: Command): void {
 /** As in curl, CURL_CA_BUNDLE is not for proxies. */
 export function proxyTlsOptions(flags: TlsFlags = {}): TlsOptions {
   try {
-    return tlsOptions(flags, {});
+    return tlsOptions(flags);
   } catch (error) {
     if (!(error instanceof Failure)) throw error;
     throw new Failure(error.exitCode, inProxyTerms(error.message), { cause: error.cause });
