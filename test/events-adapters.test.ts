@@ -1,8 +1,9 @@
 // The events of requests that other clients make through the dispatcher and the agent.
+import { AsyncLocalStorage } from 'node:async_hooks';
 import http from 'node:http';
 import { setTimeout } from 'node:timers/promises';
 import { createDispatcher } from '@hawser/dispatcher';
-import { closedPort, closeLater, httpServer, rawHttpServer } from '@hawser/test-utils';
+import { closedPort, closeLater, httpServer, rawHttpServer, runModule } from '@hawser/test-utils';
 import { createAgent } from '@hawser/transport';
 import { describe, expect, test } from 'vitest';
 import { recorder, serve } from './events.js';
@@ -122,4 +123,39 @@ describe('the agent', () => {
       expect(await last()).toMatchObject(expected);
     }
   });
+});
+
+test("queued requests on the agent and the dispatcher are heard in their own caller's context", async () => {
+  const site = await httpServer(serve);
+  const storage = new AsyncLocalStorage();
+  const [agent, dispatcher] = [createAgent({ maxSockets: 1 }), createDispatcher({ maxConnections: 1 })];
+  closeLater(() => agent.destroy());
+  closeLater(() => dispatcher.destroy());
+  const byAgent = (onEvent) => http.get(site.url, { agent, onEvent }, (response) => response.resume());
+  const byDispatcher = (onEvent) =>
+    dispatcher.request({ origin: site.url, path: '/', method: 'GET', onEvent });
+  const heard = [byAgent, byAgent, byDispatcher, byDispatcher].map(async (send, caller) => {
+    const { onEvent, last, events } = recorder();
+    storage.run(caller, send, (event) => onEvent({ ...event, caller: storage.getStore() }));
+    await last();
+    return [...new Set(events.map((event) => event.caller))];
+  });
+  expect(await Promise.all(heard)).toEqual([[0], [1], [2], [3]]);
+});
+
+test('with no listener no call is numbered, and promises are not tracked', async () => {
+  const site = await httpServer(serve);
+  const { stdout } = await runModule(`
+    import { executionAsyncId } from 'node:async_hooks';
+    import http from 'node:http';
+    import { createDispatcher } from '@hawser/dispatcher';
+    import { urlopen } from '@hawser/opener';
+    import { createAgent } from '@hawser/transport';
+    await (await urlopen('${site.url}')).text();
+    await (await createDispatcher().request({ origin: '${site.url}', path: '/', method: 'GET' })).body.text();
+    await new Promise((done) => http.get('${site.url}', { agent: createAgent() }, (r) => r.resume().on('end', done)));
+    const ids = [await 0, executionAsyncId(), await 0, executionAsyncId()];
+    console.log(ids[1] === ids[3]);
+    await urlopen('${site.url}', { onEvent: (event) => event.type === 'start' && console.log(event.id) });`);
+  expect(stdout).toBe('true\n1\n');
 });
