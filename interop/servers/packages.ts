@@ -14,6 +14,7 @@ export const PACKAGES = {
   mariadb: ['mariadb-server-core'],
   microsocks: ['microsocks', 'python3-seccomp'],
   nginx: ['nginx'],
+  prometheus: ['prometheus'],
   prosody: ['prosody'],
   slapd: ['slapd'],
   postgres: ['postgresql'],

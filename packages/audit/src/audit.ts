@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import { affordableConcurrency, concurrently, limitsOf, Scope, watch } from '@hawser/core/kit';
 import { absenceOf, nothingFound } from './inventory/discovered.js';
 import { type Subject, subjectsOf, type Targets } from './inventory/subjects.js';
@@ -33,6 +34,8 @@ export async function* audit(
   const concurrency = affordableConcurrency(settings.concurrency);
   const scope = new Scope();
   const signal = scope.limits.signal as AbortSignal;
+  // Each file that is being read, and each wait for a retry, listens to it.
+  setMaxListeners(0, signal);
   const checker = new Checker(settings, signal);
   // A target that the run's deadline cuts short is not at fault, so it must give no result.
   const watching = watch(limits, { phase: 'queue', subject: 'the targets', fail: (why) => scope.end(why) });

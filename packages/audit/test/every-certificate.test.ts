@@ -41,6 +41,21 @@ describe('a server with two certificates', () => {
     });
   });
 
+  test.each(['TLSv1.2', 'TLSv1.3'] as const)(
+    'that demands a client certificate has both judged, in %s',
+    async (maxVersion) => {
+      const { key, cert } = ecdsa;
+      const { address } = await tlsServer({
+        ...both(ecdsa, oldRsa),
+        maxVersion,
+        ca: root.pem,
+        requestCert: true,
+        rejectUnauthorized: true,
+      });
+      expect((await one(address, { tls: { key, cert } })).problems).toEqual(['expired']);
+    },
+  );
+
   test('gets one handshake if it is rerouted, or the second is turned off, and its result says so', async () => {
     const [server, proxy] = [await tlsServer(both(ecdsa, oldRsa)), await socksProxy()];
     const routes = [{ proxy: proxy.url }, { connectTo: () => undefined }];

@@ -1,9 +1,8 @@
-import { existsSync } from 'node:fs';
 import { AllowRules, createDialer } from '@hawser/connect';
 import { type Resolver, systemResolver } from '@hawser/core';
 import { createResolver, type ResolverOptions } from '@hawser/dns';
 import type { TransportOptions } from '@hawser/transport';
-import { connectToOf, withFixedAddresses } from '@hawser/transport/kit';
+import { bulkResolver, connectToOf, systemHostsFile, withFixedAddresses } from '@hawser/transport/kit';
 import type { Command } from 'commander';
 import { repeated, seconds, wholeNumber } from './arguments.js';
 import { blaming, EXIT, usageError } from './failure.js';
@@ -66,19 +65,8 @@ export function addNetworkFlags(command: Command): Command {
   return command;
 }
 
-export const ifExists = (path: string): string | undefined => (existsSync(path) ? path : undefined);
-
 export function serverList(text: string): string[] {
   return text.split(',').map((server) => server.trim());
-}
-
-function systemFiles(): Resolver {
-  try {
-    return createResolver({ resolvConf: ifExists('/etc/resolv.conf'), hostsFile: ifExists('/etc/hosts') });
-  } catch {
-    // The file names no server, or cannot be read: the OS knows what to do then.
-    return systemResolver;
-  }
 }
 
 export const isEncrypted = (server: string): boolean => /^(?:https|tls):/i.test(server);
@@ -97,9 +85,9 @@ export function nameserverTrust(
 function resolverOf(flags: NetworkFlags, tls: TransportOptions['tls'], bulk: boolean): Resolver {
   const { dnsServers, dohUrl, resolve = [] } = flags;
   const trust = nameserverTrust(flags, tls, [...serverList(dnsServers ?? ''), dohUrl ?? '']);
-  let plain = bulk && dnsServers === undefined ? systemFiles() : systemResolver;
+  let plain = (bulk && dnsServers === undefined && bulkResolver()) || systemResolver;
   if (dnsServers !== undefined) {
-    const options = { servers: serverList(dnsServers), hostsFile: ifExists('/etc/hosts'), ...trust };
+    const options = { servers: serverList(dnsServers), hostsFile: systemHostsFile(), ...trust };
     plain = blaming('--dns-servers', EXIT.usage, () => createResolver(options));
   }
   const resolver = blaming(undefined, EXIT.optionSyntax, () => withFixedAddresses(resolve, plain));

@@ -1,6 +1,7 @@
 // What Hawser's own HTTP clients share. This entry point promises nothing to other programs.
 
 export { forAddressesOf, judgesByName } from './allow-by-name.js';
+export { bulkResolver, systemHostsFile } from './bulk-resolver.js';
 export { connectToOf, withFixedAddresses } from './host-overrides.js';
 export { AuthAttempts, type Offer } from './http/auth-attempts.js';
 export {

@@ -1,5 +1,7 @@
 // The command would contact the hosts that a mutation makes up, so its parsers are driven by themselves.
 import assert from 'node:assert/strict';
+import { readFileSync } from 'node:fs';
+import { readInventory } from '@hawser/audit';
 import { HeaderFields } from '@hawser/wire';
 import { entriesOf } from '../../../packages/audit/src/inventory/formats/plain.js';
 import { linesOf } from '../../../packages/audit/src/inventory/lines.js';
@@ -35,6 +37,31 @@ const certList: Target = {
     return entries;
   },
 };
+
+const sample = (name: string): string =>
+  readFileSync(new URL(`../../../packages/audit/test/samples/${name}`, import.meta.url), 'latin1');
+
+const inventories = Object.entries({
+  table: [
+    '\xef\xbb\xbfServers;;\r\n\r\nHost;Port;Owner\r\na.test;443, 8443;"b ""c""\nd"\r\n#e;;\r\n',
+    'sep=,\nurl,a\nhttps://a.test/b,c\n',
+  ],
+  zone: [
+    '$ORIGIN a.test.\n$TTL 1h\n@ IN SOA ns b ( 1 ; c\n 2 )\n A 192.0.2.1\nwww 60 IN CNAME @\n*.d TXT "e;\\"("\n',
+  ],
+  nmap: [sample('loopback.gnmap'), sample('loopback.xml')],
+}).map(
+  ([kind, seeds]): Target => ({
+    name: `inventory-${kind}`,
+    seeds,
+    words: ['"', '\r\n', '\t', '$ORIGIN ', '<port>', 'https://'],
+    async run(input) {
+      const entries = [];
+      for await (const { line, target } of readInventory(input)) entries.push([line, parseTarget(target)]);
+      return entries;
+    },
+  }),
+);
 
 const GREETINGS: Record<string, string> = {
   smtp: '220-a\r\n220 b\r\n250-c\r\n250 STARTTLS\r\n220 Go\r\n',
@@ -101,6 +128,7 @@ function flag(name: string, seeds: string[], parse: (input: Buffer) => unknown):
 
 export const cliTargets = [
   certList,
+  ...inventories,
   ...startTls,
   disposition,
   retryAfter,

@@ -1,6 +1,7 @@
+import { readFileSync } from 'node:fs';
 import { Authority, der } from '@hawser/test-utils';
 import { matchHostname, parseCertificates, tlsDialer, verifyChain } from '@hawser/tls';
-import { checkStaple, X509 } from '@hawser/x509/kit';
+import { checkStaple, readPkcs12, X509 } from '@hawser/x509/kit';
 import { readCertificateMessage } from '../../../packages/tls/src/handshake/certificate-message.js';
 import { reshapeDer } from '../der-mutation.js';
 import { bytesOf, fromHex, latin1, type Target } from '../target.js';
@@ -21,6 +22,7 @@ const crls = [await root.crl(), await issuer.crl({ revoke: [server.leaf] })];
 const derOf = (pem: string): Buffer => Buffer.from(pem.replace(/-----.*-----/g, ''), 'base64');
 const chain = [server.leaf, issuer.pem, root.pem].map(derOf);
 const oid = (hex: string): Buffer => der(6, bytesOf(fromHex(hex)));
+const pkcs12 = readFileSync(new URL('../../../packages/audit/test/samples/expired.p12', import.meta.url));
 const pkcs7 = der(
   0x30,
   oid('2a864886f70d010702'),
@@ -83,6 +85,11 @@ export const tlsTargets: Target[] = [
   structured('der-leaf', [chain[0]], async (input) => [describe(input), await verdictOf([input, chain[1]])]),
   structured('der-issuer', [chain[1]], (input) => verdictOf([chain[0], input], crls)),
   structured('pkcs7', [pkcs7], describe),
+  {
+    // Its caller puts the phrase with which it rejects into a message.
+    ...structured('pkcs12', [pkcs12], async (input) => (await readPkcs12(input, ['secret'])).length),
+    refusal: Error,
+  },
   structured('crl', [derOf(crls[1])], (input) => verdictOf(chain, [crls[0], input])),
   // These two come inside a handshake, where OpenSSL would refuse most mutations first.
   structured(

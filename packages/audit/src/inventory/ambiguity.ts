@@ -13,13 +13,18 @@ const HOST_IN_CREDENTIALS = new RegExp(
 );
 const WORD_AFTER_BLANK = new RegExp(`[${BLANK}][^${BLANK}]`, 'u');
 const SEPARATORS = new RegExp(`[${SEPARATOR}]`, 'u');
-// A URL as the value of a parameter, as in `?next=https://b.test/`, is where it belongs.
-const SECOND_URL = /(?<!=[a-z]+):\/\//i;
-const PARAMETER = /^(?:[\w.-]+=|\s*$)/;
-// As in `?fields=id,name` and `?at=52.5,13.4`.
-const QUERY_ITEM = /^(?:[\w%+-]*|-?\d+\.\d+)(?:[&#]|\s*$)/;
+/** A URL, a user at a host, a name with a dot or a port, an address, or the path of a file. */
+const TARGET =
+  /^(?:[a-z][a-z\d+.-]*:\/\/|\.{0,2}\/|\[?[\da-f]*:[\da-f]*:|(?:[^@=&/]*@)?(?:(?:[\p{L}\d_-]+\.)+(?:\p{L}{2,}|xn--[\w-]+)\.?|(?:\d+\.){3}\d+|\p{L}[\w-]*:\d+|localhost)(?:[\s:/?#]|$))/iu;
+// As in `/news/0,1518,12.html`. No such ending is a top-level domain.
+const PAGE =
+  /^[\w.-]+\.(?:[sx]?html?|php|aspx?|jsp|cgi|css|js|json|xml|txt|csv|pdf|png|jpe?g|gif|svg|webp)(?![\w.-])/i;
+// As in `https://a.test/,8443`: the URL of a site, and the next cell of its row. `;name=value` is the URL's own.
+const CELL_AFTER_SITE = new RegExp(String.raw`^/[${SEPARATOR}]+(?![\w.-]+=|[${SEPARATOR}]|\s*$)`, 'u');
+// What a lost line break leaves. A URL as a deeper segment, as an archive has it, or in a query, is a part of the first.
+const JOINED = /^\/[^/]*:\/\/|(?<!\/)https?:\/\//i;
 
-const afterSeparators = (text: string): string[] => text.split(SEPARATORS).slice(1);
+const namesTarget = (piece: string): boolean => TARGET.test(piece) && !PAGE.test(piece);
 
 /** Whether the credentials, path, query or fragment of a URL may hold another target. */
 export function holdsMore(url: string): boolean {
@@ -27,8 +32,8 @@ export function holdsMore(url: string): boolean {
   return (
     HOST_IN_CREDENTIALS.test(credentials) ||
     WORD_AFTER_BLANK.test(path + query) ||
-    SECOND_URL.test(path + query) ||
-    !afterSeparators(path).every((piece) => PARAMETER.test(piece)) ||
-    !afterSeparators(query).every((piece) => PARAMETER.test(piece) || QUERY_ITEM.test(piece))
+    CELL_AFTER_SITE.test(path) ||
+    JOINED.test(path.replace(/=.*/s, '')) ||
+    (path + query).split(SEPARATORS).slice(1).some(namesTarget)
   );
 }

@@ -1,5 +1,6 @@
 // Nobody has promised that a target from a range, a zone or a scan is a TLS server, or said what it is called.
 
+import { networkInterfaces } from 'node:os';
 import { HawserError } from '@hawser/core';
 import type { AuditResult, ChainEvidence, Evidence } from '../result.js';
 import type { FoundBy } from './entry.js';
@@ -8,8 +9,24 @@ const NOT_TLS = /WRONG_VERSION_NUMBER|PACKET_LENGTH_TOO_LONG|^ERR_STARTTLS$/;
 const NO_NAME =
   'The address came with no name, so the certificate was checked against none. List its name to have that checked.';
 
+const numberOf = (address: string): number => Buffer.from(address.split('.').map(Number)).readInt32BE();
+
+/** The OS refuses to connect to the last address of a network that it is on, as if it had no route. */
+function isBroadcast(address: string | null): boolean {
+  if (address === null || address.includes(':')) return false;
+  return Object.values(networkInterfaces())
+    .flat()
+    .some(
+      (own) =>
+        own?.family === 'IPv4' && (numberOf(own.address) | ~numberOf(own.netmask)) === numberOf(address),
+    );
+}
+
 /** Why a failure is no alarm, if it is none. A fault on this side is `unknown`, and is always reported. */
-export function absenceOf({ status, error }: AuditResult, foundBy: FoundBy): string | undefined {
+export function absenceOf({ status, error, address }: AuditResult, foundBy: FoundBy): string | undefined {
+  if (foundBy === 'range' && status === 'unknown' && error?.phase === 'connect' && isBroadcast(address)) {
+    return 'it is a broadcast address';
+  }
   if (status !== 'critical' || error === null) return undefined;
   // A port that nmap found open was there a moment ago.
   if (foundBy === 'scan') return NOT_TLS.test(error.code) ? 'the service has no TLS' : undefined;

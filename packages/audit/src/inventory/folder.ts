@@ -1,6 +1,8 @@
 import { closeSync, openSync, readdirSync, readSync, realpathSync, statSync } from 'node:fs';
 import { sep } from 'node:path';
 import { decodeTextFile, printable, systemReason } from '@hawser/core/kit';
+import { isPkcs12 } from '@hawser/x509/kit';
+import { holdsDerCertificate } from './der-certificate.js';
 import { badTarget, CERTIFICATE_FILE, type FileTarget, type SingleTarget } from './target.js';
 
 /** How many bytes of a file are searched for a certificate. */
@@ -40,6 +42,8 @@ function sort(target: FileTarget): Found {
     if (/^(?:feedfeed|cececece)$/.test(head.toString('hex', 0, 4))) {
       return { target: { kind: 'bad', label: target.label, fault: KEY_STORE } };
     }
+    // Java's key stores are PKCS#12 by now, whatever they are called.
+    if (isPkcs12(head) || (head[0] === 0x30 && holdsDerCertificate(head))) return { target };
     const text = decodeTextFile(head);
     if (/-----BEGIN [A-Z0-9 ]*(?:CERTIFICATE|PKCS7|CMS)-----/.test(text)) return { target };
     // A key, a request or a CRL has the same endings. Anything else with one is damaged, and has to say so.

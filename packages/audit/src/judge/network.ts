@@ -1,26 +1,13 @@
-import { existsSync } from 'node:fs';
 import { isIP } from 'node:net';
 import { type Dial, type Resolver, systemResolver } from '@hawser/core';
 import { hostPort, type Limits, lookupWithin, ranOutOfDescriptors } from '@hawser/core/kit';
 import { createResolver, type DnsResolver, type ResolverOptions } from '@hawser/dns';
 import { inspect } from '@hawser/tls';
 import { createTransport, type Transport, type TransportOptions } from '@hawser/transport';
-import { forAddressesOf } from '@hawser/transport/kit';
+import { bulkResolver, forAddressesOf } from '@hawser/transport/kit';
 import type { HostTarget } from '../inventory/target.js';
 import { answerable } from './blame.js';
 import type { Shake } from './server.js';
-
-const ifExists = (path: string): string | undefined => (existsSync(path) ? path : undefined);
-
-/** The OS looks up two names at a time, and the rest of a list would time out behind them. */
-function systemFiles(): DnsResolver | undefined {
-  try {
-    return createResolver({ resolvConf: ifExists('/etc/resolv.conf'), hostsFile: ifExists('/etc/hosts') });
-  } catch {
-    // The file names no server, or cannot be read: the OS knows what to do then.
-    return undefined;
-  }
-}
 
 // A URL has no place for the zone of an IPv6 address.
 const urlOf = ({ host, port }: HostTarget): URL =>
@@ -39,7 +26,7 @@ export class Network {
   constructor({ dns, ...options }: TransportOptions) {
     const given = dns && 'lookup' in Object(dns) ? (dns as Resolver) : undefined;
     // A caller's dialer is given names, unless there is a `dns` option.
-    if (dns === undefined) this.#ownResolver = options.dialer ? undefined : systemFiles();
+    if (dns === undefined) this.#ownResolver = options.dialer ? undefined : bulkResolver();
     else if (given === undefined) this.#ownResolver = createResolver(dns as ResolverOptions);
     const resolver = given ?? this.#ownResolver;
     // A dialer knows the OS's resolver by its identity, and trusts the order of its answers.

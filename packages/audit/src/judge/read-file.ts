@@ -2,6 +2,7 @@ import { createReadStream, statSync } from 'node:fs';
 import { HawserError } from '@hawser/core';
 import { decodeTextFile, type Limits, systemReason, within } from '@hawser/core/kit';
 import { isPkcs12, readCertificates, readPkcs12, type X509 } from '@hawser/x509/kit';
+import { holdsDerCertificate } from '../inventory/der-certificate.js';
 import type { FileTarget } from '../inventory/target.js';
 
 const MAX_FILE = 4 * 1024 * 1024;
@@ -50,5 +51,12 @@ export async function readCertificateFile(
     );
     return { sent: certificates.flatMap((der) => parse(der, target.label)), hasOrder: false };
   }
-  return { sent: parse(bytes, target.label), hasOrder: decodeTextFile(bytes).includes('CERTIFICATE-----') };
+  const hasOrder = decodeTextFile(bytes).includes('CERTIFICATE-----');
+  // A reader of PEM takes whatever lies between the blocks for comments.
+  if (hasOrder && holdsDerCertificate(bytes)) {
+    throw unusable(
+      `The file "${target.label}" mixes PEM and DER. Convert each part with "openssl x509", and join them again.`,
+    );
+  }
+  return { sent: parse(bytes, target.label), hasOrder };
 }

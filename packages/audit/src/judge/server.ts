@@ -32,7 +32,7 @@ type KeyType = keyof typeof KEY_TYPES;
 // RFC 8446 §4.2.3: these cannot sign a TLS 1.3 handshake, and an RSA CA may have signed any chain with them.
 const FOR_CHAINS = hashed((bits) => `rsa_pkcs1_sha${bits}`);
 /** The server's alert, or its choice of something that was not offered: either way it has nothing else. */
-const HAS_NO_OTHER = /^ERR_SSL_(?:.*ALERT|WRONG_(?:SIGNATURE|CERTIFICATE|CIPHER))/;
+const HAS_NO_OTHER = /^ERR_SSL_(?:.*ALERT(?!_INTERNAL_ERROR)|WRONG_(?:SIGNATURE|CERTIFICATE|CIPHER))/;
 
 function keyTypeOf({ chain, protocol }: ChainEvidence): KeyType | undefined {
   const id = (chain[0] as X509).fields.publicKey.inner().inner().oid();
@@ -46,7 +46,8 @@ function keyTypeOf({ chain, protocol }: ChainEvidence): KeyType | undefined {
 /** An offer that no certificate of these types can meet. Up to TLS 1.2 the ciphers say so, and in 1.3 the signatures. */
 function offerWithout(seen: ReadonlySet<KeyType | undefined>, { evidence, tls }: Reading): TlsOptions {
   const ciphers = ciphersOf(tls) + (seen.has('rsa') ? ':!aRSA' : '') + (seen.has('ecdsa') ? ':!aECDSA' : '');
-  if (evidence.protocol !== 'TLSv1.3') return { ...anonymous(tls), ciphers };
+  // Before TLS 1.3, a server that misses its client certificate sends the same alert as one with no other key.
+  if (evidence.protocol !== 'TLSv1.3') return { ...tls, ciphers };
   const wanted = Object.entries(KEY_TYPES).flatMap(([type, names]) =>
     seen.has(type as KeyType) ? [] : names,
   );

@@ -94,7 +94,11 @@ export async function openReports(
     // Metrics and pages are published, and may be read-only so that nothing edits them in place.
     const sink = await reportSink(path, { spareReadOnly: format !== 'html' && format !== 'prometheus' });
     const problemsOnly = destination === main && flags.problemsOnly === true;
-    reports.push({ sink, problemsOnly, format: await formatOf(format, flags, sink, lists, single) });
+    reports.push({
+      sink,
+      problemsOnly,
+      format: await formatOf(format, { ...flags, problemsOnly }, sink, lists, single),
+    });
   }
   return reports;
 }

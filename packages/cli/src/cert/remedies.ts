@@ -11,7 +11,7 @@ export function inCertTerms(message: string): string {
     .replace(/^(No private key in |The passphrase for |)key\b/, '$1--key')
     .replace('give its path as a target', 'give its path without --file')
     .replace('the option portColumn', '--port-column')
-    .replace(/the option (column|carry|origin)\b/, '--$1')
+    .replace(/the option (column|carry|origin)\b/g, '--$1')
     .replace('Set pkcs12Password', 'Add --pass-file or --pass')
     .replace(' for its targets: ', ' for --file: ')
     .replace(/ocsp (needs a server: .*) Use crl\./, '--cert-status $1 Use --crlfile.');

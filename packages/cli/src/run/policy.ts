@@ -2,8 +2,9 @@ import { isIP } from 'node:net';
 import { isDeepStrictEqual } from 'node:util';
 import { canonicalHost } from '@hawser/core/kit';
 import type { InstallOptions } from '@hawser/global';
+import { systemHostsFile } from '@hawser/transport/kit';
 import { EXIT, Failure, usageError } from '../failure.js';
-import { ifExists, type NetworkFlags, serverList, transportOptions } from '../network-flags.js';
+import { type NetworkFlags, serverList, transportOptions } from '../network-flags.js';
 import { proxyChooser } from '../proxy-flags.js';
 
 export interface PolicyFlags {
@@ -24,7 +25,7 @@ export const REFUSED = {
 
 async function dnsOf(flags: NetworkFlags, ca: Buffer | undefined): Promise<InstallOptions['dns']> {
   const { dnsServers, dohUrl, resolve } = flags;
-  const hostsFile = ifExists('/etc/hosts');
+  const hostsFile = systemHostsFile();
   if (dohUrl === undefined)
     return dnsServers === undefined ? undefined : { servers: serverList(dnsServers), hostsFile, ca };
   const { hostname, port } = new URL(dohUrl);

@@ -27,7 +27,11 @@ const TARGET_HEADINGS = [
   /^(?:ip|ipaddress|ipv4|ipv6|address|cidr|subnet)(?:e?s)?$/,
   /^(?:site|name|file|path)s?$/,
 ];
-const PORT_HEADING = /^(?:tcp|tls|ssl|https)?ports?(?:number|no)?$/;
+const PORT_HEADING =
+  /^(?:tcp|tls|ssl|https|service|server|host|target|listen(?:ing)?|dest(?:ination)?)?(?:ports?|puertos?|porta|poort)(?:number|nummer|num|no|nr)?$/;
+/** Such as `Admin port` or `mgmtPort`, and not `Support`. */
+const MENTIONS_PORT =
+  /(?<!\p{L})ports?(?!\p{L})|(?<=\p{Ll})Ports?(?!\p{Ll})|(?<!\p{L})(?:Ports?|PORTS?)(?!\p{L})/u;
 // A report is passed around, and a sheet of servers often has these beside them.
 const SECRET_HEADING = /passw|passphrase|^pass$|pwd|secret|token|apikey|privatekey|credential/;
 
@@ -38,9 +42,12 @@ const keyOf = (heading: string): string =>
     .toLowerCase()
     .replace(/[^\p{L}\p{N}]/gu, '');
 
-/** Lower is likelier, and -1 is no heading of targets. A remark, as in `Host (FQDN)`, does not count. */
+/** Nor does a remark, as in `Host (FQDN)`. */
+const bareKeyOf = (heading: string): string => keyOf(heading.replace(/\s\(.*\)$/, ''));
+
+/** Lower is likelier, and -1 is no heading of targets. */
 export function rankOf(heading: string): number {
-  const key = keyOf(heading.replace(/\s\(.*\)$/, ''));
+  const key = bareKeyOf(heading);
   return TARGET_HEADINGS.findIndex((words) => words.test(key));
 }
 
@@ -73,6 +80,23 @@ function chosen(headings: readonly string[], choice: string | number, what: stri
   );
 }
 
+/** To pass over a column of ports would check port 443, and call that the row's result. */
+function portsAt(
+  headings: readonly string[],
+  target: number,
+  carry: ColumnOptions['carry'],
+): number | undefined {
+  const others = headings.with(target, '');
+  const found = only(others, (heading) => PORT_HEADING.test(bareKeyOf(heading)), 'ports', 'portColumn');
+  const doubtful = others.filter(
+    (heading) => MENTIONS_PORT.test(heading) && !carry?.some((name) => isNamed(heading, name)),
+  );
+  if (found !== undefined || doubtful.length === 0) return found;
+  throw new UnreadableList(
+    `the ports may be in ${quoted(doubtful)}. If they are, name the column with the option portColumn, and if not, with the option carry`,
+  );
+}
+
 /** Decides what each column is for. Throws where two columns are as likely as each other. */
 export function layoutOf(headings: readonly string[], { column, portColumn, carry }: ColumnOptions): Layout {
   const best = Math.min(...headings.map(rankOf).filter((rank) => rank >= 0));
@@ -82,7 +106,7 @@ export function layoutOf(headings: readonly string[], { column, portColumn, carr
       : chosen(headings, column, 'targets', 'column');
   const port =
     portColumn === undefined
-      ? only(headings, (heading) => PORT_HEADING.test(keyOf(heading)), 'ports', 'portColumn')
+      ? portsAt(headings, target, carry)
       : chosen(headings, portColumn, 'ports', 'portColumn');
   const places =
     carry?.map((name) => chosen(headings, name, 'cells to carry', 'carry')) ??

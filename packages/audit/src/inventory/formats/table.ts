@@ -95,12 +95,13 @@ export async function* tableEntries(
     const target = cells[layout.target] ?? '';
     if (line < header.line) {
       // A title is no target. A row that has been moved above the header is.
-      if (widthOf(cells) < 2 || !looksLikeTarget(target) || cells[0]?.startsWith('#')) continue;
+      const stray = widthOf(cells) === 1 ? (cells.find(Boolean) as string) : target;
+      if (!looksLikeTarget(stray) || cells[0]?.startsWith('#')) continue;
       yield {
-        target,
+        target: stray,
         list,
         line,
-        fault: `This row is above the header, at line ${header.line}. Move it below.`,
+        fault: `This row is above the header, at line ${header.line}. Move it below, or begin it with #.`,
       };
     } else if (fault !== undefined) {
       yield { target: cells[0]?.split(separator)[0] ?? '', list, line, fault };

@@ -34,6 +34,9 @@ const WIDE: Column[] = [
   ['ISSUER', 24, ({ chain: [leaf] }) => leaf && shortName(leaf.issuer)],
 ];
 
+/** A sheet's "Status" must not pass for the audit's. */
+const OWN_HEADING = /^(?:status|days|expires|target|notes)$/i;
+
 function notesOf(result: AuditResult, flags: CertFlags): string {
   const { status, error, others, notChecked, keyMatches } = result;
   if (error) return status === 'unknown' ? error.message : causeOf(error.message);
@@ -53,7 +56,7 @@ function carried(name: string, ahead: Survey | undefined): Column {
     return characters.length > MAX_CELL_WIDTH ? `${characters.slice(0, MAX_CELL_WIDTH - 1).join('')}…` : text;
   };
   return [
-    cut(name.toUpperCase()),
+    cut((OWN_HEADING.test(name) ? `list ${name}` : name).toUpperCase()),
     width,
     ({ columns }) => (Object.hasOwn(columns, name) ? cut(columns[name] ?? '') : ''),
   ];

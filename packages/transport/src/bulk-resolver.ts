@@ -1,0 +1,20 @@
+import { existsSync } from 'node:fs';
+import { createResolver, type DnsResolver } from '@hawser/dns';
+
+const ifExists = (path: string): string | undefined => (existsSync(path) ? path : undefined);
+
+/** The path of the machine's hosts file, if it has one in the usual place. */
+export const systemHostsFile = (): string | undefined => ifExists('/etc/hosts');
+
+/**
+ * A resolver for a long list of names, made from resolv.conf and the hosts file. The OS looks up two names at a
+ * time, and the rest would time out behind them. Undefined if only the OS can be asked.
+ */
+export function bulkResolver(): DnsResolver | undefined {
+  try {
+    return createResolver({ resolvConf: ifExists('/etc/resolv.conf'), hostsFile: systemHostsFile() });
+  } catch {
+    // The file names no server, or cannot be read: the OS knows what to do then.
+    return undefined;
+  }
+}
