@@ -133,3 +133,16 @@ export function copyError(error: HawserError, message = error.message): HawserEr
   const stack = error.stack?.replace(error.message, () => message);
   return Object.assign(Object.defineProperties(copy, own as PropertyDescriptorMap), { message, stack });
 }
+
+const FAILURES_SHOWN = 3;
+
+/** `first`, which tells of the other `errors` if there are any, and then has them all as `errors`. */
+export function withOtherFailures(first: HawserError, errors: HawserError[]): HawserError {
+  const others = errors.filter((each) => each !== first);
+  if (others.length === 0) return first;
+  const lines = others.slice(0, FAILURES_SHOWN).map(({ message }) => message);
+  if (others.length > FAILURES_SHOWN) lines.push(`And ${others.length - FAILURES_SHOWN} more.`);
+  return Object.assign(copyError(first, `${first.message} The others failed too: ${lines.join(' ')}`), {
+    errors,
+  });
+}

@@ -17,7 +17,14 @@ export {
   shareSetbacks,
 } from './dial-through.js';
 export { dialExplained, dialWithin, explained } from './dial-within.js';
-export { copyError, isOutOfDescriptors, RAISE_LIMIT, systemReason, toHawserError } from './errors.js';
+export {
+  copyError,
+  isOutOfDescriptors,
+  RAISE_LIMIT,
+  systemReason,
+  toHawserError,
+  withOtherFailures,
+} from './errors.js';
 export { addedListeners, withListener } from './events/added-listeners.js';
 export { reportedLookup } from './events/lookup.js';
 export { redactHead, redactHeaders, redactUrl, redactUrls, summarize } from './events/redact.js';

@@ -1,7 +1,7 @@
 import type { Dial, Target } from '@hawser/core';
-import { hostPort } from '@hawser/core/kit';
+import { hostPort, Scope } from '@hawser/core/kit';
 import { createPool, type HttpResponse, type PoolStats, type RequestOptions } from '@hawser/http';
-import { createTransport, type Transport } from '@hawser/transport';
+import { createTransport, type Route, type Transport } from '@hawser/transport';
 import { type PoolSource, Pools, sendOver, servernameFor } from '@hawser/transport/kit';
 import { Call, type CallOwner, giveError } from './call.js';
 import { destroyed, invalidArgument, undiciError } from './errors.js';
@@ -84,12 +84,31 @@ export class Client implements CallOwner {
   }
 
   send(request: CheckedRequest, given: DispatchOptions, options: RequestOptions): Promise<HttpResponse> {
-    const { url, target, method, headers, idempotent, upgrade } = request;
+    const { url, target } = request;
     const transport = this.#transportFor(request, given.servername);
-    // Only a function looks at more of the URL than its origin.
-    const seesPath = typeof transport.options.proxy === 'function' && target[0] === '/';
-    const route = transport.route(seesPath ? new URL(url.origin + target) : url);
-    const mayBeChallenged = route.forward !== undefined && url.protocol === 'http:';
+    if (typeof transport.options.proxy !== 'function')
+      return this.#sendOver(transport.route(url), request, given, options);
+    // Only a function looks at more of the URL than its origin, or takes time.
+    const scope = new Scope();
+    const route = transport.chooseRoute(target[0] === '/' ? new URL(url.origin + target) : url, {
+      deadline: options.deadline,
+      get signal() {
+        return scope.limits.signal;
+      },
+    });
+    if (!(route instanceof Promise)) return this.#sendOver(route, request, given, options);
+    options.onAccepted?.({ fail: (reason) => scope.end(reason), whenOver() {} });
+    return scope.wait(route).then((late) => this.#sendOver(late, request, given, options));
+  }
+
+  #sendOver(
+    route: Route,
+    request: CheckedRequest,
+    given: DispatchOptions,
+    options: RequestOptions,
+  ): Promise<HttpResponse> {
+    const { url, target, method, headers, idempotent, upgrade } = request;
+    const mayBeChallenged = (route.forward ?? route.alternatives) !== undefined && url.protocol === 'http:';
     const body = request.body instanceof StreamedBody ? request.body.chunks(mayBeChallenged) : request.body;
     const pools = upgrade || given.allowH2 === false ? this.#http1Pools : this.#usualPools;
     return sendOver(route, pools, { url, target, method, headers, body, idempotent, upgrade }, options);

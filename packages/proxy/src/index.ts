@@ -1,4 +1,13 @@
 export type { ProxyDialerOptions } from './chain.js';
+export {
+  alternativesOf,
+  isAlternatives,
+  type ProxyAlternatives,
+  type ProxyChain,
+  type ProxyChoice,
+  type ProxyContext,
+  type ProxyFunction,
+} from './choice.js';
 export { proxyDialer } from './dialer.js';
 export {
   type Environment,

@@ -4,11 +4,11 @@ import {
   canonicalTarget,
   checkDuration,
   checkOptionNames,
-  copyError,
   dialExplained,
   limitsOf,
   race,
   throwIfEnded,
+  withOtherFailures,
 } from '@hawser/core/kit';
 import { isRefusal } from './errors.js';
 import { nameOf } from './handshakes/exchange.js';
@@ -30,8 +30,6 @@ interface Route {
   dial: Dial;
   restsUntil: number;
 }
-
-const FAILURES_SHOWN = 3;
 
 /**
  * A `Dial` that spreads connections over `dialers`, and fails over among them within the call's deadline.
@@ -87,7 +85,7 @@ export function rotate(dialers: readonly Dial[], options: RotateOptions = {}): D
         if (!isTargetsFault(error, target)) rest(route);
       },
       overtaken: rest,
-      failure: (timeout) => summary(errors, timeout ?? (errors[0] as HawserError)),
+      failure: (timeout) => withOtherFailures(timeout ?? (errors[0] as HawserError), errors),
     });
   };
 }
@@ -104,15 +102,4 @@ function isTargetsFault(error: HawserError, target: Target): boolean {
   if (isRefusal(error)) return error.target === nameOf(target);
   if (error.code === 'ERR_ADDRESS_NOT_ALLOWED') return true;
   return !('hop' in error) && (error.phase === 'dns' || error.phase === 'tls');
-}
-
-/** The first failure. If there were others, it tells of them and has them all as `errors`. */
-function summary(errors: HawserError[], first: HawserError): HawserError {
-  const others = errors.filter((each) => each !== first);
-  if (others.length === 0) return first;
-  const lines = others.slice(0, FAILURES_SHOWN).map(({ message }) => message);
-  if (others.length > FAILURES_SHOWN) lines.push(`And ${others.length - FAILURES_SHOWN} more.`);
-  return Object.assign(copyError(first, `${first.message} The others failed too: ${lines.join(' ')}`), {
-    errors,
-  });
 }

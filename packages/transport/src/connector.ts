@@ -62,8 +62,9 @@ export function createConnector(options: ConnectorOptions = {}): Connector {
     const target = canonicalTarget({ host: hostname, port: Number(port || DEFAULT_PORTS[protocol]) });
     const own = { localAddress: localAddress ?? undefined, socketPath: socketPath ?? undefined };
     const transport = transportFor(base, own, false);
-    const route = transport.route(new URL(`${protocol}//${hostPort(target.host, target.port)}`));
     const { limits } = closing;
+    const url = new URL(`${protocol}//${hostPort(target.host, target.port)}`);
+    const route = await transport.chooseRoute(url, { ...limits, timeout: connectTimeout });
     // undici writes the request line itself, with only the path, so plain http cannot use `route.forward`.
     const explain = (error: unknown) => Promise.reject(asNodeError(error, target));
     if (protocol === 'http:') return route.dial(target, limits).catch(explain);

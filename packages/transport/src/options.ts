@@ -2,11 +2,8 @@ import type { Allow } from '@hawser/connect';
 import type { Dial, Resolver, Target } from '@hawser/core';
 import { checkDuration, checkOptionNames } from '@hawser/core/kit';
 import type { ResolverOptions } from '@hawser/dns';
-import type { Hop } from '@hawser/proxy';
+import type { ProxyChoice, ProxyFunction } from '@hawser/proxy';
 import type { TlsOptions } from '@hawser/tls';
-
-/** One hop, a chain of them, or `false` for none. */
-export type ProxyChoice = Hop | readonly Hop[] | false;
 
 /** All that decides how a connection is made. Times are milliseconds. */
 export interface TransportOptions {
@@ -20,8 +17,8 @@ export interface TransportOptions {
   socketPath?: string;
   /** What may be reached, also behind a proxy: rules such as `api.test:443` and `public`, or a function. */
   allow?: Allow | readonly string[];
-  /** From the environment by default. A function may return `undefined` for no proxy. */
-  proxy?: ProxyChoice | ((url: URL) => ProxyChoice | undefined);
+  /** From the environment by default. A function chooses for each URL, and may be async. */
+  proxy?: ProxyChoice | ProxyFunction;
   /** For the target only. An https proxy takes its own in its hop. */
   tls?: TlsOptions;
   /** Replaces the TCP layer. */

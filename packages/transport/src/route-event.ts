@@ -1,7 +1,15 @@
 import type { EventFields, RouteSource } from '@hawser/core';
 import { redactUrl } from '@hawser/core/kit';
-import { describeProxies, explainProxyFromEnv } from '@hawser/proxy';
-import type { ProxyChoice, TransportOptions } from './options.js';
+import {
+  alternativesOf,
+  describeProxies,
+  explainProxyFromEnv,
+  isAlternatives,
+  type ProxyChain,
+  type ProxyChoice,
+} from '@hawser/proxy';
+import type { TransportOptions } from './options.js';
+import type { Route } from './route.js';
 
 /** What decides the route when the request names none. */
 export function sourceOf({ proxy, socketPath }: TransportOptions): RouteSource {
@@ -9,9 +17,22 @@ export function sourceOf({ proxy, socketPath }: TransportOptions): RouteSource {
   return proxy === undefined && socketPath === undefined ? 'environment' : 'option';
 }
 
+const describe = (chain: ProxyChain): string[] => (chain === false ? [] : describeProxies(chain));
+
 /** The fields of the `route` event. */
-export function routeFields(url: URL, choice: ProxyChoice, source: RouteSource): EventFields['route'] {
-  const fields = { url: redactUrl(url), proxies: choice === false ? [] : describeProxies(choice), source };
+export function routeFields(
+  url: URL,
+  choice: ProxyChoice,
+  route: Route,
+  source: RouteSource,
+): EventFields['route'] {
+  const chains = alternativesOf(choice);
+  const first = route.alternatives?.inOrder(url.hostname)[0]?.chain ?? (chains[0] as ProxyChain);
+  const fields = { url: redactUrl(url), proxies: describe(first), source };
+  if (isAlternatives(choice)) {
+    const { anyOf: _, ...origin } = choice;
+    return { ...fields, ...(chains.length > 1 && { anyOf: chains.map(describe) }), ...origin };
+  }
   if (source !== 'environment') return fields;
   const found = explainProxyFromEnv(url);
   if (found === undefined) return { ...fields, source: 'none' };

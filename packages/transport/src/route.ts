@@ -1,11 +1,12 @@
 import type { Socket } from 'node:net';
 import { AllowRules, ConnectError, createDialer, guardDialer } from '@hawser/connect';
 import type { Dial, Resolver } from '@hawser/core';
-import { destinationOf, dialThrough, explained, racingDial } from '@hawser/core/kit';
-import { type ForwardProxy, forwardProxy, type Hop, proxyDialer } from '@hawser/proxy';
+import { destinationOf, dialThrough, explained, limitsOf, racingDial } from '@hawser/core/kit';
+import { type ForwardProxy, forwardProxy, type Hop, type ProxyChain, proxyDialer } from '@hawser/proxy';
 import { tlsDialer } from '@hawser/tls';
+import { type Alternative, Alternatives } from './alternatives.js';
 import { withConnectTimeout } from './dial-identity.js';
-import type { ProxyChoice, TransportOptions } from './options.js';
+import type { TransportOptions } from './options.js';
 
 /** One way to reach targets. Equal settings give the same object, so it can key a connection pool. */
 export interface Route {
@@ -15,8 +16,10 @@ export interface Route {
   readonly dialTls: Dial;
   /** Set if plain requests go to the last hop, an HTTP proxy, with their whole URL and no tunnel. */
   readonly forward: ForwardProxy | undefined;
-  /** Whether there is a proxy on the way. */
+  /** Whether there is a proxy on the way, or on one of the alternatives. */
   readonly proxied: boolean;
+  /** Set for an `anyOf`. The dials above try each in turn, always by a tunnel: only an alternative has `forward`. */
+  readonly alternatives?: Alternatives<Route>;
 }
 
 // RFC 8305 §5
@@ -128,7 +131,7 @@ export interface StackPlan {
   /** Without `proxy` and `connectTimeout`, and with `resolver` in place of any `dns` options. */
   options: TransportOptions;
   resolver: Resolver;
-  choice: ProxyChoice;
+  choice: ProxyChain;
 }
 
 /** A route with no time limit. Those that differ only in their limit share one, with all that its dials remember. */
@@ -181,4 +184,20 @@ export function buildRoute(
   const tunnelling = { ...route, forward: undefined };
   forwardingTwins.set(tunnelling, { rules, twin: route });
   return tunnelling;
+}
+
+/** The route that tries these in order. */
+export function routeOverAny(ways: readonly Alternative<Route>[]): Route {
+  if (ways.length === 1) return (ways[0] as Alternative<Route>).route;
+  const alternatives = new Alternatives(ways);
+  const inTurn =
+    (kind: 'dial' | 'dialTls'): Dial =>
+    async (target, options) => {
+      const limits = limitsOf(options);
+      return alternatives.attempt(target?.host, limits, ({ route }, limit) =>
+        limit(route[kind])(target, limits),
+      );
+    };
+  const proxied = ways.some(({ route }) => route.proxied);
+  return { dial: inTurn('dial'), dialTls: inTurn('dialTls'), forward: undefined, proxied, alternatives };
 }

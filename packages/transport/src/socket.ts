@@ -93,7 +93,11 @@ class TransportSocket extends Socket {
       const transport = transportFor(base, { ...options, socketPath: options.path ?? undefined }, false);
       // A URL has no place for the zone of an IPv6 address.
       const url = new URL(`tcp://${hostPort(target.host.replace(/%.*/, ''), target.port)}`);
-      const connection = await transport.route(url).dial(target, limits);
+      const route = await transport.chooseRoute(url, {
+        ...limits,
+        timeout: transport.options.connectTimeout,
+      });
+      const connection = await route.dial(target, limits);
       return this.#noDelay ? connection : connection.setNoDelay(true).setNoDelay(false);
     } catch (error) {
       throw asNodeError(error, target);

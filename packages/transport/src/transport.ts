@@ -1,12 +1,24 @@
-import { type Resolver, systemResolver } from '@hawser/core';
-import { currentCall, destinationOf } from '@hawser/core/kit';
-import { proxyFromEnv } from '@hawser/proxy';
+import { type CallOptions, type Resolver, systemResolver } from '@hawser/core';
+import { currentCall, destinationOf, type Limits, limitsOf, within } from '@hawser/core/kit';
+import {
+  alternativesOf,
+  isAlternatives,
+  type ProxyChain,
+  type ProxyChoice,
+  proxyFromEnv,
+} from '@hawser/proxy';
 import { MAX_ROUTES } from './dial-identity.js';
-import { checkOptions, isResolver, type ProxyChoice, type TransportOptions } from './options.js';
+import { checkOptions, isResolver, type TransportOptions } from './options.js';
+import { directOptions, proxyContext } from './proxy-context.js';
 import { Resolvers } from './resolvers.js';
-import { buildRoute, buildStack, forwardIfListed, type Route } from './route.js';
+import { buildRoute, buildStack, forwardIfListed, type Route, routeOverAny } from './route.js';
 import { routeFields, sourceOf } from './route-event.js';
 import { SharedByValue } from './shared-by-value.js';
+
+/** The options of `chooseRoute`: the call's limits, and a choice that takes the place of the `proxy` option. */
+export interface RouteOptions extends CallOptions {
+  proxy?: ProxyChoice;
+}
 
 /** The stack that one set of options gives. */
 export interface Transport {
@@ -14,14 +26,27 @@ export interface Transport {
   readonly options: Readonly<TransportOptions>;
   /** What looks up its names. */
   readonly resolver: Resolver;
-  /** The way to this URL. `proxy`, if given, takes the place of the option. */
+  /** The way to this URL. `proxy`, if given, takes the place of the option. An async function needs `chooseRoute`. */
   route(url: URL, proxy?: ProxyChoice): Route;
   /** What the `proxy` option, or else the environment, chooses for this URL; `false` for no proxy. */
   proxyFor(url: URL): ProxyChoice;
+  /** As `route`, for a `proxy` function that may be async. It gives a promise only if the function does. */
+  chooseRoute(url: URL, options?: RouteOptions): Route | Promise<Route>;
+  /** As `proxyFor`, for a `proxy` function that may be async. It gives a promise only if the function does. */
+  chooseProxy(url: URL, options?: CallOptions): ProxyChoice | Promise<ProxyChoice>;
   /** A transport with some options replaced. Equal options give the same one, with the same caches. */
   with(overrides: TransportOptions): Transport;
   /** Closes the resolvers that it, and those derived from it, made. Sockets belong to whoever dialled. */
   close(): void;
+}
+
+const NO_LIMITS: CallOptions = Object.freeze({});
+
+const isPending = (value: unknown): value is PromiseLike<ProxyChoice | undefined> =>
+  typeof (value as PromiseLike<unknown> | undefined)?.then === 'function';
+
+function checkUrl(url: URL): void {
+  if (typeof url?.protocol !== 'string') throw new TypeError('route takes a URL object: use new URL(text).');
 }
 
 /**
@@ -46,30 +71,43 @@ export function createTransport(options: TransportOptions = {}): Transport {
       proxy: undefined,
       connectTimeout: undefined,
     };
-    const routes = new SharedByValue((choice: ProxyChoice) =>
-      buildRoute(stacks.get({ options, resolver, choice }), settings.connectTimeout),
+    const routeBy = (own: TransportOptions, choice: ProxyChain): Route =>
+      buildRoute(stacks.get({ options: own, resolver, choice }), settings.connectTimeout);
+    const routes = new SharedByValue((chain: ProxyChain) => routeBy(options, chain));
+    const lists = new SharedByValue((chains: readonly ProxyChain[]) =>
+      routeOverAny(chains.map((chain) => ({ chain, route: routes.get(chain) }))),
     );
+    const routeOf = (choice: ProxyChoice): Route =>
+      isAlternatives(choice) ? lists.get(alternativesOf(choice)) : routes.get(choice);
     // Built now, so that bad options are refused now.
-    const fixed = routes.get(typeof proxy === 'function' || proxy === undefined ? false : proxy);
+    const fixed = routeOf(typeof proxy === 'function' || proxy === undefined ? false : proxy);
     // For a route that forwards, its twin that tunnels. It is kept so that it can key a pool too.
     const tunnels = new WeakMap<Route, Route>();
+    let directRoute: Route | undefined;
+    const direct = (): Route => (directRoute ??= routeBy(directOptions(options), false));
 
-    function proxyFor(url: URL): ProxyChoice {
+    function ask(url: URL, limits: Limits): ProxyChoice | PromiseLike<ProxyChoice | undefined> {
       if (proxy === undefined) return (socketPath === undefined && proxyFromEnv(url)) || false;
-      const choice = typeof proxy === 'function' ? (proxy(new URL(url)) ?? false) : proxy;
-      if (!(choice instanceof Promise)) return choice;
-      choice.catch(() => {});
-      throw new TypeError('The proxy function must return its choice at once, not a promise.');
+      if (typeof proxy !== 'function') return proxy;
+      return proxy(new URL(url), proxyContext(limits, resolver, direct)) ?? false;
     }
 
-    function choose(url: URL, given: ProxyChoice | undefined): Route {
-      const choice = given === undefined ? proxyFor(url) : given;
-      const route = choice === (proxy ?? false) ? fixed : routes.get(choice);
-      currentCall()?.emit(
-        'route',
-        routeFields(url, choice, given === undefined ? sourceOf(settings) : 'request'),
+    function proxyFor(url: URL): ProxyChoice {
+      const choice = ask(url, NO_LIMITS);
+      if (!isPending(choice)) return choice;
+      choice.then(undefined, () => {});
+      throw new TypeError(
+        'route and proxyFor need a choice at once, not a promise. With an async proxy function, await chooseRoute or chooseProxy.',
       );
-      return route;
+    }
+
+    function chooseProxy(url: URL, given: CallOptions = NO_LIMITS): ProxyChoice | Promise<ProxyChoice> {
+      const limits = given.timeout === undefined ? given : limitsOf(given);
+      const choice = ask(url, limits);
+      if (!isPending(choice)) return choice;
+      return within(limits, 'proxy', `function to choose for ${url.host}`, () => choice).then(
+        (late) => late ?? false,
+      );
     }
 
     /** As in curl: a proxy can be sent elsewhere than the URL says only by a tunnel. */
@@ -80,17 +118,36 @@ export function createTransport(options: TransportOptions = {}): Transport {
       return tunnels.get(route) as Route;
     }
 
+    /** Whether plain http is forwarded or tunnelled can depend on its host. */
+    function fitted(chosen: Route, url: URL): Route {
+      const route = forwardIfListed(chosen, url);
+      return connectTo && route.forward ? tunnelIfMoved(route, url) : route;
+    }
+
+    function routeFor(url: URL, choice: ProxyChoice, isGiven: boolean): Route {
+      const route = choice === (proxy ?? false) ? fixed : routeOf(choice);
+      currentCall()?.emit('route', routeFields(url, choice, route, isGiven ? 'request' : sourceOf(settings)));
+      if (!route.proxied || url.protocol !== 'http:' || (connectTo ?? settings.allow) === undefined)
+        return route;
+      const alternatives = route.alternatives?.map((each) => fitted(each, url));
+      return alternatives ? { ...route, alternatives } : fitted(route, url);
+    }
+
     return {
       options: Object.freeze(settings),
       resolver,
       proxyFor,
-      route(url, choice) {
-        if (typeof url?.protocol !== 'string')
-          throw new TypeError('route takes a URL object: use new URL(text).');
-        const chosen = choose(url, choice);
-        if (!chosen.proxied || url.protocol !== 'http:') return chosen;
-        const route = forwardIfListed(chosen, url);
-        return connectTo && route.forward ? tunnelIfMoved(route, url) : route;
+      chooseProxy,
+      route(url, given) {
+        checkUrl(url);
+        return routeFor(url, given === undefined ? proxyFor(url) : given, given !== undefined);
+      },
+      chooseRoute(url, options) {
+        checkUrl(url);
+        if (options?.proxy !== undefined) return routeFor(url, options.proxy, true);
+        const choice = chooseProxy(url, options);
+        if (choice instanceof Promise) return choice.then((late) => routeFor(url, late, false));
+        return routeFor(url, choice, false);
       },
       with(overrides) {
         const merged: Record<string, unknown> = { ...settings };

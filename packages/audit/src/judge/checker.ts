@@ -98,7 +98,7 @@ export class Checker {
     connected: (address: string | undefined) => void,
   ): Promise<Evidence> {
     const { secondHandshake, key, transport } = this.#settings;
-    const { shake, isRerouted } = this.#network.reach(target, address, limits, connected);
+    const { shake, isRerouted } = await this.#network.reach(target, address, limits, connected);
     const unlessAsked = secondHandshake === undefined && isRerouted ? REROUTED : undefined;
     const evidence = await inspectServer(
       shake,
@@ -150,8 +150,7 @@ export class Checker {
     const { target } = subject;
     if (target.kind !== 'host') return failed(subject, 'unknown', error);
     const hinted = withStartTlsHint(error, target);
-    // The proxy function is asked again only about a proxy's failure: it may itself be what threw.
-    const hops = 'hop' in Object(error) ? this.#network.hopsTo(target) : 0;
+    const hops = 'hop' in Object(error) ? this.#network.hopsTo(target, Object(error).proxy) : 0;
     return failed(subject, !hinted && isTargetsFault(error, hops) ? 'critical' : 'unknown', hinted ?? error);
   }
 }

@@ -2,6 +2,7 @@ import { isIP } from 'node:net';
 import { type Dial, type Resolver, systemResolver } from '@hawser/core';
 import { hostPort, type Limits, lookupWithin, ranOutOfDescriptors } from '@hawser/core/kit';
 import { createResolver, type DnsResolver, type ResolverOptions } from '@hawser/dns';
+import { alternativesOf, describeProxies, type ProxyChoice } from '@hawser/proxy';
 import { inspect } from '@hawser/tls';
 import { createTransport, type Transport, type TransportOptions } from '@hawser/transport';
 import { bulkResolver, forAddressesOf } from '@hawser/transport/kit';
@@ -21,6 +22,7 @@ export class Network {
   /** For an address to which `connectTo` has led already. */
   readonly #unmoved: Transport;
   readonly #fetchers = new WeakMap<Dial, Dial>();
+  readonly #choices = new WeakMap<HostTarget, ProxyChoice>();
   #lastShortage: unknown;
 
   constructor({ dns, ...options }: TransportOptions) {
@@ -43,10 +45,12 @@ export class Network {
     return this.#options;
   }
 
-  /** How many proxies are on the way to a target. */
-  hopsTo(target: HostTarget): number {
-    const choice = this.#transport.proxyFor(urlOf(target));
-    return choice === false ? 0 : [choice].flat().length;
+  /** How many proxies were on the way that a failure names the hop of. */
+  hopsTo(target: HostTarget, proxy: unknown): number {
+    const chains = alternativesOf(this.#choices.get(target) ?? false).map((chain) =>
+      chain === false ? [] : describeProxies(chain),
+    );
+    return (chains.find((hops) => hops.includes(proxy as string)) ?? chains[0] ?? []).length;
   }
 
   close(): void {
@@ -66,22 +70,26 @@ export class Network {
    * The way to shake hands with the target, or with one address of it. `connected` hears the address that
    * answered, unless a proxy hides it.
    */
-  reach(
+  async reach(
     target: HostTarget,
     given: string | undefined,
     limits: Limits,
     connected: (address: string | undefined) => void,
-  ): { shake: Shake; isRerouted: boolean } {
+  ): Promise<{ shake: Shake; isRerouted: boolean }> {
     const { host, port, starttls } = target;
     const { socketPath, connectTo, dialer: own } = this.#options;
     const url = urlOf(target);
-    const route = this.#transport.route(url);
+    const choice = await this.#transport.chooseProxy(url, limits);
+    this.#choices.set(target, choice);
+    // A function is held to its answer.
+    const held = typeof this.#options.proxy === 'function' ? choice : undefined;
+    const route = this.#transport.route(url, held);
     let address = given;
     const dialer: Dial = async (_target, options) => {
       const socket = await (address === undefined
         ? route.dial({ host, port }, options)
         : forAddressesOf(this.#unmoved, this.#destination(target))
-            .route(url)
+            .route(url, held)
             .dial({ host: address, port: this.#destination(target).port }, options));
       if (route.proxied) return socket;
       connected(socket.remoteAddress);

@@ -45,8 +45,13 @@ function resolverFor(flags: Flags, named: string[]): DnsResolver {
   return createResolver({
     servers,
     ...trust,
-    dialer: (target, limits) =>
-      transport.route(new URL(`https://${hostPort(target.host, target.port)}`)).dial(target, limits),
+    dialer: async (target, limits) => {
+      const route = await transport.chooseRoute(
+        new URL(`https://${hostPort(target.host, target.port)}`),
+        limits,
+      );
+      return route.dial(target, limits);
+    },
   });
 }
 

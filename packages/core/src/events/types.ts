@@ -74,6 +74,10 @@ export interface EventFields {
     url: string;
     proxies: readonly string[];
     source: RouteSource;
+    /** Where there are alternatives: the proxies of each, in the order chosen. `proxies` is the one tried first. */
+    anyOf?: readonly (readonly string[])[];
+    /** The system's setting, or the PAC file, that decided. */
+    setting?: string;
     /** The environment variable that named a proxy, even if `no_proxy` then exempted the URL. */
     variable?: string;
     /** The list that exempted the URL, and its entry that matched. */

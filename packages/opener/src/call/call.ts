@@ -129,6 +129,19 @@ export class Call implements Context {
     return (tls ? transport.with({ tls }) : transport).route(parsedUrl, proxy ?? this.#first.proxy);
   }
 
+  chooseProxy({ parsedUrl, proxy }: Request): ProxyChoice | Promise<ProxyChoice> {
+    return proxy ?? this.#first.proxy ?? this.#settings.transport.chooseProxy(parsedUrl, this);
+  }
+
+  chooseRoute(request: Request): Route | Promise<Route> {
+    const { transport } = this.#settings;
+    if ((request.proxy ?? this.#first.proxy) !== undefined) return this.route(request);
+    return (request.tls ? transport.with({ tls: request.tls }) : transport).chooseRoute(
+      request.parsedUrl,
+      this,
+    );
+  }
+
   pool(dial: Dial, absoluteForm = false): Pool {
     return this.#opener.pools.for(dial, absoluteForm, this.#settings);
   }

@@ -46,6 +46,10 @@ export interface Context {
   proxyFor(request: Request): ProxyChoice;
   /** The dials that reach the request's host, with the call's resolver, proxies, trust and `allow`. */
   route(request: Request): Route;
+  /** As `proxyFor`, which an async `proxy` function makes throw. It gives a promise only if the function does. */
+  chooseProxy(request: Request): ProxyChoice | Promise<ProxyChoice>;
+  /** As `route`, which an async `proxy` function makes throw. It gives a promise only if the function does. */
+  chooseRoute(request: Request): Route | Promise<Route>;
   /** The opener's HTTP connections over a dial of a route. `absoluteForm` is for a proxy that forwards. */
   pool(dial: Dial, absoluteForm?: boolean): Pool;
   /** Makes a response that is read under the call's limits, and closed if the call fails. It can say more than a `Reply`. */

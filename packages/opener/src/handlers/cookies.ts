@@ -1,5 +1,6 @@
 import { CookieJar, isSecureOrigin } from '@hawser/cookies';
 import { checkOptionNames, within } from '@hawser/core/kit';
+import { alternativesOf, type ProxyChoice } from '@hawser/proxy';
 import { type Context, type Handler, keepsDeadline, type Next } from '../call/handler.js';
 import { Request } from '../messages/request.js';
 import type { Response } from '../messages/response.js';
@@ -26,7 +27,7 @@ const MAX_FIELD = 8192;
 
 const nameOf = (pair: string): string => (pair.split('=', 1)[0] as string).trim();
 
-function placeOf(request: Request, context: Context): Place {
+function placeOf(request: Request, context: Context): Place | Promise<Place> {
   const { parsedUrl: real, selector } = request;
   // As in curl, the cookies are those of the host that the Host header names.
   const host = request.getHeader('host') ?? '';
@@ -34,9 +35,12 @@ function placeOf(request: Request, context: Context): Place {
   const secure = isSecureOrigin(real) && isSecureOrigin(url);
   if (!secure || real.protocol === 'https:') return { url: url.href, secure };
   // Plain http to this machine is secure only if no proxy carries it. A function is held to its answer.
-  const proxy = context.proxyFor(request);
-  if (typeof context.settings.transport.options.proxy === 'function') request.proxy = proxy;
-  return { url: url.href, secure: Array.isArray(proxy) ? proxy.length === 0 : !proxy };
+  const behind = (proxy: ProxyChoice): Place => {
+    if (typeof context.settings.transport.options.proxy === 'function') request.proxy = proxy;
+    return { url: url.href, secure: alternativesOf(proxy).every((chain) => chain === false) };
+  };
+  const choice = context.chooseProxy(request);
+  return choice instanceof Promise ? choice.then(behind) : behind(choice);
 }
 
 /** The caller's cookies, then those of the jar that have other names. */
@@ -88,8 +92,10 @@ export class HTTPCookieProcessor<Jar extends CookieStore = CookieJar> implements
   open(request: Request, context: Context, next: Next): Promise<Response> | undefined {
     const written = request.notes.get(this) as Written | undefined;
     if (written === undefined) return undefined;
-    const { url, secure } = placeOf(request, context);
-    if (written.url === url && written.secure === secure) return undefined;
+    const place = placeOf(request, context);
+    // The request now holds the function's answer, so the next look is immediate.
+    if (place instanceof Promise) return place.then(() => this.open(request, context, next) ?? next());
+    if (written.url === place.url && written.secure === place.secure) return undefined;
     return within(context, 'queue', request.host, () => this.#write(request, context)).then(() => next());
   }
 
@@ -105,7 +111,7 @@ export class HTTPCookieProcessor<Jar extends CookieStore = CookieJar> implements
     const last = request.notes.get(this) as Written | undefined;
     const own = last?.header === present ? last.own : present;
     if (own !== null && !this.#merge) return;
-    const { url, secure } = placeOf(request, context);
+    const { url, secure } = await placeOf(request, context);
     const jar: CookieStore = this.cookiejar;
     const stored =
       (await (jar instanceof CookieJar ? jar.getCookieString(url, { secure }) : jar.getCookieString(url))) ??
@@ -120,7 +126,7 @@ export class HTTPCookieProcessor<Jar extends CookieStore = CookieJar> implements
     // A proxy that refuses has not been to the server, and does not speak for it.
     if (response.status === 407 || !response.headers.has('set-cookie')) return;
     // An earlier handler may have fetched it from elsewhere than was asked.
-    const { url, secure } = placeOf(
+    const { url, secure } = await placeOf(
       response.url === request.url ? request : new Request(response.url),
       context,
     );

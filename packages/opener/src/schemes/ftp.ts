@@ -3,6 +3,7 @@ import { HawserError } from '@hawser/core';
 import { checkOneLine, checkOptionNames, destinationOf, hostPort, targetOfUrl } from '@hawser/core/kit';
 import { type FTPCallOptions, FTPClient, type FTPDownload, type FTPInfo, parseFtpPath } from '@hawser/ftp';
 import { remoteOf } from '@hawser/http';
+import type { Route } from '@hawser/transport';
 import { judgesByName } from '@hawser/transport/kit';
 import { basicCredentials } from '@hawser/wire';
 import { type Context, type Handler, keepsDeadline } from '../call/handler.js';
@@ -56,6 +57,18 @@ function forward(request: Request, context: Context): Promise<Response> {
     request.addUnredirectedHeader('Authorization', basicCredentials(login.username, login.password));
   }
   return new HTTPHandler().open(request, context);
+}
+
+/** Whether the first live one of a route's alternatives is an HTTP proxy. If it is, the request is held to it. */
+async function findsForwarder({ alternatives }: Route, request: Request, context: Context): Promise<boolean> {
+  const target = targetOfUrl(request.parsedUrl, 21);
+  const found = await alternatives?.attempt(target.host, context, async ({ route, chain }, limit) => {
+    if (route.forward === undefined) return false;
+    (await limit(route.forward.dial)(target, context)).destroy();
+    request.setProxy(chain);
+    return true;
+  });
+  return found === true;
 }
 
 /** Carries the request out. Only a download has a body. */
@@ -112,7 +125,7 @@ export class FTPHandler implements Handler {
   async open(given: Request, context: Context): Promise<Response> {
     check(given, context);
     const request = new Request(given);
-    request.setProxy(context.proxyFor(given));
+    request.setProxy(await context.chooseProxy(given));
     const { transport: shared, idleTimeout, maxRate } = context.settings;
     const transport = request.tls ? shared.with({ tls: request.tls }) : shared;
     const { tls, dialer, connectTimeout } = transport.options;
@@ -123,7 +136,7 @@ export class FTPHandler implements Handler {
     const unmoved = transport.options.connectTo ? transport.with({ connectTo: stay }) : transport;
     const route = unmoved.route(request.parsedUrl, request.proxy);
     // A proxy that is given the URL would use clear text, and would know nothing of connectTo.
-    if (route.forward && !secure && connectTo === undefined) return forward(request, context);
+    if (!secure && connectTo === undefined && (route.forward || (await findsForwarder(route, request, context)))) return forward(request, context);
     // A caller's dialer may itself be a tunnel, whose far end the socket does not show.
     // And a rule for the server's name would not admit a data connection to its bare address.
     const direct = !route.proxied && dialer === undefined && !judgesByName(transport);

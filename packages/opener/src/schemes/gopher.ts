@@ -43,7 +43,8 @@ export class GopherHandler implements Handler {
     const target = targetOfUrl(url, 70);
     const { line, type } = parseItem(url);
     return this.#requests.run(context, hostPort(target.host, target.port), async (scope) => {
-      const socket = await scope.dial(context.route(request).dial, target);
+      const route = await context.chooseRoute(request);
+      const socket = await scope.dial(route.dial, target);
       socket.write(`${line}\r\n`, 'latin1');
       const head = { ...headOf({ type }), socket, remote: remoteOf(socket) };
       return context.respond(request, head, scope.stream(socket));

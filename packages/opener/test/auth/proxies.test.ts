@@ -138,9 +138,9 @@ test.each([[[]], ['']])(
   },
 );
 
-test('with the handlers, an async proxy function is refused, and its rejection is handled', async () => {
+test('with the handlers, the rejection of an async proxy function fails the call', async () => {
   const server = await httpServer((_, response) => response.end());
   const proxy = () => Promise.reject(new Error('late'));
-  const opener = opening({ proxy: proxy as never, handlers: handlersFor(['proxy.test']) });
-  await expect(opener.open(server.url)).rejects.toThrow(/not a promise/);
+  const opener = opening({ proxy, handlers: handlersFor(['proxy.test']) });
+  await expect(opener.open(server.url)).rejects.toThrow('late');
 });

@@ -2,9 +2,11 @@ import type { ClientRequest } from 'node:http';
 import type { Socket } from 'node:net';
 import type { Dial, Target } from '@hawser/core';
 import { canonicalTarget, hostPort, type Limits, LruCache } from '@hawser/core/kit';
+import type { ForwardProxy } from '@hawser/proxy';
 import { asNodeError } from '../node-errors.js';
 import { DEFAULT_PORTS, hasSettings, type NodeOptions, transportFor, tuneSocket } from '../node-options.js';
 import { alpnOf } from '../node-tls-options.js';
+import type { Route } from '../route.js';
 import { checkIdentity, identityCheckOf, servernameFor } from '../server-identity.js';
 import type { Transport } from '../transport.js';
 import { dropDefaultPort, headerOf, toAbsoluteForm } from './request-head.js';
@@ -49,15 +51,23 @@ export class ConnectionPlan {
   readonly name: string;
   readonly target: Target;
   readonly #settings: NodeOptions;
-  readonly #way: Dial;
+  readonly #transport: Transport;
+  readonly #origin: Origin;
+  readonly #url: URL;
+  /** The request, if it is plain http that a proxy could forward. */
+  readonly #forwardable: ClientRequest | undefined;
+  #route: Route | undefined;
+  #way: Dial | undefined;
+  /** The proxy that the request's head has yet to be fitted to. */
+  #forward: ForwardProxy | undefined;
   /** The rest is for TLS alone. */
   readonly #servername: string | undefined;
   readonly #alpn: string[] | undefined;
   readonly #verifiedName: string | undefined;
 
   /**
-   * Chooses the route, and fits the request's head to it. With no `request` the head is out of reach, so
-   * plain http goes through a tunnel. As in Node, `agentOptions` take the place of the request's.
+   * With no `request` the head is out of reach, so plain http goes through a tunnel.
+   * As in Node, `agentOptions` take the place of the request's.
    */
   constructor(
     base: Transport,
@@ -80,7 +90,9 @@ export class ConnectionPlan {
     const hasPath = path.startsWith('/');
     // Only a proxy function looks at the path.
     const needsPath = hasPath && typeof transport.options.proxy === 'function';
-    const route = transport.route(needsPath ? new URL(origin.url.origin + path) : origin.url);
+    this.#url = needsPath ? new URL(origin.url.origin + path) : origin.url;
+    this.#transport = transport;
+    this.#origin = origin;
     const { target } = origin;
     this.target = target;
     this.name = isUsual ? origin.name : origin.name + placeOf(settings);
@@ -89,20 +101,50 @@ export class ConnectionPlan {
     if (secure) {
       const header = request && headerOf(request, 'host');
       const named = header === origin.authority ? undefined : header;
-      this.#way = route.dialTls;
       this.#servername = servernameFor(transport, target.host, settings.servername, named);
       this.#verifiedName = this.#servername || transport.options.tls?.servername || target.host;
       this.#alpn = settings.ALPNProtocols ? alpnOf(settings.ALPNProtocols) : undefined;
-      return;
-    }
-    const { forward } = route;
-    this.#way = route.dial;
-    if (forward === undefined || request === undefined || !hasPath) return;
+    } else if (hasPath) this.#forwardable = request;
+  }
+
+  /** Whether choosing the route may take time. */
+  get asksFunction(): boolean {
+    return typeof this.#transport.options.proxy === 'function';
+  }
+
+  /** Chooses the route. It gives a promise if a proxy function does, and the plan cannot be used before that. */
+  choose(limits?: Limits): Promise<void> | undefined {
+    const route = this.#transport.chooseRoute(this.#url, limits);
+    if (route instanceof Promise) return route.then((late) => this.#follow(late));
+    this.#follow(route);
+    return undefined;
+  }
+
+  #follow(route: Route): void {
+    this.#route = route;
+    const first = this.#forwardable && route.alternatives?.inOrder(this.target.host)[0];
+    this.#take(first?.route ?? route);
+    // Among alternatives, the form of the head is known only with the connection.
+    if (first === undefined) this.#fitHead();
+  }
+
+  #take({ dial, dialTls, forward }: Route): Dial {
+    const request = this.#forwardable;
     // Proxies do not pass an upgrade on, and a proxy's challenge can be answered only while tunnelling.
-    if (forward.auth === 'digest' || forward.auth === 'any' || headerOf(request, 'upgrade') !== undefined)
-      return;
-    toAbsoluteForm(request, origin.url.origin, forward.headers);
-    this.#way = forward.dial;
+    const forwards =
+      forward &&
+      request &&
+      (forward.auth ?? 'basic') === 'basic' &&
+      headerOf(request, 'upgrade') === undefined;
+    this.#forward = forwards ? forward : undefined;
+    this.#way = this.#verifiedName === undefined ? (this.#forward?.dial ?? dial) : dialTls;
+    return this.#way;
+  }
+
+  #fitHead(): void {
+    if (this.#forward === undefined) return;
+    toAbsoluteForm(this.#forwardable as ClientRequest, this.#origin.url.origin, this.#forward.headers);
+    this.#forward = undefined;
   }
 
   /** Whether a connection that `other` made can serve this request. Both have the same `name`. */
@@ -118,9 +160,15 @@ export class ConnectionPlan {
     const tls = this.#verifiedName && { servername: this.#servername, alpn: this.#alpn ?? ['http/1.1'] };
     let socket: Socket | undefined;
     try {
-      socket = await this.#way({ ...this.target, ...tls }, limits);
+      const target = { ...this.target, ...tls };
+      const alternatives = this.#forwardable && this.#route?.alternatives;
+      socket = await (alternatives
+        ? alternatives.attempt(target.host, limits, ({ route }, limit) =>
+            limit(this.#take(route))(target, limits),
+          )
+        : (this.#way as Dial)(target, limits));
       tuneSocket(socket, this.#settings);
-      this.check(socket);
+      this.accept(socket);
       return socket;
     } catch (error) {
       socket?.destroy();
@@ -128,8 +176,9 @@ export class ConnectionPlan {
     }
   }
 
-  /** Runs the request's `checkServerIdentity`. If that refuses, it closes the socket and throws. */
-  check(socket: Socket): void {
+  /** Readies the request for this socket. If its `checkServerIdentity` refuses, it closes the socket and throws. */
+  accept(socket: Socket): void {
+    this.#fitHead();
     const check = identityCheckOf(this.#settings);
     if (check === undefined || this.#verifiedName === undefined) return;
     checkIdentity(socket, this.#verifiedName, check, this.#settings.rejectUnauthorized !== false);

@@ -43,6 +43,7 @@ export function socketFor(plan: ConnectionPlan, secure: boolean, totalTimeout: n
     socket.once('close', () => watching.stop());
   });
   connectThrough(socket, async (limits) => {
+    await plan.choose({ ...limits, deadline });
     const connection = await plan.dial({ ...limits, deadline });
     const { authorized, authorizationError } = connection as TLSSocket;
     if (secure) Object.assign(socket, { authorized, authorizationError });

@@ -32,6 +32,7 @@ export class PendingRequest {
   #dial: Scope | undefined;
   #standIn: Socket | undefined;
   #timer: IdleTimer | undefined;
+  #stopWaiting: (() => void) | undefined;
   ended = false;
   hasFailed = false;
 
@@ -66,17 +67,37 @@ export class PendingRequest {
       this.#startTimer(timeout);
       return request;
     };
-    request.onSocket = (socket, error) => {
+    this.#stopWaiting = () => {
       Object.assign(request, { destroy, setTimeout, onSocket });
       this.ended = true;
       this.#timer?.stop();
       this.#standIn?.destroy();
       if (this.#total) this.#total.isDialling = false;
       onEnd();
+    };
+    request.onSocket = (socket, error) => {
+      this.stopWaiting();
       request.onSocket(socket, error);
     };
     this.#startTimer(this.#timeout);
     if (request.destroyed) this.fail();
+  }
+
+  /** Gives the request its own methods back. */
+  stopWaiting(): void {
+    this.#stopWaiting?.();
+  }
+
+  /** For work on the request's behalf, which ends if it fails. The signal is made only if it is read. */
+  get limits(): Limits {
+    this.#dial ??= new Scope({ deadline: this.#total?.deadline });
+    const dial = this.#dial;
+    return {
+      deadline: dial.deadline,
+      get signal() {
+        return dial.limits.signal;
+      },
+    };
   }
 
   /** A queued request is served, or failed, by another request's event. This restores its own async context. */
@@ -88,14 +109,13 @@ export class PendingRequest {
   /** `standIn` is a socket that never connects, which shows the dial to code that looks for a socket. */
   startDial(): { standIn: Socket; limits: Limits } {
     const standIn = new Socket();
-    this.#dial = new Scope({ deadline: this.#total?.deadline });
     if (this.#total) this.#total.isDialling = true;
     this.#standIn = standIn.on('error', (error) => this.fail(error)).on('close', () => this.fail());
     // follow-redirects starts its timeout at the first `socket` event, and its users expect several.
     process.nextTick(() => {
       if (!this.ended && this.#request._redirectable) this.#request.emit('socket', standIn);
     });
-    return { standIn, limits: this.#dial.limits };
+    return { standIn, limits: { ...this.limits } };
   }
 
   deliver(socket: Socket): void {

@@ -78,7 +78,36 @@ export class AgentPool {
     this.#agent = agent;
   }
 
+  /** Chooses the request's route, and finds it a connection. */
   add(request: ClientRequest, plan: ConnectionPlan, total: TotalTimeout | undefined): void {
+    const pending = plan.asksFunction
+      ? new PendingRequest(request, plan, this.#agent.options.timeout, total)
+      : undefined;
+    let choosing: Promise<void> | undefined;
+    try {
+      choosing = plan.choose(pending?.limits);
+    } catch (error) {
+      refuse(request, error);
+      return;
+    }
+    if (pending === undefined || choosing === undefined) {
+      this.#place(request, plan, total);
+      return;
+    }
+    this.#dialling.add(pending);
+    pending.wait(() => this.#dialling.delete(pending));
+    pending.startDial();
+    choosing.then(
+      () => {
+        if (pending.ended) return;
+        pending.stopWaiting();
+        this.#place(request, plan, total);
+      },
+      (error: unknown) => pending.fail(error),
+    );
+  }
+
+  #place(request: ClientRequest, plan: ConnectionPlan, total: TotalTimeout | undefined): void {
     let group = this.#groups.get(plan.name);
     if (group === undefined) {
       group = { name: plan.name, sockets: new Set(), idle: [], queue: [] };
@@ -135,7 +164,7 @@ export class AgentPool {
   /** Runs in the request's async context. */
   #reuse({ socket }: Connection, request: ClientRequest, plan: ConnectionPlan): void {
     try {
-      plan.check(socket);
+      plan.accept(socket);
     } catch (error) {
       refuse(request, error);
       return;

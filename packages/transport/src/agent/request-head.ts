@@ -22,8 +22,9 @@ function editRendered(request: ClientRequest, edit: (head: string) => string): v
   const after = edit(before);
   rendered._header = after;
   const [queued] = rendered.outputData;
-  if (queued?.data !== before) return;
-  queued.data = after;
+  // Node joins the head to a first piece of the body that is text.
+  if (typeof queued?.data !== 'string' || !queued.data.startsWith(before)) return;
+  queued.data = after + queued.data.slice(before.length);
   rendered.outputSize += after.length - before.length;
 }
 

@@ -52,12 +52,15 @@ async function answerChallenges(
   // Unless `auth` says to wait for a challenge, the hop's own headers carry Basic, which counts as a try.
   if (authorization === undefined && (only ?? 'basic') === 'basic')
     attempts.volunteered({ scope, credentials });
-  let { body } = request;
+  const given = request.body;
+  let body = given;
   for (;;) {
     let { headers } = request;
     if (authorization !== undefined) {
       // What is sent must be what was hashed, and a function may give other bytes when it is called again.
       if (authorization.session?.needsBody) body = await bytesOf(body, options, url.host);
+      // If this proxy proves dead, the next alternative must not be sent a stream that has been read.
+      request.body = body;
       const hashed = body instanceof Uint8Array ? body : undefined;
       headers = [...headers, 'Proxy-Authorization', authorize(authorization, { method, uri, body: hashed })];
     }
@@ -73,9 +76,7 @@ async function answerChallenges(
     }
     if (response.status !== 407 || authorization === undefined) {
       // The caller's stream has been read for its hash, even if the bytes were then withheld.
-      return body !== request.body && isOneShot(request.body)
-        ? Object.assign(response, { bodyWithheld: false })
-        : response;
+      return body !== given && isOneShot(given) ? Object.assign(response, { bodyWithheld: false }) : response;
     }
     response.body.cancel();
     if (isOneShot(body) && !response.bodyWithheld) throw notReplayable();

@@ -19,7 +19,18 @@ export function sendOver(
   options: RequestOptions,
 ): Promise<HttpResponse> {
   const secure = request.url.protocol === 'https:';
-  const { forward } = route;
+  const { forward, alternatives } = route;
+  if (alternatives !== undefined && !secure && canBeForwarded(request)) {
+    // Each is sent the request in a form of its own, so they cannot share a pool as tunnels do.
+    return alternatives.attempt(request.url.hostname, options, (way, limit) =>
+      sendOver(
+        way.route,
+        { pool: (dial, absoluteForm) => pools.pool(limit(dial), absoluteForm) },
+        request,
+        options,
+      ),
+    );
+  }
   if (forward !== undefined && !secure && canBeForwarded(request)) {
     return sendForwarded(forward, pools.pool(forward.dial, true), request, options);
   }

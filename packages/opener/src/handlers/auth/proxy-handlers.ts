@@ -1,5 +1,12 @@
 import { LruCache } from '@hawser/core/kit';
-import { type Hop, type HopOptions, ProxyError } from '@hawser/proxy';
+import {
+  alternativesOf,
+  describeProxies,
+  type Hop,
+  type HopOptions,
+  isAlternatives,
+  ProxyError,
+} from '@hawser/proxy';
 import { type Credentials, type HeaderFields, parseChallenges } from '@hawser/wire';
 import type { Context, Handler, Next } from '../../call/handler.js';
 import { RequestHeaders } from '../../messages/headers.js';
@@ -34,8 +41,17 @@ function refusalOf(outcome: Refusal['outcome'], request: Request, context: Conte
     return proxy && headers ? { outcome, hop, proxy, headers } : undefined;
   }
   // With no proxy in between, or through a tunnel, a 407 is the server's own, and gets no proxy's password.
-  const forward = request.type === 'https' ? undefined : context.route(request).forward;
+  if (request.type === 'https') return undefined;
+  const route = context.route(request);
+  const { forward } = route.alternatives?.inOrder(request.parsedUrl.hostname)[0]?.route ?? route;
   return forward && { outcome, hop: forward.hop, proxy: forward.url, headers: outcome.headers };
+}
+
+/** The hop that refused, in whichever of the alternatives it is. */
+function hopOf({ hop, proxy }: Refusal, chains: (HopOptions[] | false)[]): HopOptions | undefined {
+  return chains
+    .map((chain) => (chain && describeProxies(chain)[hop] === proxy ? chain[hop] : undefined))
+    .find(Boolean);
 }
 
 /**
@@ -50,26 +66,25 @@ export abstract class ProxyAuthHandler extends ManagedHandler implements Handler
 
   async open(given: Request, context: Context, next: Next): Promise<Response> {
     if (given.host === '') return next();
-    const choice = context.proxyFor(given);
+    const choice = await context.chooseProxy(given);
     const request = new Request(given);
-    if (choice === false) {
-      request.setProxy(false);
-      return next(request);
-    }
-    const configured = [choice].flat().map(optionsOf);
-    const hops = configured.map((hop) => {
+    const chains = alternativesOf(choice).map((chain) => chain !== false && [chain].flat().map(optionsOf));
+    // Each hop as it was configured, and as it is now used.
+    const hops = new Map<HopOptions, HopOptions>();
+    for (const hop of chains.flatMap((chain) => chain || [])) {
       const url = this.#signed.get(String(hop.url));
-      return url === undefined || !this.#serves(hop) ? hop : { ...hop, url, auth: this.#scheme };
-    });
-    const tried = new Set(hops.map(({ url }) => url));
+      hops.set(hop, url === undefined || !this.#serves(hop) ? hop : { ...hop, url, auth: this.#scheme });
+    }
+    const tried = new Set([...hops.values()].map(({ url }) => url));
     for (;;) {
-      request.setProxy([...hops]);
+      const anyOf = chains.map((chain) => chain && chain.map((hop) => hops.get(hop) as HopOptions));
+      request.setProxy(isAlternatives(choice) ? { ...choice, anyOf } : (anyOf[0] ?? false));
       const outcome = await next(request).catch((error: unknown) => {
         if (error instanceof ProxyError) return error;
         throw error;
       });
       const refusal = refusalOf(outcome, request, context);
-      const hop = refusal && configured[refusal.hop];
+      const hop = refusal && hopOf(refusal, chains);
       const url = refusal && hop && (await this.#answer(refusal, hop, tried, context));
       if (!refusal || !hop || !url) {
         if (outcome instanceof ProxyError) throw outcome;
@@ -77,7 +92,7 @@ export abstract class ProxyAuthHandler extends ManagedHandler implements Handler
       }
       if (!(outcome instanceof ProxyError)) outcome.close();
       request.removeHeader('proxy-authorization');
-      hops[refusal.hop] = { ...hop, url, auth: this.#scheme };
+      hops.set(hop, { ...hop, url, auth: this.#scheme });
     }
   }
 
