@@ -153,7 +153,9 @@ export function checkOptions(options: InstallOptions): void {
   }
   if (isSource(proxy)) checking('proxy', () => checkSource(proxy));
   else if (proxy !== undefined && proxy !== false && typeof proxy !== 'function') {
-    checking('proxy', () => checkHops(proxy));
+    const chains =
+      typeof proxy === 'object' && proxy !== null && 'anyOf' in proxy ? [proxy.anyOf].flat() : [proxy];
+    for (const chain of chains) if (chain !== false) checking('proxy', () => checkHops(chain));
     checking('proxy', () => loadTransport().createTransport({ proxy, allow }));
   }
   for (const [name, list] of Object.entries({ resolve, connectTo })) {

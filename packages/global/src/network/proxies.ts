@@ -1,5 +1,5 @@
 import { hostPort, LruCache } from '@hawser/core/kit';
-import type { Hop } from '@hawser/proxy';
+import type { ProxyChoice } from '@hawser/proxy';
 import type { TransportOptions } from '@hawser/transport';
 import { loadProxy } from '#packages';
 import type { Settings } from '../layers.js';
@@ -61,18 +61,25 @@ export class Proxies {
     const env = { ...this.#settings.env, ...(noProxy !== undefined && { no_proxy: '', NO_PROXY: '' }) };
     const { bypassesProxy, proxyFromEnv } = loadProxy();
     if (isSource(proxy)) throw new TypeError('SOURCE');
-    return (url) => {
+    return (url, context) => {
       if (bypassesProxy(url, noProxy)) return false;
       if (proxy === undefined) return proxyFromEnv(url, env);
       if (typeof proxy !== 'function') return proxy;
-      const choice = proxy(url);
-      this.#note(choice);
-      return choice;
+      const choice = proxy(url, context);
+      const noted = (made: ProxyChoice | undefined) => {
+        this.#note(made);
+        return made;
+      };
+      return typeof choice === 'object' && choice !== null && 'then' in choice
+        ? choice.then(noted)
+        : noted(choice);
     };
   }
 
-  #note(choice: Hop | readonly Hop[] | false | undefined): void {
-    for (const hop of [choice || []].flat()) {
+  #note(choice: ProxyChoice | undefined): void {
+    const chains =
+      typeof choice === 'object' && choice !== null && 'anyOf' in choice ? choice.anyOf : [choice];
+    for (const hop of chains.flatMap((chain) => chain || [])) {
       const text = String(typeof hop === 'string' || hop instanceof URL ? hop : hop.url);
       const url = URL.parse(text.includes('://') ? text : `http://${text}`);
       if (url === null) continue;

@@ -19,7 +19,7 @@ export async function routeFor(
   { socket, purpose, above }: Connection,
   destination: Destination,
   { proxied, judged }: { proxied: boolean; judged: boolean },
-  _limits: Limits,
+  limits: Limits,
 ): Promise<Route | undefined> {
   const { localAddress, connectTo, dialer, allows } = policy.settings;
   const needsDialer = (localAddress ?? connectTo ?? dialer) !== undefined;
@@ -31,7 +31,7 @@ export async function routeFor(
   // A single list goes as it is, so that a refusal can name its missing rule.
   const allow = allows.length === 1 ? allows[0] : policy.admission?.asFunction;
   const transport = judged ? policy.transport : policy.transport.with({ allow });
-  const route = transport.route(url, proxied ? undefined : false);
+  const route = await transport.chooseRoute(url, { ...limits, proxy: proxied ? undefined : false });
   if (!route.proxied && !needsDialer) return undefined;
   // A proxy's challenge can be answered only while tunnelling, and an address in the URL would become the Host.
   const canForward =

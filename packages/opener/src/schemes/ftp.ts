@@ -136,7 +136,12 @@ export class FTPHandler implements Handler {
     const unmoved = transport.options.connectTo ? transport.with({ connectTo: stay }) : transport;
     const route = unmoved.route(request.parsedUrl, request.proxy);
     // A proxy that is given the URL would use clear text, and would know nothing of connectTo.
-    if (!secure && connectTo === undefined && (route.forward || (await findsForwarder(route, request, context)))) return forward(request, context);
+    if (
+      !secure &&
+      connectTo === undefined &&
+      (route.forward || (await findsForwarder(route, request, context)))
+    )
+      return forward(request, context);
     // A caller's dialer may itself be a tunnel, whose far end the socket does not show.
     // And a rule for the server's name would not admit a data connection to its bare address.
     const direct = !route.proxied && dialer === undefined && !judgesByName(transport);

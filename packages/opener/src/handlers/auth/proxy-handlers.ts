@@ -77,7 +77,7 @@ export abstract class ProxyAuthHandler extends ManagedHandler implements Handler
     }
     const tried = new Set([...hops.values()].map(({ url }) => url));
     for (;;) {
-      const anyOf = chains.map((chain) => chain && chain.map((hop) => hops.get(hop) as HopOptions));
+      const anyOf = chains.map((chain) => chain !== false && chain.map((hop) => hops.get(hop) as HopOptions));
       request.setProxy(isAlternatives(choice) ? { ...choice, anyOf } : (anyOf[0] ?? false));
       const outcome = await next(request).catch((error: unknown) => {
         if (error instanceof ProxyError) return error;
