@@ -40,6 +40,7 @@ export {
   nested,
   Trace,
 } from './events/trace.js';
+export { failResponse } from './fail-response.js';
 export { canonicalHost, canonicalTarget, destinationOf, hostPort } from './host.js';
 export { IdleSlot, TELLING_SILENCE } from './idle-budget.js';
 export { IdleTimer } from './idle-timer.js';

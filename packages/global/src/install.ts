@@ -49,7 +49,7 @@ function setLayers(layers: Layer[]): void {
     if (state.children === undefined) {
       state.children = new Patches();
       patchProcesses(() => state.inheritance, state.children);
-      patchWorkers(state.children);
+      patchWorkers(() => state.layers.some(({ options }) => options.allow !== undefined), state.children);
     }
   }
   // So that functions imported by name follow.

@@ -57,6 +57,8 @@ export const viaHttp2: Client = (url) =>
       .finally(() => session.destroy());
   });
 
+export const viaGotHttp2: Client = (url) => got(url, { http2: true, retry: { limit: 0 } }).text();
+
 export const viaWebSocket: Client = async (url) => {
   const socket = new WebSocket(url.href.replace('http', 'ws'));
   const [message] = await once(socket, 'message');

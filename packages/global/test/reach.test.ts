@@ -54,7 +54,8 @@ describe.each(SCHEMES)('over %s', (scheme) => {
       expect(proxy.requests.map(({ host }) => host)).toEqual(isHttp ? ['api.test'] : []);
     });
 
-    test.runIf(isHttp && name !== 'ws')('ends a dripping body on time', async () => {
+    if (!isHttp || name === 'ws') return;
+    test('ends a dripping body on time', async () => {
       const { url } = await start();
       under({ dns: { hosts }, tls: trust, timeout: 30 });
       expect((await errorOf(get(new URL('/drip', url)))).code).toBe('ETIMEDOUT');

@@ -26,8 +26,10 @@ export async function site(scheme: string, { http2 = false, tls = {} } = {}) {
     : (scheme === 'https' ? createHttpsServer(secure) : createServer()).on('request', answer);
   if (!http2)
     new WebSocketServer({ server: server as never }).on('connection', (socket) => socket.send('hello'));
+  const paths: string[] = [];
+  server.on('request', (request) => paths.push(request.url));
   const listening = await listen(server);
-  return Object.assign(listening, { url: new URL(`${scheme}://api.test:${listening.port}/`) });
+  return Object.assign(listening, { paths, url: new URL(`${scheme}://api.test:${listening.port}/`) });
 }
 
 /** Installs a policy until the end of the test. */

@@ -1,4 +1,5 @@
-import type { WorkerOptions } from 'node:worker_threads';
+import type { Worker, WorkerOptions } from 'node:worker_threads';
+import { HawserError } from '@hawser/core';
 import type { Patches } from '../patches.js';
 import { registerPath, warnIfNotInherited } from './environment.js';
 
@@ -11,10 +12,24 @@ function without(args: readonly string[], refused: readonly string[]): string[] 
   });
 }
 
+/** A worker of a class that was taken before `install` cannot be given the policy, and `allow` must not leak. */
+function reportEscape(worker: Worker, isStrict: boolean): void {
+  const message =
+    'A worker does not get the network policy, because Worker was taken from node:worker_threads before install was ' +
+    'called. Call install first, or start Node with --require @hawser/global/register.';
+  const code = 'ERR_POLICY_NOT_INHERITED';
+  if (!isStrict) {
+    process.emitWarning(message, { code: 'HAWSER_NOT_INHERITED' });
+    return;
+  }
+  void worker.terminate();
+  process.nextTick(() => worker.emit('error', new HawserError(message, { code, phase: 'connect' })));
+}
+
 /** Has each worker thread preload the policy, which it finds in its environment data. */
-export function patchWorkers(patches: Patches): void {
+export function patchWorkers(hasAllow: () => boolean, patches: Patches): void {
   const threads = process.getBuiltinModule('node:worker_threads');
-  const construct: ProxyHandler<typeof threads.Worker>['construct'] = (Worker, args, newTarget) => {
+  const start: NonNullable<ProxyHandler<typeof Worker>['construct']> = (Worker, args, newTarget) => {
     const [file, options = {}] = args as [unknown, WorkerOptions | undefined];
     const path = registerPath();
     if (patches.active) warnIfNotInherited();
@@ -39,6 +54,19 @@ export function patchWorkers(patches: Patches): void {
       }
     }
   };
+  let starting = false;
+  const construct: typeof start = (...args) => {
+    starting = true;
+    try {
+      return start(...args);
+    } finally {
+      starting = false;
+    }
+  };
+  patches.subscribe('worker_threads', ({ worker }: { worker: Worker }) => {
+    // Node's own thread for module hooks is none of the program's.
+    if (!starting && worker.constructor.name !== 'InternalWorker') reportEscape(worker, hasAllow());
+  });
   // A proxy is the same class to `instanceof`, for workers of before and of after.
   patches.set(threads, 'Worker', new Proxy(threads.Worker, { construct }));
 }

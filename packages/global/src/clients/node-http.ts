@@ -1,7 +1,7 @@
 import type { Agent, ClientRequest, IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
 import { Deadline, type Phase } from '@hawser/core';
-import { type Watch, type Watched, watch } from '@hawser/core/kit';
+import { failResponse, type Watch, type Watched, watch } from '@hawser/core/kit';
 import type { Policy, Purpose } from '../network/policy.js';
 import { endpointOf } from '../network/proxies.js';
 import type { Patches } from '../patches.js';
@@ -52,12 +52,7 @@ class RequestTimer implements Watched {
 
   fail(error: Error): void {
     const request = this.#request;
-    const { res } = request;
-    if (request.destroyed || res?.complete) return;
-    if (res) {
-      res.destroy(error);
-      return;
-    }
+    if (request.destroyed || failResponse(request, error)) return;
     request.destroy(error);
     if (this.hasSocket) return;
     // Node would report it only when the agent comes up with a socket.

@@ -3,7 +3,7 @@ import { Deadline, type Phase } from '@hawser/core';
 import { LruCache, type Watch, type Watched, watch } from '@hawser/core/kit';
 import type { Policy, Purpose } from '../network/policy.js';
 import { endpointOf, portOf } from '../network/proxies.js';
-import type { Patches } from '../patches.js';
+import type { Method, Patches } from '../patches.js';
 import { guardOlderConnection } from '../proxying/guard.js';
 import { connectingPhase } from './phase.js';
 
@@ -23,6 +23,9 @@ interface Request {
   aborted: boolean;
   /** Set once it has a connection. */
   abort?: ((error: Error) => void) | null;
+  onUpgrade?: Method;
+  /** What undici 8 calls `onUpgrade`. */
+  onRequestUpgrade?: Method;
   onError?(error: Error): void;
   /** What undici 8 calls `onError`. */
   onResponseError?(error: Error): void;
@@ -46,6 +49,18 @@ class RequestTimer implements Watched {
     this.#request = request;
     this.watch = watch({ deadline: Deadline.after(timeout) }, this);
     this.watch.keepAlive(false);
+    if (request.upgrade || request.method === 'CONNECT') this.#stopAtUpgrade();
+  }
+
+  /** A WebSocket or a tunnel has no last byte, and no channel tells that it has begun. */
+  #stopAtUpgrade(): void {
+    const request = this.#request;
+    const name = request.onUpgrade ? 'onUpgrade' : 'onRequestUpgrade';
+    const original = request[name];
+    request[name] = (...args) => {
+      this.watch.stop();
+      return original?.apply(request, args);
+    };
   }
 
   get subject(): string {
@@ -66,6 +81,9 @@ class RequestTimer implements Watched {
       return;
     }
     (request.onError ?? request.onResponseError)?.call(request, error);
+    // undici cannot be told to stop dialling. Requests that it has queued behind this one fail with it.
+    const socket = this.purpose?.connection?.socket;
+    if (socket && connectingPhase(this.#policy, socket) !== undefined) socket.destroy(error);
   }
 }
 

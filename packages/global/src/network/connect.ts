@@ -17,6 +17,7 @@ import { guardProxyRequests, speaksToProxy } from '../proxying/guard.js';
 import { connectByRoute, routeFor } from '../proxying/route.js';
 import type { Connection, Policy } from './policy.js';
 import { endpointOf } from './proxies.js';
+import { http2SessionOf, offersHttp } from './signs-of-http.js';
 
 export type ConnectOptions = TcpNetConnectOpts & { path?: string; [DIAL_NOTE]?: DialNote };
 
@@ -55,6 +56,8 @@ class Attempt {
     this.#connection = { socket, purpose, phase: 'connect' };
     if (purpose !== undefined) purpose.connection ??= this.#connection;
     policy.connections.set(socket, this.#connection);
+    // A socket may be connected again, and an earlier route may have set this.
+    if (Object.hasOwn(socket, 'remotePort')) Reflect.deleteProperty(socket, 'remotePort');
   }
 
   get #endpoint(): string {
@@ -121,9 +124,10 @@ class Attempt {
     const [host, port] = [this.#host, this.#port];
     if (!socket.connecting) return;
     if (settings.missing.length > 0) throw notInherited(settings.missing);
-    const isHttp2 =
-      hasHttp2Session(socket) || (connection.above !== undefined && hasHttp2Session(connection.above));
-    if (isHttp2) connection.purpose = { kind: 'encrypted' in socket ? 'https' : 'upgrade' };
+    const top = connection.above ?? socket;
+    const isHttp2 = http2SessionOf(top) !== undefined;
+    if (isHttp2) connection.purpose = { kind: 'encrypted' in top ? 'https' : 'upgrade' };
+    else if (offersHttp(top)) connection.purpose ??= { kind: 'https' };
     // What HTTP/2 asks of a proxy cannot be seen, and so cannot be judged.
     const isProxy = !isHttp2 && policy.proxies.isConfigured(this.#endpoint);
     const { kind } = connection.purpose ?? {};
@@ -214,13 +218,6 @@ class Attempt {
 function tuningOf({ attemptDelay }: Settings): Partial<ConnectOptions> | undefined {
   if (attemptDelay === undefined) return undefined;
   return { autoSelectFamilyAttemptTimeout: Math.min(Math.max(10, Math.ceil(attemptDelay)), 2 ** 31 - 1) };
-}
-
-/** node:http2 leaves its session on the socket, however `connect` was imported. */
-function hasHttp2Session(socket: Socket): boolean {
-  return Object.getOwnPropertySymbols(socket).some(
-    (key) => Reflect.get(socket, key)?.constructor?.name === 'ClientHttp2Session',
-  );
 }
 
 /** These options are Node's to honour, and it does not make a routed connection. */

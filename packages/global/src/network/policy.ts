@@ -81,7 +81,8 @@ export class Policy {
     const { family, localAddress, dialer, attemptDelay, tcpKeepAlive, connectTo: moves } = this.settings;
     const connectTo = typeof moves === 'object' ? loadTransportKit().connectToOf(moves) : moves;
     this.#transport ??= loadTransport().createTransport({
-      ...{ dns: this.resolver, proxy: this.proxies.chooser() },
+      // A dialer is given names, unless the policy looks them up.
+      ...{ dns: dialer && !this.resolves ? undefined : this.resolver, proxy: this.proxies.chooser() },
       ...{ family, localAddress, connectTo, attemptDelay, tcpKeepAlive, dialer: this.#asOwn(dialer) },
     });
     return this.#transport;

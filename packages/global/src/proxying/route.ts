@@ -3,6 +3,7 @@ import { adoptConnection, canonicalTarget, hostPort, type Limits } from '@hawser
 import type { ForwardProxy } from '@hawser/proxy';
 import type { Route } from '@hawser/transport';
 import type { Connection, Policy } from '../network/policy.js';
+import { feedHttp2Session } from '../network/signs-of-http.js';
 import { type RequestHead, RequestHeads } from './request-heads.js';
 import { filterWrites } from './writes.js';
 
@@ -99,7 +100,12 @@ export async function connectByRoute(
   // Outside the promise, so that a throw from a `connect` listener is an uncaught exception, as with Node's.
   process.nextTick(() => {
     try {
+      // To the program this is the server's socket, and node:http2 works its origin out from the port.
+      for (const each of [socket, connection.above]) {
+        if (each) Object.defineProperty(each, 'remotePort', { value: target.port, configurable: true });
+      }
       adopt(socket, dialled, connection.above);
+      feedHttp2Session(socket);
     } catch (error) {
       if (!socket.connecting) throw error;
       socket.destroy(error as Error);

@@ -1,6 +1,6 @@
 import type { ClientRequest, IncomingMessage } from 'node:http';
 import { Deadline, type Phase, type Target } from '@hawser/core';
-import { hostPort, type Watch, type Watched, watch } from '@hawser/core/kit';
+import { failResponse, hostPort, type Watch, type Watched, watch } from '@hawser/core/kit';
 
 /** Ends a request whose response has not all arrived in time. */
 export class TotalTimeout implements Watched {
@@ -33,17 +33,6 @@ export class TotalTimeout implements Watched {
   }
 
   fail(reason: unknown): void {
-    const request = this.#request;
-    const { res: response, socket } = request;
-    if (this.isDialling || (response?.complete && request.writableFinished)) return;
-    if (!response) {
-      request.destroy(reason as Error);
-      return;
-    }
-    // Destroying the request would show its response's reader only "aborted". And one who has a response
-    // may have stopped listening to the request, where an error would then be uncaught.
-    socket?.destroy();
-    if (request.listenerCount('error') > 0) request.emit('error', reason);
-    if (!response.complete) response.destroy(reason as Error);
+    if (!this.isDialling && !failResponse(this.#request, reason)) this.#request.destroy(reason as Error);
   }
 }
