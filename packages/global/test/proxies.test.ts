@@ -104,7 +104,7 @@ test('a proxy function is asked for each origin, and noProxy goes before it', as
   const choose = vi.fn((_url: URL) => proxy.url);
   under({ dns: { hosts }, proxy: choose, noProxy: ['other.test'], tls: trust });
   for (const each of [url.href, url.href.replace('api', 'other')]) await (await fetch(each)).text();
-  expect([choose.mock.calls.join(), targetsOf(proxy)]).toEqual([url.href, [url.host]]);
+  expect([choose.mock.calls.map(([each]) => each).join(), targetsOf(proxy)]).toEqual([url.href, [url.host]]);
 });
 
 test('a proxied socket hears a server that speaks first, and can be half closed', async () => {
