@@ -8,7 +8,6 @@ import { linesOf } from '../../../packages/audit/src/inventory/lines.js';
 import { parseTarget } from '../../../packages/audit/src/inventory/target.js';
 import { byteCount, InvalidArgumentError, seconds } from '../../../packages/cli/src/arguments.js';
 import { Failure } from '../../../packages/cli/src/failure.js';
-import { connectToOf, withFixedAddresses } from '../../../packages/cli/src/host-overrides.js';
 import { Destination } from '../../../packages/cli/src/transfer/destination.js';
 import { parseField } from '../../../packages/cli/src/transfer/form.js';
 import { expand } from '../../../packages/cli/src/transfer/glob.js';
@@ -19,6 +18,7 @@ import { parseUrl } from '../../../packages/cli/src/transfer/urls.js';
 import { tokensOf } from '../../../packages/cli/src/transfer/write-out.js';
 import { Dialogue } from '../../../packages/tls/src/starttls/dialogue.js';
 import { Refusal, type StartTlsProtocol } from '../../../packages/tls/src/starttls/protocols.js';
+import { connectToOf, withFixedAddresses } from '../../../packages/transport/src/host-overrides.js';
 import { scratchFile } from '../scratch-file.js';
 import { latin1, type Target } from '../target.js';
 

@@ -1,4 +1,4 @@
-import { type AuditResult, WORST_FIRST } from '@hawser/audit';
+import { type AuditResult, type NotChecked, WORST_FIRST } from '@hawser/audit';
 import { type Cell, type Column, html, type Markup, renderPage } from '../../bulk/page.js';
 import type { CertFlags } from '../flags.js';
 import { badLineAside, type Format, type RunSummary, totalOf } from './format.js';
@@ -25,6 +25,14 @@ const MAX_OWN_COLUMNS = 2;
 /** Of the findings and of the other chains of one row. A bundle of roots has over a hundred. */
 const MAX_DETAILS = 6;
 const OWNER = /owner|team|contact|responsible|maintainer/i;
+
+const GAPS: Record<NotChecked['code'], string> = {
+  revocation: 'revocation',
+  'revocation-unpublished': 'revocation (no source)',
+  'other-certificates': 'a second certificate',
+  hostname: 'the host name',
+  key: 'the private key',
+};
 
 const TABLE_STYLE = `
 td.code { min-width: 200px; }
@@ -62,7 +70,7 @@ function findingsOf(result: AuditResult): Cell {
     whose && !findings.some(({ code }) => code.startsWith('expire')) && `The date is that of ${whose}.`,
     ...atMost(more),
     keyMatches && 'The key matches.',
-    notChecked.length > 0 && `Not checked: ${notChecked.map(({ code }) => code).join(', ')}.`,
+    notChecked.length > 0 && `Not checked: ${notChecked.map(({ code }) => GAPS[code]).join(', ')}.`,
   ];
   return { text: faultsOf(result).join(', '), detail: detail.filter((line) => typeof line === 'string') };
 }
@@ -78,7 +86,7 @@ function issuerOf(result: AuditResult): Cell {
   const holder = leaf.subjectParts.O?.join(', ');
   return {
     text: shortName(leaf.issuer),
-    detail: [`${keyText(leaf)}, ${signatureText(leaf)}`, ...(holder ? [`for ${holder}`] : [])],
+    detail: [`${keyText(leaf)} key`, signatureText(leaf), ...(holder ? [`for ${holder}`] : [])],
   };
 }
 
