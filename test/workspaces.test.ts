@@ -49,7 +49,8 @@ function importsOf(source: string) {
 }
 
 describe.each(readdirSync(join(repositoryRoot, 'packages')))('@hawser/%s', (name) => {
-  const { dependencies = {}, peerDependencies = {} } = JSON.parse(read('packages', name, 'package.json'));
+  const manifest = JSON.parse(read('packages', name, 'package.json'));
+  const { dependencies = {}, peerDependencies = {} } = manifest;
   const source = sourceOf(name);
   const imports = importsOf(source);
 
@@ -68,6 +69,18 @@ describe.each(readdirSync(join(repositoryRoot, 'packages')))('@hawser/%s', (name
   test('declares what it uses, and nothing else', () => {
     const used = new Set(imports.map((each) => /^(@[^/]+\/)?[^/]+/.exec(each)[0]));
     expect([...used].sort()).toEqual(Object.keys({ ...dependencies, ...peerDependencies }).sort());
+  });
+
+  test('offers each entry point to both module systems', () => {
+    for (const path of Object.keys(manifest.exports).filter((each) => each !== './package.json')) {
+      const file = `./dist/${path.slice(2) || 'index'}`;
+      expect(manifest.exports[path]).toEqual({
+        types: { require: `${file}.d.cts`, default: `${file}.d.ts` },
+        'module-sync': `${file}.js`,
+        require: `${file}.cjs`,
+        default: `${file}.js`,
+      });
+    }
   });
 
   // An install from git gets outside libraries only through the root package.

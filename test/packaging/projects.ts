@@ -1,6 +1,6 @@
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { type RunOptions, repositoryRoot, run } from '@hawser/test-utils';
+import { type RunOptions, repositoryRoot, run, scratchFolder } from '@hawser/test-utils';
 import { expect } from 'vitest';
 
 export const PACKAGES = readdirSync(join(repositoryRoot, 'packages'));
@@ -34,7 +34,22 @@ export async function projectWith(folder: string, installArgs: string[]) {
   return folder;
 }
 
-function asCommonJs(source: string) {
+let packing: Promise<string> | undefined;
+
+async function packAll(): Promise<string> {
+  const folder = scratchFolder();
+  await must(repositoryRoot, 'npm', ['pack', '--pack-destination', folder, '--workspace', 'packages']);
+  return folder;
+}
+
+export async function tarballOf(name: string): Promise<string> {
+  packing ??= packAll();
+  const { version } = manifestOf(join(repositoryRoot, 'packages', name));
+  return join(await packing, `hawser-${name}-${version}.tgz`);
+}
+
+/** The same program with `require` in place of `import`. */
+export function asCommonJs(source: string) {
   const body = source
     .replace(
       /^import (\{[^}]*\}) from ('[^']+');$/gm,

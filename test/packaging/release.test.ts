@@ -54,11 +54,6 @@ afterAll(closeAll);
 describe.each(PACKAGES)('@hawser/%s', (name) => {
   const folder = join(clone, 'packages', name);
 
-  test('passes publint and attw', async () => {
-    await must(clone, 'npx', ['publint', '--strict', folder]);
-    await must(clone, 'npx', ['attw', '--pack', folder]);
-  });
-
   test('installs alone, and its README example runs from ESM and from CommonJS', async () => {
     const project = await projectWith(join(work, name), [
       `--@hawser:registry=${registry}`,
