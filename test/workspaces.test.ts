@@ -80,6 +80,8 @@ describe.each(readdirSync(join(repositoryRoot, 'packages')))('@hawser/%s', (name
         require: `${file}.cjs`,
         default: `${file}.js`,
       });
+      // For TypeScript's older resolution, which does not read `exports`.
+      if (path !== '.') expect(manifest.typesVersions['*'][path.slice(2)]).toEqual([`${file}.d.ts`]);
     }
   });
 

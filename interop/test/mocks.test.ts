@@ -1,11 +1,12 @@
-// nock and msw put an agent of their own in front of a request's.
+// nock and msw put an agent of their own in front of a request's, and replace the global fetch.
 import { once } from 'node:events';
 import http from 'node:http';
 import https from 'node:https';
+import { buildOpener, createFetch, FetchHandler, installOpener, urlopen } from '@hawser/opener';
 import { Authority, httpProxy, httpServer, leakCheck } from '@hawser/test-utils';
 import { type AgentOptions, createAgent } from '@hawser/transport';
 import axios from 'axios';
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { requireSoftware } from '../software.js';
 
 const root = await Authority.root();
@@ -42,6 +43,16 @@ describe.each(Object.entries(LIBRARIES))('under %s', (_name, start) => {
     stop = start();
   });
   afterAll(() => stop());
+
+  test('with FetchHandler, urlopen and createFetch get the mock, and the real response for another URL', async () => {
+    installOpener(buildOpener({ handlers: [FetchHandler] }));
+    onTestFinished(() => installOpener());
+    const server = await httpServer((_, response) => response.end('real'));
+    for (const open of [urlopen, createFetch({ handlers: [FetchHandler] })]) {
+      expect(await (await open('https://mocked.test/')).text()).toBe('mock');
+      expect(await (await open(server.url)).text()).toBe('real');
+    }
+  });
 
   describe.each(['http', 'https'])('%s', (scheme) => {
     async function serve(handler: http.RequestListener = (request, response) => request.pipe(response)) {

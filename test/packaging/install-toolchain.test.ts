@@ -38,13 +38,13 @@ async function visit() {
   return [cookie, fetched, refusal.name, refusal.code, publicOnly('192.88.100.1')].join();
 }
 `;
-const RESULT = 'seen=1,none,HawserError,ERR_ADDRESS_NOT_ALLOWED,true';
+const RESULT = 'seen=1,none,ConnectError,ERR_ADDRESS_NOT_ALLOWED,true';
 
 const SCRIPT = `${PROGRAM}
 import { rootCertificates } from 'node:tls';
 import { certificateDetails } from '@hawser/x509';
 Promise.all([visit(), certificateDetails(rootCertificates[0])]).then(([result, details]) =>
-  console.log(result, typeof details.signatureAlgorithm),
+  console.log(result, typeof details.signature.algorithm),
 );`;
 
 beforeAll(async () => {

@@ -69,6 +69,8 @@ test("the root package's tarball, in a project and globally", async () => {
   const tarball = await pack([]);
   const project = await projectWith(scratchFolder(), tarball);
   await expectEveryDependency(project);
+  await must(repositoryRoot, 'npx', ['publint', '--strict', ...tarball]);
+  await must(repositoryRoot, 'npx', ['attw', ...tarball]);
   const prefix = scratchFolder();
   await must(prefix, 'npm', ['install', '--global', '--prefer-offline', '--prefix', prefix, ...tarball]);
   await expectWorkingFetch(project, 'hawser', join(prefix, 'bin/hawser'));
