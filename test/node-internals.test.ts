@@ -242,6 +242,28 @@ describe('node:http', () => {
     expect([request.getHeader('host'), request.timeout]).toEqual([host, 5000]);
   });
 
+  test("an agent's protocol is read just before its defaultPort", () => {
+    const read = [];
+    const agent = new Proxy(Object.assign(new http.Agent(), { addRequest() {} }), {
+      get: (target, name) => read.push(name) && target[name],
+    });
+    closing(http.request({ host, agent }));
+    expect(read[read.indexOf('defaultPort') - 1]).toBe('protocol');
+  });
+
+  test('a socket takes its highWaterMark from its two states', () => {
+    const socket = closing(new net.Socket());
+    socket._readableState.highWaterMark = 12;
+    socket._writableState.highWaterMark = 34;
+    expect([socket.readableHighWaterMark, socket.writableHighWaterMark]).toEqual([12, 34]);
+  });
+
+  test("TLS on top of a socket verifies that socket's _host", async () => {
+    const socket = Object.assign(await connected((await tlsServer(identity)).port), { _host: 'api.test' });
+    const [error] = await once(closing(tls.connect({ socket, ca })), 'error');
+    expect(error.host).toBe('api.test');
+  });
+
   test('onSocket with an error fails a request that has no socket', async () => {
     const { request } = unserved();
     const error = new Error('no socket');

@@ -5,7 +5,7 @@ import { createSocket, type TransportOptions } from '@hawser/transport';
 import { afterAll, describe, expect, test } from 'vitest';
 import { startMariadb, startPostgres, startRedis } from '../servers/index.js';
 import { requireSoftware } from '../software.js';
-import { fleet } from './scene.js';
+import { network, proxies } from './scene.js';
 
 const pg = requireSoftware('pg');
 const { Redis, AbstractConnector } = requireSoftware('ioredis');
@@ -22,12 +22,11 @@ const servers = await Promise.all([
 const [postgres, redis, mariadb] = servers;
 afterAll(() => Promise.all(servers.map((server) => server.stop())));
 
-const httpsProxy = { url: `https://bob:pw@127.0.0.1:${fleet.stunnel.proxy}`, tls: { ca: fleet.proxyRoot } };
 const ROUTES: [string, TransportOptions][] = [
   ['a resolver', { dns: { hosts: { [host]: '127.0.0.1' } }, proxy: false }],
-  ['Dante', { proxy: `socks5h://127.0.0.1:${fleet.dante.proxy}` }],
-  ['Squid, under an allow list', { proxy: `http://127.0.0.1:${fleet.squid.open}`, allow: ['*.lab.test'] }],
-  ['an https proxy', { proxy: httpsProxy }],
+  ['Dante', { proxy: proxies.dante('socks5h') }],
+  ['Squid, under an allow list', { proxy: proxies.squid, allow: ['*.lab.test'] }],
+  ['an https proxy', { proxy: proxies.stunnel(), dns: network.dns }],
 ];
 
 describe.each(ROUTES)('through %s', (_name, options) => {

@@ -3,7 +3,13 @@ import { Deadline, type HawserError, TimeoutError } from '@hawser/core';
 import { addedListeners, beginCall, IdleTimer, isHeard, type Trace, watch } from '@hawser/core/kit';
 import type { HttpResponse, PendingRequest, RequestOptions, ResponseHead } from '@hawser/http';
 import { aborted, asUndici, translate, undiciError } from './errors.js';
-import { type DispatchController, type DispatchHandler, headersByName, toBuffers } from './handler.js';
+import {
+  type DispatchController,
+  type DispatchHandler,
+  headersByName,
+  statusTextOf,
+  toBuffers,
+} from './handler.js';
 import type { Settings } from './options.js';
 import { refusedTunnel } from './refused-tunnel.js';
 import { type CheckedRequest, type DispatchOptions, EXPECT_CONTENT } from './request.js';
@@ -181,7 +187,7 @@ export class Call implements DispatchController, BodyObserver {
     // A 100 is the dispatcher's own business, and undici shows none.
     if (this.#over || head.status === 100) return;
     try {
-      this.#giveHead(head.status, head.headers.raw, head.reason);
+      this.#giveHead(head.status, head.headers.raw, statusTextOf(head.reason));
     } catch (error) {
       this.#fail(error);
     }
@@ -203,7 +209,7 @@ export class Call implements DispatchController, BodyObserver {
       this.#feeding = true;
       try {
         this.#handler.onResponseStarted?.();
-        if (!this.#over) this.#giveHead(status, response.headers.raw, response.reason);
+        if (!this.#over) this.#giveHead(status, response.headers.raw, statusTextOf(response.reason));
       } catch (error) {
         this.#fail(error);
       }
@@ -319,7 +325,7 @@ export class Call implements DispatchController, BodyObserver {
 
   /** For a failure from beneath, which gets undici's code. */
   #onFailure(error: unknown): void {
-    if (!this.#over) this.#fail(translate(error, this.#deadline, this.#response));
+    if (!this.#over) this.#fail(translate(error, this.request, this.#deadline, this.#response));
   }
 
   #fail(reason: unknown): void {

@@ -27,10 +27,13 @@ function mark<E extends Error>(error: E, ...codes: string[]): E {
   return error;
 }
 
+function rename<E extends Error>(error: E, name: string): E {
+  return Object.defineProperty(error, 'name', { value: name, writable: true, configurable: true });
+}
+
 /** Gives an error the code, name and class that undici has for this fault. It stays an instance of its own class. */
 export function asUndici<E extends Error>(error: E, code: Code): E {
-  Object.defineProperty(error, 'name', { value: NAMES[code], writable: true, configurable: true });
-  return mark(Object.assign(error, { code }), 'UND_ERR', code);
+  return mark(Object.assign(rename(error, NAMES[code]), { code }), 'UND_ERR', code);
 }
 
 export function invalidArgument(message: string): TypeError {
@@ -49,20 +52,34 @@ export function destroyed(): HawserError {
   return undiciError('UND_ERR_DESTROYED', 'This dispatcher has been destroyed. Create another.');
 }
 
+/** Whether `allow` refused the target. */
+export function isRefusal(error: unknown): boolean {
+  return error instanceof HawserError && error.code === 'ERR_ADDRESS_NOT_ALLOWED';
+}
+
 const DIALLING: readonly unknown[] = ['dns', 'connect', 'proxy', 'tls'];
 
 /** A failure of the transport or the pool as undici would report it. One that undici has no code for is kept. */
-export function translate(error: unknown, deadline: Deadline | undefined, response?: HttpResponse): unknown {
+export function translate(
+  error: unknown,
+  { url, target }: { url: URL; target: string },
+  deadline: Deadline | undefined,
+  response?: HttpResponse,
+): unknown {
   if (error instanceof TypeError) {
     return 'code' in error && error.code === 'UND_ERR_INVALID_ARG'
       ? error
       : asUndici(new TypeError(error.message, { cause: error }), 'UND_ERR_INVALID_ARG');
   }
   if (!(error instanceof HawserError)) return error;
+  // fetch and interceptors follow redirects unseen, so the caller may never have named this URL.
+  if (isRefusal(error))
+    return Object.assign(copyError(error), { url: url.origin + (target[0] === '/' ? target : '/') });
   let code = codeOf(error, deadline);
   if (code === 'UND_ERR_SOCKET' && closesEarly(response)) code = 'UND_ERR_RES_CONTENT_LENGTH_MISMATCH';
   if (code !== undefined) return asUndici(copyError(error), code);
-  return error.code.startsWith('HPE_') ? mark(copyError(error), 'UND_ERR_HTTP_PARSER') : error;
+  if (!error.code.startsWith('HPE_')) return error;
+  return mark(rename(copyError(error), 'HTTPParserError'), 'UND_ERR_HTTP_PARSER');
 }
 
 /** Where the close was announced, undici blames the length. */

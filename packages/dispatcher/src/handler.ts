@@ -78,6 +78,11 @@ export function flatHeaders(headers: ResponseHeaders | null | undefined): string
   );
 }
 
+/** undici reads the reason phrase as UTF-8, though it reads header values as Latin-1. */
+export function statusTextOf(reason: string): string {
+  return reason === 'OK' ? reason : Buffer.from(reason, 'latin1').toString();
+}
+
 export function latin1(text: string | Buffer): string {
   return typeof text === 'string' ? text : text.toString('latin1');
 }

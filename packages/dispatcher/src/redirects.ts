@@ -1,5 +1,6 @@
 import { isRedirect, resolveLocation, targetOf } from '@hawser/http';
 import { type Dispatch, withBothInterfaces } from './compose.js';
+import { isRefusal } from './errors.js';
 import type { DispatchHandler } from './handler.js';
 import { type DispatchOptions, forEachHeader, type HeaderValue } from './request.js';
 
@@ -34,7 +35,9 @@ export function followRedirects(dispatch: Dispatch, first: DispatchOptions, give
       [options, next] = [next, undefined];
       dispatch(options, follower);
     },
-    onResponseError: (controller, error) => handler.onResponseError(controller, error),
+    onResponseError(controller, error) {
+      handler.onResponseError(controller, isRefusal(error) ? Object.assign(error, { history }) : error);
+    },
   };
   return dispatch(options, follower);
 }

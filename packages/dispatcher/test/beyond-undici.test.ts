@@ -4,6 +4,7 @@ import { setTimeout } from 'node:timers/promises';
 import { TimeoutError } from '@hawser/core';
 import { createDispatcher } from '@hawser/dispatcher';
 import {
+  closeLater,
   drip,
   httpProxy,
   httpServer,
@@ -13,7 +14,7 @@ import {
   tcpServer,
   until,
 } from '@hawser/test-utils';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { SLOPPY_REPLIES } from '../../../test/sloppy-replies.js';
 import { chat, mirror, ours, rejection, UNDICI, webSocketEcho } from './peers.js';
 
@@ -30,21 +31,32 @@ describe.each(FETCHES)('the fetch of %s', (_name, fetch) => {
   test('has a total timeout that names its phase', async () => {
     const silent = await tcpServer();
     const dripping = await rawHttpServer((socket) => socket.write(`${OK}\r\n`) && drip(socket, 'a', 5));
+    let isReading = false;
+    const readAll = (response) => {
+      isReading = true;
+      return response.text();
+    };
+    // Time passes only when every call is where it is to be caught.
+    vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout', 'performance'] });
+    closeLater(() => vi.useRealTimers());
     const phaseOf = async (url, options?) => {
-      const dispatcher = ours({ timeout: 150, ...options });
-      const { cause } = await rejection(fetch(url, { dispatcher }).then((response) => response.text()));
+      const dispatcher = ours({ timeout: 60_000, ...options });
+      const { cause } = await rejection(fetch(url, { dispatcher }).then(readAll));
       expect(cause).toBeInstanceOf(TimeoutError);
       expect(cause).toMatchObject({ code: 'ETIMEDOUT', kind: 'total' });
       return cause.phase;
     };
-    const phases = await Promise.all([
+    const phases = Promise.all([
       phaseOf('http://api.test/', { dns: { lookup: () => new Promise(() => {}) } }),
       phaseOf('https://api.test/', { proxy: `http://${silent.address}` }),
       phaseOf(`https://${silent.address}`),
       phaseOf(`http://${silent.address}`),
       phaseOf(dripping.url),
     ]);
-    expect(phases).toEqual(['dns', 'proxy', 'tls', 'headers', 'body']);
+    await until(() => isReading && [...silent.sockets].filter((each) => each.bytesRead > 0).length === 3);
+    await vi.advanceTimersByTimeAsync(60_000);
+    vi.useRealTimers();
+    expect(await phases).toEqual(['dns', 'proxy', 'tls', 'headers', 'body']);
     await until(() => silent.sockets.size + dripping.sockets.size === 0);
   });
 
@@ -84,6 +96,17 @@ describe.each(FETCHES)('the fetch of %s', (_name, fetch) => {
     const dispatcher = ours().compose(UNDICI[version].interceptors.retry({ minTimeout: 1 }));
     expect(await (await fetch(flaky.url, { dispatcher })).text()).toBe('hi');
   });
+});
+
+// On Node 20 this shows as skipped. `npm run test:runtimes` runs it, and with it every case for undici 8.
+test.runIf(UNDICI[8])("as undici 8's global dispatcher, it serves Node's own fetch too", async () => {
+  const [server, undici] = [await mirror(), UNDICI[8]];
+  const before = undici.getGlobalDispatcher();
+  closeLater(() => undici.setGlobalDispatcher(before));
+  undici.setGlobalDispatcher(ours({ allow: [] }));
+  expect((await rejection(fetch(server.url))).cause.code).toBe('ERR_ADDRESS_NOT_ALLOWED');
+  undici.setGlobalDispatcher(ours());
+  expect(await (await fetch(server.url)).json()).toMatchObject({ method: 'GET' });
 });
 
 test.runIf(globalThis.WebSocket)("Node's own WebSocket takes it", async () => {
@@ -156,6 +179,18 @@ test('a target that allow refuses sees no connection', async () => {
   const server = await mirror();
   expect((await rejection(get(ours({ allow: () => false }), server.url))).phase).toBeDefined();
   expect(server.accepted).toBe(0);
+});
+
+test('a refusal after a redirect names the rule and the URL, and the history where it is known', async () => {
+  const inner = await tcpServer();
+  const url = `http://${inner.address}/admin`;
+  const outer = await httpServer((_, response) => response.writeHead(302, { location: url }).end());
+  const dispatcher = ours({ allow: [outer.address] });
+  const refusal = { code: 'ERR_ADDRESS_NOT_ALLOWED', rule: inner.address, url };
+  expect((await rejection(fetch(outer.url, { dispatcher }))).cause).toMatchObject(refusal);
+  const error = await rejection(get(dispatcher, outer.url, { maxRedirections: 1 }));
+  expect(error).toMatchObject({ ...refusal, history: [new URL(outer.url)] });
+  expect(inner.accepted).toBe(0);
 });
 
 test('expectContinue withholds a body from a server that refuses it', async () => {

@@ -170,6 +170,26 @@ describe.each(SUBJECTS)('undici $version on $on', ({ version, undici, make }) =>
     });
   });
 
+  test('reads the reason phrase as UTF-8, and names a reply that is not HTTP', async () => {
+    const accented = await rawHttpServer((socket) =>
+      socket.write(Buffer.from('HTTP/1.1 201 Créé\r\nContent-Length: 0\r\n\r\n')),
+    );
+    const garbled = await rawHttpServer('SSH-2.0-x\r\n\r\n');
+    expect((await undici.fetch(accented.url, { dispatcher: make() })).statusText).toBe('Créé');
+    expect((await rejection(request(garbled.url))).name).toBe('HTTPParserError');
+  });
+
+  test("serves undici's RetryAgent", async () => {
+    const statuses = [503, 200];
+    const server = await httpServer((_, response) => response.writeHead(statuses.shift()).end('hi'));
+    const { statusCode, body } = await request(
+      server.url,
+      {},
+      new undici.RetryAgent(make(), { minTimeout: 1 }),
+    );
+    expect([statusCode, await body.text()]).toEqual([200, 'hi']);
+  });
+
   test('sends every kind of body', async () => {
     const { url } = await mirror();
     const dispatcher = make();

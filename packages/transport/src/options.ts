@@ -75,6 +75,11 @@ export function checkOptions(options: TransportOptions): void {
       throw new TypeError(`${name} must be a function.`);
     }
   }
+  if (options.dns !== undefined && typeof options.dns !== 'object') {
+    throw new TypeError(
+      "dns must be a resolver, or an object of options, such as { servers: ['192.0.2.53'] }.",
+    );
+  }
   if (tls !== undefined && (typeof tls !== 'object' || tls === null || 'dialer' in tls)) {
     throw new TypeError('tls must be an object with the options of tlsDialer, except dialer.');
   }

@@ -1,9 +1,16 @@
-import { Socket } from 'node:net';
+import { isIP, Socket } from 'node:net';
 import type { Target } from '@hawser/core';
-import { adoptConnection, canonicalTarget, hostPort, type Limits, Scope } from '@hawser/core/kit';
+import {
+  adoptConnection,
+  canonicalTarget,
+  checkOptionNames,
+  hostPort,
+  type Limits,
+  Scope,
+} from '@hawser/core/kit';
 import { asNodeError } from './node-errors.js';
 import { type NodeOptions, transportFor, tuneSocket } from './node-options.js';
-import type { TransportOptions } from './options.js';
+import { TRANSPORT_OPTIONS, type TransportOptions } from './options.js';
 import { createTransport, type Transport } from './transport.js';
 
 type ConnectOptions = NodeOptions & { keepAlive?: boolean };
@@ -66,6 +73,18 @@ class TransportSocket extends Socket {
     return super.setNoDelay(noDelay);
   }
 
+  override emit(event: string, ...args: unknown[]): boolean {
+    // Node leaves out `hadError` for a socket that never had a connection under way, as ours has not in a dial.
+    return event === 'close' && args.length === 0
+      ? super.emit(event, this.errored !== null)
+      : super.emit(event, ...args);
+  }
+
+  override resetAndDestroy(): this {
+    // There is no connection to reset yet, which Node would report as an error.
+    return this.connecting ? this.destroy() : super.resetAndDestroy();
+  }
+
   override connect(...args: unknown[]): this {
     if (this.connecting || !this.pending) throw new TypeError('This socket is in use. Create another.');
     const options = optionsOf(args);
@@ -77,6 +96,8 @@ class TransportSocket extends Socket {
       (this as unknown as { _undestroy(): void })._undestroy();
       this.write = Socket.prototype.write;
     }
+    // `tls.connect({ socket })` verifies this name if it is given none, and would otherwise take "localhost".
+    Object.assign(this, { _host: options.path || isIP(target.host) ? null : target.host });
     if (options.timeout) this.setTimeout(options.timeout);
     if (options.noDelay !== undefined) this.setNoDelay(options.noDelay);
     if (options.keepAlive) this.setKeepAlive(true, options.keepAliveInitialDelay);
@@ -117,6 +138,7 @@ class TransportSocket extends Socket {
  */
 export function createSocket(options: TransportOptions | Transport = {}): Socket {
   const isShared = isTransport(options);
+  if (!isShared) checkOptionNames(options, TRANSPORT_OPTIONS, 'createSocket');
   const transport = isShared ? options : createTransport(options);
   if (!isShared) transport.close();
   // One options object may serve HTTP too, so `tls` is let be, but for the checks that would be taken to hold.

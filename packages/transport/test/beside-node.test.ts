@@ -202,22 +202,29 @@ describe("an agent's options", () => {
     });
   });
 
+  test('a host and a port that are set later move the connection, and not the name', async () => {
+    const [{ port }, closed] = [await echoServer(identity), await closedPort()];
+    await expectOfBoth({ ...OK, servername: 'api.test' }, (agent) => {
+      Object.assign(agent.options, { host: '127.0.0.1', port });
+      return connectionOf(`https://api.test:${closed}`, { agent, lookup: lookupOf('127.0.0.3') });
+    });
+  });
+
   test.each([
     ['checkServerIdentity', () => ({ checkServerIdentity: () => undefined })],
     ['lookup', () => ({ lookup: lookupOf('127.0.0.1') })],
   ])('maxSockets holds with a new %s for each request', async (name, own) => {
-    const story = async (agent) => {
-      const server = await echoServer(identity);
-      let most = 0;
-      const ask = async () => {
-        await get(server.url, { agent, ca, lookup, ...own() });
-        most = Math.max(most, agent.totalSocketCount);
-      };
-      await Promise.all([ask(), ask(), ask(), ask()]);
-      return { most, accepted: server.accepted };
+    // Ours alone: Node 26 gives each checkServerIdentity a pool of its own, where earlier versions kept the limit.
+    const [server, agent] = [await echoServer(identity), createAgent({ proxy: false, maxSockets: 1 })];
+    closeLater(() => agent.destroy());
+    let most = 0;
+    const ask = async () => {
+      await get(server.url, { agent, ca, lookup, ...own() });
+      most = Math.max(most, agent.totalSocketCount);
     };
+    await Promise.all([ask(), ask(), ask(), ask()]);
     // A connection to an address that one lookup gave is not lent to a request with another.
-    await expectOfBoth(name === 'lookup' ? { most: 1 } : { most: 1, accepted: 1 }, story, { maxSockets: 1 });
+    expect([most, server.accepted]).toEqual([1, name === 'lookup' ? 4 : 1]);
   });
 
   test.each([

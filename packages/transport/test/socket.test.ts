@@ -11,6 +11,7 @@ import {
   scratchFolder,
   socksProxy,
   tcpServer,
+  tlsServer,
 } from '@hawser/test-utils';
 import { createSocket, createTransport } from '@hawser/transport';
 import { afterEach, describe, expect, test, vi } from 'vitest';
@@ -77,6 +78,25 @@ describe.each(Object.entries(ROUTES))('%s', (_name, route) => {
   });
 });
 
+test('TLS that is given no name verifies the one that was dialled, and not localhost', async () => {
+  const outcomes = [];
+  for (const own of [identity, await root.issue({ names: ['localhost'] })]) {
+    const server = await tlsServer(own, (socket) => socket.end('hi'));
+    const socket = createSocket({ dns }).connect(server.port, 'api.test');
+    outcomes.push(await textOf(tls.connect({ socket, ca: root.pem })).catch((error) => error.code));
+  }
+  expect(outcomes).toEqual(['hi', 'ERR_TLS_CERT_ALTNAME_INVALID']);
+});
+
+test('close says whether the dial failed, and resetAndDestroy is no failure', async () => {
+  const failing = createSocket()
+    .connect(await closedPort(), '127.0.0.1')
+    .on('error', () => {});
+  expect(await new Promise((resolve) => failing.on('close', resolve))).toBe(true);
+  const socket = createSocket().connect((await tcpServer()).port, '127.0.0.1');
+  expect(await once(socket.resetAndDestroy(), 'close')).toEqual([false]);
+});
+
 test('it takes the calling forms of connect, and can connect again once closed', async () => {
   const { port } = await tcpServer(echo);
   const path = join(scratchFolder(), 'socket');
@@ -104,7 +124,8 @@ test('a failure is an error event, with the fields of Node', async () => {
   expect(await errorOf({ dns }, port, 'api.test')).toMatchObject({ ...nodes });
   const refused = await errorOf({ dns, allow: ['api.test:1'] }, server.port, 'api.test');
   expect([refused.code, server.accepted]).toEqual(['ERR_ADDRESS_NOT_ALLOWED', 0]);
-  expect(() => createSocket({ prxy: '' })).toThrow(/prxy/);
+  expect(() => createSocket({ prxy: '' })).toThrow(/createSocket has no option "prxy"/);
+  expect(() => createSocket({ dns: '192.0.2.53' })).toThrow(/^dns must be/);
   expect(() => createSocket({ tls: { pins: root.pem } })).toThrow(/tls\.pins would not hold/);
 });
 

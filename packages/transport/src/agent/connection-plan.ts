@@ -73,7 +73,7 @@ export class ConnectionPlan {
     base: Transport,
     request: ClientRequest | undefined,
     options: NodeOptions,
-    agentOptions: object,
+    agentOptions: NodeOptions,
   ) {
     const protocol = request?.protocol ?? options.protocol;
     if (protocol !== 'http:' && protocol !== 'https:') {
@@ -81,7 +81,11 @@ export class ConnectionPlan {
     }
     const secure = protocol === 'https:';
     const stated = Number(options.port);
-    const origin = originOf(protocol, options.host as string, stated);
+    const origin = originOf(
+      protocol,
+      (agentOptions.host ?? options.host) as string,
+      Number(agentOptions.port ?? stated),
+    );
     if (request && stated === DEFAULT_PORTS[protocol]) dropDefaultPort(request, options, stated);
     const isUsual = !hasSettings(options) && !hasSettings(agentOptions);
     const settings: NodeOptions = isUsual ? NO_SETTINGS : { ...options, ...agentOptions };
