@@ -62,6 +62,7 @@ export {
   type ProcessPolicy,
   processPolicy,
   setProcessPolicy,
+  timeoutUnderPolicy,
 } from './process-policy.js';
 export { type RacePlan, race } from './race.js';
 export { openPipe, pathOf, readWholeFile, withoutBlocking } from './read-file.js';

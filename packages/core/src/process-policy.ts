@@ -24,11 +24,21 @@ export interface ProcessPolicy {
   osLookup: typeof lookup;
   /** The roots, as PEM, that a TLS client is to trust too. `hasOwn` says that it names a `ca` itself. */
   addedRoots(hasOwn: boolean): readonly string[];
+  /** The total time for each HTTP request, if it sets one. */
+  timeout: number | undefined;
+  /** The options that a transport is to use in place of its own, if any. It gives the same object each time. */
+  transportOptions(own: object, resolver: Resolver): object | undefined;
 }
 
 /** The installed policy, if any. */
 export function processPolicy(): ProcessPolicy | undefined {
   return (globalThis as { [POLICY]?: ProcessPolicy })[POLICY];
+}
+
+/** A client's own total time for a request, or the policy's if that is less. */
+export function timeoutUnderPolicy(own: number | undefined): number | undefined {
+  const limit = processPolicy()?.timeout;
+  return limit !== undefined && (own === undefined || own > limit) ? limit : own;
 }
 
 /** Sets what `processPolicy` gives. */

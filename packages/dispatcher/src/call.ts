@@ -1,6 +1,14 @@
 import type { Duplex } from 'node:stream';
 import { Deadline, type HawserError, TimeoutError } from '@hawser/core';
-import { addedListeners, beginCall, IdleTimer, isHeard, type Trace, watch } from '@hawser/core/kit';
+import {
+  addedListeners,
+  beginCall,
+  IdleTimer,
+  isHeard,
+  type Trace,
+  timeoutUnderPolicy,
+  watch,
+} from '@hawser/core/kit';
 import type { HttpResponse, PendingRequest, RequestOptions, ResponseHead } from '@hawser/http';
 import { aborted, asUndici, translate, undiciError } from './errors.js';
 import {
@@ -50,7 +58,7 @@ export class Call implements DispatchController, BodyObserver {
   #over = false;
 
   constructor(owner: CallOwner, request: CheckedRequest, given: DispatchOptions, handler: DispatchHandler) {
-    const { timeout } = owner.settings;
+    const timeout = timeoutUnderPolicy(owner.settings.timeout);
     this.#owner = owner;
     this.request = request;
     this.#given = given;

@@ -1,4 +1,5 @@
 import { setProcessPolicy } from '@hawser/core/kit';
+import { transportOptionsUnder } from './clients/hawser.js';
 import { patchHttp } from './clients/node-http.js';
 import { http2Patcher } from './clients/node-http2.js';
 import { watchUndici } from './clients/undici.js';
@@ -16,6 +17,8 @@ export function enforce(settings: Settings, patches: Patches): void {
   setProcessPolicy({
     osLookup: process.getBuiltinModule('node:dns').lookup,
     resolver: () => (!policy.resolves || policy.isInside() ? undefined : policy.resolver),
+    timeout: settings.timeout,
+    transportOptions: transportOptionsUnder(policy),
     addedRoots: (hasOwn) => (hasOwn ? roots.added : [...roots.added, ...(roots.replacing ?? [])]),
   });
   patches.onUndo(() => {

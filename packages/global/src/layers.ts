@@ -30,7 +30,11 @@ export function settingsOf(layers: readonly Layer[]): Settings {
     const { allow, tls, ...rest } = withoutUndefined(options);
     const earlier = settings;
     settings = { ...earlier, ...rest, env: env ?? earlier.env };
-    if (allow !== undefined) settings.allows = [...earlier.allows, allow];
+    // A nested `hawser run` brings the same list again.
+    const isRepeat = earlier.allows.some(
+      (each) => Array.isArray(each) && JSON.stringify(each) === JSON.stringify(allow),
+    );
+    if (allow !== undefined && !isRepeat) settings.allows = [...earlier.allows, allow];
     settings.missing = [
       ...earlier.missing.filter((name) => Reflect.get(options, name) === undefined),
       ...missing,

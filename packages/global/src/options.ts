@@ -39,6 +39,7 @@ export interface PolicyTlsOptions
     | 'ecdhCurve'
     | 'sigalgs'
     | 'secureOptions'
+    | 'legacyServerConnect'
   > {
   verify?: true;
 }
@@ -68,10 +69,10 @@ const NAMES = [
   ...['dns', 'family', 'allow', 'proxy', 'noProxy', 'sockets', 'tls', 'timeout', 'connectTimeout'],
   ...['localAddress', 'connectTo', 'resolve', 'dialer', 'attemptDelay', 'tcpKeepAlive'],
 ];
-const TRUST_NAMES = ['ca', 'extraCa', 'capath'];
+export const TRUST_NAMES = ['ca', 'extraCa', 'capath'];
 const TLS_NAMES = [
   ...[...TRUST_NAMES, 'crl', 'pins', 'verify', 'cert', 'key', 'pfx', 'passphrase'],
-  ...['minVersion', 'maxVersion', 'ciphers', 'ecdhCurve', 'sigalgs', 'secureOptions'],
+  ...['minVersion', 'maxVersion', 'ciphers', 'ecdhCurve', 'sigalgs', 'secureOptions', 'legacyServerConnect'],
 ];
 
 export function isSource(proxy: InstallOptions['proxy']): proxy is ProxySource {

@@ -12,16 +12,12 @@ import nodeFetch from 'node-fetch';
 import * as undici from 'undici';
 import * as undici6 from 'undici6';
 import WebSocket from 'ws';
+import { textOf } from './outcomes.js';
 
 type Client = (url: URL) => Promise<string>;
 
 const isSecure = (url: URL) => url.protocol === 'https:';
 const moduleFor = (url: URL) => (isSecure(url) ? https : http);
-
-export async function textOf(request: http.ClientRequest): Promise<string> {
-  const [response] = await once(request, 'response');
-  return text(response);
-}
 
 async function withAgent({ Agent, request }: typeof undici, url: URL, options = {}) {
   const dispatcher = new Agent(options);
@@ -84,11 +80,3 @@ export const SOCKET_CLIENTS: Record<string, Client> = {
     return exchange(isSecure(url) ? tls.connect({ socket, host: url.hostname }) : socket, url);
   },
 };
-
-/** The error of a call, from under the wrapper that fetch puts on it. */
-export function errorOf(call: Promise<unknown>): Promise<Error & { code?: string; phase?: string }> {
-  return call.then(
-    (value) => Promise.reject(new Error(`The call gave ${value}, and should have failed.`)),
-    (error) => (error instanceof TypeError && error.cause ? error.cause : error),
-  );
-}

@@ -10,7 +10,8 @@ import { createDialer } from '@hawser/connect';
 import { install } from '@hawser/global';
 import { Authority, closedPort, closeLater, httpProxy, scratchFolder, tcpServer } from '@hawser/test-utils';
 import { describe, expect, test } from 'vitest';
-import { errorOf, HTTP_CLIENTS, textOf } from './clients.js';
+import { HTTP_CLIENTS } from './clients.js';
+import { errorOf, textOf } from './outcomes.js';
 import { hosts, identity, root, site, trust, under } from './scene.js';
 
 const NOT_ALLOWED = 'ERR_ADDRESS_NOT_ALLOWED';

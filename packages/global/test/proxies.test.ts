@@ -6,7 +6,8 @@ import { closedPort, closeLater, httpProxy, socksProxy, tcpServer, until } from 
 import axios from 'axios';
 import { ProxyAgent, request } from 'undici';
 import { afterEach, describe, expect, test, vi } from 'vitest';
-import { errorOf, HTTP_CLIENTS, textOf, viaGotHttp2 } from './clients.js';
+import { HTTP_CLIENTS, viaGotHttp2 } from './clients.js';
+import { errorOf, textOf } from './outcomes.js';
 import { hosts, identity, root, SCHEMES, site, trust, under } from './scene.js';
 
 afterEach(() => vi.unstubAllEnvs());
@@ -137,4 +138,12 @@ test('an option that cannot be honoured through a proxy is refused', async () =>
     message: expect.stringContaining('localAddress'),
   });
   expect(server.accepted + proxy.accepted).toBe(0);
+});
+
+test.each(SCHEMES)('the next of anyOf is tried when one is down, over %s', async (scheme) => {
+  const [{ url }, proxy] = [await site(scheme), await httpProxy({ hosts })];
+  const anyOf = [`127.0.0.1:${await closedPort()}`, proxy.url];
+  under({ proxy: async () => ({ anyOf }), tls: trust });
+  expect(await HTTP_CLIENTS.fetch(url)).toBe('hello');
+  expect(targetsOf(proxy)).toEqual([scheme === 'http' ? url.href : url.host]);
 });

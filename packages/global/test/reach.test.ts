@@ -1,7 +1,8 @@
 // Each client, under each part of a policy.
 import { dnsServer, httpProxy, socksProxy } from '@hawser/test-utils';
 import { describe, expect, test } from 'vitest';
-import { errorOf, HTTP_CLIENTS, SOCKET_CLIENTS, viaHttp2, viaWebSocket } from './clients.js';
+import { HTTP_CLIENTS, SOCKET_CLIENTS, viaHttp2, viaWebSocket } from './clients.js';
+import { errorOf } from './outcomes.js';
 import { hosts, SCHEMES, site, trust, under } from './scene.js';
 
 const CLIENTS = { ...HTTP_CLIENTS, 'node:http2': viaHttp2, ws: viaWebSocket, ...SOCKET_CLIENTS };

@@ -6,7 +6,8 @@ import { closeLater, dnsServer, tcpServer, until } from '@hawser/test-utils';
 import * as undici from 'undici';
 import { describe, expect, test } from 'vitest';
 import WebSocket from 'ws';
-import { errorOf, HTTP_CLIENTS, textOf } from './clients.js';
+import { HTTP_CLIENTS } from './clients.js';
+import { errorOf, textOf } from './outcomes.js';
 import { hosts, site, under } from './scene.js';
 
 describe.each(['fetch', 'undici.request', "an SDK's own Agent"])('%s', (name) => {

@@ -1,5 +1,5 @@
 import { type CallOptions, type Resolver, systemResolver } from '@hawser/core';
-import { currentCall, destinationOf, type Limits, limitsOf, within } from '@hawser/core/kit';
+import { currentCall, destinationOf, type Limits, limitsOf, processPolicy, within } from '@hawser/core/kit';
 import {
   alternativesOf,
   isAlternatives,
@@ -47,6 +47,26 @@ const isPending = (value: unknown): value is PromiseLike<ProxyChoice | undefined
 
 function checkUrl(url: URL): void {
   if (typeof url?.protocol !== 'string') throw new TypeError('route takes a URL object: use new URL(text).');
+}
+
+/** Under `@hawser/global`, routes come from a transport that has the policy's options too, and so have their own pools. */
+function underProcessPolicy(own: Transport): Transport {
+  let applied: TransportOptions | undefined;
+  let governed = own;
+  function current(): Transport {
+    const overrides = processPolicy()?.transportOptions(own.options, own.resolver);
+    if (overrides === applied) return governed;
+    governed = overrides === undefined ? own : own.with(overrides);
+    applied = overrides;
+    return governed;
+  }
+  return {
+    ...own,
+    route: (url, proxy) => current().route(url, proxy),
+    proxyFor: (url) => current().proxyFor(url),
+    chooseRoute: (url, options) => current().chooseRoute(url, options),
+    chooseProxy: (url, options) => current().chooseProxy(url, options),
+  };
 }
 
 /**
@@ -133,7 +153,7 @@ export function createTransport(options: TransportOptions = {}): Transport {
       return alternatives ? { ...route, alternatives } : fitted(route, url);
     }
 
-    return {
+    return underProcessPolicy({
       options: Object.freeze(settings),
       resolver,
       proxyFor,
@@ -157,7 +177,7 @@ export function createTransport(options: TransportOptions = {}): Transport {
         return derived.get(merged);
       },
       close: () => resolvers.close(),
-    };
+    });
   }
 
   // Before the copy, which would make an object of anything.

@@ -15,13 +15,15 @@ export class Admission {
   /** The names that the program has looked up, by address. Some clients, such as gRPC's, then connect to that. */
   readonly #names = new LruCache<string, string[]>(MAX_ADDRESSES);
 
+  /** All of them, as the `allow` of a transport. A single list goes as it is, so that a refusal can name its missing rule. */
+  readonly asOption: Settings['allows'][number];
+
   constructor(allows: Settings['allows']) {
     this.#rules = allows.map((allow) => loadConnect().policyOf(allow) as Rule);
+    const admitsAll = async (address: string, port: number, host: string): Promise<boolean> =>
+      (await this.refusal(address, port, host)) === undefined;
+    this.asOption = (allows.length === 1 && allows[0]) || admitsAll;
   }
-
-  /** All of them, as the `allow` of a transport. */
-  readonly asFunction = async (address: string, port: number, host: string): Promise<boolean> =>
-    (await this.refusal(address, port, host)) === undefined;
 
   remember(name: string, found: readonly { address: string }[]): void {
     for (const { address } of found) {

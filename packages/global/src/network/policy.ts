@@ -3,7 +3,7 @@ import type { TLSSocket } from 'node:tls';
 import type { Dial, Phase, Resolver } from '@hawser/core';
 import { exempt, osResolver } from '@hawser/core/kit';
 import type { DnsResolver } from '@hawser/dns';
-import type { Transport } from '@hawser/transport';
+import type { Transport, TransportOptions } from '@hawser/transport';
 import { loadDns, loadTransport, loadTransportKit } from '#packages';
 import type { Settings } from '../layers.js';
 import { Admission } from './admission.js';
@@ -76,15 +76,21 @@ export class Policy {
     return this.#resolver;
   }
 
+  /** How it connects, as a transport's options. */
+  get dialOptions(): TransportOptions {
+    const { family, localAddress, dialer, attemptDelay, tcpKeepAlive, connectTo } = this.settings;
+    return {
+      ...{ family, localAddress, attemptDelay, tcpKeepAlive },
+      // A dialer is given names, unless the policy looks them up.
+      dns: dialer && !this.resolves ? undefined : this.resolver,
+      dialer: this.#asOwn(dialer),
+      connectTo: typeof connectTo === 'object' ? loadTransportKit().connectToOf(connectTo) : connectTo,
+    };
+  }
+
   /** For what Node's own connect cannot do. It has no `allow`: add that with `with`. */
   get transport(): Transport {
-    const { family, localAddress, dialer, attemptDelay, tcpKeepAlive, connectTo: moves } = this.settings;
-    const connectTo = typeof moves === 'object' ? loadTransportKit().connectToOf(moves) : moves;
-    this.#transport ??= loadTransport().createTransport({
-      // A dialer is given names, unless the policy looks them up.
-      ...{ dns: dialer && !this.resolves ? undefined : this.resolver, proxy: this.proxies.chooser() },
-      ...{ family, localAddress, connectTo, attemptDelay, tcpKeepAlive, dialer: this.#asOwn(dialer) },
-    });
+    this.#transport ??= loadTransport().createTransport({ ...this.dialOptions, proxy: this.proxies.choose });
     return this.#transport;
   }
 

@@ -1,6 +1,5 @@
 import { hostPort, LruCache } from '@hawser/core/kit';
-import type { ProxyChoice } from '@hawser/proxy';
-import type { TransportOptions } from '@hawser/transport';
+import type { ProxyChoice, ProxyFunction } from '@hawser/proxy';
 import { loadProxy } from '#packages';
 import type { Settings } from '../layers.js';
 import { isSource } from '../options.js';
@@ -37,6 +36,7 @@ export class Proxies {
   readonly possible: boolean;
   readonly #settings: Settings;
   readonly #configured = new LruCache<string, true>(MAX_PROXIES);
+  #chooser: ProxyFunction | undefined;
 
   constructor(settings: Settings) {
     const { proxy } = settings;
@@ -56,7 +56,12 @@ export class Proxies {
   }
 
   /** The transport's `proxy` option. */
-  chooser(): TransportOptions['proxy'] {
+  readonly choose: ProxyFunction = (url, context) => {
+    this.#chooser ??= this.#makeChooser();
+    return this.#chooser(url, context);
+  };
+
+  #makeChooser(): ProxyFunction {
     const { proxy, noProxy } = this.#settings;
     const env = { ...this.#settings.env, ...(noProxy !== undefined && { no_proxy: '', NO_PROXY: '' }) };
     const { bypassesProxy, proxyFromEnv } = loadProxy();

@@ -3,7 +3,7 @@ import type { ConnectionOptions, SecureContext, TLSSocket } from 'node:tls';
 import { HawserError } from '@hawser/core';
 import { isExempt, nodeFs, nodeTls } from '@hawser/core/kit';
 import { loadTlsKit, loadX509 } from '#packages';
-import type { PolicyTlsOptions } from '../options.js';
+import { type PolicyTlsOptions, TRUST_NAMES } from '../options.js';
 import type { Patches } from '../patches.js';
 import type { Policy } from './policy.js';
 
@@ -29,6 +29,13 @@ export function rootsOf({ ca, extraCa, capath }: PolicyTlsOptions = {}): Roots {
 interface Inside {
   _tlsOptions: { isServer?: boolean };
   _handle: { _secureContext: SecureContext };
+}
+
+/** With what the TLS dialer would add, such as the ciphers that an old version needs. */
+function tuned(tls: PolicyTlsOptions): PolicyTlsOptions {
+  return Object.keys(tls).every((name) => TRUST_NAMES.includes(name))
+    ? tls
+    : { ...tls, ...loadTlsKit().tuningOf(tls) };
 }
 
 /** The client certificate, as Node takes it. */
@@ -108,7 +115,7 @@ function objection(socket: TLSSocket, tls: PolicyTlsOptions): HawserError | unde
 
 /** Node still does TLS itself, so that a program's own options and errors stay as they are. */
 export function patchTls(policy: Policy, roots: Roots, patches: Patches): void {
-  const { tls } = policy.settings;
+  const tls = policy.settings.tls && tuned(policy.settings.tls);
   if (tls === undefined && policy.admission === undefined && !policy.proxies.possible) return;
   const withOwnRoots = new WeakSet<SecureContext>();
   const completed = new WeakSet<SecureContext>();

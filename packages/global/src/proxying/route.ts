@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net';
+import type { Target } from '@hawser/core';
 import { adoptConnection, canonicalTarget, hostPort, type Limits } from '@hawser/core/kit';
 import type { ForwardProxy } from '@hawser/proxy';
 import type { Route } from '@hawser/transport';
@@ -22,25 +23,32 @@ export async function routeFor(
   { proxied, judged }: { proxied: boolean; judged: boolean },
   limits: Limits,
 ): Promise<Route | undefined> {
-  const { localAddress, connectTo, dialer, allows } = policy.settings;
+  const { localAddress, connectTo, dialer } = policy.settings;
   const needsDialer = (localAddress ?? connectTo ?? dialer) !== undefined;
   if (!needsDialer && !(proxied && policy.proxies.possible)) return undefined;
   const { host, port } = canonicalTarget({ ...destination, host: destination.name ?? destination.host });
   const isPlain =
     (purpose?.kind === 'http' || purpose?.kind === 'upgrade') && !('encrypted' in socket) && !above;
   const url = new URL(`${isPlain ? 'http' : 'https'}://${hostPort(host.replace(/%.*/, ''), port)}`);
-  // A single list goes as it is, so that a refusal can name its missing rule.
-  const allow = allows.length === 1 ? allows[0] : policy.admission?.asFunction;
-  const transport = judged ? policy.transport : policy.transport.with({ allow });
+  const transport = judged ? policy.transport : policy.transport.with({ allow: policy.admission?.asOption });
   const route = await transport.chooseRoute(url, { ...limits, proxy: proxied ? undefined : false });
   if (!route.proxied && !needsDialer) return undefined;
-  // A proxy's challenge can be answered only while tunnelling, and an address in the URL would become the Host.
-  const canForward =
-    isPlain &&
-    purpose?.kind === 'http' &&
-    (route.forward?.auth ?? 'basic') === 'basic' &&
-    (destination.name ?? destination.host) === destination.host;
-  return canForward ? route : { ...route, forward: undefined };
+  // An address in the URL would become the Host.
+  const mayForward =
+    isPlain && purpose?.kind === 'http' && (destination.name ?? destination.host) === destination.host;
+  const fitted = (each: Route): Route =>
+    // A proxy's challenge can be answered only while tunnelling.
+    mayForward && (each.forward?.auth ?? 'basic') === 'basic' ? each : { ...each, forward: undefined };
+  return { ...fitted(route), alternatives: mayForward ? route.alternatives?.map(fitted) : undefined };
+}
+
+/** The connection, and the route that gave it, which among alternatives is known only then. */
+async function dialFirst(given: Route, target: Target, limits: Limits): Promise<[Socket, Route]> {
+  if (given.alternatives === undefined) return [await (given.forward ?? given).dial(target, limits), given];
+  return given.alternatives.attempt(target.host, limits, async ({ route }, limit) => [
+    await limit((route.forward ?? route).dial)(target, limits),
+    route,
+  ]);
 }
 
 function adopt(socket: Socket, dialled: Socket, above?: Connection['above']): void {
@@ -68,15 +76,15 @@ function inAbsoluteForm(chunk: Buffer, head: RequestHead, origin: string, { head
 /** Dials, and gives the connection to the program's socket. Plain HTTP goes to the proxy with no tunnel, as in curl. */
 export async function connectByRoute(
   connection: Connection,
-  route: Route,
+  chosen: Route,
   destination: Destination,
   limits: Limits,
 ): Promise<void> {
   const { socket } = connection;
-  const { forward } = route;
   const target = canonicalTarget({ host: destination.host, port: destination.port });
-  if (route.proxied) connection.phase = 'proxy';
-  const dialled = await (forward ?? route).dial(target, limits);
+  if (chosen.proxied) connection.phase = 'proxy';
+  const [dialled, route] = await dialFirst(chosen, target, limits);
+  const { forward } = route;
   if (forward !== undefined) {
     const { origin } = new URL(`http://${hostPort(target.host.replace(/%.*/, ''), target.port)}`);
     const heads = new RequestHeads();

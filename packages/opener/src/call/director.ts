@@ -1,6 +1,13 @@
 import { performance } from 'node:perf_hooks';
 import type { Deadline } from '@hawser/core';
-import { beginCall, checkOptionNames, isHeard, limitsOf, type Trace } from '@hawser/core/kit';
+import {
+  beginCall,
+  checkOptionNames,
+  isHeard,
+  limitsOf,
+  type Trace,
+  timeoutUnderPolicy,
+} from '@hawser/core/kit';
 import type { PoolStats } from '@hawser/http';
 import { createTransport } from '@hawser/transport';
 import { Pools } from '@hawser/transport/kit';
@@ -144,7 +151,8 @@ export class OpenerDirector {
       const { signal, deadline: given } = options;
       if (ending !== undefined) ending.signal = signal;
       const { timeout = settings.timeout ?? (given === undefined ? DEFAULT_TIMEOUT : undefined) } = options;
-      const deadline = limitsOf({ timeout, deadline: given, signal }).deadline as Deadline;
+      const deadline = limitsOf({ timeout: timeoutUnderPolicy(timeout), deadline: given, signal })
+        .deadline as Deadline;
       const startedAt = deadline === given ? performance.now() : deadline.startedAt;
 
       const { method, headers, data, json, form, trailers, target, pathAsIs } = options;
