@@ -4,6 +4,7 @@ export * from './cleanup.js';
 export * from './dns-server.js';
 export * from './ftp-server.js';
 export * from './leaks.js';
+export * from './nat.js';
 export * from './outcomes.js';
 export * from './processes.js';
 export * from './proxy-servers.js';

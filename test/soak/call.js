@@ -1,4 +1,4 @@
-// The client's part: one planned request through the opener, read to its end.
+// The client's part: one planned request through its client, read to its end.
 import { Readable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { contentOf, hostOf } from './plan.js';
@@ -9,7 +9,7 @@ import { contentOf, hostOf } from './plan.js';
  */
 
 /** @param {Plan} plan @param {Peers} peers */
-function proxyOf({ route, fault }, { ca, ports }) {
+export function proxyOf({ route, fault }, { ca, ports }) {
   const socks = `127.0.0.1:${fault.startsWith('socks ') ? ports[fault] : ports.socks}`;
   const http = `http://127.0.0.1:${fault.startsWith('tunnel ') ? ports[fault] : ports.proxy}`;
   return {
@@ -81,4 +81,29 @@ export async function call(opener, plan, peers, signal) {
     body: Buffer.concat(chunks),
     version: response.httpVersion,
   };
+}
+
+/**
+ * The same through the dispatcher or the agent, which find the request's proxy from its URL.
+ * @param {import('./clients.js').Client} client
+ * @param {Plan} plan
+ * @param {Peers} peers
+ * @param {AbortSignal | undefined} signal
+ */
+export async function callThrough(client, plan, peers, signal) {
+  const { method, http2 } = plan;
+  const { status, headers, body } = await client.request(urlOf(plan, peers), {
+    method,
+    body: uploadOf(plan),
+    http2,
+    signal,
+  });
+  const chunks = [];
+  for await (const chunk of body) {
+    chunks.push(chunk);
+    if (plan.fault === 'caller close') break;
+    if (plan.reading === 'slowly' && chunks.length === 1) await sleep(20);
+  }
+  if (status !== 200) throw Object.assign(new Error(`Status ${status}`), { code: `HTTP ${status}` });
+  return { id: Number(headers['x-id']), body: Buffer.concat(chunks), version: plan.client };
 }

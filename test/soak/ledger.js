@@ -22,6 +22,8 @@ export class Ledger {
   /** @type {Map<string, { count: number, examples: string[] }>} */
   violations = new Map();
   latest = 0;
+  /** By outage, and then by client. @type {Record<string, Record<string, { calls: number, lost: number, allowed: number }>>} */
+  losses = {};
 
   /** @param {string} check @param {string} detail */
   violated(check, detail) {
@@ -44,19 +46,50 @@ export class Ledger {
       const wanted = plan.fault === 'caller close' ? expected.subarray(0, body.length) : expected;
       if (id !== plan.id || !body.equals(wanted)) violated('right body', `${body.length} bytes of #${id}`);
       outcome = `ok/${version}`;
-    } else if (signal?.aborted && error === signal.reason) {
+    } else if (signal?.aborted && (error === signal.reason || plan.client === 'agent')) {
+      // node:http has its own errors for an abort.
       outcome = 'aborted';
     } else {
-      const typed =
-        error instanceof HawserError && typeof error.code === 'string' && PHASES.includes(error.phase);
+      const hasPhase = error instanceof HawserError && PHASES.includes(error.phase);
+      const typed = typeof error?.code === 'string' && (hasPhase || plan.client !== 'opener');
       if (!typed) violated('typed error', error?.stack ?? String(error));
       if (error?.code === 'ETIMEDOUT' && performance.now() < dueAt) violated('on time', `early, ${error}`);
       if (error?.code === 'ETIMEDOUT' && plan.timeout === PATIENCE) violated('no hang', String(error));
       if (plan.mustSucceed) violated('unharmed', String(error));
-      outcome = `${error?.code}@${error?.phase}`;
+      outcome = `${error?.code}@${plan.client === 'opener' ? error?.phase : plan.client}`;
     }
     const row = this.outcomes.get(plan.fault === 'none' && !plan.mustSucceed ? 'bystander' : plan.fault);
     row.set(outcome, (row.get(outcome) ?? 0) + 1);
+  }
+
+  /** @param {Record<string, Record<string, import('./outages.js').Count>>} outages */
+  recordOutages(outages) {
+    for (const [outage, counts] of Object.entries(outages)) {
+      this.losses[outage] ??= {};
+      for (const [client, { calls, inFlight, errors }] of Object.entries(counts)) {
+        const before = this.losses[outage][client] ?? { calls: 0, lost: 0, allowed: 0 };
+        this.losses[outage][client] = {
+          calls: before.calls + calls,
+          lost: before.lost + errors.length,
+          allowed: before.allowed + inFlight + 1,
+        };
+        if (errors.length <= inFlight + 1) continue;
+        this.violated('recovers', `${outage} cost the ${client} ${errors.length} calls: ${errors.at(-1)}`);
+      }
+    }
+  }
+
+  tableOfLosses() {
+    const clients = ['opener', 'dispatcher', 'agent'];
+    const line = (name, cells) => name.padEnd(30) + cells.map((cell) => String(cell).padStart(12)).join('');
+    const rows = Object.entries(this.losses).map(([outage, row]) =>
+      line(outage, [
+        row.opener.calls,
+        row.opener.allowed,
+        ...clients.map((client) => row[client]?.lost ?? '-'),
+      ]),
+    );
+    return [line('calls lost to an outage', ['calls', 'allowed', ...clients]), ...rows].join('\n');
   }
 
   /**
@@ -87,8 +120,9 @@ export class Ledger {
       const outcomes = sorted.map(([outcome, count]) => `${count} ${outcome}`).join(', ');
       return line(name, calls, name in FAULTS ? this.occurrences(name, struck) : '', outcomes);
     });
-    return [line('fault', 'calls', 'struck', 'outcomes (ok/HTTP version, or code@phase)'), ...rows].join(
-      '\n',
-    );
+    return [
+      line('fault', 'calls', 'struck', 'outcomes (ok/HTTP version or code@phase, or else the client)'),
+      ...rows,
+    ].join('\n');
   }
 }

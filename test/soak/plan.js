@@ -5,6 +5,7 @@ import { createCipheriv, createHash } from 'node:crypto';
  * @typedef {object} Plan
  * @property {number} id
  * @property {string} fault a key of `FAULTS`, or `none`
+ * @property {'opener' | 'dispatcher' | 'agent'} client
  * @property {'calm' | 'narrow' | 'fresh' | 'rough' | 'restarting'} lane which connections it shares
  * @property {'direct' | 'socks5' | 'socks5h' | 'http' | 'https' | 'chain'} route
  * @property {boolean} secure
@@ -133,7 +134,25 @@ export function planOf(seed, id) {
   if (plan.lane === 'fresh' && plan.route !== 'direct') plan.route = 'socks5';
   const sheltered = plan.lane !== 'rough' && plan.lane !== 'restarting';
   plan.mustSucceed = sheltered && (fault === 'none' || plan.mustSucceed === true);
-  return plan;
+  return through(pick({ opener: 60, dispatcher: 20, agent: 20 }), plan);
+}
+
+/** Gives a request to a client, without what only the opener does. @param {Plan['client']} client @returns {Plan} */
+function through(client, plan) {
+  // Rare hosts stay with the opener, whose caches are full before the heap is measured.
+  const isCommon = plan.lane === 'calm' || (plan.lane === 'rough' && plan.route === 'direct');
+  const needsHttp2 = FAULTS[plan.fault]?.http2 === true;
+  if (
+    client === 'opener' ||
+    !isCommon ||
+    plan.fault.startsWith('gzip ') ||
+    (client === 'agent' && needsHttp2)
+  ) {
+    return { ...plan, client: 'opener' };
+  }
+  const source = plan.source === 'function' ? 'bytes' : plan.source;
+  const http2 = plan.http2 && client !== 'agent';
+  return { ...plan, client, source, http2, redirects: 0, coding: 'identity', expects: false };
 }
 
 /** @param {Plan} plan */

@@ -1,4 +1,4 @@
-// The soak: many requests through one opener, with seeded faults at every phase. See README.md beside this.
+// The soak: many requests through an opener, a dispatcher and an agent, with seeded faults at every phase. See README.md beside this.
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, rmSync } from 'node:fs';
@@ -7,11 +7,13 @@ import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { writeHeapSnapshot } from 'node:v8';
 import { buildOpener } from '@hawser/opener';
-import { call } from './call.js';
+import { call, callThrough, proxyOf } from './call.js';
 import { census } from './census.js';
+import { CLIENTS } from './clients.js';
 import { growthBetween } from './heap.js';
 import { ALLOWANCE, Ledger } from './ledger.js';
-import { CACHES_FULL, FAULTS, planOf } from './plan.js';
+import { stageOutages } from './outages.js';
+import { CACHES_FULL, FAULTS, PATIENCE, planOf } from './plan.js';
 import { lagFreeSince, offTheClock, worstLag } from './pulse.js';
 
 const CONCURRENCY = 64;
@@ -21,6 +23,7 @@ const LAST_REQUESTS = 300;
 /** How many bytes the heap may grow by between the snapshots. README.md gives the reasons. */
 const GROWTH_ALLOWED = { data: 64e3, code: 4e6 };
 const GIVE_UP = 3000;
+const REQUESTS_PER_ROUND_OF_OUTAGES = 10_000;
 
 function readFlags() {
   try {
@@ -63,11 +66,17 @@ async function tellServers(order) {
   return (await once(servers, 'message'))[0];
 }
 
-const opener = buildOpener({
+const options = {
   // A cache that fills early: at its usual size it would grow for the whole run.
   dns: { servers: [`127.0.0.1:${peers.ports.dns}`], cache: { maxEntries: 100 } },
   tls: { ca: peers.ca },
-});
+};
+const opener = buildOpener(options);
+const proxy = ({ pathname }) => proxyOf(planOf(seed, Number(pathname.split('/')[1])), peers);
+const adapters = {
+  dispatcher: CLIENTS.dispatcher({ ...options, proxy, timeout: PATIENCE, http2: true }),
+  agent: CLIENTS.agent({ ...options, proxy, timeout: PATIENCE }),
+};
 // As a program's signal for shutting down: shared by many calls, and never fired.
 const sharedSignal = new AbortController().signal;
 
@@ -83,17 +92,19 @@ async function attempt(plan) {
   const entry = { dueAt: performance.now() + plan.timeout, giveUp };
   let signal = plan.id % 3 === 0 ? sharedSignal : undefined;
   let timer;
-  if (plan.fault === 'caller abort') {
+  const adapter = adapters[plan.client];
+  // An adapter has one timeout for all of its calls, so a caller who wants a shorter one aborts.
+  if (plan.fault === 'caller abort' || (adapter && plan.timeout < PATIENCE)) {
     const controller = new AbortController();
     signal = controller.signal;
     const abort = () => {
       entry.dueAt = performance.now();
       controller.abort(new Error(`Abort of #${plan.id}`));
     };
-    timer = setTimeout(abort, 100 * plan.moment ** 2);
+    timer = setTimeout(abort, plan.fault === 'caller abort' ? 100 * plan.moment ** 2 : plan.timeout);
   }
   underWay.add(entry);
-  const settled = call(opener, plan, peers, signal).then(
+  const settled = (adapter ? callThrough : call)(adapter ?? opener, plan, peers, signal).then(
     (answer) => ({ answer }),
     (error) => ({ error }),
   );
@@ -146,8 +157,10 @@ const after = await snapshotAtRest();
 await soakUntil(requests);
 const seconds = (performance.now() - startedAt) / 1000;
 const idle = await census();
-await opener.close();
+for (const client of [opener, ...Object.values(adapters)]) await client.close();
 const end = await census();
+for (let done = 0; done < requests; done += REQUESTS_PER_ROUND_OF_OUTAGES)
+  ledger.recordOutages(await stageOutages());
 
 const { struck, violations } = await tellServers('tally');
 for (const [check, detail] of violations) ledger.violated(check, detail);
@@ -171,6 +184,8 @@ const change = (kind) => `${kind} ${start[kind]} → ${end[kind]}`;
 const grown = (part) => `${part} ${kilobytes(growth[part])} (${kilobytes(GROWTH_ALLOWED[part])} allowed)`;
 const report = [
   ledger.table(struck),
+  '',
+  ledger.tableOfLosses(),
   '',
   `${requests} requests, seed ${seed}, ${CONCURRENCY} at once, ${seconds.toFixed(0)} s, Node ${process.version}`,
   `Latest call: ${ledger.latest} ms past its limit (${ALLOWANCE} allowed), not counting event-loop lag (at worst ${worstLag.toFixed(0)} ms)`,

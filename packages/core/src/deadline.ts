@@ -12,6 +12,12 @@ export function checkDuration(value: unknown, name: string): number {
   );
 }
 
+/** As `checkDuration`, for the time between two things, which cannot be 0. */
+export function checkInterval(value: unknown, name: string): number {
+  if (value === 0) throw new TypeError(`${name} must be more than 0. For never, give Infinity.`);
+  return checkDuration(value, name);
+}
+
 /**
  * A moment on the monotonic clock. It holds no timer, so it can be shared and needs no clean-up.
  *

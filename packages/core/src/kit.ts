@@ -1,10 +1,11 @@
 // Helpers that Hawser's own packages share. This entry point promises nothing to other programs.
 
 export { adoptConnection } from './adopt.js';
+export { AnswerWatch } from './answer-watch.js';
 export { captureContext, detached, detachSocket } from './async-context.js';
 export { nodeCrypto, nodeFs, nodeTls } from './builtins.js';
 export { concurrently } from './concurrently.js';
-export { checkDuration } from './deadline.js';
+export { checkDuration, checkInterval } from './deadline.js';
 export { affordableConcurrency, ranOutOfDescriptors } from './descriptors.js';
 export {
   dialThrough,

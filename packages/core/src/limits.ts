@@ -51,10 +51,17 @@ const ACTIVITY: Record<Phase, string> = {
   body: 'reading the body from',
 };
 
-export function timedOut(deadline: Deadline, phase: Phase, subject: string): TimeoutError {
+/** `option` is the name of the option that set the deadline. */
+export function timedOut(
+  deadline: Deadline,
+  phase: Phase,
+  subject: string,
+  option = 'timeout',
+): TimeoutError {
   const elapsed = performance.now() - deadline.startedAt;
+  const endless = phase === 'body' ? ` For a stream that stays open, give ${option}: Infinity.` : '';
   return new TimeoutError(
-    `Timed out after ${Math.round(elapsed)} ms ${ACTIVITY[phase]} ${subject}. If it is only slow, allow more time.`,
+    `Timed out after ${Math.round(elapsed)} ms ${ACTIVITY[phase]} ${subject}. If it is only slow, allow more time.${endless}`,
     { kind: 'total', elapsed, phase },
   );
 }

@@ -11,6 +11,8 @@ export interface Watched {
   readonly phase: Phase;
   /** The peer or name that the timeout message mentions. */
   readonly subject: string;
+  /** The option that the timeout message names, if that is not `timeout`. */
+  readonly option?: string;
   /**
    * Called at most once, never synchronously, with a `TimeoutError` or the signal's reason. It runs in the
    * async context in which the watch was made.
@@ -94,7 +96,7 @@ class ActiveWatch implements Watch, Alarm {
     const deadline = this.#deadline as Deadline;
     // Fake timers ring ahead of the clock. All who share the deadline must agree that it has passed.
     if (deadline.remaining() > 0) Reflect.set(deadline, 'expiresAt', performance.now());
-    this.#fail(timedOut(deadline, work.phase, work.subject));
+    this.#fail(timedOut(deadline, work.phase, work.subject, work.option));
   }
 
   abort(): void {

@@ -1,6 +1,6 @@
 import type { Dial, Target } from '@hawser/core';
 import { hostPort, Scope } from '@hawser/core/kit';
-import { createPool, type HttpResponse, type PoolStats, type RequestOptions } from '@hawser/http';
+import type { HttpResponse, PoolStats, RequestOptions } from '@hawser/http';
 import { createTransport, type Route, type Transport } from '@hawser/transport';
 import { type PoolSource, Pools, sendOver, servernameFor } from '@hawser/transport/kit';
 import { Call, type CallOwner, giveError } from './call.js';
@@ -44,16 +44,14 @@ export class Client implements CallOwner {
   #onNoCalls: (() => void) | undefined;
 
   constructor(settings: Settings, emit: Emit) {
-    const { keepAliveTimeout, maxConnections } = settings;
+    const { keepAliveTimeout, maxConnections, maxRequests } = settings;
     this.settings = settings;
     this.#emit = emit;
     this.#transport = createTransport(settings.transport);
-    const pools = new Pools((options) =>
-      createPool({ ...options, keepAliveTimeout, dial: this.#announced(options.dial) }),
-    );
-    const http1 = { http2: false, maxConnections };
+    const pools = new Pools({ keepAliveTimeout }, (dial) => this.#announced(dial));
+    const http1 = { http2: false, maxConnections, maxRequests };
     this.#pools = pools;
-    this.#usualPools = { pool: (dial, absoluteForm) => pools.for(dial, absoluteForm, settings) };
+    this.#usualPools = { pool: (dial, absoluteForm) => pools.for(dial, absoluteForm, settings), settings };
     this.#http1Pools = { pool: (dial, absoluteForm) => pools.for(dial, absoluteForm, http1) };
   }
 

@@ -1,6 +1,6 @@
 import { constants } from 'node:buffer';
 import type { OnEvent } from '@hawser/core';
-import { checkDuration, checkOnEvent, checkOptionNames } from '@hawser/core/kit';
+import { checkDuration, checkInterval, checkOnEvent, checkOptionNames } from '@hawser/core/kit';
 import { TRANSPORT_OPTIONS, type TransportOptions } from '@hawser/transport';
 
 /**
@@ -16,10 +16,14 @@ export interface DispatcherOptions extends TransportOptions {
   bodyTimeout?: number;
   /** How long an idle connection is kept: 30 s, or less if the server says so. */
   keepAliveTimeout?: number;
-  /** Offers HTTP/2 to https origins. False by default. */
-  http2?: boolean;
+  /** Offers HTTP/2 to https origins. With `'prior-knowledge'`, http origins are spoken to in it too. False by default. */
+  http2?: boolean | 'prior-knowledge';
   /** For each origin. No limit by default. */
   maxConnections?: number;
+  /** Requests in flight to each origin, over however many connections. No limit by default. */
+  maxRequests?: number;
+  /** An HTTP/2 connection in use is pinged after this much silence (10 s), and given up after as much again. */
+  pingInterval?: number;
   /** Hears the events of each request. A request's own `onEvent` takes its place. */
   onEvent?: OnEvent;
   /** What undici's WebSocket accepts in one message: 131,072 fragments and 128 MiB by default. */
@@ -35,8 +39,10 @@ export interface Settings {
   headersTimeout: number;
   bodyTimeout: number;
   keepAliveTimeout: number | undefined;
-  http2: boolean;
+  http2: boolean | 'prior-knowledge';
   maxConnections: number;
+  maxRequests: number;
+  pingInterval: number | undefined;
   onEvent: OnEvent | undefined;
   webSocket: { maxFragments: number; maxPayloadSize: number };
   eventSource: { maxEventSize: number };
@@ -49,6 +55,8 @@ const OWN_OPTIONS = [
   'keepAliveTimeout',
   'http2',
   'maxConnections',
+  'maxRequests',
+  'pingInterval',
   'onEvent',
   'webSocket',
   'eventSource',
@@ -65,12 +73,16 @@ export function settingsOf(options: DispatcherOptions): Settings {
     keepAliveTimeout,
     http2 = false,
     maxConnections = Number.POSITIVE_INFINITY,
+    maxRequests = Number.POSITIVE_INFINITY,
+    pingInterval,
     onEvent,
     webSocket = {},
     eventSource = {},
     ...transport
   } = options;
-  if (typeof http2 !== 'boolean') throw new TypeError('http2 must be true or false.');
+  if (typeof http2 !== 'boolean' && http2 !== 'prior-knowledge') {
+    throw new TypeError("http2 must be true or false, or 'prior-knowledge'.");
+  }
   return {
     transport: connectTimeout === 0 ? transport : { ...transport, connectTimeout },
     timeout: timeout === undefined ? undefined : checkDuration(timeout, 'timeout'),
@@ -80,6 +92,8 @@ export function settingsOf(options: DispatcherOptions): Settings {
       keepAliveTimeout === undefined ? undefined : checkDuration(keepAliveTimeout, 'keepAliveTimeout'),
     http2,
     maxConnections: checkCount(maxConnections, 1, 'maxConnections'),
+    maxRequests: checkCount(maxRequests, 1, 'maxRequests'),
+    pingInterval: pingInterval === undefined ? undefined : checkInterval(pingInterval, 'pingInterval'),
     onEvent: checkOnEvent(onEvent),
     webSocket: counts(webSocket, { maxFragments: 131_072, maxPayloadSize: 128 * 1024 * 1024 }, 'webSocket'),
     eventSource: counts(eventSource, { maxEventSize: constants.MAX_STRING_LENGTH }, 'eventSource'),

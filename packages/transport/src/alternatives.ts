@@ -22,7 +22,7 @@ type Way = Alternative<{ readonly dial: Dial }>;
 /** Until when each way is tried last, by the host for which it failed. Every list that has the way learns from it. */
 const rests = new WeakMap<Dial, LruCache<string, number>>();
 
-const keyOf = ({ route }: Way): Dial => identityOf(route.dial).dial;
+const keyOf = ({ route }: Way): Dial => identityOf(route.dial);
 // A URL has an IPv6 address in brackets, and a target does not.
 const bare = (host: string): string => String(host).replace(/^\[|\]$/g, '');
 
@@ -64,11 +64,10 @@ function deadFor(error: unknown, host: string): string | undefined {
 const usuallyHurried = new WeakMap<Dial, Dial>();
 
 function hurried(given: Dial, patience: number): Dial {
-  const { dial, connectTimeout = patience } = identityOf(given);
-  if (patience !== PATIENCE) return withConnectTimeout(dial, Math.min(patience, connectTimeout));
+  if (patience !== PATIENCE) return withConnectTimeout(given, patience);
   // The same function each time spares a request the search for its pool.
   if (!usuallyHurried.has(given))
-    usuallyHurried.set(given, withConnectTimeout(dial, Math.min(patience, connectTimeout)));
+    usuallyHurried.set(given, withConnectTimeout(given, patience));
   return usuallyHurried.get(given) as Dial;
 }
 

@@ -4,17 +4,19 @@ import { limitsOf } from '@hawser/core/kit';
 /** As many routes as the process keeps idle connections: with more in rotation, none would be used again anyway. */
 export const MAX_ROUTES = 512;
 
-const timed = new WeakMap<Dial, { dial: Dial; connectTimeout: number }>();
+const identities = new WeakMap<Dial, Dial>();
 
-export function withConnectTimeout(dial: Dial, connectTimeout: number | undefined): Dial {
-  if (connectTimeout === undefined) return dial;
-  const limited: Dial = async (target, options) =>
-    dial(target, limitsOf({ ...limitsOf(options), timeout: connectTimeout }));
-  timed.set(limited, { dial, connectTimeout });
-  return limited;
+/** `dial` under a time limit, and on record as making the same connections as `identity`. */
+export function withConnectTimeout(dial: Dial, timeout: number | undefined, identity = identityOf(dial)): Dial {
+  const variant: Dial =
+    timeout === undefined
+      ? dial
+      : async (target, options) => dial(target, limitsOf({ ...limitsOf(options), timeout }));
+  identities.set(variant, identity);
+  return variant;
 }
 
-/** A route's dial apart from its time limit. Dials that differ only in that make the same connections. */
-export function identityOf(dial: Dial): { dial: Dial; connectTimeout?: number } {
-  return timed.get(dial) ?? { dial };
+/** One value for all dials that differ only in how long they wait, so that they can share connections. */
+export function identityOf(dial: Dial): Dial {
+  return identities.get(dial) ?? dial;
 }

@@ -8,6 +8,7 @@ import { type Alternative, Alternatives } from './alternatives.js';
 import { withConnectTimeout } from './dial-identity.js';
 import type { TransportOptions } from './options.js';
 
+
 /** One way to reach targets. Equal settings give the same object, so it can key a connection pool. */
 export interface Route {
   /** A plain connection to the target, through the proxies if there are any. */
@@ -134,7 +135,7 @@ export interface StackPlan {
   choice: ProxyChain;
 }
 
-/** A route with no time limit. Those that differ only in their limit share one, with all that its dials remember. */
+/** A route with no time limit. Routes that differ only in their limit share one, with all that its dials remember. */
 export interface Stack extends Route {
   readonly rules: AllowRules | undefined;
 }
@@ -161,23 +162,24 @@ export function buildStack({ options, resolver, choice }: StackPlan): Stack {
   return { dial: plain, dialTls: secured(plain, options), forward, proxied: choice !== false, rules };
 }
 
-function forwardWithin(forward: ForwardProxy, connectTimeout: number | undefined): ForwardProxy {
-  if (connectTimeout === undefined) return forward;
+function withDial(forward: ForwardProxy, dial: Dial): ForwardProxy {
+  if (dial === forward.dial) return forward;
   // A plain copy would lose what keeps its password out of logs.
   return Object.create(Object.getPrototypeOf(forward), {
     ...Object.getOwnPropertyDescriptors(forward),
-    dial: { value: withConnectTimeout(forward.dial, connectTimeout), enumerable: true },
+    dial: { value: dial, enumerable: true },
   });
 }
 
-export function buildRoute(
-  { dial, dialTls, forward, proxied, rules }: Stack,
-  connectTimeout?: number,
-): Route {
+/** `identity` is the stack without `attemptDelay`, whose connections this route shares. */
+export function buildRoute(stack: Stack, identity: Stack, connectTimeout: number | undefined): Route {
+  const { forward, proxied, rules } = stack;
   const route = {
-    dial: withConnectTimeout(dial, connectTimeout),
-    dialTls: withConnectTimeout(dialTls, connectTimeout),
-    forward: forward && forwardWithin(forward, connectTimeout),
+    dial: withConnectTimeout(stack.dial, connectTimeout, identity.dial),
+    dialTls: withConnectTimeout(stack.dialTls, connectTimeout, identity.dialTls),
+    forward:
+      forward &&
+      withDial(forward, withConnectTimeout(forward.dial, connectTimeout, identity.forward?.dial)),
     proxied,
   };
   if (rules === undefined || forward === undefined) return route;

@@ -91,8 +91,11 @@ export function createTransport(options: TransportOptions = {}): Transport {
       proxy: undefined,
       connectTimeout: undefined,
     };
-    const routeBy = (own: TransportOptions, choice: ProxyChain): Route =>
-      buildRoute(stacks.get({ options: own, resolver, choice }), settings.connectTimeout);
+    const routeBy = (own: TransportOptions, choice: ProxyChain): Route => {
+      const identity = stacks.get({ options: { ...own, attemptDelay: undefined }, resolver, choice });
+      const stack = own.attemptDelay === undefined ? identity : stacks.get({ options: own, resolver, choice });
+      return buildRoute(stack, identity, settings.connectTimeout);
+    };
     const routes = new SharedByValue((chain: ProxyChain) => routeBy(options, chain));
     const lists = new SharedByValue((chains: readonly ProxyChain[]) =>
       routeOverAny(chains.map((chain) => ({ chain, route: routes.get(chain) }))),

@@ -38,6 +38,8 @@ export class Http2Connection implements Connection {
   readonly idleSlot: IdleSlot;
   /** When it last proved to be alive, or was given a request. */
   heardAt = performance.now();
+  /** How long the server's settings took to come. */
+  roundTrip = Number.POSITIVE_INFINITY;
   readonly #owner: ConnectionOwner;
   readonly #session: ClientHttp2Session;
   readonly #streams = new Map<Exchange, ClientHttp2Stream>();
@@ -47,6 +49,8 @@ export class Http2Connection implements Connection {
   /** Set until the server's settings have come. Its limit on streams is among them (§6.5.2). */
   #openedAt: number | undefined = this.heardAt;
   #maxStreams = 1;
+  /** Whether another connection to the origin has answered while this one has not. */
+  #isOutrun = false;
   #refusedAt = Number.NEGATIVE_INFINITY;
   /** Streams up to this one were opened before the latest lesson on how many the server takes. */
   #taughtUpTo = 0;
@@ -89,6 +93,7 @@ export class Http2Connection implements Connection {
     session.once('connect', () => session.destroyed || session.setLocalWindowSize(CONNECTION_WINDOW));
     session.on('remoteSettings', ({ maxConcurrentStreams = MAX_STREAMS }) => {
       this.#maxStreams = Math.max(1, Math.min(maxConcurrentStreams, MAX_STREAMS));
+      if (this.#openedAt !== undefined) this.roundTrip = performance.now() - this.#openedAt;
       this.#openedAt = undefined;
       this.#proved();
     });
@@ -140,12 +145,10 @@ export class Http2Connection implements Connection {
     this.#pings.send();
   }
 
-  /** Another connection to the origin has answered. If this one is overdue, its path is at fault and not the server. */
-  outrun(now: number): void {
-    if (now - (this.#openedAt ?? this.#pings.sentAt ?? now) < OUTRUN_AFTER) return;
-    this.retiresAt = 0;
-    this.#resendUnanswered();
-    if (this.load === 0) this.destroy();
+  /** Another connection to the origin has answered. If this one stays silent, its path is at fault and not the server. */
+  outrun(): void {
+    this.#isOutrun = (this.#openedAt ?? this.#pings.sentAt) !== undefined;
+    this.#giveWayIfOverdue();
   }
 
   run(exchange: Exchange, now: number): void {
@@ -167,9 +170,7 @@ export class Http2Connection implements Connection {
     this.#streams.set(exchange, stream);
     this.heardAt = now;
     this.#pings.requested(exchange.policy.pingInterval);
-    this.#lossCheck ??= detached(() =>
-      watchForLoss(this.socket, this.#session, () => this.#pings.tick(CHECK_INTERVAL)),
-    );
+    this.#lossCheck ??= detached(() => watchForLoss(this.socket, this.#session, () => this.#tick()));
     this.#setPaused(exchange, false);
     exchange.begin({
       pause: () => {
@@ -201,7 +202,21 @@ export class Http2Connection implements Connection {
     this.#owner.closed(this);
   }
 
+  #tick(): void {
+    this.#pings.tick(CHECK_INTERVAL);
+    this.#giveWayIfOverdue();
+  }
+
+  #giveWayIfOverdue(): void {
+    const since = this.#openedAt ?? this.#pings.sentAt;
+    if (!this.#isOutrun || since === undefined || performance.now() - since < OUTRUN_AFTER) return;
+    this.retiresAt = 0;
+    this.#resendUnanswered();
+    if (this.load === 0) this.destroy();
+  }
+
   #proved(): void {
+    this.#isOutrun = false;
     this.heardAt = performance.now();
     if (!this.#closed) this.#owner.proved(this);
   }

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import { performance } from 'node:perf_hooks';
 import type { Dial, Target } from '@hawser/core';
-import { dialWithin, IdleSlot, limitsOf, Scope, type Watch, watch } from '@hawser/core/kit';
+import { dialWithin, IdleSlot, Scope, type Watch, watch } from '@hawser/core/kit';
 import type { Carrier, Exchange } from '../exchange/exchange.js';
 
 /** The dial that one request has started. It keeps that request's limits, because only it knows the phase. */
@@ -12,9 +12,7 @@ export class Dialling implements Carrier {
 
   constructor(exchange: Exchange) {
     const { deadline, signal } = exchange.limits;
-    const { connectTimeout } = exchange.policy;
-    const timeout = connectTimeout === Number.POSITIVE_INFINITY ? undefined : connectTimeout;
-    this.#scope = new Scope(limitsOf({ deadline, timeout }));
+    this.#scope = new Scope({ deadline });
     // An abort fails the exchange, as closing the pool does, and either one then cancels the dial.
     this.#aborts = watch({ signal }, exchange);
     exchange.dialling(this);

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import { performance } from 'node:perf_hooks';
 import type { TLSSocket } from 'node:tls';
-import type { Dial, Target } from '@hawser/core';
+import type { Target } from '@hawser/core';
 import { detached, detachSocket, hostPort, IdleTimer, reportSetback, toHawserError } from '@hawser/core/kit';
 import { type Connection, type ConnectionOwner, hangUp } from '../connection.js';
 import type { Exchange } from '../exchange/exchange.js';
@@ -18,10 +18,11 @@ import type { OriginStats } from './stats.js';
 // It doubles with each dial that is under way, so that a server which is only slow is not flooded.
 const HEAD_START = 1000;
 const LEAST_HEAD_START = 50;
+// Callers who give up by a signal state no deadline, so a ping gets no more time than it should need.
+const PING_IN_ROUND_TRIPS = 3;
 
 /** What the origins of one pool share. */
 export interface PoolState {
-  dial: Dial;
   maxAge: number;
   http2: boolean | 'prior-knowledge';
   idle: IdleConnections;
@@ -260,13 +261,18 @@ export class Origin implements ConnectionOwner {
 
   /** Until when a request waits for a dial, a server's settings or the answer to a ping. 0 if none is due. */
   #headStartEnd({ limits }: Exchange): number {
-    let latest = 0;
-    for (const { startedAt } of this.#dialling.values()) latest = Math.max(latest, startedAt);
-    for (const { awaitedSince = 0 } of this.#multiplexed) latest = Math.max(latest, awaitedSince);
-    if (latest === 0) return 0;
+    const expiresAt = limits.deadline?.expiresAt ?? Number.POSITIVE_INFINITY;
+    let end = 0;
+    const waitFrom = (since: number, usual: number): void => {
+      end = Math.max(end, since + Math.max(LEAST_HEAD_START, Math.min(usual, (expiresAt - since) / 2)));
+    };
     const usual = HEAD_START * 2 ** Math.max(0, this.#dialling.size - 1);
-    const left = (limits.deadline?.expiresAt ?? Number.POSITIVE_INFINITY) - latest;
-    return latest + Math.max(LEAST_HEAD_START, Math.min(usual, left / 2));
+    for (const { startedAt } of this.#dialling.values()) waitFrom(startedAt, usual);
+    for (const { awaitedSince, roundTrip } of this.#multiplexed) {
+      if (awaitedSince !== undefined)
+        waitFrom(awaitedSince, Math.min(usual, PING_IN_ROUND_TRIPS * roundTrip));
+    }
+    return end;
   }
 
   /** Moves the requests that are stuck on a dial, or on a silent connection, to one that has just answered. */
@@ -281,7 +287,7 @@ export class Origin implements ConnectionOwner {
       dialling.cancel();
       exchange.context.runInAsyncScope(this.#run, this, exchange, lane, connection, now);
     }
-    for (const other of this.#multiplexed) if (other !== connection) other.outrun(now);
+    for (const other of this.#multiplexed) if (other !== connection) other.outrun();
   }
 
   #triesHttp2(): boolean {
@@ -302,7 +308,7 @@ export class Origin implements ConnectionOwner {
     let connection: Connection | undefined;
     try {
       socket = await dialling.connect(
-        this.#shared.dial,
+        exchange.policy.dial,
         this.#secure ? { ...this.#target, alpn } : this.#target,
       );
       if (isWanted() && !exchange.over) connection = this.#adopt(socket, http2);

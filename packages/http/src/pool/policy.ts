@@ -1,27 +1,27 @@
-import { checkDuration } from '@hawser/core/kit';
+import type { Dial } from '@hawser/core';
+import { checkInterval } from '@hawser/core/kit';
 
 /** The settings of a pool that do not change what a connection is, so that requests which differ in them share it. */
 export interface PoolPolicy {
+  /** In `with`: a dial that makes the same connections as the pool's own, such as that one under a time limit. */
+  dial?: Dial;
   /** For each origin. No limit by default. */
   maxConnections?: number;
   /** Requests in flight to each origin, over however many connections. No limit by default. */
   maxRequests?: number;
-  /** The longest that a dial may take. By default only the request's deadline ends it. */
-  connectTimeout?: number;
   /** An HTTP/2 connection in use is pinged after this much silence (10 s), and given up after as much again. */
   pingInterval?: number;
 }
 
 export type Policy = Readonly<Required<PoolPolicy>>;
 
-export const DEFAULT_POLICY: Policy = {
+export const DEFAULT_POLICY: Omit<Policy, 'dial'> = {
   maxConnections: Number.POSITIVE_INFINITY,
   maxRequests: Number.POSITIVE_INFINITY,
-  connectTimeout: Number.POSITIVE_INFINITY,
   pingInterval: 10_000,
 };
 
-export const POLICY_OPTIONS = Object.keys(DEFAULT_POLICY);
+export const POLICY_OPTIONS = ['dial', ...Object.keys(DEFAULT_POLICY)];
 
 function checkCount(value: number, name: string): number {
   if (value >= 1 && Math.floor(value) === value) return value;
@@ -29,20 +29,19 @@ function checkCount(value: number, name: string): number {
 }
 
 /** `base` with what `given` sets. Throws a `TypeError` for a bad value. */
-export function policyOf(given: PoolPolicy, base: Policy): Policy {
+export function policyOf(given: PoolPolicy, base: typeof DEFAULT_POLICY & PoolPolicy): Policy {
   const {
+    dial = base.dial,
     maxConnections = base.maxConnections,
     maxRequests = base.maxRequests,
-    connectTimeout = base.connectTimeout,
     pingInterval = base.pingInterval,
   } = given;
-  if (checkDuration(pingInterval, 'pingInterval') === 0) {
-    throw new TypeError('pingInterval must be more than 0. To keep a silent connection, give Infinity.');
-  }
+  if (typeof dial !== 'function')
+    throw new TypeError('dial must be a function, such as createDialer() returns.');
   return {
     maxConnections: checkCount(maxConnections, 'maxConnections'),
     maxRequests: checkCount(maxRequests, 'maxRequests'),
-    connectTimeout: checkDuration(connectTimeout, 'connectTimeout'),
-    pingInterval,
+    dial,
+    pingInterval: checkInterval(pingInterval, 'pingInterval'),
   };
 }

@@ -59,7 +59,6 @@ export interface Pool {
 }
 
 const OPTION_NAMES = [
-  'dial',
   ...POLICY_OPTIONS,
   'keepAliveTimeout',
   'maxAge',
@@ -80,9 +79,7 @@ const OPTION_NAMES = [
  */
 export function createPool(options: PoolOptions): Pool {
   checkOptionNames(options, OPTION_NAMES, 'createPool');
-  const { dial, absoluteForm = false, http2 = false } = options;
-  if (typeof dial !== 'function')
-    throw new TypeError('dial must be a function, such as createDialer() returns.');
+  const { absoluteForm = false, http2 = false } = options;
   if (typeof http2 === 'string' && http2 !== 'prior-knowledge') {
     throw new TypeError("http2 must be true, false or 'prior-knowledge'.");
   }
@@ -92,7 +89,6 @@ export function createPool(options: PoolOptions): Pool {
     );
   }
   const shared: PoolState = {
-    dial,
     maxAge: checkDuration(options.maxAge ?? 120_000, 'maxAge'),
     http2: http2 === 'prior-knowledge' ? http2 : http2 === true,
     idle: new IdleConnections(checkDuration(options.keepAliveTimeout ?? 30_000, 'keepAliveTimeout'), () =>

@@ -1,6 +1,6 @@
 import { type BodyOptions, readBody } from '@hawser/body';
 import type { CallOptions, OnEvent } from '@hawser/core';
-import { checkDuration, checkOnEvent, checkOptionNames } from '@hawser/core/kit';
+import { checkDuration, checkInterval, checkOnEvent, checkOptionNames } from '@hawser/core/kit';
 import type { Http1Options } from '@hawser/http';
 import { TRANSPORT_OPTIONS, type Transport, type TransportOptions } from '@hawser/transport';
 import { type Auth, checkAuthScheme } from '../messages/auth.js';
@@ -144,7 +144,7 @@ const CHECKS: Record<Exclude<keyof Settings, 'transport' | 'headers'>, Check> = 
   decompress: (value, name) => (value === 'known' ? value : flag(value, name)),
   anonymous: flag,
   maxRequests: countFrom(1),
-  pingInterval: checkDuration,
+  pingInterval: checkInterval,
   http2(value, name) {
     if (typeof value === 'boolean' || value === 'prior-knowledge') return value;
     throw new TypeError(`${name} must be true or false, or 'prior-knowledge'.`);

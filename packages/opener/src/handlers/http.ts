@@ -87,12 +87,6 @@ async function send(request: Request, context: Context, route: Route): Promise<R
   });
 }
 
-function start(request: Request, context: Context, route: Route): Promise<Response> {
-  // A proxy that forwards would speak HTTP/1.1 to the server.
-  const tunnels = route.proxied && context.settings.http2 === 'prior-knowledge';
-  return send(request, context, tunnels ? { ...route, forward: undefined, alternatives: undefined } : route);
-}
-
 /** What `HTTPHandler` and `HTTPSHandler` share: one exchange. */
 export abstract class AbstractHTTPHandler implements Handler {
   abstract readonly schemes: readonly string[];
@@ -100,8 +94,8 @@ export abstract class AbstractHTTPHandler implements Handler {
   open(request: Request, context: Context): Promise<Response> {
     const route = context.chooseRoute(request);
     return route instanceof Promise
-      ? route.then((late) => start(request, context, late))
-      : start(request, context, route);
+      ? route.then((late) => send(request, context, late))
+      : send(request, context, route);
   }
 
   static {

@@ -3,6 +3,7 @@ import type { Socket } from 'node:net';
 import type { Dial, Target } from '@hawser/core';
 import { canonicalTarget, hostPort, type Limits, LruCache } from '@hawser/core/kit';
 import type { ForwardProxy } from '@hawser/proxy';
+import { identityOf } from '../dial-identity.js';
 import { asNodeError } from '../node-errors.js';
 import { DEFAULT_PORTS, hasSettings, type NodeOptions, transportFor, tuneSocket } from '../node-options.js';
 import { alpnOf } from '../node-tls-options.js';
@@ -154,7 +155,7 @@ export class ConnectionPlan {
   /** Whether a connection that `other` made can serve this request. Both have the same `name`. */
   canShare(other: ConnectionPlan): boolean {
     return (
-      this.#way === other.#way &&
+      (this.#way === other.#way || identityOf(this.#way) === identityOf(other.#way)) &&
       this.#servername === other.#servername &&
       this.#alpn?.join() === other.#alpn?.join()
     );

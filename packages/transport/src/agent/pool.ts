@@ -1,7 +1,7 @@
-import type { ClientRequest, IncomingMessage } from 'node:http';
+import type { ClientRequest } from 'node:http';
 import type { Socket } from 'node:net';
 import { performance } from 'node:perf_hooks';
-import { detached, IdleTimer } from '@hawser/core/kit';
+import { AgentConnection, Group } from './connection.js';
 import type { ConnectionPlan } from './connection-plan.js';
 import type { PoolOptions } from './options.js';
 import { PendingRequest, refuse } from './pending-request.js';
@@ -21,32 +21,6 @@ export interface PoolOwner extends Required<Omit<PoolOptions, 'timeout' | 'proto
   keepSocketAlive(socket: Socket): boolean;
   reuseSocket(socket: Socket, request: ClientRequest): void;
   emit(event: 'free', socket: Socket, options: object): boolean;
-}
-
-/** A socket with what node:http puts on it. */
-interface HttpSocket extends Socket {
-  timeout?: number;
-  _httpMessage?: (ClientRequest & { res?: IncomingMessage }) | null;
-  _handle?: { asyncReset?(resource: object): void };
-}
-
-interface Connection {
-  readonly socket: HttpSocket;
-  readonly plan: ConnectionPlan;
-  readonly group: Group;
-  readonly openedAt: number;
-  readonly idleTimer: IdleTimer;
-  isIdle: boolean;
-}
-
-/** The connections that `maxSockets` counts together, and the requests that wait for one. */
-interface Group {
-  readonly name: string;
-  /** Each connection's socket, and one that never connects for each dial. */
-  readonly sockets: Set<Socket>;
-  /** The one that has been idle longest is first. */
-  readonly idle: Connection[];
-  readonly queue: PendingRequest[];
 }
 
 /** What the server's `Keep-Alive` field allows. It is read from the raw fields, which cost nothing to get. */
@@ -110,7 +84,7 @@ export class AgentPool {
   #place(request: ClientRequest, plan: ConnectionPlan, total: TotalTimeout | undefined): void {
     let group = this.#groups.get(plan.name);
     if (group === undefined) {
-      group = { name: plan.name, sockets: new Set(), idle: [], queue: [] };
+      group = new Group(plan.name);
       this.#groups.set(plan.name, group);
     }
     const kept = this.#takeIdle(group, plan);
@@ -147,22 +121,27 @@ export class AgentPool {
     for (const { sockets } of groups) for (const socket of sockets) socket.destroy();
   }
 
-  #takeIdle({ idle }: Group, plan: ConnectionPlan): Connection | undefined {
+  #takeIdle(group: Group, plan: ConnectionPlan): AgentConnection | undefined {
+    const { idle, answers } = group;
+    const unansweredSince = idle.length > 0 ? answers.overdue(performance.now()) : undefined;
+    if (unansweredSince !== undefined) group.closeIdleSince(unansweredSince);
     const step = this.#agent.scheduling === 'fifo' ? 1 : -1;
     for (let at = step > 0 ? 0 : idle.length - 1; at >= 0 && at < idle.length; at += step) {
-      const connection = idle[at] as Connection;
+      const connection = idle[at] as AgentConnection;
       if (!connection.socket.writable || !plan.canShare(connection.plan)) continue;
       if (at === idle.length - 1) idle.pop();
       else idle.splice(at, 1);
-      connection.isIdle = false;
-      connection.idleTimer.pause();
+      connection.wake();
+      answers.asked(connection);
       return connection;
     }
     return undefined;
   }
 
   /** Runs in the request's async context. */
-  #reuse({ socket }: Connection, request: ClientRequest, plan: ConnectionPlan): void {
+  #reuse(connection: AgentConnection, request: ClientRequest, plan: ConnectionPlan): void {
+    const { socket } = connection;
+    connection.sentAt = performance.now();
     try {
       plan.accept(socket);
     } catch (error) {
@@ -270,10 +249,7 @@ export class AgentPool {
   }
 
   #keep(group: Group, plan: ConnectionPlan, socket: Socket): void {
-    const idleTimer = detached(
-      () => new IdleTimer(IDLE_TIMEOUT, () => socket.destroy(), { keepAlive: false }),
-    );
-    const connection = { socket, plan, group, openedAt: performance.now(), idleTimer, isIdle: false };
+    const connection = new AgentConnection(socket, plan, group);
     const onFree = (): void => this.#release(connection);
     // node:http says `agentRemove` when an upgrade takes the socket away.
     const onGone = (): void => {
@@ -284,17 +260,19 @@ export class AgentPool {
     socket.on('free', onFree).on('close', onGone).on('agentRemove', onGone);
   }
 
-  #release(connection: Connection): void {
+  #release(connection: AgentConnection): void {
     const { socket, plan, group } = connection;
     if (connection.isIdle) return;
     const next = group.queue[0];
-    const isUsable = socket.writable && performance.now() - connection.openedAt <= MAX_AGE;
+    const now = performance.now();
+    group.answers.finished(connection, now);
+    const isUsable = socket.writable && now - connection.openedAt <= MAX_AGE;
     // An idle connection has a cheaper timer, and the last request's must not fire for the next.
     if (socket.timeout) socket.setTimeout(0);
     if (isUsable && next?.plan.canShare(plan)) {
       group.queue.shift();
       next.inContext(() => this.#reuse(connection, next.request, next.plan));
-    } else if (!isUsable || !this.#rest(connection)) {
+    } else if (!isUsable || !this.#rest(connection, now)) {
       this.#close(connection);
       this.#offerRoom(group);
     } else if (next !== undefined || this.#starved.size > 0) this.#offerRoom(group);
@@ -302,7 +280,7 @@ export class AgentPool {
   }
 
   /** Makes a connection idle, if it may be kept. */
-  #rest(connection: Connection): boolean {
+  #rest(connection: AgentConnection, now: number): boolean {
     const agent = this.#agent;
     const { socket, group } = connection;
     const request = socket._httpMessage;
@@ -314,23 +292,22 @@ export class AgentPool {
     if (limit <= 0 || !agent.keepSocketAlive(socket)) return false;
     socket._httpMessage = null;
     socket.timeout = Number.isFinite(limit) ? limit : 0;
-    connection.isIdle = true;
-    connection.idleTimer.restart(limit);
+    connection.rest(limit, now);
     group.idle.push(connection);
     this.#resting.add(group);
     return true;
   }
 
-  #close(connection: Connection): void {
+  #close(connection: AgentConnection): void {
     connection.socket.destroy();
     this.#remove(connection);
   }
 
-  #remove(connection: Connection): boolean {
+  #remove(connection: AgentConnection): boolean {
     const { socket, group } = connection;
     if (!group.sockets.delete(socket)) return false;
     if (connection.isIdle) group.idle.splice(group.idle.indexOf(connection), 1);
-    connection.idleTimer.stop();
+    connection.leavePool();
     this.size--;
     return true;
   }

@@ -4,6 +4,7 @@ import { failResponse, hostPort, type Watch, type Watched, watch } from '@hawser
 
 /** Ends a request whose response has not all arrived in time. */
 export class TotalTimeout implements Watched {
+  readonly option = 'totalTimeout';
   readonly deadline: Deadline;
   /** A dial is given the deadline, and fails by itself with the phase that it is in. */
   isDialling = false;

@@ -28,26 +28,29 @@ export class Pools {
   /** Spares most requests the making of a key. */
   #last: { dial: Dial; choice: PoolChoice; pool: Pool } | undefined;
   #closed = false;
-  readonly #create: (options: PoolOptions) => Pool;
+  readonly #options: Pick<PoolOptions, 'keepAliveTimeout'>;
+  readonly #watched: (dial: Dial) => Dial;
 
-  /** `create` makes each pool, and may add options of its own. */
-  constructor(create: (options: PoolOptions) => Pool = createPool) {
-    this.#create = create;
+  /** `options` are for each pool. Each dial goes through `watched`, which may wrap it. */
+  constructor(options: Pick<PoolOptions, 'keepAliveTimeout'> = {}, watched = (dial: Dial): Dial => dial) {
+    this.#options = options;
+    this.#watched = watched;
   }
 
   for(given: Dial, absoluteForm: boolean, choice: PoolChoice): Pool {
     const last = this.#last;
     if (last?.dial === given && isSame(last.choice, choice)) return last.pool;
-    const { dial, connectTimeout } = identityOf(given);
+    const identity = identityOf(given);
+    const dial = this.#watched(given);
     const { maxConnections, maxRequests, pingInterval } = choice;
     // A proxy that forwards is spoken to in HTTP/1.1.
     const http2 = !absoluteForm && (choice.http2 ?? false);
-    if (!this.#dialIds.has(dial)) this.#dialIds.set(dial, this.#dials++);
-    const key = `${this.#dialIds.get(dial)} ${http2}`;
-    const shared = this.#pools.obtain(key, () => this.#create({ dial, http2, absoluteForm }));
+    if (!this.#dialIds.has(identity)) this.#dialIds.set(identity, this.#dials++);
+    const key = `${this.#dialIds.get(identity)} ${http2}`;
+    const shared = this.#pools.obtain(key, () => createPool({ ...this.#options, dial, http2, absoluteForm }));
     if (this.#closed) shared.close();
     const policy = { maxConnections, maxRequests, pingInterval };
-    const pool = shared.with({ ...policy, connectTimeout });
+    const pool = shared.with({ ...policy, dial });
     this.#last = { dial: given, choice: { ...policy, http2: choice.http2 }, pool };
     return pool;
   }

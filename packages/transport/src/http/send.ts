@@ -1,11 +1,13 @@
 import type { Dial } from '@hawser/core';
-import type { HttpResponse, Pool, RequestOptions } from '@hawser/http';
+import type { HttpResponse, Pool, PoolOptions, RequestOptions } from '@hawser/http';
 import type { Route } from '../route.js';
 import { type RoutedRequest, sendForwarded } from './forwarding.js';
 
 /** Gives the pool of a dial. `absoluteForm` is for a proxy that forwards. */
 export interface PoolSource {
   pool(dial: Dial, absoluteForm: boolean): Pool;
+  /** The HTTP version that its pools speak. */
+  readonly settings?: Pick<PoolOptions, 'http2'>;
 }
 
 /**
@@ -20,7 +22,7 @@ export function sendOver(
 ): Promise<HttpResponse> {
   const secure = request.url.protocol === 'https:';
   const { forward, alternatives } = route;
-  if (alternatives !== undefined && !secure && canBeForwarded(request)) {
+  if (alternatives !== undefined && !secure && canBeForwarded(request, pools)) {
     // Each is sent the request in a form of its own, so they cannot share a pool as tunnels do.
     return alternatives.attempt(request.url.hostname, options, (way, limit) =>
       sendOver(
@@ -31,15 +33,16 @@ export function sendOver(
       ),
     );
   }
-  if (forward !== undefined && !secure && canBeForwarded(request)) {
+  if (forward !== undefined && !secure && canBeForwarded(request, pools)) {
     return sendForwarded(forward, pools.pool(forward.dial, true), request, options);
   }
   const pool = pools.pool(secure ? route.dialTls : route.dial, false);
   return pool.request(route.proxied ? withoutProxyAuthorization(request) : request, options);
 }
 
-/** A proxy would drop an Upgrade, and would take a CONNECT or a whole URL as meant for itself. */
-function canBeForwarded({ upgrade, target }: RoutedRequest): boolean {
+/** A proxy would drop an Upgrade, speak HTTP/1.1 to the server, and take a CONNECT or a whole URL as meant for itself. */
+function canBeForwarded({ upgrade, target }: RoutedRequest, { settings }: PoolSource): boolean {
+  if (settings?.http2 === 'prior-knowledge') return false;
   return upgrade !== true && (target === undefined || target.startsWith('/'));
 }
 
