@@ -8,4 +8,5 @@ export * from './nat.js';
 export * from './outcomes.js';
 export * from './processes.js';
 export * from './proxy-servers.js';
+export * from './raw-http2.js';
 export * from './servers.js';

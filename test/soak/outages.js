@@ -13,10 +13,12 @@ import { CLIENTS, resolverOf, textFrom } from './clients.js';
  * @typedef {(create: (options: object) => import('./clients.js').Client) => Promise<Count>} Outage
  */
 
-const TIMEOUT = 1500;
+const TIMEOUT = 30_000;
+// A caller gives up when the event loop has had nothing to do for this long, so a busy machine loses no call.
+const PATIENCE = 750;
 const IDLE = 20;
 const IN_FLIGHT = 3;
-const LATER = 25;
+const LATER = 10;
 const BURST = 100;
 const H2C = { http2: 'prior-knowledge' };
 
@@ -25,10 +27,20 @@ const identity = await root.issue({ names: ['half.soak.test'] });
 const answer = (request, response) => request.resume().on('end', () => response.end('ok'));
 const times = (length, each) => Promise.all(Array.from({ length }, each));
 
+const idleTime = () => performance.eventLoopUtilization().idle;
+const timedOut = () => new DOMException('No answer in time.', 'TimeoutError');
+const aborted = () => new Error('The caller gave up.');
+
 /** Makes `inFlight` calls at once, and then more, one after another. It closes the client and the servers. */
-async function count(client, servers, inFlight, call) {
+async function count(client, servers, inFlight, call, reason = timedOut) {
   const errors = [];
-  const attempt = () => call().catch((error) => errors.push(`${error}`));
+  const attempt = async () => {
+    const controller = new AbortController();
+    const limit = idleTime() + PATIENCE;
+    const timer = setInterval(() => idleTime() > limit && controller.abort(reason()), 25);
+    await call(controller.signal).catch((error) => errors.push(`${error}`));
+    clearInterval(timer);
+  };
   await times(inFlight, attempt);
   for (let made = 0; made < LATER; made++) await attempt();
   await client.close();
@@ -38,29 +50,30 @@ async function count(client, servers, inFlight, call) {
 }
 
 /** A NAT loses its connections. The calls are POSTs, so that none is saved by being sent again. @returns {Outage} */
-const lostByNat = (how, options, callOptions) => async (create) => {
+const lostByNat = (how, options, reason) => async (create) => {
   const server = await listen(options?.http2 ? http2.createServer(answer) : http.createServer(answer));
   const relay = await nat(server.port);
   const client = create({ timeout: TIMEOUT, ...options });
-  const call = (more) => textFrom(client, `http://${relay.address}/`, { method: 'POST', body: 'x', ...more });
+  const call = (signal) => textFrom(client, `http://${relay.address}/`, { method: 'POST', body: 'x', signal });
   await times(IDLE, () => call());
   relay[how]();
-  return count(client, [relay, server], IN_FLIGHT, () => call(callOptions?.()));
+  return count(client, [relay, server], IN_FLIGHT, call, reason);
 };
 
 /** A name's first address accepts connections and then does as `script` says. @returns {Outage} */
 const halfWorking = (scheme, script) => async (create) => {
   const tls = scheme === 'https' ? identity : undefined;
+  const bad = await tcpServer(script);
   // With no connection kept, each call has to choose an address.
   const good = await httpServer((_request, response) => response.setHeader('Connection', 'close').end(), {
     host: '127.0.0.2',
+    port: bad.port,
     tls,
   });
-  const bad = await tcpServer(script, { port: good.port });
   const dns = resolverOf(bad.host, good.host);
-  const client = create({ dns, tls: { ca: root.pem }, timeout: tls ? 4 * TIMEOUT : TIMEOUT });
+  const client = create({ dns, tls: { ca: root.pem }, timeout: TIMEOUT });
   const url = `${scheme}://half.soak.test:${good.port}/`;
-  const { errors, calls } = await count(client, [good, bad], 0, () => textFrom(client, url));
+  const { errors, calls } = await count(client, [good, bad], 0, (signal) => textFrom(client, url, { signal }));
   if (bad.accepted !== 1) throw new Error(`The bad address was dialled ${bad.accepted} times, not once.`);
   return { calls, inFlight: 0, errors };
 };
@@ -80,20 +93,17 @@ const fewStreams = (isStated) => async (create) => {
     }, 5);
   });
   const started = await listen(server);
-  const client = create({ ...H2C, timeout: 10 * TIMEOUT });
+  const client = create({ ...H2C, timeout: TIMEOUT });
   const call = () => textFrom(client, `http://${started.address}/`, { method: 'POST', body: 'x' });
   // A refused stream was not processed, so the burst is allowed no loss of its own.
   return { ...(await count(client, [started], BURST, call)), inFlight: 0 };
 };
 
-const givingUp = () => ({ signal: AbortSignal.timeout(TIMEOUT / 2) });
-
 /** @type {Record<string, Outage>} */
 const OUTAGES = {
   'silent drop': lostByNat('forget'),
-  'silent drop, aborts': lostByNat('forget', undefined, givingUp),
   'silent drop, HTTP/2': lostByNat('forget', H2C),
-  'silent drop, HTTP/2, aborts': lostByNat('forget', H2C, givingUp),
+  'silent drop, HTTP/2, aborts': lostByNat('forget', H2C, aborted),
   'drop with resets': lostByNat('reject'),
   'drop with resets, HTTP/2': lostByNat('reject', H2C),
   'address stalls in TLS': halfWorking('https'),

@@ -29,6 +29,8 @@ export const TERMS: readonly [option: string, flag: string][] = [
 
 // The remedies for what the user's own policy refuses: the allow list and the choice of TLS parameters.
 const POLICY_TERMS: typeof TERMS = [
+  // A transfer has no total unless the user gave one.
+  [' For a stream that stays open, give timeout: Infinity.', ''],
   ['set legacyServerConnect: true', 'add --legacy-server-connect'],
   ['check ciphers, ecdhCurve and sigalgs', 'check --ciphers, --curves and --sigalgs'],
   ['" to the allow list', '" with --allow'],

@@ -10,6 +10,7 @@ import type { Remote } from '../message.js';
 import { admitFields, lostStream, refuseExcess } from './errors.js';
 import { fromHttp2Fields, fromHttp2Head, MAX_FIELDS_SIZE, toHttp2Request } from './fields.js';
 import { CHECK_INTERVAL, watchForLoss } from './loss-check.js';
+import { outliveStreams } from './outlive-streams.js';
 import { Pings } from './pings.js';
 import { onEndStream, releaseStream, streamSink } from './stream.js';
 
@@ -84,6 +85,7 @@ export class Http2Connection implements Connection {
       settings: { enablePush: false, initialWindowSize: STREAM_WINDOW, maxHeaderListSize: MAX_FIELDS_SIZE },
     });
     this.#session = session;
+    outliveStreams(session);
     this.#pings = new Pings(socket, session, {
       awaitsHead: () => [...this.#streams.keys()].some(({ phase }) => phase !== 'body'),
       mayPingQuiet: () => performance.now() >= owner.lessons.unpingedUntil,

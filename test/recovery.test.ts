@@ -1,0 +1,263 @@
+// How the opener, the dispatcher and the agent get over faults. The soak counts the calls that each one costs.
+import http from 'node:http';
+import http2 from 'node:http2';
+import net from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { gzipSync } from 'node:zlib';
+import {
+  Authority,
+  closeLater,
+  httpProxy,
+  httpServer,
+  listen,
+  nat,
+  rawHttp2Server,
+  run,
+  tcpServer,
+  until,
+} from '@hawser/test-utils';
+import { describe, expect, test } from 'vitest';
+import { CLIENTS, resolverOf, textFrom } from './soak/clients.js';
+
+const root = await Authority.root();
+const identity = await root.issue({ names: ['127.0.0.1', 'two.test'] });
+const H2C = { http2: 'prior-knowledge' };
+const POST = { method: 'POST', body: 'x' };
+const { NGHTTP2_HTTP_1_1_REQUIRED } = http2.constants;
+
+const times = <Result>(length: number, each: (at: number) => Promise<Result>) =>
+  Promise.all(Array.from({ length }, (_, at) => each(at)));
+const ok = (request, response) => request.resume().on('end', () => response.end(request.httpVersion));
+
+function clientOf(name: string, options = {}) {
+  const client = CLIENTS[name]({ tls: { ca: root.pem }, ...options });
+  closeLater(client.close);
+  return Object.assign((url: string, more?: object): Promise<string> => textFrom(client, url, more), client);
+}
+
+async function behindNat(server: net.Server) {
+  const relay = await nat((await listen(server)).port);
+  return Object.assign(relay, { url: `http://${relay.address}` });
+}
+
+/** Answers after a moment, and notes the most requests that it had at once. */
+function counting() {
+  let open = 0;
+  const seen = {
+    most: 0,
+    handler(_request, response) {
+      seen.most = Math.max(seen.most, ++open);
+      setTimeout(() => open-- && response.end(), 10);
+    },
+  };
+  return seen;
+}
+
+describe.each(['opener', 'dispatcher', 'agent'])('%s', (name) => {
+  test('one call that meets silence closes the connections that were idle with it', async () => {
+    const server = await behindNat(http.createServer(ok));
+    const call = clientOf(name);
+    await times(20, () => call(server.url));
+    server.forget();
+    await expect(call(server.url, { signal: AbortSignal.timeout(40) })).rejects.toThrow();
+    expect(await call(server.url, POST)).toBe('1.1');
+    expect(server.accepted).toBe(21);
+    await until(() => server.sockets.size === 1);
+  });
+
+  test('a refused certificate is a refusal, though the next address has a good one', async () => {
+    const bad = await httpServer(ok, { tls: await root.issue({ names: ['other.test'] }) });
+    const good = await httpServer(ok, { tls: identity, host: '127.0.0.2', port: bad.port });
+    const call = clientOf(name, { dns: resolverOf(bad.host, good.host), attemptDelay: 5000 });
+    for (const _ of [1, 2]) {
+      await expect(call(`https://two.test:${bad.port}/`)).rejects.toMatchObject({
+        code: 'ERR_TLS_CERT_ALTNAME_INVALID',
+      });
+    }
+    expect(good.accepted).toBe(0);
+  });
+
+  test('100 proxies in rotation each keep their connection', async () => {
+    const proxy = await httpServer(ok);
+    const call = clientOf(name, { proxy: ({ pathname }) => `http://u${pathname.slice(1)}:p@${proxy.address}` });
+    for (const _ of [1, 2]) await times(100, (at) => call(`http://127.0.0.1:1/${at}`));
+    expect(proxy.accepted).toBe(100);
+  });
+
+  test('a body that outlasts the total says how to have none', async () => {
+    const server = await httpServer((_request, response) => response.write('data: 1\n\n'));
+    const option = name === 'agent' ? 'totalTimeout' : 'timeout';
+    // A busy machine may not get as far as the body in time.
+    for (let timeout = 50; ; timeout *= 4) {
+      const error = await clientOf(name, { timeout })(server.url).catch((reason) => reason);
+      if (error.phase !== 'body' && timeout < 3000) continue;
+      return expect(error.message).toContain(`For a stream that stays open, give ${option}: Infinity.`);
+    }
+  });
+});
+
+test('calls that come while one is waiting in vain do not take the other dead connections', async () => {
+  await Promise.all(
+    Object.keys(CLIENTS).map(async (name) => {
+      const server = await behindNat(http.createServer(ok));
+      const call = clientOf(name);
+      const startedAt = performance.now();
+      await times(3, () => call(server.url));
+      const patience = Math.max(250, 2 * (performance.now() - startedAt));
+      server.forget();
+      call(server.url).catch(() => {});
+      await sleep(patience + 50);
+      expect(await call(server.url), name).toBe('1.1');
+    }),
+  );
+});
+
+test.each(['connectTimeout', 'attemptDelay'])('calls that differ in %s share maxConnections', async (option) => {
+  const seen = counting();
+  const server = await httpServer(seen.handler);
+  const call = clientOf('opener', { maxConnections: 2 });
+  await times(8, (at) => call(server.url, { [option]: 10_000 + at }));
+  expect([seen.most, server.accepted]).toEqual([2, 2]);
+});
+
+test('calls that share a pool each dial under their own connectTimeout', async () => {
+  const url = `https://${(await tcpServer()).address}`;
+  const call = clientOf('opener');
+  const signal = AbortSignal.timeout(80);
+  const outcomes = await Promise.allSettled([
+    call(url, { connectTimeout: 10_000, signal }),
+    call(url, { connectTimeout: 10 }),
+  ]);
+  expect(outcomes).toMatchObject([{ reason: signal.reason }, { reason: { code: 'ETIMEDOUT' } }]);
+});
+
+describe.each(['opener', 'dispatcher'])('%s, over HTTP/2', (name) => {
+  test('prior knowledge needs no TLS, and goes through a proxy by a tunnel', async () => {
+    const server = await listen(http2.createServer(ok));
+    const proxy = await httpProxy();
+    expect(await clientOf(name, H2C)(`http://${server.address}`, POST)).toBe('2.0');
+    const proxied = clientOf(name, { ...H2C, proxy: `http://${proxy.address}` });
+    expect(await proxied(`http://${server.address}`)).toBe('2.0');
+    expect(proxy.accepted).toBe(1);
+  });
+
+  test('prior knowledge that is wrong is named as the cause', async () => {
+    const server = await httpServer(ok);
+    await expect(clientOf(name, H2C)(server.url)).rejects.toThrow('did not answer in HTTP/2');
+  });
+
+  test('maxRequests holds over one connection, and over many', async () => {
+    for (const [createServer, options] of [[http2.createServer, H2C], [http.createServer]] as const) {
+      const seen = counting();
+      const server = await listen(createServer(seen.handler));
+      const call = clientOf(name, { ...options, maxRequests: 3 });
+      await times(9, () => call(`http://${server.address}`));
+      expect(seen.most).toBeLessThanOrEqual(3);
+      expect(server.accepted).toBe(options ? 1 : 3);
+    }
+  });
+
+  test.each(['stream', 'connection'])('a %s that ends with HTTP_1_1_REQUIRED is sent again over HTTP/1.1', async (what) => {
+    const versions: string[] = [];
+    const handler = (request, response) => {
+      versions.push(request.httpVersion);
+      if (!request.stream) return ok(request, response);
+      request.stream.on('error', () => {}).session.on('error', () => {});
+      if (what === 'stream') request.stream.close(NGHTTP2_HTTP_1_1_REQUIRED);
+      else request.stream.session.goaway(NGHTTP2_HTTP_1_1_REQUIRED);
+    };
+    const server = await listen(http2.createSecureServer({ ...identity, allowHTTP1: true }, handler));
+    const call = clientOf(name, { http2: true });
+    const url = `https://${server.address}`;
+    // A GOAWAY counts this stream as processed, so only a reset lets a POST be sent again.
+    expect(await call(url, what === 'stream' ? POST : undefined)).toBe('1.1');
+    await times(2, () => call(url));
+    expect(versions).toEqual(['2.0', '1.1', '1.1', '1.1']);
+  });
+
+  test.each([{ pingInterval: 0 }, { maxRequests: 0 }, { maxRequests: 1.5 }, { http2: 'h2c' }])('%o is refused', (options) => {
+    expect(() => CLIENTS[name](options)).toThrow(Object.keys(options)[0]);
+  });
+});
+
+// These wait for the pool's timers, so both clients run at once.
+const withBoth = (story: (name: string) => Promise<void>) => () => Promise.all(['opener', 'dispatcher'].map(story));
+
+test(
+  'a ping finds a dead connection under a quiet stream; a GET is sent again and a POST is not',
+  withBoth(async (name) => {
+    const seen: string[] = [];
+    const server = await behindNat(
+      http2.createServer(({ url, method }, response) => {
+        if (url === '/events') response.write('data: 1\n\n');
+        else if (seen.push(method) > 2) response.end('again');
+      }),
+    );
+    const call = clientOf(name, { ...H2C, pingInterval: 200 });
+    const { body } = await call.request(`${server.url}/events`);
+    const read = async () => {
+      for await (const _ of body);
+    };
+    const outcomes = Promise.allSettled([read(), call(server.url, POST), call(server.url)]);
+    await until(() => seen.length === 2);
+    server.forget();
+    const dead = { reason: { message: expect.stringContaining('a ping had no answer') } };
+    expect(await outcomes).toMatchObject([dead, dead, { value: 'again' }]);
+    expect(seen).toEqual(['POST', 'GET', 'GET']);
+  }),
+);
+
+test(
+  'a quiet stream on a live connection outlasts its pings',
+  withBoth(async (name) => {
+    const server = await listen(
+      http2.createServer(({ stream }, response) =>
+        stream.session.once('ping', () => stream.session.once('ping', () => response.end('late'))),
+      ),
+    );
+    expect(await clientOf(name, { ...H2C, pingInterval: 200 })(`http://${server.address}`)).toBe('late');
+  }),
+);
+
+test(
+  'a first handshake that stalls holds up nobody for long, not even the call that began it',
+  withBoth(async (name) => {
+    const { port } = await listen(http2.createSecureServer(identity, ok));
+    const front = await tcpServer((socket) => {
+      if (front.accepted === 1) return socket.resume();
+      const server = net.connect(port, '127.0.0.1').on('error', () => {});
+      socket.pipe(server).pipe(socket);
+    });
+    const call = clientOf(name, { http2: true });
+    expect(await times(5, () => call(`https://${front.address}`))).toEqual(Array(5).fill('2.0'));
+    await until(() => front.sockets.size === 1);
+  }),
+);
+
+const [major, minor] = process.versions.node.split('.').map(Number);
+
+// Older Nodes drop such a field before anything can see it.
+test.skipIf(major * 100 + minor < 2217)('space around an HTTP/2 field value means nothing', async () => {
+  const server = await rawHttp2Server(() => ({ fields: [['content-encoding', 'gzip ']], body: gzipSync('text') }));
+  expect(await clientOf('opener', H2C)(server.url)).toBe('text');
+});
+
+test('an HTTP/2 field name in upper case fails its call, and not the process', async () => {
+  const server = await rawHttp2Server((index) => ({
+    fields: [
+      ['a', 'b'],
+      [index < 3 ? 'X-Upper' : 'x-lower', '1'],
+    ],
+    body: Buffer.from('ok'),
+  }));
+  const source = `
+    import { urlopen } from '@hawser/opener';
+    for (let at = 0; at < 4; at++) {
+      const call = urlopen('${server.url}', { http2: 'prior-knowledge', proxy: false });
+      console.log(await call.then((response) => response.text(), (error) => error.code));
+      gc();
+    }`;
+  const { code, stdout } = await run(process.execPath, ['--expose-gc', '--input-type=module', '--eval', source]);
+  expect(stdout).toMatch(/^(ERR_HTTP2_\w+\n){3}ok\n$/);
+  expect(code).toBe(0);
+});
