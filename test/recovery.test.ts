@@ -79,7 +79,9 @@ describe.each(['opener', 'dispatcher', 'agent'])('%s', (name) => {
 
   test('100 proxies in rotation each keep their connection', async () => {
     const proxy = await httpServer(ok);
-    const call = clientOf(name, { proxy: ({ pathname }) => `http://u${pathname.slice(1)}:p@${proxy.address}` });
+    const call = clientOf(name, {
+      proxy: ({ pathname }) => `http://u${pathname.slice(1)}:p@${proxy.address}`,
+    });
     for (const _ of [1, 2]) await times(100, (at) => call(`http://127.0.0.1:1/${at}`));
     expect(proxy.accepted).toBe(100);
   });
@@ -112,13 +114,16 @@ test('calls that come while one is waiting in vain do not take the other dead co
   );
 });
 
-test.each(['connectTimeout', 'attemptDelay'])('calls that differ in %s share maxConnections', async (option) => {
-  const seen = counting();
-  const server = await httpServer(seen.handler);
-  const call = clientOf('opener', { maxConnections: 2 });
-  await times(8, (at) => call(server.url, { [option]: 10_000 + at }));
-  expect([seen.most, server.accepted]).toEqual([2, 2]);
-});
+test.each(['connectTimeout', 'attemptDelay'])(
+  'calls that differ in %s share maxConnections',
+  async (option) => {
+    const seen = counting();
+    const server = await httpServer(seen.handler);
+    const call = clientOf('opener', { maxConnections: 2 });
+    await times(8, (at) => call(server.url, { [option]: 10_000 + at }));
+    expect([seen.most, server.accepted]).toEqual([2, 2]);
+  },
+);
 
 test('calls that share a pool each dial under their own connectTimeout', async () => {
   const url = `https://${(await tcpServer()).address}`;
@@ -157,31 +162,38 @@ describe.each(['opener', 'dispatcher'])('%s, over HTTP/2', (name) => {
     }
   });
 
-  test.each(['stream', 'connection'])('a %s that ends with HTTP_1_1_REQUIRED is sent again over HTTP/1.1', async (what) => {
-    const versions: string[] = [];
-    const handler = (request, response) => {
-      versions.push(request.httpVersion);
-      if (!request.stream) return ok(request, response);
-      request.stream.on('error', () => {}).session.on('error', () => {});
-      if (what === 'stream') request.stream.close(NGHTTP2_HTTP_1_1_REQUIRED);
-      else request.stream.session.goaway(NGHTTP2_HTTP_1_1_REQUIRED);
-    };
-    const server = await listen(http2.createSecureServer({ ...identity, allowHTTP1: true }, handler));
-    const call = clientOf(name, { http2: true });
-    const url = `https://${server.address}`;
-    // A GOAWAY counts this stream as processed, so only a reset lets a POST be sent again.
-    expect(await call(url, what === 'stream' ? POST : undefined)).toBe('1.1');
-    await times(2, () => call(url));
-    expect(versions).toEqual(['2.0', '1.1', '1.1', '1.1']);
-  });
+  test.each(['stream', 'connection'])(
+    'a %s that ends with HTTP_1_1_REQUIRED is sent again over HTTP/1.1',
+    async (what) => {
+      const versions: string[] = [];
+      const handler = (request, response) => {
+        versions.push(request.httpVersion);
+        if (!request.stream) return ok(request, response);
+        request.stream.on('error', () => {}).session.on('error', () => {});
+        if (what === 'stream') request.stream.close(NGHTTP2_HTTP_1_1_REQUIRED);
+        else request.stream.session.goaway(NGHTTP2_HTTP_1_1_REQUIRED);
+      };
+      const server = await listen(http2.createSecureServer({ ...identity, allowHTTP1: true }, handler));
+      const call = clientOf(name, { http2: true });
+      const url = `https://${server.address}`;
+      // A GOAWAY counts this stream as processed, so only a reset lets a POST be sent again.
+      expect(await call(url, what === 'stream' ? POST : undefined)).toBe('1.1');
+      await times(2, () => call(url));
+      expect(versions).toEqual(['2.0', '1.1', '1.1', '1.1']);
+    },
+  );
 
-  test.each([{ pingInterval: 0 }, { maxRequests: 0 }, { maxRequests: 1.5 }, { http2: 'h2c' }])('%o is refused', (options) => {
-    expect(() => CLIENTS[name](options)).toThrow(Object.keys(options)[0]);
-  });
+  test.each([{ pingInterval: 0 }, { maxRequests: 0 }, { maxRequests: 1.5 }, { http2: 'h2c' }])(
+    '%o is refused',
+    (options) => {
+      expect(() => CLIENTS[name](options)).toThrow(Object.keys(options)[0]);
+    },
+  );
 });
 
 // These wait for the pool's timers, so both clients run at once.
-const withBoth = (story: (name: string) => Promise<void>) => () => Promise.all(['opener', 'dispatcher'].map(story));
+const withBoth = (story: (name: string) => Promise<void>) => () =>
+  Promise.all(['opener', 'dispatcher'].map(story));
 
 test(
   'a ping finds a dead connection under a quiet stream; a GET is sent again and a POST is not',
@@ -238,7 +250,10 @@ const [major, minor] = process.versions.node.split('.').map(Number);
 
 // Older Nodes drop such a field before anything can see it.
 test.skipIf(major * 100 + minor < 2217)('space around an HTTP/2 field value means nothing', async () => {
-  const server = await rawHttp2Server(() => ({ fields: [['content-encoding', 'gzip ']], body: gzipSync('text') }));
+  const server = await rawHttp2Server(() => ({
+    fields: [['content-encoding', 'gzip ']],
+    body: gzipSync('text'),
+  }));
   expect(await clientOf('opener', H2C)(server.url)).toBe('text');
 });
 
@@ -257,7 +272,12 @@ test('an HTTP/2 field name in upper case fails its call, and not the process', a
       console.log(await call.then((response) => response.text(), (error) => error.code));
       gc();
     }`;
-  const { code, stdout } = await run(process.execPath, ['--expose-gc', '--input-type=module', '--eval', source]);
+  const { code, stdout } = await run(process.execPath, [
+    '--expose-gc',
+    '--input-type=module',
+    '--eval',
+    source,
+  ]);
   expect(stdout).toMatch(/^(ERR_HTTP2_\w+\n){3}ok\n$/);
   expect(code).toBe(0);
 });

@@ -19,6 +19,8 @@ export interface NginxOptions {
   sites: Record<string, Site>;
   /** Requests on one connection, before `Connection: close` or GOAWAY. */
   keepaliveRequests?: number;
+  /** Streams at once on an HTTP/2 connection. */
+  maxStreams?: number;
   /** Leaves out the access log and the X- fields, which a benchmark should not pay for. */
   quiet?: boolean;
 }
@@ -96,6 +98,7 @@ export async function startNginx(options: NginxOptions): Promise<Server<'http' |
           sendfile on;
           absolute_redirect off;
           keepalive_requests ${options.keepaliveRequests ?? 1_000_000_000};
+          http2_max_concurrent_streams ${options.maxStreams ?? 128};
           server_names_hash_bucket_size 128;
           server_names_hash_max_size 8192;
           ssl_protocols TLSv1.2 TLSv1.3;

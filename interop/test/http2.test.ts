@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { createReadStream } from 'node:fs';
+import { createDispatcher } from '@hawser/dispatcher';
 import type { Response } from '@hawser/opener';
 import { Authority, closeLater } from '@hawser/test-utils';
 import { describe, expect, test } from 'vitest';
@@ -89,6 +90,39 @@ test('more requests than nginx allows streams all succeed', async () => {
   const client = opener({ http2: true });
   const responses = await times(400, () => expectBody(client.open(`${origin}/small.bin`), 'small.bin'));
   expect(distinct(responses, 'x-protocol')).toEqual(['HTTP/2.0']);
+});
+
+describe('nginx allows ten streams, and 500 calls come at once', () => {
+  test.each([
+    ['GET', Number.POSITIVE_INFINITY],
+    ['POST', Number.POSITIVE_INFINITY],
+    ['GET', 1],
+  ])('no %s fails, with maxConnections: %d', async (method, maxConnections) => {
+    const root = await Authority.root();
+    const sites = { '127.0.0.1': await root.issue({ names: ['127.0.0.1'] }) };
+    const server = await startNginx({ files: { 'small.bin': FILES['small.bin'] }, sites, maxStreams: 10 });
+    closeLater(server.stop);
+    const options = { http2: true, maxConnections, proxy: false as const, tls: { ca: root.pem } };
+    const [client, dispatcher] = [opener(options), createDispatcher(options)];
+    closeLater(() => dispatcher.destroy());
+    const site = `https://127.0.0.1:${server.ports.h2}`;
+    const [path, body] = method === 'GET' ? ['/small.bin'] : ['/accept', 'x'];
+
+    const responses = await times(500, async () => {
+      const response = await client.open(site + path, { method, data: body });
+      await response.bytes();
+      return response;
+    });
+    expect(distinct(responses, 'x-protocol')).toEqual(['HTTP/2.0']);
+    expect(distinct(responses, 'x-connection').length).toBeLessThanOrEqual(Math.min(50, maxConnections));
+    const answers = await times(500, async () => {
+      const answer = await dispatcher.request({ origin: site, path, method, body });
+      await answer.body.dump();
+      return `${answer.statusCode} ${answer.headers['x-protocol']}`;
+    });
+    expect(new Set(answers)).toEqual(new Set(['200 HTTP/2.0']));
+    await expect.poll(() => logged(server, 'access.log', method).length).toBe(1000);
+  });
 });
 
 test('--http2', async () => {

@@ -37,7 +37,9 @@ export async function rawHttp2Server(
         if (type !== HEADERS) continue;
         const { fields, body } = reply(requests++);
         const block = Buffer.concat([literal([':status', '200']), ...fields.map(literal)]);
-        socket.write(Buffer.concat([frame(HEADERS, END_HEADERS, stream, block), frame(DATA, END_STREAM, stream, body)]));
+        socket.write(
+          Buffer.concat([frame(HEADERS, END_HEADERS, stream, block), frame(DATA, END_STREAM, stream, body)]),
+        );
       }
     });
   });

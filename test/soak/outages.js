@@ -54,7 +54,8 @@ const lostByNat = (how, options, reason) => async (create) => {
   const server = await listen(options?.http2 ? http2.createServer(answer) : http.createServer(answer));
   const relay = await nat(server.port);
   const client = create({ timeout: TIMEOUT, ...options });
-  const call = (signal) => textFrom(client, `http://${relay.address}/`, { method: 'POST', body: 'x', signal });
+  const call = (signal) =>
+    textFrom(client, `http://${relay.address}/`, { method: 'POST', body: 'x', signal });
   await times(IDLE, () => call());
   relay[how]();
   return count(client, [relay, server], IN_FLIGHT, call, reason);
@@ -73,7 +74,9 @@ const halfWorking = (scheme, script) => async (create) => {
   const dns = resolverOf(bad.host, good.host);
   const client = create({ dns, tls: { ca: root.pem }, timeout: TIMEOUT });
   const url = `${scheme}://half.soak.test:${good.port}/`;
-  const { errors, calls } = await count(client, [good, bad], 0, (signal) => textFrom(client, url, { signal }));
+  const { errors, calls } = await count(client, [good, bad], 0, (signal) =>
+    textFrom(client, url, { signal }),
+  );
   if (bad.accepted !== 1) throw new Error(`The bad address was dialled ${bad.accepted} times, not once.`);
   return { calls, inFlight: 0, errors };
 };

@@ -145,7 +145,7 @@ function through(client, plan) {
   if (
     client === 'opener' ||
     !isCommon ||
-    plan.fault.startsWith('gzip ') ||
+    /^gzip |deadline/.test(plan.fault) ||
     (client === 'agent' && needsHttp2)
   ) {
     return { ...plan, client: 'opener' };

@@ -90,7 +90,8 @@ setInterval(() => {
 async function attempt(plan) {
   const { promise: abandoned, resolve: giveUp } = withResolvers();
   const entry = { dueAt: performance.now() + plan.timeout, giveUp };
-  let signal = plan.id % 3 === 0 ? sharedSignal : undefined;
+  // node:http adds a listener for each request, and warns at the eleventh.
+  let signal = plan.id % 3 === 0 && plan.client !== 'agent' ? sharedSignal : undefined;
   let timer;
   const adapter = adapters[plan.client];
   // An adapter has one timeout for all of its calls, so a caller who wants a shorter one aborts.

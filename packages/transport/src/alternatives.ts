@@ -66,8 +66,7 @@ const usuallyHurried = new WeakMap<Dial, Dial>();
 function hurried(given: Dial, patience: number): Dial {
   if (patience !== PATIENCE) return withConnectTimeout(given, patience);
   // The same function each time spares a request the search for its pool.
-  if (!usuallyHurried.has(given))
-    usuallyHurried.set(given, withConnectTimeout(given, patience));
+  if (!usuallyHurried.has(given)) usuallyHurried.set(given, withConnectTimeout(given, patience));
   return usuallyHurried.get(given) as Dial;
 }
 

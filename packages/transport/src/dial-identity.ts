@@ -7,7 +7,11 @@ export const MAX_ROUTES = 512;
 const identities = new WeakMap<Dial, Dial>();
 
 /** `dial` under a time limit, and on record as making the same connections as `identity`. */
-export function withConnectTimeout(dial: Dial, timeout: number | undefined, identity = identityOf(dial)): Dial {
+export function withConnectTimeout(
+  dial: Dial,
+  timeout: number | undefined,
+  identity = identityOf(dial),
+): Dial {
   const variant: Dial =
     timeout === undefined
       ? dial

@@ -8,7 +8,6 @@ import { type Alternative, Alternatives } from './alternatives.js';
 import { withConnectTimeout } from './dial-identity.js';
 import type { TransportOptions } from './options.js';
 
-
 /** One way to reach targets. Equal settings give the same object, so it can key a connection pool. */
 export interface Route {
   /** A plain connection to the target, through the proxies if there are any. */
@@ -178,8 +177,7 @@ export function buildRoute(stack: Stack, identity: Stack, connectTimeout: number
     dial: withConnectTimeout(stack.dial, connectTimeout, identity.dial),
     dialTls: withConnectTimeout(stack.dialTls, connectTimeout, identity.dialTls),
     forward:
-      forward &&
-      withDial(forward, withConnectTimeout(forward.dial, connectTimeout, identity.forward?.dial)),
+      forward && withDial(forward, withConnectTimeout(forward.dial, connectTimeout, identity.forward?.dial)),
     proxied,
   };
   if (rules === undefined || forward === undefined) return route;

@@ -93,7 +93,8 @@ export function createTransport(options: TransportOptions = {}): Transport {
     };
     const routeBy = (own: TransportOptions, choice: ProxyChain): Route => {
       const identity = stacks.get({ options: { ...own, attemptDelay: undefined }, resolver, choice });
-      const stack = own.attemptDelay === undefined ? identity : stacks.get({ options: own, resolver, choice });
+      const stack =
+        own.attemptDelay === undefined ? identity : stacks.get({ options: own, resolver, choice });
       return buildRoute(stack, identity, settings.connectTimeout);
     };
     const routes = new SharedByValue((chain: ProxyChain) => routeBy(options, chain));

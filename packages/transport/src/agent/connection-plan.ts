@@ -155,7 +155,7 @@ export class ConnectionPlan {
   /** Whether a connection that `other` made can serve this request. Both have the same `name`. */
   canShare(other: ConnectionPlan): boolean {
     return (
-      (this.#way === other.#way || identityOf(this.#way) === identityOf(other.#way)) &&
+      (this.#way && identityOf(this.#way)) === (other.#way && identityOf(other.#way)) &&
       this.#servername === other.#servername &&
       this.#alpn?.join() === other.#alpn?.join()
     );
