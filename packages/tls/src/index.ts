@@ -21,3 +21,4 @@ export { type InspectOptions, inspect } from './inspect.js';
 export type { TlsDialerOptions, TlsOptions, TlsVersion } from './options/options.js';
 export { type StartTlsOptions, startTls } from './start-tls.js';
 export { STARTTLS_PORTS, type StartTlsProtocol } from './starttls/protocols.js';
+export { channelBinding } from './channel-binding.js';
