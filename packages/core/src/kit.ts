@@ -77,6 +77,7 @@ export {
   bytesOfText,
   checkOneLine,
   decodeUserinfo,
+  encodeUserinfo,
   invalidUrl,
   percentDecode,
   targetOfUrl,

@@ -52,6 +52,13 @@ export function decodeUserinfo(encoded: string): string {
   return textOfBytes(percentDecode(encoded));
 }
 
+/** The reverse of `decodeUserinfo`. */
+export function encodeUserinfo(text: string): string {
+  return text.replace(/[^\w.~-]+/g, (run) =>
+    bytesOfText(run).toString('hex').toUpperCase().replace(/../g, '%$&'),
+  );
+}
+
 /** The text of any bytes, from which `bytesOfText` can restore them. */
 export function textOfBytes(bytes: Buffer): string {
   if (process.getBuiltinModule('node:buffer').isUtf8(bytes)) return bytes.toString();

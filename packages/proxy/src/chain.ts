@@ -16,6 +16,7 @@ import {
   milestones,
 } from '@hawser/core/kit';
 import { tlsDialer } from '@hawser/tls';
+import { checkHeader } from '@hawser/wire';
 import { blame, proxyError } from './errors.js';
 import { nameOf, tunnelFields } from './handshakes/exchange.js';
 import { isSocks, type ParsedHop } from './hop.js';
@@ -29,6 +30,8 @@ export interface ProxyDialerOptions {
   resolver?: Resolver;
   /** Keeps the names that are resolved here to one address family. */
   family?: 4 | 6;
+  /** The User-Agent of each CONNECT, which some proxies insist on. A hop's own `headers` go first. */
+  userAgent?: string;
 }
 
 /** An https proxy's handshake counts towards the `proxy` milestone: `tls` is kept for the target's. */
@@ -47,7 +50,8 @@ function interleaved(hosts: string[]): string[] {
 }
 
 function checkOptions(options: ProxyDialerOptions, owner: string): void {
-  checkOptionNames(options, ['dialer', 'resolver', 'family'], owner);
+  checkOptionNames(options, ['dialer', 'resolver', 'family', 'userAgent'], owner);
+  if (options.userAgent !== undefined) checkHeader('User-Agent', options.userAgent);
   const { dialer, resolver, family } = options;
   if (dialer !== undefined && typeof dialer !== 'function') {
     throw new TypeError('dialer must be a function, such as the one that createDialer() returns.');
@@ -64,10 +68,10 @@ export class Chain {
 
   constructor(hops: readonly ParsedHop[], options: ProxyDialerOptions, owner: string) {
     checkOptions(options, owner);
-    const { resolver, family, dialer = createDialer({ resolver, family }) } = options;
+    const { resolver, family, userAgent, dialer = createDialer({ resolver, family }) } = options;
     this.#resolver = resolver ?? systemResolver;
     this.#family = family;
-    for (const hop of hops) this.#links.push(this.#link(hop, dialer));
+    for (const hop of hops) this.#links.push(this.#link({ ...hop, userAgent }, dialer));
   }
 
   /** A connection to the last hop itself. */

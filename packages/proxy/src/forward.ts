@@ -1,8 +1,17 @@
-import type { Dial } from '@hawser/core';
+import type { CallOptions, Dial } from '@hawser/core';
 import { limitsOf } from '@hawser/core/kit';
-import type { Credentials } from '@hawser/wire';
+import type { Credentials, LoginScheme } from '@hawser/wire';
 import { Chain, type ProxyDialerOptions } from './chain.js';
-import { type Hop, type HopOptions, isSocks, type ParsedHop, parseHops, preemptiveBasic } from './hop.js';
+import { dialSignedIn, type SignedInSocket } from './handshakes/login.js';
+import {
+  type Hop,
+  type HopOptions,
+  isSocks,
+  type ParsedHop,
+  parseHops,
+  preemptiveBasic,
+  preemptiveLogin,
+} from './hop.js';
 
 /** What an HTTP client needs to send a plain http request to a proxy in absolute form (RFC 9112 §3.2.2). */
 export interface ForwardProxy {
@@ -18,6 +27,13 @@ export interface ForwardProxy {
   readonly credentials?: Credentials;
   /** The hop's `auth` option. */
   auth: HopOptions['auth'];
+  /** Set if each connection is to sign in with NTLM or Negotiate before any challenge. */
+  readonly login?: LoginScheme;
+  /**
+   * `dial`, for a client that cannot send a request twice. With `login`, it fetches NTLM's challenge by a HEAD
+   * request for `url`, and gives the Proxy-Authorization value that the connection's first request must carry.
+   */
+  dialSignedIn(url: URL, options?: CallOptions): Promise<SignedInSocket>;
 }
 
 /**
@@ -40,6 +56,10 @@ export function forwardProxy(
     headers: basic === undefined ? last.headers : [...last.headers, 'Proxy-Authorization', basic],
     credentials: last.credentials,
     auth: last.auth,
+    login: preemptiveLogin(last),
+    async dialSignedIn(url, callOptions) {
+      return dialSignedIn({ ...last, userAgent: options.userAgent }, this.dial, url, limitsOf(callOptions));
+    },
   };
   // Logging the object must not print a secret.
   const shown = { value: () => ({ url: forward.url, hop: forward.hop, auth: forward.auth }) };

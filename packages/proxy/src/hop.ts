@@ -1,6 +1,6 @@
-import { checkOptionNames } from '@hawser/core/kit';
+import { bytesOfText, checkOptionNames } from '@hawser/core/kit';
 import type { TlsOptions } from '@hawser/tls';
-import { basicCredentials, checkHeader } from '@hawser/wire';
+import { AUTH_SCHEMES, type AuthScheme, basicCredentials, checkHeader, type LoginScheme } from '@hawser/wire';
 import { type ProxyUrl, parseProxyUrl } from './proxy-url.js';
 
 // Each hop dials through those before it, so a chain of thousands would overflow the stack.
@@ -16,10 +16,11 @@ export interface HopOptions {
   tls?: Omit<TlsOptions, 'dialer'>;
   /**
    * How the URL's credentials reach an HTTP proxy. By default they go at once as Basic, and a Digest
-   * challenge is answered too. `basic` and `digest` allow that scheme alone. `any` sends nothing until
-   * it is challenged, and prefers Digest.
+   * challenge is answered too. `basic`, `digest` and `ntlm` allow that scheme alone. `negotiate` needs no
+   * credentials: it takes the user who is signed in to this machine. `any` sends nothing until it is challenged,
+   * and then takes Digest, NTLM or Basic, in that order, or Negotiate if the URL has no credentials.
    */
-  auth?: 'basic' | 'digest' | 'any';
+  auth?: AuthScheme;
   /** The version of HTTP in which an http or https proxy is asked for a tunnel: `1.1` by default. */
   connectVersion?: '1.0' | '1.1';
 }
@@ -35,9 +36,13 @@ export interface ParsedHop extends ProxyUrl, Pick<HopOptions, 'tls' | 'auth' | '
   headers: string[];
   /** The Basic value, where that scheme is allowed. */
   basic?: string;
+  /** For CONNECT, unless `headers` has one. */
+  userAgent?: string;
 }
 
 export const isSocks = ({ scheme }: ProxyUrl): boolean => scheme.startsWith('socks');
+
+const allowsBasic = ({ auth = 'any' }: ParsedHop): boolean => auth === 'any' || auth === 'basic';
 
 export function hasField(headers: readonly string[], lowerCaseName: string): boolean {
   return headers.some((each, at) => at % 2 === 0 && each.toLowerCase() === lowerCaseName);
@@ -46,6 +51,11 @@ export function hasField(headers: readonly string[], lowerCaseName: string): boo
 /** The Proxy-Authorization value that goes before any challenge. */
 export function preemptiveBasic(hop: ParsedHop): string | undefined {
   return hop.auth === 'any' ? undefined : hop.basic;
+}
+
+/** The scheme with which each connection to the hop signs in before any challenge, if there is one. */
+export function preemptiveLogin({ auth, credentials }: ParsedHop): LoginScheme | undefined {
+  return auth === 'negotiate' || (auth === 'ntlm' && credentials?.username) ? auth : undefined;
 }
 
 export function parseHops(hops: Hop | readonly Hop[]): ParsedHop[] {
@@ -88,7 +98,7 @@ function parseHop(hop: Hop, index: number, place: string): ParsedHop {
   };
   const fault = settingsFault(parsed) ?? (isSocks(parsed) ? socksFault(parsed) : httpFault(parsed));
   if (fault !== undefined) throw new TypeError(`The proxy ${parsed.label} ${fault}`);
-  if (proxy.credentials && !isSocks(proxy) && auth !== 'digest') {
+  if (proxy.credentials && !isSocks(proxy) && allowsBasic(parsed)) {
     parsed.basic = basicCredentials(proxy.credentials.username, proxy.credentials.password);
   }
   return parsed;
@@ -120,8 +130,8 @@ function flatten(headers: HopOptions['headers'] = {}): string[] {
 }
 
 function settingsFault({ scheme, socketPath, index, tls = {}, auth }: ParsedHop): string | undefined {
-  if (auth !== undefined && !['basic', 'digest', 'any'].includes(auth)) {
-    return "has an unknown auth. Use 'basic', 'digest' or 'any'.";
+  if (auth !== undefined && !AUTH_SCHEMES.includes(auth)) {
+    return "has an unknown auth. Use 'basic', 'digest', 'ntlm', 'negotiate' or 'any'.";
   }
   if (socketPath !== undefined && index > 0) return 'is a Unix socket, which only the first hop can be.';
   if (typeof tls !== 'object' || tls === null) return 'needs an object as its tls settings.';
@@ -132,23 +142,24 @@ function settingsFault({ scheme, socketPath, index, tls = {}, auth }: ParsedHop)
   return undefined;
 }
 
-function socksFault({ scheme, headers, auth, credentials }: ParsedHop): string | undefined {
-  if (headers.length > 0 || auth === 'digest')
-    return 'speaks SOCKS, which has no headers and no Digest. Leave them out.';
+function socksFault(hop: ParsedHop): string | undefined {
+  const { scheme, headers, credentials } = hop;
+  if (headers.length > 0 || !allowsBasic(hop))
+    return 'speaks SOCKS, which has no headers and no Digest, NTLM or Negotiate. Leave them out.';
   const { username = '', password = '' } = credentials ?? {};
   // RFC 1929 §2 gives each a length of one byte. In SOCKS4 a NUL ends the name.
-  if (Buffer.byteLength(username) > 255 || Buffer.byteLength(password) > 255) {
+  if (bytesOfText(username).length > 255 || bytesOfText(password).length > 255) {
     return 'has a user name or password longer than the 255 bytes that SOCKS can carry.';
   }
   if (scheme.startsWith('socks4') && username.includes('\0')) return 'has a NUL in its user name. Remove it.';
   return undefined;
 }
 
-function httpFault({ headers, credentials }: ParsedHop): string | undefined {
+function httpFault({ headers, credentials, auth }: ParsedHop): string | undefined {
   if (hasField(headers, 'content-length') || hasField(headers, 'transfer-encoding')) {
     return 'cannot be given a Content-Length or Transfer-Encoding header. Leave it out.';
   }
-  if (credentials && hasField(headers, 'proxy-authorization')) {
+  if ((credentials || auth === 'negotiate') && hasField(headers, 'proxy-authorization')) {
     return 'has both credentials and a Proxy-Authorization header. Give one of them.';
   }
   return undefined;

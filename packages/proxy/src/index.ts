@@ -8,6 +8,7 @@ export {
   type ProxyContext,
   type ProxyFunction,
 } from './choice.js';
+export { connectionLogin, type LoginPlan } from './connection-login.js';
 export { proxyDialer } from './dialer.js';
 export {
   type Environment,
@@ -17,6 +18,8 @@ export {
 } from './environment.js';
 export { ProxyError, type ProxyErrorOptions } from './errors.js';
 export { type ForwardProxy, forwardProxy } from './forward.js';
+export type { SignedInSocket } from './handshakes/login.js';
 export { describeProxies, type Hop, type HopOptions } from './hop.js';
+export { kerberosTokens } from './kerberos.js';
 export { bypassesProxy } from './no-proxy.js';
 export { type RotateOptions, rotate } from './rotate.js';

@@ -40,7 +40,9 @@ export const kerberosTokens: TokenProvider = async ({ host }) => {
   const explain = (cause: Error): never => {
     throw new Error(`${cause.message}. ${NO_TICKET}`, { cause });
   };
-  const client = await kerberos.initializeClient(service, { mechOID: kerberos.GSS_MECH_OID_SPNEGO }).catch(explain);
+  const client = await kerberos
+    .initializeClient(service, { mechOID: kerberos.GSS_MECH_OID_SPNEGO })
+    .catch(explain);
   return {
     async step(token) {
       if (client.contextComplete) return undefined;

@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { canonicalHost, hostPort, percentDecode } from '@hawser/core/kit';
+import { canonicalHost, decodeUserinfo, hostPort, percentDecode } from '@hawser/core/kit';
 import type { Credentials } from '@hawser/wire';
 
 const SCHEMES = ['http', 'https', 'socks4', 'socks4a', 'socks5', 'socks5h'] as const;
@@ -60,7 +60,7 @@ export function parseProxyUrl(given: string | URL, name: string): ProxyUrl {
   }
   if (userinfo && userinfo !== ':') {
     const [username = '', ...password] = userinfo.split(':');
-    parsed.credentials = { username: decode(username), password: decode(password.join(':')) };
+    parsed.credentials = { username: decodeUserinfo(username), password: decodeUserinfo(password.join(':')) };
   }
   return parsed;
 }

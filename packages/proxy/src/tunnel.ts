@@ -4,7 +4,8 @@ import { copyError, type Limits, race } from '@hawser/core/kit';
 import { isRefusal, ProxyError } from './errors.js';
 import { ProxyAuthenticator } from './handshakes/authenticator.js';
 import { type Handshake, nameOf } from './handshakes/exchange.js';
-import { connectRefusal, sendConnect } from './handshakes/http-connect.js';
+import { askProxy } from './handshakes/http-connect.js';
+import { closedInLogin, httpRefusal } from './handshakes/http-refusals.js';
 import { socksHandshake } from './handshakes/socks.js';
 import type { ParsedHop } from './hop.js';
 
@@ -26,22 +27,23 @@ export async function httpTunnel({ hop, reach }: Link, target: Target, limits: L
   const authenticator = new ProxyAuthenticator(hop);
   let kept: Socket | undefined;
   for (;;) {
-    const reused = kept !== undefined;
+    // An answer to NTLM's challenge is good for that connection alone, and is a try at the password.
+    const mayRedial = kept !== undefined && !authenticator.isInLogin;
     const socket = kept ?? (await reach(limits));
     const handshake: Handshake = { socket, hop, target, limits };
     kept = undefined;
     try {
-      const { head, skipBody } = await sendConnect(handshake, authenticator.authorization(nameOf(target)));
+      const { head, skipBody } = await askProxy(handshake, await authenticator.authorization(handshake));
       if (head.status !== 407) authenticator.passed(head.headers);
       if (head.status >= 200 && head.status < 300) return socket;
-      if (head.status !== 407 || !authenticator.challenged(head.headers))
-        throw connectRefusal(handshake, head);
-      if (await skipBody()) kept = socket;
+      if (head.status !== 407 || !(await authenticator.challenged(head))) throw httpRefusal(handshake, head);
+      if (await skipBody(authenticator.isInLogin)) kept = socket;
+      else if (authenticator.isInLogin) throw closedInLogin(handshake, head);
       else socket.destroy();
     } catch (error) {
       socket.destroy();
       // Some proxies close after a 407 without having said that they would.
-      if (!(reused && isLost(error))) throw error;
+      if (!(mayRedial && isLost(error))) throw error;
     }
   }
 }

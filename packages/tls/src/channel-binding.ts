@@ -13,5 +13,8 @@ export function channelBinding(socket: object): Buffer | undefined {
   // The signature's own hash, unless that is weak or there is none.
   const named = X509.from(der).fields.signed.scheme?.hash;
   const hash = !named || named === 'md5' || named === 'sha1' ? 'sha256' : named;
-  return Buffer.concat([Buffer.from('tls-server-end-point:'), nodeCrypto().createHash(hash).update(der).digest()]);
+  return Buffer.concat([
+    Buffer.from('tls-server-end-point:'),
+    nodeCrypto().createHash(hash).update(der).digest(),
+  ]);
 }

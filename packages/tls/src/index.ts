@@ -14,6 +14,7 @@ export {
   type Warning,
   type WarningCode,
 } from '@hawser/x509';
+export { channelBinding } from './channel-binding.js';
 export { tlsDialer } from './dialer.js';
 export { CertificateError } from './errors.js';
 export { type Negotiated, type TlsInfo, tlsInfo } from './info.js';
@@ -21,4 +22,3 @@ export { type InspectOptions, inspect } from './inspect.js';
 export type { TlsDialerOptions, TlsOptions, TlsVersion } from './options/options.js';
 export { type StartTlsOptions, startTls } from './start-tls.js';
 export { STARTTLS_PORTS, type StartTlsProtocol } from './starttls/protocols.js';
-export { channelBinding } from './channel-binding.js';

@@ -149,7 +149,7 @@ export function buildStack({ options, resolver, choice }: StackPlan): Stack {
   } else {
     if (options.socketPath !== undefined) throw new TypeError('socketPath cannot go with a proxy.');
     const hops = [choice].flat();
-    const beneath = { dialer: tcpLayer(options, resolver, undefined), resolver, family };
+    const beneath = { dialer: tcpLayer(options, resolver, undefined), resolver, family, userAgent: 'hawser' };
     plain = proxyDialer(hops, beneath);
     // A forwarded request would let the proxy look the name up again, so under a function even plain ones use a tunnel.
     if (typeof allow !== 'function') forward = forwardProxy(hops, beneath);

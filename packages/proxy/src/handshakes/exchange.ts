@@ -10,6 +10,8 @@ export interface Handshake {
   hop: ParsedHop;
   target: Target;
   limits: Limits;
+  /** Set if no tunnel is wanted, only a login before requests for this URL are forwarded. */
+  url?: URL;
 }
 
 export const nameOf = ({ host, port }: Target): string => hostPort(host, port);

@@ -1,38 +1,35 @@
 import { HawserError } from '@hawser/core';
-import { currentCall, printable, redactHeaders } from '@hawser/core/kit';
-import {
-  headFields,
-  parseChallenges,
-  type ResponseHead,
-  ResponseParser,
-  requestHead,
-  schemesOffered,
-} from '@hawser/wire';
-import { ProxyError, proxyError } from '../errors.js';
+import { currentCall, redactHeaders } from '@hawser/core/kit';
+import { headFields, type ResponseHead, ResponseParser, requestHead, schemesOffered } from '@hawser/wire';
+import { ProxyError } from '../errors.js';
 import { hasField } from '../hop.js';
 import { exchange, type Handshake, nameOf, tunnelFields } from './exchange.js';
 
 // Past this, a new connection is cheaper than the rest of an error page.
 const MAX_SKIPPED_BYTES = 64 * 1024;
+// A login cannot move to a new connection, so it puts up with more.
+const MAX_SKIPPED_IN_LOGIN = 1024 * 1024;
 
-interface ConnectReply {
+interface ProxyReply {
   head: ResponseHead;
   /** Reads past a refusal's body, and tells whether the connection can take another request. */
-  skipBody(): Promise<boolean>;
+  skipBody(isInLogin: boolean): Promise<boolean>;
 }
 
-/** Sends one CONNECT (RFC 9110 §9.3.6) and reads the head of its answer. */
-export async function sendConnect(
-  handshake: Handshake,
-  authorization: string | undefined,
-): Promise<ConnectReply> {
-  const { socket, hop, target } = handshake;
+/** Sends one CONNECT (RFC 9110 §9.3.6), or one HEAD for the handshake's `url`, and reads the head of its answer. */
+export async function askProxy(handshake: Handshake, authorization: string | undefined): Promise<ProxyReply> {
+  const { socket, hop, target, url } = handshake;
   const authority = nameOf(target);
-  const fields = hasField(hop.headers, 'host') ? [] : ['Host', authority];
+  const fields = hasField(hop.headers, 'host') ? [] : ['Host', url?.host ?? authority];
   if (authorization !== undefined) fields.push('Proxy-Authorization', authorization);
+  if (hop.userAgent && !hasField(hop.headers, 'user-agent')) fields.push('User-Agent', hop.userAgent);
   if (!hasField(hop.headers, 'proxy-connection')) fields.push('Proxy-Connection', 'Keep-Alive');
   fields.push(...hop.headers);
-  const request = Buffer.from(requestHead('CONNECT', authority, fields, hop.connectVersion), 'latin1');
+  const method = url ? 'HEAD' : 'CONNECT';
+  const request = Buffer.from(
+    requestHead(method, url?.href ?? authority, fields, hop.connectVersion),
+    'latin1',
+  );
   const trace = currentCall();
   trace?.emit('proxy:request', { ...tunnelFields(hop, target), headers: redactHeaders(fields) });
 
@@ -43,7 +40,7 @@ export async function sendConnect(
     { onHead: (received) => (head = received), onData() {}, onEnd: () => (ended = true) },
     { peer: `The proxy ${hop.label}`, phase: 'proxy' },
   );
-  parser.expect('CONNECT');
+  parser.expect(method);
   await exchange(handshake, request, (chunk) => {
     try {
       const taken = parser.push(chunk);
@@ -73,42 +70,18 @@ export async function sendConnect(
     reply,
   );
 
-  const skipBody = async (): Promise<boolean> => {
+  const skipBody = async (isInLogin: boolean): Promise<boolean> => {
+    const limit = isInLogin ? MAX_SKIPPED_IN_LOGIN : MAX_SKIPPED_BYTES;
     if (!parser.reusable || /\bclose\b/i.test(head?.headers.get('proxy-connection') ?? '')) return false;
     if (!ended) {
       // Whatever goes wrong here costs only the connection. An ended budget stops the next step too.
       await exchange(handshake, undefined, (chunk) => {
         const taken = parser.push(chunk);
         skipped += taken;
-        return ended || skipped > MAX_SKIPPED_BYTES ? taken : undefined;
+        return ended || skipped > limit ? taken : undefined;
       }).catch(() => {});
     }
     return ended && parser.reusable && socket.readableLength === 0;
   };
   return { head: reply, skipBody };
-}
-
-export function connectRefusal(
-  { hop, target }: Handshake,
-  { status, reason, headers }: ResponseHead,
-): ProxyError {
-  let remedy = 'Check that it is an HTTP proxy, and allows CONNECT to that host and port.';
-  if (status >= 500 && status !== 501) remedy = 'Check the host and port, and that the proxy can reach them.';
-  if (status === 407) {
-    const schemes = new Set(
-      parseChallenges(headers.getAll('proxy-authenticate')).map(({ scheme }) => scheme),
-    );
-    const offered = `It offers ${[...schemes].join(', ').slice(0, 80) || 'no scheme'}`;
-    const usable = ['basic', 'digest'].some(
-      (each) => schemes.has(each) && [undefined, 'any', each].includes(hop.auth),
-    );
-    if (hop.credentials === undefined) remedy = `${offered}. Put user:password@ in the proxy URL.`;
-    else if (usable || schemes.size === 0) remedy = 'Check the user name and password.';
-    else if (hop.auth === 'basic' || hop.auth === 'digest')
-      remedy = `${offered}, and auth allows only ${hop.auth}.`;
-    else remedy = `${offered}; only Basic and Digest are supported.`;
-  }
-  const answer = `${status} ${printable(reason.slice(0, 80))}`.trim();
-  const fault = `answered CONNECT ${nameOf(target)} with ${answer}. ${remedy}`;
-  return proxyError({ hop, target }, fault, { status, headers });
 }

@@ -1,6 +1,6 @@
 import { isIPv6 } from 'node:net';
 import { Duplex } from 'node:stream';
-import { currentCall, lazy, requireLibrary } from '@hawser/core/kit';
+import { bytesOfText, currentCall, lazy, requireLibrary } from '@hawser/core/kit';
 import { loadSocks } from '#libraries';
 import { type ProxyError, proxyError } from '../errors.js';
 import { exchange, type Handshake, tunnelFields } from './exchange.js';
@@ -30,6 +30,8 @@ export async function socksHandshake(handshake: Handshake, host: string): Promis
   const { SocksClient } = await library();
   currentCall()?.emit('proxy:request', { ...tunnelFields(hop, target), host });
 
+  const user = bytesOfText(hop.credentials?.username ?? '');
+  const password = bytesOfText(hop.credentials?.password ?? '');
   const outbox: Buffer[] = [];
   let outcome: 'established' | 'failed' | undefined;
   const standIn = new Duplex({
@@ -45,8 +47,9 @@ export async function socksHandshake(handshake: Handshake, host: string): Promis
       type: version,
       host: 'proxy',
       port: hop.port,
-      userId: hop.credentials?.username,
-      password: hop.credentials?.password,
+      // The library can write only UTF-8, so it is made to leave room for the bytes.
+      userId: '?'.repeat(user.length),
+      password: '?'.repeat(password.length),
     },
     destination: { host, port: target.port },
     timeout: TIMER_HANDLER in SocksClient.prototype ? 1 : LONGEST_DELAY,
@@ -57,7 +60,11 @@ export async function socksHandshake(handshake: Handshake, host: string): Promis
 
   for (let step: SocksStep = version === 4 ? 'socks4' : 'greeting'; ; ) {
     const reply: number[] = [];
-    await exchange(handshake, outbox.shift(), (chunk) => {
+    const message = outbox.shift() as Buffer;
+    if (step === 'socks4') message.set(user, 8);
+    // RFC 1929 §2.
+    if (step === 'login') message.set([...user, password.length, ...password], 2);
+    await exchange(handshake, message, (chunk) => {
       for (const [at, byte] of chunk.entries()) {
         reply.push(byte);
         const refusal = socksRefusal(step, reply, handshake, host);

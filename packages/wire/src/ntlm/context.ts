@@ -107,9 +107,15 @@ export class NtlmContext implements SecurityContext {
 
     const isUnicode = (flags & FLAGS.unicode) !== 0;
     const encode = (text: string): Buffer => Buffer.from(text, isUnicode ? 'utf16le' : 'latin1');
-    const agreed = (flags & ((ASKED & ~FLAGS.oem) | FLAGS.targetInfo)) | (isUnicode ? FLAGS.unicode : FLAGS.oem);
+    const agreed =
+      (flags & ((ASKED & ~FLAGS.oem) | FLAGS.targetInfo)) | (isUnicode ? FLAGS.unicode : FLAGS.oem);
     const nt = Buffer.concat([proof, blob]);
-    const message = writeAuthenticate(agreed, { lm, nt, domain: encode(this.#domain), user: encode(this.#user) });
+    const message = writeAuthenticate(agreed, {
+      lm,
+      nt,
+      domain: encode(this.#domain),
+      user: encode(this.#user),
+    });
     if (stamp) hmac(hmac(this.#key, proof), this.#negotiate, token, message).copy(message, MIC_OFFSET);
     return message;
   }

@@ -1,4 +1,4 @@
-import { LruCache } from '@hawser/core/kit';
+import { encodeUserinfo, LruCache } from '@hawser/core/kit';
 import {
   alternativesOf,
   describeProxies,
@@ -31,7 +31,7 @@ const optionsOf = (hop: Hop): HopOptions =>
   typeof hop === 'string' || hop instanceof URL ? { url: hop } : hop;
 
 function withCredentials(proxy: string, { username, password }: Credentials): string {
-  return proxy.replace('://', () => `://${encodeURIComponent(username)}:${encodeURIComponent(password)}@`);
+  return proxy.replace('://', () => `://${encodeUserinfo(username)}:${encodeUserinfo(password)}@`);
 }
 
 function refusalOf(outcome: Refusal['outcome'], request: Request, context: Context): Refusal | undefined {
