@@ -47,6 +47,7 @@ export const EXIT = {
   pin: 90,
   certificateStatus: 91,
   http2Stream: 92,
+  authentication: 94,
   socks: 97,
 } as const;
 

@@ -23,6 +23,8 @@ const SOCKS_FLAGS = { socks4: 'socks4', socks4a: 'socks4a', socks5: 'socks5', 's
 const AUTH_FLAGS = {
   'proxy-basic': ['basic', 'sign in to the proxy with Basic only'],
   'proxy-digest': ['digest', 'sign in to the proxy with Digest only'],
+  'proxy-ntlm': ['ntlm', 'sign in to the proxy with NTLMv2 only'],
+  'proxy-negotiate': ['negotiate', "sign in to the proxy as this machine's user, with Kerberos"],
   'proxy-anyauth': ['any', 'wait for the proxy to ask, and use its strongest scheme'],
 } as const;
 

@@ -27,13 +27,15 @@ export const TERMS: readonly [option: string, flag: string][] = [
   ['socketPath cannot go', '--unix-socket cannot go'],
 ];
 
-// The remedies for what the user's own policy refuses: the allow list and the choice of TLS parameters.
+// The remedies for what the user's own policy refuses: the allow list, the choice of TLS parameters and of schemes.
 const POLICY_TERMS: typeof TERMS = [
   // A transfer has no total unless the user gave one.
   [' For a stream that stays open, give timeout: Infinity.', ''],
   ['set legacyServerConnect: true', 'add --legacy-server-connect'],
   ['check ciphers, ecdhCurve and sigalgs', 'check --ciphers, --curves and --sigalgs'],
   ['" to the allow list', '" with --allow'],
+  ["give the proxy auth: 'ntlm'", 'add --proxy-ntlm'],
+  ["give the proxy auth: 'negotiate'", 'add --proxy-negotiate'],
   ['allow cannot go with a', '--allow cannot go with a'],
 ];
 

@@ -29,7 +29,7 @@ export interface ConnectionOwner {
   /** Called once for each connection. */
   closed(connection: Connection): void;
   /** Called before the request's place is given up, so that it goes first in line for that place. */
-  resend(exchange: Exchange): void;
+  resend(exchange: Exchange, from?: Connection): void;
   /** The server closed a kept HTTP/1.1 connection as it was being used again. */
   dropped(): void;
   /** A request that was sent at `sentAt` has ended, for whatever reason, with no byte of an answer. */

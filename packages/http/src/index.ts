@@ -13,5 +13,6 @@ export type {
 export { chunksOf, encodeForm, encodeMultipart, type MultipartPart } from './multipart.js';
 export type { PoolPolicy } from './pool/policy.js';
 export { createPool, type Pool, type PoolOptions } from './pool/pool.js';
+export type { ReservedConnection } from './pool/reserved-connection.js';
 export { type OriginStats, type PoolStats, sumStats } from './pool/stats.js';
 export { isRedirect, resolveLocation } from './redirect.js';

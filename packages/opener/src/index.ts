@@ -69,7 +69,7 @@ export { FetchHandler } from './handlers/fetch.js';
 export { type AbstractHTTPHandler, HTTPHandler, HTTPSHandler } from './handlers/http.js';
 export { ProxyHandler, type ProxyMap } from './handlers/proxy.js';
 export { HTTPRedirectHandler } from './handlers/redirect.js';
-export type { Auth } from './messages/auth.js';
+export type { Auth, ConnectionLogin, NegotiateAuth } from './messages/auth.js';
 export type { BodyFields, Chunk, Data, Form, FormValue, RequestBody } from './messages/body.js';
 export { type HeadersInit, type HeaderValue, RequestHeaders } from './messages/headers.js';
 export { HTTPError, type HTTPErrorOptions } from './messages/http-error.js';

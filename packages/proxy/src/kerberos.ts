@@ -18,13 +18,14 @@ const load = lazy('kerberos', async (): Promise<Kerberos | undefined> => {
   const { createRequire } = process.getBuiltinModule('node:module');
   // A bundle may have no URL of its own, and a linked package cannot see the program's node_modules.
   for (const from of [import.meta.url, process.argv[1]]) {
-    let path: string;
+    let require: NodeJS.Require;
     try {
-      path = createRequire(from as string).resolve('kerberos');
+      require = createRequire(from as string);
+      require.resolve('kerberos');
     } catch {
       continue;
     }
-    return createRequire(path)(path);
+    return require('kerberos');
   }
   return undefined;
 });

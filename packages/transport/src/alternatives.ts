@@ -10,6 +10,7 @@ const PATIENCE = 5000;
 const REST = 300_000;
 const MAX_HOSTS = 256;
 const EVERY_HOST = '*';
+const LOGIN_FAILURES = ['ERR_PROXY_AUTH', 'ERR_NTLM', 'ERR_NEGOTIATE'];
 
 /** One of the ways in `anyOf`. */
 export interface Alternative<Route> {
@@ -57,7 +58,7 @@ function deadFor(error: unknown, host: string): string | undefined {
   if ('hop' in error && (isOnTheWay || phase === 'tls')) return EVERY_HOST;
   if (isOnTheWay) return host;
   // A proxy that goes silent or hangs up may only have met a dead target.
-  const answered = code === 'ERR_PROXY_AUTH' || (error as { status?: number }).status !== undefined;
+  const answered = LOGIN_FAILURES.includes(code) || (error as { status?: number }).status !== undefined;
   return phase === 'proxy' && !answered ? host : undefined;
 }
 

@@ -11,7 +11,7 @@ export {
   DigestSessions,
   sameCredentials,
 } from './http/authorization.js';
-export type { RoutedRequest } from './http/forwarding.js';
 export { type PoolChoice, Pools } from './http/pools.js';
+export type { RoutedRequest } from './http/routed-request.js';
 export { type PoolSource, sendOver } from './http/send.js';
 export { servernameFor } from './server-identity.js';

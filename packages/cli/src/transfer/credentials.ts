@@ -4,6 +4,7 @@ import { type Auth, Netrc } from '@hawser/opener';
 import { checkIntact, EXIT, Failure, usageError } from '../failure.js';
 import { note } from '../sink.js';
 import type { Flags } from './flags.js';
+import { isHttp } from './urls.js';
 
 /** The credentials for one request. `trusted` says whether -u may go to this URL. */
 export type CredentialSource = (hop: { url: URL; first: URL }, trusted: boolean) => Auth | undefined;
@@ -45,13 +46,21 @@ async function loadNetrc({ netrc, netrcOptional, netrcFile }: Flags): Promise<Ne
 export async function credentialSource(flags: Flags): Promise<CredentialSource> {
   // As in curl, each URL begins with no challenge known.
   const how = { scheme: flags.authScheme ?? 'basic', reuseChallenge: false } as const;
+  // The user of this machine is shown only to the host that was typed, even with --location-trusted.
+  const wasNamed = (url: URL, first: URL): boolean =>
+    url.host === first.host && (url.protocol === first.protocol || url.protocol === 'https:');
   const netrc = await loadNetrc(flags);
   let given: Auth | undefined;
   if (flags.user) {
     const [username = '', ...rest] = checkIntact('-u', flags.user).split(':');
-    given = { username, password: rest.length > 0 ? rest.join(':') : await askPassword(username), ...how };
+    given = {
+      username,
+      password:
+        rest.length > 0 ? rest.join(':') : how.scheme === 'negotiate' ? '' : await askPassword(username),
+      ...how,
+    };
   }
-  return ({ url, first }, trusted) => {
+  const choose: CredentialSource = ({ url, first }, trusted) => {
     if (given !== undefined && trusted) return given;
     const username = url.username === '' ? undefined : decodeUserinfo(url.username);
     if (url.password !== '')
@@ -66,5 +75,12 @@ export async function credentialSource(flags: Flags): Promise<CredentialSource> 
     if (found !== undefined && (useDefault || found.password === '' || find(false)))
       return { ...found, ...how };
     return username === undefined ? undefined : { username, password: '', ...how };
+  };
+  return (hop, trusted) => {
+    const auth = choose(hop, trusted);
+    const isNameless = auth?.username === '' && auth.password === '';
+    if (!isHttp(hop.url) || !(how.scheme === 'negotiate' || (how.scheme === 'any' && isNameless)))
+      return auth;
+    return wasNamed(hop.url, hop.first) ? { username: '', password: '', ...how } : undefined;
   };
 }

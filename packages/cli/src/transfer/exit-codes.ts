@@ -23,6 +23,8 @@ const BY_CODE = new Map<string, number>([
   ['ERR_FTP_TLS_REFUSED', EXIT.tlsRequired],
   ['ERR_FTP_LOGIN_DENIED', EXIT.login],
   ['ERR_FTP_NOT_FOUND', EXIT.remoteFile],
+  ['ERR_NTLM', EXIT.authentication],
+  ['ERR_NEGOTIATE', EXIT.authentication],
   ['ERR_NETRC', EXIT.read],
   ['ERR_TLS_BAD_PASSPHRASE', EXIT.clientCertificate],
   ['ERR_TLS_BAD_CLIENT_CERT', EXIT.clientCertificate],

@@ -49,6 +49,8 @@ export class Exchange implements Watched, Producer, UploadOwner {
   upload: Upload | undefined;
   /** How often it has been sent again after a fault. */
   resends = 0;
+  /** Set if it only waits for a connection, on behalf of `pool.reserve`. */
+  onReserved: ((connection: ConnectionInfo) => void) | undefined;
   readonly #options: RequestOptions;
   readonly #resolve: (response: HttpResponse) => void;
   readonly #reject: (reason: unknown) => void;
@@ -123,6 +125,12 @@ export class Exchange implements Watched, Producer, UploadOwner {
     if (hasBody) this.upload = new Upload(this);
     this.progress();
     if (this.#options.onSend !== undefined) this.#callBack('onSend', this.#options.onSend);
+  }
+
+  /** It was not to be sent, and has the connection that it waited for. */
+  reserved(connection: ConnectionInfo): void {
+    this.#finish();
+    this.onReserved?.(connection);
   }
 
   /** The attempt is given up, and the request will be sent again. */

@@ -66,6 +66,10 @@ export class Http1Connection implements Connection, Carrier, ResponseSink {
     return this.#answered;
   }
 
+  get isBusy(): boolean {
+    return this.#exchange !== undefined;
+  }
+
   get hasServed(): boolean {
     return this.#served > 0;
   }
@@ -210,7 +214,7 @@ export class Http1Connection implements Connection, Carrier, ResponseSink {
     ) {
       this.#exchange = undefined;
       exchange.resends++;
-      this.#owner.resend(exchange);
+      this.#owner.resend(exchange, this);
       this.#close();
       return;
     }

@@ -12,6 +12,7 @@ import { FreeConnections } from './free-connections.js';
 import type { IdleConnections } from './idle-connections.js';
 import { Lane } from './lane.js';
 import type { Lessons } from './lessons.js';
+import { lostBeforeAnswer } from './reserved-connection.js';
 import type { OriginStats } from './stats.js';
 
 // How long requests wait for a connection that may serve them all, before one of them dials another.
@@ -39,6 +40,8 @@ export class Origin implements ConnectionOwner {
   readonly #onEmpty: () => void;
   /** Each with the lane that it serves, while it is an HTTP/1.1 connection in use. */
   readonly #connections = new Map<Connection, Lane | undefined>();
+  /** Those that `pool.reserve` has given out. */
+  readonly #reserved = new Set<Connection>();
   readonly #free = new FreeConnections();
   readonly #multiplexed = new Set<Http2Connection>();
   readonly #dialling = new Map<Exchange, Dialling>();
@@ -92,7 +95,25 @@ export class Origin implements ConnectionOwner {
     if (this.#isServeDue) this.#serveQueue();
   }
 
-  resend(exchange: Exchange): void {
+  /** Sends a request on a reserved connection. */
+  runOn(connection: Http1Connection, exchange: Exchange): void {
+    if (connection.socket.destroyed) exchange.fail(lostBeforeAnswer(this.subject));
+    else if (!connection.isBusy) connection.run(exchange, performance.now());
+    else
+      exchange.fail(
+        new TypeError('A reserved connection takes one request at a time. Read the last response first.'),
+      );
+  }
+
+  unreserve(connection: Http1Connection): void {
+    if (this.#reserved.delete(connection) && !connection.isBusy) this.available(connection);
+  }
+
+  resend(exchange: Exchange, from?: Connection): void {
+    if (from !== undefined && this.#reserved.has(from)) {
+      exchange.fail(lostBeforeAnswer(this.subject));
+      return;
+    }
     const lane = this.#laneOf(exchange);
     exchange.rewind();
     lane.queue.unshift(exchange);
@@ -124,6 +145,7 @@ export class Origin implements ConnectionOwner {
   }
 
   available(connection: Connection): void {
+    if (this.#reserved.size > 0 && this.#reserved.has(connection)) return;
     const now = performance.now();
     if (!(connection instanceof Http2Connection && connection.load > 0)) {
       if (now >= connection.retiresAt || this.#shared.draining) {
@@ -142,6 +164,7 @@ export class Origin implements ConnectionOwner {
   closed(connection: Connection): void {
     this.#release(connection);
     this.#connections.delete(connection);
+    this.#reserved.delete(connection);
     if (connection instanceof Http1Connection) this.#free.delete(connection);
     else this.#multiplexed.delete(connection as Http2Connection);
     connection.idleSlot.leave();
@@ -244,7 +267,13 @@ export class Origin implements ConnectionOwner {
       this.#connections.set(connection, lane);
     }
     this.#shared.idle.wake(connection);
-    connection.run(exchange, now);
+    if (exchange.onReserved === undefined) connection.run(exchange, now);
+    else {
+      this.#reserved.add(connection);
+      // It reads, so that a close is noticed.
+      (connection as Http1Connection).resume();
+      exchange.reserved(connection);
+    }
   }
 
   /** An HTTP/2 connection that can take the request now. */

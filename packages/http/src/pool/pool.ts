@@ -8,16 +8,19 @@ import {
   limitsOf,
   throwIfEnded,
 } from '@hawser/core/kit';
+import { cancelled } from '../exchange/body-buffer.js';
 import { RequestEvents } from '../exchange/diagnostics.js';
 import { Exchange } from '../exchange/exchange.js';
-import { prepare } from '../exchange/outgoing.js';
+import { type Outgoing, prepare } from '../exchange/outgoing.js';
 import { holdErrors } from '../exchange/upload.js';
+import type { Http1Connection } from '../http1/connection.js';
 import type { HttpRequest, HttpResponse, RequestOptions } from '../message.js';
 import { IdleConnections } from './idle-connections.js';
 import { Lessons, MAX_TAUGHT_ORIGINS } from './lessons.js';
 import { Origin, type PoolState } from './origin.js';
 import { DEFAULT_POLICY, POLICY_OPTIONS, type Policy, type PoolPolicy, policyOf } from './policy.js';
-import type { PoolStats } from './stats.js';
+import type { ReservedConnection } from './reserved-connection.js';
+import { type PoolStats, sumStats } from './stats.js';
 
 /** The options of `createPool`. */
 export interface PoolOptions extends PoolPolicy {
@@ -42,6 +45,11 @@ export interface Pool {
    * Rejects with a `TypeError` for a request that cannot be written, the signal's reason, or a `HawserError`.
    */
   request(request: HttpRequest, options?: RequestOptions): Promise<HttpResponse>;
+  /**
+   * Takes an HTTP/1.1 connection for `request`, which is checked but not sent, as NTLM and Negotiate need. Afterwards
+   * it serves only calls of `reserve` with the same `identity`. Each identity has its own `maxConnections`.
+   */
+  reserve(request: HttpRequest, identity: string, options?: RequestOptions): Promise<ReservedConnection>;
   /** How many connections are busy and idle, and how many requests are queued, by origin. */
   stats(): PoolStats;
   /**
@@ -56,6 +64,13 @@ export interface Pool {
   drain(): Promise<void>;
   /** Closes every connection. Requests under way, and later ones, fail with `ERR_CLOSED`. */
   close(): void;
+}
+
+interface Held {
+  url: URL;
+  origin: Origin;
+  connection: Http1Connection;
+  isReleased: boolean;
 }
 
 const OPTION_NAMES = [
@@ -102,12 +117,15 @@ export function createPool(options: PoolOptions): Pool {
   const awaitingEmpty: (() => void)[] = [];
   let closed = false;
 
-  function originOf(url: URL): Origin {
+  function originOf(url: URL, identity?: string): Origin {
     // For http: the host alone is the key, which spares joining two strings for each request.
-    const key = url.protocol === 'http:' ? url.host : `${url.protocol}//${url.host}`;
+    const name = url.protocol === 'http:' ? url.host : `${url.protocol}//${url.host}`;
+    const key = identity === undefined ? name : `${name} ${identity}`;
     const known = origins.get(key);
     if (known !== undefined) return known;
-    const origin: Origin = new Origin(url, shared, taught.get(key) ?? new Lessons(key, taught), () => {
+    const lessons = taught.get(key) ?? new Lessons(key, taught);
+    if (identity !== undefined) lessons.http1Until = Number.POSITIVE_INFINITY;
+    const origin: Origin = new Origin(url, shared, lessons, () => {
       if (origins.get(key) === origin) origins.delete(key);
       if (origins.size === 0) for (const resolve of awaitingEmpty.splice(0)) resolve();
     });
@@ -120,42 +138,91 @@ export function createPool(options: PoolOptions): Pool {
     shared.idle.closeExpired(Number.POSITIVE_INFINITY);
   }
 
-  const under = (policy: Policy): Pool => ({
-    request: (request, callOptions = {}) =>
-      new Promise((resolve, reject) => {
-        const limits = limitsOf(callOptions);
-        checkRequestOptions(callOptions);
-        const outgoing = prepare(request, absoluteForm);
-        if (outgoing.upgrade && shared.http2) throw new TypeError('upgrade needs a pool without http2.');
-        if (outgoing.body !== undefined) holdErrors(outgoing.body);
-        const trace = published ? currentCall() : undefined;
-        const events = trace && new RequestEvents(trace, outgoing);
-        if (closed) throw closedError();
-        throwIfEnded(limits, 'queue', outgoing.headers[1] as string);
-        const origin = originOf(outgoing.url);
-        const sent = events?.request ?? outgoing;
-        const exchange = new Exchange(
-          sent,
-          origin.subject,
-          limits,
-          policy,
-          callOptions,
-          resolve,
-          reject,
-          events,
+  /** Throws a `TypeError` for a request that cannot be sent. */
+  function admit(request: HttpRequest, callOptions: RequestOptions): Outgoing {
+    checkRequestOptions(callOptions);
+    const outgoing = prepare(request, absoluteForm);
+    if (outgoing.upgrade && shared.http2) throw new TypeError('upgrade needs a pool without http2.');
+    if (outgoing.body !== undefined) holdErrors(outgoing.body);
+    return outgoing;
+  }
+
+  /** `held` is a reserved connection, which the request takes in place of any other. */
+  function send(
+    request: HttpRequest,
+    callOptions: RequestOptions,
+    policy: Policy,
+    held?: Held,
+  ): Promise<HttpResponse> {
+    return new Promise((resolve, reject) => {
+      const limits = limitsOf(callOptions);
+      const outgoing = admit(request, callOptions);
+      if (held !== undefined && (held.isReleased || outgoing.url.origin !== held.url.origin)) {
+        throw new TypeError(
+          'This connection has been given back, or leads to another origin. Reserve a new one.',
         );
+      }
+      const trace = published ? currentCall() : undefined;
+      const events = trace && new RequestEvents(trace, outgoing);
+      if (closed) throw closedError();
+      throwIfEnded(limits, 'queue', outgoing.headers[1] as string);
+      const origin = held?.origin ?? originOf(outgoing.url);
+      const sent = events?.request ?? outgoing;
+      const exchange = new Exchange(
+        sent,
+        origin.subject,
+        limits,
+        policy,
+        callOptions,
+        resolve,
+        reject,
+        events,
+      );
+      if (held === undefined) origin.submit(exchange);
+      callOptions.onAccepted?.(exchange);
+      if (held !== undefined && !exchange.over) origin.runOn(held.connection, exchange);
+    });
+  }
+
+  const under = (policy: Policy): Pool => ({
+    request: (request, callOptions = {}) => send(request, callOptions, policy),
+    reserve: (request, identity, callOptions = {}) =>
+      new Promise((resolve, reject) => {
+        if (typeof identity !== 'string') throw new TypeError('identity must be a string.');
+        const limits = limitsOf(callOptions);
+        const outgoing = admit(request, callOptions);
+        const { url } = outgoing;
+        if (closed) throw closedError();
+        throwIfEnded(limits, 'queue', url.host);
+        const origin = originOf(url, identity);
+        const exchange = new Exchange(outgoing, origin.subject, limits, policy, {}, () => {}, reject);
+        exchange.onReserved = (given) => {
+          const connection = given as Http1Connection;
+          const held = { url, origin, connection, isReleased: false };
+          const once = (end: () => void) => (): void => {
+            // By now it may serve another caller.
+            if (!held.isReleased) end();
+            held.isReleased = true;
+          };
+          resolve({
+            socket: connection.socket,
+            request: (next, nextOptions = {}) => send(next, nextOptions, policy, held),
+            release: once(() => origin.unreserve(connection)),
+            close: once(() => connection.destroy(cancelled())),
+          });
+        };
         origin.submit(exchange);
         callOptions.onAccepted?.(exchange);
       }),
-    stats() {
-      const stats: PoolStats = {};
-      for (const [key, origin] of origins) {
-        const counts = origin.stats();
-        if (counts.busy + counts.idle + counts.queued > 0)
-          stats[key.includes('/') ? key : `http://${key}`] = counts;
-      }
-      return stats;
-    },
+    stats: () =>
+      sumStats(
+        [...origins].map(([key, origin]) => {
+          const [name = ''] = key.split(' ', 1);
+          const counts = origin.stats();
+          if (counts.busy + counts.idle + counts.queued === 0) return {};
+          return { [name.includes('/') ? name : `http://${name}`]: counts };
+        }),
+      ),
     with(given) {
       checkOptionNames(given, POLICY_OPTIONS, 'pool.with');
       return under(policyOf(given, policy));

@@ -3,7 +3,7 @@ import type { CallOptions, OnEvent } from '@hawser/core';
 import { checkDuration, checkInterval, checkOnEvent, checkOptionNames } from '@hawser/core/kit';
 import type { Http1Options } from '@hawser/http';
 import { TRANSPORT_OPTIONS, type Transport, type TransportOptions } from '@hawser/transport';
-import { type Auth, checkAuthScheme } from '../messages/auth.js';
+import { type Auth, checkAuthScheme, type NegotiateAuth } from '../messages/auth.js';
 import { type HeadersInit, RequestHeaders } from '../messages/headers.js';
 import type { RequestInit } from '../messages/request.js';
 
@@ -24,7 +24,7 @@ export interface SharedOptions
   /** Added to `User-Agent` and `Accept`. `null` removes a header. */
   headers?: HeadersInit;
   /** Sent only to the origin of the URL that was opened. */
-  auth?: Auth;
+  auth?: Auth | NegotiateAuth;
   /** 10 by default. With 0, a redirect is a status like any other outside 2xx. */
   maxRedirects?: number;
   /** True by default. With `'known'`, a body in an unknown coding is given as it came, as fetch does. */
@@ -62,7 +62,6 @@ export interface Settings
       | 'minRate'
       | 'maxBytes'
       | 'onProgress'
-      | 'auth'
       | 'schemes'
       | 'onEvent'
       | 'continueTimeout'
@@ -78,6 +77,8 @@ export interface Settings
     > {
   /** Made from the resolver, proxy and TLS options, which are in its `options`. */
   transport: Transport;
+  /** For Negotiate, a name and a password that were left out are empty. */
+  auth?: Auth;
   /** For each direction. */
   maxRate?: { upload?: number; download?: number };
   /** The opener's default headers. A call's own are on its request. */
@@ -152,7 +153,9 @@ const CHECKS: Record<Exclude<keyof Settings, 'transport' | 'headers'>, Check> = 
   throwHttpErrors: flag,
   auth(value) {
     checkOptionNames(value as object, ['username', 'password', 'scheme', 'reuseChallenge'], 'auth');
-    const { username, password, scheme, reuseChallenge } = value as Auth;
+    const { scheme, reuseChallenge } = value as Auth;
+    const none = scheme === 'negotiate' ? '' : undefined;
+    const { username = none, password = none } = value as Partial<Auth>;
     if (typeof username !== 'string' || typeof password !== 'string') {
       throw new TypeError('auth must have a username and a password, as strings.');
     }

@@ -39,6 +39,7 @@ function outgoing(request: Request, context: Context): RoutedRequest {
     method: request.method,
     headers: headers.flat(),
     target: request.target,
+    login: request.getLogin(),
     http1,
     continueTimeout,
     body: body && sourceOf(body, maxRate?.upload),

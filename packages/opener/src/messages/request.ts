@@ -2,7 +2,7 @@ import { checkOptionNames, writtenTarget } from '@hawser/core/kit';
 import type { TlsOptions } from '@hawser/tls';
 import type { ProxyChoice } from '@hawser/transport';
 import { checkMethod, type HeaderFields } from '@hawser/wire';
-import type { Auth } from './auth.js';
+import type { Auth, ConnectionLogin } from './auth.js';
 import { type BodyFields, bodyOf, type Data, type RequestBody } from './body.js';
 import { type HeadersInit, type HeaderValue, RequestHeaders } from './headers.js';
 import { checkNotPositional } from './misported.js';
@@ -66,6 +66,7 @@ class RequestState {
   originReqHost: string | undefined;
   history = NO_HISTORY;
   tls: TlsOptions | undefined;
+  login: ConnectionLogin | undefined;
   notes: Map<object, unknown> | undefined;
   /** The call that the notes belong to. */
   call: object | undefined;
@@ -106,8 +107,12 @@ export class Request {
 
   static {
     joinCall = (request, call) => {
-      if (request.#state.call !== call) request.#state.notes = undefined;
-      request.#state.call = call;
+      const state = request.#state;
+      if (state.call !== call) {
+        state.notes = undefined;
+        if (state.call !== undefined) state.login = undefined;
+      }
+      state.call = call;
       return request;
     };
   }
@@ -156,6 +161,7 @@ export class Request {
     if (originOf(url) !== originOf(state.url)) {
       // What handlers have added for one origin must not go to another.
       state.credentials = undefined;
+      state.login = undefined;
       state.unredirected?.delete('authorization');
       state.unredirected?.delete('cookie');
     }
@@ -199,6 +205,16 @@ export class Request {
   /** Has the request sign in as if its URL had held these. A move to another origin drops them. */
   setCredentials(value: Auth | undefined): void {
     this.#state.credentials = value;
+  }
+
+  /** The NTLM or Negotiate login that its connection is to have. It is a method so that no log shows it. */
+  getLogin(): ConnectionLogin | undefined {
+    return this.#state.login;
+  }
+
+  /** Has it sent on a connection that is signed in like this. A redirect, or a move to another origin, drops that. */
+  setLogin(value: ConnectionLogin | undefined): void {
+    this.#state.login = value;
   }
 
   /** urllib's name for `url`. */
@@ -284,6 +300,7 @@ export class Request {
 
   set history(value: readonly Redirect[]) {
     this.#state.history = value;
+    this.#state.login = undefined;
     this.#state.notes = undefined;
   }
 

@@ -10,6 +10,7 @@ import { alpnOf } from '../node-tls-options.js';
 import type { Route } from '../route.js';
 import { checkIdentity, identityCheckOf, servernameFor } from '../server-identity.js';
 import type { Transport } from '../transport.js';
+import { signedInDial } from './proxy-login.js';
 import { dropDefaultPort, headerOf, toAbsoluteForm } from './request-head.js';
 
 /**
@@ -59,6 +60,8 @@ export class ConnectionPlan {
   readonly #forwardable: ClientRequest | undefined;
   #route: Route | undefined;
   #way: Dial | undefined;
+  /** Dials in place of `#way`, for a proxy that forwards and wants NTLM or Negotiate. */
+  #signedInDial: Dial | undefined;
   /** The proxy that the request's head has yet to be fitted to. */
   #forward: ForwardProxy | undefined;
   /** The rest is for TLS alone. */
@@ -135,15 +138,17 @@ export class ConnectionPlan {
 
   #take({ dial, dialTls, forward }: Route): Dial {
     const request = this.#forwardable;
-    // Proxies do not pass an upgrade on, and a proxy's challenge can be answered only while tunnelling.
+    // Proxies do not pass an upgrade on, and a Digest challenge can be answered only while tunnelling.
     const forwards =
       forward &&
       request &&
-      (forward.auth ?? 'basic') === 'basic' &&
+      forward.auth !== 'digest' &&
+      forward.auth !== 'any' &&
       headerOf(request, 'upgrade') === undefined;
     this.#forward = forwards ? forward : undefined;
     this.#way = this.#verifiedName === undefined ? (this.#forward?.dial ?? dial) : dialTls;
-    return this.#way;
+    this.#signedInDial = forwards ? signedInDial(forward, request, this.#origin.url.origin) : undefined;
+    return this.#signedInDial ?? this.#way;
   }
 
   #fitHead(): void {
@@ -152,10 +157,16 @@ export class ConnectionPlan {
     this.#forward = undefined;
   }
 
+  /** Whether its connections are signed in to a proxy that forwards. */
+  get signsIn(): boolean {
+    return this.#signedInDial !== undefined;
+  }
+
   /** Whether a connection that `other` made can serve this request. Both have the same `name`. */
   canShare(other: ConnectionPlan): boolean {
     return (
       (this.#way && identityOf(this.#way)) === (other.#way && identityOf(other.#way)) &&
+      this.signsIn === other.signsIn &&
       this.#servername === other.#servername &&
       this.#alpn?.join() === other.#alpn?.join()
     );
@@ -171,7 +182,7 @@ export class ConnectionPlan {
         ? alternatives.attempt(target.host, limits, ({ route }, limit) =>
             limit(this.#take(route))(target, limits),
           )
-        : (this.#way as Dial)(target, limits));
+        : ((this.#signedInDial ?? this.#way) as Dial)(target, limits));
       tuneSocket(socket, this.#settings);
       this.accept(socket);
       return socket;

@@ -266,7 +266,9 @@ export class AgentPool {
     const next = group.queue[0];
     const now = performance.now();
     group.answers.finished(connection, now);
-    const isUsable = socket.writable && now - connection.openedAt <= MAX_AGE;
+    // A login is made only while dialling.
+    const isRefused = plan.signsIn && socket._httpMessage?.res?.statusCode === 407;
+    const isUsable = !isRefused && socket.writable && now - connection.openedAt <= MAX_AGE;
     // An idle connection has a cheaper timer, and the last request's must not fire for the next.
     if (socket.timeout) socket.setTimeout(0);
     if (isUsable && next?.plan.canShare(plan)) {

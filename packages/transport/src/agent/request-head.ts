@@ -55,6 +55,12 @@ export function toAbsoluteForm(request: ClientRequest, origin: string, fields: r
   editRendered(request, (head) => `${method} ${origin}${head.slice(method.length + 1, -2)}${lines}\r\n`);
 }
 
+/** Adds a field to a request of which nothing has been written to a socket. */
+export function addLateField(request: ClientRequest, name: string, value: string): void {
+  if (!request.headersSent) request.setHeader(name, value);
+  else editRendered(request, (head) => `${head.slice(0, -2)}${name}: ${value}\r\n\r\n`);
+}
+
 /** The fields of the head, as name, value, name, value… */
 export function fieldsOf(request: ClientRequest): string[] {
   const head = (request as unknown as Rendered)._header;

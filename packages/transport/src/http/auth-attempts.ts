@@ -1,12 +1,12 @@
-import type { Challenge, Credentials } from '@hawser/wire';
+import type { AuthScheme, Challenge, Credentials } from '@hawser/wire';
 import { type Authorization, type DigestSessions, sameCredentials } from './authorization.js';
 
 /** A peer's challenges, and the credentials to answer them with. */
 export interface Offer {
   challenges: readonly Challenge[];
   credentials: Credentials;
-  /** Rules out the other scheme. */
-  only: 'basic' | 'digest' | 'any' | undefined;
+  /** Rules out the other schemes. */
+  only: AuthScheme | undefined;
 }
 
 // A peer may rightly call a nonce stale, but not for ever.
@@ -28,6 +28,7 @@ export class AuthAttempts {
   /** What to send next, if anything. */
   answer(scope: string, offer: Offer, sessions: DigestSessions): Authorization | undefined {
     const { challenges, credentials, only } = offer;
+    if (only === 'ntlm' || only === 'negotiate') return undefined;
     const before = this.#tried.filter((tried) => sameCredentials(credentials, tried.credentials));
     const triedDigest = before.some(({ session }) => session !== undefined);
     let authorization = only === 'basic' ? undefined : sessions.answer(scope, challenges, credentials);

@@ -2,18 +2,17 @@ import { HawserError } from '@hawser/core';
 import { toHawserError } from '@hawser/core/kit';
 import { type HttpRequest, type HttpResponse, type Pool, type RequestOptions, targetOf } from '@hawser/http';
 import type { ForwardProxy } from '@hawser/proxy';
-import { type Credentials, HeaderFields, parseChallenges } from '@hawser/wire';
+import { HeaderFields, type LoginScheme, loginSchemeFor, parseChallenges } from '@hawser/wire';
 import { AuthAttempts } from './auth-attempts.js';
 import { type Authorization, authorize, bodyToHash, DigestSessions } from './authorization.js';
-
-/** A request whose URL has been parsed, so that a route can be chosen for it. */
-export interface RoutedRequest extends HttpRequest {
-  url: URL;
-  method: string;
-  headers: readonly string[];
-}
+import { type LoginChoice, PeerLogin, serverLogins } from './peer-login.js';
+import { isOneShot, notReplayable } from './request-body.js';
+import type { RoutedRequest } from './routed-request.js';
+import { sendSignedIn } from './signed-in.js';
 
 const sessionsByProxy = new WeakMap<ForwardProxy, DigestSessions>();
+/** Under `auth: 'any'`: the scheme that has worked, so that later requests find its connections. */
+const learned = new WeakMap<ForwardProxy, LoginScheme>();
 
 /** Sends a plain request to a proxy that forwards it. `pool` leads to that proxy. */
 export function sendForwarded(
@@ -22,11 +21,58 @@ export function sendForwarded(
   request: RoutedRequest,
   options: RequestOptions,
 ): Promise<HttpResponse> {
-  const { credentials } = forward;
-  if (credentials === undefined || new HeaderFields(request.headers).has('proxy-authorization')) {
-    return pool.request({ ...request, headers: withDefaults(request.headers, forward.headers) }, options);
+  const { credentials, auth, login } = forward;
+  const plain = { ...request, headers: withDefaults(request.headers, forward.headers) };
+  // With credentials, the hop's own Proxy-Authorization is their Basic.
+  if (new HeaderFields(credentials ? request.headers : plain.headers).has('proxy-authorization')) {
+    return send(pool, plain, options);
   }
-  return answerChallenges(forward, credentials, pool, request, options);
+  const scheme = login ?? learned.get(forward);
+  if (scheme !== undefined)
+    return signIn(forward, { scheme, credentials, waits: !login }, pool, plain, options);
+  if (credentials === undefined && auth !== 'any') return send(pool, plain, options);
+  return answerChallenges(forward, pool, request, options);
+}
+
+/** `fields` makes the header fields of each exchange. */
+function send(
+  pool: Pool,
+  request: RoutedRequest,
+  options: RequestOptions,
+  fields?: () => string[],
+): Promise<HttpResponse> {
+  if (request.login) return sendSignedIn(pool, serverLogins(request), request, options, fields);
+  return pool.request(fields ? { ...request, headers: fields() } : request, options);
+}
+
+async function signIn(
+  forward: ForwardProxy,
+  choice: LoginChoice,
+  pool: Pool,
+  request: RoutedRequest,
+  options: RequestOptions,
+): Promise<HttpResponse> {
+  const logins = [new PeerLogin('proxy', choice, new URL(forward.url)), ...serverLogins(request)];
+  const response = await sendSignedIn(pool, logins, request, options);
+  if (response.status === 407) learned.delete(forward);
+  else if (forward.auth === 'any') learned.set(forward, choice.scheme);
+  return response;
+}
+
+/** Answers a 407 that offers NTLM or Negotiate. It stands if this machine's user has no token to give. */
+async function signInAfter(
+  refusal: HttpResponse,
+  signIn: () => Promise<HttpResponse>,
+): Promise<HttpResponse> {
+  try {
+    const response = await signIn();
+    refusal.body.cancel();
+    return response;
+  } catch (error) {
+    if (error instanceof HawserError && error.code === 'ERR_NEGOTIATE') return refusal;
+    refusal.body.cancel();
+    throw error;
+  }
 }
 
 /** The request's own fields, then those of the hop that it does not have. */
@@ -37,12 +83,11 @@ function withDefaults(own: readonly string[], defaults: readonly string[]): stri
 
 async function answerChallenges(
   forward: ForwardProxy,
-  credentials: Credentials,
   pool: Pool,
   request: RoutedRequest,
   options: RequestOptions,
 ): Promise<HttpResponse> {
-  const { url: scope, auth: only } = forward;
+  const { url: scope, auth: only, credentials } = forward;
   const sessions = sessionsByProxy.get(forward) ?? new DigestSessions();
   sessionsByProxy.set(forward, sessions);
   const { method, url } = request;
@@ -50,27 +95,35 @@ async function answerChallenges(
   const attempts = new AuthAttempts();
   let authorization: Authorization | undefined = sessions.known(scope);
   // Unless `auth` says to wait for a challenge, the hop's own headers carry Basic, which counts as a try.
-  if (authorization === undefined && (only ?? 'basic') === 'basic')
+  if (credentials && authorization === undefined && (only ?? 'basic') === 'basic')
     attempts.volunteered({ scope, credentials });
   const given = request.body;
   let body = given;
+  const fields = (): string[] => {
+    const hashed = body instanceof Uint8Array ? body : undefined;
+    const signed = authorization && [
+      'Proxy-Authorization',
+      authorize(authorization, { method, uri, body: hashed }),
+    ];
+    return withDefaults([...request.headers, ...(signed ?? [])], forward.headers);
+  };
   for (;;) {
-    let { headers } = request;
-    if (authorization !== undefined) {
-      // What is sent must be what was hashed, and a function may give other bytes when it is called again.
-      if (authorization.session?.needsBody) body = await bytesOf(body, options, url.host);
-      // If this proxy proves dead, the next alternative must not be sent a stream that has been read.
-      request.body = body;
-      const hashed = body instanceof Uint8Array ? body : undefined;
-      headers = [...headers, 'Proxy-Authorization', authorize(authorization, { method, uri, body: hashed })];
-    }
-    const response = await pool.request(
-      { ...request, body, headers: withDefaults(headers, forward.headers) },
-      options,
-    );
+    // What is sent must be what was hashed, and a function may give other bytes when it is called again.
+    if (authorization?.session?.needsBody) body = await bytesOf(body, options, url.host);
+    // If this proxy proves dead, the next alternative must not be sent a stream that has been read.
+    request.body = body;
+    const response = await send(pool, request, options, fields);
+    const isSpent = isOneShot(body) && !response.bodyWithheld;
     if (response.status === 407) {
       const challenges = parseChallenges(response.headers.getAll('proxy-authenticate'));
-      authorization = attempts.answer(scope, { challenges, credentials, only }, sessions);
+      const scheme = authorization ? undefined : loginSchemeFor(challenges, only, credentials);
+      if (scheme !== undefined && (credentials || !isSpent)) {
+        return signInAfter(response, async () => {
+          if (isSpent) throw notReplayable('proxy');
+          return signIn(forward, { scheme, credentials }, pool, { ...request, headers: fields() }, options);
+        });
+      }
+      authorization = credentials && attempts.answer(scope, { challenges, credentials, only }, sessions);
     } else if (authorization !== undefined) {
       sessions.accept(authorization, response.headers.get('proxy-authentication-info'));
     }
@@ -79,12 +132,9 @@ async function answerChallenges(
       return body !== given && isOneShot(given) ? Object.assign(response, { bodyWithheld: false }) : response;
     }
     response.body.cancel();
-    if (isOneShot(body) && !response.bodyWithheld) throw notReplayable();
+    if (isSpent) throw notReplayable('proxy');
   }
 }
-
-const isOneShot = (body: HttpRequest['body']): boolean =>
-  typeof body === 'object' && !(body instanceof Uint8Array);
 
 async function bytesOf(
   body: HttpRequest['body'],
@@ -98,12 +148,4 @@ async function bytesOf(
     if (error instanceof TypeError || signal?.aborted) throw error;
     throw toHawserError(error, 'send', 'Could not read the request body');
   }
-}
-
-function notReplayable(): HawserError {
-  return new HawserError(
-    'The proxy asked for authentication, so the request has to be sent again, but its body is a stream that has ' +
-      'been read. Give the data as bytes or a Blob.',
-    { code: 'ERR_BODY_NOT_REPLAYABLE', phase: 'send' },
-  );
 }

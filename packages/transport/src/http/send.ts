@@ -1,7 +1,10 @@
 import type { Dial } from '@hawser/core';
 import type { HttpResponse, Pool, PoolOptions, RequestOptions } from '@hawser/http';
 import type { Route } from '../route.js';
-import { type RoutedRequest, sendForwarded } from './forwarding.js';
+import { sendForwarded } from './forwarding.js';
+import { serverLogins } from './peer-login.js';
+import type { RoutedRequest } from './routed-request.js';
+import { sendSignedIn } from './signed-in.js';
 
 /** Gives the pool of a dial. `absoluteForm` is for a proxy that forwards. */
 export interface PoolSource {
@@ -37,7 +40,8 @@ export function sendOver(
     return sendForwarded(forward, pools.pool(forward.dial, true), request, options);
   }
   const pool = pools.pool(secure ? route.dialTls : route.dial, false);
-  return pool.request(route.proxied ? withoutProxyAuthorization(request) : request, options);
+  const sent = route.proxied ? withoutProxyAuthorization(request) : request;
+  return sent.login ? sendSignedIn(pool, serverLogins(sent), sent, options) : pool.request(sent, options);
 }
 
 /** A proxy would drop an Upgrade, speak HTTP/1.1 to the server, and take a CONNECT or a whole URL as meant for itself. */

@@ -1,12 +1,24 @@
+import { LruCache } from '@hawser/core/kit';
 import { sameCredentials } from '@hawser/transport/kit';
-import { parseChallenges } from '@hawser/wire';
+import { type LoginScheme, loginSchemeFor, parseChallenges } from '@hawser/wire';
 import { type Context, type Handler, keepsDeadline } from '../../call/handler.js';
 import type { Auth } from '../../messages/auth.js';
 import type { Request } from '../../messages/request.js';
 import type { Response } from '../../messages/response.js';
 import { Authenticator } from './authenticator.js';
+import { wasOpened } from './opened.js';
+
+const MAX_ORIGINS = 256;
 
 const scopeOf = (request: Request, { username }: Auth): string => `${request.origin} ${username}`;
+
+/** Has the request's connection sign in, if it may. */
+function logIn(request: Request, context: Context, auth: Auth, scheme: LoginScheme, waits = false): boolean {
+  // The user of this machine is shown only to a host that the caller named.
+  if (scheme === 'negotiate' ? !wasOpened(request.parsedUrl, context) : auth.username === '') return false;
+  request.setLogin({ scheme, credentials: auth, waits });
+  return true;
+}
 
 /** Signs in with the `auth` option, or with the user name and password in the URL. */
 export class CredentialsHandler implements Handler {
@@ -14,13 +26,21 @@ export class CredentialsHandler implements Handler {
   readonly order = 880;
   readonly schemes = ['http', 'https'];
   readonly #authenticator = new Authenticator();
+  /** Where `any` has come to NTLM or Negotiate, so that later requests find the connections that are signed in. */
+  readonly #learned = new LruCache<string, LoginScheme>(MAX_ORIGINS);
 
   request(request: Request, context: Context): Promise<undefined> | undefined {
     const auth = context.credentialsFor(request);
     if (auth === undefined) return undefined;
     const authenticator = this.#authenticator;
     if (authenticator.isTaken(request)) return authenticator.renew(request, context);
+    if (request.getLogin() !== undefined) return undefined;
+    if (auth.scheme === 'ntlm' || auth.scheme === 'negotiate')
+      return void logIn(request, context, auth, auth.scheme);
     const scope = scopeOf(request, auth);
+    const learned = auth.scheme === 'any' ? this.#learned.get(scope) : undefined;
+    const fits = learned === 'ntlm' || auth.password === '';
+    if (learned && fits && logIn(request, context, auth, learned, true)) return undefined;
     const startsAfresh = auth.reuseChallenge === false && request.history.length === 0;
     const known = auth.scheme === 'basic' || startsAfresh ? undefined : authenticator.sessions.known(scope);
     if (known && sameCredentials(auth, known.credentials))
@@ -43,8 +63,20 @@ export class CredentialsHandler implements Handler {
     // As in curl, the caller's own header goes before the option.
     if (request.hasHeader('authorization') && !this.#authenticator.authorizationOn(request)) return undefined;
     const challenges = parseChallenges(response.headers.getAll('www-authenticate'));
+    const scope = scopeOf(request, auth);
+    const tried = request.getLogin();
+    if (tried !== undefined) {
+      this.#learned.delete(scope);
+      // Only a server that has dropped the scheme since it was learned is given another.
+      if (!tried.waits || challenges.some(({ scheme }) => scheme === tried.scheme)) return undefined;
+      request.setLogin(undefined);
+    }
+    const scheme = request.hasHeader('authorization')
+      ? undefined
+      : loginSchemeFor(challenges, auth.scheme, auth);
     const offer = { challenges, credentials: auth, only: auth.scheme };
-    if (!this.#authenticator.answer(request, scopeOf(request, auth), offer)) return undefined;
+    if (scheme && logIn(request, context, auth, scheme)) this.#learned.set(scope, scheme);
+    else if (!this.#authenticator.answer(request, scope, offer)) return undefined;
     response.close();
     return context.open(request);
   }

@@ -5,13 +5,8 @@ import type { Request } from '../../messages/request.js';
 import type { Response } from '../../messages/response.js';
 import { Authenticator } from './authenticator.js';
 import { ManagedHandler, passwordSourceOf } from './managed.js';
+import { wasOpened } from './opened.js';
 import { realmText } from './password-source.js';
-
-/** Whether this is the origin that was opened, or that origin moved to https. */
-function wasOpened(url: URL, context: Context): boolean {
-  const first = context.firstRequest.parsedUrl;
-  return url.host === first.host && (url.protocol === first.protocol || url.protocol === 'https:');
-}
 
 /** What the handlers of a server's Basic and Digest challenges share. */
 export abstract class ServerAuthHandler extends ManagedHandler implements Handler {
@@ -43,7 +38,8 @@ export abstract class ServerAuthHandler extends ManagedHandler implements Handle
   }
 
   async error(request: Request, response: Response, context: Context): Promise<Response | undefined> {
-    if (response.status !== 401 || context.settings.anonymous) return undefined;
+    // A password that NTLM had refused is not then sent in the clear.
+    if (response.status !== 401 || context.settings.anonymous || request.getLogin()) return undefined;
     const challenges = parseChallenges(response.headers.getAll('www-authenticate'));
     // A prompt may answer without looking at the URL, so it is not asked about where a redirect has led.
     const asker = wasOpened(request.parsedUrl, context) ? request.notes : undefined;

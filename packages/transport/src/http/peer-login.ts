@@ -1,0 +1,123 @@
+import type { Socket } from 'node:net';
+import { type Limits, within } from '@hawser/core/kit';
+import type { HttpResponse } from '@hawser/http';
+import { connectionLogin, type LoginPlan } from '@hawser/proxy';
+import { type Challenge, type Login, parseChallenges } from '@hawser/wire';
+
+/** How requests sign in with NTLM or Negotiate. */
+export interface LoginChoice extends Pick<LoginPlan, 'scheme' | 'credentials'> {
+  /** Nothing is sent until the peer asks for it. */
+  waits?: boolean;
+}
+
+/** Where each kind of peer asks, and where it is answered. */
+const SERVER = { status: 401, asks: 'www-authenticate', field: 'Authorization' };
+const PROXY = { status: 407, asks: 'proxy-authenticate', field: 'Proxy-Authorization' };
+
+/** A peer has let a connection through with no login, or after one, or it wants one for each request. */
+type Standing = 'open' | 'signed-in' | 'forgetful';
+
+const standings = { server: new WeakMap<Socket, Standing>(), proxy: new WeakMap<Socket, Standing>() };
+
+/** The login to the server, in a list, if the request has one. */
+export function serverLogins({ login, url }: { login?: LoginChoice; url: URL }): PeerLogin[] {
+  return login === undefined ? [] : [new PeerLogin('server', login, url)];
+}
+
+/** One request's login to one peer: the server, or a proxy that forwards. */
+export class PeerLogin {
+  readonly plan: LoginPlan;
+  readonly isProxy: boolean;
+  /** The next value answers a challenge, and so is good for this connection alone. */
+  isAnswering = false;
+  readonly #terms: typeof SERVER;
+  readonly #standings: WeakMap<Socket, Standing>;
+  #waits: boolean;
+  #wasAsked = false;
+  #login: Login | undefined;
+  #value: string | undefined;
+
+  constructor(peer: 'server' | 'proxy', { scheme, credentials, waits = false }: LoginChoice, url: URL) {
+    const host = url.hostname.replace(/^\[|\]$/g, '');
+    this.plan = { scheme, credentials, host, secure: url.protocol === 'https:' };
+    this.isProxy = peer === 'proxy';
+    this.#terms = this.isProxy ? PROXY : SERVER;
+    this.#standings = standings[peer];
+    this.#waits = waits;
+  }
+
+  /** Equal for just those logins that may share a connection. */
+  get identity(): string {
+    const { scheme, credentials } = this.plan;
+    return JSON.stringify([this.isProxy, scheme, credentials?.username, credentials?.password]);
+  }
+
+  /** The status with which this peer asks for a login. */
+  get status(): number {
+    return this.#terms.status;
+  }
+
+  /** What the next request carries: a name and a value, or nothing. */
+  get fields(): string[] {
+    return this.#value === undefined ? [] : [this.#terms.field, this.#value];
+  }
+
+  get expectsChallenge(): boolean {
+    return this.#login?.expectsChallenge === true;
+  }
+
+  /** Decides whether this connection needs a login. `isOneShot` is for a body that cannot be sent twice. */
+  async begin(socket: Socket, isOneShot: boolean, limits: Limits): Promise<void> {
+    this.#end();
+    const standing = this.#standings.get(socket);
+    // Many servers want Negotiate with each request, whereas Squid hangs up on a second login.
+    const isInDoubt = isOneShot && !(this.isProxy && standing === 'signed-in');
+    const isDue = standing === undefined || standing === 'forgetful' || isInDoubt;
+    if (this.#wasAsked || (isDue && !this.#waits)) await this.#start(socket, limits);
+  }
+
+  /** Takes this peer's 401 or 407, and tells whether there is something new to try. */
+  async challenged({ headers, socket }: HttpResponse, limits: Limits): Promise<boolean> {
+    const challenges = parseChallenges(headers.getAll(this.#terms.asks));
+    if (this.#login !== undefined) {
+      await this.#step(this.#login, challenges, limits);
+      this.isAnswering = this.#value !== undefined;
+      if (!this.isAnswering) this.#standings.delete(socket);
+      return this.isAnswering;
+    }
+    if (!challenges.some(({ scheme }) => scheme === this.plan.scheme)) return false;
+    if (this.#standings.get(socket) === 'signed-in') this.#standings.set(socket, 'forgetful');
+    this.#wasAsked = true;
+    await this.#start(socket, limits);
+    return this.#value !== undefined;
+  }
+
+  /** The request has got past this peer. */
+  passed(socket: Socket): void {
+    if (this.#login === undefined) return;
+    // A peer that had no use for the opening is not sent another, or the body would never go.
+    const isOpen = this.expectsChallenge;
+    this.#waits = isOpen;
+    this.#wasAsked = false;
+    if (this.#standings.get(socket) !== 'forgetful')
+      this.#standings.set(socket, isOpen ? 'open' : 'signed-in');
+    this.#end();
+  }
+
+  #start(socket: Socket, limits: Limits): Promise<void> {
+    this.#login = connectionLogin(this.plan, socket);
+    return this.#step(this.#login, [], limits);
+  }
+
+  async #step(login: Login, challenges: Challenge[], limits: Limits): Promise<void> {
+    this.#value = await within(limits, this.isProxy ? 'proxy' : 'send', this.plan.host, () =>
+      login.next(challenges),
+    );
+  }
+
+  #end(): void {
+    this.#login = undefined;
+    this.#value = undefined;
+    this.isAnswering = false;
+  }
+}
