@@ -5,6 +5,7 @@ export * from './dns-server.js';
 export * from './ftp-server.js';
 export * from './leaks.js';
 export * from './nat.js';
+export * from './ntlm-server.js';
 export * from './outcomes.js';
 export * from './processes.js';
 export * from './proxy-servers.js';

@@ -2,7 +2,8 @@ import zlib from 'node:zlib';
 import { readBody } from '@hawser/body';
 import { HawserError } from '@hawser/core';
 import { buildOpener, CookieJar, HTTPCookieProcessor, RetryHandler } from '@hawser/opener';
-import { checkHeader, DigestSession, parseChallenges, ResponseParser } from '@hawser/wire';
+import { ntlmChallenge } from '@hawser/test-utils';
+import { checkHeader, DigestSession, Login, ntlmTokens, parseChallenges, ResponseParser } from '@hawser/wire';
 import { ScriptedSocket } from '../scripted-socket.js';
 import { bytesOf, latin1, type Target } from '../target.js';
 
@@ -69,7 +70,7 @@ const response: Target = {
   },
 };
 
-/** The fields that handlers read: Location, Set-Cookie, challenges, Retry-After and the codings. */
+/** The fields that handlers read: Location, Set-Cookie, challenges, ntlm, Retry-After and the codings. */
 const opener: Target = {
   name: 'opener',
   seeds: [
@@ -162,6 +163,27 @@ const challenges: Target = {
   },
 };
 
+const ntlm: Target = {
+  name: 'ntlm-challenge',
+  seeds: [undefined, '', '02000400410042000600040002000000'].map((pairs) =>
+    latin1(ntlmChallenge(Buffer.alloc(8), pairs)),
+  ),
+  words: ['\x07\0\x08\0', '\x0a\0\x10\0', '\xff\xff', '\x30\0\0\0'],
+  fromPeer: true,
+  async run(input) {
+    const tokens = ntlmTokens(
+      { username: 'CORP\\zoë', password: 'secret' },
+      { clientChallenge: Buffer.alloc(8), time: 0 },
+    );
+    const login = new Login('ntlm', tokens, { host: 'site.test', channelBinding: Buffer.of(1) });
+    await login.next();
+    // A login wraps whatever its tokens throw, which must not hide a read past the end.
+    return login.next(parseChallenges(`NTLM ${Buffer.from(input).toString('base64')}`)).catch((error) => {
+      throw error.cause instanceof RangeError ? error.cause : error;
+    });
+  },
+};
+
 const setCookie: Target = {
   name: 'set-cookie',
   seeds: COOKIES,
@@ -236,4 +258,4 @@ const text: Target = {
   },
 };
 
-export const httpTargets = [response, opener, location, challenges, setCookie, ...codings, text];
+export const httpTargets = [response, opener, location, challenges, ntlm, setCookie, ...codings, text];
