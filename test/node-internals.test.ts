@@ -190,6 +190,13 @@ describe('node:http2', () => {
     return closing(closing(http2.connect(`http://${address}`)).request());
   }
 
+  test('a session on a connected socket has its native half at once, under a symbol named kHandle', async () => {
+    const socket = await connected((await tcpServer()).port);
+    const session = closing(http2.connect(`http://${host}`, { createConnection: () => socket }));
+    const key = Object.getOwnPropertySymbols(session).find(({ description }) => description === 'kHandle');
+    expect(session[key].constructor.name).toBe('Http2Session');
+  });
+
   test('headers, response and trailers give the raw fields third', async () => {
     const stream = await request((peer) => {
       peer.additionalHeaders({ ':status': 103 });

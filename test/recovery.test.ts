@@ -4,15 +4,18 @@ import http2 from 'node:http2';
 import net from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { gzipSync } from 'node:zlib';
+import { RetryHandler } from '@hawser/opener';
 import {
   Authority,
   closeLater,
   httpProxy,
   httpServer,
+  leakCheck,
   listen,
   nat,
   rawHttp2Server,
   run,
+  socksProxy,
   tcpServer,
   until,
 } from '@hawser/test-utils';
@@ -95,6 +98,61 @@ describe.each(['opener', 'dispatcher', 'agent'])('%s', (name) => {
       if (error.phase !== 'body' && timeout < 3000) continue;
       return expect(error.message).toContain(`For a stream that stays open, give ${option}: Infinity.`);
     }
+  });
+});
+
+test('a retry after a silent drop gets a new connection', async () => {
+  const server = await behindNat(http.createServer(ok));
+  const call = clientOf('opener', { handlers: [new RetryHandler({ retries: 1, delay: 1 })] });
+  await times(5, () => call(server.url));
+  server.forget();
+  expect(await call(server.url, { idleTimeout: 200 })).toBe('1.1');
+  expect(server.accepted).toBe(6);
+});
+
+describe('a first address that accepts TCP and stalls', () => {
+  const dns = resolverOf('127.0.0.1', '127.0.0.2');
+  const beside = ({ port }) => ({ host: '127.0.0.2', port });
+
+  test('loses the race behind a proxy too, where the addresses are chosen here', async () => {
+    const bad = await tcpServer();
+    await httpServer(ok, { tls: identity, ...beside(bad) });
+    const proxy = `http://${(await httpProxy()).address}`;
+    const call = clientOf('opener', { dns, proxy, allow: () => true, attemptDelay: 10 });
+    expect(await call(`https://two.test:${bad.port}/`)).toBe('1.1');
+    await until(() => bad.accepted === 1 && bad.sockets.size === 0);
+  });
+
+  test("loses the race if it is an https proxy's", async () => {
+    const bad = await tcpServer();
+    await httpServer(ok, { tls: identity, ...beside(bad) });
+    const proxy = { url: `https://two.test:${bad.port}`, tls: { ca: root.pem } };
+    expect(await clientOf('opener', { dns, proxy, attemptDelay: 10 })('http://127.0.0.1:1/')).toBe('1.1');
+    await until(() => bad.accepted === 1 && bad.sockets.size === 0);
+  });
+
+  test("costs one call if it is a SOCKS proxy's", async () => {
+    const controller = new AbortController();
+    const bad = await tcpServer((socket) => socket.once('data', () => controller.abort()));
+    await socksProxy(beside(bad));
+    const { url } = await httpServer(ok);
+    const call = clientOf('opener', { dns, proxy: `socks5h://two.test:${bad.port}` });
+    await expect(call(url, { signal: controller.signal })).rejects.toMatchObject({ name: 'AbortError' });
+    expect(await call(url)).toBe('1.1');
+    expect(bad.accepted).toBe(1);
+  });
+
+  test('leaves nothing behind if the second stalls too', async () => {
+    const bad = await tcpServer();
+    const worse = await tcpServer(undefined, beside(bad));
+    const noLeaks = leakCheck();
+    const call = clientOf('opener', { dns, attemptDelay: 10, timeout: 200 });
+    await expect(call(`https://two.test:${bad.port}/`)).rejects.toMatchObject({
+      code: 'ETIMEDOUT',
+      phase: 'tls',
+    });
+    expect([bad.accepted, worse.accepted]).toEqual([1, 1]);
+    await noLeaks();
   });
 });
 
@@ -191,60 +249,56 @@ describe.each(['opener', 'dispatcher'])('%s, over HTTP/2', (name) => {
   );
 });
 
-// These wait for the pool's timers, so both clients run at once.
-const withBoth = (story: (name: string) => Promise<void>) => () =>
-  Promise.all(['opener', 'dispatcher'].map(story));
+/** A ping finds a dead connection under a quiet stream; a GET is sent again and a POST is not. */
+async function findsDeadConnection(name: string) {
+  const seen: string[] = [];
+  const server = await behindNat(
+    http2.createServer(({ url, method }, response) => {
+      if (url === '/events') response.write('data: 1\n\n');
+      else if (seen.push(method) > 2) response.end('again');
+    }),
+  );
+  const call = clientOf(name, { ...H2C, pingInterval: 200 });
+  const { body } = await call.request(`${server.url}/events`);
+  const read = async () => {
+    for await (const _ of body);
+  };
+  const outcomes = Promise.allSettled([read(), call(server.url, POST), call(server.url)]);
+  await until(() => seen.length === 2);
+  server.forget();
+  const dead = { reason: { message: expect.stringContaining('a ping had no answer') } };
+  expect(await outcomes).toMatchObject([dead, dead, { value: 'again' }]);
+  expect(seen).toEqual(['POST', 'GET', 'GET']);
+}
 
-test(
-  'a ping finds a dead connection under a quiet stream; a GET is sent again and a POST is not',
-  withBoth(async (name) => {
-    const seen: string[] = [];
-    const server = await behindNat(
-      http2.createServer(({ url, method }, response) => {
-        if (url === '/events') response.write('data: 1\n\n');
-        else if (seen.push(method) > 2) response.end('again');
-      }),
-    );
-    const call = clientOf(name, { ...H2C, pingInterval: 200 });
-    const { body } = await call.request(`${server.url}/events`);
-    const read = async () => {
-      for await (const _ of body);
-    };
-    const outcomes = Promise.allSettled([read(), call(server.url, POST), call(server.url)]);
-    await until(() => seen.length === 2);
-    server.forget();
-    const dead = { reason: { message: expect.stringContaining('a ping had no answer') } };
-    expect(await outcomes).toMatchObject([dead, dead, { value: 'again' }]);
-    expect(seen).toEqual(['POST', 'GET', 'GET']);
-  }),
-);
+/** A quiet stream on a live connection outlasts its pings. */
+async function keepsQuietStream(name: string) {
+  const server = await listen(
+    http2.createServer(({ stream }, response) =>
+      stream.session.once('ping', () => stream.session.once('ping', () => response.end('late'))),
+    ),
+  );
+  expect(await clientOf(name, { ...H2C, pingInterval: 200 })(`http://${server.address}`)).toBe('late');
+}
 
-test(
-  'a quiet stream on a live connection outlasts its pings',
-  withBoth(async (name) => {
-    const server = await listen(
-      http2.createServer(({ stream }, response) =>
-        stream.session.once('ping', () => stream.session.once('ping', () => response.end('late'))),
-      ),
-    );
-    expect(await clientOf(name, { ...H2C, pingInterval: 200 })(`http://${server.address}`)).toBe('late');
-  }),
-);
+/** A first handshake that stalls holds up nobody for long, not even the call that began it. */
+async function passesStalledHandshake(name: string) {
+  const { port } = await listen(http2.createSecureServer(identity, ok));
+  const front = await tcpServer((socket) => {
+    if (front.accepted === 1) return socket.resume();
+    const server = net.connect(port, '127.0.0.1').on('error', () => {});
+    socket.pipe(server).pipe(socket);
+  });
+  const call = clientOf(name, { http2: true });
+  expect(await times(5, () => call(`https://${front.address}`))).toEqual(Array(5).fill('2.0'));
+  await until(() => front.sockets.size === 1);
+}
 
-test(
-  'a first handshake that stalls holds up nobody for long, not even the call that began it',
-  withBoth(async (name) => {
-    const { port } = await listen(http2.createSecureServer(identity, ok));
-    const front = await tcpServer((socket) => {
-      if (front.accepted === 1) return socket.resume();
-      const server = net.connect(port, '127.0.0.1').on('error', () => {});
-      socket.pipe(server).pipe(socket);
-    });
-    const call = clientOf(name, { http2: true });
-    expect(await times(5, () => call(`https://${front.address}`))).toEqual(Array(5).fill('2.0'));
-    await until(() => front.sockets.size === 1);
-  }),
-);
+// Each waits about a second for the pool's timers, so all run at once.
+test('pings tell a dead HTTP/2 connection from a quiet one, and no call waits long on one dial', async () => {
+  const stories = [findsDeadConnection, keepsQuietStream, passesStalledHandshake];
+  await Promise.all(stories.flatMap((story) => [story('opener'), story('dispatcher')]));
+});
 
 const [major, minor] = process.versions.node.split('.').map(Number);
 

@@ -18,6 +18,7 @@ function takeAllDescriptors() {
 }
 
 const counts = {};
+// No client is closed, so each also has to get room from the idle connections of those before it.
 for (const [name, create] of Object.entries(CLIENTS)) {
   const client = create({ dns: resolverOf('127.0.0.1'), timeout: 10_000 });
   const errors = [];
@@ -33,9 +34,9 @@ for (const [name, create] of Object.entries(CLIENTS)) {
   await crawl(ORIGINS - 30);
   // From here the only room is what idle connections give up.
   const files = takeAllDescriptors();
+  if (files.length < 10) throw new Error(`Idle connections left the program ${files.length} descriptors.`);
   await crawl(ORIGINS);
   for (const file of files) closeSync(file);
-  await client.close();
   counts[name] = { calls: ORIGINS, inFlight: 0, errors };
 }
 console.log(JSON.stringify(counts));

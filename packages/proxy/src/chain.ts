@@ -9,11 +9,13 @@ import {
   checkOptionNames,
   checkResolver,
   currentCall,
-  dialWithin,
+  dialThrough,
   type Limits,
   limitsOf,
   lookupWithin,
   milestones,
+  racingDial,
+  reportSetback,
 } from '@hawser/core/kit';
 import { tlsDialer } from '@hawser/tls';
 import { checkHeader } from '@hawser/wire';
@@ -98,11 +100,10 @@ export class Chain {
     const address: Target = socketPath === undefined ? { host, port } : { host, port, socketPath };
     const previous = this.#links.at(-1);
     // The target is the hop itself, or the server from which `aia` fetches the hop's missing issuer.
-    const plain: Dial = async (target, options) => {
-      const limits = limitsOf(options);
-      if (previous !== undefined) return this.#tunnel(previous, target, limits, hop);
-      return dialWithin(dialer, { ...target }, limits);
-    };
+    const plain: Dial =
+      previous === undefined
+        ? racingDial((target, limits, handshake) => dialThrough(dialer, { ...target }, limits, handshake))
+        : async (target, options) => this.#tunnel(previous, target, limitsOf(options), hop);
     const dial =
       hop.scheme === 'https' ? tlsDialer({ alpn: ['http/1.1'], ...hop.tls, dialer: plain }) : plain;
     return {
@@ -115,8 +116,14 @@ export class Chain {
   }
 
   /** `next` is the hop that the tunnel is for, and undefined where it is for the chain's own target. */
-  async #tunnel(link: Link, target: Target, limits: Limits, next: ParsedHop | undefined): Promise<Socket> {
-    const { hop } = link;
+  async #tunnel(
+    { hop, reach }: Link,
+    target: Target,
+    limits: Limits,
+    next: ParsedHop | undefined,
+  ): Promise<Socket> {
+    let reached: Socket | undefined;
+    const link: Link = { hop, reach: async (own) => (reached = await reach(own)) };
     let unresolved: unknown;
     const lookUp = (): Promise<string[]> =>
       this.#resolve(hop, target, limits).catch((error: unknown) => {
@@ -131,6 +138,8 @@ export class Chain {
       currentCall()?.emit('proxy:tunnel', tunnelFields(hop, target));
       return socket;
     } catch (error) {
+      // The proxy may have another address that does answer.
+      if (error !== unresolved && reached?.bytesRead === 0) reportSetback(reached, 'failed');
       // A name that does not resolve here is not the fault of the hop that was to be asked for it.
       const culprit = error === unresolved ? next : hop;
       throw culprit === undefined ? error : blame(culprit, error, 'proxy', limits);
