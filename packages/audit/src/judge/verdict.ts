@@ -46,8 +46,42 @@ const codesOf = <Code>(findings: readonly { code: Code }[]): Code[] => [
   ...new Set(findings.map(({ code }) => code)),
 ];
 
-const summaryOf = (certificate: Certificate): CertificateSummary =>
-  JSON.parse(JSON.stringify({ ...(certificate as X509).toJSON(), ...traitsOf(certificate as X509) }));
+/** The issuers are those of most of a fleet, so each certificate is described once. */
+const described = new WeakMap<Certificate, CertificateSummary>();
+
+function describe(certificate: Certificate): CertificateSummary {
+  const { subject, issuer, names, notBefore, notAfter, daysLeft, serial, sha256, pin } = certificate;
+  const dates = { notBefore: notBefore.toISOString(), notAfter: notAfter.toISOString() };
+  return {
+    subject,
+    issuer,
+    names,
+    ...dates,
+    daysLeft,
+    serial,
+    sha256,
+    pin,
+    ...traitsOf(certificate as X509),
+  };
+}
+
+/** A copy, because a result is its reader's to change. */
+function summaryOf(certificate: Certificate): CertificateSummary {
+  const shared = described.get(certificate) ?? describe(certificate);
+  described.set(certificate, shared);
+  const { names, key, signature } = shared;
+  const subjectParts = { ...shared.subjectParts };
+  for (const name in subjectParts) subjectParts[name] = [...(subjectParts[name] as string[])];
+  const { daysLeft } = certificate;
+  return {
+    ...shared,
+    names: [...names],
+    daysLeft,
+    key: { ...key },
+    signature: { ...signature },
+    subjectParts,
+  };
+}
 
 const earliest = <Dated extends { notAfter: string }>(list: readonly Dated[]): Dated =>
   list.reduce((a, b) => (b.notAfter < a.notAfter ? b : a));
