@@ -91,6 +91,7 @@ export class TcpRace implements RacePlan<Candidate> {
     if (attempt.ended) throw attempt.reason;
     this.#connected.add(candidate);
     if (candidate.foundAt !== undefined) milestones(socket).dns = candidate.foundAt;
+    if (this.#taken.size > 1) this.#noteFailures(socket);
     record?.connected(candidate.address, socket);
     this.#trace?.emit('connect:connected', this.#report(candidate));
     if (handshake !== undefined) {
@@ -143,6 +144,13 @@ export class TcpRace implements RacePlan<Candidate> {
     const [reached] = this.#connected;
     if (reached !== undefined) return this.#taken.get(reached) as Error;
     return attempts.length === 0 ? candidates.failure : allFailed(host, port, attempts);
+  }
+
+  #noteFailures(socket: Socket): void {
+    const failures = [...this.#taken].flatMap(([{ address, family }, error]) =>
+      error ? [{ address, family, error }] : [],
+    );
+    if (failures.length > 0) milestones(socket).failures = failures;
   }
 
   #report({ address, family }: Candidate): AddressFields {

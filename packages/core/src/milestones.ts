@@ -6,6 +6,8 @@ export interface Milestones {
   connect?: number;
   proxy?: number;
   tls?: number;
+  /** The addresses that had failed when this one connected, if there were any. */
+  failures?: { address: string; family: number; error: Error }[];
 }
 
 /** A socket's record, for dialers to fill in. One that wraps a socket copies the record to the wrapper. */

@@ -8,6 +8,7 @@ import {
   type Limits,
   Scope,
 } from '@hawser/core/kit';
+import { eventsBeforeConnect } from './connect-events.js';
 import { asNodeError } from './node-errors.js';
 import { type NodeOptions, transportFor, tuneSocket } from './node-options.js';
 import { TRANSPORT_OPTIONS, type TransportOptions } from './options.js';
@@ -19,12 +20,17 @@ type ConnectOptions = NodeOptions & { keepAlive?: boolean };
  * Has `socket` behave as one that is connecting, until `dial` gives it a connection or an error. Closing it
  * ends the dial.
  */
-export function connectThrough(socket: Socket, dial: (limits: Limits) => Promise<Socket>): void {
+export function connectThrough(
+  socket: Socket,
+  host: string,
+  dial: (limits: Limits) => Promise<Socket>,
+): void {
   const scope = new Scope();
   const end = (): void => scope.end();
   Object.assign(socket.once('close', end), { connecting: true });
   const fail = (error: unknown): void => void (scope.ended || socket.destroy(error as Error));
   const adopt = (connection: Socket): void => {
+    for (const event of eventsBeforeConnect(connection, host)) if (!socket.destroyed) socket.emit(...event);
     if (socket.destroyed || scope.ended) return void connection.destroy();
     socket.off('close', end);
     try {
@@ -103,7 +109,7 @@ class TransportSocket extends Socket {
     if (options.keepAlive) this.setKeepAlive(true, options.keepAliveInitialDelay);
     if (options.signal) process.getBuiltinModule('node:stream').addAbortSignal(options.signal, this);
     tuneSocket(this, options);
-    connectThrough(this, (limits) => this.#dial(target, options, limits));
+    connectThrough(this, target.host, (limits) => this.#dial(target, options, limits));
     return this;
   }
 

@@ -323,6 +323,25 @@ describe('events', () => {
     });
   });
 
+  test('a new socket tells of each address that it tried', async () => {
+    const { url, port } = await echoServer(identity);
+    const seen = [
+      ['127.0.0.3', port, 4],
+      ['127.0.0.3', port, 4, { code: 'ECONNREFUSED' }],
+      ['127.0.0.1', port, 4],
+    ];
+    await expectOfBoth(seen, async (agent) => {
+      const events = [];
+      const note = (...details) => events.push(details);
+      const request = https.get(url, { agent, ca, lookup: lookupOf('127.0.0.3', '127.0.0.1') });
+      request.on('socket', (socket) =>
+        socket.on('connectionAttempt', note).on('connectionAttemptFailed', note),
+      );
+      await answerOf(request);
+      return events;
+    });
+  });
+
   test('an upgrade takes its socket out of the pool', async () => {
     const server = await tcpServer((socket) =>
       socket.resume().write('HTTP/1.1 101 OK\r\nConnection: upgrade\r\nUpgrade: x\r\n\r\n'),

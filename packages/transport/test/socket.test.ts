@@ -97,6 +97,20 @@ test('close says whether the dial failed, and resetAndDestroy is no failure', as
   expect(await once(socket.resetAndDestroy(), 'close')).toEqual([false]);
 });
 
+test('it tells of its look-up and attempt, and a listener can end it there', async () => {
+  const { port } = await tcpServer();
+  const [socket, events] = [createSocket({ dns }), []];
+  for (const name of ['lookup', 'connectionAttempt']) socket.on(name, (...details) => events.push(details));
+  await once(socket.connect(port, 'api.test'), 'connect');
+  socket.destroy();
+  expect(events).toEqual([
+    [null, '127.0.0.1', 4, 'api.test'],
+    ['127.0.0.1', port, 4],
+  ]);
+  const wary = createSocket({ dns }).on('lookup', () => wary.destroy(new Error('not there')));
+  await expect(once(wary.connect(port, 'api.test'), 'connect')).rejects.toThrow('not there');
+});
+
 test('it takes the calling forms of connect, and can connect again once closed', async () => {
   const { port } = await tcpServer(echo);
   const path = join(scratchFolder(), 'socket');

@@ -42,7 +42,7 @@ export function socketFor(plan: ConnectionPlan, secure: boolean, totalTimeout: n
     watching.keepAlive(false);
     socket.once('close', () => watching.stop());
   });
-  connectThrough(socket, async (limits) => {
+  connectThrough(socket, plan.target.host, async (limits) => {
     await plan.choose({ ...limits, deadline });
     const connection = await plan.dial({ ...limits, deadline });
     const { authorized, authorizationError } = connection as TLSSocket;

@@ -1,7 +1,8 @@
 import type { AsyncResource } from 'node:async_hooks';
 import type { ClientRequest } from 'node:http';
-import { isIP, Socket } from 'node:net';
+import { Socket } from 'node:net';
 import { captureContext, IdleTimer, type Limits, Scope } from '@hawser/core/kit';
+import { eventsBeforeConnect } from '../connect-events.js';
 import type { ConnectionPlan } from './connection-plan.js';
 import type { TotalTimeout } from './total-timeout.js';
 
@@ -149,13 +150,7 @@ export class PendingRequest {
  * them or check certificates in them. Ours is past both, so each listener that is added is told once.
  */
 function announcer(socket: Socket, host: string): () => void {
-  const events: [string, ...unknown[]][] = [];
-  // Behind a proxy, the address is the proxy's.
-  const { remoteAddress: address, remotePort: port } = socket;
-  if (address !== undefined) {
-    if (!isIP(host)) events.push(['lookup', null, address, isIP(address), host]);
-    events.push(['connectionAttempt', address, port, isIP(address)]);
-  }
+  const events = eventsBeforeConnect(socket, host);
   events.push(['connect'], ['ready']);
   if ('encrypted' in socket) events.push(['secure'], ['secureConnect']);
   const tellers = events.map(([event, ...details]) => {
