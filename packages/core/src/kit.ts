@@ -50,6 +50,7 @@ export { type Limits, limitsOf, throwIfEnded } from './limits.js';
 export { lookupWithin, noAddress } from './lookup-within.js';
 export { LruCache } from './lru-cache.js';
 export { type Milestones, milestones } from './milestones.js';
+export { asNodeLookup, familyOf } from './node-lookup.js';
 export { observable } from './observe.js';
 export { operation, within } from './operation.js';
 export { checkFamily, checkOptionNames, checkResolver } from './options.js';

@@ -1,4 +1,5 @@
 import { setProcessPolicy } from '@hawser/core/kit';
+import { loadConnect, loadProxy, loadTransport, loadTransportKit } from '#packages';
 import { transportOptionsUnder } from './clients/hawser.js';
 import { patchHttp } from './clients/node-http.js';
 import { http2Patcher } from './clients/node-http2.js';
@@ -10,9 +11,20 @@ import { patchSockets } from './network/sockets.js';
 import { patchTls, rootsOf } from './network/tls.js';
 import type { Patches } from './patches.js';
 
+/** Loads now what connections will need. Later, `require` could meet an `import()` of the same module, and fail. */
+function preload({ settings, proxies }: Policy): void {
+  if (settings.family !== undefined) loadConnect();
+  if (proxies.possible || (settings.localAddress ?? settings.connectTo ?? settings.dialer) !== undefined) {
+    loadProxy();
+    loadTransport();
+    loadTransportKit();
+  }
+}
+
 /** Makes the settings hold in this thread, until the patches are undone. */
 export function enforce(settings: Settings, patches: Patches): void {
   const policy = new Policy(settings);
+  preload(policy);
   const roots = rootsOf(settings.tls);
   setProcessPolicy({
     osLookup: process.getBuiltinModule('node:dns').lookup,

@@ -3,7 +3,7 @@ import type { BlockList, LookupFunction, Socket } from 'node:net';
 import type { ConnectionOptions } from 'node:tls';
 import { type Allow, AllowRules } from '@hawser/connect';
 import { type Address, HawserError, type Resolver } from '@hawser/core';
-import { familyOf } from './lookup.js';
+import { familyOf } from '@hawser/core/kit';
 import { conflict, TLS_SETTINGS, tlsFor, unsupported } from './node-tls-options.js';
 import type { TransportOptions } from './options.js';
 import type { Transport } from './transport.js';

@@ -1,7 +1,6 @@
 import type { LookupAddress } from 'node:dns';
 import { isIP } from 'node:net';
-import type { Lookup } from '@hawser/transport';
-import { loadTransport } from '#packages';
+import { asNodeLookup } from '@hawser/core/kit';
 import type { Method, Patches } from '../patches.js';
 import type { Policy } from './policy.js';
 
@@ -10,21 +9,16 @@ export function patchDns(policy: Policy, patches: Patches): void {
   const { admission } = policy;
   if (!policy.resolves && admission === undefined) return;
   const dns = process.getBuiltinModule('node:dns');
-  let own: Lookup | undefined;
+  const own: Method | undefined = policy.resolves ? asNodeLookup(policy.resolver) : undefined;
   let listening = false;
 
   const isOurs = (host: unknown): host is string =>
     typeof host === 'string' && host !== '' && !isIP(host) && !listening && !policy.isInside();
-  const lookupOr = (original: Method): Method => {
-    if (!policy.resolves) return original;
-    own ??= loadTransport().createLookup(policy.resolver);
-    return own;
-  };
 
   patches.wrap(dns, 'lookup', (original) => (host: unknown, ...rest: unknown[]) => {
     const callback = rest.at(-1);
     if (!isOurs(host) || typeof callback !== 'function') return original(host, ...rest);
-    return lookupOr(original)(
+    return (own ?? original)(
       host,
       ...rest.slice(0, -1),
       (...outcome: [Error | null, string | LookupAddress[]]) => {
