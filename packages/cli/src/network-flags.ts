@@ -101,6 +101,16 @@ function resolverOf(flags: NetworkFlags, tls: TransportOptions['tls'], bulk: boo
   );
 }
 
+/** A target that `connectTo` names, even as itself, is reached by a tunnel. Only -p wants that of one that stays. */
+function destinations({ connectTo, proxytunnel }: NetworkFlags): TransportOptions['connectTo'] {
+  if (connectTo === undefined && !proxytunnel) return undefined;
+  const moved = blaming(undefined, EXIT.optionSyntax, () => connectToOf(connectTo ?? []));
+  return (target) => {
+    const to = moved(target) ?? target;
+    return proxytunnel || to.host !== target.host || to.port !== target.port ? to : undefined;
+  };
+}
+
 /**
  * Reads the files that the flags name, and makes the options of `createTransport` or `buildOpener`.
  * `dns` is a `Resolver`, and `proxy` a function of the URL. A bad flag is a `Failure` with curl's code.
@@ -121,7 +131,7 @@ export function transportOptions(
     if (flags.unixSocket === '') throw usageError('--unix-socket needs a path.');
     return { ...common, socketPath: flags.unixSocket };
   }
-  const { family, proxytunnel, keepalive, keepaliveTime, happyEyeballsTimeoutMs: attemptDelay } = flags;
+  const { family, keepalive, keepaliveTime, happyEyeballsTimeoutMs: attemptDelay } = flags;
   if (keepaliveTime && (keepaliveTime < 1000 || keepaliveTime > 32_400_000)) {
     throw usageError('--keepalive-time takes from 1 to 32400 seconds.');
   }
@@ -130,9 +140,7 @@ export function transportOptions(
   if (localAddress !== undefined) {
     blaming('--interface', EXIT.badInterface, () => createDialer({ localAddress, family }));
   }
-  const moved = blaming(undefined, EXIT.optionSyntax, () => flags.connectTo && connectToOf(flags.connectTo));
-  // A target that connectTo names, even as itself, is reached by a tunnel.
-  const connectTo: typeof moved = proxytunnel ? (target) => moved?.(target) ?? target : moved;
+  const connectTo = destinations(flags);
   const allow = flags.allow?.flatMap(serverList);
   if (allow !== undefined) blaming('--allow', EXIT.usage, () => new AllowRules(allow));
   return {

@@ -45,7 +45,7 @@ export function progressLine({ done, total, elapsed, unit }: ProgressState, widt
 
 /** The bar of curl's -#, from which scripts read the percentage. */
 export function hashLine(state: ProgressState, width: number): string {
-  if (!state.total) return progressLine(state, width);
+  if (!state.total) return state.done > 0 ? progressLine(state, width) : '';
   const share = Math.min(1, state.done / state.total);
   const room = Math.max(0, width - 7);
   return `${'#'.repeat(Math.floor(share * room)).padEnd(room)} ${(Math.floor(share * 1000) / 10).toFixed(1).padStart(5)}%`;
@@ -102,6 +102,7 @@ export class ProgressBar {
     // Writing to the last column makes some terminals wrap.
     const width = (process.stderr.columns || 80) - 1;
     const line = this.#line({ done: this.#done, total: this.#total, elapsed, unit: this.#unit }, width);
+    if (line === '') return;
     void note(`\r${line.padEnd(Math.min(width, this.#drawn))}`);
     this.#drawn = line.length;
   }

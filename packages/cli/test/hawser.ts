@@ -5,7 +5,7 @@ export const BIN = `${repositoryRoot}packages/cli/bin/hawser.js`;
 /** The machine's proxies and extra roots must not be used. Node also parses those roots at every start. */
 export const CLEAN_ENV: NodeJS.ProcessEnv = Object.fromEntries(
   Object.keys(process.env)
-    .filter((name) => /_proxy$|^NODE_EXTRA_CA_CERTS$|^SSL_CERT_(?:FILE|DIR)$/i.test(name))
+    .filter((name) => /_proxy$|^NODE_EXTRA_CA_CERTS$|^SSL_CERT_(?:FILE|DIR)$|^CURL_CA_BUNDLE$/i.test(name))
     .map((name) => [name, undefined]),
 );
 

@@ -4,6 +4,7 @@ import { gzipSync } from 'node:zlib';
 import { drip, httpServer } from '@hawser/test-utils';
 
 const DIGITS = '0123456789';
+const VERSION = { ETag: '"v2"', 'Last-Modified': 'Wed, 01 Jan 2020 00:00:00 GMT' };
 
 /** Replies that node:http would not write. */
 const RAW: Record<string, string> = {
@@ -14,6 +15,9 @@ const RAW: Record<string, string> = {
   '/bad-chunk': 'HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\nzz\r\n',
   '/bad-length': 'HTTP/1.1 200 OK\r\nContent-Length: -1\r\n\r\n',
   '/sloppy': 'HTTP/1.1 100 Continue\n\nHTTP/1.0 200\nx-ODD:  caf\xe9 \n\nbody',
+  '/trailers':
+    'HTTP/1.1 200 OK\r\nConnection: close\r\nTransfer-Encoding: chunked\r\n\r\n4\r\nbody\r\n0\r\nX-Sum: 42\r\n\r\n',
+  '/packed-transfer': `HTTP/1.1 200 OK\r\nTransfer-Encoding: gzip\r\n\r\n${gzipSync('unpacked').toString('latin1')}`,
 };
 
 function answer(request: IncomingMessage, response: ServerResponse, seen: number): void {
@@ -36,7 +40,11 @@ function answer(request: IncomingMessage, response: ServerResponse, seen: number
   else if (pathname === '/drip') drip(response.writeHead(200), ' ', 60_000);
   else if (pathname === '/gzip') send(200, gzipSync('unpacked'), { 'Content-Encoding': 'gzip' });
   else if (pathname === '/bad-gzip') send(200, 'this is no gzip at all', { 'Content-Encoding': 'gzip' });
-  else if (pathname === '/flaky') send(seen === 1 ? 503 : 200, seen === 1 ? 'busy, come back' : 'done');
+  else if (pathname === '/versioned') {
+    // It knows If-None-Match, and ignores the conditions on time.
+    if (request.headers['if-none-match'] === VERSION.ETag) response.writeHead(304, VERSION).end();
+    else send(200, 'second version', VERSION);
+  } else if (pathname === '/flaky') send(seen === 1 ? 503 : 200, seen === 1 ? 'busy, come back' : 'done');
   else if (pathname === '/attachment') {
     send(200, 'attached', { 'Content-Disposition': `attachment; filename="${searchParams.get('name')}"` });
   } else if (pathname === '/login') send(302, '', { 'Set-Cookie': 'id=42; Path=/', Location: '/end' });
@@ -60,7 +68,8 @@ export async function recordingSite(): Promise<{ port: number; requests: string[
       body.length > 4096
         ? `sha256 ${createHash('sha256').update(body).digest('hex')}`
         : body.toString('latin1');
-    requests.push([`${request.method} ${request.url}`, ...fields.sort(), shown].join('\n'));
+    const version = request.httpVersion === '1.0' ? ' HTTP/1.0' : '';
+    requests.push([`${request.method} ${request.url}${version}`, ...fields.sort(), shown].join('\n'));
     response.sendDate = false;
     answer(request, response, requests.length);
   });

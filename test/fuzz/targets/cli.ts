@@ -8,12 +8,15 @@ import { linesOf } from '../../../packages/audit/src/inventory/lines.js';
 import { parseTarget } from '../../../packages/audit/src/inventory/target.js';
 import { byteCount, InvalidArgumentError, seconds } from '../../../packages/cli/src/arguments.js';
 import { Failure } from '../../../packages/cli/src/failure.js';
+import { parseConfig } from '../../../packages/cli/src/transfer/config-file.js';
+import { parseDate } from '../../../packages/cli/src/transfer/dates.js';
 import { Destination } from '../../../packages/cli/src/transfer/destination.js';
 import { parseField } from '../../../packages/cli/src/transfer/form.js';
 import { expand } from '../../../packages/cli/src/transfer/glob.js';
 import { readHeaders } from '../../../packages/cli/src/transfer/headers.js';
 import { makePlan } from '../../../packages/cli/src/transfer/plan.js';
 import { nextRetry } from '../../../packages/cli/src/transfer/retry.js';
+import { targetOfLocation } from '../../../packages/cli/src/transfer/targets.js';
 import { parseUrl } from '../../../packages/cli/src/transfer/urls.js';
 import { tokensOf } from '../../../packages/cli/src/transfer/write-out.js';
 import { Dialogue } from '../../../packages/tls/src/starttls/dialogue.js';
@@ -121,6 +124,18 @@ const retryAfter: Target = {
   },
 };
 
+const location: Target = {
+  name: 'location-target',
+  seeds: ['../a b/./caf\xe9?q=a b#c', 'http://site.test/a/../b', '//site.test?q', '?q'],
+  words: ['/..', '//', '\\', '\r\n'],
+  fromPeer: true,
+  run(input) {
+    const target = targetOfLocation(latin1(input), '/base/page?old', false);
+    assert.match(target ?? '/', /^\/[!-~]*$/);
+    return target;
+  },
+};
+
 /** The command prints a `Failure` through `printable`, so its message may hold anything. */
 function flag(name: string, seeds: string[], parse: (input: Buffer) => unknown): Target {
   return { name, seeds, refusal: Failure, escapedLater: true, run: parse };
@@ -132,6 +147,13 @@ export const cliTargets = [
   ...startTls,
   disposition,
   retryAfter,
+  location,
+  flag('config-file', ['# a\nheader = "X: \\"b\\"" # c\n-o d\n--url=e\nsilent\n'], (input) => [
+    ...parseConfig(String(input), 'a file', () => {}),
+  ]),
+  flag('time-cond', ['Sun, 06 Nov 1994 08:49:37 GMT', '20040912 15:05 -0700'], (input) =>
+    parseDate(String(input))?.toISOString(),
+  ),
   flag('transfer-url', ['https://u:p@site.test:8443/a?b#c', 'ftp.site.test/a', 'file:/a'], (input) =>
     parseUrl(String(input)),
   ),

@@ -4,7 +4,7 @@ import { parseArguments } from '../arguments.js';
 import { usageError } from '../failure.js';
 import { readInput } from '../input.js';
 import { parseConfig } from './config-file.js';
-import { curlNameOf } from './curl-flags.js';
+import { unsupported } from './curl-flags.js';
 import { ALWAYS_ON, type Flags, FOR_THE_RUN, transferCommand } from './flags.js';
 
 /** A flag by its long name, with its value if it takes one. */
@@ -112,10 +112,7 @@ class CommandLine {
     if (option?.required || option?.long === '--next')
       return `${opposite} is no switch, so ${flag} cannot turn it off.`;
     if (option === undefined || ALWAYS_ON.includes(opposite)) {
-      const name = curlNameOf(flag);
-      if (name !== undefined)
-        return `${flag.startsWith('--') ? flag : `${flag} (--${name})`} is a flag of curl's that hawser does not support.`;
-      return `Unknown option '${flag}'.${this.#suggestion(flag)}`;
+      return unsupported(flag) ?? `Unknown option '${flag}'.${this.#suggestion(flag)}`;
     }
     const list = this.#listFor(opposite);
     const off = [opposite, ...(ALSO_OFF[opposite] ?? [])];
@@ -126,6 +123,7 @@ class CommandLine {
 
   /** Commander knows which of its flags is nearest. */
   #suggestion(flag: string): string {
+    if (flag.length > 2 && this.#options.has(flag.toLowerCase())) return ` Did you mean ${flag.toLowerCase()}?`;
     try {
       transferCommand()
         .exitOverride()

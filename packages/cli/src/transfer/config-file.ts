@@ -30,7 +30,10 @@ export function* parseConfig(
   warn: (message: string) => void,
 ): Generator<ConfigLine> {
   for (const [index, whole] of text.split('\n').entries()) {
-    const line = whole.replace(/^[ \t\v\f]+/, '');
+    // Text that was pasted from a web page has no-break spaces, also between a name and its value.
+    const line = whole
+      .replace(/^[ \t\v\f\u00a0]+/, '')
+      .replace(/^[\w.-]+[ \t=:\u00a0]+/, (start) => start.replaceAll('\u00a0', ' '));
     if (line === '' || '#/*'.includes(line[0] as string)) continue;
     const place = `Line ${index + 1} of ${name}`;
     // As in curl, = and : separate only after a name with no dashes, but `--name=value` is as on the command line.
@@ -48,8 +51,8 @@ export function* parseConfig(
     if (!written.startsWith('#') && !/^[ \t]*(?:#|$)/.test(rest)) {
       warn(`${place} has more after its value, which is left out. Put a value with spaces in double quotes.`);
     }
-    if (written.startsWith("'"))
-      warn(`${place} has a single quote, which is part of the value. Only double quotes enclose one.`);
+    if (/^['‘’“”]/.test(written))
+      warn(`${place} has the quote ${written[0]}, which is part of the value. Only " encloses one.`);
     yield { flag: word.startsWith('-') ? word : `--${word}`, value, place };
   }
 }

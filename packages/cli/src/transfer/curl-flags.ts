@@ -46,9 +46,26 @@ const LETTERS: Record<string, string> = {
 
 export const CURL_FLAGS: readonly string[] = NAMES.trim().split(/\s/);
 
-/** The long name under which curl knows a flag such as `-Q` or `--no-alpn`, if it does. */
-export function curlNameOf(flag: string): string | undefined {
-  if (!flag.startsWith('--')) return LETTERS[flag.slice(1)];
-  const name = flag.replace(/^--(?:no-|expand-)?/, '');
-  return CURL_FLAGS.includes(name) ? flag.slice(2) : undefined;
+// What to do without some of them.
+const INSTEAD: [names: RegExp, advice: string][] = [
+  [/^http3/, 'Use --http2.'],
+  [/^(?:ftp-)?ssl(?:-reqd|-control)?$/, 'To require TLS for FTP, use --ssl-reqd.'],
+  [/^(?:ftp-port|(?:disable-)?ep(?:rt|sv))$/, 'FTP is always passive, by EPSV or else PASV.'],
+  [/^sslv/, 'The oldest version is that of --tlsv1.0.'],
+  [/^doh-insecure$/, "Add the DoH server's root with --extra-cacert."],
+  [/^(?:proxy-)?ca-native$/, 'Give the root to --extra-cacert.'],
+  [/^(?:variable|expand-.*)$/, "Use the shell's variables, or a -K file."],
+  [/^follow$/, 'Use -L.'],
+  [/^out-null$/, 'Use -o /dev/null, or -o NUL on Windows.'],
+  [/^use-ascii$/, 'End the FTP URL with ;type=a.'],
+];
+
+/** The message for a flag that we lack, such as `-Q` or `--http3`, if it is one of curl's. */
+export function unsupported(flag: string): string | undefined {
+  const isLong = flag.startsWith('--');
+  const name = isLong ? flag.slice(2) : LETTERS[flag.slice(1)];
+  if (name === undefined || !CURL_FLAGS.includes(name.replace(/^(?:no|expand)-/, ''))) return undefined;
+  const advice = INSTEAD.find(([names]) => names.test(name))?.[1];
+  const message = `${isLong ? flag : `${flag} (--${name})`} is a flag of curl's that hawser does not support.`;
+  return advice === undefined ? message : `${message} ${advice}`;
 }

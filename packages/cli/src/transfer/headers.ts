@@ -22,6 +22,10 @@ function parseLine(line: string): Header | undefined {
     const empty = /^([^:;]+);\s*$/.exec(line)?.[1];
     return empty === undefined ? undefined : checked('-H', [empty, '']);
   }
+  if (/[\x80-\xff]/.test(name)) {
+    const cure = /[‘’“”]/.test(asText(name)) ? 'Use plain quotes, not curly ones.' : 'Use ASCII only.';
+    throw usageError(`-H: "${asText(name).slice(0, 100)}" is not a header name. ${cure}`);
+  }
   if (!value && /^host$/i.test(name)) throw usageError('-H cannot remove Host, which HTTP/1.1 requires.');
   return checked('-H', [name, value || null]);
 }
