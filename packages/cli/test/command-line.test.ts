@@ -11,7 +11,8 @@ import { hawser, words } from './hawser.js';
 // A process for each flag would be too slow, so most of these call the parser itself.
 const { options } = transferCommand();
 const ours = new Set(options.map(({ long = '' }) => long));
-const opposite = (flag: string): string => (flag.startsWith('--no-') ? `--${flag.slice(5)}` : `--no-${flag.slice(2)}`);
+const opposite = (flag: string): string =>
+  flag.startsWith('--no-') ? `--${flag.slice(5)}` : `--no-${flag.slice(2)}`;
 
 function configFile(contents: string | Buffer): string {
   const path = join(scratchFolder(), 'job.cfg');
@@ -34,7 +35,9 @@ test("a flag of curl's that we lack says so, and the manual lists it", async () 
   const lacking = CURL_FLAGS.map((name) => `--${name}`).filter(
     (flag) => flag !== '--help' && !ours.has(flag) && !ours.has(opposite(flag)),
   );
-  const [, section] = readFileSync(`${repositoryRoot}docs/cli.md`, 'utf8').split('## Flags that are not supported');
+  const [, section] = readFileSync(`${repositoryRoot}docs/cli.md`, 'utf8').split(
+    '## Flags that are not supported',
+  );
   expect(lacking.filter((flag) => !section.includes(`\`${flag}\``))).toEqual([]);
   for (const [flag, message] of [
     ['--hsts=secret', /^--hsts is a flag of curl's that hawser does not support\. See/],
@@ -88,7 +91,9 @@ test('a fault in a -K file is told by its line, and never by its value', async (
     expect(error.message).toMatch(message);
     expect(error.message).not.toContain('secret');
   }
-  expect((await read('user-agent = two words'))?.warnings).toEqual([expect.stringContaining('double quotes')]);
+  expect((await read('user-agent = two words'))?.warnings).toEqual([
+    expect.stringContaining('double quotes'),
+  ]);
   expect((await read('user = “bob”'))?.warnings).toEqual([expect.stringContaining('the quote “')]);
   const loop = configFile('');
   writeFileSync(loop, `config = ${JSON.stringify(loop)}`);

@@ -4,7 +4,6 @@ import { createServer } from 'node:http2';
 import { join } from 'node:path';
 import {
   Authority,
-  closeLater,
   httpProxy,
   httpServer,
   listen,
@@ -17,7 +16,8 @@ import { transportOptions } from '../src/network-flags.js';
 import { readCommandLine } from '../src/transfer/command-line.js';
 import { hawser, hawserInTurn, shell, words } from './hawser.js';
 
-const inTurn = (cwd: string, ...lines: string[]) => hawserInTurn(lines.map((line) => ({ args: words(line), cwd })));
+const inTurn = (cwd: string, ...lines: string[]) =>
+  hawserInTurn(lines.map((line) => ({ args: words(line), cwd })));
 const read = (cwd: string, name: string): string => readFileSync(join(cwd, name), 'utf8');
 
 test('an ETag and a time vouch only for a file that is whole', async () => {
@@ -25,12 +25,13 @@ test('an ETag and a time vouch only for a file that is whole', async () => {
   const asked: unknown[] = [];
   const site = await httpServer(({ url, headers }, response) => {
     asked.push(headers['if-none-match'] ?? headers['if-modified-since']);
-    if (url === '/cut') response.writeHead(200, { ...version, 'Content-Length': 9 }).write('ha', () => response.destroy());
+    if (url === '/cut')
+      response.writeHead(200, { ...version, 'Content-Length': 9 }).write('ha', () => response.destroy());
     else response.writeHead(url === '/gone' ? 404 : 200, version).end('whole');
   });
   const cwd = scratchFolder();
   writeFileSync(join(cwd, 'notepad.etag'), Buffer.from('\ufeff"v1"\r\n', 'utf16le'));
-  writeFileSync(join(cwd, 'binary.etag'), 'a\0b');
+  writeFileSync(join(cwd, 'binary.etag'), 'a\x01b');
   for (const name of ['cut.etag', 'kept.etag', 'kept']) writeFileSync(join(cwd, name), '"v1"\n');
   const results = await inTurn(
     cwd,
@@ -105,14 +106,14 @@ test.skipIf(process.platform !== 'linux')('-u and -U send the bytes that were ty
   const { url } = await httpServer(({ headers }, response) =>
     response.end(`${headers.authorization} ${headers['proxy-authorization']}`),
   );
-  const { stdout } = await shell(`p=$(printf 'ann:p\\247w'); hawser -u "$p" -U "$p" -x ${url} http://site.test/`);
+  const { stdout } = await shell(
+    `p=$(printf 'ann:p\\247w'); hawser -u "$p" -U "$p" -x ${url} http://site.test/`,
+  );
   expect(stdout).toBe(`Basic ${btoa('ann:p\xa7w')} Basic ${btoa('ann:p\xa7w')}`);
 });
 
 test('the flags for HTTP versions, pace and tunnels reach the wire', async () => {
-  const h2c = createServer((request, response) => response.end(request.httpVersion));
-  const h2cPort = await listen(h2c);
-  closeLater(() => h2c.close());
+  const h2c = await listen(createServer((request, response) => response.end(request.httpVersion)));
   const site = await httpServer((_request, response) => response.end('x'.repeat(3000)));
   const mute = await rawHttpServer(() => {});
   const old = await rawHttpServer('HTTP/1.0 403 No\r\n\r\n');
@@ -120,7 +121,7 @@ test('the flags for HTTP versions, pace and tunnels reach the wire', async () =>
   const cwd = scratchFolder();
   const [prior, paced, spaced, waited, , shown, hidden] = await inTurn(
     cwd,
-    `--http2-prior-knowledge 127.0.0.1:${h2cPort}`,
+    `--http2-prior-knowledge ${h2c.address}`,
     `--limit-rate 100 -m 0.1 ${site.url}`,
     `--rate 20/s -I ${site.url} ${site.url}`,
     `--expect100-timeout 60 -m 0.1 -H Expect:100-continue -d x ${mute.url}`,
@@ -171,7 +172,10 @@ test('roots are replaced or added to, and ciphers and old servers are chosen by 
   ];
   const results = await inTurn(cwd, ...cases.map(([line]) => line));
   for (const [at, { code, stdout, stderr }] of results.entries()) {
-    expect([code, stdout + stderr], cases[at][0]).toEqual([cases[at][1], expect.stringMatching(cases[at][2])]);
+    expect([code, stdout + stderr], cases[at][0]).toEqual([
+      cases[at][1],
+      expect.stringMatching(cases[at][2]),
+    ]);
   }
   const line = `-so one -w %{exitcode}, ${url} --next -w %{exitcode} --cacert other.pem ${url}`;
   expect((await hawser(words(line), { cwd, env: { CURL_CA_BUNDLE: 'ca.pem' } })).stdout).toBe('0,60');
@@ -179,7 +183,9 @@ test('roots are replaced or added to, and ciphers and old servers are chosen by 
 
 test('--allow holds for a transfer, its redirects and an audit', async () => {
   const inner = await httpServer((_request, response) => response.end('inner'));
-  const outer = await httpServer((_request, response) => response.writeHead(302, { Location: inner.url }).end());
+  const outer = await httpServer((_request, response) =>
+    response.writeHead(302, { Location: inner.url }).end(),
+  );
   const cwd = scratchFolder();
   const [redirected, bad, audited] = await inTurn(
     cwd,

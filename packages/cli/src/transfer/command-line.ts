@@ -123,7 +123,8 @@ class CommandLine {
 
   /** Commander knows which of its flags is nearest. */
   #suggestion(flag: string): string {
-    if (flag.length > 2 && this.#options.has(flag.toLowerCase())) return ` Did you mean ${flag.toLowerCase()}?`;
+    if (flag.length > 2 && this.#options.has(flag.toLowerCase()))
+      return ` Did you mean ${flag.toLowerCase()}?`;
     try {
       transferCommand()
         .exitOverride()
