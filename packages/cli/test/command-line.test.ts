@@ -38,7 +38,8 @@ test("a flag of curl's that we lack says so, and the manual lists it", async () 
   const [, section] = readFileSync(`${repositoryRoot}docs/cli.md`, 'utf8').split(
     '## Flags that are not supported',
   );
-  expect(lacking.filter((flag) => !section.includes(`\`${flag}\``))).toEqual([]);
+  const listed = section.split('\n## ')[0].match(/--[\w.-]*\w(?=`)/g);
+  expect(listed?.sort()).toEqual(lacking.sort());
   for (const [flag, message] of [
     ['--hsts=secret', /^--hsts is a flag of curl's that hawser does not support\. See/],
     ['--http3', /does not support\. Use --http2\./],

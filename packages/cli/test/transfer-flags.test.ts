@@ -114,8 +114,15 @@ test.skipIf(process.platform !== 'linux')('-u and -U send the bytes that were ty
 
 test('the flags for HTTP versions, pace and tunnels reach the wire', async () => {
   const h2c = await listen(createServer((request, response) => response.end(request.httpVersion)));
-  const site = await httpServer((_request, response) => response.end('x'.repeat(3000)));
-  const mute = await rawHttpServer(() => {});
+  const arrivals: number[] = [];
+  const site = await httpServer((_request, response) => {
+    arrivals.push(performance.now());
+    response.end('x'.repeat(3000));
+  });
+  // It never says 100 Continue, and answers once it has the body.
+  const mute = await tcpServer((socket) =>
+    socket.on('data', (chunk) => String(chunk).endsWith('late') && socket.end('HTTP/1.1 204 OK\r\n\r\n')),
+  );
   const old = await rawHttpServer('HTTP/1.0 403 No\r\n\r\n');
   const proxy = await httpProxy();
   const cwd = scratchFolder();
@@ -123,14 +130,16 @@ test('the flags for HTTP versions, pace and tunnels reach the wire', async () =>
     cwd,
     `--http2-prior-knowledge ${h2c.address}`,
     `--limit-rate 100 -m 0.1 ${site.url}`,
-    `--rate 20/s -I ${site.url} ${site.url}`,
-    `--expect100-timeout 60 -m 0.1 -H Expect:100-continue -d x ${mute.url}`,
+    `--rate 4/s -I ${site.url} ${site.url}`,
+    `--expect100-timeout 0.01 -m 0.99 -H Expect:100-continue -d late ${mute.address}`,
     `-p --proxy1.0 ${old.address} ${site.url}`,
     `-Ip -x ${proxy.url} ${site.url}`,
     `-Ip --suppress-connect-headers -x ${proxy.url} ${site.url}`,
   );
   expect(prior.stdout).toBe('2.0');
-  expect([paced.code, spaced.code, waited.code]).toEqual([28, 0, 28]);
+  expect([paced.code, spaced.code, waited.code]).toEqual([28, 0, 0]);
+  // The first of --rate's two transfers began after the request before it had arrived.
+  expect(arrivals[2] - arrivals[0]).toBeGreaterThan(245);
   expect(old.heads[0]).toMatch(/^CONNECT \S+ HTTP\/1\.0\r/);
   expect([shown, hidden].map(({ stdout }) => stdout.match(/^HTTP/gm)?.length)).toEqual([2, 1]);
 });
