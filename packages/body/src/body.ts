@@ -4,6 +4,7 @@ import { type BodyOptions, checkOptions, isCount } from './options.js';
 import { toReadable } from './readable.js';
 import { asBytes, type Extent, Reader, toChunkEnd } from './reader.js';
 import { type BodySource, openSource } from './sources/source.js';
+import { checkCharset } from './text/charset.js';
 import { LineDecoder, splitLines, toLineEnd } from './text/lines.js';
 import { toJson, toText } from './text/text.js';
 
@@ -28,9 +29,12 @@ export class Body implements AsyncIterable<Buffer> {
     return this.#reader.read('whole', asBytes);
   }
 
-  /** `bytes()`, decoded by its byte-order mark, else by the charset in `contentType`, else as UTF-8. */
-  text(): Promise<string> {
-    return this.#reader.read('whole', toText);
+  /**
+   * `bytes()` as text. The encoding is the first of these: that of a byte-order mark, `charset`, the one in
+   * `contentType`, the one that an HTML, XML or CSS document declares, and UTF-8.
+   */
+  text(charset?: string): Promise<string> {
+    return charset === undefined ? this.#reader.read('whole', toText) : this.#textIn(charset);
   }
 
   /** `bytes()`, parsed as JSON. It rejects with `ERR_INVALID_JSON` if they are not. */
@@ -61,8 +65,8 @@ export class Body implements AsyncIterable<Buffer> {
   }
 
   /** Lines decoded as by `text()`, without their LF or CRLF. Leaving the loop early closes the body. */
-  lines(): AsyncIterableIterator<string> {
-    const decoder = new LineDecoder(this.#reader.contentType);
+  lines(charset?: string): AsyncIterableIterator<string> {
+    const decoder = new LineDecoder(this.#reader.contentType, checkCharset(charset));
     return this.#iterate(
       (chunk) => decoder.findEnd(chunk),
       (line) => decoder.decode(line),
@@ -92,6 +96,11 @@ export class Body implements AsyncIterable<Buffer> {
   }
 
   // Not a generator, whose `return` would wait behind a pending read, and do nothing before the first.
+  async #textIn(label: string): Promise<string> {
+    const charset = checkCharset(label);
+    return this.#reader.read('whole', (bytes, origin) => toText(bytes, origin, charset));
+  }
+
   #iterate<T>(extent: Extent, convert: (bytes: Buffer) => T | undefined): AsyncIterableIterator<T> {
     const reader = this.#reader;
     const done = { done: true, value: undefined } as const;

@@ -8,6 +8,7 @@ import {
   operation,
   printable,
   type Scope,
+  withSystemZone,
 } from '@hawser/core/kit';
 import { ConnectError, pathFailed } from './errors.js';
 
@@ -28,9 +29,9 @@ export function openTcp(
 ): Promise<Socket> {
   const socket = connect({
     ...{ [DIAL_NOTE]: note },
-    host,
+    host: withSystemZone(host),
     port,
-    localAddress,
+    localAddress: localAddress && withSystemZone(localAddress),
     noDelay: true,
     keepAlive: true,
     keepAliveInitialDelay: KEEP_ALIVE_DELAY,

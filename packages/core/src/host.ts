@@ -1,5 +1,6 @@
 import { isIPv4, isIPv6 } from 'node:net';
 import { domainToASCII } from 'node:url';
+import { HawserError } from './errors.js';
 import type { Target } from './seams.js';
 import { printable } from './text.js';
 
@@ -66,4 +67,11 @@ export function destinationOf(
     throw new TypeError('connectTo must return { host, port } at once, or nothing.');
   }
   return { host: moved.host ?? target.host, port: moved.port ?? target.port };
+}
+
+/** RFC 7686 §2: a look-up of a Tor address would only tell a nameserver what was wanted. Takes a canonical name. */
+export function refuseOnion(name: string): void {
+  if (!/\.onion\.?$/.test(name)) return;
+  const message = `${name} is a Tor address, which is never looked up in DNS. Reach it through Tor's proxy, with socks5h://.`;
+  throw new HawserError(message, { code: 'ENOTFOUND', phase: 'dns' });
 }

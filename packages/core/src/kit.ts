@@ -42,7 +42,7 @@ export {
   Trace,
 } from './events/trace.js';
 export { failResponse } from './fail-response.js';
-export { canonicalHost, canonicalTarget, destinationOf, hostPort } from './host.js';
+export { canonicalHost, canonicalTarget, destinationOf, hostPort, refuseOnion } from './host.js';
 export { IdleSlot, TELLING_SILENCE } from './idle-budget.js';
 export { IdleTimer } from './idle-timer.js';
 export { lazy, lazyImport } from './lazy.js';
@@ -88,3 +88,4 @@ export {
 } from './url-bytes.js';
 export { checkUserinfo, hasBackslashInUserinfo } from './userinfo.js';
 export { type Watch, type Watched, watch } from './watch.js';
+export { copyUrl, readUrl, withSystemZone, zoneOf } from './zone.js';

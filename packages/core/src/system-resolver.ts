@@ -1,7 +1,7 @@
 import { nodeDns } from './builtins.js';
 import { HawserError, isOutOfDescriptors, RAISE_LIMIT, toHawserError } from './errors.js';
 import { answeredBy } from './events/trace.js';
-import { canonicalHost } from './host.js';
+import { canonicalHost, refuseOnion } from './host.js';
 import { limitsOf } from './limits.js';
 import { operation } from './operation.js';
 import { checkFamily } from './options.js';
@@ -72,6 +72,7 @@ export const osResolver: Resolver = {
     const host = canonicalHost(name);
     const { family } = options;
     checkFamily(family);
+    refuseOnion(host);
     answeredBy('system');
     return operation<Address[]>(limitsOf(options), 'dns', host, (resolve, reject) => {
       const caller = (error: unknown, found: Address[]): void => {

@@ -1,6 +1,7 @@
 import { canonicalTarget } from './host.js';
 import type { Target } from './seams.js';
 import { checkUserinfo } from './userinfo.js';
+import { readUrl, zoneOf } from './zone.js';
 
 /** The bytes that part of a URL stands for, which need not be UTF-8. A stray % stays as it is. */
 export function percentDecode(text: string | Uint8Array): Buffer {
@@ -31,7 +32,9 @@ export function checkOneLine(text: string, what: string): string {
 export function targetOfUrl(url: URL, defaultPort: number): Target {
   if (url.hostname === '') throw invalidUrl(`A ${url.protocol} URL needs a host, after two slashes.`);
   // Under a scheme that browsers do not know, the URL parser percent-encodes a name that is not ASCII.
-  const host = percentDecode(url.hostname).toString();
+  const name = percentDecode(url.hostname).toString();
+  const zone = zoneOf(url);
+  const host = zone === undefined ? name : name.replace(']', `%${zone}]`);
   return canonicalTarget({ host, port: url.port === '' ? defaultPort : Number(url.port) });
 }
 
@@ -39,7 +42,7 @@ export function targetOfUrl(url: URL, defaultPort: number): Target {
 export function urlOf(input: string | URL): URL {
   const text = checkOneLine(String(input).trim(), 'The URL');
   if (typeof input === 'string') checkUserinfo(text);
-  const url = URL.parse(text);
+  const url = readUrl(text);
   if (url !== null) return url;
   throw invalidUrl('That is not a URL. Give a whole one, with its scheme and host.');
 }

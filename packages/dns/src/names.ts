@@ -10,6 +10,7 @@ export interface SearchRules {
   /** Domains with no trailing dot; the empty string is the root. */
   readonly search: readonly string[];
   readonly ndots: number;
+  readonly noTldQuery?: boolean;
 }
 
 /** Whether a name with no trailing dot fits in a question (RFC 1035 §2.3.4). */
@@ -51,7 +52,7 @@ export function searchDomain(text: string): string {
 }
 
 /** The names to try for `name`, in the order of resolv.conf(5). */
-export function candidatesFor(name: string, { search, ndots }: SearchRules): string[] {
+export function candidatesFor(name: string, { search, ndots, noTldQuery }: SearchRules): string[] {
   if (search.length === 0 || name.endsWith('.')) return [withoutDot(name)];
   let dots = 0;
   for (let at = name.indexOf('.'); at >= 0; at = name.indexOf('.', at + 1)) dots++;
@@ -60,7 +61,8 @@ export function candidatesFor(name: string, { search, ndots }: SearchRules): str
     const full = domain === '' ? name : `${name}.${domain}`;
     if (full.length <= 253 && (domain !== '' || names[0] !== name)) names.push(full);
   }
-  if (dots < ndots && !names.includes(name)) names.push(name);
+  const isSpared = dots === 0 && noTldQuery && names.length > 0;
+  if (dots < ndots && !isSpared && !names.includes(name)) names.push(name);
   return names;
 }
 

@@ -9,6 +9,12 @@ export interface ResolvConf extends SearchRules {
   timeout?: number;
   attempts?: number;
   rotate: boolean;
+  /** `use-vc`: plain servers are asked over TCP. */
+  tcpOnly?: boolean;
+  /** `no-aaaa`: no name has an IPv6 address, and no server is asked for one. */
+  noAaaa?: boolean;
+  /** `no-tld-query`: a name with no dot is tried only with the search domains. */
+  noTldQuery?: boolean;
 }
 
 /** Reads resolv.conf(5). As in glibc, what cannot be understood is passed over, and numbers are capped. */
@@ -60,7 +66,13 @@ function applyOptions(conf: ResolvConf, options: string): void {
     else if (name === 'timeout') conf.timeout = Math.min(Math.max(value, 1), 30) * 1000;
     else conf.attempts = Math.min(Math.max(value, 1), 5);
   }
-  if (options.split(' ').includes('rotate')) conf.rotate = true;
+  const words = options.split(/\s+/);
+  const has = (...spellings: string[]): boolean => spellings.some((word) => words.includes(word));
+  if (has('rotate')) conf.rotate = true;
+  // The others are the spellings of FreeBSD and OpenBSD.
+  if (has('use-vc', 'usevc', 'tcp')) conf.tcpOnly = true;
+  if (has('no-aaaa')) conf.noAaaa = true;
+  if (has('no-tld-query', 'no_tld_query')) conf.noTldQuery = true;
 }
 
 function readable<Value>(words: string[], parse: (word: string) => Value): Value[] {

@@ -10,6 +10,7 @@ import {
   operation,
   osResolver,
   printable,
+  refuseOnion,
   Scope,
   throwIfEnded,
 } from '@hawser/core/kit';
@@ -114,6 +115,7 @@ export function createResolver(options: ResolverOptions = {}): DnsResolver {
       answeredBy('localhost');
       return ofFamily(host, LOOPBACK, family);
     }
+    refuseOnion(host);
     const candidates = candidatesFor(host, named.conf);
     const half = family !== undefined && candidates.length > 1 ? pairs.note(host, family) : undefined;
     return (
@@ -136,6 +138,7 @@ export function createResolver(options: ResolverOptions = {}): DnsResolver {
     }
     checkOpen(limits, name);
     if (isLocalhost(withoutDot(name))) return localhostRecords(withoutDot(name), type);
+    refuseOnion(name);
     client ??= new Client(systemConf(), cache, connector);
     const asked = client;
     const candidates = candidatesFor(name, asked.conf);

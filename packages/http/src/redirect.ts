@@ -1,4 +1,4 @@
-import { canonicalHost, hasBackslashInUserinfo } from '@hawser/core/kit';
+import { canonicalHost, hasBackslashInUserinfo, readUrl } from '@hawser/core/kit';
 
 /** Whether a client follows this status by itself: 301, 302, 303, 307 or 308 (RFC 9110 §15.4). */
 export function isRedirect(status: number): boolean {
@@ -19,7 +19,7 @@ export function resolveLocation(location: string, base: URL): URL | undefined {
     /[\x80-\xff]/g,
     (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`,
   );
-  const target = URL.parse(escaped, base.href);
+  const target = readUrl(escaped, base);
   if (target === null || hasBackslashInUserinfo(escaped)) return undefined;
   // RFC 9110 §10.2.2: the fragment is inherited.
   if (!escaped.includes('#')) target.hash = base.hash;

@@ -1,7 +1,8 @@
-import { BlockList, isIP } from 'node:net';
-import { canonicalHost } from '@hawser/core/kit';
+import { isIP } from 'node:net';
+import { canonicalHost, LruCache, readUrl } from '@hawser/core/kit';
 
-type Rule = (host: string, family: number, port: number) => boolean;
+/** `bits` is undefined for a name. */
+type Rule = (host: string, bits: string | undefined, port: number) => boolean;
 
 const USUAL_PORTS: Record<string, number> = {
   'http:': 80,
@@ -16,8 +17,8 @@ const WITH_PORT = /^(\[.*\]|[^:]*):(\d+)$/;
 
 export function urlOf(url: string | URL): URL {
   if (url instanceof URL) return url;
-  const parsed = typeof url === 'string' ? URL.parse(url) : null;
-  if (parsed !== null) return parsed;
+  const read = typeof url === 'string' ? readUrl(url) : null;
+  if (read !== null) return read;
   throw new TypeError('The URL must be absolute, as in https://example.com/.');
 }
 
@@ -30,13 +31,28 @@ function comparable(host: string): string | undefined {
   }
 }
 
+/** The family of a canonical address and then its binary digits, so that a network is a prefix of them. */
+function bitsOf(host: string): string | undefined {
+  const family = isIP(host);
+  if (family === 0) return undefined;
+  if (family === 4)
+    return `4${host
+      .split('.')
+      .map((byte) => Number(byte).toString(2).padStart(8, '0'))
+      .join('')}`;
+  const [head = '', tail = ''] = host
+    .split('::')
+    .map((half) =>
+      half.replace(/:?(\w+)/g, (_, group) => Number.parseInt(group, 16).toString(2).padStart(16, '0')),
+    );
+  return `6${head}${tail.padStart(128 - head.length, '0')}`;
+}
+
 function networkRule(address: string, prefix: string): Rule | undefined {
-  const family = isIP(address);
-  if (family === 0 || !/^\d+$/.test(prefix) || Number(prefix) > (family === 4 ? 32 : 128)) return undefined;
-  const type = family === 4 ? 'ipv4' : 'ipv6';
-  const network = new BlockList();
-  network.addSubnet(address, Number(prefix), type);
-  return (host, hostFamily) => hostFamily === family && network.check(host, type);
+  const all = bitsOf(address);
+  if (all === undefined || !/^\d+$/.test(prefix) || Number(prefix) >= all.length) return undefined;
+  const network = all.slice(0, 1 + Number(prefix));
+  return (_host, bits) => bits?.startsWith(network) === true;
 }
 
 function ruleOf(entry: string): Rule | undefined {
@@ -49,14 +65,14 @@ function ruleOf(entry: string): Rule | undefined {
   const suffix = `.${name}`;
   const matches: Rule | undefined =
     slash < 0
-      ? (host, family) => host === name || (family === 0 && host.endsWith(suffix))
+      ? (host, bits) => host === name || (bits === undefined && host.endsWith(suffix))
       : networkRule(name, pattern.slice(slash + 1));
   if (matches === undefined || onlyPort === undefined) return matches;
-  return (host, family, port) => port === Number(onlyPort) && matches(host, family, port);
+  return (host, bits, port) => port === Number(onlyPort) && matches(host, bits, port);
 }
 
-// The same list is asked about for request after request.
-let last: { list: string; rules: { entry: string; matches: Rule | undefined }[] } = { list: '', rules: [] };
+// The same few lists are asked about for request after request.
+const parsed = new LruCache<string, { entry: string; matches: Rule | undefined }[]>(16);
 
 /**
  * Whether a `no_proxy` list exempts this URL. As in curl, commas or spaces part the entries; a name covers
@@ -79,9 +95,9 @@ export function bypassingEntry(
   if (list.trim() === '*') return '*';
   const host = list === '' ? undefined : comparable(hostname);
   if (host === undefined) return undefined;
-  if (list !== last.list)
-    last = { list, rules: list.split(/[\s,]+/).map((entry) => ({ entry, matches: ruleOf(entry) })) };
-  const family = isIP(host);
-  return last.rules.find(({ matches }) => matches?.(host, family, Number(port || USUAL_PORTS[protocol])))
-    ?.entry;
+  const rules = parsed.obtain(list, () =>
+    list.split(/[\s,]+/).map((entry) => ({ entry, matches: ruleOf(entry) })),
+  );
+  const [bits, targetPort] = [bitsOf(host), Number(port || USUAL_PORTS[protocol])];
+  return rules.find(({ matches }) => matches?.(host, bits, targetPort))?.entry;
 }

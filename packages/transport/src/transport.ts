@@ -1,5 +1,13 @@
 import { type CallOptions, type Resolver, systemResolver } from '@hawser/core';
-import { currentCall, destinationOf, type Limits, limitsOf, processPolicy, within } from '@hawser/core/kit';
+import {
+  copyUrl,
+  currentCall,
+  destinationOf,
+  type Limits,
+  limitsOf,
+  processPolicy,
+  within,
+} from '@hawser/core/kit';
 import {
   alternativesOf,
   isAlternatives,
@@ -113,7 +121,7 @@ export function createTransport(options: TransportOptions = {}): Transport {
     function ask(url: URL, limits: Limits): ProxyChoice | PromiseLike<ProxyChoice | undefined> {
       if (proxy === undefined) return (socketPath === undefined && proxyFromEnv(url)) || false;
       if (typeof proxy !== 'function') return proxy;
-      return proxy(new URL(url), proxyContext(limits, resolver, direct)) ?? false;
+      return proxy(copyUrl(url), proxyContext(limits, resolver, direct)) ?? false;
     }
 
     function proxyFor(url: URL): ProxyChoice {

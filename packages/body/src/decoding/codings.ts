@@ -36,6 +36,13 @@ export function parseCodings(header: string | undefined): string[] | undefined {
   return codings.length === 0 ? undefined : codings;
 }
 
+/** The names in a Content-Encoding value that this version of Node cannot decode. */
+export function unknownCodings(contentEncoding: string): string[] {
+  const isKnown = (coding: string) =>
+    /^(?:(?:x-)?gzip|deflate|br)$/.test(coding) || (coding === 'zstd' && hasZstd());
+  return parseCodings(contentEncoding)?.filter((coding) => !isKnown(coding)) ?? [];
+}
+
 export function decode(raw: RawSource, codings: string[], limits: Limits): ByteSource {
   const decompressor = new Decompressor(limits, raw);
   const output = new IteratorSource(undoAll(new Input(batches(raw)), codings, decompressor));

@@ -1,28 +1,41 @@
+import { printable } from '@hawser/core/kit';
+
 // WHATWG MIME Sniffing §4.4. Every parameter is matched, so that "charset=" inside a quoted value is skipped.
 const PARAMETER = /;\s*([^;=\s]*)\s*(?:=\s*(?:"((?:[^"\\]|\\.)*)"?|([^;,]*)))?/g;
-// Nearly every Content-Type, and much cheaper to recognise than to parse.
-const PLAINLY_UTF8 = /^[^;]*(?:; ?charset=utf-8)?$/i;
+// The usual way to declare one, which is much cheaper to recognise than to parse.
+const PLAINLY_UTF8 = /^[^;]*; ?charset=utf-8$/i;
 
 // What windows-1252 has at 0x80 to 0x9F. Node 20's TextDecoder gives Latin-1's controls there.
 const WINDOWS_1252 = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ';
 
-/** The WHATWG name of the encoding that a Content-Type declares; UTF-8 if there is none that Node knows. */
-export function declaredCharset(contentType: string | undefined): string {
-  if (contentType === undefined || PLAINLY_UTF8.test(contentType)) return 'utf-8';
+/** The WHATWG name of the encoding that a Content-Type declares, if it is one that Node knows. */
+export function declaredCharset(contentType: string | undefined): string | undefined {
+  if (contentType === undefined || !contentType.includes(';')) return undefined;
+  if (PLAINLY_UTF8.test(contentType)) return 'utf-8';
   for (const [, name, quoted, bare] of contentType.matchAll(PARAMETER)) {
     if (name?.toLowerCase() !== 'charset') continue;
-    const label = (quoted?.replace(/\\(.)/g, '$1') ?? bare?.replaceAll("'", ''))?.trim().toLowerCase();
-    if (label) return canonical(label);
+    const label = (quoted?.replace(/\\(.)/g, '$1') ?? bare?.replaceAll("'", ''))?.trim();
+    if (label) return knownCharset(label);
   }
-  return 'utf-8';
+  return undefined;
 }
 
-function canonical(label: string): string {
+/** The WHATWG name for a label such as `latin1`, if Node knows it. */
+export function knownCharset(label: string | undefined): string | undefined {
   try {
-    return new TextDecoder(label).encoding;
+    return label === undefined ? undefined : new TextDecoder(label.trim()).encoding;
   } catch {
-    return 'utf-8';
+    return undefined;
   }
+}
+
+/** The same for a caller's label, which must be known. */
+export function checkCharset(label: unknown): string | undefined {
+  const charset = typeof label === 'string' ? knownCharset(label) : undefined;
+  if (charset !== undefined || label === undefined) return charset;
+  throw new TypeError(
+    `"${printable(String(label))}" is not a charset that Node knows. Give a label such as windows-1252 or shift_jis.`,
+  );
 }
 
 /** WHATWG Encoding §6, "BOM sniff". */

@@ -1,5 +1,6 @@
 import { BodyTooLargeError, withPartial } from '../errors.js';
 import { byteOrderMark, declaredCharset, decoderFor } from './charset.js';
+import { charsetInDocument, DECLARATION_WINDOW, mayDeclareCharset } from './in-document.js';
 
 const LF = 0x0a;
 // A Buffer costs about 100 bytes of heap, so a limit on bytes alone would not bound a body of empty lines.
@@ -32,8 +33,15 @@ export class LineDecoder {
   readonly #start = Buffer.alloc(3);
   #pair = 0;
 
-  constructor(contentType: string | undefined) {
-    this.#charset = declaredCharset(contentType);
+  /** The lines so far, for as long as a declaration of the charset may still come. */
+  #head: Buffer | undefined;
+  readonly #contentType: string | undefined;
+
+  constructor(contentType: string | undefined, chosen: string | undefined) {
+    const charset = chosen ?? declaredCharset(contentType);
+    this.#charset = charset ?? 'utf-8';
+    this.#contentType = contentType;
+    if (charset === undefined && mayDeclareCharset(contentType)) this.#head = Buffer.alloc(0);
   }
 
   /** The index after the line's LF, or -1. Each byte must be shown once. */
@@ -52,11 +60,22 @@ export class LineDecoder {
     if (this.#decode === undefined) {
       this.#decode = decoderFor(this.#charset);
       bytes = line.subarray(byteOrderMark(line)?.length);
+      if (bytes.length < line.length) this.#head = undefined;
     }
+    if (this.#head !== undefined) this.#findDeclaration(this.#head, line);
     if (bytes.length === 0) return undefined;
     const text = this.#decode(bytes);
     if (!text.endsWith('\n')) return text;
     return text.slice(0, text.endsWith('\r\n') ? -2 : -1);
+  }
+
+  #findDeclaration(before: Buffer, line: Buffer): void {
+    const head = Buffer.concat([before, line], Math.min(before.length + line.length, DECLARATION_WINDOW));
+    // A declaration is on the first line, or ends with a tag.
+    const mayEndHere = line.includes('>') || before.length === 0;
+    const charset = mayEndHere ? charsetInDocument(head, this.#contentType) : undefined;
+    if (charset !== undefined) this.#decode = decoderFor(charset);
+    this.#head = charset === undefined && head.length < DECLARATION_WINDOW ? head : undefined;
   }
 
   #endsLine(byte: number): boolean {

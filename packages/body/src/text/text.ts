@@ -2,16 +2,21 @@ import { isUtf8 } from 'node:buffer';
 import { printable, toHawserError } from '@hawser/core/kit';
 import { bodyError, withPartial } from '../errors.js';
 import { byteOrderMark, declaredCharset, decoderFor } from './charset.js';
+import { charsetInDocument } from './in-document.js';
 
 interface Origin {
   readonly contentType: string | undefined;
   readonly subject: string;
 }
 
-export function toText(bytes: Buffer, origin: Origin): string {
+export function toText(bytes: Buffer, origin: Origin, chosen?: string): string {
   const mark = byteOrderMark(bytes);
   if (mark !== undefined) return decodeAs(mark.charset, bytes.subarray(mark.length));
-  return decodeAs(declaredCharset(origin.contentType), bytes);
+  const { contentType } = origin;
+  return decodeAs(
+    chosen ?? declaredCharset(contentType) ?? charsetInDocument(bytes, contentType) ?? 'utf-8',
+    bytes,
+  );
 }
 
 export function toJson(bytes: Buffer, origin: Origin): unknown {

@@ -1,5 +1,5 @@
 import { type CallEvent, Deadline } from '@hawser/core';
-import { detailOf, printable } from '@hawser/core/kit';
+import { copyUrl, detailOf, printable } from '@hawser/core/kit';
 import { failsConditions, HTTPError, type Request, type Response } from '@hawser/opener';
 import { EXIT, Failure } from '../failure.js';
 import { hashLine, ProgressBar } from '../progress.js';
@@ -125,7 +125,7 @@ export class Attempt implements Caller {
   }
 
   async redirectRequest(sent: Request, response: Response, url: string): Promise<Request> {
-    const hop = nextHop(this.#group.plan, this.#report.hop as Hop, sent, response, new URL(url));
+    const hop = nextHop(this.#group.plan, this.#report.hop as Hop, sent, response, copyUrl(url));
     await drain(response);
     this.#narrator?.say(`Following the redirect to ${anonymous(hop.url).href}`);
     this.#report.begin(hop);

@@ -46,7 +46,7 @@ function callOptions(flags: Flags): OpenOptions {
   const { httpVersion: version, raw, ignoreContentLength } = flags;
   return {
     ...speedLimits(flags),
-    decompress: flags.compressed === true,
+    decompress: flags.compressed === true && 'strict',
     http2: flags.http2 === true ? flags.alpn !== false : (flags.http2 ?? false),
     http1: { version, http09: flags['http0.9'], raw, ignoreContentLength },
     continueTimeout: flags.expect100Timeout || undefined,

@@ -1,4 +1,4 @@
-import { checkUserinfo } from '@hawser/core/kit';
+import { checkUserinfo, copyUrl, readUrl } from '@hawser/core/kit';
 import { blaming, checkIntact, EXIT, Failure } from '../failure.js';
 import { SCHEMES } from './protocols.js';
 
@@ -34,7 +34,7 @@ export function parseUrl(text: string, protoDefault?: string): URL {
   blaming(undefined, EXIT.badUrl, () => checkUserinfo(whole));
   checkIntact("The URL's password", /^[^/]*\/+([^/?#]*)@/.exec(whole)?.[1] ?? '');
   // The parser would take the first folder of a bare path for a host.
-  const url = text.startsWith('/') && scheme !== 'file' ? null : URL.parse(whole);
+  const url = text.startsWith('/') && scheme !== 'file' ? null : readUrl(whole);
   if (url === null || url.port === '0' || (url.hostname === '' && url.protocol !== 'file:')) {
     throw new Failure(EXIT.badUrl, `"${shown}" is not a URL. Check its host and its port.`);
   }
@@ -47,10 +47,10 @@ export function locate(location: string, base: URL): URL | undefined {
   if (/^(?:https?|ftps?):\/{4}/i.test(location)) return undefined;
   // The field is bytes, and the next server must get the same ones.
   const ascii = location.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16)}`);
-  return URL.parse(ascii, base.href) ?? undefined;
+  return readUrl(ascii, base) ?? undefined;
 }
 
 /** A copy with no credentials. */
 export function anonymous(url: URL): URL {
-  return Object.assign(new URL(url), { username: '', password: '' });
+  return Object.assign(copyUrl(url), { username: '', password: '' });
 }

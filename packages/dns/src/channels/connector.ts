@@ -8,6 +8,7 @@ import {
   operation,
   osResolver,
   race,
+  withSystemZone,
 } from '@hawser/core/kit';
 import type { Hosts } from '../hosts.js';
 import { withoutDot } from '../names.js';
@@ -78,7 +79,12 @@ export class Connector {
 const dialDirectly: Dial = ({ host, port }, { signal } = {}) =>
   operation<Socket>({ signal }, 'dns', host, (resolve, reject) => {
     // A process's policy asks no rule for a nameserver, which may be its own.
-    const socket = connect({ host, port, noDelay: true, ...{ [DIAL_NOTE]: { exempt: true } } });
+    const socket = connect({
+      host: withSystemZone(host),
+      port,
+      noDelay: true,
+      ...{ [DIAL_NOTE]: { exempt: true } },
+    });
     socket.on('error', reject).once('connect', () => resolve(socket));
     return (failed) => failed && socket.destroy();
   });

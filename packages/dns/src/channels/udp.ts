@@ -1,7 +1,7 @@
 import type { Socket } from 'node:dgram';
 // Node's own, so that a program's fake timers cannot hold up its queries.
 import { setImmediate } from 'node:timers';
-import { detached, IdleTimer } from '@hawser/core/kit';
+import { detached, IdleTimer, withSystemZone } from '@hawser/core/kit';
 import { isReplyTo, type Query } from '../message/message.js';
 import type { ServerAddress } from '../server-address.js';
 import { type Channel, type Exchange, freshId, type Listener } from './channel.js';
@@ -51,7 +51,7 @@ class Port {
       this.#connected = true;
       setImmediate(this.#flush);
     });
-    this.#socket.connect(port, host);
+    this.#socket.connect(port, withSystemZone(host));
   }
 
   add(datagram: Datagram): void {

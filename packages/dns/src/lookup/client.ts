@@ -1,6 +1,6 @@
 import { performance } from 'node:perf_hooks';
 import { Deadline, HawserError } from '@hawser/core';
-import { answeredBy, captureContext, type Scope, watch } from '@hawser/core/kit';
+import { answeredBy, captureContext, refuseOnion, type Scope, watch } from '@hawser/core/kit';
 import type { Connector } from '../channels/connector.js';
 import { type Answer, MAX_ALIASES } from '../message/answer.js';
 import { type Codec, loadCodec } from '../message/codec.js';
@@ -34,7 +34,7 @@ export class Client {
     connector: Connector,
   ) {
     this.#cache = cache;
-    this.#servers = conf.servers.map((address) => new Nameserver(address, connector));
+    this.#servers = conf.servers.map((address) => new Nameserver(address, connector, conf.tcpOnly));
   }
 
   /** Never gives an `alias`: where a server stops at a CNAME, its target is asked for. */
@@ -46,6 +46,7 @@ export class Client {
         return this.resolve(name, type, scope);
       });
     }
+    if (type === 'AAAA' && this.conf.noAaaa) return this.#withoutAaaa(name, scope);
     const cached = this.#cache.get(name, type, performance.now());
     const follow = (answer: Answer): Answer | Promise<Answer> => {
       answeredBy(cached === undefined ? 'server' : 'cache', answer.server);
@@ -57,6 +58,12 @@ export class Client {
 
   close(): void {
     for (const server of this.#servers) server.close();
+  }
+
+  /** As in glibc, the A query tells whether the name exists. */
+  async #withoutAaaa(name: string, scope: Scope): Promise<Answer> {
+    const answer = await this.resolve(name, 'A', scope);
+    return answer.kind === 'records' ? { ...answer, kind: 'no-data', data: [] } : answer;
   }
 
   async #targetOf(alias: Answer, type: RecordType, scope: Scope, aliases: number): Promise<Answer> {
@@ -74,6 +81,7 @@ export class Client {
   #ask(question: Question, scope: Scope): Promise<Answer> {
     return new Promise<Answer>((resolve, reject) => {
       if (scope.ended) return;
+      refuseOnion(question.name);
       const shared = this.#sharedQueryFor(question);
       const { length } = this.#servers;
       const unlimited = Number.POSITIVE_INFINITY;

@@ -16,9 +16,11 @@ import {
   type Query,
   type Question,
   RCODE,
+  type Reply,
   UDP_PAYLOAD,
 } from '../message/message.js';
 import type { ServerAddress } from '../server-address.js';
+import { EdnsSupport, mayBeAboutEdns } from './edns.js';
 
 // How long a silent or unreachable server is tried after the others.
 const REST = 30_000;
@@ -49,17 +51,18 @@ export interface QueryOwner {
 export class Nameserver {
   /** Until then it is tried after the others. */
   restsUntil = 0;
+  readonly #edns = new EdnsSupport();
   readonly #udp: Channel | undefined;
   readonly #stream: Channel;
   readonly #address: ServerAddress;
   readonly #connector: Connector;
 
-  constructor(address: ServerAddress, connector: Connector) {
+  constructor(address: ServerAddress, connector: Connector, tcpOnly = false) {
     this.#address = address;
     this.#connector = connector;
     const { protocol, url } = address;
     // A dialer carries streams only, and a datagram would go round it.
-    if (protocol === 'udp' && connector.dialer === undefined) this.#udp = new UdpChannel(address);
+    if (protocol === 'udp' && !tcpOnly && connector.dialer === undefined) this.#udp = new UdpChannel(address);
     const dial = connector.dialFor(address);
     this.#stream = url ? new HttpsChannel(url, (_target, limits) => dial(limits)) : new StreamChannel(dial);
   }
@@ -67,12 +70,13 @@ export class Nameserver {
   /** Asks once, going on to TCP or to plain DNS where the reply calls for it. */
   ask(codec: Codec, owner: QueryOwner): Exchange {
     const { question } = owner;
+    const { label, protocol } = this.#address;
     const exchanges: Exchange[] = [];
+    const first = encodeQuery(question, this.#edns.isWorthTrying);
+    const firstChannel = this.#udp ?? this.#stream;
     let malformed: HawserError | undefined;
-    const fail = (cause: unknown): void => {
-      this.#rest();
-      owner.failed(this, malformed ?? this.#failure(question, cause));
-    };
+    /** A datagram above the size that was asked for. It is read only if the server takes no TCP. */
+    let oversize: Buffer | undefined;
 
     const send = (query: Query, channel: Channel): void => {
       let movedOn = false;
@@ -80,35 +84,48 @@ export class Nameserver {
         if (!movedOn) owner.context.runInAsyncScope(send, undefined, next, nextChannel);
         movedOn = true;
       };
-      const reply = (message: Buffer, age: number): void => {
-        this.restsUntil = 0;
-        if (channel === this.#udp && (isTruncated(message) || message.length > UDP_PAYLOAD)) {
-          moveOn(query, this.#stream);
-          return;
-        }
-        let outcome: Answer | number;
+      const plainOrFail = (error: HawserError): void => {
+        if (query.edns) moveOn(encodeQuery(question, false), firstChannel);
+        else owner.failed(this, error);
+      };
+      const read = (message: Buffer, age: number): void => {
+        let decoded: Reply;
+        let answer: Answer | undefined;
         try {
-          outcome = outcomeOf(codec, query, message, age, this.#address.label);
+          decoded = decodeReply(codec, query, message);
+          if (isAnswer(decoded)) answer = answerOf(query, decoded, performance.now() - age * 1000, label);
         } catch (cause) {
           // dns-packet finds the end of a message by reading past it.
           const fault = cause instanceof RangeError ? 'it is cut off' : (cause as Error).message;
-          const problem = `its answer is malformed: ${fault}`;
-          malformed = this.#error(question, 'EBADRESP', problem, cause);
+          malformed = this.#error(question, 'EBADRESP', `its answer is malformed: ${fault}`, cause);
           // A datagram may have been cut off on the way, or forged. TCP settles both.
           if (channel === this.#udp) moveOn(query, this.#stream);
-          else owner.failed(this, malformed);
+          else plainOrFail(malformed);
           return;
         }
-        if (typeof outcome !== 'number') owner.answered(outcome, message.length);
-        // RFC 6891 §7: this is how a server from before EDNS answers it.
-        else if (query.edns && (outcome === RCODE.FORMERR || outcome === RCODE.NOTIMP)) {
-          moveOn(encodeQuery(question, false), channel);
-        } else {
-          const [code, meaning] = REFUSALS[outcome] ?? ['EBADRESP', `it answered with the code ${outcome}`];
-          owner.failed(this, this.#error(question, code, meaning));
+        if (answer !== undefined) {
+          if (query.edns) this.#edns.worked(decoded);
+          else if (first.edns) this.#edns.failed();
+          owner.answered(answer, message.length);
+        } else if (mayBeAboutEdns(decoded)) plainOrFail(this.#refusal(question, decoded));
+        else owner.failed(this, this.#refusal(question, decoded));
+      };
+      const reply = (message: Buffer, age: number): void => {
+        this.restsUntil = 0;
+        if (channel === this.#udp && (isTruncated(message) || message.length > UDP_PAYLOAD)) {
+          oversize = isTruncated(message) ? undefined : message;
+          moveOn(query, this.#stream);
+        } else read(message, age);
+      };
+      const fail = (cause: unknown): void => {
+        const isRefusedTcp = channel !== firstChannel && Object(cause).code === 'ECONNREFUSED';
+        if (isRefusedTcp && oversize !== undefined) read(oversize, 0);
+        else if (isRefusedTcp && query.edns) moveOn(encodeQuery(question, false), firstChannel);
+        else {
+          this.#rest();
+          owner.failed(this, malformed ?? this.#failure(question, cause));
         }
       };
-      const { label, protocol } = this.#address;
       const transport = protocol === 'udp' && channel !== this.#udp ? 'tcp' : protocol;
       const trace = currentCall();
       const listener = { reply, fail };
@@ -120,11 +137,13 @@ export class Nameserver {
       trace?.emit('dns:query', { name: query.name, recordType: query.type, server: label, transport });
     };
 
-    send(encodeQuery(question, true), this.#udp ?? this.#stream);
+    send(first, firstChannel);
     return {
       overdue: () => {
         this.#rest();
-        return (exchanges.at(-1) as Exchange).overdue();
+        const wasSent = (exchanges.at(-1) as Exchange).overdue();
+        if (wasSent && first.edns && exchanges.length === 1 && this.#edns.isWorthTrying) this.#edns.failed();
+        return wasSent;
       },
       cancel() {
         for (const exchange of exchanges) exchange.cancel();
@@ -139,6 +158,12 @@ export class Nameserver {
 
   #rest(): void {
     this.restsUntil = performance.now() + REST;
+  }
+
+  #refusal(question: Question, { rcode, referral }: Reply): HawserError {
+    const known = REFUSALS[referral ? RCODE.REFUSED : rcode];
+    const [code, meaning] = known ?? ['EBADRESP', `it answered with the code ${rcode}`];
+    return this.#error(question, code, meaning);
   }
 
   #failure(question: Question, cause: unknown): HawserError {
@@ -166,16 +191,7 @@ export function dnsError(message: string, code: string, cause: unknown): HawserE
   return Object.assign(new HawserError(message, { code, phase: 'dns', cause }), tls && { tls });
 }
 
-/** The answer in a message, or the response code with which the server declined to give one. */
-function outcomeOf(
-  codec: Codec,
-  query: Query,
-  message: Buffer,
-  age: number,
-  server: string,
-): Answer | number {
-  const reply = decodeReply(codec, query, message);
-  if (reply.referral) return RCODE.REFUSED;
-  if (reply.rcode !== RCODE.NOERROR && reply.rcode !== RCODE.NXDOMAIN) return reply.rcode;
-  return answerOf(query, reply, performance.now() - age * 1000, server);
+/** Whether the server says what exists, and does not decline to. */
+function isAnswer({ rcode, referral }: Reply): boolean {
+  return !referral && (rcode === RCODE.NOERROR || rcode === RCODE.NXDOMAIN);
 }

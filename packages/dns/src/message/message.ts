@@ -3,7 +3,15 @@ import { type RecordData, type RecordType, readData, TYPE_CODES } from './record
 
 /** The largest UDP answer that is asked for: it crosses any IPv6 path without fragments. */
 export const UDP_PAYLOAD = 1232;
-export const RCODE = { NOERROR: 0, FORMERR: 1, SERVFAIL: 2, NXDOMAIN: 3, NOTIMP: 4, REFUSED: 5 } as const;
+export const RCODE = {
+  NOERROR: 0,
+  FORMERR: 1,
+  SERVFAIL: 2,
+  NXDOMAIN: 3,
+  NOTIMP: 4,
+  REFUSED: 5,
+  BADVERS: 16,
+} as const;
 
 const HEADER = 12;
 const RECURSION_DESIRED = 0x0100;
@@ -37,6 +45,8 @@ interface ReplyRecord {
 
 export interface Reply {
   rcode: number;
+  /** Whether it has an OPT record, which shows that the server knows EDNS. */
+  edns: boolean;
   /** Whether the server points to other servers instead of answering. */
   referral: boolean;
   /** CNAMEs, and records of the type that was asked for. */
@@ -100,24 +110,18 @@ export function isReplyTo({ bytes, questionEnd }: Query, message: Buffer): boole
 export function decodeReply(codec: Codec, query: Query, message: Buffer): Reply {
   const flags = message.readUInt16BE(2);
   if (flags & TRUNCATED) throw new Error('it is truncated');
-  const reply: Reply = { rcode: flags & 0xf, referral: false, answers: [], soa: undefined };
+  const reply: Reply = { rcode: flags & 0xf, edns: false, referral: false, answers: [], soa: undefined };
   if (message.readUInt16BE(4) === 0) return reply;
   const answersEnd = message.readUInt16BE(6);
   const authoritiesEnd = answersEnd + message.readUInt16BE(8);
-  const total = authoritiesEnd + message.readUInt16BE(10);
   let offset = query.questionEnd;
-  for (let index = 0; index < total; index++) {
-    if (offset + 11 > message.length) throw new Error('it is cut off');
-    const { name, end: fields } =
-      message.readUInt16BE(offset) === POINTER_TO_QUESTION
-        ? { name: query.name, end: offset + 2 }
-        : readName(codec, message, offset);
-    const start = fields + 10;
-    offset = start > message.length ? start : start + message.readUInt16BE(fields + 8);
-    if (offset > message.length) throw new Error('it is cut off');
+  for (let index = 0; index < authoritiesEnd; index++) {
+    const { name, fields, start, end } = frame(codec, query, message, offset);
+    offset = end;
     const code = message.readUInt16BE(fields);
-    if (code === TYPE_OPT) reply.rcode |= message.readUInt8(fields + 4) << 4;
-    if (index >= authoritiesEnd || message.readUInt16BE(fields + 2) !== CLASS_IN) continue;
+    // The server has taken our OPT record for a part of the question, and put its records after it.
+    if (code === TYPE_OPT) return { ...reply, rcode: RCODE.FORMERR, answers: [] };
+    if (message.readUInt16BE(fields + 2) !== CLASS_IN) continue;
     // RFC 2181 §8: a TTL with its top bit set counts as zero.
     const ttl = Math.max(0, message.readInt32BE(fields + 4));
     if (index < answersEnd) {
@@ -131,6 +135,36 @@ export function decodeReply(codec: Codec, query: Query, message: Buffer): Reply 
       reply.referral = answersEnd === 0 && (flags & AUTHORITATIVE_OR_RECURSIVE) === 0;
     }
   }
+  const extended = extendedCode(codec, query, message, offset);
+  reply.edns = extended !== undefined;
+  reply.rcode |= (extended ?? 0) << 4;
   if (reply.soa !== undefined || reply.rcode !== RCODE.NOERROR) reply.referral = false;
   return reply;
+}
+
+/** Finds the parts of the record at `offset`: its fixed fields, and its data from `start` to `end`. */
+function frame(codec: Codec, query: Query, message: Buffer, offset: number) {
+  if (offset + 11 > message.length) throw new Error('it is cut off');
+  const { name, end: fields } =
+    message.readUInt16BE(offset) === POINTER_TO_QUESTION
+      ? { name: query.name, end: offset + 2 }
+      : readName(codec, message, offset);
+  const start = fields + 10;
+  const end = start > message.length ? start : start + message.readUInt16BE(fields + 8);
+  if (end > message.length) throw new Error('it is cut off');
+  return { name, fields, start, end };
+}
+
+/** The upper bits of the response code, if the additional section at `offset` has an OPT record. */
+function extendedCode(codec: Codec, query: Query, message: Buffer, offset: number): number | undefined {
+  try {
+    for (let left = message.readUInt16BE(10), at = offset; left > 0; left--) {
+      const { fields, end } = frame(codec, query, message, at);
+      if (message.readUInt16BE(fields) === TYPE_OPT) return message.readUInt8(fields + 4);
+      at = end;
+    }
+  } catch {
+    // Nothing else in this section is believed, and old servers repeat the query's count with no record.
+  }
+  return undefined;
 }

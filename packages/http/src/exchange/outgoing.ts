@@ -1,4 +1,4 @@
-import { checkDuration, checkUserinfo, invalidUrl } from '@hawser/core/kit';
+import { checkDuration, checkUserinfo, copyUrl, invalidUrl } from '@hawser/core/kit';
 import { requestHead } from '@hawser/wire';
 import type { HttpRequest } from '../message.js';
 
@@ -101,7 +101,7 @@ export function withFields(request: Outgoing, fields: readonly string[]): Outgoi
 function parseUrl(text: string): URL {
   checkUserinfo(String(text));
   try {
-    return new URL(text);
+    return copyUrl(text);
   } catch {
     // Node's own error carries the text, which may hold a password.
     throw invalidUrl('url is not a valid URL. Give a whole one, such as http://example.test/.');

@@ -2,7 +2,15 @@ import type { Socket } from 'node:net';
 import { performance } from 'node:perf_hooks';
 import type { TLSSocket } from 'node:tls';
 import type { Target } from '@hawser/core';
-import { detached, detachSocket, hostPort, IdleTimer, reportSetback, toHawserError } from '@hawser/core/kit';
+import {
+  detached,
+  detachSocket,
+  hostPort,
+  IdleTimer,
+  reportSetback,
+  toHawserError,
+  zoneOf,
+} from '@hawser/core/kit';
 import { type Connection, type ConnectionOwner, hangUp } from '../connection.js';
 import type { Exchange } from '../exchange/exchange.js';
 import { Http1Connection } from '../http1/connection.js';
@@ -62,7 +70,8 @@ export class Origin implements ConnectionOwner {
     onEmpty: () => void,
   ) {
     this.#secure = url.protocol === 'https:';
-    const host = url.hostname.replace(/^\[|\]$/g, '');
+    const zone = zoneOf(url);
+    const host = url.hostname.replace(/^\[|\]$/g, '') + (zone === undefined ? '' : `%${zone}`);
     const port = url.port === '' ? (this.#secure ? 443 : 80) : Number(url.port);
     this.#target = { host, port };
     this.subject = hostPort(host, port);

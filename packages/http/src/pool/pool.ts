@@ -7,6 +7,7 @@ import {
   LruCache,
   limitsOf,
   throwIfEnded,
+  zoneOf,
 } from '@hawser/core/kit';
 import { cancelled } from '../exchange/body-buffer.js';
 import { RequestEvents } from '../exchange/diagnostics.js';
@@ -119,7 +120,9 @@ export function createPool(options: PoolOptions): Pool {
 
   function originOf(url: URL, identity?: string): Origin {
     // For http: the host alone is the key, which spares joining two strings for each request.
-    const name = url.protocol === 'http:' ? url.host : `${url.protocol}//${url.host}`;
+    const zone = zoneOf(url);
+    const host = zone === undefined ? url.host : url.host.replace(']', `%25${zone}]`);
+    const name = url.protocol === 'http:' ? host : `${url.protocol}//${host}`;
     const key = identity === undefined ? name : `${name} ${identity}`;
     const known = origins.get(key);
     if (known !== undefined) return known;

@@ -1,6 +1,6 @@
 import type { BodyOptions, BodySource } from '@hawser/body';
 import { type Deadline, type Dial, HawserError, type Phase } from '@hawser/core';
-import { copyError, within } from '@hawser/core/kit';
+import { copyError, copyUrl, within } from '@hawser/core/kit';
 import type { Pool } from '@hawser/http';
 import type { ProxyChoice, Route } from '@hawser/transport';
 import type { Pools } from '@hawser/transport/kit';
@@ -244,7 +244,7 @@ export class Call implements Context {
 function withRedirects(error: unknown, { url, parsedUrl, history }: Request): unknown {
   const isRefusal = error instanceof HawserError && error.code === 'ERR_ADDRESS_NOT_ALLOWED';
   if (!isRefusal || history.length === 0 || 'history' in error) return error;
-  const path = [...history.map((each) => new URL(each.url)), parsedUrl].map((each) => describeUrl(each));
+  const path = [...history.map((each) => copyUrl(each.url)), parsedUrl].map((each) => describeUrl(each));
   const copy = copyError(error, `${error.message} A redirect led there: ${path.join(' → ')}`);
   return Object.assign(copy, { url, history });
 }

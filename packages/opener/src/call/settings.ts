@@ -27,8 +27,11 @@ export interface SharedOptions
   auth?: Auth | NegotiateAuth;
   /** 10 by default. With 0, a redirect is a status like any other outside 2xx. */
   maxRedirects?: number;
-  /** True by default. With `'known'`, a body in an unknown coding is given as it came, as fetch does. */
-  decompress?: boolean | 'known';
+  /**
+   * True by default: a body in an unknown coding, such as `aws-chunked`, is given as it came, but a compression
+   * that Node lacks is an error. With `'known'` neither is an error, as in fetch; with `'strict'` both are, as in curl.
+   */
+  decompress?: boolean | 'known' | 'strict';
   /** Sends no password and no stored cookie, and keeps none, as fetch does with `credentials: 'omit'`. */
   anonymous?: boolean;
   /** Offers HTTP/2 to https origins. With `'prior-knowledge'`, http origins are spoken to in it too. False by default. */
@@ -142,7 +145,7 @@ const CHECKS: Record<Exclude<keyof Settings, 'transport' | 'headers'>, Check> = 
   onProgress: bodyOption,
   maxRedirects: countFrom(0),
   maxConnections: countFrom(1),
-  decompress: (value, name) => (value === 'known' ? value : flag(value, name)),
+  decompress: (value, name) => (value === 'known' || value === 'strict' ? value : flag(value, name)),
   anonymous: flag,
   maxRequests: countFrom(1),
   pingInterval: checkInterval,

@@ -1,5 +1,5 @@
 import { HawserError, type OnEvent } from '@hawser/core';
-import { checkOnEvent, within } from '@hawser/core/kit';
+import { checkOnEvent, copyUrl, within } from '@hawser/core/kit';
 import { isRedirect, type PoolStats } from '@hawser/http';
 import { buildOpener, type OpenerOptions } from '../build.js';
 import { beginFetch, openFetch } from '../call/director.js';
@@ -46,7 +46,7 @@ function openerOptions(options: FetchOptions): OpenerOptions {
 
 function refuseRedirect(opened: Opened): never {
   opened.close();
-  const message = `${describeUrl(new URL(opened.url))} redirects (${opened.status}), and redirect is "error".`;
+  const message = `${describeUrl(copyUrl(opened.url))} redirects (${opened.status}), and redirect is "error".`;
   throw new HawserError(message, { code: 'ERR_UNEXPECTED_REDIRECT', phase: 'headers' });
 }
 

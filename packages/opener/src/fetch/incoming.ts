@@ -1,3 +1,4 @@
+import { copyUrl } from '@hawser/core/kit';
 import type { TlsInfo } from '@hawser/tls';
 import type { Response as Opened } from '../messages/response.js';
 import { checkIntegrity } from './integrity.js';
@@ -80,7 +81,7 @@ export async function toFetchResponse(
       status: fact(status),
       url: fact(url.replace(/#.*/s, '')),
       redirected: fact(history.length > 0),
-      type: fact(history.every((hop) => new URL(hop.url).origin === new URL(url).origin) ? 'basic' : 'cors'),
+      type: fact(history.every((hop) => copyUrl(hop.url).origin === copyUrl(url).origin) ? 'basic' : 'cors'),
       tls: fact(opened.tls),
     });
   } catch (error) {

@@ -1,13 +1,16 @@
-import { acceptEncoding } from '@hawser/body';
+import { acceptEncoding, unknownCodings } from '@hawser/body';
 import type { HttpResponse } from '@hawser/http';
 import type { Route } from '@hawser/transport';
 import { type RoutedRequest, sendOver } from '@hawser/transport/kit';
 import { type Context, type Handler, keepsDeadline } from '../call/handler.js';
+import type { Settings } from '../call/settings.js';
 import type { RequestBody } from '../messages/body.js';
 import { RequestHeaders } from '../messages/headers.js';
 import type { Request } from '../messages/request.js';
 import type { Response } from '../messages/response.js';
 import { paced } from './paced.js';
+
+const COMPRESSIONS = /^(?:zstd|(?:x-)?compress|dc[bz])$/;
 
 /** The Accept-Encoding header. It is made on first use, and checked only once. */
 let offer: RequestHeaders | undefined;
@@ -48,17 +51,18 @@ function outgoing(request: Request, context: Context): RoutedRequest {
   };
 }
 
-function areKnown(codings: string): boolean {
-  const known = [...acceptEncoding().split(', '), 'x-gzip', 'identity'];
-  return (codings.toLowerCase().match(/[^\s,]+/g) ?? []).every((coding) => known.includes(coding));
+/** Whether to give the body as it came, because its Content-Encoding has a name such as `aws-chunked`. */
+function staysEncoded(stated: string, mode: Settings['decompress']): boolean {
+  const unknown = mode === 'strict' ? [] : unknownCodings(stated);
+  // These are compressions for certain, and their bytes would pass for the content.
+  return unknown.length > 0 && (mode === 'known' || !unknown.some((coding) => COMPRESSIONS.test(coding)));
 }
 
 /** The codings to undo, in the order in which they were applied. */
 function codingsOf({ headers, length }: HttpResponse, context: Context): string | undefined {
   if (length === 0 || context.settings.http1?.raw) return undefined;
   const stated = context.settings.decompress ? headers.get('content-encoding') : null;
-  const content =
-    stated === null || (context.settings.decompress === 'known' && !areKnown(stated)) ? null : stated;
+  const content = stated === null || staysEncoded(stated, context.settings.decompress) ? null : stated;
   // RFC 9112 §7: a transfer coding is no part of the content, so it is undone whatever was asked for.
   const transfer =
     length === undefined && headers.get('transfer-encoding')?.replace(/(?:^|,)\s*chunked/gi, '');

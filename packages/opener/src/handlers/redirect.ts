@@ -1,4 +1,4 @@
-import { currentCall, printable, redactUrl } from '@hawser/core/kit';
+import { copyUrl, currentCall, printable, readUrl, redactUrl } from '@hawser/core/kit';
 import { isRedirect, resolveLocation } from '@hawser/http';
 import type { Context, Handler } from '../call/handler.js';
 import { HTTPError } from '../messages/http-error.js';
@@ -71,7 +71,7 @@ export class HTTPRedirectHandler implements Handler {
     newUrl: string,
   ): Request | undefined | Promise<Request | undefined> {
     const next = new Request(request, { unverifiable: true, originReqHost: request.originReqHost });
-    next.url = URL.parse(newUrl) ?? newUrl;
+    next.url = readUrl(newUrl) ?? newUrl;
     next.unredirectedHeaders.clear();
     next.proxy = undefined;
     next.tls = undefined;
@@ -119,7 +119,7 @@ export class HTTPRedirectHandler implements Handler {
 function explainExcess(history: readonly Redirect[], target: URL): string {
   const urls = [...history.map(({ url }) => url), target.href];
   const start = urls.lastIndexOf(target.href, -2);
-  const path = urls.slice(Math.max(start, 0)).map((url) => describeUrl(new URL(url)));
+  const path = urls.slice(Math.max(start, 0)).map((url) => describeUrl(copyUrl(url)));
   if (path.length > 12) path.splice(6, path.length - 11, '…');
   return start >= 0
     ? `The redirects go round in a loop: ${path.join(' → ')}. The site may need cookies.`

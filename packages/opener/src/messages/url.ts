@@ -1,5 +1,5 @@
 import { HawserError } from '@hawser/core';
-import { checkUserinfo, decodeUserinfo, invalidUrl, printable } from '@hawser/core/kit';
+import { checkUserinfo, copyUrl, decodeUserinfo, invalidUrl, printable } from '@hawser/core/kit';
 import type { Credentials } from '@hawser/wire';
 
 /** Gives a new `URL`, which the caller may change. The error leaves out what may be secret in it. */
@@ -21,7 +21,7 @@ export function parseUrl(input: string | URL): URL {
     const isRelativeFile = /^file:(?![/\\])/i.test(text);
     return isRelativeFile
       ? new URL(text, process.getBuiltinModule('node:url').pathToFileURL('./'))
-      : new URL(text);
+      : copyUrl(text);
   } catch {
     const shown = printable(
       text

@@ -2,6 +2,7 @@ import type { CallOptions } from '@hawser/core';
 import {
   canonicalHost,
   checkOptionNames,
+  copyUrl,
   decodeTextFileKeepingBytes,
   limitsOf,
   pathOf,
@@ -123,7 +124,7 @@ export class NetrcHandler implements Handler {
     const credentials = request.getCredentials();
     if (credentials?.password) return;
     // After a redirect away from TLS, the password would go in the clear.
-    const wasEncrypted = history.some((earlier) => ENCRYPTED.has(new URL(earlier.url).protocol));
+    const wasEncrypted = history.some((earlier) => ENCRYPTED.has(copyUrl(earlier.url).protocol));
     if (wasEncrypted && !ENCRYPTED.has(url.protocol)) return;
     // The default entry matches any host, so a redirect could otherwise collect its password.
     const useDefault = url.hostname === context.firstRequest.parsedUrl.hostname;

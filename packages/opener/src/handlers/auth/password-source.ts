@@ -1,5 +1,5 @@
 import type { Deadline } from '@hawser/core';
-import { checkOptionNames, LruCache, printable, within } from '@hawser/core/kit';
+import { checkOptionNames, copyUrl, LruCache, printable, within } from '@hawser/core/kit';
 import type { Offer } from '@hawser/transport/kit';
 import { type Challenge, type Credentials, DigestSession } from '@hawser/wire';
 import type { Context } from '../../call/handler.js';
@@ -118,7 +118,7 @@ export class PasswordSource {
     if (attempt > MAX_PROMPTS || deadline.remaining() === 0 || signal?.aborted) return undefined;
     const { scheme, proxy } = this.kind;
     const question = { url, realm: printable(realm), scheme, proxy, attempt, deadline, signal };
-    const subject = `${new URL(url).host} (the password prompt had not answered)`;
+    const subject = `${copyUrl(url).host} (the password prompt had not answered)`;
     const answer = await within(context, proxy ? 'proxy' : 'headers', subject, () =>
       this.#prompt?.(question),
     );
@@ -144,4 +144,4 @@ export class PasswordSource {
   }
 }
 
-const keyOf = (realm: string | null, url: string): string => JSON.stringify([new URL(url).origin, realm]);
+const keyOf = (realm: string | null, url: string): string => JSON.stringify([copyUrl(url).origin, realm]);
