@@ -73,16 +73,21 @@ export { Scope } from './scope.js';
 export { SocketScope } from './socket-scope.js';
 export { osResolver } from './system-resolver.js';
 export { pathBeside, regularFileAt, replaceFile, TempFile, type TempFileOptions } from './temp-file.js';
-export { decodeTextFile, decodeTextFileKeepingBytes, printable, utf16Of } from './text.js';
 export {
   bytesOfText,
+  decodeTextFile,
+  decodeTextFileKeepingBytes,
+  printable,
+  textOfBytes,
+  utf16Of,
+} from './text.js';
+export {
   checkOneLine,
   decodeUserinfo,
   encodeUserinfo,
   invalidUrl,
   percentDecode,
   targetOfUrl,
-  textOfBytes,
   urlOf,
   writtenTarget,
 } from './url-bytes.js';

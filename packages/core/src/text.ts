@@ -1,5 +1,3 @@
-import { textOfBytes } from './url-bytes.js';
-
 // Controls, line separators, and the marks that reorder text on a screen.
 const UNSAFE = /[\p{Cc}\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]/gu;
 
@@ -11,6 +9,18 @@ export function printable(text: string): string {
       ? `\\x${code.toString(16).padStart(2, '0')}`
       : `\\u${code.toString(16).padStart(4, '0')}`;
   });
+}
+
+/** The text of any bytes, from which `bytesOfText` can restore them. */
+export function textOfBytes(bytes: Buffer): string {
+  if (process.getBuiltinModule('node:buffer').isUtf8(bytes)) return bytes.toString();
+  return Array.from(bytes, (byte) => String.fromCharCode(byte < 0x80 ? byte : 0xdc00 + byte)).join('');
+}
+
+/** UTF-8, with the bytes that `textOfBytes` has escaped put back. */
+export function bytesOfText(text: string): Buffer {
+  const parts = text.split(/([\udc80-\udcff])/u);
+  return Buffer.concat(parts.map((part, at) => Buffer.from(part, at % 2 === 0 ? 'utf8' : 'latin1')));
 }
 
 // Windows PowerShell's `>>` appends UTF-16LE to a file in any encoding, and other shells append UTF-8.

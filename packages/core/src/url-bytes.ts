@@ -1,5 +1,6 @@
 import { canonicalTarget } from './host.js';
 import type { Target } from './seams.js';
+import { bytesOfText, textOfBytes } from './text.js';
 import { checkUserinfo } from './userinfo.js';
 import { readUrl, zoneOf } from './zone.js';
 
@@ -60,18 +61,6 @@ export function encodeUserinfo(text: string): string {
   return text.replace(/[^\w.~-]+/g, (run) =>
     bytesOfText(run).toString('hex').toUpperCase().replace(/../g, '%$&'),
   );
-}
-
-/** The text of any bytes, from which `bytesOfText` can restore them. */
-export function textOfBytes(bytes: Buffer): string {
-  if (process.getBuiltinModule('node:buffer').isUtf8(bytes)) return bytes.toString();
-  return Array.from(bytes, (byte) => String.fromCharCode(byte < 0x80 ? byte : 0xdc00 + byte)).join('');
-}
-
-/** UTF-8, with the bytes that `decodeUserinfo` has escaped put back. */
-export function bytesOfText(text: string): Buffer {
-  const parts = text.split(/([\udc80-\udcff])/u);
-  return Buffer.concat(parts.map((part, at) => Buffer.from(part, at % 2 === 0 ? 'utf8' : 'latin1')));
 }
 
 /**
