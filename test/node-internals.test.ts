@@ -354,3 +354,48 @@ test("a zlib engine's bytesWritten leaves out the input that follows its stream"
   await new Promise((resolve) => engine.write(Buffer.concat([compressed, Buffer.from('more')]), resolve));
   expect(engine.bytesWritten).toBe(compressed.length);
 });
+
+// packages/global/test holds the effects of these, and of what it uses of undici.
+describe('for a policy', () => {
+  function spying(owner, name) {
+    const spy = vi.spyOn(owner, name);
+    closeLater(() => spy.mockRestore());
+    return spy;
+  }
+
+  test('a socket whose lookup has not answered can be connected again, and holds its writes', async () => {
+    const { port } = await tcpServer((peer) => peer.pipe(peer));
+    const connect = spying(net.Socket.prototype, 'connect');
+    const socket = closing(net.connect({ host: 'waiting.invalid', port, lookup() {} }));
+    expect([connect.mock.calls[0][0][0].port, net._normalizeArgs([port])[0].port]).toEqual([port, port]);
+    const write = spying(socket, '_writeGeneric');
+    socket.write('early');
+    expect([socket._pendingData, write.mock.calls.length]).toEqual(['early', 1]);
+    expect(String(await once(socket.connect(port, host), 'data'))).toBe('early');
+  });
+
+  test('a TLS client passes createSecureContext and _init', async () => {
+    const [create, init] = [spying(tls, 'createSecureContext'), spying(tls.TLSSocket.prototype, '_init')];
+    const socket = await secured({ ca, ALPNProtocols: ['h2'] });
+    expect(create.mock.calls.map(([options]) => options.minDHSize)).toEqual([undefined, 1024]);
+    expect(socket._handle._secureContext).toBe(create.mock.results[1].value);
+    expect(init.mock.contexts).toContain(socket);
+    expect(socket._tlsOptions).toMatchObject({ isServer: false, ALPNProtocols: expect.anything() });
+  });
+
+  test('an HTTP/2 session is a member of its socket, and can be handed bytes', async () => {
+    const socket = await connected((await tcpServer()).port);
+    const session = closing(http2.connect(`http://${host}`, { createConnection: () => socket }));
+    const key = Object.getOwnPropertySymbols(session).find(({ description }) => description === 'kHandle');
+    expect(Reflect.ownKeys(socket).some((each) => socket[each] === session)).toBe(true);
+    expect(session[key].receive).toBeTypeOf('function');
+    expect(process.moduleLoadList).toContain('NativeModule http2');
+  });
+
+  test("a child's environment passes ChildProcess.prototype.spawn as envPairs", () => {
+    const { ChildProcess, spawn } = process.getBuiltinModule('node:child_process');
+    const start = spying(ChildProcess.prototype, 'spawn').mockImplementation(() => 0);
+    spawn('unused', { env: { NAME: 'value' } });
+    expect(start.mock.calls[0][0].envPairs).toContain('NAME=value');
+  });
+});

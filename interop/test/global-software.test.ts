@@ -172,7 +172,7 @@ test('hawser run -- npm install, from verdaccio through Squid', { timeout: 120_0
   const settings = [
     `registry=http://${registry}/`,
     `//${registry}/:_authToken=local`,
-    `cache=${join(folder, 'cache')}`,
+    'cache=.cache',
     'audit=false',
     'update-notifier=false',
     'fetch-retries=0',

@@ -45,6 +45,12 @@ export const HTTP_CLIENTS: Record<string, Client> = {
   "undici 6's own Agent": (url) => withAgent(undici6 as never, url),
 };
 
+// It needs a later Node than 20.
+if (Number.parseInt(process.versions.node, 10) >= 22) {
+  const undici8 = await import('undici8');
+  HTTP_CLIENTS["undici 8's own Agent"] = (url) => withAgent(undici8 as never, url);
+}
+
 export const viaHttp2: Client = (url) =>
   new Promise<string>((resolve, reject) => {
     const session = http2Connect(url.origin).on('error', reject);

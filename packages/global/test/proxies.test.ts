@@ -2,7 +2,16 @@ import http from 'node:http';
 import https from 'node:https';
 import net from 'node:net';
 import { text } from 'node:stream/consumers';
-import { closedPort, closeLater, httpProxy, socksProxy, tcpServer, until } from '@hawser/test-utils';
+import {
+  closedPort,
+  closeLater,
+  httpProxy,
+  NTLM_PASSWORD,
+  ntlmServer,
+  socksProxy,
+  tcpServer,
+  until,
+} from '@hawser/test-utils';
 import axios from 'axios';
 import { ProxyAgent, request } from 'undici';
 import { afterEach, describe, expect, test, vi } from 'vitest';
@@ -146,4 +155,26 @@ test.each(SCHEMES)('the next of anyOf is tried when one is down, over %s', async
   under({ proxy: async () => ({ anyOf }), tls: trust });
   expect(await HTTP_CLIENTS.fetch(url)).toBe('hello');
   expect(targetsOf(proxy)).toEqual([scheme === 'http' ? url.href : url.host]);
+});
+
+describe('a proxy that asks for NTLM', () => {
+  const hopFor = (proxy: { address: string }) => ({
+    url: `http://CORP%5Cann:${NTLM_PASSWORD}@${proxy.address}`,
+    auth: 'ntlm' as const,
+  });
+
+  test('is signed in to once for a connection, and plain http needs no tunnel', async () => {
+    const proxy = await ntlmServer({ as: ['proxy'] });
+    under({ proxy: hopFor(proxy) });
+    const post = () => textOf(http.request('http://api.test/', { method: 'POST' }).end('body'));
+    expect([await post(), await post()]).toEqual(['ann:body', 'ann:body']);
+    expect(proxy.log).toEqual(['HEAD 1 0', 'POST 3 4', 'POST - 4']);
+  });
+
+  test('tunnels https', async () => {
+    const [{ url }, proxy] = [await site('https'), await ntlmServer({ as: ['proxy'] })];
+    under({ proxy: hopFor(proxy), tls: trust });
+    expect(await HTTP_CLIENTS.fetch(url)).toBe('hello');
+    expect(proxy.log).toEqual(['CONNECT 1 0', 'CONNECT 3 0']);
+  });
 });

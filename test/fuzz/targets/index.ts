@@ -1,6 +1,7 @@
 import { cliTargets } from './cli.js';
 import { connectTargets } from './connect.js';
 import { dnsTargets } from './dns.js';
+import { globalTargets } from './global.js';
 import { httpTargets } from './http.js';
 import { openerTargets } from './opener.js';
 import { proxyTargets } from './proxy.js';
@@ -16,4 +17,5 @@ export const TARGETS = [
   tlsTargets,
   rulecheckTargets,
   cliTargets,
+  globalTargets,
 ].flat();

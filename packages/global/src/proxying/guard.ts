@@ -38,12 +38,15 @@ export function guardProxyRequests(policy: Policy, connection: Connection, proxy
   const heads = new RequestHeads();
   let state: 'new' | 'forwarding' | 'done' = 'new';
   let preludes = 0;
+  let mayBeSocks = proxy !== undefined;
 
   function filter(chunk: Buffer): Buffer | Promise<Buffer> {
     const head = heads.next(chunk);
     if (head === undefined && (state === 'forwarding' || chunk.length === 0)) return chunk;
-    if (proxy !== undefined && state === 'new' && preludes++ < 2 && isSocksPrelude(chunk)) return chunk;
-    const asked = head === undefined ? proxy && socksTarget(chunk) : targetOf(head);
+    // With any other server, only SOCKS5's greeting is a sure enough sign.
+    mayBeSocks ||= chunk[0] === 5 && isSocksPrelude(chunk);
+    if (mayBeSocks && state === 'new' && preludes++ < 2 && isSocksPrelude(chunk)) return chunk;
+    const asked = head !== undefined ? targetOf(head) : mayBeSocks ? socksTarget(chunk) : undefined;
     state = head !== undefined && (asked ?? proxy) !== undefined ? 'forwarding' : 'done';
     if (state === 'done' || head?.method === 'CONNECT') connection.guardAbove = undefined;
     if (head?.method === 'CONNECT') state = 'done';

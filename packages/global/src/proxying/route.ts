@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import type { Target } from '@hawser/core';
+import type { Dial, Target } from '@hawser/core';
 import { adoptConnection, canonicalTarget, hostPort, type Limits } from '@hawser/core/kit';
 import type { ForwardProxy } from '@hawser/proxy';
 import type { Route } from '@hawser/transport';
@@ -37,18 +37,13 @@ export async function routeFor(
   const mayForward =
     isPlain && purpose?.kind === 'http' && (destination.name ?? destination.host) === destination.host;
   const fitted = (each: Route): Route =>
-    // A proxy's challenge can be answered only while tunnelling.
-    mayForward && (each.forward?.auth ?? 'basic') === 'basic' ? each : { ...each, forward: undefined };
+    mayForward && canForward(each.forward) ? each : { ...each, forward: undefined };
   return { ...fitted(route), alternatives: mayForward ? route.alternatives?.map(fitted) : undefined };
 }
 
-/** The connection, and the route that gave it, which among alternatives is known only then. */
-async function dialFirst(given: Route, target: Target, limits: Limits): Promise<[Socket, Route]> {
-  if (given.alternatives === undefined) return [await (given.forward ?? given).dial(target, limits), given];
-  return given.alternatives.attempt(target.host, limits, async ({ route }, limit) => [
-    await limit((route.forward ?? route).dial)(target, limits),
-    route,
-  ]);
+/** The program sends a request once, so any other challenge can be answered only while tunnelling. */
+function canForward(forward: ForwardProxy | undefined): boolean {
+  return forward?.login !== undefined || (forward?.auth ?? 'basic') === 'basic';
 }
 
 function adopt(socket: Socket, dialled: Socket, above?: Connection['above']): void {
@@ -61,8 +56,13 @@ function adopt(socket: Socket, dialled: Socket, above?: Connection['above']): vo
   }
 }
 
-/** RFC 9112 §3.2.2: a request to a proxy names the whole URL. */
-function inAbsoluteForm(chunk: Buffer, head: RequestHead, origin: string, { headers }: ForwardProxy): Buffer {
+/** RFC 9112 §3.2.2: a request to a proxy names the whole URL. `headers` is name, value, name, value… */
+function inAbsoluteForm(
+  chunk: Buffer,
+  head: RequestHead,
+  origin: string,
+  headers: readonly string[],
+): Buffer {
   const lineEnd = head.text.indexOf('\r\n') + 2;
   let start = `${head.method} ${origin}${head.text.slice(head.method.length + 1, lineEnd)}`;
   const given = head.text.toLowerCase();
@@ -73,38 +73,75 @@ function inAbsoluteForm(chunk: Buffer, head: RequestHead, origin: string, { head
   return Buffer.concat([Buffer.from(start, 'latin1'), chunk.subarray(lineEnd)]);
 }
 
+const urlOf = ({ host, port }: Target): URL => new URL(`http://${hostPort(host.replace(/%.*/, ''), port)}`);
+
+interface Dialled {
+  socket: Socket;
+  /** Among alternatives, it is known only once one has connected. */
+  route: Route;
+  /** The last step of a login to the proxy, which the first request must carry. */
+  authorization?: string;
+}
+
+function dialRoute(chosen: Route, target: Target, limits: Limits): Promise<Dialled> {
+  async function dialOne(route: Route, limit = (dial: Dial) => dial): Promise<Dialled> {
+    const { forward } = route;
+    let authorization: string | undefined;
+    const signIn: Dial = async (_target, options) => {
+      const signedIn = await (forward as ForwardProxy).dialSignedIn(urlOf(target), options);
+      authorization = signedIn.authorization;
+      return signedIn.socket;
+    };
+    const socket = await limit(forward?.login ? signIn : (forward ?? route).dial)(target, limits);
+    return { socket, route, authorization };
+  }
+  return (
+    chosen.alternatives?.attempt(target.host, limits, ({ route }, limit) => dialOne(route, limit)) ??
+    dialOne(chosen)
+  );
+}
+
+/** Rewrites the requests that the program writes for a server into those for a proxy. */
+function forwardRequests(
+  socket: Socket,
+  { route, authorization }: Dialled,
+  target: Target,
+  limits: Limits,
+): void {
+  const { origin } = urlOf(target);
+  const { headers } = route.forward as ForwardProxy;
+  const heads = new RequestHeads();
+  let state: 'new' | 'forwarding' | 'tunnelled' = 'new';
+  const filter = (chunk: Buffer): Buffer | Promise<Buffer> => {
+    const head = heads.next(chunk);
+    if (head === undefined && state === 'forwarding') return chunk;
+    if (head?.target.startsWith('/') && !/\r\nupgrade:/i.test(head.text)) {
+      const login = state === 'new' && authorization ? ['Proxy-Authorization', authorization] : [];
+      state = 'forwarding';
+      return inAbsoluteForm(chunk, head, origin, [...headers, ...login]);
+    }
+    // The client takes this for a connection to the server, and has a use for it that a proxy does not pass on.
+    state = 'tunnelled';
+    return route.dial(target, limits).then((tunnel) => {
+      adopt(socket, tunnel);
+      return chunk;
+    });
+  };
+  filterWrites(socket, filter, () => state !== 'tunnelled');
+}
+
 /** Dials, and gives the connection to the program's socket. Plain HTTP goes to the proxy with no tunnel, as in curl. */
 export async function connectByRoute(
   connection: Connection,
-  chosen: Route,
+  route: Route,
   destination: Destination,
   limits: Limits,
 ): Promise<void> {
   const { socket } = connection;
   const target = canonicalTarget({ host: destination.host, port: destination.port });
-  if (chosen.proxied) connection.phase = 'proxy';
-  const [dialled, route] = await dialFirst(chosen, target, limits);
-  const { forward } = route;
-  if (forward !== undefined) {
-    const { origin } = new URL(`http://${hostPort(target.host.replace(/%.*/, ''), target.port)}`);
-    const heads = new RequestHeads();
-    let state: 'new' | 'forwarding' | 'tunnelled' = 'new';
-    const filter = (chunk: Buffer): Buffer | Promise<Buffer> => {
-      const head = heads.next(chunk);
-      if (head === undefined && state === 'forwarding') return chunk;
-      if (head?.target.startsWith('/') && !/\r\nupgrade:/i.test(head.text)) {
-        state = 'forwarding';
-        return inAbsoluteForm(chunk, head, origin, forward);
-      }
-      // The client takes this for a connection to the server, and has a use for it that a proxy does not pass on.
-      state = 'tunnelled';
-      return route.dial(target, limits).then((tunnel) => {
-        adopt(socket, tunnel);
-        return chunk;
-      });
-    };
-    filterWrites(socket, filter, () => state !== 'tunnelled');
-  }
+  if (route.proxied) connection.phase = 'proxy';
+  const dialled = await dialRoute(route, target, limits);
+  if (dialled.route.forward !== undefined) forwardRequests(socket, dialled, target, limits);
   // Outside the promise, so that a throw from a `connect` listener is an uncaught exception, as with Node's.
   process.nextTick(() => {
     try {
@@ -112,7 +149,7 @@ export async function connectByRoute(
       for (const each of [socket, connection.above]) {
         if (each) Object.defineProperty(each, 'remotePort', { value: target.port, configurable: true });
       }
-      adopt(socket, dialled, connection.above);
+      adopt(socket, dialled.socket, connection.above);
       feedHttp2Session(socket);
     } catch (error) {
       if (!socket.connecting) throw error;
