@@ -14,6 +14,7 @@ const LAYERS = [
   'tls',
   'dns',
   'proxy',
+  'autoproxy',
   'ftp',
   'transport',
   'dispatcher',

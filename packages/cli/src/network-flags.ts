@@ -6,7 +6,7 @@ import { bulkResolver, connectToOf, systemHostsFile, withFixedAddresses } from '
 import type { Command } from 'commander';
 import { repeated, seconds, wholeNumber } from './arguments.js';
 import { blaming, EXIT, usageError } from './failure.js';
-import { addProxyFlags, type ProxyFlags, proxyChooser } from './proxy-flags.js';
+import { addProxyFlags, type ProxyFlags, proxyOption } from './proxy-flags.js';
 import { warn } from './sink.js';
 import { addProxyTlsFlags, addTlsFlags, type TlsFlags, tlsOptions, tlsWarnings } from './tls-flags.js';
 
@@ -126,7 +126,8 @@ export function transportOptions(
   const dns = resolverOf(flags, tls, bulk);
   const common = { dns, tls, connectTimeout: flags.connectTimeout || undefined };
   if (flags.unixSocket !== undefined) {
-    if (flags.proxy?.at(-1) || flags.preproxy) throw usageError('--unix-socket cannot go with a proxy.');
+    if (flags.proxy?.at(-1) || flags.preproxy || flags.proxyPac || flags.proxySystem)
+      throw usageError('--unix-socket cannot go with a proxy.');
     if (flags.allow) throw usageError('--unix-socket cannot go with --allow: a Unix socket has no address.');
     if (flags.unixSocket === '') throw usageError('--unix-socket needs a path.');
     return { ...common, socketPath: flags.unixSocket };
@@ -151,6 +152,6 @@ export function transportOptions(
     connectTo,
     tcpKeepAlive,
     attemptDelay,
-    proxy: proxyChooser(flags),
+    proxy: proxyOption(flags),
   };
 }

@@ -1,6 +1,7 @@
-import { bytesOfText } from '@hawser/core/kit';
+import { bytesOfText, decodeUserinfo, lazyImport } from '@hawser/core/kit';
+import type { ProxySource } from '@hawser/global';
 import { bypassesProxy, type HopOptions, proxyDialer, proxyFromEnv } from '@hawser/proxy';
-import type { ProxyChoice } from '@hawser/transport';
+import type { ProxyChoice, ProxyFunction } from '@hawser/transport';
 import type { Command } from 'commander';
 import { repeated } from './arguments.js';
 import { checkIntact, EXIT, Failure, usageError } from './failure.js';
@@ -8,6 +9,8 @@ import { proxyTlsOptions, type TlsFlags } from './tls-flags.js';
 
 export interface ProxyFlags {
   proxy?: string[];
+  proxySystem?: boolean;
+  proxyPac?: string;
   preproxy?: string;
   proxyUser?: string;
   noproxy?: string;
@@ -35,6 +38,8 @@ export function addProxyFlags(command: Command): void {
   command
     .optionsGroup('Proxies:')
     .option('-x, --proxy <url>', 'go through this proxy; repeat it to make a chain; "" for none', repeated)
+    .option('--proxy-system', "use the environment's proxy, or else the system's settings")
+    .option('--proxy-pac <url|file>', 'ask this proxy auto-config script which proxy to use')
     .option('--preproxy <url>', 'a SOCKS proxy to go through first')
     .option('-U, --proxy-user <user:password>', 'credentials for the last proxy')
     .option('--noproxy <hosts>', 'hosts to reach without a proxy, in place of no_proxy')
@@ -84,7 +89,52 @@ function checked<Value>(make: () => Value): Value {
   }
 }
 
-/** The chain for each URL, from the flags or else from the environment. */
+/** What --proxy-pac or --proxy-system asks for, with what the other flags say of its proxies, as plain data. */
+export function proxySource(flags: ProxyFlags): ProxySource | undefined {
+  const { proxyPac: pac, proxySystem, proxyUser, preproxy } = flags;
+  if (pac === undefined && !proxySystem) return undefined;
+  if (flags.proxy?.at(-1) || (pac !== undefined && proxySystem))
+    throw usageError('Give only one of -x, --proxy-pac and --proxy-system.');
+  if (pac === '') throw usageError('--proxy-pac needs a URL or a file.');
+  const [username, ...password] = checkIntact('-U', proxyUser ?? '')
+    .split(':')
+    .map(decodeUserinfo);
+  const via = preproxy ? withScheme(preproxy, 'socks4') : undefined;
+  if (via !== undefined) checked(() => proxyDialer(via));
+  return {
+    ...(pac === undefined ? { system: true } : { pac }),
+    auth: {
+      ...(proxyUser && proxyUser !== ':' && { username, password: password.join(':') }),
+      scheme: flags.proxyAuth,
+    },
+    headers: flags.proxyHeader?.map(headerPair),
+    tls: proxyTlsOptions(flags.proxyTls),
+    via,
+  };
+}
+
+const loadAutoproxy = lazyImport('@hawser/autoproxy', () => import('@hawser/autoproxy'));
+
+/** The `proxy` option that the flags make. */
+export function proxyOption(flags: ProxyFlags): ProxyFunction {
+  const source = proxySource(flags);
+  if (source === undefined) return proxyChooser(flags);
+  const { noproxy } = flags;
+  const { pac, system: _, ...options } = { pac: undefined, system: undefined, ...source };
+  const env =
+    noproxy === undefined ? process.env : { ...process.env, no_proxy: undefined, NO_PROXY: undefined };
+  let choose: ProxyFunction | undefined;
+  return (url, context) => {
+    if (bypassesProxy(url, noproxy)) return false;
+    if (choose !== undefined) return choose(url, context);
+    return loadAutoproxy().then(({ pacProxy, systemProxy }) => {
+      choose ??= pac === undefined ? systemProxy({ ...options, env }) : pacProxy(pac, options);
+      return choose(url, context);
+    });
+  };
+}
+
+/** The chain for each URL, from -x or else from the environment. */
 export function proxyChooser(flags: ProxyFlags): (url: URL) => ProxyChoice {
   const { env } = process;
   const { preproxy } = flags;

@@ -1,4 +1,5 @@
 // Literal requires, which load on first use and which bundlers can follow. A policy pays only for what it sets.
+exports.loadAutoproxy = () => require('@hawser/autoproxy');
 exports.loadConnect = () => require('@hawser/connect/kit');
 exports.loadDns = () => require('@hawser/dns');
 exports.loadProxy = () => require('@hawser/proxy');

@@ -1,3 +1,4 @@
+export function loadAutoproxy(): typeof import('@hawser/autoproxy');
 export function loadConnect(): typeof import('@hawser/connect/kit');
 export function loadDns(): typeof import('@hawser/dns');
 export function loadProxy(): typeof import('@hawser/proxy');

@@ -1,3 +1,4 @@
+import type { PacOptions } from '@hawser/autoproxy';
 import {
   checkDuration,
   checkFamily,
@@ -6,10 +7,11 @@ import {
   nodeTls,
   osResolver,
 } from '@hawser/core/kit';
-import type { Hop, HopOptions } from '@hawser/proxy';
+import type { Environment, Hop, HopOptions, ProxyFunction } from '@hawser/proxy';
 import type { TlsOptions } from '@hawser/tls';
 import type { TransportOptions } from '@hawser/transport';
 import {
+  loadAutoproxy,
   loadConnect,
   loadDns,
   loadProxy,
@@ -44,8 +46,8 @@ export interface PolicyTlsOptions
   verify?: true;
 }
 
-/** Where the choice of a proxy comes from: the URL or path of a PAC file, or the system's settings. */
-export type ProxySource = { pac: string } | { system: true };
+/** Where the choice of a proxy comes from: the URL or path of a PAC file, or the system's settings. The options of `pacProxy` may stand beside either. */
+export type ProxySource = ({ pac: string } | { system: true }) & PacOptions;
 
 /** The options of `install`, which are also the keys of a `HAWSER_CONFIG` file. Times are milliseconds. */
 export interface InstallOptions extends Omit<TransportOptions, 'proxy' | 'tls' | 'socketPath' | 'connectTo'> {
@@ -119,10 +121,20 @@ function checkHops(hops: Hop | readonly Hop[]): void {
 }
 
 function checkSource(source: ProxySource): void {
-  checkOptionNames(source, ['pac' in source ? 'pac' : 'system'], 'This form of proxy');
+  if ('pac' in source && 'system' in source) throw new TypeError('proxy takes pac or system, and not both.');
   if ('system' in source && source.system !== true) throw new TypeError('proxy.system must be true.');
   if ('pac' in source && (typeof source.pac !== 'string' || source.pac === ''))
     throw new TypeError('proxy.pac must be the URL or the path of a PAC file.');
+  // Neither function reads anything before its first use.
+  sourceChooser(source, {});
+  checkHops([...[source.via ?? []].flat(), { url: 'https://proxy.invalid', tls: source.tls }]);
+}
+
+/** The function that a source stands for. */
+export function sourceChooser(source: ProxySource, env: Environment): ProxyFunction {
+  const { pacProxy, systemProxy } = loadAutoproxy();
+  const { pac, system: _, ...options } = { pac: undefined, system: undefined, ...source };
+  return pac === undefined ? systemProxy({ ...options, env }) : pacProxy(pac, options);
 }
 
 /** Throws a `TypeError` that names the bad key. Only the packages that the options call for are loaded. */

@@ -65,3 +65,21 @@ export function explainProxyFromEnv(
   parseProxyUrl(value, `The proxy URL in ${name}`);
   return { variable: name, proxy: value.includes('://') ? value : `http://${value}` };
 }
+
+/** The `<scheme>_proxy` variables by scheme, as Python reads them. `no` holds the exemptions. */
+export function proxyVariables(env: Environment = process.env): Record<string, string> {
+  const proxies = new Map<string, string>();
+  const variables = Object.entries(env).filter(([name]) => /_proxy$/i.test(name));
+  const schemeOf = (name: string): string => name.slice(0, -'_proxy'.length).toLowerCase();
+  for (const [name, value] of variables) {
+    if (value) proxies.set(schemeOf(name), value);
+  }
+  // Under CGI a client's `Proxy:` header arrives as HTTP_PROXY.
+  if (env.REQUEST_METHOD !== undefined) proxies.delete('http');
+  // Lower case wins, even when it is empty.
+  for (const [name, value] of variables.filter(([each]) => each.endsWith('_proxy'))) {
+    if (value) proxies.set(schemeOf(name), value);
+    else if (value === '') proxies.delete(schemeOf(name));
+  }
+  return Object.fromEntries(proxies);
+}

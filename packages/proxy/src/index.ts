@@ -15,6 +15,7 @@ export {
   type EnvironmentChoice,
   explainProxyFromEnv,
   proxyFromEnv,
+  proxyVariables,
 } from './environment.js';
 export { ProxyError, type ProxyErrorOptions } from './errors.js';
 export { type ForwardProxy, forwardProxy } from './forward.js';

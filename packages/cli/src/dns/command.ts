@@ -31,7 +31,8 @@ function resolverFor(flags: Flags, named: string[]): DnsResolver {
   // A nameserver needs no rule of --allow.
   const options = { ...transportOptions({ ...flags, dohUrl: undefined }), allow: undefined };
   const trust = nameserverTrust(flags, options.tls, servers ?? []);
-  const routed = flags.proxy ?? flags.preproxy ?? flags.interface ?? flags.connectTo ?? flags.unixSocket;
+  const proxied = flags.proxy ?? flags.preproxy ?? flags.proxyPac ?? (flags.proxySystem || undefined);
+  const routed = proxied ?? flags.interface ?? flags.connectTo ?? flags.unixSocket;
   if (servers === undefined) {
     if (routed !== undefined)
       throw usageError('To go through a proxy or an interface, name the server: @SERVER.');
@@ -41,7 +42,7 @@ function resolverFor(flags: Flags, named: string[]): DnsResolver {
   if (routed === undefined && !servers.every(isEncrypted)) {
     return createResolver({ servers, ...trust });
   }
-  const transport = createTransport((flags.proxy ?? flags.preproxy) ? options : { ...options, proxy: false });
+  const transport = createTransport(proxied ? options : { ...options, proxy: false });
   return createResolver({
     servers,
     ...trust,

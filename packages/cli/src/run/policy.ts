@@ -6,7 +6,7 @@ import type { TlsOptions } from '@hawser/tls';
 import { systemHostsFile } from '@hawser/transport/kit';
 import { EXIT, Failure, usageError } from '../failure.js';
 import { type NetworkFlags, nameserverTrust, serverList, transportOptions } from '../network-flags.js';
-import { proxyChooser } from '../proxy-flags.js';
+import { proxyChooser, proxySource } from '../proxy-flags.js';
 
 export interface PolicyFlags {
   proxySockets?: boolean;
@@ -48,6 +48,8 @@ async function dnsOf(flags: NetworkFlags, tls: TlsOptions): Promise<InstallOptio
 function proxyOf(flags: NetworkFlags): Pick<InstallOptions, 'proxy' | 'noProxy'> {
   const isGiven = (name: string): boolean => /^(?:pre)?proxy(?!Sockets|tunnel)/.test(name);
   if (!Object.keys(flags).some(isGiven)) return { noProxy: flags.noproxy };
+  const source = proxySource(flags);
+  if (source !== undefined) return { proxy: source, noProxy: flags.noproxy };
   const choose = proxyChooser({ ...flags, noproxy: '' });
   const [plain, secure] = ['http', 'https'].map((scheme) => choose(new URL(`${scheme}://host.invalid`)));
   if (!isDeepStrictEqual(plain, secure))

@@ -2,7 +2,7 @@ import { hostPort, LruCache } from '@hawser/core/kit';
 import type { ProxyChoice, ProxyFunction } from '@hawser/proxy';
 import { loadProxy } from '#packages';
 import type { Settings } from '../layers.js';
-import { isSource } from '../options.js';
+import { isSource, sourceChooser } from '../options.js';
 
 const VARIABLES = ['http', 'https', 'all'].flatMap((each) => [
   `${each}_proxy`,
@@ -62,10 +62,10 @@ export class Proxies {
   };
 
   #makeChooser(): ProxyFunction {
-    const { proxy, noProxy } = this.#settings;
+    const { proxy: given, noProxy } = this.#settings;
     const env = { ...this.#settings.env, ...(noProxy !== undefined && { no_proxy: '', NO_PROXY: '' }) };
     const { bypassesProxy, proxyFromEnv } = loadProxy();
-    if (isSource(proxy)) throw new TypeError('SOURCE');
+    const proxy = isSource(given) ? sourceChooser(given, { ...process.env, ...env }) : given;
     return (url, context) => {
       if (bypassesProxy(url, noProxy)) return false;
       if (proxy === undefined) return proxyFromEnv(url, env);

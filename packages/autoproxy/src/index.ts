@@ -1,0 +1,13 @@
+export type { ChosenProxyOptions } from './hops.js';
+export { type PacOptions, pacProxy } from './pac/pac-proxy.js';
+export { parsePacResult } from './pac/result.js';
+export type { PacSource } from './pac/source.js';
+export { matchingException } from './system/exceptions.js';
+export { parseGnomeSettings } from './system/gnome.js';
+export { parseKdeSettings } from './system/kde.js';
+export { parseMacSettings } from './system/macos.js';
+export { type ReadOptions, readSystemProxy } from './system/read.js';
+export type { SystemSettings } from './system/settings.js';
+export { type SystemProxyOptions, systemProxy } from './system/system-proxy.js';
+export { getproxies, proxyBypass } from './system/urllib.js';
+export { parseWindowsSettings } from './system/windows.js';

@@ -1,0 +1,127 @@
+// Judges from its words alone whether a script's answers can be remembered. Any doubt counts against it: the script
+// is then run for every request, which is slower and never wrong.
+
+/** What is known of a script before it runs. */
+export interface Analysis {
+  /** No call changes anything that a later one can see, or reads the clock or chance except through the bridge. */
+  isStateless: boolean;
+  /** Whether the answer may depend on more of the URL than its host. */
+  readsUrl: boolean;
+}
+
+const TOKEN =
+  /\s+|\/\/.*|\/\*[\s\S]*?(?:\*\/|$)|"(?:[^"\\\n]|\\[\s\S])*"|'(?:[^'\\\n]|\\[\s\S])*'|[\w$]+|<!--|-->|=>|[=!]==?|\+\+|--|(?:[-+*/%&|^]|\*\*|<<|>>>?|&&|\|\||\?\?)=|[<>]=|[\s\S]/y;
+const PATTERN = /\/(?:[^/\\[\n]|\\.|\[(?:[^\]\\\n]|\\.)*\])+\/\w*/y;
+const WORD = /^[A-Za-z_$]/;
+const VALUE_END = /^(?:[\w$"')\]]|\/.*\/)/;
+const ASSIGNS = /^(?:[-+*/%&|^]|\*\*|<<|>>>?|&&|\|\||\?\?)?=$/;
+
+const words = (text: string): Set<string> => new Set(text.split(' '));
+// Ways to the clock, to chance, to hidden state, and to code that cannot be seen here.
+const DOUBTFUL = words(
+  'Date random eval Function this globalThis arguments with delete class import async Object Reflect Proxy Symbol ' +
+    'WeakRef constructor prototype __proto__ __defineGetter__ bind keys values entries matchAll => ` \\ " \' <!-- -->',
+);
+const HARMLESS_METHODS = words(
+  'charAt charCodeAt concat endsWith floor has hasOwnProperty includes indexOf lastIndexOf match replace search ' +
+    'slice split startsWith substr substring test exec toLowerCase toString toUpperCase trim',
+);
+const BEFORE_BLOCK = words('if for while switch catch');
+const BEFORE_VALUE = words('return typeof case in of else do void new throw instanceof');
+
+function tokenize(text: string): string[] | undefined {
+  const tokens: string[] = [];
+  for (let at = 0; at < text.length; ) {
+    const last = tokens.at(-1) ?? ';';
+    let kind = TOKEN;
+    if (text[at] === '/' && !'/*'.includes(text[at + 1] as string)) {
+      // After these, only a parser can tell a division from a regular expression.
+      if ([')', '}', '++', '--'].includes(last)) return undefined;
+      if (!VALUE_END.test(last) || BEFORE_VALUE.has(last)) kind = PATTERN;
+    }
+    kind.lastIndex = at;
+    const token = kind.exec(text)?.[0];
+    if (token === undefined || DOUBTFUL.has(token) || /^[^\0-~\s]/.test(token)) return undefined;
+    at += token.length;
+    if (!/^(?:\s|\/[/*])/.test(token)) tokens.push(token);
+  }
+  return tokens;
+}
+
+/** For each opening bracket, the place of its closing one. */
+function pairsOf(tokens: string[]): Map<number, number> {
+  const [pairs, open] = [new Map<number, number>(), [] as number[]];
+  for (const [at, token] of tokens.entries()) {
+    if (token === '(' || token === '[' || token === '{') open.push(at);
+    else if (token === ')' || token === ']' || token === '}') pairs.set(open.pop() ?? -1, at);
+  }
+  return pairs;
+}
+
+/** The names that a function's body declares. */
+function declaredIn(body: string[]): string[] {
+  const names: string[] = [];
+  let depth: number | undefined;
+  for (const [at, token] of body.entries()) {
+    const last = body[at - 1] ?? '';
+    if (/^(?:var|let|const)$/.test(last) || (depth === 0 && last === ',')) {
+      names.push(token);
+      depth = 0;
+    }
+    if (depth === undefined) continue;
+    if (/^[([{]$/.test(token)) depth++;
+    else if (/^[)\]}]$/.test(token)) depth--;
+    // A word straight after a value begins the next statement.
+    const isNext = WORD.test(token) && VALUE_END.test(last) && !/^(?:var|let|const|new|typeof)$/.test(last);
+    if (depth < 0 || (depth === 0 && (token === ';' || isNext))) depth = undefined;
+  }
+  return names;
+}
+
+/** Whether a function writes only to its own variables, and calls no method that changes its object. */
+function keepsToItself(parameters: string[], body: string[]): boolean {
+  const own = new Set([...parameters, ...declaredIn(body)].filter((name) => WORD.test(name)));
+  const isOwn = (at: number): boolean =>
+    own.has(body[at] as string) && body[at - 1] !== '.' && !/^[.[]$/.test(body[at + 1] ?? '');
+  return body.every((token, at) => {
+    const [last = ';', next = ';'] = [body[at - 1], body[at + 1]];
+    if (ASSIGNS.test(token)) return isOwn(at - 1);
+    if (token === '++' || token === '--') {
+      return (!VALUE_END.test(last) || isOwn(at - 1)) && (!/^[\w$(]/.test(next) || isOwn(at + 1));
+    }
+    if (token === 'of' || (token === 'in' && body[at - 3] === 'for')) return isOwn(at - 1);
+    if (token === '(') return !/^[\]).]$/.test(last) && (body[at - 2] !== '.' || HARMLESS_METHODS.has(last));
+    return token !== 'function';
+  });
+}
+
+export function analyse(text: string): Analysis {
+  const unknown = { isStateless: false, readsUrl: true };
+  const tokens = tokenize(text);
+  if (tokens === undefined || tokens.some((token, at) => token === 'Math' && tokens[at + 1] !== '.'))
+    return unknown;
+  const pairs = pairsOf(tokens);
+  const isOnlyEntry = tokens.filter((token) => /^FindProxyForURL(?:Ex)?$/.test(token)).length === 1;
+  let readsUrl = true;
+  // The top level runs once, and may change what it likes.
+  for (let at = 0; at < tokens.length; at++) {
+    const token = tokens[at] as string;
+    // A regular expression with one of these flags remembers where it last matched.
+    if (token === 'RegExp' || /^\/.*\/\w*[gy]\w*$/.test(token)) return unknown;
+    const isMethod =
+      token === '(' && tokens[(pairs.get(at) ?? at) + 1] === '{' && !BEFORE_BLOCK.has(tokens[at - 1] ?? '');
+    if (isMethod) return unknown;
+    if (token !== 'function') continue;
+    const open = tokens[at + 1] === '(' ? at + 1 : at + 2;
+    const close = pairs.get(open) ?? -2;
+    const end = pairs.get(close + 1);
+    const [parameters, body] = [tokens.slice(open + 1, close), tokens.slice(close + 2, end)];
+    const isPlain =
+      tokens[open] === '(' && tokens[at + 1] !== '*' && parameters.every((each) => /^[\w$,]/.test(each));
+    if (end === undefined || !isPlain || !keepsToItself(parameters, body)) return unknown;
+    if (isOnlyEntry && /^FindProxyForURL(?:Ex)?$/.test(tokens[at + 1] as string))
+      readsUrl = body.includes(parameters[0] as string);
+    at = end;
+  }
+  return { isStateless: true, readsUrl };
+}
