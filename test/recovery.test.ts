@@ -1,4 +1,5 @@
 // How the opener, the dispatcher and the agent get over faults. The soak counts the calls that each one costs.
+import { getEventListeners, once } from 'node:events';
 import http from 'node:http';
 import http2 from 'node:http2';
 import net from 'node:net';
@@ -101,6 +102,16 @@ describe.each(['opener', 'dispatcher', 'agent'])('%s', (name) => {
   });
 });
 
+test("the dispatcher's requests put one listener on a signal that they share", async () => {
+  const { signal } = new AbortController();
+  const server = await httpServer(ok);
+  const call = clientOf('dispatcher', { maxConnections: 1 });
+  const calls = times(12, () => call(server.url, { signal }));
+  expect(getEventListeners(signal, 'abort')).toHaveLength(1);
+  await calls;
+  await until(() => getEventListeners(signal, 'abort').length === 0);
+});
+
 test('a retry after a silent drop gets a new connection', async () => {
   const server = await behindNat(http.createServer(ok));
   const call = clientOf('opener', { handlers: [new RetryHandler({ retries: 1, delay: 1 })] });
@@ -114,11 +125,15 @@ describe('a first address that accepts TCP and stalls', () => {
   const dns = resolverOf('127.0.0.1', '127.0.0.2');
   const beside = ({ port }) => ({ host: '127.0.0.2', port });
 
-  test('loses the race behind a proxy too, where the addresses are chosen here', async () => {
+  test('loses the race under a dialer of your own', async () => {
     const bad = await tcpServer();
     await httpServer(ok, { tls: identity, ...beside(bad) });
-    const proxy = `http://${(await httpProxy()).address}`;
-    const call = clientOf('opener', { dns, proxy, allow: () => true, attemptDelay: 10 });
+    const dialer = async ({ host, port }) => {
+      const socket = net.connect(port, host);
+      await once(socket, 'connect');
+      return socket;
+    };
+    const call = clientOf('opener', { dns, dialer, attemptDelay: 10 });
     expect(await call(`https://two.test:${bad.port}/`)).toBe('1.1');
     await until(() => bad.accepted === 1 && bad.sockets.size === 0);
   });

@@ -139,12 +139,15 @@ export function planOf(seed, id) {
 
 /** Gives a request to a client, without what only the opener does. @param {Plan['client']} client @returns {Plan} */
 function through(client, plan) {
-  // Rare hosts stay with the opener, whose caches are full before the heap is measured.
-  const isCommon = plan.lane === 'calm' || (plan.lane === 'rough' && plan.route === 'direct');
+  // Each new host, port and route adds a pool or a TLS session. The adapters meet the rare ones only at first,
+  // before the heap is measured.
+  const hasOwnPort = /^(socks|tunnel|handshake|record) /.test(plan.fault);
+  const isRare = hasOwnPort || (plan.lane !== 'calm' && plan.route !== 'direct');
+  const isOffered = (plan.lane === 'calm' || plan.lane === 'rough') && (!isRare || plan.id < OPENING);
   const needsHttp2 = FAULTS[plan.fault]?.http2 === true;
   if (
     client === 'opener' ||
-    !isCommon ||
+    !isOffered ||
     /^gzip |deadline/.test(plan.fault) ||
     (client === 'agent' && needsHttp2)
   ) {

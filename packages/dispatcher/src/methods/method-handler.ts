@@ -1,5 +1,6 @@
 import type { EventEmitter } from 'node:events';
 import type { Duplex } from 'node:stream';
+import { watch } from '@hawser/core/kit';
 import { aborted, invalidArgument, undiciError } from '../errors.js';
 import {
   type DispatchController,
@@ -161,8 +162,9 @@ export class MethodHandler implements DispatchHandler {
     const abort = (): void => this.abort((signal as AbortSignal).reason ?? aborted());
     if ((signal as AbortSignal).aborted) abort();
     else if ('addEventListener' in signal) {
-      signal.addEventListener('abort', abort);
-      this.#stopListening = () => signal.removeEventListener('abort', abort);
+      // Requests that share a signal share one listener, since Node warns at the eleventh.
+      const watching = watch({ signal }, { phase: 'queue', subject: '', fail: abort });
+      this.#stopListening = () => watching.stop();
     } else {
       signal.on('abort', abort);
       this.#stopListening = () => signal.removeListener('abort', abort);
