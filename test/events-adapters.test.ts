@@ -3,9 +3,10 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import http from 'node:http';
 import { setTimeout } from 'node:timers/promises';
 import { createDispatcher } from '@hawser/dispatcher';
-import { closedPort, closeLater, httpServer, rawHttpServer, runModule } from '@hawser/test-utils';
+import { urlopen } from '@hawser/opener';
+import { closedPort, closeLater, httpProxy, httpServer, rawHttpServer, runModule } from '@hawser/test-utils';
 import { createAgent } from '@hawser/transport';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { recorder, serve } from './events.js';
 
 const END = { type: 'end', status: 200, complete: true };
@@ -158,4 +159,25 @@ test('with no listener no call is numbered, and promises are not tracked', async
     console.log(ids[1] === ids[3]);
     await urlopen('${site.url}', { onEvent: (event) => event.type === 'start' && console.log(event.id) });`);
   expect(stdout).toBe('true\n1\n');
+});
+
+test("a no_proxy entry that misses is in the route event, and in the error of the environment's proxy alone", async () => {
+  const [proxy, other] = [await httpProxy(), await httpProxy()];
+  const env = {
+    https_proxy: proxy.url,
+    http_proxy: `127.0.0.1:${await closedPort()}`,
+    no_proxy: '*.corp.test',
+  };
+  for (const [name, value] of Object.entries(env)) vi.stubEnv(name, value);
+  closeLater(() => vi.unstubAllEnvs());
+  const { onEvent, of } = recorder();
+  const hint = /"\*.corp.test" in no_proxy.*write ".corp.test"/;
+  for (const scheme of ['https', 'http'])
+    await expect(urlopen(`${scheme}://api.corp.test/`, { onEvent })).rejects.toThrow(hint);
+  expect(of('route')[0].missed).toMatchObject({
+    variable: 'no_proxy',
+    entry: '*.corp.test',
+    cure: '.corp.test',
+  });
+  await expect(urlopen('https://api.corp.test/', { proxy: other.url })).rejects.not.toThrow(hint);
 });

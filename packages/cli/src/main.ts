@@ -14,6 +14,7 @@ const TRANSFER = chunk(() => import('./transfer/command.js'));
 const SUBCOMMANDS = new Map<string | undefined, () => Promise<Subcommand>>([
   ['cert', chunk(() => import('./cert/command.js'))],
   ['dns', chunk(() => import('./dns/command.js'))],
+  ['doctor', chunk(() => import('./doctor/command.js'))],
   ['run', chunk(() => import('./run/command.js'))],
   ['rules', chunk(() => import('./rules/command.js'))],
 ]);

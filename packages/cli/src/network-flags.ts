@@ -7,6 +7,7 @@ import type { Command } from 'commander';
 import { repeated, seconds, wholeNumber } from './arguments.js';
 import { blaming, EXIT, usageError } from './failure.js';
 import { addProxyFlags, type ProxyFlags, proxyOption } from './proxy-flags.js';
+import { withReasons } from './route-reason.js';
 import { warn } from './sink.js';
 import { addProxyTlsFlags, addTlsFlags, type TlsFlags, tlsOptions, tlsWarnings } from './tls-flags.js';
 
@@ -152,6 +153,6 @@ export function transportOptions(
     connectTo,
     tcpKeepAlive,
     attemptDelay,
-    proxy: proxyOption(flags),
+    proxy: withReasons(proxyOption(flags), flags),
   };
 }

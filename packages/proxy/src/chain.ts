@@ -22,6 +22,7 @@ import { checkHeader } from '@hawser/wire';
 import { blame, proxyError } from './errors.js';
 import { nameOf, tunnelFields } from './handshakes/exchange.js';
 import { isSocks, type ParsedHop } from './hop.js';
+import { withMissedBypass } from './missed-bypass.js';
 import { httpTunnel, type Link, socksTunnel } from './tunnel.js';
 
 /** The options of `proxyDialer` and `forwardProxy`. */
@@ -77,8 +78,10 @@ export class Chain {
   }
 
   /** A connection to the last hop itself. */
-  async toLastHop(limits: Limits): Promise<Socket> {
-    return markProxied(await (this.#links.at(-1) as Link).reach(limits));
+  toLastHop(limits: Limits, target?: Target): Promise<Socket> {
+    return (this.#links.at(-1) as Link).reach(limits).then(markProxied, (error: unknown) => {
+      throw withMissedBypass(error, target);
+    });
   }
 
   /** A tunnel through every hop. */
@@ -92,7 +95,9 @@ export class Chain {
     if (target.host.includes('%')) {
       throw new TypeError(`The zone in ${nameOf(target)} means nothing to a proxy. Leave it out.`);
     }
-    return this.#tunnel(this.#links.at(-1) as Link, target, limits, undefined);
+    return this.#tunnel(this.#links.at(-1) as Link, target, limits, undefined).catch((error: unknown) => {
+      throw withMissedBypass(error, target);
+    });
   }
 
   #link(hop: ParsedHop, dialer: Dial): Link {

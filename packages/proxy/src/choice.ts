@@ -12,7 +12,7 @@ export type ProxyChain = Hop | readonly Hop[] | false;
  * const proxy = { anyOf: ['http://a.corp.test:3128', 'socks5h://b.corp.test:1080', false] };
  */
 export interface ProxyAlternatives
-  extends Partial<Pick<EventFields['route'], 'source' | 'setting' | 'variable' | 'bypass'>> {
+  extends Partial<Pick<EventFields['route'], 'source' | 'setting' | 'variable' | 'bypass' | 'missed'>> {
   anyOf: readonly ProxyChain[];
 }
 

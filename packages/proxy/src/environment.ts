@@ -83,3 +83,16 @@ export function proxyVariables(env: Environment = process.env): Record<string, s
   }
   return Object.fromEntries(proxies);
 }
+
+/** Whether any of the usual variables names this proxy, which is given as errors name it. */
+export function namesProxy(proxy: string): boolean {
+  return namesFor('https', 'http', 'all').some((name) => {
+    try {
+      return (
+        isSet(process.env, name) && parseProxyUrl((process.env[name] as string).trim(), name).url === proxy
+      );
+    } catch {
+      return false;
+    }
+  });
+}

@@ -15,7 +15,7 @@ import {
 
 /** What an HTTP client needs to send a plain http request to a proxy in absolute form (RFC 9112 §3.2.2). */
 export interface ForwardProxy {
-  /** Connects to the last hop through those before it, with TLS if it is https. It ignores its target. */
+  /** Connects to the last hop through those before it, with TLS if it is https. Its target matters only to an error. */
   dial: Dial;
   /** The last hop, with its port and without its credentials. */
   url: string;
@@ -50,7 +50,7 @@ export function forwardProxy(
   if (isSocks(last)) return undefined;
   const basic = preemptiveBasic(last);
   const forward: ForwardProxy = {
-    dial: async (_target, callOptions) => chain.toLastHop(limitsOf(callOptions)),
+    dial: async (target, callOptions) => chain.toLastHop(limitsOf(callOptions), target),
     url: last.url,
     hop: last.index,
     headers: basic === undefined ? last.headers : [...last.headers, 'Proxy-Authorization', basic],

@@ -22,5 +22,6 @@ export { type ForwardProxy, forwardProxy } from './forward.js';
 export type { SignedInSocket } from './handshakes/login.js';
 export { describeProxies, type Hop, type HopOptions } from './hop.js';
 export { kerberosTokens } from './kerberos.js';
+export { type MissedBypass, missedBypass } from './missed-bypass.js';
 export { bypassesProxy } from './no-proxy.js';
 export { type RotateOptions, rotate } from './rotate.js';

@@ -71,6 +71,14 @@ function ruleOf(entry: string): Rule | undefined {
   return (host, bits, port) => port === Number(onlyPort) && matches(host, bits, port);
 }
 
+/** Whether one entry exempts this URL. It leaves the remembered lists alone. */
+export function entryMatches(entry: string, { hostname, port, protocol }: URL): boolean {
+  const host = comparable(hostname);
+  return (
+    host !== undefined && ruleOf(entry)?.(host, bitsOf(host), Number(port || USUAL_PORTS[protocol])) === true
+  );
+}
+
 // The same few lists are asked about for request after request.
 const parsed = new LruCache<string, { entry: string; matches: Rule | undefined }[]>(16);
 

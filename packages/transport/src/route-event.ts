@@ -5,6 +5,7 @@ import {
   describeProxies,
   explainProxyFromEnv,
   isAlternatives,
+  missedBypass,
   type ProxyChain,
   type ProxyChoice,
 } from '@hawser/proxy';
@@ -37,5 +38,6 @@ export function routeFields(
   const found = explainProxyFromEnv(url);
   if (found === undefined) return { ...fields, source: 'none' };
   const { variable, bypass } = found;
-  return { ...fields, variable, ...(bypass && { bypass }) };
+  const missed = missedBypass(url);
+  return { ...fields, variable, ...(bypass && { bypass }), ...(missed && { missed }) };
 }

@@ -23,5 +23,5 @@ export { Crl, parseCrlsOnce, readCrls } from './revocation/crl.js';
 export { checkStaple } from './revocation/ocsp.js';
 export { formatTime } from './time.js';
 export { Anchors } from './trust/anchors.js';
-export type { DefaultRoots } from './trust/system-roots.js';
+export { type DefaultRoots, readDirectory, systemRoots } from './trust/system-roots.js';
 export { TRUST_OPTIONS, type Trust, trustOf } from './trust/trust.js';

@@ -1,5 +1,5 @@
 import { type CallEvent, Deadline } from '@hawser/core';
-import { copyUrl, detailOf, printable } from '@hawser/core/kit';
+import { copyUrl, printable } from '@hawser/core/kit';
 import { failsConditions, HTTPError, type Request, type Response } from '@hawser/opener';
 import { EXIT, Failure } from '../failure.js';
 import { hashLine, ProgressBar } from '../progress.js';
@@ -11,7 +11,6 @@ import type { Group } from './group.js';
 import { asText } from './headers.js';
 import { type Hop, nextHop, requestFor } from './hop.js';
 import { withLocalLineEnds } from './line-ends.js';
-import type { Observer, ResponseEvent } from './observers.js';
 import { Report } from './report.js';
 import { cannotResume, resumeWith } from './resume.js';
 import type { Caller } from './session.js';
@@ -29,10 +28,6 @@ function headBytes({ isTerminal }: Sink | Destination, head: string): Buffer {
 
 const fieldLines = (raw: readonly string[]): string =>
   raw.map((text, at) => (at % 2 === 0 ? `${text}: ` : `${text}\r\n`)).join('');
-
-function tell(observer: Observer | undefined, event: { type: string }): void {
-  (observer?.[event.type as keyof Observer] as ((event: unknown) => void) | undefined)?.(event);
-}
 
 async function drain(response: Response): Promise<void> {
   const timer = setTimeout(() => response.close(), DRAIN_WAIT);
@@ -88,7 +83,7 @@ export class Attempt implements Caller {
       }
       this.#destination.close();
     } catch (error) {
-      report.failure = toFailure(error, report.hop?.url, this.flags);
+      report.fail(toFailure(error, report.hop?.url, this.flags));
       try {
         this.#destination.close();
       } catch {
@@ -139,18 +134,8 @@ export class Attempt implements Caller {
   }
 
   #onEvent(event: CallEvent): void {
-    const report = this.#report;
-    if (event.type !== 'http:response' && event.type !== 'proxy:response') {
-      tell(this.#narrator?.observer, event.type === 'nested' ? event.event : event);
-      tell(report.observer, event);
-      return;
-    }
-    // An event hides cookies, and -i and -D must not. The narrator hides secrets by its own rule.
-    const head = detailOf(event) as ResponseEvent;
-    if (event.type === 'http:response') this.#narrator?.observer['http:response']?.(head);
-    if (event.type === 'proxy:response' && this.flags.suppressConnectHeaders)
-      report.headerBytes += head.text.length;
-    else report.observer['http:response']?.(head);
+    this.#narrator?.hear(event);
+    this.#report.hear(event, !this.flags.suppressConnectHeaders);
   }
 
   /** Asks for the latest hop, and resolves to the response that its redirects lead to. */

@@ -105,6 +105,7 @@ export interface Flags extends NetworkFlags {
 
 const SUBCOMMANDS = `
 Other commands, each with its own --help:
+  hawser doctor URL                   find out why a URL fails here
   hawser dns NAME [TYPE] [@SERVER]    look a name up
   hawser cert HOST[:PORT]…            explain and audit certificates
   hawser run [options] -- COMMAND     run a Node program under these network options

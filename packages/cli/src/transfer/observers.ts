@@ -1,44 +1,23 @@
-import type { TlsInfo } from '@hawser/tls';
+import type { CallEvent, EventFields, EventOf } from '@hawser/core';
 
-interface Attempt {
-  host: string;
-  address: string;
-  port: number;
-}
-
-interface RequestEvent {
-  method: string;
-  target: string;
-  version: string;
-  /** Name, value, name, value…, with credentials and cookies redacted. */
-  headers: string[];
-  origin: string;
-  reused: boolean;
-}
-
+/** A response's head as it was received, with nothing redacted. */
 export interface ResponseEvent {
   status: number;
-  headers: string[];
-  /** The head as received, as Latin-1. */
+  /** As Latin-1. */
   text: string;
 }
 
-/** What the libraries publish on their `hawser:*` diagnostics channels. */
-interface Events {
-  'dns:query': { name: string; type: string; server: string };
-  'connect:attempt': Attempt;
-  'connect:connected': Attempt;
-  'connect:failed': Attempt & { error: NodeJS.ErrnoException };
-  'proxy:tunnel': { proxy: string; host: string; port: number };
-  tls: { peer: string; tls: TlsInfo };
-  'http:request': RequestEvent;
-  'http:response': ResponseEvent;
+/** What to do for each type of event. */
+export type Observer = { [Type in keyof EventFields]?: (event: EventOf<Type>) => void };
+
+export function tell(observer: Observer, event: CallEvent): void {
+  (observer[event.type] as ((event: CallEvent) => void) | undefined)?.(event);
 }
 
-export type Observer = { [Name in keyof Events]?: (event: Events[Name]) => void };
+export const fieldLines = (headers: readonly string[]): string[] =>
+  headers.flatMap((name, at) => (at % 2 === 0 ? [`${name}: ${headers[at + 1]}`] : []));
 
 /** The lines of a request's head, without the empty one that ends it. */
-export function requestLines({ method, target, version, headers }: RequestEvent): string[] {
-  const fields = headers.flatMap((name, at) => (at % 2 === 0 ? [`${name}: ${headers[at + 1]}`] : []));
-  return [`${method} ${target} HTTP/${version}`, ...fields];
+export function requestLines({ method, target, version, headers }: EventFields['http:request']): string[] {
+  return [`${method} ${target} HTTP/${version}`, ...fieldLines(headers)];
 }

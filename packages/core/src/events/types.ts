@@ -82,6 +82,8 @@ export interface EventFields {
     variable?: string;
     /** The list that exempted the URL, and its entry that matched. */
     bypass?: { variable: string; entry: string };
+    /** An entry that looks meant to exempt the URL and does not, with what to write in its place. */
+    missed?: { variable: string; entry: string; cure: string; message: string };
   };
   /** A request is about to look for a connection. Each redirect, retry and answer to a challenge is one. */
   'http:start': RequestFields & { method: string; url: string };
@@ -106,8 +108,8 @@ export interface EventFields {
   'connect:attempt': AddressFields;
   'connect:connected': AddressFields;
   'connect:failed': AddressFields & { error: Error & { code?: string } };
-  /** A proxy is asked for a tunnel. `headers` are those of the CONNECT, and absent for SOCKS. */
-  'proxy:request': TunnelFields & { headers?: readonly string[] };
+  /** A proxy is asked for a tunnel. `line` and `headers` are those of the CONNECT, and absent for SOCKS. */
+  'proxy:request': TunnelFields & { line?: string; headers?: readonly string[] };
   /** The reply to a CONNECT. `schemes` are those that a 407 offers, in lower case. */
   'proxy:response': TunnelFields & HeadFields & { schemes: readonly string[] };
   'proxy:tunnel': TunnelFields;

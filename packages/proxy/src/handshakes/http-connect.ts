@@ -1,5 +1,5 @@
 import { HawserError } from '@hawser/core';
-import { currentCall, redactHeaders } from '@hawser/core/kit';
+import { currentCall, redactHeaders, redactUrls } from '@hawser/core/kit';
 import { headFields, type ResponseHead, ResponseParser, requestHead, schemesOffered } from '@hawser/wire';
 import { ProxyError } from '../errors.js';
 import { hasField } from '../hop.js';
@@ -31,7 +31,11 @@ export async function askProxy(handshake: Handshake, authorization: string | und
     'latin1',
   );
   const trace = currentCall();
-  trace?.emit('proxy:request', { ...tunnelFields(hop, target), headers: redactHeaders(fields) });
+  trace?.emit('proxy:request', {
+    ...tunnelFields(hop, target),
+    line: redactUrls(request.toString('latin1', 0, request.indexOf('\r'))),
+    headers: redactHeaders(fields),
+  });
 
   let head: ResponseHead | undefined;
   let ended = false;

@@ -108,6 +108,17 @@ function unseen(sources: readonly Contents[], seen: Set<string>): Buffer[] {
   });
 }
 
+const systemBundle = (): string => SYSTEM_BUNDLES.find((path) => nodeFs().existsSync(path)) ?? '';
+
+// Only Node can read the stores of Windows and macOS. Elsewhere it would read the same files again.
+const platformStore = (): readonly string[] =>
+  process.platform === 'win32' || process.platform === 'darwin' ? nodeStore('system') : [];
+
+/** The operating system's roots alone. */
+export function systemRoots(): Contents[] {
+  return [...platformStore(), ...readFiles([systemBundle()])];
+}
+
 const loaded = new LruCache<string, DefaultRoots>(2);
 
 /** Node's roots, the system's, and those that the environment names. */
@@ -117,13 +128,10 @@ export function defaultRoots(variables: ReturnType<typeof rootVariables>): Defau
     if (hasWithdrawnRoots()) return { builtIn: unseen(nodeStore('default'), new Set()), others: [] };
     const [file, directories, extra] = variables;
     const listed = directories.split(delimiter).flatMap((each) => ifReadable(() => filesIn(each)));
-    const bundle = SYSTEM_BUNDLES.find((path) => nodeFs().existsSync(path)) ?? '';
-    // Only Node can read the stores of Windows and macOS. Elsewhere it would read the same files again.
-    const system = process.platform === 'win32' || process.platform === 'darwin' ? nodeStore('system') : [];
     const seen = new Set<string>();
     return {
       builtIn: unseen(nodeStore('default'), seen),
-      others: unseen([...system, ...readFiles([bundle, file, extra, ...listed])], seen),
+      others: unseen([...platformStore(), ...readFiles([systemBundle(), file, extra, ...listed])], seen),
     };
   });
 }
