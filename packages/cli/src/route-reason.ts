@@ -9,27 +9,32 @@ import {
 } from '@hawser/proxy';
 import type { ProxyFlags } from './proxy-flags.js';
 
+function flagOf({ proxy, proxyPac, proxySystem }: ProxyFlags): string | undefined {
+  if (proxy !== undefined) return '-x';
+  if (proxyPac !== undefined) return '--proxy-pac';
+  return proxySystem ? '--proxy-system' : undefined;
+}
+
+/** The lists of hosts to exempt, by name. The first that is set counts. */
+export function bypassLists({ noproxy }: ProxyFlags): Record<string, string | undefined> {
+  const { no_proxy, NO_PROXY } = process.env;
+  return noproxy === undefined ? { no_proxy, NO_PROXY } : { '--noproxy': noproxy };
+}
+
 function reasonFor(url: URL, chain: ProxyChain, flags: ProxyFlags): Omit<ProxyAlternatives, 'anyOf'> {
-  const { env } = process;
-  const { noproxy, proxy, preproxy } = flags;
-  const lists =
-    noproxy === undefined ? { no_proxy: env.no_proxy, NO_PROXY: env.NO_PROXY } : { '--noproxy': noproxy };
+  const lists = bypassLists(flags);
   const [listName = '', list] = Object.entries(lists).find(([, value]) => value) ?? [];
-  // The list also holds for a proxy that a flag names, for which any URL can stand here.
-  const named = proxy?.at(-1) || preproxy ? { all_proxy: 'flag' } : {};
-  const found = explainProxyFromEnv(url, {
-    ...named,
-    ...(proxy === undefined && env),
-    no_proxy: list,
-    NO_PROXY: '',
-  });
-  const isFlags = proxy !== undefined || (preproxy && !(found && env[found.variable]));
+  const explain = (env: NodeJS.ProcessEnv) =>
+    explainProxyFromEnv(url, { ...env, no_proxy: list, NO_PROXY: '' });
+  const { variable } = (flagOf(flags) === undefined && explain(process.env)) || {};
+  const setting = variable ? undefined : (flagOf(flags) ?? (flags.preproxy && '--preproxy'));
+  if (!variable && !setting) return { source: 'none' };
+  // The list also holds for a proxy that a flag names, for which any name can stand here.
+  const entry = explain({ all_proxy: 'proxy' })?.bypass?.entry;
   const missed = chain === false ? undefined : missedBypass(url, lists);
   return {
-    ...(isFlags
-      ? { source: 'option', setting: proxy === undefined ? '--preproxy' : '-x' }
-      : { source: found ? 'environment' : 'none', ...(found && { variable: found.variable }) }),
-    ...(found?.bypass && { bypass: { variable: listName, entry: found.bypass.entry } }),
+    ...(variable ? { source: 'environment', variable } : { source: 'option', setting }),
+    ...(entry && { bypass: { variable: listName, entry } }),
     ...(missed && { missed }),
   };
 }

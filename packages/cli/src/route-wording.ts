@@ -2,7 +2,7 @@ import type { EventFields } from '@hawser/core';
 
 type Route = EventFields['route'];
 
-const wayOf = (proxies: readonly string[]): string =>
+export const wayOf = (proxies: readonly string[]): string =>
   proxies.length === 0 ? 'direct' : `through ${proxies.join(' and then ')}`;
 
 /** What the user set that chose this route, such as `https_proxy` or `-x`. */

@@ -1,8 +1,9 @@
-import { checkOptionNames, LruCache } from '@hawser/core/kit';
+import { checkOptionNames, currentCall, LruCache } from '@hawser/core/kit';
 import {
   bypassesProxy,
   type Environment,
   explainProxyFromEnv,
+  missedBypass,
   type ProxyAlternatives,
   type ProxyContext,
 } from '@hawser/proxy';
@@ -84,7 +85,10 @@ export function systemProxy(
 
   return (url, context) => {
     const { proxy = false, ...origin } = explainProxyFromEnv(url, env) ?? {};
-    if ('variable' in origin) return { anyOf: [chainOf(proxy)], source: 'environment', ...origin };
+    if ('variable' in origin) {
+      const missed = currentCall() && missedBypass(url, { no_proxy: env.no_proxy, NO_PROXY: env.NO_PROXY });
+      return { anyOf: [chainOf(proxy)], source: 'environment', ...origin, ...(missed && { missed }) };
+    }
     if (bypassesProxy(url, env.no_proxy || env.NO_PROXY))
       return { anyOf: direct, source: 'environment', setting: 'no_proxy' };
     const chooser = choosers.fresh;

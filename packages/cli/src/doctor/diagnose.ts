@@ -1,7 +1,8 @@
 import { ProxyError } from '@hawser/proxy';
+import { wayOf } from '../route-wording.js';
 import { certificateCause, describeSkew, peersTime } from './causes/certificate.js';
 import { deadIpv6, networkCause, splitDns } from './causes/network.js';
-import { proxyCause } from './causes/proxy.js';
+import { proxyCause, settingCause } from './causes/proxy.js';
 import { replyCause } from './causes/reply.js';
 import type { Diagnosis, Examination } from './examination.js';
 import { redirectOf } from './portal.js';
@@ -11,17 +12,8 @@ import { NODE_STORE, SYSTEM_STORE } from './stores.js';
 const MAX_SKEW = 300_000;
 
 async function otherFailure({ probe }: Examination): Promise<Diagnosis | undefined> {
-  const { failure, route } = probe;
-  if (failure === undefined) return undefined;
-  const variable = /^The proxy URL in (\w+)/.exec(failure.message)?.[1];
-  if (variable !== undefined) {
-    const cure = { text: 'Correct the variable, or unset it.', variable: `${variable}=http://HOST:PORT` };
-    return { code: 'bad-proxy-setting', message: failure.message, cure };
-  }
-  const text = route
-    ? 'Run hawser -v on the URL, to see the whole exchange.'
-    : 'Correct the setting that the message names.';
-  return { code: route ? 'other' : 'bad-proxy-setting', message: failure.message, cure: { text } };
+  const cure = { text: 'Run hawser -v on the URL, to see the whole exchange.' };
+  return probe.failure && { code: 'other', message: probe.failure.message, cure };
 }
 
 /** The likeliest cause, or `undefined` if nothing is wrong. */
@@ -34,7 +26,7 @@ export async function diagnose(exam: Examination): Promise<Diagnosis | undefined
   const isOnTheWay = failure !== undefined && !wasAnswered;
   const early = isOnTheWay ? [splitDns, deadIpv6] : [];
   const late = failure === undefined ? [replyCause, deadIpv6] : [networkCause, otherFailure];
-  for (const cause of [...early, certificateCause, proxyCause, ...late]) {
+  for (const cause of [settingCause, ...early, certificateCause, proxyCause, ...late]) {
     const diagnosis = await cause(exam);
     if (diagnosis !== undefined) return diagnosis;
   }
@@ -53,6 +45,9 @@ export function notesOn({ probe, stores, flags, url }: Examination, cause: Diagn
   // A cache keeps the Date of the reply that it stored.
   const isSkewed = time !== undefined && !reply?.headers.has('age') && Math.abs(Date.now() - time) > MAX_SKEW;
   return [
+    reply &&
+      probe.proxies.join() !== route?.proxies.join() &&
+      `The first way failed, and the request went ${wayOf(probe.proxies)}.`,
     cause?.code !== 'no-proxy-miss' && route?.missed?.message,
     cause?.code !== 'wrong-clock' && isSkewed && `${describeSkew(time)}.`,
     isHiddenFromNode &&

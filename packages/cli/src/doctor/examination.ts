@@ -84,10 +84,8 @@ export class Examination {
 
   /** Whether the last handshake was with an https proxy, and not with the server. */
   get isProxysHandshake(): boolean {
-    const { probe } = this;
-    const tunnelled = probe.all('proxy:tunnel').at(-1)?.time ?? Number.POSITIVE_INFINITY;
-    const isBeyond = !probe.isProxied || (probe.all('tls').at(-1)?.time ?? 0) > tunnelled;
-    return this.url.protocol === 'http:' || probe.failedProxy !== undefined || !isBeyond;
+    const { proxies, handshake } = this.probe;
+    return proxies.includes(`https://${handshake?.peer}`);
   }
 
   /** Makes the request again, with some flags changed. */
@@ -96,15 +94,11 @@ export class Examination {
     return trialOf(await this.#run(plan), plan.url);
   }
 
-  /** Tries another route only if the user allows it. Credentials for one proxy never go to another. */
+  /** Tries another route only if the user allows it. */
   async reroute(flags: NetworkFlags): Promise<Pick<Cure, 'tried' | 'notTried'>> {
     if (!this.otherRoutes)
       return { notTried: 'It is not a configured route. To try it, add --other-routes.' };
-    const isSameProxy = flags.proxy === undefined;
-    const forgotten = isSameProxy
-      ? {}
-      : { proxyUser: undefined, proxyHeader: undefined, proxyAuth: undefined };
-    return { tried: await this.retry({ ...forgotten, ...flags }) };
+    return { tried: await this.retry(flags) };
   }
 
   /** Asks a peer that is not trusted for its front page: with no path, query, password or client certificate. */

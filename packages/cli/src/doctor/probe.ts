@@ -1,5 +1,13 @@
 import { type CallEvent, type Deadline, type EventFields, type EventOf, HawserError } from '@hawser/core';
-import { type Auth, buildOpener, HTTPRedirectHandler, Request, type Response } from '@hawser/opener';
+import { hostPort } from '@hawser/core/kit';
+import {
+  type Auth,
+  buildOpener,
+  HTTPRedirectHandler,
+  type OpenerDirector,
+  Request,
+  type Response,
+} from '@hawser/opener';
 import type { TlsInfo, TlsOptions } from '@hawser/tls';
 import type { Failure } from '../failure.js';
 import { type NetworkFlags, transportOptions } from '../network-flags.js';
@@ -34,29 +42,25 @@ export class Probe {
   /** In the words of the command line, with curl's exit code. */
   failure: Failure | undefined;
 
-  /** A bad flag is thrown. A bad proxy variable shows only in the request, and so is its `failure`. */
+  /** Whatever goes wrong, even in a flag, is the probe's `failure`. */
   static async run({ url, flags, auth, tls, method }: Plan, deadline: Deadline): Promise<Probe> {
     const probe = new Probe();
-    const network = transportOptions({ ...flags, silent: true }, { env: process.env });
     const redirects = new HTTPRedirectHandler();
     redirects.redirectTarget = async () => undefined;
-    const opener = buildOpener({
-      ...network,
-      tls: { ...network.tls, ...tls },
-      handlers: [redirects],
-      throwHttpErrors: false,
-      decompress: false,
-    });
-    const request = new Request(anonymous(url), { method });
-    request.setCredentials(auth);
+    let opener: OpenerDirector | undefined;
     try {
+      const network = transportOptions({ ...flags, silent: true }, { env: process.env });
+      const options = { handlers: [redirects], throwHttpErrors: false, decompress: false };
+      opener = buildOpener({ ...network, ...options, tls: { ...network.tls, ...tls } });
+      const request = new Request(anonymous(url), { method });
+      request.setCredentials(auth);
       await probe.#read(
         await opener.open(request, { deadline, onEvent: (event) => probe.events.push(event) }),
       );
     } catch (error) {
       probe.failure = toFailure(error, url, flags);
     } finally {
-      await opener.close();
+      await opener?.close();
     }
     return probe;
   }
@@ -75,8 +79,17 @@ export class Probe {
     return this.all('route')[0];
   }
 
+  /** The proxies that the request went through. Of a PAC script's alternatives, that is the last one tried. */
+  get proxies(): readonly string[] {
+    const { proxies = [], anyOf } = this.route ?? {};
+    const last = this.all('connect:attempt').at(-1);
+    if (anyOf === undefined || last === undefined) return proxies;
+    const taken = anyOf.find(([first]) => first?.endsWith(`//${hostPort(last.host, last.port)}`));
+    return taken ?? anyOf.find((chain) => chain.length === 0) ?? proxies;
+  }
+
   get isProxied(): boolean {
-    return (this.route?.proxies.length ?? 0) > 0;
+    return this.proxies.length > 0;
   }
 
   /** The last handshake: the server's, or that of the https proxy at which the request stopped. */

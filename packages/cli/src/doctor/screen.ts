@@ -39,7 +39,7 @@ function tlsRows({ peer, protocol, valid, problems, chain, stores }: NonNullable
     stores
       .filter((each) => each.trusts === trusts)
       .map(({ name, used }) => (used ? name : `${name} (not in use)`))
-      .join(', ');
+      .join(trusts ? ' and ' : ' or ');
   return [
     ['tls', valid, [`${protocol} with ${peer}: ${valid ? 'verified' : problems.join(', ')}`]],
     [

@@ -4,6 +4,16 @@ import type { Cure, Examination } from '../examination.js';
 
 export const DIRECT: NetworkFlags = { noproxy: '*' };
 
+/** Forgets the proxy that the flags chose, so that its credentials never go to another. */
+export const NO_PROXY_FLAGS: NetworkFlags = {
+  proxy: undefined,
+  proxyPac: undefined,
+  proxySystem: undefined,
+  proxyUser: undefined,
+  proxyHeader: undefined,
+  proxyAuth: undefined,
+};
+
 const VARIABLES = /^(?:(?:https?|all)_proxy|npm_config_(?:https_)?proxy)$/i;
 const MAX_TRIED = 3;
 
@@ -15,11 +25,32 @@ function withoutCredentials(value: string): string | undefined {
   }
 }
 
+/** Reading the system's settings fetches nothing. */
+async function systemCure(exam: Examination): Promise<Cure | undefined> {
+  const { flags, probe, deadline } = exam;
+  // A variable goes before the system's settings.
+  if (flags.proxySystem || probe.route?.variable) return undefined;
+  const { readSystemProxy } = await import('@hawser/autoproxy');
+  const settings = await readSystemProxy({ deadline }).catch(() => undefined);
+  const named = settings?.pacUrl
+    ? 'a PAC script'
+    : Object.keys(settings?.proxies ?? {}).length > 0 && 'a proxy';
+  if (!named) return undefined;
+  return {
+    text: `Follow the system's settings, as a browser does. They name ${named}.`,
+    flag: '--proxy-system',
+    option: 'proxy: systemProxy()',
+    ...(await exam.reroute({ ...NO_PROXY_FLAGS, proxySystem: true })),
+  };
+}
+
 /** A proxy that this machine knows of and the request did not use: the first that works, or else the first. */
 export async function otherProxies(exam: Examination): Promise<Cure | undefined> {
-  const seen = new Set(exam.probe.route?.proxies);
+  const seen = new Set(exam.probe.proxies);
   const wanted = `${exam.url.protocol.slice(0, -1)}_proxy`;
-  const cures: Cure[] = [];
+  const bySystem = await systemCure(exam);
+  if (bySystem?.tried?.works) return bySystem;
+  const cures = bySystem ? [bySystem] : [];
   for (const [name, value = ''] of Object.entries(process.env)) {
     const proxy = VARIABLES.test(name) ? withoutCredentials(value.trim()) : undefined;
     if (proxy === undefined || seen.has(proxy) || cures.length === MAX_TRIED) continue;
@@ -29,7 +60,7 @@ export async function otherProxies(exam: Examination): Promise<Cure | undefined>
       flag: `-x ${proxy}`,
       option: `proxy: '${proxy}'`,
       variable: `${wanted}=${proxy}`,
-      ...(await exam.reroute({ proxy: [value.trim()] })),
+      ...(await exam.reroute({ ...NO_PROXY_FLAGS, proxy: [value.trim()] })),
     };
     if (cure.tried?.works) return cure;
     cures.push(cure);

@@ -1,7 +1,10 @@
 import { ProxyError } from '@hawser/proxy';
+import { bypassLists } from '../../route-reason.js';
 import { settingOf } from '../../route-wording.js';
+import { locate } from '../../transfer/urls.js';
 import type { Cure, Diagnosis, Examination } from '../examination.js';
-import { DIRECT, otherProxies } from './other-routes.js';
+import { DIRECT, NO_PROXY_FLAGS, otherProxies } from './other-routes.js';
+import { captivePortal } from './reply.js';
 import { signInCure } from './sign-in.js';
 
 // Past this, a no_proxy list is not written out again.
@@ -9,10 +12,9 @@ const MAX_LIST = 120;
 
 /** The status with which the proxy itself turned the request down. */
 function refusalOf({ probe, url }: Examination): number | undefined {
-  const { error, reply, route } = probe;
+  const { error, reply, proxies } = probe;
   if (error instanceof ProxyError) return error.status;
-  const isForwarded =
-    url.protocol === 'http:' && probe.all('proxy:tunnel').length < (route?.proxies.length ?? 0);
+  const isForwarded = url.protocol === 'http:' && probe.all('proxy:tunnel').length < proxies.length;
   if (reply === undefined || !isForwarded) return undefined;
   const { status, headers } = reply;
   // The other statuses of a forwarded request are the server's, unless the proxy signs them (RFC 9209).
@@ -29,12 +31,8 @@ function refusalOf({ probe, url }: Examination): number | undefined {
 async function bypass(exam: Examination, text: string): Promise<Cure> {
   const { flags, probe, url } = exam;
   const { entry, cure = url.hostname } = probe.route?.missed ?? {};
-  const lists = {
-    '--noproxy': flags.noproxy,
-    no_proxy: process.env.no_proxy || undefined,
-    NO_PROXY: process.env.NO_PROXY || undefined,
-  };
-  const [name = 'no_proxy', old = ''] = Object.entries(lists).find(([, list]) => list !== undefined) ?? [];
+  const [name = 'no_proxy', old = ''] =
+    Object.entries(bypassLists(flags)).find(([each, list]) => list || each === '--noproxy') ?? [];
   const list = [...old.split(/[\s,]+/).filter((each) => each !== '' && each !== entry), cure].join(',');
   const fits = list.length <= MAX_LIST && /^[\w.,:/[\]-]*$/.test(list);
   return {
@@ -50,16 +48,9 @@ async function bypass(exam: Examination, text: string): Promise<Cure> {
 async function wrongScheme(exam: Examination, proxy: string, scheme: string): Promise<Diagnosis> {
   const right = proxy.replace(/^\w+/, scheme);
   const variable = exam.probe.route?.variable;
-  const isAlone = exam.probe.route?.proxies.length === 1;
+  const isAlone = exam.probe.proxies.length === 1;
   // Without the credentials, which were meant for another protocol.
-  const tried =
-    isAlone &&
-    (await exam.retry({
-      proxy: [right],
-      proxyUser: undefined,
-      proxyHeader: undefined,
-      proxyAuth: undefined,
-    }));
+  const tried = isAlone && (await exam.retry({ ...NO_PROXY_FLAGS, proxy: [right] }));
   return {
     code: 'proxy-scheme',
     message: `${proxy} takes connections, but does not speak the protocol that its URL names.`,
@@ -109,8 +100,16 @@ export async function proxyCause(exam: Examination): Promise<Diagnosis | undefin
   const { probe, url } = exam;
   const { error, failedProxy, route } = probe;
   const status = refusalOf(exam);
-  const proxy = failedProxy ?? route?.proxies.at(-1);
-  if (proxy === undefined || status === 511) return undefined;
+  const proxy = failedProxy ?? probe.proxies.at(-1);
+  if (proxy === undefined) return undefined;
+  if (status === 511) return captivePortal('the proxy answers 511', undefined);
+  if (status !== undefined && status >= 300 && status < 400) {
+    const location = (error as ProxyError).headers?.get('location');
+    return captivePortal(
+      `the proxy answers CONNECT with ${status}`,
+      location ? locate(location, url) : undefined,
+    );
+  }
   if (route?.missed && (status !== undefined || failedProxy !== undefined)) {
     const { variable, cure, message } = route.missed;
     return {
@@ -161,4 +160,31 @@ export async function proxyCause(exam: Examination): Promise<Diagnosis | undefin
       `If the server is inside your network, add it to no_proxy. If not, check its name and port.`,
     ),
   };
+}
+
+/** The route could not be chosen, or Kerberos or NTLM could not begin. */
+export async function settingCause(exam: Examination): Promise<Diagnosis | undefined> {
+  const { failure, error, route } = exam.probe;
+  if (failure === undefined) return undefined;
+  const { message } = failure;
+  if (error?.code === 'ERR_NEGOTIATE' || error?.code === 'ERR_NTLM') {
+    const text =
+      error.code === 'ERR_NTLM'
+        ? "Ask the peer's owner which other scheme it takes."
+        : 'Install the kerberos package, and check your ticket with klist. Or sign in with a password.';
+    return { code: 'sign-in-failed', message, cure: { text } };
+  }
+  if (route !== undefined) return undefined;
+  const variable = /^The proxy URL in (\w+)/.exec(message)?.[1];
+  if (variable !== undefined) {
+    const cure = { text: 'Correct the variable, or unset it.', variable: `${variable}=http://HOST:PORT` };
+    return { code: 'bad-proxy-setting', message, cure };
+  }
+  if (!exam.flags.proxySystem && exam.flags.proxyPac === undefined) return undefined;
+  const text =
+    error?.code === 'ERR_PAC_FETCH'
+      ? "The script may be reachable only on the company's network. Connect to that, or go without a proxy."
+      : "Have the network's administrator correct it. Until then, name the proxy with -x, or go without one.";
+  const cure = { text, flag: "--noproxy '*'", option: 'proxy: false', ...(await exam.reroute(DIRECT)) };
+  return { code: error?.code === 'ERR_PROXY_SETTINGS' ? 'bad-proxy-setting' : 'pac-failed', message, cure };
 }
