@@ -99,7 +99,7 @@ tls       TLSv1.3 with api.corp.test:${site.port}: verified
 chain     api.corp.test (DATE to DATE)
           Example Root (DATE to DATE)
 trust     trusted by NODE_EXTRA_CA_CERTS
-          not trusted by Node's own roots, the system's store
+          not trusted by Node's own roots or the system's store
 reply     200 OK (N ms)
 
 Result    It works.
