@@ -2,6 +2,8 @@ export { startApache } from './apache.js';
 export { startDante } from './dante.js';
 export { startDovecot } from './dovecot.js';
 export { startGophernicus } from './gophernicus.js';
+export { startKdc } from './kdc.js';
+export { startBindingServer, startLoginApache, startLoginSquid } from './logins.js';
 export type { Server } from './launch.js';
 export { startMariadb } from './mariadb.js';
 export { startMicrosocks } from './microsocks.js';

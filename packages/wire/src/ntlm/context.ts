@@ -21,8 +21,7 @@ export interface NtlmOptions {
   time?: number;
 }
 
-// The same as curl asks for, which servers are known to take.
-const ASKED = FLAGS.oem | FLAGS.requestTarget | FLAGS.ntlm | FLAGS.alwaysSign | FLAGS.extendedSessionSecurity;
+const FEATURES = FLAGS.requestTarget | FLAGS.ntlm | FLAGS.alwaysSign | FLAGS.extendedSessionSecurity | FLAGS.version | FLAGS.key128;
 const MILLISECONDS_FROM_1601_TO_1970 = 11_644_473_600_000n;
 const HAS_MIC = 0x2;
 
@@ -68,7 +67,7 @@ export class NtlmContext implements SecurityContext {
   readonly #key: Buffer;
   readonly #peer: LoginPeer;
   readonly #options: NtlmOptions;
-  readonly #negotiate: Buffer;
+  readonly #negotiate = writeNegotiate(FEATURES | FLAGS.unicode | FLAGS.oem);
   #answered = false;
 
   constructor({ username, password }: Credentials, peer: LoginPeer, options: NtlmOptions) {
@@ -81,7 +80,6 @@ export class NtlmContext implements SecurityContext {
     this.#key = hmac(md4(utf16(asCharacters(password))), utf16(upperCase(this.#user) + this.#domain));
     this.#peer = peer;
     this.#options = options;
-    this.#negotiate = writeNegotiate(/^[ -~]*$/.test(name) ? ASKED : ASKED | FLAGS.unicode);
   }
 
   step(token: Buffer | undefined): Buffer | undefined {
@@ -108,7 +106,7 @@ export class NtlmContext implements SecurityContext {
     const isUnicode = (flags & FLAGS.unicode) !== 0;
     const encode = (text: string): Buffer => Buffer.from(text, isUnicode ? 'utf16le' : 'latin1');
     const agreed =
-      (flags & ((ASKED & ~FLAGS.oem) | FLAGS.targetInfo)) | (isUnicode ? FLAGS.unicode : FLAGS.oem);
+      (flags & (FEATURES | FLAGS.targetInfo)) | (isUnicode ? FLAGS.unicode : FLAGS.oem);
     const nt = Buffer.concat([proof, blob]);
     const message = writeAuthenticate(agreed, {
       lm,

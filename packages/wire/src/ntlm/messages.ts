@@ -1,6 +1,8 @@
 // NTLM's three messages, as MS-NLMP §2.2 lays them out.
 
 const SIGNATURE = Buffer.from('NTLMSSP\0', 'latin1');
+// MS-NLMP §2.2.2.10: no product's version, and the protocol's current revision.
+const VERSION = Buffer.of(0, 0, 0, 0, 0, 0, 0, 15);
 
 /** MS-NLMP §2.2.2.5. */
 export const FLAGS = {
@@ -11,6 +13,8 @@ export const FLAGS = {
   alwaysSign: 0x8000,
   extendedSessionSecurity: 0x80000,
   targetInfo: 0x800000,
+  version: 0x2000000,
+  key128: 0x20000000,
 };
 
 /** The ids of the pairs in a target's information (MS-NLMP §2.2.2.1). */
@@ -38,9 +42,10 @@ function header(type: number, size: number): Buffer {
   return bytes;
 }
 
-/** It names no domain and no workstation. */
+/** It names no domain and no workstation. gss-ntlmssp 1.2 refuses the shorter form, which has no version. */
 export function writeNegotiate(flags: number): Buffer {
-  const message = header(1, 32);
+  const message = header(1, 40);
+  VERSION.copy(message, 32);
   message.writeUInt32LE(flags, 12);
   return message;
 }
@@ -99,5 +104,6 @@ export function writeAuthenticate(
     offset += length;
   }
   head.writeUInt32LE(flags, 60);
+  if (flags & FLAGS.version) VERSION.copy(head, 64);
   return Buffer.concat([head, ...fields]);
 }
