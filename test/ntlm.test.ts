@@ -16,7 +16,8 @@ import {
   httpServer,
   leakCheck,
   NTLM_PASSWORD,
-  type NtlmServer,
+  ntlmChallenge,
+  rawHttpServer,
   ntlmServer,
   scratchFolder,
   tcpServer,
@@ -27,7 +28,7 @@ import { describe, expect, test } from 'vitest';
 import { hawser, hawserInTurn } from '../packages/cli/test/hawser.js';
 
 const ANN = { username: 'CORP\\ann', password: NTLM_PASSWORD, scheme: 'ntlm' } as const;
-const hopOf = ({ url }: NtlmServer, auth: HopOptions['auth'] = 'ntlm', password = NTLM_PASSWORD) => ({
+const hopOf = ({ url }: { url: string }, auth: HopOptions['auth'] = 'ntlm', password = NTLM_PASSWORD) => ({
   url: url.replace('://', `://CORP\\ann:${password}@`),
   auth,
 });
@@ -281,6 +282,17 @@ describe('for a tunnel', () => {
   });
 });
 
+test('an HTTP/1.0 proxy keeps its connection by Proxy-Connection', async () => {
+  const challenge = ntlmChallenge(Buffer.alloc(8)).toString('base64');
+  const proxy = await rawHttpServer((socket, _head, index) => {
+    const fields = `Proxy-Connection: keep-alive\r\nContent-Length: 0\r\n\r\n`;
+    socket.write(`HTTP/1.0 ${index % 2 ? '200 OK' : `407 Who\r\nProxy-Authenticate: NTLM ${challenge}`}\r\n${fields}`);
+  });
+  await client({ proxy: hopOf(proxy) }).read('http://site.test/');
+  (await proxyDialer(hopOf(proxy))({ host: 'site.test', port: 443 })).destroy();
+  expect([proxy.heads.length, proxy.accepted]).toEqual([4, 2]);
+});
+
 test('the dispatcher signs in for a forwarded stream', async () => {
   const proxy = await ntlmServer({ as: ['proxy'] });
   const dispatcher = createDispatcher({ proxy: hopOf(proxy) });
@@ -339,6 +351,7 @@ describe('the command line', () => {
         ['--proxy-ntlm', '-U', user, '-x', proxy.url, 'http://site.test/'],
         ['--proxy-anyauth', '-U', user, '-px', proxy.url, '--ntlm', '-u', `bob:${NTLM_PASSWORD}`, server.url],
         ['-U', user, '-px', proxy.url, server.url],
+        ['--ntlm', '-u', ':', server.url],
         ['--negotiate', '-u', ':', server.url],
         ['--proxy-negotiate', '-px', proxy.url, server.url],
       ].map((args) => ({ args })),
@@ -349,12 +362,13 @@ describe('the command line', () => {
       '0 ann:',
       '0 bob:',
       '56 ',
+      '2 ',
       '94 ',
       '94 ',
     ]);
     expect(results[0]?.stderr).not.toMatch(/> Authorization: NTLM TlRM/);
     expect(results[4]?.stderr).toContain('add --proxy-ntlm');
-    for (const { stderr } of results.slice(5)) expect(stderr).toContain('npm install kerberos');
+    for (const { stderr } of results.slice(6)) expect(stderr).toContain('npm install kerberos');
   });
 
   test('shows Negotiate only to the host that was typed', async () => {

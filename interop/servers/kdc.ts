@@ -9,7 +9,14 @@ export function startKdc(): Promise<Server<'kdc'>> {
     name: 'kdc',
     ports: ['kdc'],
     configure: (folder, { kdc }) => ({
-      command: ['env', `KRB5_CONFIG=${folder}/krb5.conf`, `KRB5_KDC_PROFILE=${folder}/krb5.conf`, 'sh', '-e', 'start.sh'],
+      command: [
+        'env',
+        `KRB5_CONFIG=${folder}/krb5.conf`,
+        `KRB5_KDC_PROFILE=${folder}/krb5.conf`,
+        'sh',
+        '-e',
+        'start.sh',
+      ],
       files: {
         'start.sh': `
           kdb5_util create -s -P master

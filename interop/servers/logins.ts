@@ -18,7 +18,18 @@ export function startLoginSquid(kdc: Server<'kdc'>): Promise<Server<'proxy'>> {
     name: 'gssSquid',
     ports: ['proxy'],
     configure: (folder, { proxy }) => ({
-      command: ['env', ...kerberosEnvironment(kdc), 'squid', '-N', '-d', '1', '-n', `hawser${proxy}`, '-f', `${folder}/squid.conf`],
+      command: [
+        'env',
+        ...kerberosEnvironment(kdc),
+        'squid',
+        '-N',
+        '-d',
+        '1',
+        '-n',
+        `hawser${proxy}`,
+        '-f',
+        `${folder}/squid.conf`,
+      ],
       files: {
         'smb.conf': '[global]\nworkgroup = CORP\nnetbios name = SQUID\n',
         'ntlm.sh': `exec ntlm_auth --helper-protocol=squid-2.5-ntlmssp --configfile=${folder}/smb.conf --username=ann --domain=CORP --password=${NTLM_PASSWORD}`,
@@ -60,7 +71,18 @@ export function startLoginApache(kdc: Server<'kdc'>): Promise<Server<'http'>> {
     name: 'gssApache',
     ports: ['http'],
     configure: (folder, { http }) => ({
-      command: ['env', ...kerberosEnvironment(kdc), `NTLM_USER_FILE=${folder}/users`, 'apache2', '-D', 'FOREGROUND', '-d', folder, '-f', 'apache.conf'],
+      command: [
+        'env',
+        ...kerberosEnvironment(kdc),
+        `NTLM_USER_FILE=${folder}/users`,
+        'apache2',
+        '-D',
+        'FOREGROUND',
+        '-d',
+        folder,
+        '-f',
+        'apache.conf',
+      ],
       files: {
         users: USERS,
         'www/page': 'private',
@@ -126,7 +148,14 @@ export function startBindingServer({ cert, key }: { cert: string; key: string })
     name: 'gssPython',
     ports: ['https'],
     configure: (folder, { https }) => ({
-      command: ['env', 'KRB5_CONFIG=/dev/null', `NTLM_USER_FILE=${folder}/users`, 'python3', 'server.py', `${https}`],
+      command: [
+        'env',
+        'KRB5_CONFIG=/dev/null',
+        `NTLM_USER_FILE=${folder}/users`,
+        'python3',
+        'server.py',
+        `${https}`,
+      ],
       files: { users: USERS, 'cert.pem': cert, 'key.pem': key, 'server.py': BINDING_SERVER },
     }),
   });

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
-import { Readable } from 'node:stream';
 import { readFileSync } from 'node:fs';
+import { Readable } from 'node:stream';
 import { buildOpener, type OpenerOptions } from '@hawser/opener';
 import { Authority, closeLater, httpServer, run } from '@hawser/test-utils';
 import { afterAll, describe, expect, test } from 'vitest';
@@ -23,7 +23,8 @@ await run('kinit', ['-k', '-t', `${kdc.folder}/ann.keytab`, 'ann'], { env });
 
 const page = `http://localhost:${apache.ports.http}/page`;
 const ann = { username: 'CORP\\ann', password: NTLM_PASSWORD, scheme: 'ntlm' } as const;
-const proxyOf = (password: string) => `http://CORP%5Cann:${encodeURIComponent(password)}@127.0.0.1:${squid.ports.proxy}`;
+const proxyOf = (password: string) =>
+  `http://CORP%5Cann:${encodeURIComponent(password)}@127.0.0.1:${squid.ports.proxy}`;
 
 function opener(options: OpenerOptions = {}) {
   const built = buildOpener({ proxy: false, timeout: 15_000, ...options });
@@ -31,10 +32,16 @@ function opener(options: OpenerOptions = {}) {
   return built;
 }
 
-const logged = (mark: string) => readFileSync(`${squid.folder}/access.log`, 'utf8').split('\n').filter((line) => line.includes(mark));
+const logged = (mark: string) =>
+  readFileSync(`${squid.folder}/access.log`, 'utf8')
+    .split('\n')
+    .filter((line) => line.includes(mark));
 
 const echo = (tls?: typeof identity) =>
-  httpServer(async (request, response) => response.end(`${Buffer.concat(await request.toArray()).length} bytes`), { tls });
+  httpServer(
+    async (request, response) => response.end(`${Buffer.concat(await request.toArray()).length} bytes`),
+    { tls },
+  );
 
 describe('NTLM', () => {
   test.each([
@@ -65,7 +72,9 @@ describe('NTLM', () => {
       expect([await response.text(), response.headers.get('x-user')]).toEqual(['private', 'CORP\\ann']);
     }
     await expect(client.open(page)).rejects.toMatchObject({ status: 401 });
-    await expect(client.open(page, { auth: { ...ann, password: 'wrong' } })).rejects.toMatchObject({ status: 401 });
+    await expect(client.open(page, { auth: { ...ann, password: 'wrong' } })).rejects.toMatchObject({
+      status: 401,
+    });
   });
 
   test('has a channel binding that gss-ntlmssp accepts for this certificate alone', async () => {
@@ -78,17 +87,20 @@ describe('NTLM', () => {
 
 describe('Negotiate', () => {
   const proxy = `http://localhost:${squid.ports.proxy}`;
-  const hawser = (args: string[], more = {}) => run(process.execPath, ['entries/hawser.js', '-sSf', ...args], { env: { ...env, ...more } });
+  const hawser = (args: string[], more = {}) =>
+    run(process.execPath, ['entries/hawser.js', '-sSf', ...args], { env: { ...env, ...more } });
 
-  test.each([['--proxy-negotiate'], ['--proxy-negotiate', '-p'], ['--proxy-anyauth', '-U', ':'], ['--proxy-anyauth', '-p']])(
-    'passes Squid with the flags %#',
-    async (...flags) => {
-      const site = await echo();
-      const result = await hawser([...flags, '-x', proxy, '-d', 'abc', site.url, site.url]);
-      expect(result).toMatchObject({ code: 0, stdout: '3 bytes3 bytes', stderr: '' });
-      await expect.poll(() => logged(site.address).at(-1)).toMatch(/^ann@CORP.TEST .* 200$/);
-    },
-  );
+  test.each([
+    ['--proxy-negotiate'],
+    ['--proxy-negotiate', '-p'],
+    ['--proxy-anyauth', '-U', ':'],
+    ['--proxy-anyauth', '-p'],
+  ])('passes Squid with the flags %#', async (...flags) => {
+    const site = await echo();
+    const result = await hawser([...flags, '-x', proxy, '-d', 'abc', site.url, site.url]);
+    expect(result).toMatchObject({ code: 0, stdout: '3 bytes3 bytes', stderr: '' });
+    await expect.poll(() => logged(site.address).at(-1)).toMatch(/^ann@CORP.TEST .* 200$/);
+  });
 
   test.each(['--negotiate', '--anyauth'])('signs in to Apache with %s', async (flag) => {
     const result = await hawser([flag, '-u', ':', '-w', ' %header{x-user};', page, page]);
@@ -96,15 +108,19 @@ describe('Negotiate', () => {
   });
 
   test('says what to do with no ticket', async () => {
-    const result = await hawser(['--proxy-negotiate', '-px', proxy, page], { KRB5CCNAME: `${kdc.folder}/none` });
+    const result = await hawser(['--proxy-negotiate', '-px', proxy, page], {
+      KRB5CCNAME: `${kdc.folder}/none`,
+    });
     expect(result).toMatchObject({ code: 94, stderr: expect.stringContaining('kinit') });
   });
 });
 
-test.each(['ntlm', 'negotiate'])('the agent, the dispatcher and createSocket pass Squid with %s', async (auth) => {
-  const site = await echo();
-  const url = auth === 'ntlm' ? proxyOf(NTLM_PASSWORD) : `http://localhost:${squid.ports.proxy}`;
-  const program = `
+test.each(['ntlm', 'negotiate'])(
+  'the agent, the dispatcher and createSocket pass Squid with %s',
+  async (auth) => {
+    const site = await echo();
+    const url = auth === 'ntlm' ? proxyOf(NTLM_PASSWORD) : `http://localhost:${squid.ports.proxy}`;
+    const program = `
     import { once } from 'node:events';
     import http from 'node:http';
     import { text } from 'node:stream/consumers';
@@ -120,6 +136,7 @@ test.each(['ntlm', 'negotiate'])('the agent, the dispatcher and createSocket pas
     socket.write('GET / HTTP/1.0\\r\\n\\r\\n');
     console.log((await text(socket)).slice(-7));
   `;
-  const result = await run(process.execPath, ['--input-type=module', '--eval', program], { env });
-  expect(result).toMatchObject({ code: 0, stdout: '1 bytes\n1 bytes\n2 bytes\n2 bytes\n0 bytes\n' });
-});
+    const result = await run(process.execPath, ['--input-type=module', '--eval', program], { env });
+    expect(result).toMatchObject({ code: 0, stdout: '1 bytes\n1 bytes\n2 bytes\n2 bytes\n0 bytes\n' });
+  },
+);

@@ -1,1 +1,2 @@
 export function loadSocks(): typeof import('socks');
+export function ownFile(): string | undefined;

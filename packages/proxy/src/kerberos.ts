@@ -1,5 +1,6 @@
 import { lazy } from '@hawser/core/kit';
 import type { TokenProvider } from '@hawser/wire';
+import { ownFile } from '#libraries';
 
 /** What is used of the `kerberos` package, whose own types are not there unless it is installed. */
 interface Kerberos {
@@ -16,8 +17,8 @@ const NO_TICKET = 'Check that you have a ticket (klist, kinit), and that this is
 /** It is a native addon, which no bundler can take in, so it is looked for only when the program runs. */
 const load = lazy('kerberos', async (): Promise<Kerberos | undefined> => {
   const { createRequire } = process.getBuiltinModule('node:module');
-  // A bundle may have no URL of its own, and a linked package cannot see the program's node_modules.
-  for (const from of [import.meta.url, process.argv[1]]) {
+  // A bundle may have no file name of its own, and a linked package cannot see the program's node_modules.
+  for (const from of [ownFile(), process.argv[1]]) {
     let require: NodeJS.Require;
     try {
       require = createRequire(from as string);

@@ -62,6 +62,7 @@ async function signIn(
 /** Answers a 407 that offers NTLM or Negotiate. It stands if this machine's user has no token to give. */
 async function signInAfter(
   refusal: HttpResponse,
+  scheme: LoginScheme,
   signIn: () => Promise<HttpResponse>,
 ): Promise<HttpResponse> {
   try {
@@ -69,7 +70,8 @@ async function signInAfter(
     refusal.body.cancel();
     return response;
   } catch (error) {
-    if (error instanceof HawserError && error.code === 'ERR_NEGOTIATE') return refusal;
+    if (error instanceof HawserError && error.code === 'ERR_NEGOTIATE' && scheme === 'negotiate')
+      return refusal;
     refusal.body.cancel();
     throw error;
   }
@@ -118,7 +120,7 @@ async function answerChallenges(
       const challenges = parseChallenges(response.headers.getAll('proxy-authenticate'));
       const scheme = authorization ? undefined : loginSchemeFor(challenges, only, credentials);
       if (scheme !== undefined && (credentials || !isSpent)) {
-        return signInAfter(response, async () => {
+        return signInAfter(response, scheme, async () => {
           if (isSpent) throw notReplayable('proxy');
           return signIn(forward, { scheme, credentials }, pool, { ...request, headers: fields() }, options);
         });

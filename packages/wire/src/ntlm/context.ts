@@ -21,7 +21,13 @@ export interface NtlmOptions {
   time?: number;
 }
 
-const FEATURES = FLAGS.requestTarget | FLAGS.ntlm | FLAGS.alwaysSign | FLAGS.extendedSessionSecurity | FLAGS.version | FLAGS.key128;
+const FEATURES =
+  FLAGS.requestTarget |
+  FLAGS.ntlm |
+  FLAGS.alwaysSign |
+  FLAGS.extendedSessionSecurity |
+  FLAGS.version |
+  FLAGS.key128;
 const MILLISECONDS_FROM_1601_TO_1970 = 11_644_473_600_000n;
 const HAS_MIC = 0x2;
 
@@ -105,8 +111,7 @@ export class NtlmContext implements SecurityContext {
 
     const isUnicode = (flags & FLAGS.unicode) !== 0;
     const encode = (text: string): Buffer => Buffer.from(text, isUnicode ? 'utf16le' : 'latin1');
-    const agreed =
-      (flags & (FEATURES | FLAGS.targetInfo)) | (isUnicode ? FLAGS.unicode : FLAGS.oem);
+    const agreed = (flags & (FEATURES | FLAGS.targetInfo)) | (isUnicode ? FLAGS.unicode : FLAGS.oem);
     const nt = Buffer.concat([proof, blob]);
     const message = writeAuthenticate(agreed, {
       lm,

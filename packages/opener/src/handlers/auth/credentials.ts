@@ -15,7 +15,12 @@ const scopeOf = (request: Request, { username }: Auth): string => `${request.ori
 /** Has the request's connection sign in, if it may. */
 function logIn(request: Request, context: Context, auth: Auth, scheme: LoginScheme, waits = false): boolean {
   // The user of this machine is shown only to a host that the caller named.
-  if (scheme === 'negotiate' ? !wasOpened(request.parsedUrl, context) : auth.username === '') return false;
+  if (scheme === 'negotiate' && !wasOpened(request.parsedUrl, context)) return false;
+  if (scheme === 'ntlm' && auth.username === '') {
+    throw new TypeError(
+      "NTLM needs a user name and a password. To sign in as this machine's user, use Negotiate.",
+    );
+  }
   request.setLogin({ scheme, credentials: auth, waits });
   return true;
 }
