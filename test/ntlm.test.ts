@@ -17,8 +17,8 @@ import {
   leakCheck,
   NTLM_PASSWORD,
   ntlmChallenge,
-  rawHttpServer,
   ntlmServer,
+  rawHttpServer,
   scratchFolder,
   tcpServer,
   until,
@@ -286,7 +286,9 @@ test('an HTTP/1.0 proxy keeps its connection by Proxy-Connection', async () => {
   const challenge = ntlmChallenge(Buffer.alloc(8)).toString('base64');
   const proxy = await rawHttpServer((socket, _head, index) => {
     const fields = `Proxy-Connection: keep-alive\r\nContent-Length: 0\r\n\r\n`;
-    socket.write(`HTTP/1.0 ${index % 2 ? '200 OK' : `407 Who\r\nProxy-Authenticate: NTLM ${challenge}`}\r\n${fields}`);
+    socket.write(
+      `HTTP/1.0 ${index % 2 ? '200 OK' : `407 Who\r\nProxy-Authenticate: NTLM ${challenge}`}\r\n${fields}`,
+    );
   });
   await client({ proxy: hopOf(proxy) }).read('http://site.test/');
   (await proxyDialer(hopOf(proxy))({ host: 'site.test', port: 443 })).destroy();

@@ -50,7 +50,8 @@ export function parseHead(text: string, method: string, ignoreLength = false): P
   const parsed = parseFields(text, lineEnd + 1);
   const headers = parsed.fields;
   // An old proxy has its own field, and NTLM needs the connection that its challenge came on.
-  const connection = headers.get('connection') ?? (status === 407 ? headers.get('proxy-connection') : null) ?? '';
+  const connection =
+    headers.get('connection') ?? (status === 407 ? headers.get('proxy-connection') : null) ?? '';
   const persistent = !CLOSE.test(connection) && (version === '1.1' || KEEP_ALIVE.test(connection));
   const result: ParsedHead = {
     head: { version, status, reason, headers, text },
