@@ -1,10 +1,10 @@
-import { fork } from 'node:child_process';
+import { fork, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { run, scratchFolder } from '@hawser/test-utils';
 
-/** @typedef {{ cpu: number, wall: number, memory?: number }} Sample µs for each unit of work, and MB */
+/** @typedef {{ cpu?: number, wall: number, memory?: number }} Sample µs for each unit of work, and MB */
 /** @typedef {AsyncIterator<undefined, Sample>} Measurement Each step is a turn, and the last gives the sample. */
 
 // A proxy of the machine's must not come between a client and loopback.
@@ -15,8 +15,8 @@ const env = Object.fromEntries(
 );
 
 /** @returns {Measurement} */
-export async function* inWorker(job) {
-  const worker = fork('bench/worker.js', [JSON.stringify(job)], { env: { ...process.env, ...env } });
+export async function* inWorker(job, { execArgv = [], env: more } = {}) {
+  const worker = fork('bench/worker.js', [JSON.stringify(job)], { execArgv: [...process.execArgv, ...execArgv], env: { ...process.env, ...env, ...more } });
   const gone = once(worker, 'close');
   for (;;) {
     const [message] = await Promise.race([once(worker, 'message'), gone]);
@@ -29,6 +29,21 @@ export async function* inWorker(job) {
     if (code !== 0) throw new Error(`${job.client} failed at ${job.work}, and ended with ${code ?? signal}.`);
     return message;
   }
+}
+
+const STARTS = 15;
+
+/** Times a whole short program, from outside. @returns {Measurement} */
+export async function* startUp(program, { execArgv = [], env: more }) {
+  let wall = 0;
+  for (let turn = 0; turn < STARTS; turn++) {
+    yield;
+    const before = performance.now();
+    const { status, stderr } = spawnSync(process.execPath, [...execArgv, program], { env: { ...process.env, ...env, ...more } });
+    wall += performance.now() - before;
+    if (status !== 0) throw new Error(`${program} ended with ${status}.\n${stderr}`);
+  }
+  return { wall: (wall * 1000) / STARTS };
 }
 
 /**

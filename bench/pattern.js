@@ -24,3 +24,14 @@ export function checkBody(body, size) {
   if (body.length !== size) throw new Error(`${body.length} bytes, not ${size}`);
   checkChunk(body, 0);
 }
+
+/** A JSON list of records, of exactly this many bytes. It compresses about as well as an API's answer. */
+export function json(size) {
+  const items = [];
+  const text = (padding) => JSON.stringify({ items, padding });
+  for (let id = 0; text('').length < size - 200; id++) {
+    const token = once.toString('hex', 8 * id, 8 * id + 8);
+    items.push({ id, token, name: `Item number ${id}`, active: id % 3 === 0, price: once[id] / 4, tags: ['rope'] });
+  }
+  return text(' '.repeat(size - text('').length));
+}

@@ -8,7 +8,7 @@ import { GIB, ZONE } from './scene.js';
  * @property {string} work
  * @property {string} unit what a sample's µs are for
  * @property {'cpu' | 'time' | 'rate' | 'memory'} by `rate` is the peer's time over ours; the others are ours over the peer's
- * @property {Record<string, number | undefined>} contenders each peer's target; for `memory`, ours in MB
+ * @property {Record<string, number | null | undefined>} contenders each peer's target, or null for a floor; for `memory`, ours in MB
  * @property {(contender: string) => import('./measure.js').Measurement} measure
  * @property {number} [rounds] at most
  */
@@ -20,7 +20,7 @@ const FLAT = 1.25;
 export function rowsFor(scene) {
   const { ca, http, https, shapes, hops, nameserver: server } = scene;
   const small = { work: 'requests', size: 1024, concurrency: 32, count: 60_000, urls: [`${http}/1024`] };
-  const big = { work: 'download', url: `${http}/${GIB}`, size: GIB };
+  const download = (job) => (client) => inWorker({ work: 'download', url: scene.gibibyte(), size: GIB, ...job, client });
   const names = { work: 'lookups', server, zone: ZONE, concurrency: 64 };
   const handshakes = {
     work: 'handshakes',
@@ -98,7 +98,7 @@ export function rowsFor(scene) {
       unit: 'GiB',
       by: 'rate',
       contenders: { hawser: undefined, undici: 1 },
-      measure: each(big),
+      measure: download(),
     },
     {
       id: 'download-chain',
@@ -106,7 +106,7 @@ export function rowsFor(scene) {
       unit: 'GiB',
       by: 'rate',
       contenders: { hawser: undefined, undici: 1 },
-      measure: each({ ...big, hops }),
+      measure: download({ hops }),
     },
     {
       id: 'memory',
@@ -114,7 +114,7 @@ export function rowsFor(scene) {
       unit: 'GiB',
       by: 'memory',
       contenders: { hawser: 150 },
-      measure: each({ ...big, slow: true }),
+      measure: download({ slow: true }),
       rounds: 3,
     },
     {

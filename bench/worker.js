@@ -2,7 +2,8 @@
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { CLIENTS } from './clients.js';
-import { checkBody, checkChunk } from './pattern.js';
+import { EVERYDAY_CLIENTS } from './everyday-clients.js';
+import { checkBody, checkChunk, json } from './pattern.js';
 
 const TURNS = 20;
 
@@ -100,6 +101,13 @@ const WORK = {
   async requests(job) {
     const get = await CLIENTS[job.client](job);
     return steady(job, async (index) => checkBody(await get(job.urls[index % job.urls.length]), job.size));
+  },
+
+  async everyday(job) {
+    const [get, expected] = [await EVERYDAY_CLIENTS[job.client](job), json(job.size)];
+    return steady(job, async () => {
+      if ((await get()) !== expected) throw new Error('Wrong text');
+    });
   },
 
   // undici compiles its parser in the background, so this ends with the body and not with the process.

@@ -45,6 +45,7 @@ const routes = (folder: string): string => `
   location /uploads/ { dav_methods PUT; client_max_body_size 0; }
   location /uploads/small/ { dav_methods PUT; client_max_body_size 1k; }
   location = /accept { return 200 accepted; }
+  location = /1024.json { error_page 405 =200 $uri; }
   location = /loop { return 302 /loop; }
   ${[301, 302, 303, 307, 308].map((status) => `location = /${status} { return ${status} $args; }`).join('\n')}
 `;
@@ -54,7 +55,8 @@ const routes = (folder: string): string => `
  * X- fields in each response tell what nginx saw of the request.
  *
  * - `/gzip/FILE` is compressed, and `/slow/FILE` comes at 16 KiB a second.
- * - `/uploads/NAME` takes a PUT, and `/uploads/small/NAME` one of up to 1 KiB. `/accept` takes any method.
+ * - `/uploads/NAME` takes a PUT, and `/uploads/small/NAME` one of up to 1 KiB. `/accept` takes any method, and
+ *   the file `/1024.json` a POST too.
  * - `/301?URL` redirects there, as do 302, 303, 307 and 308. `/loop` redirects to itself.
  */
 export async function startNginx(options: NginxOptions): Promise<Server<'http' | 'https' | 'h2'>> {
@@ -94,6 +96,7 @@ export async function startNginx(options: NginxOptions): Promise<Server<'http' |
           ${['client_body', 'fastcgi', 'proxy', 'scgi', 'uwsgi'].map((use) => `${use}_temp_path tmp;`).join(' ')}
           ${options.quiet ? 'access_log off;' : WITNESS}
           root www;
+          types { application/json json; }
           default_type application/octet-stream;
           sendfile on;
           absolute_redirect off;
