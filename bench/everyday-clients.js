@@ -16,7 +16,8 @@ export const UNDICI = Number.parseInt(process.versions.node, 10) >= 24 ? 'undici
 async function opener({ url, post }, options) {
   const { buildOpener } = await import('@hawser/opener');
   const own = buildOpener(options);
-  if (post) return async () => (await own.open(url, { headers: HEADERS, json: SENT, timeout: TIMEOUT })).text();
+  if (post)
+    return async () => (await own.open(url, { headers: HEADERS, json: SENT, timeout: TIMEOUT })).text();
   return async () => (await own.open(url, { headers: HEADERS, timeout: TIMEOUT })).text();
 }
 
@@ -49,7 +50,10 @@ async function nodeHttpOn(agent, { url }) {
     });
 }
 
-const fetchOn = (fetch, { url }) => async () => (await fetch(url, { headers: HEADERS })).text();
+const fetchOn =
+  (fetch, { url }) =>
+  async () =>
+    (await fetch(url, { headers: HEADERS })).text();
 
 /** @type {Record<string, (job: object) => Promise<() => Promise<string>>>} */
 export const EVERYDAY_CLIENTS = {
@@ -67,7 +71,8 @@ export const EVERYDAY_CLIENTS = {
     return () => textOf(session.request({ ':path': pathname, ...HEADERS }));
   },
 
-  createFetch: async (job) => fetchOn((await import('@hawser/opener')).createFetch({ timeout: TIMEOUT }), job),
+  createFetch: async (job) =>
+    fetchOn((await import('@hawser/opener')).createFetch({ timeout: TIMEOUT }), job),
   fetch: async (job) => fetchOn(fetch, job),
 
   createAgent: async (job) =>

@@ -48,7 +48,12 @@ export function everydayRows({ ca, http, ports }) {
   // nginx answers a request for a whole URL too, so it stands in for a proxy that forwards.
   const proxy = `127.0.0.1:${ports.http}`;
   return [
-    row('single', 'one request at a time', { hawser: undefined, undici: 0.6 }, { concurrency: 1, count: 20_000 }),
+    row(
+      'single',
+      'one request at a time',
+      { hawser: undefined, undici: 0.6 },
+      { concurrency: 1, count: 20_000 },
+    ),
     row('post', 'POST of JSON', { hawser: undefined, undici: 0.5 }, { post: true }),
     row(
       'gzip',
@@ -67,7 +72,11 @@ export function everydayRows({ ca, http, ports }) {
     row('dispatcher', '`undici.request` on `createDispatcher`', { createDispatcher: undefined, undici: 0.9 }),
     registered('http', 'node:http', 'http.Agent', 40_000),
     registered('fetch', 'fetch', 'fetch', 15_000),
-    started('http', 'node:http request', `import { get } from 'node:http';\nget('${usual.url}', (reply) => reply.resume());`),
+    started(
+      'http',
+      'node:http request',
+      `import { get } from 'node:http';\nget('${usual.url}', (reply) => reply.resume());`,
+    ),
     started('fetch', 'fetch', `await (await fetch('${usual.url}')).text();\nprocess.exit();`),
     row(
       'pac',

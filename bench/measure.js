@@ -7,16 +7,19 @@ import { run, scratchFolder } from '@hawser/test-utils';
 /** @typedef {{ cpu?: number, wall: number, memory?: number }} Sample µs for each unit of work, and MB */
 /** @typedef {AsyncIterator<undefined, Sample>} Measurement Each step is a turn, and the last gives the sample. */
 
-// A proxy of the machine's must not come between a client and loopback.
+// A proxy of the machine's must not come between a client and loopback, nor its extra roots slow every start.
 const env = Object.fromEntries(
   Object.keys(process.env)
-    .filter((name) => /_proxy$/i.test(name))
+    .filter((name) => /_proxy$|^NODE_EXTRA_CA_CERTS$/i.test(name))
     .map((name) => [name, undefined]),
 );
 
 /** @returns {Measurement} */
 export async function* inWorker(job, { execArgv = [], env: more } = {}) {
-  const worker = fork('bench/worker.js', [JSON.stringify(job)], { execArgv: [...process.execArgv, ...execArgv], env: { ...process.env, ...env, ...more } });
+  const worker = fork('bench/worker.js', [JSON.stringify(job)], {
+    execArgv: [...process.execArgv, ...execArgv],
+    env: { ...process.env, ...env, ...more },
+  });
   const gone = once(worker, 'close');
   for (;;) {
     const [message] = await Promise.race([once(worker, 'message'), gone]);
@@ -39,7 +42,9 @@ export async function* startUp(program, { execArgv = [], env: more }) {
   for (let turn = 0; turn < STARTS; turn++) {
     yield;
     const before = performance.now();
-    const { status, stderr } = spawnSync(process.execPath, [...execArgv, program], { env: { ...process.env, ...env, ...more } });
+    const { status, stderr } = spawnSync(process.execPath, [...execArgv, program], {
+      env: { ...process.env, ...env, ...more },
+    });
     wall += performance.now() - before;
     if (status !== 0) throw new Error(`${program} ended with ${status}.\n${stderr}`);
   }

@@ -31,7 +31,14 @@ export function json(size) {
   const text = (padding) => JSON.stringify({ items, padding });
   for (let id = 0; text('').length < size - 200; id++) {
     const token = once.toString('hex', 8 * id, 8 * id + 8);
-    items.push({ id, token, name: `Item number ${id}`, active: id % 3 === 0, price: once[id] / 4, tags: ['rope'] });
+    items.push({
+      id,
+      token,
+      name: `Item number ${id}`,
+      active: id % 3 === 0,
+      price: once[id] / 4,
+      tags: ['rope'],
+    });
   }
   return text(' '.repeat(size - text('').length));
 }

@@ -37,7 +37,10 @@ export function compare(row, samples) {
 const figure = (value) => String(Number(value.toPrecision(3)));
 const duration = (micros) => (micros >= 10_000 ? `${figure(micros / 1000)} ms` : `${figure(micros)} µs`);
 const cost = (samples) =>
-  ['cpu', 'wall'].filter((kind) => kind in samples[0]).map((kind) => duration(summary(samples.map((each) => each[kind])).median)).join(' / ');
+  ['cpu', 'wall']
+    .filter((kind) => kind in samples[0])
+    .map((kind) => duration(summary(samples.map((each) => each[kind])).median))
+    .join(' / ');
 
 /** @param {ReturnType<typeof compare>} comparisons */
 export function table(comparisons) {
@@ -65,7 +68,9 @@ export function table(comparisons) {
 
 /** Our cost as a share of each peer's, with the target as a tick. @param {ReturnType<typeof compare>} comparisons */
 export function chart(comparisons) {
-  const bars = comparisons.filter(({ row, target }) => target !== null && row.by !== 'memory' && !row.id.startsWith('scale-'));
+  const bars = comparisons.filter(
+    ({ row, target }) => target !== null && row.by !== 'memory' && !row.id.startsWith('scale-'),
+  );
   const shareOf = ({ by }, ratio) => (by === 'rate' ? 1 / ratio : ratio);
   const most = Math.max(
     ...bars.flatMap(({ row, target, ratio }) => [target, ratio.median].map((each) => shareOf(row, each))),

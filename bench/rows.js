@@ -20,7 +20,8 @@ const FLAT = 1.25;
 export function rowsFor(scene) {
   const { ca, http, https, shapes, hops, nameserver: server } = scene;
   const small = { work: 'requests', size: 1024, concurrency: 32, count: 60_000, urls: [`${http}/1024`] };
-  const download = (job) => (client) => inWorker({ work: 'download', url: scene.gibibyte(), size: GIB, ...job, client });
+  const download = (job) => (client) =>
+    inWorker({ work: 'download', url: scene.gibibyte(), size: GIB, ...job, client });
   const names = { work: 'lookups', server, zone: ZONE, concurrency: 64 };
   const handshakes = {
     work: 'handshakes',

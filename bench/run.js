@@ -48,7 +48,10 @@ function publish(name, comparisons) {
   const place = new RegExp(`(?<=<!-- ${name}, Node ${major} -->\\n).*?(?=<!-- end of figures -->)`, 's');
   const page = readFileSync(PAGE, 'utf8');
   if (!place.test(page)) throw new Error(`The page has no ${name} table for Node ${major}.`);
-  writeFileSync(PAGE, page.replace(place, () => figures));
+  writeFileSync(
+    PAGE,
+    page.replace(place, () => figures),
+  );
   if (name === 'everyday' && major === 20) writeFileSync(new URL('benchmarks.svg', PAGE), chart(comparisons));
 }
 
@@ -60,7 +63,8 @@ try {
   if (unknown) throw new TypeError(`There is no table or row "${unknown}". There are ${known.join(', ')}.`);
   for (const [name, rows] of tables) {
     const comparisons = [];
-    for (const row of rows) if (wanted.includes(name) || wanted.includes(row.id)) comparisons.push(...(await measure(row)));
+    for (const row of rows)
+      if (wanted.includes(name) || wanted.includes(row.id)) comparisons.push(...(await measure(row)));
     if (comparisons.length > 0) publish(name, comparisons);
   }
 } finally {

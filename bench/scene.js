@@ -3,7 +3,7 @@ import { closeSync, openSync, writeSync } from 'node:fs';
 import { join } from 'node:path';
 import { Authority, closeAll, rawHttpServer } from '@hawser/test-utils';
 import { loadServers } from '../interop/load.js';
-import { PERIOD, json, pattern } from './pattern.js';
+import { json, PERIOD, pattern } from './pattern.js';
 
 export const GIB = 2 ** 30;
 export const ZONE = 'bench.test';
@@ -38,7 +38,13 @@ export async function startScene() {
   const root = await Authority.root();
   const issuer = await root.intermediate();
   const identity = await issuer.issue({ names: [`*.${ZONE}`, '127.0.0.1'] });
-  const files = { 1024: pattern(1024), 1000000: pattern(1e6), 10000000: pattern(1e7), '1024.json': json(1024), '10000.json': json(10_000) };
+  const files = {
+    1024: pattern(1024),
+    1000000: pattern(1e6),
+    10000000: pattern(1e7),
+    '1024.json': json(1024),
+    '10000.json': json(10_000),
+  };
   const nginx = await startNginx({ files, sites: { [`www.${ZONE}`]: identity }, quiet: true });
   const unbound = await startUnbound({ zone: ZONE, records: ['* A 127.0.0.1'], identity, quiet: true });
   const dante = await startDante({ hosts: {} });
