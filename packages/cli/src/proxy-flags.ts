@@ -15,6 +15,8 @@ export interface ProxyFlags {
   proxyUser?: string;
   noproxy?: string;
   proxyHeader?: string[];
+  /** Set by a command that has -A. */
+  userAgent?: string;
   /** From --proxy-cacert and its relatives. */
   proxyTls?: TlsFlags;
   /** The latest proxy that --proxy1.0 gave. */
@@ -74,6 +76,13 @@ function headerPair(line: string): [string, string] {
   const [, name, value] = /^([^:]+):\s*(.*)$/s.exec(line) ?? [];
   if (name === undefined) throw usageError('--proxy-header takes "Name: value".');
   return [name, bytesOfText(value ?? '').toString('latin1')];
+}
+
+/** As in curl, -A also names the client to a proxy, which may admit only some. */
+function proxyHeaders({ proxyHeader, userAgent }: ProxyFlags): [string, string][] | undefined {
+  const given = proxyHeader?.map(headerPair);
+  if (!userAgent || given?.some(([name]) => /^user-agent$/i.test(name))) return given;
+  return [...(given ?? []), headerPair(`User-Agent: ${userAgent}`)];
 }
 
 /** Runs `make`, for which a `TypeError` means that a proxy is written wrongly. */
@@ -140,7 +149,7 @@ export function proxyChooser(flags: ProxyFlags): (url: URL) => ProxyChoice {
   const { preproxy } = flags;
   const proxyTls = proxyTlsOptions(flags.proxyTls);
   const old = flags['proxy1.0'] && withScheme(flags['proxy1.0'], 'http');
-  const headers = flags.proxyHeader?.map(headerPair);
+  const headers = proxyHeaders(flags);
 
   function chainOf(proxies: string[]): ProxyChoice {
     const urls = proxies.map((url) => withScheme(url, 'http'));

@@ -132,7 +132,7 @@ test('the flags for HTTP versions, pace and tunnels reach the wire', async () =>
     `--limit-rate 100 -m 0.1 ${site.url}`,
     `--rate 4/s -I ${site.url} ${site.url}`,
     `--expect100-timeout 0.01 -m 0.99 -H Expect:100-continue -d late ${mute.address}`,
-    `-p --proxy1.0 ${old.address} ${site.url}`,
+    `-p -A mine/1 --proxy1.0 ${old.address} ${site.url}`,
     `-Ip -x ${proxy.url} ${site.url}`,
     `-Ip --suppress-connect-headers -x ${proxy.url} ${site.url}`,
   );
@@ -140,7 +140,7 @@ test('the flags for HTTP versions, pace and tunnels reach the wire', async () =>
   expect([paced.code, spaced.code, waited.code]).toEqual([28, 0, 0]);
   // The first of --rate's two transfers began after the request before it had arrived.
   expect(arrivals[2] - arrivals[0]).toBeGreaterThan(245);
-  expect(old.heads[0]).toMatch(/^CONNECT \S+ HTTP\/1\.0\r/);
+  expect(old.heads[0]).toMatch(/^CONNECT \S+ HTTP\/1\.0\r.*^User-Agent: mine\/1$/ms);
   expect([shown, hidden].map(({ stdout }) => stdout.match(/^HTTP/gm)?.length)).toEqual([2, 1]);
 });
 

@@ -17,7 +17,6 @@ export interface Flags extends NetworkFlags {
   head?: boolean;
   get?: boolean;
   header?: string[];
-  userAgent?: string;
   referer?: string;
   range?: string;
   continueAt?: number | '-';
@@ -357,6 +356,7 @@ export function networkKey(flags: Flags): string {
     ...withoutNetworkFlags().options.map((option) => option.attributeName()),
     ...derived,
   ]);
-  const names = Object.keys(flags).filter((name) => !ownNames?.has(name));
+  // -A goes to a proxy too.
+  const names = Object.keys(flags).filter((name) => name === 'userAgent' || !ownNames?.has(name));
   return JSON.stringify(names.sort().map((name) => [name, flags[name as keyof Flags]]));
 }
