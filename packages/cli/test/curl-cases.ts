@@ -114,6 +114,7 @@ export const CASES: Record<string, string[]> = {
     '--path-as-is SITE/a/../b/./c//d',
     '--request-target /x/../y?z SITE/ignored',
     '--request-target * -X OPTIONS SITE',
+    '--request-target * -X OPTIONS -x SITE http://site.test/',
     "--url-query 'a=b c' --url-query +d=%2f --url-query f@old.part -d posted SITE/?first",
     '--connect-to ::site.test:80 -x SITE http://site.test/unmoved',
   ],

@@ -91,6 +91,17 @@ test('traces and --stderr go to their files, with the bodies and without the cre
   expect(results[3].stdout).toMatch(/#{72} 100\.0%\n$/);
 });
 
+test('cookies that would make the header too long for common servers are left out, with a warning', async () => {
+  const site = await httpServer(({ headers }, response) => response.end(headers.cookie?.replace(/=x+/g, '')));
+  const input = [...'abc']
+    .map((name) => `127.0.0.1\tFALSE\t/\tFALSE\t0\t${name}\t${'x'.repeat(4000)}\n`)
+    .join('');
+  expect(await hawser(['-b', '-', site.url], { input })).toMatchObject({
+    stdout: 'c; b',
+    stderr: expect.stringContaining('Some cookies are not sent'),
+  });
+});
+
 test('a Digest upload is sent once, even from a pipe', async () => {
   const bodies: string[] = [];
   const site = await httpServer(async (request, response) => {

@@ -2,9 +2,12 @@ import { existsSync } from 'node:fs';
 import { MozillaCookieJar } from '@hawser/opener';
 import { EXIT, Failure } from '../failure.js';
 import { readInput } from '../input.js';
-import { standardOutput } from '../sink.js';
+import { standardOutput, warn } from '../sink.js';
 import type { Flags } from './flags.js';
 import type { Plan } from './plan.js';
+
+// As in curl. Apache and nginx refuse a request that has a longer line.
+const MAX_LINE = 8190;
 
 const filesOf = ({ cookie = [] }: Flags): string[] => cookie.filter((each) => !each.includes('='));
 
@@ -14,25 +17,34 @@ export const keepsCookies = (flags: Flags): boolean =>
 
 /** The cookies of one run. A group of URLs that keeps none neither reads it nor adds to it. */
 export class RunJar extends MozillaCookieJar {
-  readonly #inUse: () => boolean;
+  readonly #flags: () => Flags;
 
-  /** `inUse` says whether the request under way keeps cookies. */
-  constructor(inUse: () => boolean) {
+  /** `flags` gives those of the request under way. */
+  constructor(flags: () => Flags) {
     super();
-    this.#inUse = inUse;
+    this.#flags = flags;
+  }
+
+  override async getCookieString(...args: Parameters<MozillaCookieJar['getCookieString']>): Promise<string> {
+    const all = await super.getCookieString(...args);
+    const room = MAX_LINE - 'Cookie: '.length;
+    if (all.length <= room) return all;
+    if (!this.#flags().silent)
+      void warn(`Some cookies are not sent: they would make a header of over ${MAX_LINE} bytes.`);
+    return all.slice(0, Math.max(0, all.lastIndexOf('; ', room)));
   }
 
   override async setCookie(
     ...args: Parameters<MozillaCookieJar['setCookie']>
   ): ReturnType<MozillaCookieJar['setCookie']> {
-    return this.#inUse() ? super.setCookie(...args) : undefined;
+    return keepsCookies(this.#flags()) ? super.setCookie(...args) : undefined;
   }
 
   /** In curl's order: the longer path, domain and name first, and then the newer. */
   override async getCookies(
     ...args: Parameters<MozillaCookieJar['getCookies']>
   ): ReturnType<MozillaCookieJar['getCookies']> {
-    const cookies = this.#inUse() ? await super.getCookies(...args) : [];
+    const cookies = keepsCookies(this.#flags()) ? await super.getCookies(...args) : [];
     return cookies
       .reverse()
       .sort(
@@ -42,9 +54,10 @@ export class RunJar extends MozillaCookieJar {
   }
 
   /** Adds the cookies of a group's -b files. */
-  async loadFor({ flags, warn }: Plan): Promise<void> {
+  async loadFor(plan: Plan): Promise<void> {
+    const { flags } = plan;
     const options = {
-      onBadLine: ({ message }: { message: string }) => warn(message),
+      onBadLine: ({ message }: { message: string }) => plan.warn(message),
       ignoreDiscard: !flags.junkSessionCookies,
     };
     for (const file of filesOf(flags)) {
@@ -54,7 +67,7 @@ export class RunJar extends MozillaCookieJar {
           throw new Failure(EXIT.read, error.message, { cause: error });
         });
       } else if (file !== '' && file !== flags.cookieJar) {
-        warn('-b names no file that exists. To send a cookie, write name=value.');
+        plan.warn('-b names no file that exists. To send a cookie, write name=value.');
       }
     }
   }

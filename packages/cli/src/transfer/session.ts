@@ -76,7 +76,7 @@ export interface Caller {
 export class Session {
   // Under -Z the handlers serve several calls at once.
   readonly #caller = new AsyncLocalStorage<Caller>();
-  readonly jar: RunJar = new RunJar(() => keepsCookies(this.#current.flags));
+  readonly jar: RunJar = new RunJar(() => this.#current.flags);
   readonly #openers = new Map<string, OpenerDirector>();
   readonly #groups: readonly Flags[];
 

@@ -93,7 +93,7 @@ async function answerChallenges(
   const sessions = sessionsByProxy.get(forward) ?? new DigestSessions();
   sessionsByProxy.set(forward, sessions);
   const { method, url } = request;
-  const uri = url.origin + (request.target ?? targetOf(url));
+  const uri = request.target === '*' ? '*' : url.origin + (request.target ?? targetOf(url));
   const attempts = new AuthAttempts();
   let authorization: Authorization | undefined = sessions.known(scope);
   // Unless `auth` says to wait for a challenge, the hop's own headers carry Basic, which counts as a try.

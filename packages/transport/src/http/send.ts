@@ -47,7 +47,7 @@ export function sendOver(
 /** A proxy would drop an Upgrade, speak HTTP/1.1 to the server, and take a CONNECT or a whole URL as meant for itself. */
 function canBeForwarded({ upgrade, target }: RoutedRequest, { settings }: PoolSource): boolean {
   if (settings?.http2 === 'prior-knowledge') return false;
-  return upgrade !== true && (target === undefined || target.startsWith('/'));
+  return upgrade !== true && (target === undefined || target === '*' || target.startsWith('/'));
 }
 
 /** In a tunnel it would go past the proxy, to the target. */
