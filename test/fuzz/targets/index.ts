@@ -1,3 +1,4 @@
+import { autoproxyTargets } from './autoproxy.js';
 import { cliTargets } from './cli.js';
 import { connectTargets } from './connect.js';
 import { dnsTargets } from './dns.js';
@@ -11,6 +12,7 @@ import { tlsTargets } from './tls.js';
 export const TARGETS = [
   httpTargets,
   proxyTargets,
+  autoproxyTargets,
   dnsTargets,
   connectTargets,
   openerTargets,

@@ -9,6 +9,14 @@ export interface Analysis {
   readsUrl: boolean;
 }
 
+/** A function of the script: the names of its parameters and variables, and the tokens of its body. */
+interface Definition {
+  own: Set<string>;
+  body: string[];
+}
+
+const MAX_SCRATCH = 32;
+const READ_BY_PRELUDE = /^(?:[A-Z][a-z]|dnsResolve|convert_addr|isValidIpAddress)/;
 const TOKEN =
   /\s+|\/\/.*|\/\*[\s\S]*?(?:\*\/|$)|"(?:[^"\\\n]|\\[\s\S])*"|'(?:[^'\\\n]|\\[\s\S])*'|[\w$]+|<!--|-->|=>|[=!]==?|\+\+|--|(?:[-+*/%&|^]|\*\*|<<|>>>?|&&|\|\||\?\?)=|[<>]=|[\s\S]/y;
 const PATTERN = /\/(?:[^/\\[\n]|\\.|\[(?:[^\]\\\n]|\\.)*\])+\/\w*/y;
@@ -78,11 +86,39 @@ function declaredIn(body: string[]): string[] {
   return names;
 }
 
+/** Whether every use of a name follows a plain `name = value;` that cannot have been skipped. */
+function isWrittenFirst(name: string, body: string[]): boolean {
+  const uses = body.flatMap((token, at) => (token === name && body[at - 1] !== '.' ? at : []));
+  const [first = 0, second = body.length] = uses;
+  const start = body[first - 2] === 'for' ? first - 2 : first;
+  const isStatement = /^[;{}]$/.test(body[start - 1] ?? ';') && body[first + 1] === '=';
+  if (!isStatement || !body.slice(first, second).includes(';')) return false;
+  // The innermost brackets come first.
+  const [open, close = body.length] =
+    [...pairsOf(body)].find(([from, to]) => from < start && start < to) ?? [];
+  const isBlock =
+    open === undefined || (body[open] === '{' && !/^(?:case|default)$/.test(body[open + 1] as string));
+  return isBlock && (uses.at(-1) as number) < close;
+}
+
+/** Sloppy scripts leave `var` out. Such a global carries nothing from call to call if no function reads it first. */
+function scratchTest(functions: readonly Definition[]): (name: string) => boolean {
+  const known = new Map<string, boolean>();
+  return (name) => {
+    if (!known.has(name)) {
+      const isCandidate = known.size < MAX_SCRATCH && WORD.test(name) && !READ_BY_PRELUDE.test(name);
+      const isSafeIn = ({ own, body }: Definition): boolean =>
+        own.has(name) || !body.includes(name) || isWrittenFirst(name, body);
+      known.set(name, isCandidate && functions.every(isSafeIn));
+    }
+    return known.get(name) as boolean;
+  };
+}
+
 /** Whether a function writes only to its own variables, and calls no method that changes its object. */
-function keepsToItself(parameters: string[], body: string[]): boolean {
-  const own = new Set([...parameters, ...declaredIn(body)].filter((name) => WORD.test(name)));
-  const isOwn = (at: number): boolean =>
-    own.has(body[at] as string) && body[at - 1] !== '.' && !/^[.[]$/.test(body[at + 1] ?? '');
+function keepsToItself({ own, body }: Definition, isScratch: (name: string) => boolean): boolean {
+  const isOwn = (at: number, name = body[at] ?? ''): boolean =>
+    body[at - 1] !== '.' && !/^[.[]$/.test(body[at + 1] ?? '') && (own.has(name) || isScratch(name));
   return body.every((token, at) => {
     const [last = ';', next = ';'] = [body[at - 1], body[at + 1]];
     if (ASSIGNS.test(token)) return isOwn(at - 1);
@@ -102,6 +138,7 @@ export function analyse(text: string): Analysis {
     return unknown;
   const pairs = pairsOf(tokens);
   const isOnlyEntry = tokens.filter((token) => /^FindProxyForURL(?:Ex)?$/.test(token)).length === 1;
+  const functions: Definition[] = [];
   let readsUrl = true;
   // The top level runs once, and may change what it likes.
   for (let at = 0; at < tokens.length; at++) {
@@ -118,10 +155,17 @@ export function analyse(text: string): Analysis {
     const [parameters, body] = [tokens.slice(open + 1, close), tokens.slice(close + 2, end)];
     const isPlain =
       tokens[open] === '(' && tokens[at + 1] !== '*' && parameters.every((each) => /^[\w$,]/.test(each));
-    if (end === undefined || !isPlain || !keepsToItself(parameters, body)) return unknown;
+    if (end === undefined || !isPlain) return unknown;
+    functions.push({
+      own: new Set([...parameters, ...declaredIn(body)].filter((name) => WORD.test(name))),
+      body,
+    });
     if (isOnlyEntry && /^FindProxyForURL(?:Ex)?$/.test(tokens[at + 1] as string))
       readsUrl = body.includes(parameters[0] as string);
     at = end;
   }
-  return { isStateless: true, readsUrl };
+  const isScratch = scratchTest(functions);
+  return functions.every((each) => keepsToItself(each, isScratch))
+    ? { isStateless: true, readsUrl }
+    : unknown;
 }

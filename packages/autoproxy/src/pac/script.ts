@@ -50,8 +50,10 @@ const keyOf = ({ name, host }: Question): string => `${name} ${host}`;
 export class PacScript {
   readonly settings: ScriptSettings;
   readonly #analysis: Analysis;
-  /** Results that hold for as long as their questions get the same answers. */
-  readonly #remembered = new LruCache<string, { asked: Learnt; result: string }>(MAX_REMEMBERED);
+  /** What the last run asked, and its result if that holds for as long as the answers stay the same. */
+  readonly #remembered = new LruCache<string, { asked: Learnt; result: string | undefined }>(MAX_REMEMBERED);
+  /** The hosts for which a stateless script has finished in time. */
+  readonly #proven = new LruCache<string, true>(MAX_REMEMBERED);
   #sandbox: Sandbox | undefined;
   #blank: Promise<Sandbox> | undefined;
   /** Whether a run that is stopped for a look-up could leave a trace, which must then be undone. */
@@ -74,16 +76,19 @@ export class PacScript {
   find(url: string, host: string, context: ProxyContext): string | Promise<string> {
     const key = this.#analysis.readsUrl ? url : host;
     const known = this.#remembered.get(key);
-    if (known?.asked.size === 0) return known.result;
+    if (known?.result !== undefined && known.asked.size === 0) return known.result;
     const evaluation = new Evaluation(context);
     const proceed = (): string | Promise<string> => {
-      if (known !== undefined && this.#stillHolds(known.asked, evaluation)) return known.result;
+      // Asking first what the last run asked also spares a script that must run the stops for look-ups.
+      if (known && this.#stillHolds(known.asked, evaluation) && known.result !== undefined)
+        return known.result;
       if (evaluation.missing === undefined) {
         if (this.#sandbox === undefined) return this.#load(evaluation).then(proceed);
         const result = this.#call(this.#sandbox, url, host, evaluation);
         if (result !== undefined) {
-          if (this.#analysis.isStateless && !evaluation.readsClock && key.length <= MAX_KEY)
-            this.#remembered.set(key, { asked: evaluation.asked, result });
+          const holds = this.#analysis.isStateless && !evaluation.readsClock;
+          if (key.length <= MAX_KEY)
+            this.#remembered.set(key, { asked: evaluation.asked, result: holds ? result : undefined });
           return result;
         }
       }
@@ -178,14 +183,17 @@ export class PacScript {
   #call(sandbox: Sandbox, url: string, host: string, evaluation: Evaluation): string | undefined {
     const undoes = this.#needsUndo;
     if (undoes) sandbox.save();
+    // The watchdog starts a thread, which costs several requests. A stateless script has few methods to be slow in.
+    const watchdog = this.#proven.peek(host) === undefined;
     const outcome = this.#run(evaluation, `failed for ${host}`, (bridge, time) =>
-      sandbox.call(url, host, bridge, time, true),
+      sandbox.call(url, host, bridge, time, watchdog),
     );
     if (outcome === undefined) {
       if (undoes) sandbox.restore();
       this.#needsUndo = !this.#analysis.isStateless;
       return undefined;
     }
+    if (watchdog && this.#analysis.isStateless) this.#proven.set(host, true);
     if (outcome.type === 'string') return outcome.text;
     const what = /^(?:null|undefined)$/.test(outcome.type) ? outcome.type : `a value of type ${outcome.type}`;
     const fault = `returned ${what} for ${host}. It should return text, such as "PROXY host:3128" or "DIRECT".`;
