@@ -19,6 +19,7 @@ export const PACKAGES = {
   mariadb: ['mariadb-server-core'],
   microsocks: ['microsocks', 'python3-seccomp'],
   nginx: ['nginx'],
+  pacparser: ['libpacparser1'],
   prometheus: ['prometheus'],
   prosody: ['prosody'],
   slapd: ['slapd'],

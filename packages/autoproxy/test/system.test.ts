@@ -90,9 +90,9 @@ test('macOS, GNOME and KDE', () => {
   const kde =
     '[Proxy Settings]\nProxyType=1\nhttpProxy=http://a.test 8080\nftpProxy=//:0\nsocksProxy=socks://b 9\n[Other]\nProxyType=0';
   expect(parseKdeSettings(kde).proxies).toEqual({ http: 'http://a.test:8080', all: 'socks5h://b:9' });
-  expect(parseKdeSettings('[Proxy Settings]\nProxyType=4\nhttpsProxy=MINE', { MINE: 'c:1' }).proxies).toEqual(
-    { https: 'http://c:1' },
-  );
+  expect(
+    parseKdeSettings('[Proxy Settings]\nproxytype = "4" # by hand\nhttpsProxy=MINE', { MINE: 'c:1' }).proxies,
+  ).toEqual({ https: 'http://c:1' });
 });
 
 test.each([
