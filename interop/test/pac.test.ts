@@ -158,6 +158,13 @@ test('each command follows --proxy-pac, with the credentials of -U', async () =>
   );
 });
 
+test("a missing script is not the target's fault", async () => {
+  const pac = ['--proxy-pac', join(scratchFolder(), 'missing.pac')];
+  const address = `127.0.0.1:${await closedPort()}`;
+  expect((await hawser(['cert', ...pac, address])).code).toBe(3);
+  expect((await hawser(['dns', ...pac, `@${address}`, 'a.test'])).code).toBe(5);
+});
+
 test('--proxy-system follows the desktop to its script', async () => {
   const { config, flags, plain } = await office();
   const folder = scratchFolder();

@@ -67,7 +67,7 @@ test('Windows', () => {
     all: 'socks4://c:3',
   });
   expect(proxies('a:1', '0x0')).toEqual({});
-  expect(() => proxies('a:port')).toThrow(/Internet Settings have a proxy/);
+  expect(() => proxies('a:port')).toThrow(/Windows's proxy configuration has a proxy/);
   expect(
     parseWindowsSettings(registry({ AutoConfigURL: 'file:///C:/a b.pac', ProxyOverride: '10.*; <local>' })),
   ).toMatchObject({

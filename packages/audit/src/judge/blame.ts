@@ -22,6 +22,8 @@ export function isTargetsFault(error: unknown, hops: number): error is HawserErr
   if (!(error instanceof HawserError) || ranOutOfDescriptors(error)) return false;
   const { code, phase, hop, status = 0 } = error as HopError;
   if (hop !== undefined) return hop === hops - 1 && TARGET_DOWN.includes(status);
+  // With no hop, it was the choice of a proxy that failed.
+  if (phase === 'proxy') return false;
   return phase === 'dns' ? NO_SUCH_NAME.test(code) : !OURS.test(code);
 }
 

@@ -10,6 +10,7 @@ import {
   printable,
   readWholeFile,
   redactUrl,
+  systemReason,
 } from '@hawser/core/kit';
 import type { ProxyContext } from '@hawser/proxy';
 import { pacError } from './errors.js';
@@ -130,8 +131,11 @@ export async function readScript(
   const fetched = await bytesAt(location, context, limits, maxBytes).catch(
     (error: Error & { code?: string }) => {
       if (error.code === 'ERR_BODY_TOO_LARGE' || error.code === 'EFBIG') throw tooLarge(error);
-      const verb = 'url' in location ? 'fetched' : 'read';
-      throw pacError('ERR_PAC_FETCH', location.name, `could not be ${verb}. ${error.message}`, error);
+      const fault =
+        'url' in location
+          ? `fetched. ${error.message}`
+          : `read: ${systemReason(error.cause ?? error)}. Check the path.`;
+      throw pacError('ERR_PAC_FETCH', location.name, `could not be ${fault}`, error);
     },
   );
   if (fetched.bytes.length > maxBytes) throw tooLarge();

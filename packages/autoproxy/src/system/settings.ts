@@ -18,10 +18,10 @@ export interface SystemSettings {
 }
 
 export const SYSTEM_NAMES = {
-  windows: "Windows's Internet Settings",
-  macos: "macOS's network settings",
-  gnome: "GNOME's proxy settings",
-  kde: "KDE's proxy settings",
+  windows: "Windows's proxy configuration",
+  macos: "macOS's proxy configuration",
+  gnome: "GNOME's proxy configuration",
+  kde: "KDE's proxy configuration",
 } as const;
 
 /** `fault` follows the name of the settings in a sentence. */
@@ -34,7 +34,7 @@ export function settingsError(system: SystemSettings['system'], fault: string, c
 export function settingsUrl(system: SystemSettings['system'], written: string, scheme: string): string {
   const url = proxyUrl(written, scheme);
   // It is not quoted, because it may hold a password.
-  if (url === undefined) throw settingsError(system, 'have a proxy that is not written as host:port.');
+  if (url === undefined) throw settingsError(system, 'has a proxy that is not written as host:port.');
   return url;
 }
 

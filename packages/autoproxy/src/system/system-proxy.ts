@@ -64,7 +64,7 @@ export function systemProxy(
         script = { pacUrl, chooser: chooserAt(locateNamed(isBare ? `http://${pacUrl}` : pacUrl), options) };
       return script.chooser;
     } catch (error) {
-      throw settingsError(system, 'name a PAC script by what is not an http:, https: or file: URL.', error);
+      throw settingsError(system, 'names a PAC script by what is not an http:, https: or file: URL.', error);
     }
   }
 
@@ -72,7 +72,7 @@ export function systemProxy(
     if (settings === undefined) return () => ({ anyOf: direct, source: 'none' });
     if (settings.pacUrl !== undefined) return byScript(settings.pacUrl, settings.system);
     const name = SYSTEM_NAMES[settings.system];
-    const setting = settings.autoDetect ? `${name}, without their automatic discovery (WPAD)` : name;
+    const setting = settings.autoDetect ? `${name}, without its automatic discovery (WPAD)` : name;
     const known = new LruCache<string, ProxyAlternatives>(MAX_ORIGINS);
     return (url) =>
       known.obtain(url.protocol + url.host, () => {

@@ -84,7 +84,9 @@ export async function run(args: string[]): Promise<number> {
   } catch (error) {
     if (error instanceof TypeError) throw usageError(error.message);
     if (!(error instanceof HawserError)) throw error;
-    throw new Failure(error.code === 'ETIMEDOUT' ? EXIT.timeout : EXIT.hostNotFound, error.message);
+    // With no hop, it was the choice of a proxy that failed.
+    const code = error.phase === 'proxy' && !('hop' in error) ? EXIT.proxyNotFound : EXIT.hostNotFound;
+    throw new Failure(error.code === 'ETIMEDOUT' ? EXIT.timeout : code, error.message);
   } finally {
     resolver?.close();
   }
