@@ -3,6 +3,7 @@ import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
 
 const root = fileURLToPath(new URL('.', import.meta.url));
+const onWindows = (path: string): string[] => (process.platform === 'win32' ? [path] : []);
 
 export default defineConfig({
   // Tests import each package's entry point from source. Those that start a process run the build.
@@ -14,8 +15,8 @@ export default defineConfig({
     ],
   },
   test: {
-    include: ['packages/*/test/**/*.test.ts', 'test/*.test.ts'],
-    setupFiles: ['test-utils/vitest-setup.ts'],
+    include: ['packages/*/test/**/*.test.ts', 'test/*.test.ts', ...onWindows('test/windows/*.test.ts')],
+    setupFiles: ['test-utils/vitest-setup.ts', ...onWindows('test/windows/setup.ts')],
     // Most tests wait on sockets and timers, so even two cores have room for two files at once.
     maxWorkers: Math.max(2, availableParallelism() - 1),
     testTimeout: 20_000,

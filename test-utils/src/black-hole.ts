@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import net from 'node:net';
 import { setImmediate, setTimeout } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
+import { cannotRun } from './cannot-run.js';
 import { closeLater } from './cleanup.js';
 import type { ListenOptions } from './servers.js';
 
@@ -29,7 +30,8 @@ export async function blackHole(options: ListenOptions = {}): Promise<{ host: st
     Atomics.notify(thaw, 0);
     return once(worker, 'exit');
   });
-  for (let attempt = 0; attempt < 32; attempt++) {
+  // On Windows, Node accepts 32 connections ahead of the queue.
+  for (let attempt = 0; attempt < 48; attempt++) {
     const socket = net.connect(port, host).on('error', () => {});
     queued.push(socket.unref());
     await setTimeout(25);
@@ -39,5 +41,5 @@ export async function blackHole(options: ListenOptions = {}): Promise<{ host: st
       return { host, port };
     }
   }
-  throw new Error('This kernel accepts connections beyond the backlog, so it cannot make a black hole.');
+  return cannotRun('This system answers connections beyond the backlog, so it cannot make a black hole.');
 }

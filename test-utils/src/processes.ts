@@ -1,6 +1,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync } from 'node:fs';
+import { rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -51,6 +52,7 @@ export function runModule(source: string, options?: RunOptions): Promise<RunResu
 /** An empty folder that is removed after the test. */
 export function scratchFolder(): string {
   const folder = mkdtempSync(join(tmpdir(), 'hawser-'));
-  closeLater(() => rmSync(folder, { recursive: true, force: true }));
+  // Windows keeps a folder until the files in it have closed.
+  closeLater(() => rm(folder, { recursive: true, force: true, maxRetries: 5 }));
   return folder;
 }

@@ -14,6 +14,7 @@ const root = resolve(fileURLToPath(new URL('../..', import.meta.url)));
 // Not inside the checkout: a Wine prefix has links to /, which a tool that walks the tree would follow.
 const home = join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'hawser-windows');
 const [prefix, nodeHome] = [join(home, 'prefix'), join(home, `node-${NODE}`)];
+const checkout = `H:\\${basename(root)}`;
 const onDriveZ = (path) => `Z:${path.replaceAll('/', '\\')}`;
 
 const env = {
@@ -75,19 +76,19 @@ function mountCheckout() {
   const drive = join(prefix, 'dosdevices/h:');
   rmSync(drive, { force: true });
   symlinkSync(dirname(root), drive);
-  return `H:\\${basename(root)}`;
 }
 
 /** Node under Wine cannot write to a Unix pipe, so it writes to a file, which is shown as it grows. */
-function runVitest(checkout) {
+function runVitest() {
   const log = join(home, `vitest-${process.pid}.log`);
   const [output, input] = [openSync(log, 'a'), openSync(log, 'r')];
   rmSync(log);
   const show = () => process.stdout.write(readFileSync(input));
   const timer = setInterval(show, 500);
   const vitest = [`${checkout}\\node_modules\\vitest\\vitest.mjs`, 'run', ...process.argv.slice(2)];
-  const stdio = ['ignore', output, output];
-  spawn('wine', [join(nodeHome, 'node.exe'), ...vitest], { env, cwd: root, stdio }).on(
+  const NODE_OPTIONS = `--require ${JSON.stringify(`${checkout}\\test\\windows\\keep-alive.cjs`)}`;
+  const options = { env: { ...env, NODE_OPTIONS }, cwd: root, stdio: ['ignore', output, output] };
+  spawn('wine', [join(nodeHome, 'node.exe'), ...vitest], options).on(
     'exit',
     (code, signal) => {
       clearInterval(timer);
@@ -105,4 +106,5 @@ mkdirSync(home, { recursive: true });
 installNode();
 installBindings();
 createPrefix();
-runVitest(mountCheckout());
+mountCheckout();
+runVitest();

@@ -1,4 +1,5 @@
 import { readFileSync } from 'node:fs';
+import { systemPath } from '@hawser/core/kit';
 import { EXIT, Failure, systemReason } from './failure.js';
 
 export function unreadable(
@@ -16,7 +17,7 @@ export function unreadable(
 /** The whole of a file that a flag names. */
 export function readFlagFile(flag: string, path: string, exitCode?: number): Buffer {
   try {
-    return readFileSync(path);
+    return readFileSync(systemPath(path));
   } catch (error) {
     throw unreadable(flag, path, error, exitCode);
   }

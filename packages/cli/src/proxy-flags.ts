@@ -1,4 +1,4 @@
-import { bytesOfText, decodeUserinfo, lazyImport } from '@hawser/core/kit';
+import { bytesOfText, decodeUserinfo, environmentWith, lazyImport } from '@hawser/core/kit';
 import type { ProxySource } from '@hawser/global';
 import { bypassesProxy, type HopOptions, proxyDialer, proxyFromEnv } from '@hawser/proxy';
 import type { ProxyChoice, ProxyFunction } from '@hawser/transport';
@@ -122,6 +122,8 @@ export function proxySource(flags: ProxyFlags): ProxySource | undefined {
   };
 }
 
+const NO_EXEMPTIONS = { no_proxy: undefined, NO_PROXY: undefined };
+
 const loadAutoproxy = lazyImport('@hawser/autoproxy', () => import('@hawser/autoproxy'));
 
 /** The `proxy` option that the flags make. */
@@ -130,8 +132,7 @@ export function proxyOption(flags: ProxyFlags): ProxyFunction {
   if (source === undefined) return proxyChooser(flags);
   const { noproxy } = flags;
   const { pac, system: _, ...options } = { pac: undefined, system: undefined, ...source };
-  const env =
-    noproxy === undefined ? process.env : { ...process.env, no_proxy: undefined, NO_PROXY: undefined };
+  const env = noproxy === undefined ? process.env : environmentWith(NO_EXEMPTIONS);
   let choose: ProxyFunction | undefined;
   return (url, context) => {
     if (bypassesProxy(url, noproxy)) return false;
@@ -170,7 +171,7 @@ export function proxyChooser(flags: ProxyFlags): (url: URL) => ProxyChoice {
   // An empty -x forgets those before it, so that `-x ""` turns proxies off as it does in curl.
   const named = flags.proxy && chainOf(flags.proxy.slice(flags.proxy.lastIndexOf('') + 1));
   const exempt = flags.noproxy ?? (env.no_proxy || env.NO_PROXY);
-  const unexempted = { ...env, no_proxy: undefined, NO_PROXY: undefined };
+  const unexempted = environmentWith(NO_EXEMPTIONS);
   const byUrl = new Map<string | undefined, ProxyChoice>();
   return (url) => {
     if (bypassesProxy(url, exempt)) return false;

@@ -1,6 +1,6 @@
 import { closeSync, constants, fstatSync, mkdirSync, openSync, writeSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { printable } from '@hawser/core/kit';
+import { printable, systemPath } from '@hawser/core/kit';
 import { EXIT, Failure, systemReason } from './failure.js';
 
 /** Where output goes. A closed pipe or a full disk is a `Failure` with exit code 23, never a crash. */
@@ -80,6 +80,17 @@ export function logSink(path: string, createDirs?: boolean): Sink {
   return path === '-' ? standardOutput() : fileSink(path, { shared: true, createDirs });
 }
 
+/** Empties a file and opens it for appending. */
+function openShared(path: string): number {
+  const { O_WRONLY, O_CREAT, O_TRUNC, O_APPEND } = constants;
+  if (process.platform !== 'win32') return openSync(path, O_WRONLY | O_CREAT | O_TRUNC | O_APPEND);
+  // Windows cannot do both in one call.
+  const emptied = openSync(path, 'w');
+  if (!fstatSync(emptied).isFile()) return emptied;
+  closeSync(emptied);
+  return openSync(path, 'a');
+}
+
 /** Opens a file now. It is emptied unless `append` is set, and with `exclusive` it must not exist. */
 export function fileSink(
   path: string,
@@ -88,12 +99,11 @@ export function fileSink(
   const name = `"${path}"`;
   let descriptor: number;
   try {
-    if (options.createDirs) mkdirSync(dirname(path), { recursive: true, mode: 0o750 });
-    const { O_WRONLY, O_CREAT, O_TRUNC, O_APPEND } = constants;
-    // Windows cannot both empty a file and open it for appending.
-    const shared = options.shared && process.platform !== 'win32';
+    const file = systemPath(path);
+    if (options.createDirs && !file.startsWith('\\\\.\\'))
+      mkdirSync(dirname(file), { recursive: true, mode: 0o750 });
     const mode = `${options.append ? 'a' : 'w'}${options.exclusive ? 'x' : ''}`;
-    descriptor = openSync(path, shared ? O_WRONLY | O_CREAT | O_TRUNC | O_APPEND : mode);
+    descriptor = options.shared ? openShared(file) : openSync(file, mode);
   } catch (error) {
     throw unwritable(name, error);
   }

@@ -18,6 +18,7 @@ export {
   shareSetbacks,
 } from './dial-through.js';
 export { dialExplained, dialWithin, explained } from './dial-within.js';
+export { environmentWith } from './environment.js';
 export {
   copyError,
   isOutOfDescriptors,
@@ -93,4 +94,5 @@ export {
 } from './url-bytes.js';
 export { checkUserinfo, hasBackslashInUserinfo } from './userinfo.js';
 export { type Watch, type Watched, watch } from './watch.js';
+export { isNullDevice, systemPath, windowsFileName } from './windows-paths.js';
 export { copyUrl, readUrl, withSystemZone, zoneOf } from './zone.js';

@@ -5,13 +5,14 @@ import type { Limits } from './limits.js';
 import { within } from './operation.js';
 import { Scope } from './scope.js';
 import { printable } from './text.js';
+import { systemPath } from './windows-paths.js';
 
 const MAX_FILE = 64 * 1024 * 1024;
 
 /** Checks a caller's path or `file:` URL. `remedy` is the message of the `TypeError` for anything else. */
 export function pathOf(file: unknown, remedy: string): string {
   if (file instanceof URL) return process.getBuiltinModule('node:url').fileURLToPath(file);
-  if (typeof file === 'string' && file !== '' && !file.includes('\0')) return file;
+  if (typeof file === 'string' && file !== '' && !file.includes('\0')) return systemPath(file);
   throw new TypeError(remedy);
 }
 

@@ -13,6 +13,9 @@ const MAX_STEM = 200;
 const COPY_BUFFER = 1024 * 1024;
 // Where /dev/stdout and its relatives lead. Whoever holds that descriptor would not see a new file.
 const DESCRIPTOR_FOLDER = /^\/(?:dev|proc\/.+)\/fd$/;
+const IN_USE = /^(?:EPERM|EACCES|EBUSY)$/;
+const IN_USE_PAUSE = 20;
+const IN_USE_WAIT = 2000;
 
 function ifMissing(error: NodeJS.ErrnoException): undefined {
   if (error.code !== 'ENOENT') throw error;
@@ -150,9 +153,10 @@ export class TempFile {
     await this.handle.sync();
     throwIfEnded(limits, 'body', printable(this.#target));
     try {
-      await files().rename(this.#path, this.#target);
+      await this.#rename(limits);
     } catch (error) {
       if ((error as NodeJS.ErrnoException).code === 'ENOENT') return this.#commitCopy(limits);
+      throwIfEnded(limits, 'body', printable(this.#target));
       if (!this.#options.mayOverwrite) throw error;
       this.#isOnlyCopy = true;
       await files().writeFile(this.#target, await files().readFile(this.#path));
@@ -162,6 +166,22 @@ export class TempFile {
     const folder = await files().open(paths().dirname(this.#target)).catch(ignore);
     await folder?.sync().catch(ignore);
     await folder?.close();
+  }
+
+  /** Windows refuses to replace a file that is open, as one often is for a moment: in a reader, or a virus scanner. */
+  async #rename(limits: Limits): Promise<void> {
+    const { setTimeout } = process.getBuiltinModule('node:timers/promises');
+    for (let waited = 0; ; waited += IN_USE_PAUSE) {
+      try {
+        return await files().rename(this.#path, this.#target);
+      } catch (error) {
+        const isInUse =
+          process.platform === 'win32' && IN_USE.test((error as NodeJS.ErrnoException).code ?? '');
+        if (!isInUse || waited >= IN_USE_WAIT) throw error;
+      }
+      await setTimeout(IN_USE_PAUSE);
+      throwIfEnded(limits, 'body', printable(this.#target));
+    }
   }
 
   /** Another process has renamed or removed this file. Its bytes are still open here. */

@@ -1,5 +1,5 @@
 import { readFileSync, statSync } from 'node:fs';
-import { isOutOfDescriptors, printable, toHawserError } from '@hawser/core/kit';
+import { isNullDevice, isOutOfDescriptors, printable, toHawserError } from '@hawser/core/kit';
 
 // Block lists make hosts files of tens of megabytes.
 const MAX_BYTES = 64 * 1024 * 1024;
@@ -7,9 +7,11 @@ const MAX_BYTES = 64 * 1024 * 1024;
 /** Reads the file that `option` names, and throws a `TypeError` that says why if it cannot. */
 export function readConfigFile(path: string, option: string): Buffer {
   try {
+    // The usual way to say "none".
+    if (isNullDevice(path)) return Buffer.alloc(0);
     const stats = statSync(path);
-    // A pipe or a device could block for ever, or never end. /dev/null is the usual way to say "none".
-    if (!stats.isFile() && path !== '/dev/null') throw new Error('it is not a regular file');
+    // A pipe or a device could block for ever, or never end.
+    if (!stats.isFile()) throw new Error('it is not a regular file');
     if (stats.size > MAX_BYTES) throw new Error('it is larger than 64 MiB');
     return readFileSync(path);
   } catch (cause) {

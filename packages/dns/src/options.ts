@@ -131,10 +131,11 @@ export function namedConf(options: ResolverOptions): ResolvConf | undefined {
 export function systemConf(): ResolvConf {
   let text = '';
   try {
-    text = decodeTextFile(readConfigFile(SYSTEM_FILE, 'resolvConf'));
+    // On Windows that path would be C:\etc\resolv.conf, which any user may create.
+    if (process.platform !== 'win32') text = decodeTextFile(readConfigFile(SYSTEM_FILE, 'resolvConf'));
   } catch (error) {
     if (error instanceof HawserError) throw error;
-    // Windows has no such file, but Node knows its servers.
+    // With no such file, Node may still know the servers.
   }
   const conf = parseSystemConf(text);
   if (conf.servers.length === 0)

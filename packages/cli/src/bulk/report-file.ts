@@ -1,7 +1,7 @@
 import { accessSync, constants, statSync } from 'node:fs';
-import { dirname } from 'node:path';
+import { dirname, sep } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
-import { pathBeside, ranOutOfDescriptors, regularFileAt, TempFile } from '@hawser/core/kit';
+import { pathBeside, ranOutOfDescriptors, regularFileAt, systemPath, TempFile } from '@hawser/core/kit';
 import { Failure } from '../failure.js';
 import { fileSink, type Sink, standardOutput, unwritable } from '../sink.js';
 
@@ -95,7 +95,7 @@ function inPlaceSink(path: string): Sink {
 async function sinkFor(path: string, spareReadOnly: boolean): Promise<ReportSink> {
   if (path === '') throw new Error('the name is empty');
   const old = statSync(path, { throwIfNoEntry: false });
-  if (old?.isDirectory() || path.endsWith('/')) throw new Error('it is a folder');
+  if (old?.isDirectory() || path.endsWith('/') || path.endsWith(sep)) throw new Error('it is a folder');
   // It may be a terminal, and the format has to know that first.
   if (old?.isCharacterDevice()) return direct(fileSink(path));
   const file = await regularFileAt(path);
@@ -112,7 +112,7 @@ async function sinkFor(path: string, spareReadOnly: boolean): Promise<ReportSink
  */
 export async function reportSink(path: string, { spareReadOnly = false } = {}): Promise<ReportSink> {
   try {
-    return path === '-' ? direct(standardOutput()) : await sinkFor(path, spareReadOnly);
+    return path === '-' ? direct(standardOutput()) : await sinkFor(systemPath(path), spareReadOnly);
   } catch (error) {
     throw error instanceof Failure ? error : unwritable(`"${path}"`, error);
   }

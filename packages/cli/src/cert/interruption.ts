@@ -1,7 +1,8 @@
 import { constants } from 'node:os';
 import { Scope } from '@hawser/core/kit';
 
-const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
+const isWindows = process.platform === 'win32';
+const SIGNALS = ['SIGINT', isWindows ? 'SIGBREAK' : 'SIGTERM', 'SIGHUP'] as const;
 
 /**
  * Runs `work` in a scope that a signal ends. Once `work` has tidied up, the signal is raised again, so that a
@@ -26,7 +27,9 @@ export async function untilInterrupted(work: (scope: Scope) => Promise<void>): P
     scope.end();
     // A program that calls `main` may have its own listener, which has heard the signal already.
     if (caught !== undefined && process.listenerCount(caught) === 0) {
-      process.kill(process.pid, process.platform === 'win32' ? constants.signals.SIGTERM : caught);
+      // Windows has no death by a signal: `kill` would give 1, which reads as a verdict on the certificates.
+      if (isWindows) process.exit(128 + constants.signals[caught]);
+      process.kill(process.pid, caught);
     }
   }
 }

@@ -1,6 +1,7 @@
-import { statSync } from 'node:fs';
+import { fstatSync, statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import type { InventoryReader } from '@hawser/audit';
+import { isNullDevice } from '@hawser/core/kit';
 import { type ReportSink, reportSink } from '../bulk/report-file.js';
 import { usageError } from '../failure.js';
 import type { Sink } from '../sink.js';
@@ -29,12 +30,16 @@ export interface Report {
 
 function identityOf(path: string): string | undefined {
   try {
-    const stats = statSync(path === '-' ? '/dev/stdin' : path, { bigint: true });
+    const stats = path === '-' ? fstatSync(0, { bigint: true }) : statSync(path, { bigint: true });
     return stats.isFile() ? `${stats.dev}:${stats.ino}` : undefined;
   } catch {
     return undefined;
   }
 }
+
+/** Where a file that is not there yet will be. Windows takes a name in any case. */
+const placeOf = (path: string): string =>
+  process.platform === 'win32' ? resolve(path).toLowerCase() : resolve(path);
 
 function checkPaths(destinations: Destination[], { lists, operands, passFile }: CertFlags): void {
   const taken = new Set<string>();
@@ -44,7 +49,7 @@ function checkPaths(destinations: Destination[], { lists, operands, passFile }: 
     if (identity !== undefined && inputs.some((input) => identityOf(input) === identity)) {
       throw usageError(`"${path}" is an input, and would be overwritten. Write to another file.`);
     }
-    if (path !== '/dev/null' && taken.size === taken.add(identity ?? resolve(path)).size) {
+    if (!isNullDevice(path) && taken.size === taken.add(identity ?? placeOf(path)).size) {
       throw usageError(
         `Two reports would go to ${path === '-' ? 'standard output' : `"${path}"`}. Give each its own file.`,
       );

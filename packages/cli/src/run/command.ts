@@ -1,3 +1,4 @@
+import { environmentWith } from '@hawser/core/kit';
 import { type Installed, install, readConfig } from '@hawser/global';
 import { newCommand, parseArguments } from '../arguments.js';
 import { blaming, EXIT, usageError } from '../failure.js';
@@ -26,7 +27,8 @@ export async function run(args: string[]): Promise<number> {
   if (!program) throw usageError('Name a command, as in "hawser run --allow api.test -- node app.js".');
 
   // The file is read here, and not again by the child, so that the flags go on top of it.
-  const { HAWSER_CONFIG: file, ...env } = process.env;
+  const file = process.env.HAWSER_CONFIG;
+  const env = environmentWith({ HAWSER_CONFIG: undefined });
   const policies: Installed[] = [];
   try {
     if (file) policies.push(blaming(undefined, EXIT.usage, () => install(readConfig(file))));

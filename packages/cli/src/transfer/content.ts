@@ -1,4 +1,5 @@
 import { closeSync, createReadStream, openSync, statSync } from 'node:fs';
+import { systemPath } from '@hawser/core/kit';
 import { EXIT, Failure } from '../failure.js';
 import { unreadable } from '../input.js';
 
@@ -17,7 +18,7 @@ export interface FilePiece {
 export function filePiece(flag: string, path: string): FilePiece {
   if (path === '-') return { flag, path, size: undefined };
   try {
-    const stats = statSync(path);
+    const stats = statSync(systemPath(path));
     if (stats.isDirectory()) throw new Error('it is a folder');
     if (stats.isFile()) closeSync(openSync(path, 'r'));
     return { flag, path, size: stats.isFile() ? stats.size : undefined };
@@ -97,7 +98,7 @@ async function* chunksOf({ flag, path, size, start }: FilePiece): AsyncGenerator
   try {
     for await (const chunk of path === '-'
       ? process.stdin
-      : createReadStream(path, { start, end, highWaterMark: CHUNK })) {
+      : createReadStream(systemPath(path), { start, end, highWaterMark: CHUNK })) {
       count += chunk.length;
       yield chunk;
     }

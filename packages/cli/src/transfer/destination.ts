@@ -1,5 +1,6 @@
 import { existsSync, lstatSync, rmSync, statSync, truncateSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
+import { systemPath, windowsFileName } from '@hawser/core/kit';
 import type { ResourceVersion } from '@hawser/opener';
 import { EXIT, Failure, systemReason } from '../failure.js';
 import { fileSink, type Sink, standardOutput, unwritable } from '../sink.js';
@@ -14,9 +15,9 @@ const MAX_NUMBER = 99;
 
 /** The last part of a path, if that can only name a file in the current folder. */
 function plainName(path: string): string | undefined {
-  const name = path.split(/[/\\]/).at(-1) as string;
-  if (/^\.{0,2}$|\p{Cc}/u.test(name)) return undefined;
-  return process.platform === 'win32' ? name.replace(/[<>:"|?*]/g, '_') : name;
+  const last = path.split(/[/\\]/).at(-1) as string;
+  const name = process.platform === 'win32' ? windowsFileName(last) : last;
+  return /^\.{0,2}$|\p{Cc}/u.test(name) ? undefined : name;
 }
 
 /** As in curl the name is not percent-decoded, so %2F stays in it. */
@@ -185,7 +186,7 @@ export class Destination {
 
   #name(name: string): void {
     const { outputDir } = this.#flags;
-    this.path = outputDir === undefined ? name : join(outputDir, name);
+    this.path = systemPath(outputDir === undefined ? name : join(outputDir, name));
   }
 
   /** Undefined unless it is a regular file. */

@@ -1,4 +1,4 @@
-import { hostPort, LruCache } from '@hawser/core/kit';
+import { environmentWith, hostPort, LruCache } from '@hawser/core/kit';
 import type { ProxyChoice, ProxyFunction } from '@hawser/proxy';
 import { loadProxy } from '#packages';
 import type { Settings } from '../layers.js';
@@ -65,7 +65,7 @@ export class Proxies {
     const { proxy: given, noProxy } = this.#settings;
     const env = { ...this.#settings.env, ...(noProxy !== undefined && { no_proxy: '', NO_PROXY: '' }) };
     const { bypassesProxy, proxyFromEnv } = loadProxy();
-    const proxy = isSource(given) ? sourceChooser(given, { ...process.env, ...env }) : given;
+    const proxy = isSource(given) ? sourceChooser(given, environmentWith(env)) : given;
     return (url, context) => {
       if (bypassesProxy(url, noProxy)) return false;
       if (proxy === undefined) return proxyFromEnv(url, env);

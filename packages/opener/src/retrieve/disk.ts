@@ -14,7 +14,7 @@ const REMEDIES: Record<string, string> = {
   EDQUOT: `The disk quota is used up. ${FULL}`,
   EFBIG: 'It is larger than a file may be there. Choose another place.',
   EACCES: FORBIDDEN,
-  EPERM: FORBIDDEN,
+  EPERM: process.platform === 'win32' ? `${FORBIDDEN} Close any program that has the file open.` : FORBIDDEN,
   EROFS: FORBIDDEN,
   ENOENT: NO_FOLDER,
   ENOTDIR: NO_FOLDER,

@@ -118,6 +118,8 @@ async function fromFile(download: Download, destination: Destination, size: numb
     draft = await Draft.create(destination);
     const copy = draft.file;
     await onDisk(destination.filename, () => copy.copy(file, size, download.limits));
+    // Windows would not replace a file that is open.
+    await file.close();
     await draft.record({ ...match.version, urlSha256: download.urlSha256 });
     return await fetchRest(download, draft, match.version);
   } finally {

@@ -35,9 +35,19 @@ function unreadable(name: string, code: string, cause?: Error): HawserError {
   return new HawserError(`Cannot read ${name}: ${why}`, { code, cause });
 }
 
+/** Node insists on a drive, and so keeps out shares, to which Windows would send the user's credentials. */
+function windowsPath(pathname: string): Buffer {
+  try {
+    return Buffer.from(process.getBuiltinModule('node:url').fileURLToPath(`file://${pathname}`));
+  } catch {
+    throw invalidUrl(
+      'On Windows a file: URL names a drive and a path in UTF-8, as in file:///C:/folder/name.',
+    );
+  }
+}
+
 function pathOf(url: URL): Buffer {
   const { hostname, pathname } = url;
-  const windows = process.platform === 'win32';
   const local =
     ['', '127.0.0.1', '[::1]'].includes(hostname) ||
     hostname === process.getBuiltinModule('node:os').hostname().toLowerCase();
@@ -45,10 +55,8 @@ function pathOf(url: URL): Buffer {
     const message = `file://${hostname}/ names another machine. For a file on this one, write file:///path, with three slashes.`;
     throw new HawserError(message, { code: 'ERR_INVALID_FILE_URL_HOST' });
   }
-  // On Windows this insists on a drive, and so keeps out shares. Elsewhere a name is bytes.
-  const path = windows
-    ? Buffer.from(process.getBuiltinModule('node:url').fileURLToPath(`file://${pathname}`))
-    : percentDecode(pathname);
+  // Except on Windows, a name is bytes.
+  const path = process.platform === 'win32' ? windowsPath(pathname) : percentDecode(pathname);
   if (path.includes(0)) throw invalidUrl('The path of the file has a NUL in it. Remove it.');
   return path;
 }

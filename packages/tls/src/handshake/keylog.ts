@@ -1,5 +1,5 @@
 import type { TLSSocket } from 'node:tls';
-import { nodeFs, printable } from '@hawser/core/kit';
+import { nodeFs, printable, systemPath } from '@hawser/core/kit';
 
 let warned = false;
 
@@ -10,7 +10,7 @@ export function logKeys(socket: TLSSocket): void {
   socket.on('keylog', (line) => {
     try {
       // At once, so that a program which exits straight after its request loses no line.
-      nodeFs().appendFileSync(path, line, { mode: 0o600 });
+      nodeFs().appendFileSync(systemPath(path), line, { mode: 0o600 });
     } catch (error) {
       if (!warned)
         process.emitWarning(`SSLKEYLOGFILE cannot be written: ${printable((error as Error).message)}`);
