@@ -88,14 +88,11 @@ function runVitest() {
   const vitest = [`${checkout}\\node_modules\\vitest\\vitest.mjs`, 'run', ...process.argv.slice(2)];
   const NODE_OPTIONS = `--require ${JSON.stringify(`${checkout}\\test\\windows\\keep-alive.cjs`)}`;
   const options = { env: { ...env, NODE_OPTIONS }, cwd: root, stdio: ['ignore', output, output] };
-  spawn('wine', [join(nodeHome, 'node.exe'), ...vitest], options).on(
-    'exit',
-    (code, signal) => {
-      clearInterval(timer);
-      show();
-      process.exitCode = code ?? 128 + constants.signals[signal];
-    },
-  );
+  spawn('wine', [join(nodeHome, 'node.exe'), ...vitest], options).on('exit', (code, signal) => {
+    clearInterval(timer);
+    show();
+    process.exitCode = code ?? 128 + constants.signals[signal];
+  });
 }
 
 if (process.platform !== 'linux' || process.arch !== 'x64') {

@@ -109,7 +109,8 @@ function unseen(sources: readonly Contents[], seen: Set<string>): Buffer[] {
 }
 
 // On Windows these paths would lead into C:\etc, which any user may create.
-const systemBundle = (): string => process.platform === 'win32' ? '' : SYSTEM_BUNDLES.find((path) => nodeFs().existsSync(path)) ?? '';
+const systemBundle = (): string =>
+  process.platform === 'win32' ? '' : (SYSTEM_BUNDLES.find((path) => nodeFs().existsSync(path)) ?? '');
 
 // Only Node can read the stores of Windows and macOS. Elsewhere it would read the same files again.
 const platformStore = (): readonly string[] =>
