@@ -1,5 +1,5 @@
 import { HawserError, type OnEvent } from '@hawser/core';
-import { checkOnEvent, copyUrl, within } from '@hawser/core/kit';
+import { checkOnEvent, copyUrl } from '@hawser/core/kit';
 import { isRedirect, type PoolStats } from '@hawser/http';
 import { buildOpener, type OpenerOptions } from '../build.js';
 import { beginFetch, openFetch } from '../call/director.js';
@@ -8,7 +8,8 @@ import { checkSchemes, type OpenOptions } from '../call/settings.js';
 import type { Response as Opened } from '../messages/response.js';
 import { describeUrl } from '../messages/url.js';
 import { type FetchResponse, toFetchResponse } from './incoming.js';
-import { type FetchInput, requestOf, signalOf, toOpenerRequest } from './outgoing.js';
+import { checkIntegrity } from './integrity.js';
+import { dataOf, type FetchInput, requestOf, signalOf, toOpenerRequest } from './outgoing.js';
 
 /** An opener's options. As in fetch, there is no `timeout` by default, and `maxRedirects` is 20. */
 export type FetchOptions = Omit<OpenerOptions, 'throwHttpErrors'>;
@@ -45,7 +46,6 @@ function openerOptions(options: FetchOptions): OpenerOptions {
 }
 
 function refuseRedirect(opened: Opened): never {
-  opened.close();
   const message = `${describeUrl(copyUrl(opened.url))} redirects (${opened.status}), and redirect is "error".`;
   throw new HawserError(message, { code: 'ERR_UNEXPECTED_REDIRECT', phase: 'headers' });
 }
@@ -88,19 +88,24 @@ export function createFetch(options: FetchOptions = {}): Fetch {
       return blob as FetchResponse;
     }
     if (ending !== undefined) ending.signal = signal;
+    let opened: Opened | undefined;
     try {
       signal?.throwIfAborted();
-      const outgoing = await within({ signal }, 'send', 'the server', () => toOpenerRequest(request, init));
+      const { method, redirect, integrity } = request;
+      const data = request.body === null ? undefined : await dataOf(request, init?.body, signal);
       const call: OpenOptions = { signal };
-      if (request.redirect !== 'follow') call.maxRedirects = 0;
+      if (redirect !== 'follow') call.maxRedirects = 0;
       // Fetch Standard §2.2.5
       if (request.credentials === 'omit') call.anonymous = true;
-      const opened = await openFetch(opener, outgoing, call, ending);
-      if (request.redirect === 'error' && isRedirect(opened.status)) refuseRedirect(opened);
-      const response = await toFetchResponse(opened, request, signal);
+      opened = await openFetch(opener, toOpenerRequest(request, init, data), call, ending);
+      if (redirect === 'error' && isRedirect(opened.status)) refuseRedirect(opened);
+      const bytes = integrity === '' ? undefined : await opened.bytes();
+      if (bytes !== undefined) checkIntegrity(bytes, integrity);
+      const response = toFetchResponse(opened, method, signal, bytes);
       ending?.follow(opened);
       return response;
     } catch (cause) {
+      opened?.close();
       if (!signal?.aborted) throw new TypeError('fetch failed', { cause });
       if (request.body?.locked === false) request.body.cancel(signal.reason).catch(() => {});
       throw signal.reason;

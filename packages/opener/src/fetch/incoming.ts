@@ -1,7 +1,7 @@
 import { copyUrl } from '@hawser/core/kit';
 import type { TlsInfo } from '@hawser/tls';
 import type { Response as Opened } from '../messages/response.js';
-import { checkIntegrity } from './integrity.js';
+import { IncomingBody } from './incoming-body.js';
 
 /** The global `Response`, with the handshake that it came by. */
 export interface FetchResponse extends globalThis.Response {
@@ -10,82 +10,97 @@ export interface FetchResponse extends globalThis.Response {
   readonly clone: () => FetchResponse;
 }
 
+type Content = IncomingBody | Uint8Array | ReadableStream<Uint8Array> | null;
+
+/** Node's types give `Response` read-only properties, which a subclass could not override. */
+type Platform = new (
+  body: Exclude<Content, IncomingBody>,
+  init: ResponseInit,
+) => { headers: Headers; get bodyUsed(): boolean; clone(): Response; text(): Promise<string> };
+
 // Fetch Standard §2.2.3
 const NULL_BODY = [101, 103, 204, 205, 304];
 
-// Users of fetch drop bodies unread, and with no deadline nothing else would free the connection.
-const unread = new FinalizationRegistry<Opened>((opened) => opened.close());
+function defineResponse() {
+  const utf8 = new TextDecoder();
 
-function bodyOf(opened: Opened, signal: AbortSignal | undefined): ReadableStream<Uint8Array> {
-  const chunks = opened[Symbol.asyncIterator]();
-  let cancelled = false;
-  const stream = new ReadableStream({
-    type: 'bytes',
-    async pull(controller) {
-      let step: IteratorResult<Buffer>;
-      try {
-        signal?.throwIfAborted();
-        step = await chunks.next();
-      } catch (cause) {
-        opened.close();
-        throw signal?.aborted ? signal.reason : new TypeError('terminated', { cause });
-      }
-      if (cancelled) return;
-      // A copy, because a byte stream takes the chunk's whole buffer away from whoever shares it.
-      if (!step.done) return controller.enqueue(new Uint8Array(step.value));
-      controller.close();
-      controller.byobRequest?.respond(0);
-    },
-    cancel() {
-      cancelled = true;
-      return opened.close();
-    },
-  });
-  unread.register(stream, opened);
-  return stream;
-}
+  /** Adds what the constructor of `Response` cannot be told. */
+  class Fetched extends (Response as unknown as Platform) {
+    readonly #opened: Opened;
+    readonly #incoming: IncomingBody | undefined;
+    #isTaken = false;
 
-/** Adds what the constructor of `Response` cannot be told, also to each clone. */
-function describe(response: Response, facts: PropertyDescriptorMap): FetchResponse {
-  const clone = (): FetchResponse => describe(Response.prototype.clone.call(response), facts);
-  return Object.defineProperties(response, {
-    ...facts,
-    clone: { value: clone, writable: true, configurable: true },
-  }) as FetchResponse;
-}
+    constructor(content: Content, opened: Opened, headers: Iterable<[string, string]>) {
+      const { status, reason } = opened;
+      // The constructor refuses statuses and reason phrases that servers do send.
+      super(content instanceof IncomingBody ? content.stream : content, {
+        status: status >= 200 && status <= 599 ? status : 599,
+        statusText: reason.replace(/[^\t\x20-\x7e\x80-\xff]/g, ''),
+      });
+      this.#opened = opened;
+      this.#incoming = content instanceof IncomingBody ? content : undefined;
+      const own = this.headers;
+      for (const [name, value] of headers) own.append(name, value);
+    }
 
-export async function toFetchResponse(
-  opened: Opened,
-  { method, integrity }: Request,
-  signal: AbortSignal | undefined,
-): Promise<FetchResponse> {
-  const { status, reason, url, history } = opened;
-  const hasBody = method !== 'HEAD' && !NULL_BODY.includes(status);
-  try {
-    let body: Uint8Array | ReadableStream<Uint8Array> | null = null;
-    if (integrity !== '') {
-      const bytes = await opened.bytes();
-      checkIntegrity(bytes, integrity);
-      if (hasBody) body = bytes;
-    } else if (hasBody) body = bodyOf(opened, signal);
-    else opened.close();
+    get status(): number {
+      // The platform's constructor asks too, before the fields are there.
+      return #opened in this ? this.#opened.status : 200;
+    }
 
-    // The constructor refuses statuses and reason phrases that servers do send.
-    const response = new Response(body, {
-      status: status >= 200 && status <= 599 ? status : 599,
-      statusText: reason.replace(/[^\t\x20-\x7e\x80-\xff]/g, ''),
-    });
-    for (const [name, value] of opened.headers) response.headers.append(name, value);
-    const fact = (value: unknown): PropertyDescriptor => ({ value, configurable: true });
-    return describe(response, {
-      status: fact(status),
-      url: fact(url.replace(/#.*/s, '')),
-      redirected: fact(history.length > 0),
-      type: fact(history.every((hop) => copyUrl(hop.url).origin === copyUrl(url).origin) ? 'basic' : 'cors'),
-      tls: fact(opened.tls),
-    });
-  } catch (error) {
-    opened.close();
-    throw error;
+    get url(): string {
+      return this.#opened.url.replace(/#.*/s, '');
+    }
+
+    get redirected(): boolean {
+      return this.#opened.history.length > 0;
+    }
+
+    get type(): 'basic' | 'cors' {
+      const { origin } = copyUrl(this.#opened.url);
+      return this.#opened.history.every((hop) => copyUrl(hop.url).origin === origin) ? 'basic' : 'cors';
+    }
+
+    get tls(): TlsInfo | undefined {
+      return this.#opened.tls;
+    }
+
+    override get bodyUsed(): boolean {
+      return this.#isTaken || super.bodyUsed;
+    }
+
+    override clone(): Response {
+      return new Fetched(super.clone().body, this.#opened, this.headers) as unknown as Response;
+    }
+
+    override async text(): Promise<string> {
+      const incoming = this.#incoming;
+      if (incoming === undefined || incoming.stream.locked || super.bodyUsed) return super.text();
+      this.#isTaken = true;
+      return utf8.decode(await incoming.takeAll());
+    }
+
+    async json(): Promise<unknown> {
+      return JSON.parse(await this.text());
+    }
   }
+  // For code that makes another response with `new response.constructor(body, init)`.
+  Fetched.prototype.constructor = Response;
+  return Fetched;
+}
+
+// Made on first use, because reading the global `Response` loads all of Node's fetch.
+let Fetched: ReturnType<typeof defineResponse> | undefined;
+
+export function toFetchResponse(
+  opened: Opened,
+  method: string,
+  signal: AbortSignal | undefined,
+  bytes: Uint8Array | undefined,
+): FetchResponse {
+  const hasBody = method !== 'HEAD' && !NULL_BODY.includes(opened.status);
+  if (!hasBody) opened.close();
+  Fetched ??= defineResponse();
+  const content = hasBody ? (bytes ?? new IncomingBody(opened, signal)) : null;
+  return new Fetched(content, opened, opened.headers) as unknown as FetchResponse;
 }

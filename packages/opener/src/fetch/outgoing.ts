@@ -1,4 +1,4 @@
-import { checkUserinfo } from '@hawser/core/kit';
+import { checkUserinfo, within } from '@hawser/core/kit';
 import type { Data } from '../messages/body.js';
 import { Request as OpenerRequest } from '../messages/request.js';
 import { asWritten } from './header-names.js';
@@ -61,25 +61,29 @@ export function signalOf(input: FetchInput, init: RequestInit | undefined): Abor
   return input.signal;
 }
 
-async function dataOf(request: Request, given: RequestInit['body']): Promise<Data | undefined> {
-  if (request.body === null) return undefined;
+/** The body of a request that has one, as the opener takes it. */
+export function dataOf(
+  request: Request,
+  given: RequestInit['body'],
+  signal: AbortSignal | undefined,
+): Data | Promise<Data> {
   if (typeof given === 'string' || isStreamedByOpener(given)) return given;
   let whole: Request;
   try {
     // A Request does not tell whether its body was given as a stream, but only then is this mode refused.
     whole = new Request(request, { method: 'POST', mode: 'no-cors', cache: 'default' } as RequestInit);
   } catch {
-    return request.body;
+    return request.body as ReadableStream;
   }
-  return whole.arrayBuffer();
+  return within({ signal }, 'send', 'the server', () => whole.arrayBuffer());
 }
 
-export async function toOpenerRequest(
+export function toOpenerRequest(
   request: Request,
   init: RequestInit | undefined,
-): Promise<OpenerRequest> {
+  data: Data | undefined,
+): OpenerRequest {
   const { url, method, headers, cache } = request;
-  const data = await dataOf(request, init?.body);
   const outgoing = new OpenerRequest(url, { method, headers: asWritten(headers, init?.headers), data });
   // As Node's fetch does, so that the headers of an incoming request can be passed on.
   outgoing.removeHeader('host');

@@ -40,3 +40,20 @@ test.each([
     expect(sent).toEqual(expect.arrayContaining(Object.keys(WRITTEN)));
   }
 });
+
+test.each([
+  ['text', (response) => response.text()],
+  ['json', (response) => response.json().then(JSON.stringify)],
+  ["the prototype's text", (response) => Response.prototype.text.call(response)],
+  ['a new Response', (response) => new response.constructor(response.body, response).text()],
+])('a body that is read with %s is used, as in the global fetch', async (_, read) => {
+  const server = await httpServer((_, response) => response.end('\ufeff"é"'));
+  for (const fetch of [globalThis.fetch, ownFetch()]) {
+    const response = await fetch(server.url);
+    const { body } = response;
+    expect([await read(response), response.bodyUsed, body.locked]).toEqual(['"é"', true, true]);
+    for (const again of ['text', 'json', 'arrayBuffer', 'blob'])
+      await expect(response[again]()).rejects.toThrow(TypeError);
+    expect(() => response.clone()).toThrow(TypeError);
+  }
+});
