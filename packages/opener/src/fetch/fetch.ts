@@ -82,7 +82,7 @@ export function createFetch(options: FetchOptions = {}): Fetch {
     const signal = signalOf(input, init);
     // Only the platform knows its blob: URLs.
     if (opensBlobs && request.url.startsWith('blob:')) {
-      const blob = await platformFetch(request, { signal });
+      const blob = await platformFetch(request as Request, { signal });
       ending?.trace.answered(blob.status);
       ending?.trace.end();
       return blob as FetchResponse;
@@ -92,7 +92,7 @@ export function createFetch(options: FetchOptions = {}): Fetch {
     try {
       signal?.throwIfAborted();
       const { method, redirect, integrity } = request;
-      const data = request.body === null ? undefined : await dataOf(request, init?.body, signal);
+      const data = await dataOf(request, init?.body, signal);
       const call: OpenOptions = { signal };
       if (redirect !== 'follow') call.maxRedirects = 0;
       // Fetch Standard §2.2.5
@@ -107,7 +107,8 @@ export function createFetch(options: FetchOptions = {}): Fetch {
     } catch (cause) {
       opened?.close();
       if (!signal?.aborted) throw new TypeError('fetch failed', { cause });
-      if (request.body?.locked === false) request.body.cancel(signal.reason).catch(() => {});
+      if (request instanceof Request && request.body?.locked === false)
+        request.body.cancel(signal.reason).catch(() => {});
       throw signal.reason;
     }
   }

@@ -10,8 +10,8 @@ function printedNames(headers: Headers): string[] {
   return (printed.slice(printed.indexOf('{')).match(NAME) ?? []).map((name) => name.replace(/^'|'$/g, ''));
 }
 
-function writtenNames(headers: Headers, given: RequestInit['headers']): unknown[] {
-  if (Array.isArray(given)) return given.map((pair) => pair[0]);
+function writtenNames(headers: Headers, given: RequestInit['headers']): string[] {
+  if (Array.isArray(given)) return given.map((pair) => String(pair[0]));
   return given === undefined || Symbol.iterator in given ? printedNames(headers) : Object.keys(given);
 }
 
@@ -19,8 +19,11 @@ function writtenNames(headers: Headers, given: RequestInit['headers']): unknown[
 export function asWritten(headers: Headers, given: RequestInit['headers']): [string, string][] {
   const fields = [...headers];
   if (fields.length === 0) return fields;
-  // The first spelling of a name wins.
-  const names = writtenNames(headers, given).map(String).reverse();
-  const spellings = new Map(names.map((name) => [name.toLowerCase(), name]));
-  return fields.map(([name, value]) => [spellings.get(name) ?? name, value]);
+  const names = writtenNames(headers, given);
+  for (const field of fields) {
+    // The first spelling of a name wins.
+    const [key] = field;
+    field[0] = names.find((name) => name.length === key.length && name.toLowerCase() === key) ?? key;
+  }
+  return fields;
 }

@@ -2,6 +2,7 @@ import { checkUserinfo, within } from '@hawser/core/kit';
 import type { Data } from '../messages/body.js';
 import { Request as OpenerRequest } from '../messages/request.js';
 import { asWritten } from './header-names.js';
+import { plainRequest, type RequestFields } from './plain-request.js';
 import { refererFor } from './referrer.js';
 
 /** What `fetch` opens. A `Request` here is the global one. */
@@ -28,13 +29,13 @@ function toCheck(init: RequestInit | undefined): RequestInit | undefined {
 }
 
 /** Has the platform check the arguments, so that what it refuses is refused here too. */
-export function requestOf(input: FetchInput, init: RequestInit | undefined): Request {
+export function requestOf(input: FetchInput, init: RequestInit | undefined): RequestFields {
   if (init?.dispatcher !== undefined) {
     throw new TypeError('This fetch makes its own connections. Give createFetch options, not a dispatcher.');
   }
   if (typeof input === 'string') checkUserinfo(input);
   try {
-    return new Request(input, toCheck(init));
+    return plainRequest(input, init) ?? new Request(input, toCheck(init));
   } catch (error) {
     throw (input instanceof Request ? undefined : refusalWithoutPassword(String(input))) ?? error;
   }
@@ -61,25 +62,26 @@ export function signalOf(input: FetchInput, init: RequestInit | undefined): Abor
   return input.signal;
 }
 
-/** The body of a request that has one, as the opener takes it. */
+/** The body as the opener takes it. */
 export function dataOf(
-  request: Request,
+  request: RequestFields,
   given: RequestInit['body'],
   signal: AbortSignal | undefined,
-): Data | Promise<Data> {
+): Data | undefined | Promise<Data> {
   if (typeof given === 'string' || isStreamedByOpener(given)) return given;
+  if (!(request instanceof Request) || request.body === null) return undefined;
   let whole: Request;
   try {
     // A Request does not tell whether its body was given as a stream, but only then is this mode refused.
     whole = new Request(request, { method: 'POST', mode: 'no-cors', cache: 'default' } as RequestInit);
   } catch {
-    return request.body as ReadableStream;
+    return request.body;
   }
   return within({ signal }, 'send', 'the server', () => whole.arrayBuffer());
 }
 
 export function toOpenerRequest(
-  request: Request,
+  request: RequestFields,
   init: RequestInit | undefined,
   data: Data | undefined,
 ): OpenerRequest {

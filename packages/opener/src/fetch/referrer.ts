@@ -1,5 +1,7 @@
+import type { RequestFields } from './plain-request.js';
+
 /** The Referer header that a request's `referrer` and `referrerPolicy` allow (Referrer Policy §8.3). */
-export function refererFor({ referrer, referrerPolicy, url }: Request): string | undefined {
+export function refererFor({ referrer, referrerPolicy, url }: RequestFields): string | undefined {
   if (!/^https?:/.test(referrer)) return undefined;
   const [from, to] = [new URL(referrer), new URL(url)];
   const origin = `${from.origin}/`;
