@@ -24,7 +24,7 @@ async function audit(
   save('hosts.txt', [...expected.keys()].join('\n'));
   const resolve = [alive, stalled].map(({ port }) => `--resolve '*:${port}:127.0.0.1'`).join(' ');
   const { code, stdout, stderr } = await shell(
-    `${prelude} exec "$NODE" ${nodeFlags} --import '${PROBE}' "$BIN" cert --cacert ca.pem --file hosts.txt --json -m 2 --concurrency ${concurrency} ${resolve}`,
+    `${prelude} exec "$NODE" ${nodeFlags} --import '${PROBE}' "$BIN" cert --cacert ca.pem --file hosts.txt --json --no-second-handshake -m 2 --concurrency ${concurrency} ${resolve}`,
     { cwd, limit: 580_000 },
   );
   const records = recordsIn(stdout);
