@@ -11,6 +11,8 @@ import {
   httpProxy,
   httpServer,
   listen,
+  NTLM_PASSWORD,
+  ntlmServer,
   rawHttpServer,
   scratchFolder,
   socksProxy,
@@ -232,6 +234,36 @@ describe('proxies', () => {
     expect(report.proxy).toMatchObject([{ status: 407, schemes: schemes.map((each) => each.toLowerCase()) }]);
     expect(report.cure.flag).toBe(flag);
     expect(proxy.heads).toHaveLength(1);
+  });
+
+  test('a password is tried with NTLM, if that is all that the proxy takes', async () => {
+    const [site, proxy] = [await secureSite(), await ntlmServer({ as: ['proxy'] })];
+    const line = `-x ${proxy.url} -U CORP\\ann:${NTLM_PASSWORD} --connect-to ::127.0.0.1: ${site.line}`;
+    expect((await doctor(line)).cure).toMatchObject({ flag: '--proxy-ntlm', tried: WORKS });
+    expect((await doctor(`--proxy-ntlm ${line}`)).ok).toBe(true);
+  });
+
+  test("a PAC script that falls back, one that is broken, and the system's settings", async () => {
+    const [site, dns, proxy] = [await secureSite(), await dnsServer({}), await httpProxy({ hosts: HOSTS })];
+    const path = saved(
+      `function FindProxyForURL() { return 'PROXY 127.0.0.1:${await closedPort()}; DIRECT'; }`,
+    );
+    expect(await doctor(`--proxy-pac ${path} ${site.line}`)).toMatchObject({
+      ok: true,
+      route: { source: 'pac' },
+      notes: ['The first way failed, and the request went direct.'],
+    });
+    expect(await doctor(`--proxy-pac ${saved('(')} ${site.line}`)).toMatchObject({
+      exitCode: 5,
+      cause: { code: 'pac-failed' },
+    });
+    if (process.platform !== 'linux') return;
+    const folder = scratchFolder();
+    writeFileSync(join(folder, 'kioslaverc'), `[Proxy Settings]\nProxyType=1\nhttpsProxy=${proxy.url}\n`);
+    const line = `--dns-servers ${dns.address} ${site.trust} ${site.url}`;
+    const { cure } = await doctor(line, { XDG_CURRENT_DESKTOP: 'KDE', XDG_CONFIG_HOME: folder });
+    expect([cure.flag, proxy.accepted]).toEqual(['--proxy-system', 0]);
+    expect(await doctor(`--proxy-system ${line}`)).toMatchObject({ ok: true, route: { source: 'system' } });
   });
 
   test('a stale https_proxy, and the direct way only when it is asked for', async () => {

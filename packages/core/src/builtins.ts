@@ -15,6 +15,8 @@ function onDemand<Module>(name: string, load: () => Module): () => Module {
 
 /** `node:crypto`, loaded at the first call. */
 export const nodeCrypto = onDemand('node:crypto', () => process.getBuiltinModule('node:crypto'));
+/** `node:dgram`, loaded at the first call. */
+export const nodeDgram = onDemand('node:dgram', () => process.getBuiltinModule('node:dgram'));
 /** `node:dns`, loaded at the first call. */
 export const nodeDns = onDemand('node:dns', () => process.getBuiltinModule('node:dns'));
 /** `node:fs`, loaded at the first call. */

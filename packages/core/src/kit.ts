@@ -3,7 +3,7 @@
 export { adoptConnection } from './adopt.js';
 export { AnswerWatch } from './answer-watch.js';
 export { captureContext, detached, detachSocket } from './async-context.js';
-export { nodeCrypto, nodeFs, nodeTls } from './builtins.js';
+export { nodeCrypto, nodeDgram, nodeFs, nodeTls } from './builtins.js';
 export { concurrently } from './concurrently.js';
 export { checkDuration, checkInterval } from './deadline.js';
 export { affordableConcurrency, ranOutOfDescriptors } from './descriptors.js';

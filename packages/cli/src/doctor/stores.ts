@@ -48,6 +48,18 @@ function certificatesAt(path: string): Certificate[] {
   }
 }
 
+let builtIn: [name: string, roots: Certificate[]][] | undefined;
+
+function builtInStores(): NonNullable<typeof builtIn> {
+  const read = (contents: readonly Contents[]): Certificate[] =>
+    contents.flatMap((each) => scanCertificates(each, true));
+  builtIn ??= [
+    [NODE_STORE, read(nodeTls().rootCertificates)],
+    [SYSTEM_STORE, read(systemRoots())],
+  ];
+  return builtIn;
+}
+
 /** Asks each store on this machine about a chain. `flags` are the proxy's own if `isProxy`. */
 export function askStores({ sent, chain }: TlsInfo, flags: TlsFlags, isProxy: boolean): Promise<Store[]> {
   const { env } = process;
@@ -65,19 +77,13 @@ export function askStores({ sent, chain }: TlsInfo, flags: TlsFlags, isProxy: bo
       trusts: !problems.some((each) => isAboutTrust(each) || each.code === 'bad-signature'),
     };
   }
-  const builtIn = (name: string, contents: readonly Contents[]): Promise<Store> =>
-    ask(
-      { name, used: usesDefaults },
-      contents.flatMap((each) => scanCertificates(each, true)),
-    );
   const named = (name: string, path: string | undefined, used: boolean): Promise<Store>[] => {
     const paths = /DIR$|capath$/.test(name) ? path?.split(delimiter) : [path];
     return path ? [ask({ name, path, used }, (paths as string[]).flatMap(certificatesAt))] : [];
   };
 
   return Promise.all([
-    builtIn(NODE_STORE, nodeTls().rootCertificates),
-    builtIn(SYSTEM_STORE, systemRoots()),
+    ...builtInStores().map(([name, roots]) => ask({ name, used: usesDefaults }, roots)),
     ...named(flag('cacert'), flags.cacert, true),
     ...named(flag('capath'), flags.capath, true),
     ...(flags.extraCacert ?? []).flatMap((path) => named(flag('extra-cacert'), path, true)),

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:dgram';
 // Node's own, so that a program's fake timers cannot hold up its queries.
 import { setImmediate } from 'node:timers';
-import { detached, IdleTimer, withSystemZone } from '@hawser/core/kit';
+import { detached, IdleTimer, nodeDgram, withSystemZone } from '@hawser/core/kit';
 import { isReplyTo, type Query } from '../message/message.js';
 import type { ServerAddress } from '../server-address.js';
 import { type Channel, type Exchange, freshId, type Listener } from './channel.js';
@@ -37,7 +37,7 @@ class Port {
 
   constructor({ host, port }: ServerAddress) {
     const family = host.includes(':') ? 6 : 4;
-    this.#socket = process.getBuiltinModule('node:dgram').createSocket({
+    this.#socket = nodeDgram().createSocket({
       type: `udp${family}`,
       // The host is an address already.
       lookup: (address, _options, done) => process.nextTick(done, null, address, family),
