@@ -1,4 +1,5 @@
 // The clients of the everyday rows. Each sends four headers, and returns a function that gives the body as text.
+import { CLIENTS } from './clients.js';
 import { json } from './pattern.js';
 
 const TIMEOUT = 30_000;
@@ -62,6 +63,12 @@ export const EVERYDAY_CLIENTS = {
   async undici(job) {
     const { Agent } = await import(UNDICI);
     return undiciOn(new Agent({ allowH2: job.http2 === true, connect: { ca: job.ca } }), job);
+  },
+
+  // The floor for HTTP/1.1: fixed bytes out, and nothing parsed or checked.
+  async 'bare socket'({ url }) {
+    const get = await CLIENTS['bare socket']();
+    return async () => String(await get(url));
   },
 
   // The floor for HTTP/2: one session, with no pool, no check and no timeout.

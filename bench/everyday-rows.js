@@ -51,7 +51,7 @@ export function everydayRows({ ca, http, ports }) {
     row(
       'single',
       'one request at a time',
-      { hawser: undefined, undici: 0.6 },
+      { hawser: undefined, undici: 0.6, 'bare socket': null },
       { concurrency: 1, count: 20_000 },
     ),
     row('post', 'POST of JSON', { hawser: undefined, undici: 0.5 }, { post: true }),

@@ -15,6 +15,8 @@ const TURN_MS = 10;
 export class RawSource implements ByteSource {
   readonly phase = 'body';
   received = 0;
+  /** Whether it has given its last byte, and none is missing. */
+  ended = false;
   readonly #source: ByteSource;
   readonly #limits: Limits;
   readonly #subject: string | undefined;
@@ -117,7 +119,8 @@ export class RawSource implements ByteSource {
 
   #end(): null {
     this.#stopTimers();
-    if (this.received >= this.#required) return null;
+    this.ended = this.received >= this.#required;
+    if (this.ended) return null;
     throw bodyError(
       'ERR_STREAM_PREMATURE_CLOSE',
       `The body from ${this.subject} was cut off after ${this.received} of its ${this.#required} bytes.`,

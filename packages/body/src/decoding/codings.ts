@@ -3,6 +3,7 @@ import { type Limits, printable } from '@hawser/core/kit';
 import { bodyError } from '../errors.js';
 import type { RawSource } from '../raw-source.js';
 import { IteratorSource } from '../sources/iterator-source.js';
+import { decodeAtOnce } from './at-once.js';
 import { batches } from './batches.js';
 import { Decompressor, zlib } from './decompressor.js';
 import { inflate } from './deflate.js';
@@ -45,7 +46,7 @@ export function unknownCodings(contentEncoding: string): string[] {
 
 export function decode(raw: RawSource, codings: string[], limits: Limits): ByteSource {
   const decompressor = new Decompressor(limits, raw);
-  const output = new IteratorSource(undoAll(new Input(batches(raw)), codings, decompressor));
+  const output = new IteratorSource(undoAll(raw, codings, decompressor));
   return {
     complete: false,
     pull: (wake) => output.pull(wake),
@@ -57,9 +58,21 @@ export function decode(raw: RawSource, codings: string[], limits: Limits): ByteS
   };
 }
 
-async function* undoAll(wire: Input, codings: string[], decompressor: Decompressor): AsyncGenerator<Buffer> {
+async function* undoAll(
+  raw: RawSource,
+  codings: string[],
+  decompressor: Decompressor,
+): AsyncGenerator<Buffer> {
+  const wire = new Input(batches(raw));
+  const first = await wire.next();
   // Replies to HEAD, 204s and 304s name the coding of a body that they do not have.
-  if (await wire.atEnd()) return;
+  if (first === undefined) return;
+  const whole = raw.ended ? decodeAtOnce(codings, first) : undefined;
+  if (whole !== undefined) {
+    yield whole;
+    return;
+  }
+  wire.unread(first);
   if (codings.length > MAX_CODINGS) {
     throw unsupported(
       decompressor,

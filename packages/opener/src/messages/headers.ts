@@ -12,9 +12,10 @@ interface Field {
   readonly values: readonly string[];
 }
 
+const textOf = (value: unknown): string => (typeof value === 'number' ? String(value) : (value as string));
+
 function fieldOf(name: string, value: HeaderValue): Field {
-  const given: readonly unknown[] = Array.isArray(value) ? value : value === null ? [] : [value];
-  const values = given.map((each) => (typeof each === 'number' ? String(each) : (each as string)));
+  const values = Array.isArray(value) ? value.map(textOf) : value === null ? [] : [textOf(value)];
   if (values.length === 0) checkHeader(name, '');
   for (const each of values) checkHeader(name, each);
   return { key: name.toLowerCase(), name, values };
@@ -36,7 +37,11 @@ export class RequestHeaders implements Iterable<[string, string]> {
     if (typeof init !== 'object' || init === null) {
       throw new TypeError('headers must be an object, or a list of [name, value] pairs.');
     }
-    for (const pair of Symbol.iterator in init ? init : Object.entries(init)) {
+    if (!(Symbol.iterator in init)) {
+      for (const name of Object.keys(init)) this.append(name, init[name]);
+      return;
+    }
+    for (const pair of init) {
       if (!Array.isArray(pair) || pair.length !== 2)
         throw new TypeError('Each header must be [name, value].');
       this.append(pair[0], pair[1]);
@@ -45,8 +50,10 @@ export class RequestHeaders implements Iterable<[string, string]> {
 
   /** The values joined with ", ", or `null`. */
   get(name: string): string | null {
-    const values = this.#fields[this.#indexOf(name.toLowerCase())]?.values;
-    return values === undefined || values.length === 0 ? null : values.join(', ');
+    const at = this.#indexOf(name.toLowerCase());
+    if (at < 0) return null;
+    const { values } = this.#fields[at] as Field;
+    return values.length === 0 ? null : values.join(', ');
   }
 
   /** Whether it is set, or suppressed with `null`: either way, no default belongs in its place. */
@@ -61,8 +68,12 @@ export class RequestHeaders implements Iterable<[string, string]> {
   append(name: string, value: HeaderValue): void {
     if (value === undefined) return;
     const field = fieldOf(name, value);
-    const before = this.#fields[this.#indexOf(field.key)];
-    this.#put(before === undefined ? field : { ...before, values: [...before.values, ...field.values] });
+    const at = this.#indexOf(field.key);
+    if (at < 0) this.#fields.push(field);
+    else {
+      const before = this.#fields[at] as Field;
+      this.#fields[at] = { ...before, values: [...before.values, ...field.values] };
+    }
   }
 
   delete(name: string): void {
@@ -106,7 +117,8 @@ export class RequestHeaders implements Iterable<[string, string]> {
 
   #put(field: Field): void {
     const at = this.#indexOf(field.key);
-    this.#fields[at < 0 ? this.#fields.length : at] = field;
+    if (at < 0) this.#fields.push(field);
+    else this.#fields[at] = field;
   }
 
   #indexOf(key: string): number {
