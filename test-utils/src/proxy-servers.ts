@@ -69,15 +69,17 @@ function tunnel(client: net.Socket, address: string, port: number, answer: (reac
 async function take(socket: net.Socket, count: number): Promise<Buffer> {
   if (count === 0) return Buffer.alloc(0);
   let bytes: Buffer | null = socket.read(count);
-  while (bytes === null && !socket.readableEnded) {
-    await new Promise<void>((resolve) => {
+  if (bytes === null && !socket.readableEnded) {
+    // One listener for the whole wait: each new one would be called at once for the bytes that are too few.
+    bytes = await new Promise<Buffer | null>((resolve) => {
       const wake = (): void => {
+        const read = socket.read(count);
+        if (read === null && !socket.readableEnded) return;
         socket.off('readable', wake).off('end', wake);
-        resolve();
+        resolve(read);
       };
       socket.on('readable', wake).on('end', wake);
     });
-    bytes = socket.read(count);
   }
   if (bytes?.length !== count) throw new Error('The client went away.');
   return bytes;
