@@ -15,7 +15,7 @@ import {
 import axios from 'axios';
 import { ProxyAgent, request } from 'undici';
 import { afterEach, describe, expect, test, vi } from 'vitest';
-import { HTTP_CLIENTS, viaGotHttp2 } from './clients.js';
+import { HTTP_CLIENTS } from './clients.js';
 import { errorOf, textOf } from './outcomes.js';
 import { hosts, identity, root, SCHEMES, site, trust, under } from './scene.js';
 
@@ -100,13 +100,6 @@ describe.each(SCHEMES)('%s', (scheme) => {
     expect(refused.code).toBe('ERR_ADDRESS_NOT_ALLOWED');
     expect([own.requests.map(({ host }) => host), policy.accepted]).toEqual([['api.test'], 0]);
   });
-});
-
-test("got's HTTP/2, which begins as a bare TLS socket, is proxied", async () => {
-  const [{ url }, proxy] = [await site('https', { http2: true }), await httpProxy({ hosts })];
-  under({ proxy: proxy.url, tls: trust });
-  expect(await viaGotHttp2(url)).toBe('hello');
-  expect(new Set(targetsOf(proxy))).toEqual(new Set([url.host]));
 });
 
 test('a proxy function is asked for each origin, and noProxy goes before it', async () => {

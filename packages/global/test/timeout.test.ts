@@ -1,32 +1,48 @@
-import { once } from 'node:events';
 import http from 'node:http';
 import net from 'node:net';
-import { setTimeout } from 'node:timers/promises';
 import { closeLater, dnsServer, tcpServer, until } from '@hawser/test-utils';
 import * as undici from 'undici';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import WebSocket from 'ws';
 import { HTTP_CLIENTS } from './clients.js';
 import { errorOf, textOf } from './outcomes.js';
 import { hosts, site, under } from './scene.js';
 
-describe.each(['fetch', 'undici.request', "an SDK's own Agent"])('%s', (name) => {
-  const get = HTTP_CLIENTS[name];
+/** Starts a call, lets the policy's second pass once `isStalled` holds, and gives the error. */
+async function errorAfterStall(call: () => Promise<unknown>, isStalled: () => unknown) {
+  vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
+  try {
+    const failed = errorOf(call());
+    await until(isStalled);
+    vi.advanceTimersByTime(1000);
+    return await failed;
+  } finally {
+    vi.useRealTimers();
+  }
+}
 
-  test.each(['dns', 'proxy', 'tls', 'headers'])(
-    'a stall in %s is named, and its connection closed',
-    async (phase) => {
-      const [silent, dns] = [await tcpServer(), await dnsServer(() => undefined)];
-      under({
-        dns: phase === 'dns' ? { servers: [dns.address] } : { hosts },
-        proxy: phase === 'proxy' && silent.address,
-        timeout: 100,
-      });
-      const url = new URL(`${phase === 'headers' ? 'http' : 'https'}://api.test:${silent.port}/`);
-      expect(await errorOf(get(url))).toMatchObject({ name: 'TimeoutError', code: 'ETIMEDOUT', phase });
-      await until(() => silent.sockets.size === 0, 1000);
-    },
-  );
+/** A server that never answers. `heard` has the connections on which something has come. */
+async function silentServer() {
+  const heard: net.Socket[] = [];
+  return Object.assign(await tcpServer((socket) => socket.once('data', () => heard.push(socket))), { heard });
+}
+
+describe.each(['fetch', 'undici.request', "an SDK's own Agent"])('%s', (name) => {
+  test.each(['dns', 'proxy', 'tls', 'headers'])('a stall in %s is named, and ended', async (phase) => {
+    const [{ heard, address, port }, dns] = [await silentServer(), await dnsServer(() => undefined)];
+    under({
+      dns: phase === 'dns' ? { servers: [dns.address] } : { hosts },
+      proxy: phase === 'proxy' && address,
+      timeout: 1000,
+    });
+    const url = new URL(`${phase === 'headers' ? 'http' : 'https'}://api.test:${port}/`);
+    const error = await errorAfterStall(
+      () => HTTP_CLIENTS[name](url),
+      () => heard.length + dns.queries.length,
+    );
+    expect(error).toMatchObject({ name: 'TimeoutError', code: 'ETIMEDOUT', phase });
+    await until(() => heard.every((socket) => socket.destroyed));
+  });
 });
 
 test("a request that waits in its agent's queue ends on time", async () => {
@@ -44,22 +60,30 @@ test("a request that waits in its agent's queue ends on time", async () => {
 
 test('WebSockets and plain sockets outlive it', async () => {
   const { url, port } = await site('http');
-  under({ dns: { hosts }, timeout: 200 });
+  under({ dns: { hosts }, timeout: 1000 });
   const address = url.href.replace('http', 'ws');
-  const webSockets = [WebSocket, undici.WebSocket, globalThis.WebSocket].flatMap((Class) =>
-    Class ? new Class(address) : [],
-  );
+  let webSockets: WebSocket[] = [];
   const socket = net.connect(port, 'api.test');
-  await Promise.all(webSockets.map((each) => once(each, 'open')));
-  await setTimeout(220);
+  const open = () => {
+    webSockets = [WebSocket, undici.WebSocket, globalThis.WebSocket].flatMap((Class) =>
+      Class ? new Class(address) : [],
+    );
+    return fetch(new URL('/silent', url));
+  };
+  await errorAfterStall(open, () => webSockets.every((each) => each.readyState === 1));
+  // A round trip, in which a connection that was cut would close.
+  await HTTP_CLIENTS.fetch(url);
   expect([...new Set(webSockets.map((each) => each.readyState)), socket.readyState]).toEqual([1, 'open']);
   for (const each of webSockets) each.close();
   socket.destroy();
 });
 
 test('connectTimeout covers the handshake', async () => {
-  const silent = await tcpServer();
-  under({ connectTimeout: 100 });
-  const error = await errorOf(fetch(`https://${silent.address}/`));
+  const { address, heard } = await silentServer();
+  under({ connectTimeout: 1000 });
+  const error = await errorAfterStall(
+    () => fetch(`https://${address}/`),
+    () => heard.length,
+  );
   expect(error).toMatchObject({ code: 'ETIMEDOUT', phase: 'tls' });
 });

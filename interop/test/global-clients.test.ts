@@ -1,11 +1,11 @@
 // Each client, under each part of a policy.
 import { dnsServer, httpProxy, socksProxy } from '@hawser/test-utils';
 import { describe, expect, test } from 'vitest';
-import { HTTP_CLIENTS, SOCKET_CLIENTS, viaHttp2, viaWebSocket } from './clients.js';
-import { errorOf } from './outcomes.js';
-import { hosts, SCHEMES, site, trust, under } from './scene.js';
+import { HTTP_CLIENTS, SOCKET_CLIENTS, viaGotHttp2, viaHttp2, viaWebSocket } from './clients.js';
+import { errorOf } from '../../packages/global/test/outcomes.js';
+import { hosts, SCHEMES, site, trust, under } from '../../packages/global/test/scene.js';
 
-const CLIENTS = { ...HTTP_CLIENTS, 'node:http2': viaHttp2, ws: viaWebSocket, ...SOCKET_CLIENTS };
+const CLIENTS = { ...HTTP_CLIENTS, 'node:http2': viaGotHttp2, viaHttp2, ws: viaWebSocket, ...SOCKET_CLIENTS };
 
 describe.each(SCHEMES)('over %s', (scheme) => {
   describe.each(Object.entries(CLIENTS))('%s', (name, get) => {
@@ -63,3 +63,11 @@ describe.each(SCHEMES)('over %s', (scheme) => {
     });
   });
 });
+
+test("got's HTTP/2, which begins as a bare TLS socket, is proxied", async () => {
+  const [{ url }, proxy] = [await site('https', { http2: true }), await httpProxy({ hosts })];
+  under({ proxy: proxy.url, tls: trust });
+  expect(await viaGotHttp2(url)).toBe('hello');
+  expect(new Set(proxy.requests.map(({ target }) => target))).toEqual(new Set([url.host]));
+});
+
