@@ -1,9 +1,9 @@
 // Each client, under each part of a policy.
 import { dnsServer, httpProxy, socksProxy } from '@hawser/test-utils';
 import { describe, expect, test } from 'vitest';
-import { HTTP_CLIENTS, SOCKET_CLIENTS, viaGotHttp2, viaHttp2, viaWebSocket } from './clients.js';
 import { errorOf } from '../../packages/global/test/outcomes.js';
 import { hosts, SCHEMES, site, trust, under } from '../../packages/global/test/scene.js';
+import { HTTP_CLIENTS, SOCKET_CLIENTS, viaGotHttp2, viaHttp2, viaWebSocket } from './clients.js';
 
 const CLIENTS = { ...HTTP_CLIENTS, 'node:http2': viaGotHttp2, viaHttp2, ws: viaWebSocket, ...SOCKET_CLIENTS };
 
@@ -70,4 +70,3 @@ test("got's HTTP/2, which begins as a bare TLS socket, is proxied", async () => 
   expect(await viaGotHttp2(url)).toBe('hello');
   expect(new Set(proxy.requests.map(({ target }) => target))).toEqual(new Set([url.host]));
 });
-

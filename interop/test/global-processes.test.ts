@@ -5,6 +5,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Authority, httpProxy, httpServer, repositoryRoot, run, scratchFolder } from '@hawser/test-utils';
 import { describe, expect, test } from 'vitest';
+import { requireSoftware } from '../software.js';
 
 const root = await Authority.root();
 const identity = await root.issue({ names: ['api.test', 'other.test'] });
@@ -131,6 +132,61 @@ describe.each([
     const result = await node([...start, '-p', `Object.keys(require('${start[1]}')).length`]);
     expect(result).toMatchObject({ code: 0, stdout: '0\n', stderr: '' });
   });
+});
+
+describe('a proxy that is found', () => {
+  const pacFor = ({ address }) =>
+    `function FindProxyForURL(url, host) { return host == "api.test" ? "PROXY ${address}" : "DIRECT"; }`;
+
+  async function expectHeld(start: (proxy: { address: string }) => Promise<[args: string[], env?: object]>) {
+    const [{ urls }, proxy] = [await scene(), await httpProxy({ hosts })];
+    const [args, env] = await start(proxy);
+    expect(await family(args, 'self,bareWorker,bareFork', urls, env)).toEqual([HELD, HELD, HELD]);
+    expect(proxy.requests.map(({ host }) => host)).toEqual(['api.test', 'api.test', 'api.test']);
+  }
+
+  const running = (...flags: string[]) => [
+    HAWSER,
+    'run',
+    '--allow',
+    'api.test',
+    '--extra-cacert',
+    saved('root.pem', root.pem),
+    ...flags,
+    process.execPath,
+  ];
+
+  test('a PAC file beside the policy file', () =>
+    expectHeld(async (proxy) => {
+      const folder = scratchFolder();
+      saved('proxy.pac', pacFor(proxy), folder);
+      const policy = { proxy: { pac: 'proxy.pac' }, allow: ['api.test'], tls: { extraCa: root.pem } };
+      return [
+        ['--import', 'hawser/register'],
+        { HAWSER_CONFIG: saved('policy.json', JSON.stringify(policy), folder) },
+      ];
+    }));
+
+  test('--proxy-pac with a URL, whose server needs no rule', () =>
+    expectHeld(async (proxy) => {
+      const { url } = await httpServer((_request, response) => response.end(pacFor(proxy)));
+      return [running('--proxy-pac', url)];
+    }));
+
+  test('--proxy-system', () =>
+    expectHeld(async ({ address }) => [running('--proxy-system'), { https_proxy: address }]));
+});
+
+test('a request that nock lets through is proxied', async () => {
+  const { urls, policy } = await scene();
+  const mocks = saved(
+    'mocks.cjs',
+    `require(${JSON.stringify(requireSoftware.resolve('nock'))})('https://mocked.test')`,
+  );
+  const env = { HAWSER_CONFIG: saved('policy.json', JSON.stringify(policy)) };
+  expect(await family(['--require', 'hawser/register', '--require', mocks], 'self', urls, env)).toEqual([
+    HELD,
+  ]);
 });
 
 describe('hawser run', () => {

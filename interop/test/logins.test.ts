@@ -140,3 +140,14 @@ test.each(['ntlm', 'negotiate'])(
     expect(result).toMatchObject({ code: 0, stdout: '1 bytes\n1 bytes\n2 bytes\n2 bytes\n0 bytes\n' });
   },
 );
+
+test.each([
+  ['--proxy-ntlm', proxyOf(NTLM_PASSWORD)],
+  ['--proxy-negotiate', `http://localhost:${squid.ports.proxy}`],
+])('a program passes Squid under hawser run %s', async (flag, proxy) => {
+  const site = await echo();
+  const program = `fetch('${site.url}', { method: 'PUT', body: 'abc' }).then((reply) => reply.text()).then(console.log)`;
+  const args = ['entries/hawser.js', 'run', flag, '-x', proxy, '--', process.execPath, '-e', program];
+  expect(await run(process.execPath, args, { env })).toMatchObject({ code: 0, stdout: '3 bytes\n' });
+  await expect.poll(() => logged(site.address).at(-1)).toMatch(/ann.* PUT .* 200$/);
+});

@@ -1,11 +1,14 @@
+import { isAbsolute } from 'node:path';
 import type { PacOptions } from '@hawser/autoproxy';
 import {
   checkDuration,
   checkFamily,
   checkOptionNames,
   checkResolver,
+  nodeFs,
   nodeTls,
   osResolver,
+  printable,
 } from '@hawser/core/kit';
 import type { Environment, Hop, HopOptions, ProxyFunction } from '@hawser/proxy';
 import type { TlsOptions } from '@hawser/tls';
@@ -125,6 +128,8 @@ function checkSource(source: ProxySource): void {
   if ('system' in source && source.system !== true) throw new TypeError('proxy.system must be true.');
   if ('pac' in source && (typeof source.pac !== 'string' || source.pac === ''))
     throw new TypeError('proxy.pac must be the URL or the path of a PAC file.');
+  if ('pac' in source && isAbsolute(source.pac) && !nodeFs().existsSync(source.pac))
+    throw new TypeError(`proxy.pac names ${printable(source.pac)}, and there is no such file.`);
   // Neither function reads anything before its first use.
   sourceChooser(source, {});
   checkHops([...[source.via ?? []].flat(), { url: 'https://proxy.invalid', tls: source.tls }]);

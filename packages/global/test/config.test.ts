@@ -37,6 +37,7 @@ test.each([
   ['{"tls": {"verify": false}}', 'tls.verify'],
   ['{"proxy": {"system": false}}', 'proxy.system'],
   ['{"proxy": {"pac": 1}}', 'proxy.pac'],
+  ['{"proxy": {"pac": "missing.pac"}}', 'proxy.pac names .*missing.pac'],
   ['{"__proto__": {"timeout": 1}}', '__proto__'],
 ])('%j is refused, and no secret is shown', (contents, reason) => {
   expect(() => readConfig(saved(contents))).toThrow(

@@ -43,6 +43,16 @@ describe.each(Object.entries(CLIENTS))('%s', (_name, make) => {
     ]);
   });
 
+  test("takes the policy's proxy where it would go direct", async () => {
+    const [{ url }, proxy] = [await site('http'), await httpProxy({ hosts })];
+    under({ dns: { hosts }, proxy: proxy.url });
+    expect([await make({ proxy: false })(url), await make({ proxy: async () => false })(url)]).toEqual([
+      'hello',
+      'hello',
+    ]);
+    expect(proxy.requests).toHaveLength(2);
+  });
+
   test('keeps a proxy of its own', async () => {
     const [{ url }, own, policy] = [await site('https'), await socksProxy({ hosts }), await httpProxy()];
     under({ proxy: policy.url, tls: trust, allow: ['api.test'], sockets: 'proxy' });

@@ -18,10 +18,11 @@ function proxyOf(policy: Policy, own: TransportOptions['proxy']): TransportOptio
   const byPolicy: ProxyFunction = (url, context) => {
     if (HTTP_SCHEME.test(url.protocol)) return proxies.choose(url, context);
     if (settings.sockets === 'proxy') return proxies.choose(new URL(`https://${url.host}`), context);
-    return proxyFromEnv(url);
+    return own === undefined ? proxyFromEnv(url) : false;
   };
   if (own === undefined) return byPolicy;
-  if (settings.sockets !== 'proxy') return own;
+  // As with any client, a connection that it would make directly takes the proxy that the policy names.
+  if (!settings.proxy && settings.sockets !== 'proxy') return own;
   if (typeof own !== 'function') return own || byPolicy;
   return (url, context) => {
     const choice = own(url, context);

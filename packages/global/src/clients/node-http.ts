@@ -105,7 +105,11 @@ export function patchHttp(policy: Policy, patches: Patches): void {
     (onSocket) =>
       function (this: Request, socket: (Socket & { _parent?: Socket }) | undefined, error: unknown) {
         if (policy.isInside()) return onSocket.call(this, socket, error);
-        this[WITHDRAW]?.();
+        const withdraw = this[WITHDRAW];
+        // nock and msw hand over a stand-in, and connect later if the request is not mocked.
+        const isStandIn = socket !== undefined && !policy.connections.has(socket._parent ?? socket);
+        if (withdraw && isStandIn) this.once('close', withdraw);
+        else withdraw?.();
         time(this);
         if (this[TIMER] !== undefined) this[TIMER].hasSocket = true;
         if (socket?.connecting) {
