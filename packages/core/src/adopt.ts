@@ -44,6 +44,8 @@ function setHandle(socket: Socket, handle: Handle): void {
   const replace = own[symbolOf(process.getBuiltinModule('node:net').Socket.prototype, 'kReinitializeHandle')];
   if (typeof replace !== 'function') throw cannotAdopt('this runtime has no way to. Use Node');
   const held = own._handle?.hasRef?.() ?? true;
+  // nock and msw share the handle that is about to close, and would fail if they tried to read from it.
+  if (own._handle) own._handle.reading = true;
   // Node would forget that `end` has been called.
   own._undestroy = () => {};
   try {
