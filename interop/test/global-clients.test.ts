@@ -5,7 +5,7 @@ import { errorOf } from '../../packages/global/test/outcomes.js';
 import { hosts, SCHEMES, site, trust, under } from '../../packages/global/test/scene.js';
 import { HTTP_CLIENTS, SOCKET_CLIENTS, viaGotHttp2, viaHttp2, viaWebSocket } from './clients.js';
 
-const CLIENTS = { ...HTTP_CLIENTS, 'node:http2': viaGotHttp2, viaHttp2, ws: viaWebSocket, ...SOCKET_CLIENTS };
+const CLIENTS = { ...HTTP_CLIENTS, 'node:http2': viaHttp2, ws: viaWebSocket, ...SOCKET_CLIENTS };
 
 describe.each(SCHEMES)('over %s', (scheme) => {
   describe.each(Object.entries(CLIENTS))('%s', (name, get) => {
