@@ -3,16 +3,16 @@ import type { Socket } from 'node:net';
 import { performance } from 'node:perf_hooks';
 import { HawserError } from '@hawser/core';
 import { detached, IdleSlot, reportSetback, TELLING_SILENCE } from '@hawser/core/kit';
-import type { HeaderFields } from '@hawser/wire';
 import { type Connection, type ConnectionOwner, isHangUp, remoteOf, socketFailure } from '../connection.js';
 import type { Exchange } from '../exchange/exchange.js';
 import type { Remote } from '../message.js';
-import { admitFields, lostStream, refuseExcess } from './errors.js';
-import { fromHttp2Fields, fromHttp2Head, MAX_FIELDS_SIZE, toHttp2Request } from './fields.js';
+import { lostStream } from './errors.js';
+import { MAX_FIELDS_SIZE, toHttp2Request } from './fields.js';
 import { CHECK_INTERVAL, watchForLoss } from './loss-check.js';
 import { outliveStreams } from './outlive-streams.js';
 import { Pings } from './pings.js';
-import { onEndStream, releaseStream, streamSink } from './stream.js';
+import { RequestStream, type StreamOwner } from './request-stream.js';
+import { releaseStream, streamSink } from './stream.js';
 
 // RFC 9113 §7
 const REFUSED_STREAM = 7;
@@ -24,15 +24,13 @@ const MAX_RESENDS = 8;
 const REFUSALS_TOGETHER = 1000;
 // A connection that has kept silent for this long, while another has answered, is given no more requests.
 const OUTRUN_AFTER = 500;
-// As over HTTP/1.1.
-const MAX_INFORMATIONAL = 10_000;
 // The most that a server can send ahead of the reader, for one stream and for all.
 // Not a round number: when a body uses up the window exactly, Node's server resets in place of END_STREAM.
 const STREAM_WINDOW = 1024 * 1024 - 1;
 const CONNECTION_WINDOW = 16 * 1024 * 1024;
 
 /** An HTTP/2 connection: many exchanges at a time. */
-export class Http2Connection implements Connection {
+export class Http2Connection implements Connection, StreamOwner {
   readonly remote: Remote | undefined;
   readonly keepAliveHint = Number.POSITIVE_INFINITY;
   idleUntil = 0;
@@ -43,9 +41,10 @@ export class Http2Connection implements Connection {
   roundTrip = Number.POSITIVE_INFINITY;
   readonly #owner: ConnectionOwner;
   readonly #session: ClientHttp2Session;
-  readonly #streams = new Map<Exchange, ClientHttp2Stream>();
+  /** Oldest first. A Map that changes at each request would keep its past entries from young collections. */
+  readonly #streams: RequestStream[] = [];
   /** Those whose readers have fallen behind. */
-  readonly #paused = new Set<Exchange>();
+  readonly #paused = new Set<RequestStream>();
   readonly #pings: Pings;
   /** Set until the server's settings have come. Its limit on streams is among them (§6.5.2). */
   #openedAt: number | undefined = this.heardAt;
@@ -87,7 +86,7 @@ export class Http2Connection implements Connection {
     this.#session = session;
     outliveStreams(session);
     this.#pings = new Pings(socket, session, {
-      awaitsHead: () => [...this.#streams.keys()].some(({ phase }) => phase !== 'body'),
+      awaitsHead: () => this.#streams.some(({ exchange }) => exchange?.phase !== 'body'),
       mayPingQuiet: () => performance.now() >= owner.lessons.unpingedUntil,
       alive: () => this.#proved(),
       dead: (waited) => this.#die(waited),
@@ -106,8 +105,8 @@ export class Http2Connection implements Connection {
       this.#lastStream = lastStream;
       this.retiresAt = 0;
       // Each goes to the front of the queue, so the oldest must go last.
-      for (const [exchange, stream] of [...this.#streams].reverse()) {
-        if (this.#streams.has(exchange) && this.#unprocessed(stream)) this.#lose(exchange, stream, undefined);
+      for (const stream of this.#streams.toReversed()) {
+        if (this.#unprocessed(stream.raw)) this.lost(stream, undefined);
       }
       this.#goawayCode = code;
       if (this.load === 0) this.destroy();
@@ -121,7 +120,7 @@ export class Http2Connection implements Connection {
   }
 
   get load(): number {
-    return this.#streams.size;
+    return this.#streams.length;
   }
 
   get hasServed(): boolean {
@@ -156,9 +155,9 @@ export class Http2Connection implements Connection {
   run(exchange: Exchange, now: number): void {
     const { request } = exchange;
     const reused = this.#started++ > 0;
-    let stream: ClientHttp2Stream;
+    let raw: ClientHttp2Stream;
     try {
-      stream = this.#session.request(toHttp2Request(request), {
+      raw = this.#session.request(toHttp2Request(request), {
         endStream: request.body === undefined,
         waitForTrailers: request.trailers !== undefined,
       });
@@ -169,39 +168,37 @@ export class Http2Connection implements Connection {
       this.#owner.available(this);
       return;
     }
-    this.#streams.set(exchange, stream);
+    const stream = new RequestStream(raw, now, exchange, this, reused);
+    this.#streams.push(stream);
     this.heardAt = now;
     this.#pings.requested(exchange.policy.pingInterval);
     this.#lossCheck ??= detached(() => watchForLoss(this.socket, this.#session, () => this.#tick()));
-    this.#setPaused(exchange, false);
-    exchange.begin({
-      pause: () => {
-        stream.pause();
-        this.#setPaused(exchange, true);
-      },
-      resume: () => {
-        stream.resume();
-        this.#setPaused(exchange, false);
-      },
-      abandon: (_exchange, reason) => {
-        if (!this.#closed && !this.#session.destroyed && !stream.closed) this.#givenUp(exchange, reason, now);
-        this.#remove(exchange, stream, false);
-      },
-    });
-    this.#listen(exchange, stream, reused);
+    this.setPaused(stream, false);
+    exchange.begin(stream);
     exchange.events?.sending('2', reused, this.remote);
     // A listener may have aborted it.
     if (exchange.over) return;
-    exchange.upload?.start(streamSink(stream, request.trailers !== undefined));
+    exchange.upload?.start(streamSink(raw, request.trailers !== undefined));
   }
 
   destroy(reason?: unknown): void {
     if (this.#closed) return;
     this.#closed = true;
-    for (const exchange of this.#streams.keys()) exchange.fail(reason);
+    for (const { exchange } of [...this.#streams]) exchange?.fail(reason);
     this.#session.destroy();
     this.socket.destroy();
     this.#owner.closed(this);
+  }
+
+  answered(stream: RequestStream): void {
+    this.#served++;
+    this.#remove(stream, true);
+  }
+
+  abandoned(stream: RequestStream, exchange: Exchange, reason: unknown): void {
+    const isOpen = !this.#closed && !this.#session.destroyed && !stream.raw.closed;
+    if (isOpen) this.#givenUp(exchange, reason, stream.sentAt);
+    this.#remove(stream, false);
   }
 
   #tick(): void {
@@ -237,7 +234,8 @@ export class Http2Connection implements Connection {
     this.retiresAt = 0;
     this.#owner.unanswered(this, this.#pings.sentAt as number);
     this.#resendUnanswered();
-    for (const exchange of this.#streams.keys()) {
+    for (const { exchange } of [...this.#streams]) {
+      if (exchange === undefined) continue;
       const { subject, phase } = exchange;
       const message = `The HTTP/2 connection to ${subject} is dead: a ping had no answer for ${waited} ms. Try again if the request is safe to repeat. If the server is only slow, raise pingInterval.`;
       exchange.fail(new HawserError(message, { code: 'ETIMEDOUT', phase }));
@@ -246,58 +244,13 @@ export class Http2Connection implements Connection {
 
   /** Moves what may be repeated off a connection that seems dead. */
   #resendUnanswered(): void {
-    for (const [exchange, stream] of [...this.#streams].reverse()) {
-      if (!exchange.repeatable || !exchange.request.idempotent || exchange.resends > 0) continue;
-      if (this.#streams.get(exchange) !== stream) continue;
+    for (const stream of this.#streams.toReversed()) {
+      const { exchange } = stream;
+      if (!exchange?.repeatable || !exchange.request.idempotent || exchange.resends > 0) continue;
       exchange.resends++;
       this.#owner.resend(exchange);
-      this.#remove(exchange, stream, false);
+      this.#remove(stream, false);
     }
-  }
-
-  #listen(exchange: Exchange, stream: ClientHttp2Stream, reused: boolean): void {
-    const current = (): boolean => this.#streams.get(exchange) === stream;
-    let missing: number | undefined;
-    let trailers: HeaderFields | undefined;
-    let informational = 0;
-    const onHead = (_fields: unknown, _flags: number, raw: string[]): void => {
-      if (!current() || !admitFields(exchange, raw)) return;
-      const head = fromHttp2Head(raw);
-      exchange.progress();
-      if (head.status < 200) {
-        if (++informational <= MAX_INFORMATIONAL) exchange.informational(head);
-        else refuseExcess(exchange, `${MAX_INFORMATIONAL} 1xx responses`);
-        return;
-      }
-      const bodiless = exchange.request.method === 'HEAD' || head.status === 204 || head.status === 304;
-      const stated = bodiless ? '0' : head.headers.get('content-length');
-      missing = stated === null ? undefined : Number(stated);
-      exchange.head(head, missing, this, reused);
-      // No sooner: Node emits the head a tick late, and data that flows may overtake it.
-      stream.on('data', (chunk: Buffer) => {
-        if (missing !== undefined) missing -= chunk.length;
-        if (current()) exchange.data(chunk);
-      });
-    };
-    stream.on('headers', onHead as () => void).on('response', onHead as () => void);
-    stream.on('trailers', ((_fields: unknown, _flags: number, raw: string[]) => {
-      if (current() && admitFields(exchange, raw)) trailers = fromHttp2Fields(raw);
-    }) as () => void);
-    const onWhole = (): void => {
-      if (!current() || exchange.phase !== 'body') return;
-      // Taken now, because Node drops what is unread when the connection is lost. The window bounds it.
-      stream.removeAllListeners('data');
-      for (let rest = stream.read(); rest !== null; rest = stream.read()) exchange.data(rest);
-      this.#served++;
-      exchange.end(trailers);
-      this.#remove(exchange, stream, true);
-    };
-    // nghttp2 has checked the length by then. Without END_STREAM, only the length can vouch for a body.
-    onEndStream(stream, onWhole);
-    const onLost = (error?: Error): unknown => current() && this.#lose(exchange, stream, error);
-    // After a reset with NO_ERROR there is no `close` for as long as a write is pending, which is for ever.
-    stream.on('end', () => (missing === 0 ? onWhole() : onLost()));
-    stream.on('error', onLost).on('close', () => onLost());
   }
 
   /** The code with which the server reset this stream alone, if it did. */
@@ -319,30 +272,32 @@ export class Http2Connection implements Connection {
     const isRepeated = now - this.#refusedAt < REFUSALS_TOGETHER;
     this.#refusedAt = now;
     if (!isRepeated || id <= this.#taughtUpTo) return;
-    const older = [...this.#streams.values()].filter((each) => !each.closed && (each.id ?? id) < id).length;
+    const older = this.#streams.filter(({ raw }) => !raw.closed && (raw.id ?? id) < id).length;
     if (older === 0) return;
     this.#owner.lessons.allowsStreams(older);
     // A client's streams have the odd numbers.
     this.#taughtUpTo = 2 * this.#started;
   }
 
-  #lose(exchange: Exchange, stream: ClientHttp2Stream, error: Error | undefined): void {
-    const needsHttp1 = stream.rstCode === HTTP_1_1_REQUIRED;
+  lost(stream: RequestStream, error: Error | undefined): void {
+    const { exchange, raw } = stream;
+    if (exchange === undefined) return;
+    const needsHttp1 = raw.rstCode === HTTP_1_1_REQUIRED;
     if (needsHttp1) {
       this.retiresAt = 0;
       this.#owner.lessons.needsHttp1();
     }
-    if (this.#resetCode(stream) === REFUSED_STREAM) this.#learnFromRefusal(stream);
+    if (this.#resetCode(raw) === REFUSED_STREAM) this.#learnFromRefusal(raw);
     const hungUp =
       (this.#session.destroyed || this.#session.closed) && (error === undefined || isHangUp(error));
     if (hungUp && this.#served === 0 && exchange.phase !== 'body') reportSetback(this.socket, 'failed');
     const isStale = needsHttp1 || (hungUp && this.#served > 0);
     const mayRepeat = isStale && exchange.request.idempotent && exchange.resends === 0;
-    if (exchange.repeatable && (mayRepeat || (this.#unprocessed(stream) && exchange.resends < MAX_RESENDS))) {
+    if (exchange.repeatable && (mayRepeat || (this.#unprocessed(raw) && exchange.resends < MAX_RESENDS))) {
       // A server that took earlier requests and then sent GOAWAY is working through them: that is no fault.
-      if (!(this.#lastStream > 0 && (stream.id ?? 0) > this.#lastStream)) exchange.resends++;
+      if (!(this.#lastStream > 0 && (raw.id ?? 0) > this.#lastStream)) exchange.resends++;
       this.#owner.resend(exchange);
-      this.#remove(exchange, stream, false);
+      this.#remove(stream, false);
       return;
     }
     const isUnknownProtocol = this.#openedAt !== undefined && !('encrypted' in this.socket);
@@ -350,25 +305,28 @@ export class Http2Connection implements Connection {
   }
 
   /** As over HTTP/1.1, bodies that nobody reads do not keep the process alive. */
-  #setPaused(exchange: Exchange, paused: boolean): void {
+  setPaused(stream: RequestStream, paused: boolean): void {
     if (this.socket.destroyed || (!paused && this.#paused.size === 0)) return;
-    if (paused) this.#paused.add(exchange);
-    else this.#paused.delete(exchange);
+    if (paused) this.#paused.add(stream);
+    else this.#paused.delete(stream);
     const method = this.#paused.size < this.load ? 'ref' : 'unref';
     this.socket[method]();
     this.#lossCheck?.[method]();
   }
 
-  #remove(exchange: Exchange, stream: ClientHttp2Stream, answered: boolean): void {
-    if (!this.#streams.delete(exchange)) return;
+  #remove(stream: RequestStream, answered: boolean): void {
+    const { exchange } = stream;
+    if (exchange === undefined) return;
+    stream.exchange = undefined;
+    this.#streams.splice(this.#streams.indexOf(stream), 1);
     this.#owner.streamEnded(exchange);
     if (this.load === 0) {
       clearInterval(this.#lossCheck);
       this.#lossCheck = undefined;
       this.#pings.silence = 0;
     }
-    this.#setPaused(exchange, false);
-    releaseStream(stream, exchange.upload, answered);
+    this.setPaused(stream, false);
+    releaseStream(stream.raw, exchange.upload, answered);
     if (this.#session.destroyed) this.retiresAt = 0;
     if (!this.#closed) this.#owner.available(this);
   }
