@@ -90,10 +90,9 @@ function frame(result: ParsedHead, method: string, ignoreLength: boolean): void 
   }
   if (codings !== undefined) {
     if (codings !== 'chunked' || length !== null || version !== '1.1') result.reusable = false;
-    const list = codings.split(',').map((coding) => coding.trim());
-    const applied = list.filter((coding) => !NO_CODING.test(coding));
-    if (applied.length > 0) {
-      result.framing = applied.at(-1) === 'chunked' ? 'chunked' : 'close';
+    const last = codings === 'chunked' ? codings : lastCoding(codings);
+    if (last !== undefined) {
+      result.framing = last === 'chunked' ? 'chunked' : 'close';
       return;
     }
   }
@@ -114,6 +113,13 @@ function frame(result: ParsedHead, method: string, ignoreLength: boolean): void 
     result.framing = [...lengths][0] as number;
     result.reusable = false;
   }
+}
+
+function lastCoding(codings: string): string | undefined {
+  return codings
+    .split(',')
+    .map((coding) => coding.trim())
+    .findLast((coding) => !NO_CODING.test(coding));
 }
 
 function parseLength(text: string): number {

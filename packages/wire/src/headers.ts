@@ -9,9 +9,8 @@ export class HeaderFields implements Iterable<[string, string]> {
 
   /** The values joined with ", ", or `null`. Use `getAll` for Set-Cookie, whose values hold commas. */
   get(name: string): string | null {
-    const wanted = name.toLowerCase();
     let joined: string | null = null;
-    for (let at = this.#find(wanted, 0); at >= 0; at = this.#find(wanted, at + 2)) {
+    for (let at = this.#find(name, 0); at >= 0; at = this.#find(name, at + 2)) {
       const value = this.raw[at + 1] as string;
       joined = joined === null ? value : `${joined}, ${value}`;
     }
@@ -20,9 +19,8 @@ export class HeaderFields implements Iterable<[string, string]> {
 
   /** Each value of the field, in order. */
   getAll(name: string): string[] {
-    const wanted = name.toLowerCase();
     const values: string[] = [];
-    for (let at = this.#find(wanted, 0); at >= 0; at = this.#find(wanted, at + 2)) {
+    for (let at = this.#find(name, 0); at >= 0; at = this.#find(name, at + 2)) {
       values.push(this.raw[at + 1] as string);
     }
     return values;
@@ -30,7 +28,7 @@ export class HeaderFields implements Iterable<[string, string]> {
 
   /** Whether the field is present, even if it is empty. */
   has(name: string): boolean {
-    return this.#find(name.toLowerCase(), 0) >= 0;
+    return this.#find(name, 0) >= 0;
   }
 
   /** Each field as `[lower-case name, value]`. */
@@ -40,12 +38,24 @@ export class HeaderFields implements Iterable<[string, string]> {
     }
   }
 
-  #find(lowerCaseName: string, from: number): number {
+  #find(name: string, from: number): number {
     const { raw } = this;
     for (let at = from; at < raw.length; at += 2) {
-      const name = raw[at] as string;
-      if (name.length === lowerCaseName.length && name.toLowerCase() === lowerCaseName) return at;
+      if (isSameName(raw[at] as string, name)) return at;
     }
     return -1;
   }
+}
+
+/** It makes no lower-case copies, which would cost more than all the rest of a look-up. */
+function isSameName(one: string, other: string): boolean {
+  if (one.length !== other.length) return false;
+  for (let at = 0; at < one.length; at++) {
+    const code = one.charCodeAt(at);
+    if (code === other.charCodeAt(at)) continue;
+    if (code > 0x7f) return one.toLowerCase() === other.toLowerCase();
+    const lower = code | 0x20;
+    if (lower !== (other.charCodeAt(at) | 0x20) || lower < 0x61 || lower > 0x7a) return false;
+  }
+  return true;
 }

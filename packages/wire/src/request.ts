@@ -22,8 +22,8 @@ export function checkHeader(name: string, value: string): void {
     );
   }
   if (typeof value !== 'string') throw new TypeError(`The value of the ${name} header must be a string.`);
-  const at = value.search(NOT_IN_VALUE);
-  if (at >= 0) {
+  if (NOT_IN_VALUE.test(value)) {
+    const at = value.search(NOT_IN_VALUE);
     const what =
       value.charCodeAt(at) > 0xff ? 'a character beyond Latin-1' : 'a line break or other control character';
     throw new TypeError(`The ${name} header has ${what} at position ${at}. Remove or percent-encode it.`);

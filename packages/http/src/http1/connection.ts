@@ -12,15 +12,18 @@ import {
 } from '../connection.js';
 import { EndOfTurn } from '../end-of-turn.js';
 import type { Carrier, Exchange } from '../exchange/exchange.js';
-import { PIECE, type UploadSink } from '../exchange/upload.js';
+import type { UploadSink } from '../exchange/upload.js';
 import type { Remote } from '../message.js';
 import { readOnAfterFailedWrite } from './write-errors.js';
 
+// A body up to this size is copied behind its head, which costs less than a second write.
+const SMALL_BODY = 64 * 1024;
+
 /** An HTTP/1.1 connection: one exchange at a time. */
 export class Http1Connection implements Connection, Carrier, ResponseSink {
-  static readonly #corked = new EndOfTurn<Http1Connection>((connection) => {
+  static readonly #heldBack = new EndOfTurn<Http1Connection>((connection) => {
     connection.#holdingBack = false;
-    connection.socket.uncork();
+    if (connection.#exchange !== undefined) connection.#write(connection.#exchange);
   });
 
   readonly remote: Remote | undefined;
@@ -75,7 +78,6 @@ export class Http1Connection implements Connection, Carrier, ResponseSink {
   }
 
   run(exchange: Exchange, now: number): void {
-    const { socket } = this;
     const { request } = exchange;
     this.#exchange = exchange;
     this.#answered = false;
@@ -86,26 +88,7 @@ export class Http1Connection implements Connection, Carrier, ResponseSink {
     // A listener may have aborted it.
     if (exchange.over) return;
     this.resume();
-    const { upload } = exchange;
-    if (upload === undefined) {
-      // Under TLS 1.3, a server that refuses the client may have sent its alert and gone by now.
-      const undo = this.#served === 0 && 'encrypted' in socket ? readOnAfterFailedWrite(socket) : undefined;
-      socket.write(request.head, 'latin1');
-      undo?.();
-      return;
-    }
-    if (!this.#readsOnAfterFailedWrite) readOnAfterFailedWrite(socket);
-    this.#readsOnAfterFailedWrite = true;
-    const { body, length } = request;
-    if (body instanceof Uint8Array && length !== undefined && length <= PIECE && !request.expectsContinue) {
-      socket.cork();
-      socket.write(request.head, 'latin1');
-      socket.write(body, (error) => error || upload.done());
-      socket.uncork();
-      return;
-    }
-    socket.write(request.head, 'latin1');
-    upload.start(length === undefined ? chunkedSink(socket) : countedSink(socket));
+    if (!this.#holdingBack) this.#write(exchange);
   }
 
   destroy(reason?: unknown): void {
@@ -152,6 +135,31 @@ export class Http1Connection implements Connection, Carrier, ResponseSink {
     this.#exchange?.end(trailers);
   }
 
+  #write({ request, upload }: Exchange): void {
+    const { socket } = this;
+    if (upload === undefined) {
+      // Under TLS 1.3, a server that refuses the client may have sent its alert and gone by now.
+      const undo = this.#served === 0 && 'encrypted' in socket ? readOnAfterFailedWrite(socket) : undefined;
+      socket.write(request.head, 'latin1');
+      undo?.();
+      return;
+    }
+    if (!this.#readsOnAfterFailedWrite) readOnAfterFailedWrite(socket);
+    this.#readsOnAfterFailedWrite = true;
+    const { body, length } = request;
+    if (
+      body instanceof Uint8Array &&
+      length !== undefined &&
+      length <= SMALL_BODY &&
+      !request.expectsContinue
+    ) {
+      socket.write(joined(request.head, body), (error) => error || upload.done());
+      return;
+    }
+    socket.write(request.head, 'latin1');
+    upload.start(length === undefined ? chunkedSink(socket) : countedSink(socket));
+  }
+
   #onData(chunk: Buffer): void {
     const exchange = this.#exchange;
     // Bytes that nobody asked for would pass for the next response.
@@ -193,8 +201,7 @@ export class Http1Connection implements Connection, Carrier, ResponseSink {
    */
   #holdBack(): void {
     this.#holdingBack = true;
-    this.socket.cork();
-    Http1Connection.#corked.add(this);
+    Http1Connection.#heldBack.add(this);
   }
 
   #onLost(error: Error | undefined): void {
@@ -251,6 +258,13 @@ export class Http1Connection implements Connection, Carrier, ResponseSink {
     this.socket.destroy();
     this.#owner.closed(this);
   }
+}
+
+function joined(head: string, body: Uint8Array): Buffer {
+  const bytes = Buffer.allocUnsafe(head.length + body.length);
+  bytes.write(head, 'latin1');
+  bytes.set(body, head.length);
+  return bytes;
 }
 
 function countedSink(socket: Socket): UploadSink {
