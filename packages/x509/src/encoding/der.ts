@@ -26,15 +26,21 @@ export function encode(tag: number, ...parts: Uint8Array[]): Buffer {
 /** One ASN.1 element (X.690 §8.1), as a view of its bytes. What is inside is read only when asked for. */
 export class Element {
   readonly tag: number;
-  /** With its tag and length. */
-  readonly bytes: Buffer;
-  readonly content: Buffer;
+  /** Where in its source the next element starts. */
+  readonly next: number;
+  // Views of the bytes are made on demand: most elements need none, and making one costs more than reading it.
+  readonly #source: Buffer;
+  readonly #from: number;
+  readonly #start: number;
+  readonly #end: number;
+  #bytes: Buffer | undefined;
+  #content: Buffer | undefined;
 
-  /** Reads the element that starts at `from`, and throws if it is malformed. */
-  constructor(source: Buffer, from = 0, depth = 0) {
+  /** Reads the element that starts at `from` and ends by `limit`, and throws if it is malformed. */
+  constructor(source: Buffer, from = 0, limit = source.length, depth = 0) {
     const tag = source[from];
     const size = source[from + 1];
-    if (tag === undefined || size === undefined) throw new Error('it is cut short');
+    if (tag === undefined || size === undefined || from + 2 > limit) throw new Error('it is cut short');
     if ((tag & 0x1f) === 0x1f || size > 0x84) throw new Error('it is not DER');
     let start = from + 2;
     let end = start + size;
@@ -42,35 +48,51 @@ export class Element {
     if (size === 0x80) {
       // §8.1.3.6: the indefinite form is not DER, but Java and Windows write PKCS#7 with it.
       if (!(tag & CONSTRUCTED) || depth === MAX_INDEFINITE_DEPTH) throw new Error('it is not DER');
-      for (end = start; source[end] !== 0; ) end += new Element(source, end, depth + 1).bytes.length;
+      for (end = start; source[end] !== 0; ) end = new Element(source, end, limit, depth + 1).next;
       trailer = 2;
     } else if (size > 0x80) {
       start += size - 0x80;
-      end = start > source.length ? start : start + source.readUIntBE(from + 2, size - 0x80);
+      end = start > limit ? start : start + source.readUIntBE(from + 2, size - 0x80);
     }
-    if (end + trailer > source.length) throw new Error('it is cut short');
+    if (end + trailer > limit) throw new Error('it is cut short');
     this.tag = tag;
-    this.bytes = source.subarray(from, end + trailer);
-    this.content = source.subarray(start, end);
+    this.next = end + trailer;
+    this.#source = source;
+    this.#from = from;
+    this.#start = start;
+    this.#end = end;
+  }
+
+  /** With its tag and length. */
+  get bytes(): Buffer {
+    this.#bytes ??= this.#source.subarray(this.#from, this.next);
+    return this.#bytes;
+  }
+
+  get content(): Buffer {
+    this.#content ??= this.#source.subarray(this.#start, this.#end);
+    return this.#content;
   }
 
   *[Symbol.iterator](): Generator<Element> {
+    for (let child = this.after(undefined); child !== undefined; child = this.after(child)) yield child;
+  }
+
+  /** The element inside this one that follows `child`, or the first. */
+  after(child: Element | undefined): Element | undefined {
     if (!(this.tag & CONSTRUCTED)) throw new Error('a list is missing');
-    for (let at = 0; at < this.content.length; ) {
-      const child = new Element(this.content, at);
-      at += child.bytes.length;
-      yield child;
-    }
+    const at = child?.next ?? this.#start;
+    return at < this.#end ? new Element(this.#source, at, this.#end) : undefined;
   }
 
   /** A cursor over the elements inside. */
   open(): Cursor {
-    return new Cursor(this[Symbol.iterator]());
+    return new Cursor(this);
   }
 
   /** The element that an explicit tag or a string of bytes holds. It must have `tag`, if that is given. */
   inner(tag?: number): Element {
-    const element = new Element(this.tag === BIT_STRING ? this.bits() : this.content);
+    const element = new Element(this.#source, this.#start + (this.tag === BIT_STRING ? 1 : 0), this.#end);
     if (tag !== undefined && element.tag !== tag) throw new Error('a field is of the wrong type');
     return element;
   }
@@ -101,17 +123,18 @@ export class Element {
 
   oid(): string {
     if (this.tag !== OBJECT_IDENTIFIER) throw new Error('an identifier is missing');
-    const arcs: number[] = [];
+    let text = '';
     let arc = 0;
-    for (const byte of this.content) {
+    for (let at = this.#start; at < this.#end; at++) {
+      const byte = this.#source[at] as number;
       arc = arc * 128 + (byte & 0x7f);
       if (byte & 0x80) continue;
       // §8.19.4: the first number holds two arcs.
       const first = Math.min(Math.floor(arc / 40), 2);
-      arcs.push(...(arcs.length > 0 ? [arc] : [first, arc - 40 * first]));
+      text += text === '' ? `${first}.${arc - 40 * first}` : `.${arc}`;
       arc = 0;
     }
-    return arcs.join('.');
+    return text;
   }
 
   get isTime(): boolean {
@@ -135,17 +158,17 @@ export class Element {
 
 /** Takes the fields of a SEQUENCE in order. */
 export class Cursor {
-  readonly #elements: Iterator<Element, undefined>;
+  readonly #parent: Element;
   #next: Element | undefined;
 
-  constructor(elements: Iterator<Element>) {
-    this.#elements = elements;
-    this.#next = this.#elements.next().value;
+  constructor(parent: Element) {
+    this.#parent = parent;
+    this.#next = parent.after(undefined);
   }
 
   /** The next field, which must be there, and have this tag if one is given. */
   take(tag?: number): Element {
-    const next = this.optional((element) => tag === undefined || element.tag === tag);
+    const next = this.#next && this.optional(tag ?? this.#next.tag);
     if (next === undefined) throw new Error('a field is missing');
     return next;
   }
@@ -153,7 +176,7 @@ export class Cursor {
   optional(wanted: number | ((element: Element) => boolean)): Element | undefined {
     const next = this.#next;
     if (next === undefined || !(typeof wanted === 'number' ? next.tag === wanted : wanted(next))) return;
-    this.#next = this.#elements.next().value;
+    this.#next = this.#parent.after(next);
     return next;
   }
 
