@@ -19,7 +19,8 @@ export default defineConfig({
     setupFiles: ['test-utils/vitest-setup.ts', ...onWindows('test/windows/setup.ts')],
     // Most tests wait on sockets and timers, so even two cores have room for two files at once.
     maxWorkers: Math.max(2, availableParallelism() - 1),
-    testTimeout: 20_000,
+    // Wine takes several times as long to start a process or to open a socket.
+    testTimeout: process.env.HAWSER_TEST_WINE ? 120_000 : 20_000,
     hookTimeout: 30_000,
   },
 });

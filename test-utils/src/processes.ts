@@ -15,7 +15,7 @@ export interface RunOptions {
   /** Added to this process's environment; `undefined` removes a variable. */
   env?: NodeJS.ProcessEnv;
   input?: string | Uint8Array;
-  /** It is killed after this many ms (15 s by default), and `code` is then null. */
+  /** It is killed after this many ms (15 s by default, and 90 s under Wine), and `code` is then null. */
   limit?: number;
 }
 
@@ -31,7 +31,7 @@ export async function run(command: string, args: string[], options: RunOptions =
   const child = spawn(command, args, {
     cwd: options.cwd ?? repositoryRoot,
     env: { ...process.env, ...options.env },
-    timeout: options.limit ?? 15_000,
+    timeout: options.limit ?? (process.env.HAWSER_TEST_WINE ? 90_000 : 15_000),
     killSignal: 'SIGKILL',
   });
   child.stdin.on('error', () => {}).end(options.input);
