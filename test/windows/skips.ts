@@ -1,0 +1,46 @@
+/** Tests that cannot run, and why. Under each file is a part of each test's full name, or `''` for all of them. */
+export interface Skip {
+  reason: string;
+  tests: Record<string, string[]>;
+}
+
+/** What Windows itself lacks. Tests that say `skipIf(process.platform === 'win32')` are not repeated here. */
+export const ON_WINDOWS: Skip[] = [
+  {
+    reason: 'Windows has no Unix file modes',
+    tests: {
+      'packages/cli/test/rules.test.ts': ['auto_disable switches off what breaks a page'],
+      'packages/opener/test/cookies/files.test.ts': ['saving replaces the file behind a link, privately'],
+      'packages/opener/test/retrieve/retrieve.test.ts': [
+        'with no file name it makes a private file',
+        'a file keeps its mode',
+        'so is a folder that cannot be written to',
+      ],
+    },
+  },
+  {
+    reason: 'it needs a POSIX shell or its tools',
+    tests: {
+      'packages/cli/test/cert/lists.test.ts': ['running out of file descriptors slows the run'],
+      'packages/cli/test/output.test.ts': ['a slow reader gets every byte'],
+      'packages/opener/test/retrieve/retrieve.test.ts': ['a pipe is written to'],
+    },
+  },
+  {
+    reason: 'it expects a Unix path',
+    tests: {
+      'packages/cli/test/rules.test.ts': ['the log goes to its file at its level'],
+    },
+  },
+];
+
+/** What Wine lacks. These do run on Windows. */
+export const UNDER_WINE: Skip[] = [
+  {
+    reason: 'Wine 8 cannot make a symbolic link',
+    tests: {
+      'packages/opener/test/cookies/files.test.ts': ['saving follows a link'],
+      'packages/opener/test/retrieve/retrieve.test.ts': ['a link stays a link'],
+    },
+  },
+];
