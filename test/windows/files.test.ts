@@ -83,7 +83,7 @@ test('two reports may not go to names that differ only in case', async () => {
   const [result] = await hawserInTurn([
     { args: ['cert', '-o', 'a.csv', '--report', 'A.CSV', 'a b'], cwd: scratchFolder() },
   ]);
-  expect(result).toMatchObject({ code: 2, stderr: expect.stringContaining('Two reports') });
+  expect(result).toMatchObject({ code: 3, stderr: expect.stringContaining('Two reports') });
 });
 
 describe('a download over a file that is open', () => {

@@ -51,10 +51,10 @@ describe('a variable has its effect in any case', () => {
       JSON.stringify({ dns: { hosts: { 'a.localhost': '127.0.0.1' } } }),
     );
     const program = `fetch('http://a.localhost:${port}').then((r) => r.text()).then((text) =>
-      console.log(text, process.title, process.env.HAWSER_CONFIG))`;
-    const env = { Hawser_Config: 'policy.json', Node_Options: '--title=kept' };
+      console.log(text, http.maxHeaderSize, process.env.HAWSER_CONFIG))`;
+    const env = { Hawser_Config: 'policy.json', Node_Options: '--max-http-header-size=12345' };
     const result = await hawser(['run', '--', process.execPath, '-e', program], { cwd, env });
-    expect(result).toMatchObject({ code: 0, stdout: 'hello kept undefined\n' });
+    expect(result).toMatchObject({ code: 0, stdout: 'hello 12345 undefined\n' });
   });
 });
 
@@ -81,7 +81,8 @@ describe('hawser run', () => {
     writeFileSync(join(cwd, 'package.json'), JSON.stringify({ scripts: { app: 'node app.mjs' } }));
     const npm = ['npm', 'run', '--silent', '--no-update-notifier', '--offline', 'app'];
     const result = await hawser(['run', '-x', proxy.url, '--', ...npm], { cwd, limit: 100_000 });
-    expect(result).toMatchObject({ code: 3, stdout: 'hello []\n' });
+    // Wine's cmd also echoes the comment that npm.cmd starts with.
+    expect(result).toMatchObject({ code: 3, stdout: expect.stringMatching(/^hello \[\]$/m) });
     expect(proxy.requests).toHaveLength(1);
   });
 

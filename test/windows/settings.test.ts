@@ -53,7 +53,7 @@ async function secureSite() {
   return { authority, ...(await httpServer((_request, response) => response.end('hello'), { tls })) };
 }
 
-describe.runIf(process.env.HAWSER_TEST_WINE)('the settings of Windows', { timeout: 60_000 }, () => {
+describe.runIf(process.env.HAWSER_TEST_WINE)('the settings of Windows', () => {
   test('a proxy in the registry serves systemProxy, but for its exceptions', async () => {
     const hosts = { 'far.test': '127.0.0.1', 'a.near.test': '127.0.0.1', intranet: '127.0.0.1' };
     const { port } = await httpServer((_request, response) => response.end('hello'));
@@ -91,10 +91,19 @@ describe.runIf(process.env.HAWSER_TEST_WINE)('the settings of Windows', { timeou
     for (const args of [
       ['--proxy-system', url],
       ['cert', '--proxy-system', url],
-      ['run', '--proxy-system', '--', process.execPath, '--input-type=module', '-e', program],
+      [
+        'run',
+        '--proxy-system',
+        '--',
+        process.execPath,
+        '--use-system-ca',
+        '--input-type=module',
+        '-e',
+        program,
+      ],
     ]) {
       const before = proxy.requests.length;
-      expect(await hawser(args, { limit: 40_000 }), args[0]).toMatchObject({ code: 0 });
+      expect(await hawser(args), args[0]).toMatchObject({ code: 0 });
       expect(proxy.requests.length).toBeGreaterThan(before);
     }
   });

@@ -37,6 +37,10 @@ export const ON_WINDOWS: Skip[] = [
 /** What Wine lacks. These do run on Windows. */
 export const UNDER_WINE: Skip[] = [
   {
+    reason: "Wine's cmd exits with 9009 for an unknown command, and cross-spawn expects the 1 of Windows",
+    tests: { 'test/windows/processes.test.ts': ['gives 127 for a command that is not there'] },
+  },
+  {
     reason: 'Wine 8 cannot make a symbolic link',
     tests: {
       'packages/opener/test/cookies/files.test.ts': ['saving follows a link'],

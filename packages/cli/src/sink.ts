@@ -1,6 +1,6 @@
 import { closeSync, constants, fstatSync, mkdirSync, openSync, writeSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { printable, systemPath } from '@hawser/core/kit';
+import { isWindowsDevice, printable, systemPath } from '@hawser/core/kit';
 import { EXIT, Failure, systemReason } from './failure.js';
 
 /** Where output goes. A closed pipe or a full disk is a `Failure` with exit code 23, never a crash. */
@@ -100,7 +100,7 @@ export function fileSink(
   let descriptor: number;
   try {
     const file = systemPath(path);
-    if (options.createDirs && !file.startsWith('\\\\.\\'))
+    if (options.createDirs && !isWindowsDevice(file))
       mkdirSync(dirname(file), { recursive: true, mode: 0o750 });
     const mode = `${options.append ? 'a' : 'w'}${options.exclusive ? 'x' : ''}`;
     descriptor = options.shared ? openShared(file) : openSync(file, mode);

@@ -94,5 +94,5 @@ export {
 } from './url-bytes.js';
 export { checkUserinfo, hasBackslashInUserinfo } from './userinfo.js';
 export { type Watch, type Watched, watch } from './watch.js';
-export { isNullDevice, systemPath, windowsFileName } from './windows-paths.js';
+export { isNullDevice, isWindowsDevice, systemPath, windowsFileName } from './windows-paths.js';
 export { copyUrl, readUrl, withSystemZone, zoneOf } from './zone.js';

@@ -1,6 +1,7 @@
 import type { FileHandle } from 'node:fs/promises';
 import { type Limits, throwIfEnded } from './limits.js';
 import { printable } from './text.js';
+import { isWindowsDevice } from './windows-paths.js';
 
 // Node's modules load on first use: most programs never have Hawser write a file.
 const files = (): typeof import('node:fs/promises') => process.getBuiltinModule('node:fs/promises');
@@ -28,6 +29,7 @@ function ifMissing(error: NodeJS.ErrnoException): undefined {
  */
 export async function regularFileAt(path: string): Promise<string | undefined> {
   const { basename, dirname, isAbsolute, join, sep } = paths();
+  if (isWindowsDevice(path)) return undefined;
   // This also refuses links that go round.
   if ((await files().stat(path).catch(ifMissing))?.isFile() === false) return undefined;
   const folder = await files().realpath(dirname(path));

@@ -13,6 +13,11 @@ export function systemPath(path: string): string {
   return match === null ? path : `\\\\.\\${(match[1] ?? (match[2] as string)).toLowerCase()}`;
 }
 
+/** Whether it is the full name of a Windows device or named pipe. Those have no folder, and `access` fails on them. */
+export function isWindowsDevice(path: string): boolean {
+  return process.platform === 'win32' && /^[\\/]{2}\.[\\/](?![a-z]:|UNC[\\/]|Volume\{)/i.test(path);
+}
+
 /** Whether a path names the device that discards what is written: /dev/null, or NUL on Windows. */
 export function isNullDevice(path: string): boolean {
   return process.platform === 'win32'

@@ -1,7 +1,14 @@
 import { accessSync, constants, statSync } from 'node:fs';
 import { dirname, sep } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
-import { pathBeside, ranOutOfDescriptors, regularFileAt, systemPath, TempFile } from '@hawser/core/kit';
+import {
+  isWindowsDevice,
+  pathBeside,
+  ranOutOfDescriptors,
+  regularFileAt,
+  systemPath,
+  TempFile,
+} from '@hawser/core/kit';
 import { Failure } from '../failure.js';
 import { fileSink, type Sink, standardOutput, unwritable } from '../sink.js';
 
@@ -94,6 +101,7 @@ function inPlaceSink(path: string): Sink {
 
 async function sinkFor(path: string, spareReadOnly: boolean): Promise<ReportSink> {
   if (path === '') throw new Error('the name is empty');
+  if (isWindowsDevice(path)) return direct(fileSink(path));
   const old = statSync(path, { throwIfNoEntry: false });
   if (old?.isDirectory() || path.endsWith('/') || path.endsWith(sep)) throw new Error('it is a folder');
   // It may be a terminal, and the format has to know that first.

@@ -1,5 +1,5 @@
 import type { Stats } from 'node:fs';
-import { nodeCrypto, nodeFs, regularFileAt } from '@hawser/core/kit';
+import { isWindowsDevice, nodeCrypto, nodeFs, regularFileAt } from '@hawser/core/kit';
 import { cannotSave, files, onDisk } from './disk.js';
 
 /** Where a download is to end up. */
@@ -23,6 +23,8 @@ export const temporaries: Set<string> = new Set<string>();
 /** Fails now, before any request is sent, if the file could not be saved. */
 export function destinationOf(filename: string, secret = false): Promise<Destination> {
   return onDisk(filename, async () => {
+    if (isWindowsDevice(filename))
+      return { filename, path: filename, existing: undefined, isDevice: true, secret };
     const fs = files();
     const existing = await fs.stat(filename).catch(() => undefined);
     if (existing?.isDirectory() || filename.endsWith('/') || filename.endsWith(paths().sep)) {

@@ -24,8 +24,10 @@ export async function openDevice({ filename, path, existing }: Destination, limi
     });
 
   const { O_WRONLY, O_NONBLOCK, O_TRUNC } = files().constants;
+  // Windows opens a device only as it is.
+  const flags = process.platform === 'win32' ? O_WRONLY : O_WRONLY | O_NONBLOCK | O_TRUNC;
   const noReader = existing?.isFIFO() ? 'ENXIO' : undefined;
-  const file = await patiently(noReader, () => files().open(path, O_WRONLY | O_NONBLOCK | O_TRUNC));
+  const file = await patiently(noReader, () => files().open(path, flags));
   const sink = {
     size: 0,
     async write(chunk: Uint8Array): Promise<void> {
