@@ -7,7 +7,14 @@ import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { createDispatcher } from '@hawser/dispatcher';
-import { buildOpener, createFetch, HTTPBasicAuthHandler, type OpenerOptions, Request } from '@hawser/opener';
+import {
+  buildOpener,
+  createFetch,
+  HTTPBasicAuthHandler,
+  HTTPCookieProcessor,
+  type OpenerOptions,
+  Request,
+} from '@hawser/opener';
 import { type HopOptions, proxyDialer } from '@hawser/proxy';
 import {
   Authority,
@@ -58,7 +65,7 @@ describe.each(['server', 'proxy'] as const)('to a %s that is sent the request', 
     const noLeaks = leakCheck();
     expect(await read(url, { data: Readable.from(['a', 'b']) })).toBe('ann:ab');
     expect(await read(url, { data: 'cde' })).toBe('ann:cde');
-    expect([peer.log, peer.accepted]).toEqual([['POST 1 0', 'POST 3 2', 'POST - 3'], 1]);
+    expect([peer.log, peer.accepted]).toEqual([['HEAD 1 0', 'POST 3 2', 'POST - 3'], 1]);
     expect(opener.stats()).toEqual({ [url]: { busy: 0, idle: 1, queued: 0 } });
     await opener.close();
     await noLeaks();
@@ -88,7 +95,7 @@ describe.each(['server', 'proxy'] as const)('to a %s that is sent the request', 
   test('any finds NTLM, and keeps to the connection that has it', async () => {
     const { peer, url, read } = await scene({ offers: ['Basic realm=x', 'NTLM'] }, 'any');
     expect([await read(url, { data: 'a' }), await read(url)]).toEqual(['ann:a', 'ann:']);
-    expect(peer.log).toEqual(['POST - 1', 'POST 1 0', 'POST 3 1', 'GET - 0']);
+    expect(peer.log).toEqual(['POST - 1', 'POST 1 1', 'POST 3 1', 'GET - 0']);
   });
 
   test('any cannot send a stream twice', async () => {
@@ -98,12 +105,29 @@ describe.each(['server', 'proxy'] as const)('to a %s that is sent the request', 
     });
   });
 
-  test('the body still arrives where no login is wanted', async () => {
+  test.each([
+    [2, ['POST 1 2'], ['POST - 2', 'POST 1 2', 'POST 3 2']],
+    [40_000, ['HEAD 1 0', 'POST - 40000'], ['POST - 40000', 'POST 1 0', 'POST 3 40000']],
+  ])('where no login is wanted, a POST of %i bytes arrives once and whole', async (size, open, closed) => {
     const { peer, url, read } = await scene();
-    expect(await read(`${url}/open`, { data: 'ab' })).toBe('nobody:ab');
-    expect(await read(url, { data: 'ab' })).toBe('ann:ab');
-    expect(peer.log).toEqual(['POST 1 0', 'POST - 2', 'POST - 2', 'POST 1 0', 'POST 3 2']);
+    const data = 'a'.repeat(size);
+    expect(await read(`${url}/open`, { data })).toBe(`nobody:${data}`);
+    expect(peer.log.splice(0)).toEqual(open);
+    expect(await read(url, { data })).toBe(`ann:${data}`);
+    expect(peer.log).toEqual(closed);
   });
+
+  test.each([3, Infinity])(
+    'calls made at once over %d connections try a wrong password once',
+    async (most) => {
+      const { peer, url, read } = await scene({}, 'ntlm', 'wrong');
+      const calls = Array.from({ length: 12 }, () =>
+        read(url, { maxConnections: most }).catch((error) => error.status),
+      );
+      expect(await Promise.all(calls)).toEqual(Array(12).fill(role === 'proxy' ? 407 : 401));
+      expect(peer.answers).toHaveLength(1);
+    },
+  );
 
   test('a peer that forgets each login is given one with each request', async () => {
     const { peer, url, read } = await scene({ forgetful: true });
@@ -159,6 +183,14 @@ describe('to a server', () => {
     expect(other.log).toEqual(['GET - 0']);
   });
 
+  test('a cookie that comes with the challenge goes with the answer, and is kept', async () => {
+    const server = await ntlmServer({ cookie: 'node=7' });
+    const cookies = new HTTPCookieProcessor();
+    await cookies.cookiejar.setCookie('old=1', server.url);
+    expect(await client({ auth: ANN, handlers: [cookies] }).read(server.url)).toBe('ann:');
+    expect(await cookies.cookiejar.getCookieString(server.url)).toBe('old=1; node=7');
+  });
+
   test('no handler sends a refused password in the clear', async () => {
     const server = await ntlmServer({ offers: ['NTLM', 'Basic realm=x'] });
     const basic = new HTTPBasicAuthHandler();
@@ -172,7 +204,7 @@ describe('to a server', () => {
     const peer = await ntlmServer({ as: ['proxy', 'server'] });
     const { read } = client({ proxy: hopOf(peer), auth: { ...ANN, username: 'bob' } });
     expect(await read('http://site.test/', { data: 'a' })).toBe('bob:a');
-    expect(peer.log).toEqual(['POST 11 0', 'POST 31 0', 'POST -3 1']);
+    expect(peer.log).toEqual(['POST 11 1', 'POST 31 1', 'POST -3 1']);
   });
 
   test('a challenge whose body never ends runs out of time and leaves nothing open', async () => {
@@ -236,6 +268,15 @@ describe('for a tunnel', () => {
     await noLeaks();
   });
 
+  test('tunnels that are opened at once try a wrong password once', async () => {
+    const proxy = await ntlmServer({ as: ['proxy'] });
+    const dial = proxyDialer(hopOf(proxy, 'ntlm', 'wrong'));
+    const dials = Array.from({ length: 8 }, () =>
+      dial({ host: 'site.test', port: 443 }).catch(({ code }) => code),
+    );
+    expect([await Promise.all(dials), proxy.answers.length]).toEqual([Array(8).fill('ERR_PROXY_AUTH'), 1]);
+  });
+
   test('createSocket signs in, and events tell each exchange', async () => {
     const [proxy, target] = [
       await ntlmServer({ as: ['proxy'] }),
@@ -295,6 +336,14 @@ test('an HTTP/1.0 proxy keeps its connection by Proxy-Connection', async () => {
   expect([proxy.heads.length, proxy.accepted]).toEqual([4, 2]);
 });
 
+test("a request's Proxy-Authorization does not follow it to the direct alternative", async () => {
+  const dead = await tcpServer();
+  await dead.close();
+  const site = await httpServer(({ headers }, response) => response.end(`${headers['proxy-authorization']}`));
+  const { read } = client({ proxy: { anyOf: [`http://${dead.address}`, false] } });
+  expect(await read(site.url, { headers: { 'Proxy-Authorization': 'Bearer secret' } })).toBe('undefined');
+});
+
 test('the dispatcher signs in for a forwarded stream', async () => {
   const proxy = await ntlmServer({ as: ['proxy'] });
   const dispatcher = createDispatcher({ proxy: hopOf(proxy) });
@@ -305,7 +354,7 @@ test('the dispatcher signs in for a forwarded stream', async () => {
     method: 'PUT',
     body: Readable.from(['a', 'b']),
   });
-  expect([await body.text(), proxy.log]).toEqual(['ann:ab', ['PUT 1 0', 'PUT 3 2']]);
+  expect([await body.text(), proxy.log]).toEqual(['ann:ab', ['HEAD 1 0', 'PUT 3 2']]);
 });
 
 describe('the agent', () => {
@@ -333,6 +382,15 @@ describe('the agent', () => {
     const { proxy, post } = await scene();
     expect([await post(write), await post(write)]).toEqual(['200 ann:ab', '200 ann:ab']);
     expect(proxy.log).toEqual(['HEAD 1 0', 'POST 3 2', 'POST - 2']);
+  });
+
+  test.each([
+    ['wrong', 1],
+    [NTLM_PASSWORD, 4],
+  ])('with the password %s, four requests at once make %i tries', async (password, tries) => {
+    const { proxy, post } = await scene(password);
+    await Promise.allSettled(Array.from({ length: 4 }, () => post((request) => request.end())));
+    expect(proxy.answers).toHaveLength(tries);
   });
 
   test('does not keep a connection that the proxy refuses', async () => {

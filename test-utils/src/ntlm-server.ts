@@ -45,6 +45,8 @@ export interface NtlmServerOptions {
   forgetful?: boolean;
   /** It closes the connection after its challenge. */
   closes?: boolean;
+  /** A cookie that it sets with its challenge, and without which it forgets that. */
+  cookie?: string;
 }
 
 export interface NtlmServer extends TestServer {
@@ -90,7 +92,7 @@ export async function ntlmServer(options: NtlmServerOptions = {}): Promise<NtlmS
           closes: options.closes,
         };
       }
-      if (step === 3 && nonce) {
+      if (step === 3 && nonce && (headers.cookie ?? '').includes(options.cookie ?? '')) {
         const answer = readNtlmAnswer(token, nonce);
         answers.push(answer);
         all[role] = { user: answer.isRight ? answer.user : undefined };
@@ -111,6 +113,7 @@ export async function ntlmServer(options: NtlmServerOptions = {}): Promise<NtlmS
       response.writeHead(location ? 302 : 200, location ? { location } : {}).end(`${verdict}:${body}`);
       return;
     }
+    if (options.cookie) response.setHeader('Set-Cookie', options.cookie);
     if (verdict.closes) response.setHeader('Connection', 'close');
     response
       .writeHead(verdict.status, { [verdict.name]: verdict.values, 'Content-Length': 7 })

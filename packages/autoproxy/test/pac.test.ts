@@ -207,6 +207,14 @@ test.each(['for (;;) try { for (;;); } catch (e) {}', 'new Array(4e9).join("")']
   },
 );
 
+test('calls for a URL on which the script never ends share one run', async () => {
+  const looping = script('while (host == "slow"); return "PROXY a.test:1"');
+  const ask = asking(looping, { scriptTimeout: 100 });
+  const errors = await Promise.all([1, 2, 3].map(() => ask('http://slow/').catch((error) => error)));
+  expect(errors).toMatchObject(Array(3).fill({ code: 'ETIMEDOUT', elapsed: errors[0].elapsed }));
+  expect(await ask('http://other/')).toBe(A);
+});
+
 test('a silent server or resolver is held to each call’s limits, and nothing is left', async () => {
   const config = await httpServer(() => {});
   const check = leakCheck();

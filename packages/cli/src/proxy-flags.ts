@@ -116,7 +116,7 @@ export function proxySource(flags: ProxyFlags): ProxySource | undefined {
       ...(proxyUser && proxyUser !== ':' && { username, password: password.join(':') }),
       scheme: flags.proxyAuth,
     },
-    headers: flags.proxyHeader?.map(headerPair),
+    headers: proxyHeaders(flags),
     tls: proxyTlsOptions(flags.proxyTls),
     via,
   };

@@ -8,7 +8,7 @@ export {
   type ProxyContext,
   type ProxyFunction,
 } from './choice.js';
-export { connectionLogin, type LoginPlan } from './connection-login.js';
+export { connectionLogin, type LoginPlan, type SocketLogin } from './connection-login.js';
 export { proxyDialer } from './dialer.js';
 export {
   type Environment,

@@ -34,7 +34,7 @@ export async function httpTunnel({ hop, reach }: Link, target: Target, limits: L
     kept = undefined;
     try {
       const { head, skipBody } = await askProxy(handshake, await authenticator.authorization(handshake));
-      if (head.status !== 407) authenticator.passed(head.headers);
+      if (head.status !== 407) authenticator.passed(head);
       if (head.status >= 200 && head.status < 300) return socket;
       if (head.status !== 407 || !(await authenticator.challenged(head))) throw httpRefusal(handshake, head);
       if (await skipBody(authenticator.isInLogin)) kept = socket;

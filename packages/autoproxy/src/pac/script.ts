@@ -1,6 +1,6 @@
 import { performance } from 'node:perf_hooks';
-import { TimeoutError } from '@hawser/core';
-import { LruCache, throwIfEnded, within } from '@hawser/core/kit';
+import { type HawserError, TimeoutError } from '@hawser/core';
+import { copyError, LruCache, throwIfEnded, within } from '@hawser/core/kit';
 import type { ProxyContext } from '@hawser/proxy';
 import { isInNetEx, sortIpAddressList } from './addresses.js';
 import { type Analysis, analyse } from './analysis.js';
@@ -12,6 +12,9 @@ import { type Bridge, type Outcome, Sandbox } from './sandbox.js';
 const MAX_LOOKUPS = 256;
 const MAX_REMEMBERED = 1024;
 const MAX_KEY = 2048;
+// A run that passes a cap holds up the whole process, so it is not repeated at once for each call that waits.
+const OVERRUN_REST = 10_000;
+const TOP_LEVEL = '';
 const CALENDAR = { weekdayRange, dateRange, timeRange };
 const COMPUTED = { isInNetEx, sortIpAddressList };
 
@@ -54,6 +57,7 @@ export class PacScript {
   readonly #remembered = new LruCache<string, { asked: Learnt; result: string | undefined }>(MAX_REMEMBERED);
   /** The hosts for which a stateless script has finished in time. */
   readonly #proven = new LruCache<string, true>(MAX_REMEMBERED);
+  readonly #overruns = new LruCache<string, { error: HawserError; until: number }>(MAX_REMEMBERED);
   #sandbox: Sandbox | undefined;
   #blank: Promise<Sandbox> | undefined;
   /** Whether a run that is stopped for a look-up could leave a trace, which must then be undone. */
@@ -74,7 +78,7 @@ export class PacScript {
 
   /** What `FindProxyForURL` returns. It is a promise only if the script has to be loaded or a name looked up. */
   find(url: string, host: string, context: ProxyContext): string | Promise<string> {
-    const key = this.#analysis.readsUrl ? url : host;
+    const key = this.#keyOf(url, host);
     const known = this.#remembered.get(key);
     if (known?.result !== undefined && known.asked.size === 0) return known.result;
     const evaluation = new Evaluation(context);
@@ -95,6 +99,10 @@ export class PacScript {
       return this.#lookUp(evaluation).then(proceed);
     };
     return proceed();
+  }
+
+  #keyOf(url: string, host: string): string {
+    return this.#analysis.readsUrl ? url : host;
   }
 
   #stillHolds(asked: Learnt, evaluation: Evaluation): boolean {
@@ -161,7 +169,7 @@ export class PacScript {
       );
       if (this.#blank !== blank || this.#sandbox !== undefined) continue;
       this.#blank = undefined;
-      const outcome = this.#run(evaluation, 'could not be loaded', (bridge, time) =>
+      const outcome = this.#run(evaluation, TOP_LEVEL, 'could not be loaded', (bridge, time) =>
         sandbox.load(text, bridge, time),
       );
       if (outcome === undefined) await this.#lookUp(evaluation);
@@ -185,7 +193,7 @@ export class PacScript {
     if (undoes) sandbox.save();
     // The watchdog starts a thread, which costs several requests. A stateless script has few methods to be slow in.
     const watchdog = this.#proven.peek(host) === undefined;
-    const outcome = this.#run(evaluation, `failed for ${host}`, (bridge, time) =>
+    const outcome = this.#run(evaluation, this.#keyOf(url, host), `failed for ${host}`, (bridge, time) =>
       sandbox.call(url, host, bridge, time, watchdog),
     );
     if (outcome === undefined) {
@@ -203,6 +211,7 @@ export class PacScript {
   /** Runs it for the time that is left, and turns its failures into errors. */
   #run(
     evaluation: Evaluation,
+    key: string,
     failure: string,
     work: (bridge: Bridge, timeout: number) => Outcome,
   ): { type: string; text: string } | undefined {
@@ -211,6 +220,9 @@ export class PacScript {
     const subject = `script ${name} (PAC) to finish`;
     throwIfEnded({ deadline }, 'proxy', subject);
     const startedAt = performance.now();
+    const overrun = this.#overruns.peek(key);
+    if (overrun !== undefined && startedAt < overrun.until)
+      throw copyError(overrun.error, overrun.error.message);
     evaluation.asked = new Map();
     evaluation.readsClock = false;
     const time = Math.min(
@@ -226,10 +238,17 @@ export class PacScript {
     this.#sandbox = undefined;
     if (outcome.end === 'memory') {
       const fault = `${failure}: it ran out of stack, or of its ${Math.floor(maxMemory / 2 ** 20)} MiB of memory.`;
-      throw pacError('ERR_PAC_SCRIPT', name, fault);
+      throw this.#overran(key, pacError('ERR_PAC_SCRIPT', name, fault));
     }
     const elapsed = evaluation.spent;
     const message = `The PAC script ${name} timed out: it had not finished after ${Math.round(elapsed)} ms. It may have an endless loop.`;
-    throw new TimeoutError(message, { kind: 'total', elapsed, phase: 'proxy' });
+    const error = new TimeoutError(message, { kind: 'total', elapsed, phase: 'proxy' });
+    // If the call's deadline cut it short, it may yet finish for a call that has more time.
+    throw elapsed < scriptTimeout ? error : this.#overran(key, error);
+  }
+
+  #overran(key: string, error: HawserError): HawserError {
+    if (key.length <= MAX_KEY) this.#overruns.set(key, { error, until: performance.now() + OVERRUN_REST });
+    return error;
   }
 }

@@ -20,6 +20,21 @@ function sourceOf(body: RequestBody, rate: number | undefined): RoutedRequest['b
   return body.replayable ? () => paced(body, rate) : paced(body, rate);
 }
 
+function loginOf(request: Request, context: Context): RoutedRequest['login'] {
+  const login = request.getLogin();
+  return (
+    login && {
+      ...login,
+      async cookiesAfter(answer) {
+        const discarded = context.respond(request, answer, answer.body);
+        discarded.close();
+        await context.prepareResend(request, discarded);
+        return request.getHeader('cookie');
+      },
+    }
+  );
+}
+
 function outgoing(request: Request, context: Context): RoutedRequest {
   const { parsedUrl: url, body, trailers } = request;
   const { http1, continueTimeout, maxRate } = context.settings;
@@ -42,7 +57,7 @@ function outgoing(request: Request, context: Context): RoutedRequest {
     method: request.method,
     headers: headers.flat(),
     target: request.target,
-    login: request.getLogin(),
+    login: loginOf(request, context),
     http1,
     continueTimeout,
     body: body && sourceOf(body, maxRate?.upload),

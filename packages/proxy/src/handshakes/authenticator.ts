@@ -1,6 +1,5 @@
 import {
   DigestSession,
-  type HeaderFields,
   type LoginScheme,
   loginSchemeFor,
   parseChallenges,
@@ -77,8 +76,9 @@ export class ProxyAuthenticator {
     return challenges.some(({ scheme }) => scheme === 'basic');
   }
 
-  /** Takes the fields of any other answer. */
-  passed(headers: HeaderFields): void {
+  /** Takes any other answer. */
+  passed({ status, headers }: ResponseHead): void {
+    this.#login?.answered(status);
     if (this.#using === undefined) return;
     if (typeof this.#using !== 'string') this.#using.update(headers.get('proxy-authentication-info'));
     accepted.set(this.#hop, this.#using);

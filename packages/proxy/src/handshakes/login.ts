@@ -1,8 +1,8 @@
 import type { Socket } from 'node:net';
 import { type Dial, HawserError } from '@hawser/core';
 import { type Limits, targetOfUrl, within } from '@hawser/core/kit';
-import { type Login, type LoginScheme, parseChallenges, type ResponseHead } from '@hawser/wire';
-import { connectionLogin } from '../connection-login.js';
+import { type LoginScheme, parseChallenges, type ResponseHead } from '@hawser/wire';
+import { connectionLogin, type SocketLogin } from '../connection-login.js';
 import { blame, proxyError } from '../errors.js';
 import { type ParsedHop, preemptiveLogin } from '../hop.js';
 import type { Handshake } from './exchange.js';
@@ -15,13 +15,13 @@ export class ProxyLogin {
   authorization: string | undefined;
   /** `authorization` answers a challenge, and so is good for this connection alone. */
   isAnswering = false;
-  readonly #login: Login;
+  readonly #login: SocketLogin;
   readonly #handshake: Handshake;
 
   private constructor(scheme: LoginScheme, handshake: Handshake) {
-    const { credentials, host, scheme: protocol } = handshake.hop;
+    const { credentials, host, port, scheme: protocol } = handshake.hop;
     this.#login = connectionLogin(
-      { scheme, credentials, host, secure: protocol === 'https' },
+      { scheme, credentials, host, port, secure: protocol === 'https' },
       handshake.socket,
     );
     this.#handshake = handshake;
@@ -36,6 +36,11 @@ export class ProxyLogin {
 
   get expectsChallenge(): boolean {
     return this.#login.expectsChallenge;
+  }
+
+  /** Takes the status of the answer to `authorization`. */
+  answered(status: number): void {
+    this.#login.answered(status !== 407);
   }
 
   /** Takes a 407, and tells whether the login goes on. */
@@ -65,6 +70,8 @@ export interface SignedInSocket {
   socket: Socket;
   /** The Proxy-Authorization value for its first request, if that needs one. */
   authorization?: string;
+  /** Takes the status of the answer to that request, so that other connections do not repeat a wrong password. */
+  answered?(status: number): void;
 }
 
 export async function dialSignedIn(
@@ -91,7 +98,7 @@ export async function dialSignedIn(
       if (!(await login.answer(head))) throw httpRefusal(handshake, head);
       if (!(await skipBody(true))) throw closedInLogin(handshake, head);
     }
-    return { socket, authorization: login.authorization };
+    return { socket, authorization: login.authorization, answered: (status) => login.answered(status) };
   } catch (error) {
     socket.destroy();
     throw blame(hop, error, 'proxy', limits);

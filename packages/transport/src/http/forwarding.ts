@@ -39,10 +39,10 @@ function send(
   pool: Pool,
   request: RoutedRequest,
   options: RequestOptions,
-  fields?: () => string[],
+  fields?: (method: string) => string[],
 ): Promise<HttpResponse> {
   if (request.login) return sendSignedIn(pool, serverLogins(request), request, options, fields);
-  return pool.request(fields ? { ...request, headers: fields() } : request, options);
+  return pool.request(fields ? { ...request, headers: fields(request.method) } : request, options);
 }
 
 async function signIn(
@@ -92,7 +92,7 @@ async function answerChallenges(
   const { url: scope, auth: only, credentials } = forward;
   const sessions = sessionsByProxy.get(forward) ?? new DigestSessions();
   sessionsByProxy.set(forward, sessions);
-  const { method, url } = request;
+  const { url } = request;
   const uri = request.target === '*' ? '*' : url.origin + (request.target ?? targetOf(url));
   const attempts = new AuthAttempts();
   let authorization: Authorization | undefined = sessions.known(scope);
@@ -101,8 +101,8 @@ async function answerChallenges(
     attempts.volunteered({ scope, credentials });
   const given = request.body;
   let body = given;
-  const fields = (): string[] => {
-    const hashed = body instanceof Uint8Array ? body : undefined;
+  const fields = (method = request.method): string[] => {
+    const hashed = body instanceof Uint8Array && method === request.method ? body : undefined;
     const signed = authorization && [
       'Proxy-Authorization',
       authorize(authorization, { method, uri, body: hashed }),

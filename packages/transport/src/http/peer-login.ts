@@ -1,13 +1,16 @@
 import type { Socket } from 'node:net';
+import { performance } from 'node:perf_hooks';
 import { type Limits, within } from '@hawser/core/kit';
 import type { HttpResponse } from '@hawser/http';
-import { connectionLogin, type LoginPlan } from '@hawser/proxy';
+import { connectionLogin, type LoginPlan, type SocketLogin } from '@hawser/proxy';
 import { type Challenge, type Login, parseChallenges } from '@hawser/wire';
 
 /** How requests sign in with NTLM or Negotiate. */
 export interface LoginChoice extends Pick<LoginPlan, 'scheme' | 'credentials'> {
   /** Nothing is sent until the peer asks for it. */
   waits?: boolean;
+  /** Takes a response in the middle of the login that sets cookies, and gives the Cookie field for the next request. */
+  cookiesAfter?(response: HttpResponse): Promise<string | null>;
 }
 
 /** Where each kind of peer asks, and where it is answered. */
@@ -34,12 +37,19 @@ export class PeerLogin {
   readonly #standings: WeakMap<Socket, Standing>;
   #waits: boolean;
   #wasAsked = false;
-  #login: Login | undefined;
+  #login: SocketLogin | undefined;
   #value: string | undefined;
 
   constructor(peer: 'server' | 'proxy', { scheme, credentials, waits = false }: LoginChoice, url: URL) {
     const host = url.hostname.replace(/^\[|\]$/g, '');
-    this.plan = { scheme, credentials, host, secure: url.protocol === 'https:' };
+    this.plan = {
+      scheme,
+      credentials,
+      host,
+      port: Number(url.port),
+      secure: url.protocol === 'https:',
+      since: performance.now(),
+    };
     this.isProxy = peer === 'proxy';
     this.#terms = this.isProxy ? PROXY : SERVER;
     this.#standings = standings[peer];
@@ -95,6 +105,7 @@ export class PeerLogin {
   /** The request has got past this peer. */
   passed(socket: Socket): void {
     if (this.#login === undefined) return;
+    this.#login.answered(true);
     // A peer that had no use for the opening is not sent another, or the body would never go.
     const isOpen = this.expectsChallenge;
     this.#waits = isOpen;

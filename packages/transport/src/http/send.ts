@@ -31,7 +31,8 @@ export function sendOver(
       sendOver(
         way.route,
         { pool: (dial, absoluteForm) => pools.pool(limit(dial), absoluteForm) },
-        request,
+        // What was meant for a proxy that is down must not reach the server.
+        route.proxied && !way.route.proxied ? withoutProxyAuthorization(request) : request,
         options,
       ),
     );

@@ -1,6 +1,7 @@
 import { HawserError } from '@hawser/core';
 import { IdleTimer } from '@hawser/core/kit';
 import type { HttpResponse, Pool, RequestOptions, ReservedConnection } from '@hawser/http';
+import { HeaderFields } from '@hawser/wire';
 import type { PeerLogin } from './peer-login.js';
 import { isOneShot, notReplayable } from './request-body.js';
 import type { RoutedRequest } from './routed-request.js';
@@ -8,7 +9,10 @@ import type { RoutedRequest } from './routed-request.js';
 // Enough for a proxy and a server that both ask twice. A peer that goes on asking has its last answer stand.
 const MAX_EXCHANGES = 12;
 const MAX_SKIPPED_BYTES = 1024 * 1024;
-const FRAMING = /^(?:content-length|transfer-encoding|expect|trailer)$/i;
+// A peer may answer before it has read the body, and an upload that is cut short costs the connection.
+const MAX_BODY_IN_OPENING = 32 * 1024;
+// Authorization may be a signature of the method and the body.
+const ABOUT_THE_BODY = /^(?:content-length|transfer-encoding|expect|trailer|authorization)$/i;
 
 /**
  * Sends a request on a connection that is signed in with NTLM or Negotiate, and that serves no other identity.
@@ -19,12 +23,15 @@ export async function sendSignedIn(
   logins: readonly PeerLogin[],
   request: RoutedRequest,
   options: RequestOptions,
-  ownFields = (): readonly string[] => request.headers,
+  ownFields = (_method: string): readonly string[] => request.headers,
 ): Promise<HttpResponse> {
   const identity = logins.map((login) => login.identity).join();
   const limits = { deadline: options.deadline, signal: options.signal };
   const isInLogin = (): boolean => logins.some((login) => login.isAnswering);
-  const hasBody = request.body !== undefined || request.trailers !== undefined;
+  const canOpen = isSmall(request);
+  /** The peer that has turned the whole request away, and so will not act on it without a login. */
+  let refuser: PeerLogin | undefined;
+  let cookies: string | null | undefined;
   let connection: ReservedConnection | undefined;
   let hasRedialled = false;
   try {
@@ -34,9 +41,10 @@ export async function sendSignedIn(
         connection = await pool.reserve(request, identity, options);
         for (const login of logins) await login.begin(connection.socket, isOneShot(request.body), limits);
       }
-      // As in curl, the body waits until the challenge has been fetched.
-      const withholds = hasBody && logins.some((login) => login.expectsChallenge);
-      const whole = { ...request, headers: ownFields() };
+      const withholds = !canOpen && logins.some((login) => login.expectsChallenge);
+      // A peer that wants no login acts on the opening, so that is never the real method with the body left out.
+      const method = withholds && !refuser?.expectsChallenge ? 'HEAD' : request.method;
+      const whole = { ...request, method, headers: withCookies(ownFields(method), cookies) };
       const sent = withholds ? withoutBody(whole) : whole;
       const headers = [...sent.headers, ...logins.flatMap((login) => login.fields)];
       let response: HttpResponse;
@@ -52,10 +60,9 @@ export async function sendSignedIn(
       const { status, socket } = response;
       const asker = logins.find((login) => login.status === status);
       for (const login of logins) if (login !== asker && status !== 407) login.passed(socket);
-      // With no challenge, what has been answered is only the request without its body.
-      const isDue = asker
-        ? await asker.challenged(response, limits)
-        : withholds && status !== 401 && status !== 407;
+      if (!withholds) refuser = asker;
+      // With no challenge, what has been answered is only a stand-in for the request.
+      const isDue = asker ? await asker.challenged(response, limits) : withholds && status !== 407;
       if (!isDue || (asker !== undefined && count >= MAX_EXCHANGES)) {
         connection.release();
         return withholds ? Object.assign(response, { bodyWithheld: true }) : response;
@@ -64,6 +71,8 @@ export async function sendSignedIn(
         throw notReplayable(asker?.isProxy ? 'proxy' : 'server');
       }
       await skipBody(response, connection, options.idleTimeout ?? options.headersTimeout);
+      // A load balancer's cookie keeps the rest of the login with the server that began it.
+      if (response.headers.has('set-cookie')) cookies = await request.login?.cookiesAfter?.(response);
     }
   } catch (error) {
     connection?.close();
@@ -71,9 +80,29 @@ export async function sendSignedIn(
   }
 }
 
+/** Whether the request itself can fetch the challenge, as in browsers, and be sent again with the answer. */
+function isSmall({ body, trailers, headers }: RoutedRequest): boolean {
+  if (trailers !== undefined) return false;
+  if (body === undefined) return true;
+  return (
+    body instanceof Uint8Array &&
+    body.length <= MAX_BODY_IN_OPENING &&
+    !new HeaderFields(headers).has('expect')
+  );
+}
+
+const without = (headers: readonly string[], names: RegExp): string[] =>
+  headers.filter((_, at) => !names.test(headers[at - (at % 2)] as string));
+
+function withCookies(headers: readonly string[], cookies: string | null | undefined): readonly string[] {
+  if (cookies === undefined) return headers;
+  return [...without(headers, /^cookie$/i), ...(cookies === null ? [] : ['Cookie', cookies])];
+}
+
 function withoutBody(request: RoutedRequest): RoutedRequest {
-  const headers = request.headers.filter((_, at, all) => !FRAMING.test(all[at - (at % 2)] as string));
-  return { ...request, headers, body: new Uint8Array(), trailers: undefined, idempotent: true };
+  const headers = without(request.headers, ABOUT_THE_BODY);
+  const body = request.method === 'HEAD' ? undefined : new Uint8Array();
+  return { ...request, headers, body, trailers: undefined, idempotent: true };
 }
 
 /** Reads past a response that is not the last. One that is too long, or stalls, costs the connection. */

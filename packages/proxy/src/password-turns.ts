@@ -1,0 +1,59 @@
+import type { Socket } from 'node:net';
+import { performance } from 'node:perf_hooks';
+import { clearTimeout, setTimeout } from 'node:timers';
+import { LruCache } from '@hawser/core/kit';
+
+const MAX_ACCOUNTS = 256;
+// A refusal comes at once, whereas an accepted request may take as long as it likes.
+const PATIENCE = 1000;
+// Once a password has worked, a refusal may only mean that one URL is forbidden.
+const REFUSALS_FORGIVEN = 3;
+
+const accounts = new LruCache<string, PasswordTurns>(MAX_ACCOUNTS);
+
+/**
+ * One password at one peer. A domain locks an account after a few wrong tries, so until the password has worked,
+ * one connection tries it and the others wait to hear.
+ */
+export class PasswordTurns {
+  #trust = 0;
+  #refusedAt = Number.NEGATIVE_INFINITY;
+  #turn: { socket: Socket; over: Promise<void>; isOverdue: boolean; end(): void } | undefined;
+
+  static of(...account: unknown[]): PasswordTurns {
+    return accounts.obtain(JSON.stringify(account), () => new PasswordTurns());
+  }
+
+  /** Whether this connection may try the password. It may not if that has been refused after `since`. */
+  async mayTry(socket: Socket, since: number): Promise<boolean> {
+    while (this.#turn?.isOverdue === false) await this.#turn.over;
+    if (this.#trust > 0) return true;
+    if (this.#refusedAt > since) return false;
+    if (this.#turn === undefined && !socket.destroyed) this.#begin(socket);
+    return true;
+  }
+
+  answered(socket: Socket, isAccepted: boolean): void {
+    if (isAccepted) this.#trust = REFUSALS_FORGIVEN;
+    else if (this.#trust > 0) this.#trust--;
+    else this.#refusedAt = performance.now();
+    if (this.#turn?.socket === socket) this.#turn.end();
+  }
+
+  #begin(socket: Socket): void {
+    let wake = (): void => {};
+    const timer = setTimeout(() => {
+      turn.isOverdue = true;
+      wake();
+    }, PATIENCE).unref();
+    const end = (): void => {
+      clearTimeout(timer);
+      socket.off('close', end);
+      this.#turn = undefined;
+      wake();
+    };
+    const turn = { socket, over: new Promise<void>((resolve) => (wake = resolve)), isOverdue: false, end };
+    this.#turn = turn;
+    socket.once('close', end);
+  }
+}
