@@ -38,6 +38,8 @@ export class Call implements DispatchController, BodyObserver {
   aborted = false;
   paused = false;
   reason: Error | null = null;
+  /** Its place among its owner's calls, or -1. */
+  index = -1;
   readonly request: CheckedRequest;
   readonly #owner: CallOwner;
   readonly #given: DispatchOptions;

@@ -37,7 +37,8 @@ export class Client implements CallOwner {
   readonly #pools: Pools;
   readonly #usualPools: PoolSource;
   readonly #http1Pools: PoolSource;
-  readonly #calls = new Set<Call>();
+  /** Not a Set: one that changes at every request keeps finished calls alive until a full garbage collection. */
+  readonly #calls: Call[] = [];
   /** Under `maxConnections`: how many calls each origin has. */
   readonly #load = new Map<string, number>();
   #closing: Promise<void> | undefined;
@@ -69,7 +70,7 @@ export class Client implements CallOwner {
       giveError(handler, NOTHING_TO_CONTROL, error);
       return false;
     }
-    this.#calls.add(call);
+    call.index = this.#calls.push(call) - 1;
     const { maxConnections } = this.settings;
     if (maxConnections === Number.POSITIVE_INFINITY) {
       call.start();
@@ -117,9 +118,13 @@ export class Client implements CallOwner {
   }
 
   release(call: Call): void {
-    if (!this.#calls.delete(call)) return;
+    if (call.index < 0) return;
+    const last = this.#calls.pop() as Call;
+    if (last !== call) this.#calls[call.index] = last;
+    last.index = call.index;
+    call.index = -1;
     if (this.#load.size > 0) this.#unload(call.request.url);
-    if (this.#calls.size === 0) this.#onNoCalls?.();
+    if (this.#calls.length === 0) this.#onNoCalls?.();
   }
 
   /** Resolves when the calls under way have ended, and the connections are closed. */
@@ -128,7 +133,7 @@ export class Client implements CallOwner {
     this.closed = true;
     this.#closing ??= new Promise<void>((resolve) => {
       this.#onNoCalls = resolve;
-      if (this.#calls.size === 0) resolve();
+      if (this.#calls.length === 0) resolve();
     }).then(() => this.destroy());
     return this.#closing;
   }
@@ -136,7 +141,7 @@ export class Client implements CallOwner {
   destroy(reason?: Error | null): void {
     if (this.destroyed) return;
     this.destroyed = true;
-    for (const call of this.#calls) call.abort(reason ?? destroyed());
+    for (const call of [...this.#calls]) call.abort(reason ?? destroyed());
     this.#pools.close();
     this.#transport.close();
   }

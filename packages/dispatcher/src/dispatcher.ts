@@ -94,6 +94,16 @@ function settle<Data>(
   return undefined;
 }
 
+/**
+ * undici spreads a caller's options and adds to them. That gives every request's object a shape of its own in V8,
+ * and each read of it is then a cache miss. Copies that are built up from nothing all have the same shape.
+ */
+function quickToRead(options: DispatchOptions): DispatchOptions {
+  return options && Object.getPrototypeOf(options) === Object.prototype
+    ? Object.assign({}, options)
+    : options;
+}
+
 /** `compose`, here and in undici, calls methods on a Proxy. So those that need the client hold it in a closure. */
 class HawserDispatcher extends EventEmitter {
   readonly #client: Client;
@@ -119,9 +129,10 @@ class HawserDispatcher extends EventEmitter {
     return this.#client.destroyed;
   }
 
-  dispatch: Dispatch = (options, handler) => {
+  dispatch: Dispatch = (given, handler) => {
     if (typeof handler !== 'object' || handler === null) throw invalidArgument('handler must be an object.');
     const client = this.#client;
+    const options = quickToRead(given);
     if (!options?.maxRedirections) return client.dispatch(options, handler);
     return followRedirects((each, follower) => client.dispatch(each, follower), options, handler);
   };

@@ -62,13 +62,16 @@ export function headersByName(raw: readonly (string | Buffer)[]): ResponseHeader
     const value = latin1(raw[at + 1] as string);
     const earlier = headers[name];
     if (earlier === undefined) headers[name] = value;
-    // A server may name a field __proto__ or constructor.
-    else if (!Object.hasOwn(headers, name)) {
-      Object.defineProperty(headers, name, { value, enumerable: true, writable: true, configurable: true });
-    } else if (typeof earlier === 'string') headers[name] = [earlier, value];
+    else if (!Object.hasOwn(headers, name)) defineField(headers, name, value);
+    else if (typeof earlier === 'string') headers[name] = [earlier, value];
     else earlier.push(value);
   }
   return headers;
+}
+
+/** For where assigning will not do: a server may name a field __proto__ or constructor. */
+export function defineField(headers: ResponseHeaders, name: string, value: ResponseHeaders[string]): void {
+  Object.defineProperty(headers, name, { value, enumerable: true, writable: true, configurable: true });
 }
 
 /** The reverse of `headersByName`. */

@@ -76,7 +76,7 @@ export class MethodHandler implements DispatchHandler {
       checkOptions(options, this.#receiver.upgrade !== undefined);
       this.#listen(options.signal);
       if (this.#failure === undefined)
-        dispatcher.dispatch({ ...options, method: options.method ?? 'GET', ...overrides }, this);
+        dispatcher.dispatch(Object.assign({}, options, { method: options.method ?? 'GET' }, overrides), this);
     } catch (error) {
       this.abort(error as Error);
     }

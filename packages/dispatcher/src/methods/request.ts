@@ -1,4 +1,4 @@
-import type { ResponseHeaders } from '../handler.js';
+import { defineField, type ResponseHeaders } from '../handler.js';
 import {
   type Dispatching,
   MethodHandler,
@@ -22,11 +22,11 @@ export function request(dispatcher: Dispatching, options: RequestOptions): Promi
       start(head, controller, type) {
         body = new ResponseBody(controller, type, options.highWaterMark ?? undefined);
         if (options.signal) body.once('close', () => handler.release());
-        resolve({ ...head, body, trailers });
+        resolve(Object.assign(head, { body, trailers }));
       },
       data: (chunk) => (body as ResponseBody).push(chunk),
       end(fields) {
-        Object.defineProperties(trailers, Object.getOwnPropertyDescriptors(fields));
+        for (const [name, value] of Object.entries(fields)) defineField(trailers, name, value);
         body?.push(null);
       },
       error: (error) => (body === undefined ? reject(error) : body.destroy(error)),

@@ -5,6 +5,8 @@ import type { DispatchController } from '../handler.js';
 // As in undici: past this much, a new connection is cheaper than the rest of a body that nobody wants.
 const DUMP_LIMIT = 128 * 1024;
 
+const UTF8 = new TextDecoder();
+
 /** The body that `dispatcher.request` gives: a Node stream, with the reading methods of a fetch `Response`. */
 export class ResponseBody extends Readable {
   readonly #controller: DispatchController;
@@ -43,7 +45,8 @@ export class ResponseBody extends Readable {
 
   /** As UTF-8. Like the other methods, it rejects with a `TypeError` if the body has been read. */
   async text(): Promise<string> {
-    return new TextDecoder().decode(await this.bytes());
+    const chunks = await this.#readAll();
+    return UTF8.decode(chunks.length === 1 ? chunks[0] : Buffer.concat(chunks));
   }
 
   /** Parsed as JSON. */
@@ -53,12 +56,7 @@ export class ResponseBody extends Readable {
 
   /** All of it, in a buffer of its own. */
   async bytes(): Promise<Uint8Array<ArrayBuffer>> {
-    if (this.bodyUsed || this.#web?.locked) throw new TypeError('The body has been read already.');
-    this.#claimed = true;
-    const encoding = this.readableEncoding ?? undefined;
-    const chunks: Buffer[] = [];
-    for await (const chunk of this)
-      chunks.push(typeof chunk === 'string' ? Buffer.from(chunk, encoding) : chunk);
+    const chunks = await this.#readAll();
     const bytes = new Uint8Array(chunks.reduce((sum, chunk) => sum + chunk.length, 0));
     let at = 0;
     for (const chunk of chunks) at += chunk.copy(bytes, at);
@@ -96,5 +94,22 @@ export class ResponseBody extends Readable {
     } finally {
       signal?.removeEventListener('abort', abort);
     }
+  }
+
+  /** By events, because an async iterator costs more than the rest of a small body. */
+  #readAll(): Promise<Buffer[]> {
+    return new Promise((resolve, reject) => {
+      if (this.bodyUsed || this.#web?.locked) throw new TypeError('The body has been read already.');
+      this.#claimed = true;
+      if (this.destroyed) throw this.errored ?? aborted();
+      const chunks: Buffer[] = [];
+      this.on('error', reject).on('end', () => resolve(chunks));
+      this.on('readable', () => {
+        for (let chunk = this.read(); chunk !== null; chunk = this.read())
+          chunks.push(
+            typeof chunk === 'string' ? Buffer.from(chunk, this.readableEncoding ?? undefined) : chunk,
+          );
+      });
+    });
   }
 }

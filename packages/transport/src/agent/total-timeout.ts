@@ -19,7 +19,7 @@ export class TotalTimeout implements Watched {
     this.#watch = watch(this, this);
     // A socket in use keeps the process alive. A response that is all in but never read must not.
     this.#watch.keepAlive(false);
-    request.once('close', () => this.#watch.stop());
+    request.on('close', () => this.#watch.stop());
   }
 
   get phase(): Phase {
