@@ -32,19 +32,23 @@ interface Origin {
 }
 
 const origins = new LruCache<string, Origin>(256);
+/** Spares most requests the making of a key. */
+let last: { protocol: string; host: string; port: number; origin: Origin } | undefined;
 
 function originOf(protocol: keyof typeof DEFAULT_PORTS, host: string, stated: number): Origin {
   const port = stated === UNSTATED_PORT ? DEFAULT_PORTS[protocol] : stated;
+  if (last?.port === port && last.host === host && last.protocol === protocol) return last.origin;
   const key = `${protocol}${port} ${host}`;
   // Not counted as a use, which would cost more than making one again now and then.
-  return (
+  const origin =
     origins.peek(key) ??
     origins.obtain(key, () => {
       const target = canonicalTarget({ host, port });
       const url = new URL(`${protocol}//${hostPort(target.host.replace(/%.*/, ''), port)}`);
       return { target, url, name: `${target.host}:${port}:`, authority: url.host };
-    })
-  );
+    });
+  last = { protocol, host, port, origin };
+  return origin;
 }
 
 /** How one request of node:http is connected. */

@@ -87,9 +87,10 @@ export class AgentPool {
       group = new Group(plan.name);
       this.#groups.set(plan.name, group);
     }
-    const kept = this.#takeIdle(group, plan);
+    const now = performance.now();
+    const kept = this.#takeIdle(group, plan, now);
     if (kept !== undefined) {
-      this.#reuse(kept, request, plan);
+      this.#reuse(kept, request, plan, now);
       return;
     }
     const pending = new PendingRequest(request, plan, this.#agent.options.timeout, total);
@@ -121,9 +122,9 @@ export class AgentPool {
     for (const { sockets } of groups) for (const socket of sockets) socket.destroy();
   }
 
-  #takeIdle(group: Group, plan: ConnectionPlan): AgentConnection | undefined {
+  #takeIdle(group: Group, plan: ConnectionPlan, now = performance.now()): AgentConnection | undefined {
     const { idle, answers } = group;
-    const unansweredSince = idle.length > 0 ? answers.overdue(performance.now()) : undefined;
+    const unansweredSince = idle.length > 0 ? answers.overdue(now) : undefined;
     if (unansweredSince !== undefined) group.closeIdleSince(unansweredSince);
     const step = this.#agent.scheduling === 'fifo' ? 1 : -1;
     for (let at = step > 0 ? 0 : idle.length - 1; at >= 0 && at < idle.length; at += step) {
@@ -139,9 +140,14 @@ export class AgentPool {
   }
 
   /** Runs in the request's async context. */
-  #reuse(connection: AgentConnection, request: ClientRequest, plan: ConnectionPlan): void {
+  #reuse(
+    connection: AgentConnection,
+    request: ClientRequest,
+    plan: ConnectionPlan,
+    now = performance.now(),
+  ): void {
     const { socket } = connection;
-    connection.sentAt = performance.now();
+    connection.sentAt = now;
     try {
       plan.accept(socket);
     } catch (error) {
