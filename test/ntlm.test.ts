@@ -323,6 +323,17 @@ describe('for a tunnel', () => {
   });
 });
 
+test('a stream is uploaded to a peer whose challenge has a body even for HEAD', async () => {
+  const challenge = `401 Who\r\nWWW-Authenticate: NTLM ${ntlmChallenge(Buffer.alloc(8)).toString('base64')}`;
+  const server = await rawHttpServer((socket, head) => {
+    socket.write(
+      `HTTP/1.1 ${/NTLM TlRMTVNTUAAB/.test(head) ? challenge : '200 OK'}\r\nContent-Length: 2\r\n\r\nhi`,
+    );
+  });
+  expect(await client({ auth: ANN }).read(server.url, { data: Readable.from(['a']) })).toBe('hi');
+  expect(server.heads.slice(0, 3).map((head) => head.slice(0, 4))).toEqual(['HEAD', 'POST', 'POST']);
+});
+
 test('an HTTP/1.0 proxy keeps its connection by Proxy-Connection', async () => {
   const challenge = ntlmChallenge(Buffer.alloc(8)).toString('base64');
   const proxy = await rawHttpServer((socket, _head, index) => {
@@ -404,6 +415,7 @@ describe('the command line', () => {
   test('has the flags of curl', async () => {
     const [server, proxy] = [await ntlmServer(), await ntlmServer({ as: ['proxy'] })];
     const user = `CORP\\ann:${NTLM_PASSWORD}`;
+    const pac = `data:,function FindProxyForURL() { return 'PROXY ${proxy.address}' }`;
     const results = await hawserInTurn(
       [
         ['--ntlm', '-u', user, '-d', 'a', '-v', server.url],
@@ -414,6 +426,7 @@ describe('the command line', () => {
         ['--ntlm', '-u', ':', server.url],
         ['--negotiate', '-u', ':', server.url],
         ['--proxy-negotiate', '-px', proxy.url, server.url],
+        ['--proxy-pac', pac, '--proxy-ntlm', '-U', user, '-vpA', 'mine', `${server.url}/open`],
       ].map((args) => ({ args })),
     );
     expect(results.map(({ code, stdout }) => `${code} ${stdout}`)).toEqual([
@@ -425,10 +438,12 @@ describe('the command line', () => {
       '2 ',
       '94 ',
       '94 ',
+      '0 nobody:',
     ]);
+    expect(results[8]?.stderr).toMatch(/CONNECT[^<]*User-Agent: mine/);
     expect(results[0]?.stderr).not.toMatch(/> Authorization: NTLM TlRM/);
     expect(results[4]?.stderr).toContain('add --proxy-ntlm');
-    for (const { stderr } of results.slice(6)) expect(stderr).toContain('npm install kerberos');
+    for (const { stderr } of results.slice(6, 8)) expect(stderr).toContain('npm install kerberos');
   });
 
   test('shows Negotiate only to the host that was typed', async () => {

@@ -29,21 +29,26 @@ export async function sendSignedIn(
   const limits = { deadline: options.deadline, signal: options.signal };
   const isInLogin = (): boolean => logins.some((login) => login.isAnswering);
   const canOpen = isSmall(request);
-  /** The peer that has turned the whole request away, and so will not act on it without a login. */
+  /** The peer that has turned the request away, and so will not act on an empty one that opens a login. */
   let refuser: PeerLogin | undefined;
   let cookies: string | null | undefined;
   let connection: ReservedConnection | undefined;
   let hasRedialled = false;
+  let method = request.method;
   try {
     for (let count = 1; ; count++) {
       if (connection === undefined || connection.socket.destroyed) {
-        if (isInLogin()) throw closedInLogin(logins);
+        const asker = logins.find((login) => login.isAnswering);
+        if (asker !== undefined && (method !== 'HEAD' || canOpen || asker === refuser))
+          throw closedInLogin(asker);
+        // Some peers spoil the connection with a body in their answer to HEAD. This one has shown that it wants a login.
+        refuser = asker ?? refuser;
         connection = await pool.reserve(request, identity, options);
         for (const login of logins) await login.begin(connection.socket, isOneShot(request.body), limits);
       }
       const withholds = !canOpen && logins.some((login) => login.expectsChallenge);
       // A peer that wants no login acts on the opening, so that is never the real method with the body left out.
-      const method = withholds && !refuser?.expectsChallenge ? 'HEAD' : request.method;
+      method = withholds && !refuser?.expectsChallenge ? 'HEAD' : request.method;
       const whole = { ...request, method, headers: withCookies(ownFields(method), cookies) };
       const sent = withholds ? withoutBody(whole) : whole;
       const headers = [...sent.headers, ...logins.flatMap((login) => login.fields)];
@@ -128,8 +133,7 @@ async function skipBody(
   }
 }
 
-function closedInLogin(logins: readonly PeerLogin[]): HawserError {
-  const { plan, isProxy } = logins.find((login) => login.isAnswering) as PeerLogin;
+function closedInLogin({ plan, isProxy }: PeerLogin): HawserError {
   return new HawserError(
     `The connection to ${plan.host} did not stay open, which the login needs. Check the ` +
       `${isProxy ? 'proxy' : 'server'}'s keep-alive settings, and send neither "Connection: close" nor HTTP/1.0.`,
