@@ -13,7 +13,7 @@ import { createTransport } from '@hawser/transport';
 import { Pools } from '@hawser/transport/kit';
 import { type HeadersInit, RequestHeaders } from '../messages/headers.js';
 import { checkNotPositional } from '../messages/misported.js';
-import { Request } from '../messages/request.js';
+import { Request, requestFor } from '../messages/request.js';
 import type { Response } from '../messages/response.js';
 import { Call, type OpenerState } from './call.js';
 import { Chains } from './chains.js';
@@ -155,8 +155,7 @@ export class OpenerDirector {
         .deadline as Deadline;
       const startedAt = deadline === given ? performance.now() : deadline.startedAt;
 
-      const { method, headers, data, json, form, trailers, target, pathAsIs } = options;
-      const request = new Request(url, { method, headers, data, json, form, trailers, target, pathAsIs });
+      const request = requestFor(url, options);
       request.headers.fillFrom(settings.headers);
       // A copy, because handlers change the request that they are given.
       const first = new Request(request);

@@ -83,7 +83,8 @@ export class RequestHeaders implements Iterable<[string, string]> {
 
   /** Takes over every header of `other`, in place of its own of the same name. */
   merge(other: RequestHeaders): this {
-    for (const field of other.#fields) this.#put(field);
+    if (this.#fields.length === 0) this.#fields = other.#fields.slice();
+    else for (const field of other.#fields) this.#put(field);
     return this;
   }
 

@@ -90,6 +90,8 @@ function targetFrom(input: unknown, { target, pathAsIs = false }: RequestInit): 
 
 /** Drops the notes of any other call. It is assigned inside the class, which alone can read them. */
 export let joinCall: (request: Request, call: object) => Request;
+/** `new Request`, from the options of a call. Their names have been checked, and not all are a request's. */
+export let requestFor: (input: string | URL | Request, options: RequestInit) => Request;
 
 /**
  * urllib's Request. An opener works on a copy, so one request can be opened again.
@@ -115,6 +117,7 @@ export class Request {
       state.call = call;
       return request;
     };
+    requestFor = (input, options) => new Request(input).#apply(input, options);
   }
 
   /** Given another request, it makes a copy with whatever `init` changes. */
@@ -135,6 +138,12 @@ export class Request {
     }
     if (init === undefined) return;
     checkOptionNames(init, INIT_NAMES, 'Request');
+    this.#apply(input, init);
+    this.#state.originReqHost = init.originReqHost ?? this.#state.originReqHost;
+    this.unverifiable = init.unverifiable ?? this.unverifiable;
+  }
+
+  #apply(input: unknown, init: RequestInit): this {
     const state = this.#state;
     if (init.method !== undefined) this.method = init.method;
     if (init.pathAsIs !== undefined || init.target !== undefined)
@@ -146,8 +155,7 @@ export class Request {
     }
     if (init.headers !== undefined) state.headers.merge(new RequestHeaders(init.headers));
     if (init.trailers !== undefined) this.trailers = init.trailers;
-    state.originReqHost = init.originReqHost ?? state.originReqHost;
-    this.unverifiable = init.unverifiable ?? this.unverifiable;
+    return this;
   }
 
   /** The whole URL, without any user name and password. */
