@@ -6,6 +6,8 @@ export class LruCache<Key, Value> {
   readonly #evicted: ((value: Value, key: Key) => void) | undefined;
   // Kept between evictions: a new iterator would step over every deleted slot again.
   #oldest: Iterator<[Key, Value]> | undefined;
+  // It needs no moving, which would make the Map rebuild its table again and again.
+  #newest: Key | undefined;
 
   /** `evicted` is told of each entry that is dropped to make room. */
   constructor(limit: number, evicted?: (value: Value, key: Key) => void) {
@@ -24,13 +26,14 @@ export class LruCache<Key, Value> {
 
   get(key: Key): Value | undefined {
     const value = this.#entries.get(key);
-    return value === undefined ? undefined : this.set(key, value);
+    return value === undefined || key === this.#newest ? value : this.set(key, value);
   }
 
   /** Returns `value`. */
   set(key: Key, value: Value): Value {
     this.#entries.delete(key);
     this.#entries.set(key, value);
+    this.#newest = key;
     if (this.#entries.size > this.#limit) this.#evictOldest();
     // An iterator that stands still keeps alive each table that the Map has outgrown since.
     else this.#oldest = undefined;

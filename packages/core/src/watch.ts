@@ -28,20 +28,30 @@ export interface Watch {
   keepAlive(held: boolean): void;
 }
 
-// One listener for each signal, however many calls share it: Node warns at the eleventh.
-const bySignal = new WeakMap<AbortSignal, Set<ActiveWatch>>();
-
-function onAbort(this: AbortSignal): void {
-  abortAll(bySignal.get(this) ?? new Set());
+/**
+ * The watches of one signal, oldest first. They are linked, because a Set that lives long and changes at each
+ * request keeps its past members from young collections.
+ */
+interface Followers {
+  first: ActiveWatch | undefined;
+  last: ActiveWatch | undefined;
 }
 
-// Each watch leaves the set before its callback runs.
-function abortAll(watches: Set<ActiveWatch>): void {
+// One listener for each signal, however many calls share it: Node warns at the eleventh.
+const bySignal = new WeakMap<AbortSignal, Followers>();
+
+function onAbort(this: AbortSignal): void {
+  const followers = bySignal.get(this);
+  if (followers !== undefined) abortAll(followers);
+}
+
+// Each watch leaves the list before its callback runs.
+function abortAll(followers: Followers): void {
   try {
-    for (const each of watches) each.abort();
+    while (followers.first !== undefined) followers.first.abort();
   } finally {
     // A callback has thrown: the other calls must still end.
-    if (watches.size > 0) abortAll(watches);
+    if (followers.first !== undefined) abortAll(followers);
   }
 }
 
@@ -53,6 +63,10 @@ class ActiveWatch implements Watch, Alarm {
   #context: AsyncResource | undefined;
   readonly #deadline: Deadline | undefined;
   readonly #signal: AbortSignal | undefined;
+  /** Set while it is among them. */
+  #followers: Followers | undefined;
+  #previous: ActiveWatch | undefined;
+  #next: ActiveWatch | undefined;
 
   constructor({ deadline, signal }: Limits, work: Watched) {
     this.#work = work;
@@ -61,29 +75,14 @@ class ActiveWatch implements Watch, Alarm {
     this.at = deadline?.expiresAt ?? Number.POSITIVE_INFINITY;
     if (deadline !== undefined || signal !== undefined) this.#context = captureContext();
     if (this.at !== Number.POSITIVE_INFINITY) schedule(this);
-    if (signal === undefined) return;
-    if (signal.aborted) {
-      queueMicrotask(() => this.abort());
-      return;
-    }
-    const others = bySignal.get(signal);
-    if (others !== undefined) {
-      others.add(this);
-      return;
-    }
-    bySignal.set(signal, new Set([this]));
-    signal.addEventListener('abort', onAbort);
+    if (signal?.aborted) queueMicrotask(() => this.abort());
+    else if (signal !== undefined) this.#follow(signal);
   }
 
   stop(): void {
     this.#work = this.#context = undefined;
     unschedule(this);
-    if (this.#signal === undefined) return;
-    const watches = bySignal.get(this.#signal);
-    if (watches?.delete(this) && watches.size === 0) {
-      bySignal.delete(this.#signal);
-      this.#signal.removeEventListener('abort', onAbort);
-    }
+    if (this.#followers !== undefined) this.#leave(this.#followers, this.#signal as AbortSignal);
   }
 
   keepAlive(held: boolean): void {
@@ -101,6 +100,31 @@ class ActiveWatch implements Watch, Alarm {
 
   abort(): void {
     this.#fail(this.#signal?.reason);
+  }
+
+  #follow(signal: AbortSignal): void {
+    let followers = bySignal.get(signal);
+    if (followers === undefined) {
+      followers = { first: undefined, last: undefined };
+      bySignal.set(signal, followers);
+      signal.addEventListener('abort', onAbort);
+    }
+    this.#followers = followers;
+    this.#previous = followers.last;
+    if (followers.last === undefined) followers.first = this;
+    else followers.last.#next = this;
+    followers.last = this;
+  }
+
+  #leave(followers: Followers, signal: AbortSignal): void {
+    if (this.#previous === undefined) followers.first = this.#next;
+    else this.#previous.#next = this.#next;
+    if (this.#next === undefined) followers.last = this.#previous;
+    else this.#next.#previous = this.#previous;
+    this.#followers = this.#previous = this.#next = undefined;
+    if (followers.first !== undefined) return;
+    bySignal.delete(signal);
+    signal.removeEventListener('abort', onAbort);
   }
 
   #fail(reason: unknown): void {

@@ -19,6 +19,7 @@ function authStateOf({ notes }: Request): AuthState {
 /** One handler's part in signing in to servers. */
 export class Authenticator {
   readonly sessions: DigestSessions = new DigestSessions();
+  #hasSigned = false;
 
   /** What this handler has put on this request. */
   authorizationOn(request: Request): Authorization | undefined {
@@ -57,13 +58,15 @@ export class Authenticator {
 
   /** Learns from a response to a request that this handler signed. */
   observe(request: Request, { status, headers }: Response): void {
-    // The header is looked at first, so that an ordinary request makes no notes.
-    const authorization = request.hasHeader('authorization') && this.authorizationOn(request);
+    // These are looked at first, so that an ordinary request makes no notes, even with a token of its own.
+    const authorization =
+      this.#hasSigned && request.hasHeader('authorization') && this.authorizationOn(request);
     if (!authorization || status === 401 || status === 407) return;
     this.sessions.accept(authorization, headers.get('authentication-info'));
   }
 
   #adopt(request: Request, authorization: Authorization): void {
+    this.#hasSigned = true;
     authStateOf(request).current = { signer: this, authorization, origin: request.origin };
   }
 }
