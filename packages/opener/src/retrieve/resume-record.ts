@@ -3,7 +3,7 @@ import type { Destination } from './destination.js';
 import { files } from './disk.js';
 import { isSendable, type ResourceVersion } from './ranges.js';
 
-/** The contents of `FILE.hawser-resume`. docs/from-urllib.md has the format, which every release must read. */
+/** The contents of `FILE.hawser-resume`. docs/downloads.md has the format, which every release must read. */
 export interface ResumeRecord extends ResourceVersion {
   /** The bytes so far are in `FILE.<part>.hawser-part`. */
   part: string;
