@@ -41,15 +41,22 @@ const targetsOf = (page: string) => linksOf(page).map(({ target }) => target);
 
 test('every relative link leads to a file, and to a heading if it names one', () => {
   const links = pages.flatMap(linksOf);
-  expect(links).toContainEqual({ page: 'docs/README.md', target: 'docs/architecture.md', anchor: 'the-packages' });
+  expect(links).toContainEqual({
+    page: 'docs/README.md',
+    target: 'docs/architecture.md',
+    anchor: 'the-packages',
+  });
   const broken = links.filter(
-    ({ target, anchor }) => !existsSync(repositoryRoot + target) || (anchor && !anchorsOf(target).includes(anchor)),
+    ({ target, anchor }) =>
+      !existsSync(repositoryRoot + target) || (anchor && !anchorsOf(target).includes(anchor)),
   );
   expect(broken).toEqual([]);
 });
 
 test('a code block beneath a comment that names a file is that file, and every recipe is shown', () => {
-  const shown = pages.flatMap((page) => [...read(page).matchAll(/^<!-- (examples\/\S+) -->\n```\w+\n(.*?)^```$/gms)]);
+  const shown = pages.flatMap((page) => [
+    ...read(page).matchAll(/^<!-- (examples\/\S+) -->\n```\w+\n(.*?)^```$/gms),
+  ]);
   for (const [, path, code] of shown) expect(code, path).toBe(read(path));
   const recipes = readdirSync(`${repositoryRoot}examples/recipes`).map((name) => `examples/recipes/${name}`);
   expect(shown.map(([, path]) => path)).toEqual(expect.arrayContaining(recipes));

@@ -23,7 +23,9 @@ const hosts = { 'api.test': '127.0.0.1' };
 const hello = (_request, response) => response.end('hello');
 
 async function recipe(name: string, args: string[], env = {}) {
-  const { code, stdout, stderr } = await run(process.execPath, [`examples/recipes/${name}.js`, ...args], { env });
+  const { code, stdout, stderr } = await run(process.execPath, [`examples/recipes/${name}.js`, ...args], {
+    env,
+  });
   expect({ code, stderr }).toEqual({ code: 0, stderr: '' });
   return stdout;
 }
@@ -97,7 +99,11 @@ test('the steps of a request are timed', async () => {
     command('hawser --timings', { 'https://api.example/': site.url }),
   ]);
   expect(events).toMatch(/^\+0\.0 ms start\n.*ms connect:connected\n.*ms http:response\n.*ms end\n$/s);
-  expect(timings).toMatchObject({ code: 0, stdout: 'hello', stderr: expect.stringMatching(/connect.*total/is) });
+  expect(timings).toMatchObject({
+    code: 0,
+    stdout: 'hello',
+    stderr: expect.stringMatching(/connect.*total/is),
+  });
 });
 
 test('the doctor names the cause of a failure', async () => {
@@ -133,7 +139,11 @@ test('a private CA is trusted, a client certificate is sent, and a refusal is ex
 
 test('a request passes each proxy of a chain', async () => {
   const credentials = { username: 'bob', password: 'secret' };
-  const [site, first, second] = await Promise.all([httpServer(hello), socksProxy(), httpProxy({ credentials })]);
+  const [site, first, second] = await Promise.all([
+    httpServer(hello),
+    socksProxy(),
+    httpProxy({ credentials }),
+  ]);
   const proxies = [`socks5h://${first.address}`, `http://bob:secret@${second.address}`];
   expect(await recipe('proxy-chain', [site.url, ...proxies])).toBe('hello\n');
   expect([...first.requests, ...second.requests]).toMatchObject([{ port: second.port }, { port: site.port }]);
@@ -157,18 +167,23 @@ test('a busy server is asked again', async () => {
 test('a download that broke goes on at the second run', async () => {
   const site = await httpServer((request, response) => {
     response.setHeader('ETag', '"1"');
-    if (request.headers.range === 'bytes=5-') response.writeHead(206, { 'Content-Range': 'bytes 5-9/10' }).end('56789');
+    if (request.headers.range === 'bytes=5-')
+      response.writeHead(206, { 'Content-Range': 'bytes 5-9/10' }).end('56789');
     else response.writeHead(200, { 'Content-Length': 10 }).write('01234', () => response.socket.end());
   });
   const target = join(scratchFolder(), 'digits.txt');
   const first = await run(process.execPath, ['examples/recipes/download.js', site.url, target]);
   expect(first).toMatchObject({ code: 1, stderr: expect.stringContaining('ERR_CONTENT_TOO_SHORT') });
-  expect(await recipe('download', [site.url, target])).toBe('Saved 10 bytes, of which 5 were here already.\n');
+  expect(await recipe('download', [site.url, target])).toBe(
+    'Saved 10 bytes, of which 5 were here already.\n',
+  );
   expect(readFileSync(target, 'utf8')).toBe('0123456789');
 });
 
 test('a stream that stays open is read line by line, and left', async () => {
-  const site = await httpServer((_request, response) => response.write('data: a\n\ndata: b\n\ndata: [DONE]\n\n'));
+  const site = await httpServer((_request, response) =>
+    response.write('data: a\n\ndata: b\n\ndata: [DONE]\n\n'),
+  );
   expect(await recipe('stream-lines', [site.url])).toBe('a\nb\n');
 });
 
@@ -176,7 +191,9 @@ test("a form's cookie follows the redirect, and is saved", async () => {
   const site = await httpServer(async (request, response) => {
     if (request.method === 'GET') return response.end(`cookie ${request.headers.cookie}`);
     const form = new URLSearchParams(`${Buffer.concat(await request.toArray())}`);
-    response.writeHead(303, { Location: '/', 'Set-Cookie': `${form.get('user')}=${form.get('password')}` }).end();
+    response
+      .writeHead(303, { Location: '/', 'Set-Cookie': `${form.get('user')}=${form.get('password')}` })
+      .end();
   });
   const jar = join(scratchFolder(), 'cookies.txt');
   expect(await recipe('log-in', [site.url, 'ann', jar], { PASSWORD: 'pw' })).toBe('cookie ann=pw\n');
