@@ -12,9 +12,9 @@ import { patchTls, rootsOf } from './network/tls.js';
 import type { Patches } from './patches.js';
 
 /** Loads now what connections will need. Later, `require` could meet an `import()` of the same module, and fail. */
-function preload({ settings, proxies }: Policy): void {
+function preload({ settings, mayRoute }: Policy): void {
   if (settings.family !== undefined) loadConnect();
-  if (proxies.possible || (settings.localAddress ?? settings.connectTo ?? settings.dialer) !== undefined) {
+  if (mayRoute) {
     loadProxy();
     loadTransport();
     loadTransportKit();

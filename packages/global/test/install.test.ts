@@ -8,7 +8,15 @@ import tls from 'node:tls';
 import threads from 'node:worker_threads';
 import { createDialer } from '@hawser/connect';
 import { install } from '@hawser/global';
-import { Authority, closedPort, closeLater, httpProxy, scratchFolder, tcpServer } from '@hawser/test-utils';
+import {
+  Authority,
+  closedPort,
+  closeLater,
+  httpProxy,
+  runModule,
+  scratchFolder,
+  tcpServer,
+} from '@hawser/test-utils';
 import { describe, expect, test } from 'vitest';
 import { HTTP_CLIENTS } from './clients.js';
 import { errorOf, textOf } from './outcomes.js';
@@ -132,6 +140,28 @@ test('resolve, connectTo and dialer move a connection, and TLS keeps the name', 
     expect(await HTTP_CLIENTS['agent: false'](url)).toBe('hello');
     policy.uninstall();
   }
+});
+
+test("TLS goes on top of a socket that the policy's dialer is still connecting", async () => {
+  const { port } = await site('https');
+  const tcp = createDialer();
+  under({ dialer: (target, limits) => tcp({ ...target, host: '127.0.0.1' }, limits) });
+  const socket = tls.connect({ socket: net.connect(port, 'api.test'), servername: 'api.test', ca: root.pem });
+  await once(socket, 'secureConnect');
+  expect(socket.authorized).toBe(true);
+  socket.destroy();
+});
+
+test('a policy with no TLS option and no proxy does not load node:tls', async () => {
+  const { stdout } = await runModule(`
+    const { install } = await import('@hawser/global');
+    for (const name in process.env) if (/_proxy$/i.test(name)) delete process.env[name];
+    const loaded = () => process.moduleLoadList.includes('NativeModule tls');
+    install({ allow: ['api.test'], timeout: 1000 });
+    const before = loaded();
+    install({ tls: { verify: true } });
+    console.log(before, loaded());`);
+  expect(stdout).toBe('false true\n');
 });
 
 describe('tls', () => {

@@ -65,20 +65,18 @@ class Attempt {
   }
 
   start(connect: NodeConnect): void {
-    const { settings, admission, proxies } = this.#policy;
+    const { settings, admission, proxies, mayRoute } = this.#policy;
     const { socket } = this.#connection;
-    const { localAddress, connectTo, dialer, family, missing } = settings;
+    const { family, missing } = settings;
     const isProxy = proxies.isConfigured(this.#endpoint);
-    const mayBeRouted = proxies.possible || (localAddress ?? connectTo ?? dialer) !== undefined;
     // Node judges a name's addresses through `lookup`, but an address never gets there.
-    const mustWait =
-      mayBeRouted || isProxy || missing.length > 0 || (isIP(this.#host) && (admission ?? family));
+    const mustWait = mayRoute || isProxy || missing.length > 0 || (isIP(this.#host) && (admission ?? family));
     if (mustWait) {
       connect({ ...this.#options, ...WAITING });
       Reflect.set(socket, '_host', isIP(this.#host) ? null : this.#host);
       // By then the client has shown what the socket is for.
       Promise.resolve()
-        .then(() => this.#decide(connect, mayBeRouted))
+        .then(() => this.#decide(connect))
         .catch((error: Error) => this.#scope.ended || socket.destroy(error));
     } else {
       connect(this.#forNode(true));
@@ -116,7 +114,7 @@ class Attempt {
     this.#scope.onEnd(() => limit.stop());
   }
 
-  async #decide(connect: NodeConnect, mayBeRouted: boolean): Promise<void> {
+  async #decide(connect: NodeConnect): Promise<void> {
     const policy = this.#policy;
     const { settings, admission } = policy;
     const connection = this.#connection;
@@ -144,7 +142,7 @@ class Attempt {
     }
     const target = { host, port, name: this.#name };
     const { limits } = this.#scope;
-    const route = mayBeRouted
+    const route = policy.mayRoute
       ? await routeFor(policy, connection, target, { proxied, judged }, limits)
       : undefined;
     if (!socket.connecting || this.#scope.ended) return;

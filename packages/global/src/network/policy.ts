@@ -37,6 +37,8 @@ export class Policy {
   readonly proxies: Proxies;
   /** Whether it has a resolver of its own, in place of the OS's. */
   readonly resolves: boolean;
+  /** Whether it may make a connection itself, in place of Node. */
+  readonly mayRoute: boolean;
   readonly connections = new WeakMap<Socket, Connection>();
   /** What HTTP clients are waiting for a connection for, by endpoint. */
   readonly #expected = new Map<string, Set<Purpose>>();
@@ -52,6 +54,8 @@ export class Policy {
     this.admission = settings.allows.length > 0 ? new Admission(settings.allows) : undefined;
     this.proxies = new Proxies(settings);
     this.resolves = (settings.dns ?? settings.resolve) !== undefined;
+    this.mayRoute =
+      this.proxies.possible || (settings.localAddress ?? settings.connectTo ?? settings.dialer) !== undefined;
   }
 
   /** Whether the caller is the policy's own resolver or dialer. */

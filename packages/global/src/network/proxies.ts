@@ -50,6 +50,11 @@ export class Proxies {
     if (typeof proxy !== 'function' && !isSource(proxy)) this.#note(proxy);
   }
 
+  /** Whether the policy or the environment has named any proxy so far. */
+  get anyConfigured(): boolean {
+    return this.#configured.size > 0;
+  }
+
   /** Whether the policy or the environment names this proxy. */
   isConfigured(endpoint: string): boolean {
     return this.#configured.get(endpoint) === true;

@@ -116,7 +116,8 @@ function objection(socket: TLSSocket, tls: PolicyTlsOptions): HawserError | unde
 /** Node still does TLS itself, so that a program's own options and errors stay as they are. */
 export function patchTls(policy: Policy, roots: Roots, patches: Patches): void {
   const tls = policy.settings.tls && tuned(policy.settings.tls);
-  if (tls === undefined && policy.admission === undefined && !policy.proxies.possible) return;
+  // node:tls is slow to load. Without TLS options it matters only on top of a routed socket, or of one to a proxy.
+  if (tls === undefined && !policy.mayRoute && !(policy.admission && policy.proxies.anyConfigured)) return;
   const withOwnRoots = new WeakSet<SecureContext>();
   const completed = new WeakSet<SecureContext>();
   const crls = tls?.crl === undefined ? [] : crlsOf(tls.crl);
