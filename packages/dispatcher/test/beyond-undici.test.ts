@@ -201,6 +201,49 @@ test('expectContinue withholds a body from a server that refuses it', async () =
   expect([response.statusCode, body.readableDidRead, body.destroyed]).toEqual([413, false, true]);
 });
 
+test('a body that is cut off or destroyed rejects, whether it is being read or is read later', async () => {
+  const server = await rawHttpServer(`${OK}Content-Length: 9\r\n\r\nhi`);
+  const dispatcher = ours();
+  const bodies = [];
+  for (let made = 0; made < 4; made++) bodies.push((await get(dispatcher, server.url)).body);
+  const early = [rejection(bodies[0].text()), rejection(bodies[2].bytes())];
+  bodies[0].destroy();
+  bodies[1].destroy();
+  for (const socket of server.sockets) socket.end();
+  await until(() => bodies[3].closed);
+  const errors = await Promise.all([...early, rejection(bodies[1].text()), rejection(bodies[3].json())]);
+  const [givenUp, cutOff] = ['UND_ERR_ABORTED', bodies[3].errored.code];
+  expect(cutOff).not.toBe(givenUp);
+  expect(errors.map(({ code }) => code)).toEqual([givenUp, cutOff, givenUp, cutOff]);
+});
+
+test('text joins a character that is split between chunks, and destroy reaches the calls that are left', async () => {
+  const server = await rawHttpServer(`${OK}Content-Length: 2\r\n\r\n\xc3`);
+  const dispatcher = ours();
+  const texts = [];
+  for (let made = 0; made < 5; made++)
+    texts.push((await get(dispatcher, server.url)).body.text().catch(({ code }) => code));
+  for (const at of [0, 4, 2]) {
+    [...server.sockets][at].write('\xa9', 'latin1');
+    await texts[at];
+  }
+  await dispatcher.destroy();
+  expect(await Promise.all(texts)).toEqual(['é', 'UND_ERR_DESTROYED', 'é', 'UND_ERR_DESTROYED', 'é']);
+});
+
+test('dispatch reads options that are inherited', async () => {
+  const { url } = await rawHttpServer(HI);
+  const options = Object.create({ origin: url, path: '/', method: 'GET' });
+  const status = await new Promise((resolve) =>
+    ours().dispatch(options, {
+      onRequestStart() {},
+      onResponseStart: (_, given) => resolve(given),
+      onResponseError: (_, error) => resolve(error),
+    }),
+  );
+  expect(status).toBe(200);
+});
+
 test('only an idempotent request is sent again when a kept connection closes unanswered', async () => {
   const outcome = async (options) => {
     const { url } = await rawHttpServer((socket, _head, index) =>
