@@ -1,6 +1,7 @@
 // The work that programs do most: JSON read as text, with four request headers, through each way in.
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
 import { scratchFolder } from '@hawser/test-utils';
 import { inWorker, startUp } from './measure.js';
 
@@ -31,7 +32,9 @@ export function everydayRows({ ca, http, ports }) {
     execArgv: ['--import', '@hawser/global/register'],
     env: { HAWSER_CONFIG: fileWith('policy.json', '{ "timeout": 30000, "allow": ["127.0.0.1"] }') },
   };
-  const policyFor = (contender) => (contender === 'register' ? policy : {});
+  // The floor for start-up is what Node itself spends on one more module.
+  const empty = { execArgv: ['--import', pathToFileURL(fileWith('empty.mjs', '')).href] };
+  const policyFor = (contender) => ({ register: policy, 'an empty --import': empty })[contender] ?? {};
   const registered = (id, name, client, count) => ({
     ...row(`register-${id}`, `${name} under \`register\``, { register: undefined, 'without it': 1.05 }),
     measure: (contender) => inWorker({ ...usual, client, count }, policyFor(contender)),
@@ -41,7 +44,7 @@ export function everydayRows({ ca, http, ports }) {
     work: `start-up and one ${name} under \`register\``,
     unit: 'process',
     by: 'time',
-    contenders: { register: undefined, 'without it': 1.3 },
+    contenders: { register: undefined, 'without it': 1.3, 'an empty --import': null },
     measure: (contender) => startUp(fileWith(`${id}.mjs`, source), policyFor(contender)),
   });
 
