@@ -1,3 +1,4 @@
+import { spawn } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { readFileSync, writeFileSync } from 'node:fs';
@@ -6,6 +7,7 @@ import { join } from 'node:path';
 import { buildOpener } from '@hawser/opener';
 import {
   closeLater,
+  drip,
   httpProxy,
   httpServer,
   run,
@@ -14,7 +16,7 @@ import {
   tcpServer,
 } from '@hawser/test-utils';
 import { describe, expect, test } from 'vitest';
-import { CLEAN_ENV, hawser, hawserInTurn } from '../../packages/cli/test/hawser.js';
+import { BIN, CLEAN_ENV, hawser, hawserInTurn } from '../../packages/cli/test/hawser.js';
 
 const site = () => httpServer((_request, response) => response.end('hello'));
 
@@ -98,6 +100,15 @@ describe('hawser run', () => {
     expect(result).toMatchObject({ code: 3, stdout: 'hello []\n' });
     expect(proxy.requests).toHaveLength(1);
   });
+});
+
+test('a closed pipe is exit 23, in one line', async () => {
+  const { url } = await httpServer((_request, response) => drip(response, 'x'.repeat(10_000)));
+  const child = spawn(process.execPath, [BIN, '-sS', url]);
+  closeLater(() => child.kill());
+  child.stdout.once('data', () => child.stdout.destroy());
+  const [stderr, [code]] = await Promise.all([child.stderr.toArray(), once(child, 'close')]);
+  expect([code, stderr.join('')]).toEqual([23, expect.stringMatching(/^hawser: \(23\) .*\n$/)]);
 });
 
 // One process cannot send Ctrl+C to another, so the event is raised from inside.

@@ -22,14 +22,22 @@ export const ON_WINDOWS: Skip[] = [
     reason: 'it needs a POSIX shell or its tools',
     tests: {
       'packages/cli/test/cert/lists.test.ts': ['running out of file descriptors slows the run'],
-      'packages/cli/test/output.test.ts': ['a slow reader gets every byte'],
+      'packages/cli/test/output.test.ts': ['-c saves what -b then sends', 'a slow reader gets every byte'],
       'packages/opener/test/retrieve/retrieve.test.ts': ['a pipe is written to'],
     },
   },
   {
     reason: 'it expects a Unix path',
     tests: {
+      'packages/opener/test/schemes/file.test.ts': ['explains what it cannot read'],
+      'packages/cli/test/curl.test.ts': ['does as curl does: output'],
       'packages/cli/test/rules.test.ts': ['the log goes to its file at its level'],
+    },
+  },
+  {
+    reason: 'FTP text keeps its CRLF on Windows, as in curl',
+    tests: {
+      'packages/cli/test/network.test.ts': ['ftp, gopher and file URLs'],
     },
   },
 ];

@@ -1,5 +1,6 @@
-import { closeSync, constants, fstatSync, mkdirSync, openSync, writeSync } from 'node:fs';
+import { closeSync, constants, createWriteStream, fstatSync, mkdirSync, openSync, writeSync } from 'node:fs';
 import { dirname } from 'node:path';
+import type { Writable } from 'node:stream';
 import { isWindowsDevice, printable, systemPath } from '@hawser/core/kit';
 import { EXIT, Failure, systemReason } from './failure.js';
 
@@ -36,13 +37,17 @@ function standardSink(descriptor: 1 | 2, name: string): Sink {
   if (fstatSync(descriptor).isFile()) {
     return { isTerminal: false, write: descriptorWriter(descriptor, name), close() {} };
   }
-  const stream = descriptor === 1 ? process.stdout : process.stderr;
+  const own = descriptor === 1 ? process.stdout : process.stderr;
+  // On Windows, Node's own stream blocks on a full pipe, and every call in progress would time out meanwhile.
+  const blocks = process.platform === 'win32' && descriptor === 1 && !own.isTTY;
+  const stream: Writable = blocks ? createWriteStream('', { fd: descriptor, autoClose: false }) : own;
   let broken: Error | undefined;
   stream.on('error', () => {});
   return {
-    isTerminal: stream.isTTY === true,
+    isTerminal: own.isTTY === true,
     write: (data) =>
       new Promise((resolve, reject) => {
+        if (broken) return reject(unwritable(name, broken));
         stream.write(data, (error) => {
           broken ??= error ?? undefined;
           if (broken) reject(unwritable(name, broken));
