@@ -15,7 +15,7 @@ import {
   scratchFolder,
   tcpServer,
 } from '@hawser/test-utils';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { BIN, CLEAN_ENV, hawser, hawserInTurn } from '../../packages/cli/test/hawser.js';
 
 const site = () => httpServer((_request, response) => response.end('hello'));
@@ -54,7 +54,10 @@ describe('a variable has its effect in any case', () => {
     );
     const program = `fetch('http://a.localhost:${port}').then((r) => r.text()).then((text) =>
       console.log(text, http.maxHeaderSize, process.env.HAWSER_CONFIG))`;
-    const env = { Hawser_Config: 'policy.json', Node_Options: '--max-http-header-size=12345' };
+    const Node_Options = `${process.env.NODE_OPTIONS ?? ''} --max-http-header-size=12345`;
+    const env = { Hawser_Config: 'policy.json', Node_Options };
+    vi.stubEnv('NODE_OPTIONS', undefined);
+    closeLater(() => vi.unstubAllEnvs());
     const result = await hawser(['run', '--', process.execPath, '-e', program], { cwd, env });
     expect(result).toMatchObject({ code: 0, stdout: 'hello 12345 undefined\n' });
   });

@@ -40,6 +40,18 @@ export const ON_WINDOWS: Skip[] = [
       'packages/cli/test/network.test.ts': ['ftp, gopher and file URLs'],
     },
   },
+  {
+    reason: 'it listens on a Unix socket, and Node has only named pipes there',
+    tests: {
+      'packages/transport/test/connector.test.ts': ["undici's socketPath is honoured"],
+      'packages/transport/test/request-options.test.ts': ['lookup and socketPath are honoured'],
+      'packages/transport/test/socket.test.ts': ['it takes the calling forms of connect'],
+      'packages/transport/test/transport.test.ts': [
+        'socketPath takes every host',
+        'behind socketPath, aia needs',
+      ],
+    },
+  },
 ];
 
 /** What Wine lacks. These do run on Windows. */
@@ -51,6 +63,7 @@ export const UNDER_WINE: Skip[] = [
   {
     reason: 'Wine 8 cannot make a symbolic link',
     tests: {
+      'packages/rulecheck/test/rulesets.test.ts': ['a folder gives its .xml files'],
       'packages/opener/test/cookies/files.test.ts': ['saving follows a link'],
       'packages/opener/test/retrieve/retrieve.test.ts': ['a link stays a link'],
     },

@@ -31,7 +31,7 @@ function isSet(env: Environment, name: string): boolean {
  * proxyFromEnv('https://example.com/', { https_proxy: 'proxy.example:3128' }); // 'http://proxy.example:3128'
  */
 export function proxyFromEnv(url: string | URL, env: Environment = process.env): string | undefined {
-  return explainProxyFromEnv(url, env)?.proxy;
+  return choiceOf(url, env)?.proxy;
 }
 
 /** What the environment says of one URL. It has either `proxy` or `bypass`. */
@@ -49,6 +49,18 @@ export function explainProxyFromEnv(
   url: string | URL,
   env: Environment = process.env,
 ): EnvironmentChoice | undefined {
+  const choice = choiceOf(url, env);
+  if (choice === undefined || process.platform !== 'win32') return choice;
+  // Windows answers to any spelling of a name, so the one that was found may not be the user's.
+  const names = Object.keys(env);
+  for (const found of [choice, choice.bypass]) {
+    if (found === undefined || names.includes(found.variable)) continue;
+    found.variable = names.find((name) => name.toLowerCase() === found.variable) ?? found.variable;
+  }
+  return choice;
+}
+
+function choiceOf(url: string | URL, env: Environment): EnvironmentChoice | undefined {
   const parsed = urlOf(url);
   if (typeof env !== 'object' || env === null)
     throw new TypeError('env must be an object, as process.env is.');
