@@ -1,4 +1,5 @@
 import type { AsyncResource } from 'node:async_hooks';
+import { errorMonitor } from 'node:events';
 import type { ClientRequest } from 'node:http';
 import { Socket } from 'node:net';
 import { captureContext, IdleTimer, type Limits, Scope } from '@hawser/core/kit';
@@ -14,9 +15,16 @@ interface NodeRequest extends ClientRequest {
   onSocket(socket: Socket | undefined, error?: unknown): void;
 }
 
+/** Newer Nodes emit no error with the code that their own proxy support uses, so the request would close in silence. */
+function ensureEmitted(request: ClientRequest, error: unknown): void {
+  const emit = (): void => void request.emit('error', error);
+  request.prependOnceListener('close', emit).once(errorMonitor, () => request.off('close', emit));
+}
+
 /** Has a request that has no socket emit `error` and `close`. With no `error`, that of its `destroy`. */
 export function refuse(request: ClientRequest, error?: unknown): void {
   if (!error) request.destroyed = true;
+  else if ((error as NodeJS.ErrnoException).code === 'ERR_PROXY_TUNNEL') ensureEmitted(request, error);
   (request as NodeRequest).onSocket(undefined, error);
 }
 
