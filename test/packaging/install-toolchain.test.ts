@@ -23,6 +23,7 @@ let scene: string;
 /** Needs each library that is loaded on first use by a request. */
 const PROGRAM = `
 import { createDispatcher } from '@hawser/dispatcher';
+import { install } from '@hawser/global';
 import { buildOpener, HTTPCookieProcessor, urlopen } from '@hawser/opener';
 import { publicOnly } from '@hawser/transport';
 
@@ -35,10 +36,13 @@ async function visit() {
   const fetched = await (await fetch(url, { dispatcher })).text();
   const refusal = await urlopen(url, { ...options, proxy: false, allow: publicOnly }).catch((error) => error);
   await Promise.all([opener.close(), dispatcher.close()]);
-  return [cookie, fetched, refusal.name, refusal.code, publicOnly('192.88.100.1')].join();
+  const installed = install({ ...options, allow: ['site.test'] });
+  const underPolicy = [await (await fetch(url)).text(), await fetch('https://other.test/').catch((error) => error.cause.code)];
+  installed.uninstall();
+  return [cookie, fetched, refusal.name, refusal.code, publicOnly('192.88.100.1'), ...underPolicy].join();
 }
 `;
-const RESULT = 'seen=1,none,ConnectError,ERR_ADDRESS_NOT_ALLOWED,true';
+const RESULT = 'seen=1,none,ConnectError,ERR_ADDRESS_NOT_ALLOWED,true,none,ERR_ADDRESS_NOT_ALLOWED';
 
 const SCRIPT = `${PROGRAM}
 import { rootCertificates } from 'node:tls';
@@ -112,8 +116,37 @@ test('Jest, with no configuration', async () => {
       expect(await call).toBe('TimeoutError');
     });`;
   writeFileSync(join(project, 'hawser.test.js'), asCommonJs(tests));
-  const report = await must(project, node, ['node_modules/jest/bin/jest.js', '--json'], { SCENE: scene });
+  const report = await must(project, node, ['node_modules/jest/bin/jest.js', '--json', 'hawser.test'], {
+    SCENE: scene,
+  });
   expect(JSON.parse(report)).toMatchObject({ numPassedTests: LIBRARIES.length + 2, numFailedTests: 0 });
+});
+
+test("a policy from outside Jest holds for Hawser's clients inside it, and for each test file's own", async () => {
+  const { url, ...options } = JSON.parse(scene);
+  const folder = scratchFolder();
+  writeFileSync(join(folder, 'policy.json'), JSON.stringify(options));
+  const tests = `
+    require('@hawser/global').install({ allow: ['site.test'] });
+    test('requests', async () => {
+      expect(await (await require('@hawser/opener').urlopen('${url}')).text()).toBe('none');
+      expect(await (await fetch('${url}')).text()).toBe('none');
+    });`;
+  for (const name of ['first', 'second']) writeFileSync(join(project, `policy-${name}.test.js`), tests);
+  const jest = ['node_modules/jest/bin/jest.js', '--json', '--runInBand', 'policy-'];
+  const report = await must(project, node, ['--require', '@hawser/global/register', ...jest], {
+    HAWSER_CONFIG: join(folder, 'policy.json'),
+  });
+  expect(JSON.parse(report)).toMatchObject({ numPassedTests: 2, numFailedTests: 0 });
+});
+
+test('a child that cannot require an ES module gets the policy', async () => {
+  const child = "fetch('https://other.test/').catch((error) => console.log(error.cause.code))";
+  const parent = `
+    require('@hawser/global').install({ allow: [] });
+    const args = ['--no-experimental-require-module', '-e', ${JSON.stringify(child)}];
+    child_process.spawnSync(process.execPath, args, { stdio: 'inherit' });`;
+  expect(await must(project, node, ['-e', parent])).toBe('ERR_ADDRESS_NOT_ALLOWED\n');
 });
 
 test.each([

@@ -65,6 +65,7 @@ export {
   type ProcessPolicy,
   processPolicy,
   setProcessPolicy,
+  threadWide,
   timeoutUnderPolicy,
 } from './process-policy.js';
 export { type RacePlan, race } from './race.js';

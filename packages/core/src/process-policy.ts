@@ -1,9 +1,13 @@
 import type { lookup } from 'node:dns';
+import { EventEmitter } from 'node:events';
 import type { Resolver } from './seams.js';
 
 // Registered symbols, because the policy and the program may each have their own copy of Hawser.
 const POLICY = Symbol.for('hawser.processPolicy');
 const EXEMPT = Symbol.for('hawser.exempt');
+
+/** Where things that hold for the whole thread are kept. Under Jest each test file has its own `globalThis`, but Node's modules are shared. */
+export const threadWide: object = EventEmitter;
 
 /** Among the options of `net.connect`, the key of a `DialNote`. */
 export const DIAL_NOTE = Symbol.for('hawser.dialNote');
@@ -32,7 +36,7 @@ export interface ProcessPolicy {
 
 /** The installed policy, if any. */
 export function processPolicy(): ProcessPolicy | undefined {
-  return (globalThis as { [POLICY]?: ProcessPolicy })[POLICY];
+  return (threadWide as { [POLICY]?: ProcessPolicy })[POLICY];
 }
 
 /** A client's own total time for a request, or the policy's if that is less. */
@@ -43,8 +47,8 @@ export function timeoutUnderPolicy(own: number | undefined): number | undefined 
 
 /** Sets what `processPolicy` gives. */
 export function setProcessPolicy(policy: ProcessPolicy | undefined): void {
-  if (policy === undefined) Reflect.deleteProperty(globalThis, POLICY);
-  else Object.defineProperty(globalThis, POLICY, { value: policy, configurable: true });
+  if (policy === undefined) Reflect.deleteProperty(threadWide, POLICY);
+  else Object.defineProperty(threadWide, POLICY, { value: policy, configurable: true });
 }
 
 /** Marks a resolver, and so the dialers that use it, or a TLS context, as one that the policy leaves alone. */

@@ -1,5 +1,4 @@
 import { setProcessPolicy } from '@hawser/core/kit';
-import { loadConnect, loadProxy, loadTransport, loadTransportKit } from '#packages';
 import { transportOptionsUnder } from './clients/hawser.js';
 import { patchHttp } from './clients/node-http.js';
 import { http2Patcher } from './clients/node-http2.js';
@@ -9,6 +8,7 @@ import { patchDns } from './network/dns.js';
 import { Policy } from './network/policy.js';
 import { patchSockets } from './network/sockets.js';
 import { patchTls, rootsOf } from './network/tls.js';
+import { loadConnect, loadProxy, loadTransport, loadTransportKit } from './packages.js';
 import type { Patches } from './patches.js';
 
 /** Loads now what connections will need. Later, `require` could meet an `import()` of the same module, and fail. */

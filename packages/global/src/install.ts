@@ -1,3 +1,4 @@
+import { threadWide } from '@hawser/core/kit';
 import { handDown, inheritanceOf } from './children/inheritance.js';
 import { patchProcesses } from './children/processes.js';
 import { patchWorkers } from './children/workers.js';
@@ -16,6 +17,8 @@ export interface Installed {
 
 interface State {
   layers: Layer[];
+  /** The `setLayers` of the copy of this package that added each layer. */
+  setters: WeakMap<Layer, typeof setLayers>;
   /** What the layers are to a child. */
   inheritance: string;
   /** Made anew at each change of the layers. */
@@ -28,9 +31,11 @@ interface State {
 const STATE = Symbol.for('hawser.global');
 
 function stateOf(): State {
-  if (!(STATE in globalThis))
-    Object.defineProperty(globalThis, STATE, { value: { layers: [], inheritance: '' } });
-  return Reflect.get(globalThis, STATE);
+  if (!(STATE in threadWide))
+    Object.defineProperty(threadWide, STATE, {
+      value: { layers: [], inheritance: '', setters: new WeakMap() },
+    });
+  return Reflect.get(threadWide, STATE);
 }
 
 function setLayers(layers: Layer[]): void {
@@ -56,13 +61,25 @@ function setLayers(layers: Layer[]): void {
   process.getBuiltinModule('node:module').syncBuiltinESMExports();
 }
 
+/** Leaves these layers to the copy that added the last of them, which may outlive this one, as under Jest. */
+function returnTo(layers: Layer[]): void {
+  const set = stateOf().setters.get(layers.at(-1) as Layer) ?? setLayers;
+  set(layers);
+}
+
+/** The layers of this thread, whichever copy of the package added them. */
+export function layersInForce(): readonly Layer[] {
+  return stateOf().layers;
+}
+
 /** Puts checked layers on top of those in force. If that fails, nothing has changed. */
 export function addLayers(added: readonly Layer[]): void {
-  const { layers } = stateOf();
+  const { layers, setters } = stateOf();
+  for (const layer of added) setters.set(layer, setLayers);
   try {
     setLayers([...layers, ...added]);
   } catch (error) {
-    setLayers(layers);
+    returnTo(layers);
     throw error;
   }
 }
@@ -84,7 +101,7 @@ export function install(options: InstallOptions = {}): Installed {
   return {
     uninstall() {
       const { layers } = stateOf();
-      if (layers.includes(layer)) setLayers(layers.filter((each) => each !== layer));
+      if (layers.includes(layer)) returnTo(layers.filter((each) => each !== layer));
     },
   };
 }

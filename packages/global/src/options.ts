@@ -23,7 +23,7 @@ import {
   loadTransport,
   loadTransportKit,
   loadX509,
-} from '#packages';
+} from './packages.js';
 
 /** The TLS options that can hold for a whole process. `verify: true` also overrules `rejectUnauthorized: false`. */
 export interface PolicyTlsOptions

@@ -2,19 +2,26 @@ import { resolve } from 'node:path';
 import { nodeFs } from '@hawser/core/kit';
 import { inheritedLayers } from './children/inheritance.js';
 import { readConfig } from './config/config-file.js';
-import { addLayers } from './install.js';
+import { addLayers, layersInForce } from './install.js';
 import { proxyVariables } from './network/proxies.js';
 
 const REGISTERED = Symbol.for('hawser.registered');
 
 function installFromOutside(): void {
-  const layers = inheritedLayers();
+  // Each of Jest's test files may register, and the policies of this thread are not a parent's.
+  const inForce = layersInForce();
+  const layers = inForce.length > 0 ? [] : inheritedLayers();
   const named = process.env.HAWSER_CONFIG;
   if (named) {
     const file = resolve(named);
     // A child may start in another folder.
     process.env.HAWSER_CONFIG = file;
-    if (!layers.some((each) => each.file === file)) layers.push({ file, options: readConfig(file) });
+    if (![...inForce, ...layers].some((each) => each.file === file))
+      layers.push({ file, options: readConfig(file) });
+  }
+  if (inForce.length > 0) {
+    addLayers(layers);
+    return;
   }
   // With no policy at all, the default one still sends requests through the environment's proxy.
   const last = layers.pop() ?? { options: {} };

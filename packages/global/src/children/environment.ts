@@ -1,3 +1,5 @@
+import { join } from 'node:path';
+
 /** Holds a process's policy for its children. It is not for users to set. */
 export const VARIABLE = 'HAWSER_POLICY';
 
@@ -9,7 +11,12 @@ let found: { path: string | undefined } | undefined;
 export function registerPath(): string | undefined {
   try {
     const { createRequire } = process.getBuiltinModule('node:module');
-    found ??= { path: createRequire(import.meta.url).resolve('@hawser/global/register') };
+    found ??= {
+      path: join(
+        createRequire(import.meta.url).resolve('@hawser/global/package.json'),
+        '../loaders/preload.cjs',
+      ),
+    };
   } catch {
     found = { path: undefined };
   }

@@ -1,8 +1,8 @@
 import { join } from 'node:path';
 import { nodeFs, systemReason } from '@hawser/core/kit';
-import { loadConnect } from '#packages';
 import { readConfig } from '../config/config-file.js';
 import { type Layer, withoutUndefined } from '../layers.js';
+import { loadConnect } from '../packages.js';
 import type { Patches } from '../patches.js';
 import { VARIABLE, withPolicy } from './environment.js';
 

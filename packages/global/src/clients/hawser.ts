@@ -2,11 +2,11 @@ import type { Resolver } from '@hawser/core';
 import { exempt, isExempt } from '@hawser/core/kit';
 import type { ProxyFunction } from '@hawser/proxy';
 import type { TransportOptions } from '@hawser/transport';
-import { loadProxy } from '#packages';
 import { withoutUndefined } from '../layers.js';
 import { Admission } from '../network/admission.js';
 import type { Policy } from '../network/policy.js';
 import type { PolicyTlsOptions } from '../options.js';
+import { loadProxy } from '../packages.js';
 
 // Hawser's own clients need no patch: their transport takes the policy's options, and its sockets are then left alone.
 
@@ -26,7 +26,8 @@ function proxyOf(policy: Policy, own: TransportOptions['proxy']): TransportOptio
   if (typeof own !== 'function') return own || byPolicy;
   return (url, context) => {
     const choice = own(url, context);
-    if (choice instanceof Promise) return choice.then((late) => late || byPolicy(url, context));
+    if (typeof choice === 'object' && choice !== null && 'then' in choice)
+      return choice.then((late) => late || byPolicy(url, context));
     return choice || byPolicy(url, context);
   };
 }

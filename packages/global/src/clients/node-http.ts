@@ -2,7 +2,7 @@ import type { Agent, ClientRequest, IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
 import { Deadline, type Phase } from '@hawser/core';
 import { failResponse, type Watch, type Watched, watch } from '@hawser/core/kit';
-import type { Policy, Purpose } from '../network/policy.js';
+import { closeWhenFree, type Policy, type Purpose } from '../network/policy.js';
 import { endpointOf } from '../network/proxies.js';
 import type { Patches } from '../patches.js';
 import { guardOlderConnection } from '../proxying/guard.js';
@@ -82,6 +82,7 @@ export function patchHttp(policy: Policy, patches: Patches): void {
           seen.add(this);
           // What it has kept was not made under this policy.
           for (const socket of Object.values(this.freeSockets ?? {}).flat()) socket?.destroy();
+          for (const socket of Object.values(this.sockets ?? {}).flat()) if (socket) closeWhenFree(socket);
         }
         time(request);
         // Some agents, such as npm's, hand a socket over only when it has connected.
@@ -115,7 +116,8 @@ export function patchHttp(policy: Policy, patches: Patches): void {
         if (socket?.connecting) {
           const connection = policy.connections.get(socket._parent ?? socket);
           if (connection !== undefined) connection.purpose = purposeOf(this);
-          policy.notePooled(socket);
+          if (this.method === 'CONNECT' || this.hasHeader('upgrade')) policy.forgetPooled(socket);
+          else policy.notePooled(socket);
         } else if (socket && this.reusedSocket) guardOlderConnection(policy, socket, this.host);
         return onSocket.call(this, socket, error);
       },

@@ -3,8 +3,8 @@ import type { Attempt } from '@hawser/connect';
 import type { Policy as Rule } from '@hawser/connect/kit';
 import type { Address, HawserError } from '@hawser/core';
 import { LruCache } from '@hawser/core/kit';
-import { loadConnect } from '#packages';
 import type { Settings } from '../layers.js';
+import { loadConnect } from '../packages.js';
 
 const MAX_ADDRESSES = 4096;
 const MAX_NAMES = 64;

@@ -1,5 +1,5 @@
 import { isIP, type LookupFunction, type Socket, type TcpNetConnectOpts } from 'node:net';
-import { type Address, Deadline, HawserError } from '@hawser/core';
+import { type Address, Deadline, HawserError, type Resolver } from '@hawser/core';
 import {
   canonicalHost,
   DIAL_NOTE,
@@ -11,8 +11,8 @@ import {
   Scope,
   watch,
 } from '@hawser/core/kit';
-import { loadConnect } from '#packages';
 import type { Settings } from '../layers.js';
+import { loadConnect, loadTransportKit } from '../packages.js';
 import { guardProxyRequests, speaksToProxy } from '../proxying/guard.js';
 import { connectByRoute, routeFor } from '../proxying/route.js';
 import type { Connection, Policy } from './policy.js';
@@ -176,7 +176,7 @@ class Attempt {
   }
 
   async #addresses(options: Parameters<LookupFunction>[1], judge: boolean): Promise<Address[]> {
-    const { settings, admission, resolver } = this.#policy;
+    const { settings, admission } = this.#policy;
     const [host, port] = [canonicalHost(this.#host), this.#port];
     const asked = options.family === 4 || options.family === 6 ? options.family : undefined;
     const { family = asked } = settings;
@@ -190,10 +190,20 @@ class Attempt {
     this.#connection.phase = 'dns';
     const found = !this.#policy.resolves
       ? await this.#askProgram({ ...options, family: family ?? 0 })
-      : await lookupWithin(resolver, host, { ...this.#scope.limits, family, port });
+      : await lookupWithin(this.#resolver(options), host, { ...this.#scope.limits, family, port });
     this.#connection.phase = 'connect';
     if (found.length === 0) throw noAddress(host, family);
     return judge && admission !== undefined ? admission.admitted(host, port, found) : found;
+  }
+
+  /** `resolve` alone speaks only for its own names, and leaves the rest to a `lookup` that the program gave. */
+  #resolver(options: Parameters<LookupFunction>[1]): Resolver {
+    const { dns, resolve = [] } = this.#policy.settings;
+    if (dns !== undefined || this.#options.lookup === undefined) return this.#policy.resolver;
+    const own: Resolver = {
+      lookup: (_host, asked) => this.#askProgram({ ...options, family: asked?.family ?? 0 }),
+    };
+    return loadTransportKit().withFixedAddresses(resolve, own, 'resolve');
   }
 
   /** With no resolver of the policy's, a name is looked up as it would have been, and fails as it would have. */

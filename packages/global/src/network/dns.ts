@@ -4,10 +4,18 @@ import { asNodeLookup } from '@hawser/core/kit';
 import type { Method, Patches } from '../patches.js';
 import type { Policy } from './policy.js';
 
+/** The options of a look-up. One that takes either family would else find addresses that the policy then refuses. */
+function withFamily(options: unknown, family: 4 | 6 | undefined): unknown {
+  if (family === undefined) return options;
+  if (!options) return { family };
+  return typeof options === 'object' && !Reflect.get(options, 'family') ? { ...options, family } : options;
+}
+
 /** Has `dns.lookup` ask the policy's resolver, for clients that look a name up before they connect. */
 export function patchDns(policy: Policy, patches: Patches): void {
   const { admission } = policy;
-  if (!policy.resolves && admission === undefined) return;
+  const { family } = policy.settings;
+  if (!policy.resolves && (admission ?? family) === undefined) return;
   const dns = process.getBuiltinModule('node:dns');
   const own: Method | undefined = policy.resolves ? asNodeLookup(policy.resolver) : undefined;
   let listening = false;
@@ -20,7 +28,7 @@ export function patchDns(policy: Policy, patches: Patches): void {
     if (!isOurs(host) || typeof callback !== 'function') return original(host, ...rest);
     return (own ?? original)(
       host,
-      ...rest.slice(0, -1),
+      withFamily(rest.length > 1 ? rest[0] : undefined, family),
       (...outcome: [Error | null, string | LookupAddress[]]) => {
         const [error, found] = outcome;
         if (!error) admission?.remember(host, Array.isArray(found) ? found : [{ address: found }]);

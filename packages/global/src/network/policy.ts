@@ -4,8 +4,8 @@ import type { Dial, Phase, Resolver } from '@hawser/core';
 import { exempt, osResolver } from '@hawser/core/kit';
 import type { DnsResolver } from '@hawser/dns';
 import type { Transport, TransportOptions } from '@hawser/transport';
-import { loadDns, loadTransport, loadTransportKit } from '#packages';
 import type { Settings } from '../layers.js';
+import { loadDns, loadTransport, loadTransportKit } from '../packages.js';
 import { Admission } from './admission.js';
 import { OwnWork } from './own-work.js';
 import { Proxies } from './proxies.js';
@@ -30,6 +30,11 @@ export interface Connection {
   guardAbove?: (socket: Socket) => void;
 }
 
+/** Lets the request of node:http that is on this socket finish, and no other follow it. */
+export function closeWhenFree(socket: Socket): void {
+  socket.prependOnceListener('free', () => socket.destroy());
+}
+
 /** The settings in force, and what the patches share. The heavier parts are made on first use. */
 export class Policy {
   readonly settings: Settings;
@@ -46,6 +51,9 @@ export class Policy {
   /** Connections for HTTP, which their clients may keep for later. */
   readonly #pooled = new Set<Socket>();
   #made: DnsResolver | undefined;
+  /** How many look-ups `#made` has in hand. */
+  #asking = 0;
+  #closed = false;
   #resolver: Resolver | undefined;
   #transport: Transport | undefined;
 
@@ -67,13 +75,15 @@ export class Policy {
   get resolver(): Resolver {
     if (this.#resolver !== undefined) return this.#resolver;
     const { dns, resolve } = this.settings;
-    if (dns !== undefined && !('lookup' in dns)) {
-      this.#made = loadDns().createResolver({ ...dns, dialer: this.#asOwn(dns.dialer) });
-    }
-    const lookup: Resolver['lookup'] = (host, options) =>
-      dns !== undefined && 'lookup' in dns
-        ? this.#ownWork.run(() => dns.lookup(host, options))
-        : (this.#made ?? osResolver).lookup(host, options);
+    const lookup: Resolver['lookup'] = (host, options) => {
+      if (dns === undefined) return osResolver.lookup(host, options);
+      if ('lookup' in dns) return this.#ownWork.run(() => dns.lookup(host, options));
+      this.#made ??= loadDns().createResolver({ ...dns, dialer: this.#asOwn(dns.dialer) });
+      const answer = this.#made.lookup(host, options);
+      this.#asking++;
+      answer.then(this.#answered, this.#answered);
+      return answer;
+    };
     this.#resolver = exempt(
       resolve?.length ? loadTransportKit().withFixedAddresses(resolve, { lookup }, 'resolve') : { lookup },
     );
@@ -107,10 +117,17 @@ export class Policy {
     };
   }
 
-  /** The oldest purpose that has no connection yet, or else the newest. */
+  /**
+   * The oldest purpose that has no connection yet, or else the newest that is not waiting for a proxy. That proxy may
+   * be in this process, and its own connection to the endpoint must not be sent back to it.
+   */
   purposeOf(endpoint: string): Purpose | undefined {
     let found: Purpose | undefined;
-    for (found of this.#expected.get(endpoint) ?? []) if (found.connection === undefined) break;
+    for (const purpose of this.#expected.get(endpoint) ?? []) {
+      const { connection } = purpose;
+      if (connection === undefined) return purpose;
+      if (connection.phase !== 'proxy' || !connection.socket.connecting) found = purpose;
+    }
     return found;
   }
 
@@ -119,13 +136,33 @@ export class Policy {
     this.#pooled.add(socket.once('close', () => this.#pooled.delete(socket)));
   }
 
+  /** For a connection that will be the program's own, as a WebSocket's is. */
+  forgetPooled(socket: Socket): void {
+    this.#pooled.delete(socket);
+  }
+
   /** Closes the kept connections that it routed, so that later requests are not routed by it. */
   close(): void {
     for (const socket of this.#pooled) {
+      const inside = socket as { _httpMessage?: object | null; _handle?: { hasRef?(): boolean } };
+      if (inside._httpMessage) closeWhenFree(socket);
       // Clients let go of the event loop while a connection is idle.
-      if ((socket as { _handle?: { hasRef?(): boolean } })._handle?.hasRef?.() === false) socket.destroy();
+      else if (inside._handle?.hasRef?.() === false) socket.destroy();
     }
+    this.#closed = true;
+    this.#closeResolver();
+  }
+
+  readonly #answered = (): void => {
+    this.#asking--;
+    if (this.#closed) this.#closeResolver();
+  };
+
+  /** A request that began under this policy still gets its answer. */
+  #closeResolver(): void {
+    if (this.#asking > 0) return;
     this.#made?.close();
+    this.#made = undefined;
   }
 
   #asOwn(dial: Dial | undefined): Dial | undefined {

@@ -1,8 +1,8 @@
 import { environmentWith, hostPort, LruCache } from '@hawser/core/kit';
 import type { ProxyChoice, ProxyFunction } from '@hawser/proxy';
-import { loadProxy } from '#packages';
 import type { Settings } from '../layers.js';
 import { isSource, sourceChooser } from '../options.js';
+import { loadProxy } from '../packages.js';
 
 const VARIABLES = ['http', 'https', 'all'].flatMap((each) => [
   `${each}_proxy`,

@@ -2,10 +2,11 @@ import type { Socket } from 'node:net';
 import type { ConnectionOptions, SecureContext, TLSSocket } from 'node:tls';
 import { HawserError } from '@hawser/core';
 import { isExempt, nodeFs, nodeTls } from '@hawser/core/kit';
-import { loadTlsKit, loadX509 } from '#packages';
 import { type PolicyTlsOptions, TRUST_NAMES } from '../options.js';
-import type { Patches } from '../patches.js';
+import { loadTlsKit, loadX509 } from '../packages.js';
+import type { Method, Patches } from '../patches.js';
 import type { Policy } from './policy.js';
+import { PassedSessions } from './sessions.js';
 
 /** As PEM. */
 export interface Roots {
@@ -85,11 +86,11 @@ function withDefaults(
   return options;
 }
 
-/** The policy's objection to a handshake that Node has accepted. */
-function objection(socket: TLSSocket, tls: PolicyTlsOptions): HawserError | undefined {
+/** The policy's objection to a handshake. Whether the certificate is trusted is known only once Node `hasVerified`. */
+function objection(socket: TLSSocket, tls: PolicyTlsOptions, hasVerified: boolean): HawserError | undefined {
   const refuse = (code: string, message: string) => new HawserError(message, { code, phase: 'tls' });
   const version = socket.getProtocol() ?? '';
-  if (tls.verify && !socket.authorized) {
+  if (hasVerified && tls.verify && !socket.authorized) {
     const code = String(socket.authorizationError);
     return refuse(
       code,
@@ -103,7 +104,7 @@ function objection(socket: TLSSocket, tls: PolicyTlsOptions): HawserError | unde
     );
   }
   // A session comes from a handshake that has passed, and shows no certificate.
-  if (tls.pins === undefined || socket.isSessionReused()) return undefined;
+  if (hasVerified || tls.pins === undefined || socket.isSessionReused()) return undefined;
   const { checkPins, readCertificates, readPins } = loadX509();
   const [leaf] = readCertificates(socket.getPeerCertificate().raw ?? [], 'certificate');
   const [problem] =
@@ -111,6 +112,25 @@ function objection(socket: TLSSocket, tls: PolicyTlsOptions): HawserError | unde
       ? [{ message: 'The server sent no certificate.' }]
       : checkPins(leaf, readPins(tls.pins));
   return problem && refuse('ERR_TLS_PIN_MISMATCH', problem.message);
+}
+
+/**
+ * A refused handshake is not announced, since undici would take the socket for one that had worked, and dial again
+ * without end. A socket that was not made by `tls.connect` has only the first of the two events.
+ */
+function checkHandshakes(socket: TLSSocket, tls: PolicyTlsOptions, sessions: PassedSessions): void {
+  const emit: Method = socket.emit;
+  socket.emit = (name: string | symbol, ...args: unknown[]): boolean => {
+    if (name === 'secure' || name === 'secureConnect') {
+      const error = objection(socket, tls, name === 'secureConnect');
+      if (error !== undefined) {
+        socket.destroy(error);
+        return false;
+      }
+      if (name === 'secureConnect') sessions.learnFrom(socket);
+    }
+    return emit.call(socket, name, ...args);
+  };
 }
 
 /** Node still does TLS itself, so that a program's own options and errors stay as they are. */
@@ -123,6 +143,9 @@ export function patchTls(policy: Policy, roots: Roots, patches: Patches): void {
   const crls = tls?.crl === undefined ? [] : crlsOf(tls.crl);
   const identity = tls === undefined ? {} : identityOf(tls);
   const checked = new WeakSet<TLSSocket>();
+  const isChecked =
+    (tls?.pins ?? tls?.verify ?? tls?.crl ?? tls?.minVersion ?? tls?.maxVersion) !== undefined;
+  const sessions = isChecked ? new PassedSessions() : undefined;
   const extra = tls === undefined ? [] : extraCertificates();
 
   function complete(secure: SecureContext): void {
@@ -149,21 +172,19 @@ export function patchTls(policy: Policy, roots: Roots, patches: Patches): void {
     '_init',
     (init) =>
       function (this: TLSSocket & Inside, beneath: Socket | undefined, ...rest) {
+        if (this._tlsOptions.isServer) return init.call(this, beneath, ...rest);
+        const secure = this._handle._secureContext;
+        if (!isExempt(secure)) sessions?.restrict(this);
         const result = init.call(this, beneath, ...rest);
-        if (this._tlsOptions.isServer) return result;
         const connection = beneath && policy.connections.get(beneath);
         if (connection && beneath.connecting) connection.above = this;
         connection?.guardAbove?.(this);
-        const secure = this._handle._secureContext;
         // Hawser's own dialers ask for the added roots themselves.
         if (tls === undefined || isExempt(secure)) return result;
         complete(secure);
-        if (!checked.has(this)) {
+        if (sessions !== undefined && !checked.has(this)) {
           checked.add(this);
-          this.prependListener('secureConnect', () => {
-            const error = objection(this, tls);
-            if (error !== undefined) this.destroy(error);
-          });
+          checkHandshakes(this, tls, sessions);
         }
         return result;
       },
