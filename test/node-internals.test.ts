@@ -287,25 +287,19 @@ describe('node:http', () => {
     ]);
   });
 
-  test('createSocket, removeSocket and totalSocketCount keep the pool, and free precedes keepSocketAlive', async () => {
-    const { url } = await httpServer((_, response) => response.end());
-    const agent = closing(new http.Agent({ keepAlive: true }));
-    const steps = [];
-    for (const name of ['createSocket', 'keepSocketAlive', 'removeSocket']) {
-      agent[name] = (...args) => {
-        steps.push(name);
-        return http.Agent.prototype[name].apply(agent, args);
-      };
-    }
-    agent.prependListener('free', () => steps.push('free'));
-    http.get(url, { agent }, (response) => response.resume());
-    const [socket] = await once(agent, 'free');
-    expect([steps, agent.totalSocketCount]).toEqual([
-      ['createSocket', 'free', 'keepSocketAlive', 'removeSocket'],
-      1,
-    ]);
-    await once(socket.destroy(), 'close');
-    expect(agent.totalSocketCount).toBe(0);
+  test.each([
+    ['free', 'HTTP/1.1 204 No Content'],
+    ['agentRemove', 'HTTP/1.1 101 Switching Protocols\r\nConnection: upgrade\r\nUpgrade: echo'],
+  ])('a request emits %s on the socket that its agent gave it', async (event, head) => {
+    const { port } = await tcpServer((peer) => peer.once('data', () => peer.write(`${head}\r\n\r\n`)));
+    const socket = await connected(port);
+    const heard = [];
+    for (const name of ['free', 'agentRemove']) socket.on(name, () => heard.push(name));
+    const addRequest = (request) => request.onSocket(socket);
+    const agent = Object.assign(new http.Agent({ keepAlive: true }), { addRequest });
+    http.get({ host, port, agent }, (response) => response.resume()).on('upgrade', () => {});
+    await once(socket, event);
+    expect(heard).toEqual([event]);
   });
 
   test('_httpMessage.res is still on the socket in keepSocketAlive, and a response has its req', async () => {
