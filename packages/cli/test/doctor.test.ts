@@ -1,5 +1,6 @@
 // `hawser doctor` on broken networks, each made of servers on loopback.
 import { writeFileSync } from 'node:fs';
+import net from 'node:net';
 import { join } from 'node:path';
 import tls from 'node:tls';
 import {
@@ -322,6 +323,41 @@ describe('proxies', () => {
     expect(proxy.accepted).toBe(0);
   });
 
+  test.each(['http', 'https'])(
+    'an http:// URL for a SOCKS or an https proxy, on the way to %s',
+    async (scheme) => {
+      const site = await secureSite();
+      const url = scheme === 'https' ? site.url : `http://api.corp.test:${(await httpServer(hello)).port}`;
+      const socks = await socksProxy({ hosts: HOSTS });
+      // It would wait for as many methods as the request's second letter stands for, where a real one hangs up.
+      const strict = await tcpServer((socket) =>
+        socket.once('data', (first) => {
+          if (first[0] !== 5) return socket.destroy();
+          const onward = net.connect(socks.port, '127.0.0.1').on('error', () => socket.destroy());
+          onward.write(first);
+          socket.pipe(onward).pipe(socket);
+        }),
+      );
+      const secure = await httpProxy({ hosts: HOSTS, tls: await root.issue({ names: ['127.0.0.1'] }) });
+      const line = `${site.trust} --proxy-cacert ${saved(root.pem)} ${url}`;
+      for (const [right, { address }] of Object.entries({ socks5h: strict, https: secure })) {
+        expect(await doctor(`-x http://${address} ${line}`)).toMatchObject({
+          cause: { code: 'proxy-scheme' },
+          cure: { flag: `-x ${right}://${address}`, tried: WORKS },
+        });
+      }
+    },
+  );
+
+  test('a proxy that hangs up on a plain request is blamed, and not the server', async () => {
+    const rude = await tcpServer((socket) => socket.once('data', () => socket.destroy()));
+    const { cause } = await doctor(`-x ${rude.address} http://api.corp.test/`);
+    expect(cause).toMatchObject({
+      code: 'proxy-cannot-reach',
+      message: expect.stringContaining(rude.address),
+    });
+  });
+
   test("a proxy's URL with the wrong scheme, a bad variable, and a refusal", async () => {
     const site = await secureSite();
     const [web, socks] = [await httpProxy({ hosts: HOSTS }), await socksProxy({ hosts: HOSTS })];
@@ -429,6 +465,14 @@ describe('replies', () => {
       exitCode: 22,
     });
     expect(last.heads[0]).not.toMatch(/authorization/i);
+  });
+
+  test('an http:// URL for a port that speaks TLS', async () => {
+    const site = await secureSite();
+    expect(await doctor(site.line.replace('https:', 'http:'))).toMatchObject({
+      cause: { code: 'tls-only' },
+      cure: { text: `Use ${site.url}`, tried: WORKS },
+    });
   });
 
   test('a silent server, one with no TLS, and one that wants a certificate', async () => {

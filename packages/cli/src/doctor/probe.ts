@@ -92,6 +92,12 @@ export class Probe {
     return this.proxies.length > 0;
   }
 
+  /** Whether the peer took the request, and then hung up or answered in another protocol. */
+  get hadNoHttpReply(): boolean {
+    const { code = '', phase } = this.error ?? {};
+    return phase === 'headers' && (code === 'ECONNRESET' || code === 'HPE_INVALID_CONSTANT');
+  }
+
   /** The last handshake: the server's, or that of the https proxy at which the request stopped. */
   get handshake(): { peer: string; tls: TlsInfo } | undefined {
     const last = this.all('tls').at(-1);

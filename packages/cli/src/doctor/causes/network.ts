@@ -228,6 +228,17 @@ async function noHandshake(exam: Examination, code: string): Promise<Diagnosis |
   return (await needsProxy(exam, fact)) ?? { code: 'tls-blocked', message: fact, cure: { text } };
 }
 
+/** A server that speaks TLS hangs up on a plain request, or answers it with an alert. */
+async function wantsTls(exam: Examination): Promise<Diagnosis | undefined> {
+  const { url, probe } = exam;
+  if (url.protocol !== 'http:' || probe.isProxied) return undefined;
+  const secure = new URL(`https://${url.hostname}:${url.port || 80}/`);
+  const knocked = await exam.knock({ url: secure, flags: { noproxy: '*' } });
+  if (knocked.probe.handshake === undefined) return undefined;
+  const cure = { text: `Use ${secure.origin}`, tried: knocked.trial };
+  return { code: 'tls-only', message: `${url.host} speaks TLS, and the URL asks for plain HTTP.`, cure };
+}
+
 /** A failure on the way to the server that is no proxy's and no certificate's. */
 export async function networkCause(exam: Examination): Promise<Diagnosis | undefined> {
   const { error, failedProxy } = exam.probe;
@@ -236,6 +247,7 @@ export async function networkCause(exam: Examination): Promise<Diagnosis | undef
   if (phase === 'connect' || code === 'ERR_ADDRESS_NOT_ALLOWED') return noConnection(exam);
   if (phase === 'dns') return noAddress(exam);
   if (phase === 'tls') return noHandshake(exam, code);
+  if (exam.probe.hadNoHttpReply) return wantsTls(exam);
   if (code !== 'ETIMEDOUT' || exam.probe.all('http:request').length === 0) return undefined;
   const cure = {
     text: "Allow more time, or ask the server's owner.",

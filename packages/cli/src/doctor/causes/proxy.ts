@@ -10,12 +10,16 @@ import { signInCure } from './sign-in.js';
 // Past this, a no_proxy list is not written out again.
 const MAX_LIST = 120;
 
+/** Whether the request itself was sent to a proxy, and not through a tunnel. */
+function isForwarded({ probe, url }: Examination): boolean {
+  return url.protocol === 'http:' && probe.all('proxy:tunnel').length < probe.proxies.length;
+}
+
 /** The status with which the proxy itself turned the request down. */
-function refusalOf({ probe, url }: Examination): number | undefined {
-  const { error, reply, proxies } = probe;
+function refusalOf(exam: Examination): number | undefined {
+  const { error, reply } = exam.probe;
   if (error instanceof ProxyError) return error.status;
-  const isForwarded = url.protocol === 'http:' && probe.all('proxy:tunnel').length < proxies.length;
-  if (reply === undefined || !isForwarded) return undefined;
+  if (reply === undefined || !isForwarded(exam)) return undefined;
   const { status, headers } = reply;
   // The other statuses of a forwarded request are the server's, unless the proxy signs them (RFC 9209).
   const isSigned =
@@ -90,9 +94,32 @@ async function brokenProxy(exam: Examination, proxy: string): Promise<Diagnosis 
   if (/WRONG_VERSION|PACKET_LENGTH/.test(code)) return wrongScheme(exam, proxy, 'http');
   const isGarbled = phase === 'proxy' && (code === 'ERR_PROXY_PROTOCOL' || code === 'ECONNRESET');
   if (!isGarbled) return undefined;
-  const diagnosis = await wrongScheme(exam, proxy, proxy.startsWith('socks') ? 'http' : 'socks5h');
+  const diagnosis = await otherScheme(exam, proxy);
   // A proxy that hangs up may only dislike the target.
   return code === 'ERR_PROXY_PROTOCOL' || diagnosis.cure.tried?.works ? diagnosis : undefined;
+}
+
+/** Tries the protocols that the proxy's URL does not name. If none works, it gives the likeliest. */
+async function otherScheme(exam: Examination, proxy: string): Promise<Diagnosis> {
+  const likeliest = await wrongScheme(exam, proxy, proxy.startsWith('socks') ? 'http' : 'socks5h');
+  if (likeliest.cure.tried?.works !== false || proxy.startsWith('https')) return likeliest;
+  const secure = await wrongScheme(exam, proxy, 'https');
+  return secure.cure.tried?.works ? secure : likeliest;
+}
+
+/** A plain request went to the proxy with no tunnel, and what came back was nothing, or not HTTP. */
+async function noForwardedReply(exam: Examination, proxy: string): Promise<Diagnosis | undefined> {
+  if (!isForwarded(exam) || !exam.probe.hadNoHttpReply) return undefined;
+  const diagnosis = await otherScheme(exam, proxy);
+  if (diagnosis.cure.tried?.works) return diagnosis;
+  return {
+    code: 'proxy-cannot-reach',
+    message: `The proxy ${proxy} took the request for ${exam.url.host}, and gave no answer in HTTP.`,
+    cure: await bypass(
+      exam,
+      "Check the proxy's scheme and port. If the server is inside your network, add it to no_proxy.",
+    ),
+  };
 }
 
 /** A proxy that is dead, wants a sign-in, or will not or cannot reach the server. */
@@ -135,7 +162,7 @@ export async function proxyCause(exam: Examination): Promise<Diagnosis | undefin
     };
   }
   if (status === undefined) {
-    const broken = failedProxy === undefined ? undefined : await brokenProxy(exam, proxy);
+    const broken = await (failedProxy === undefined ? noForwardedReply : brokenProxy)(exam, proxy);
     if (broken !== undefined || error?.phase !== 'proxy' || failedProxy === undefined) return broken;
   }
   const target = `${url.hostname}:${url.port || (url.protocol === 'https:' ? 443 : 80)}`;
