@@ -28,13 +28,13 @@ export function openTcp(
   note: DialNote,
 ): Promise<Socket> {
   const socket = connect({
-    ...{ [DIAL_NOTE]: note },
     host: withSystemZone(host),
     port,
     localAddress: localAddress && withSystemZone(localAddress),
     noDelay: true,
     keepAlive: true,
     keepAliveInitialDelay: KEEP_ALIVE_DELAY,
+    ...{ [DIAL_NOTE]: note },
   });
   attempt.onEnd(() => socket.destroy());
   return new Promise((resolve, reject) => {

@@ -1,4 +1,5 @@
 import type { SecureContext, TLSSocket } from 'node:tls';
+import { Element, wrapped } from '@hawser/x509/kit';
 
 // What this package uses of Node beyond its documentation: see docs/node-internals.md. Each function says so
 // if its part is missing, and none can make a certificate acceptable.
@@ -45,6 +46,19 @@ export function earlyVerdictOf(socket: TLSSocket): (() => string | undefined) | 
   const handle = handleOf(socket);
   const verifyError = handle?.verifyError?.bind(handle);
   return verifyError && (() => verifyError()?.code);
+}
+
+/**
+ * The certificate whose key OpenSSL checks, which is field [3] of its session. `getPeerCertificate` gives the
+ * same bytes, but describes the whole certificate first, for a tenth of a handshake's cost.
+ */
+export function leafInSession(socket: TLSSocket): Buffer | undefined {
+  try {
+    for (const field of new Element(socket.getSession() as Buffer)) {
+      if (field.tag === wrapped(3)) return field.content;
+    }
+  } catch {}
+  return undefined;
 }
 
 /** Adds to the roots of a context, which Node's options can only replace. Returns whether it could. */

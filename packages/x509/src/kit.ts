@@ -10,6 +10,7 @@ export { contentsOf, readCertificates, scanCertificates, whatInstead } from './c
 export { checkPins, readPins } from './certificate/pins.js';
 export { lockedKey, openKey } from './certificate/private-key.js';
 export { traitsOf } from './certificate/traits.js';
+export { Element, wrapped } from './encoding/der.js';
 export { type Block, readBlocks, toPem } from './encoding/pem.js';
 export { isPkcs12, readPkcs12 } from './encoding/pkcs12.js';
 export { badInput, type InputCode } from './errors.js';

@@ -57,12 +57,12 @@ export async function* subjectsOf(
       Object.fromEntries(
         Object.entries(entry.columns).map((pair) => pair.map((text) => printable(String(text)))),
       );
-    for await (const { skipped, ...found } of expand(entry, settings)) {
+    for await (const { skipped, target, foundBy, nameless } of expand(entry, settings)) {
       signal.throwIfAborted();
       if ((skipped === undefined ? position++ : skips++) % shard.count !== shard.index) continue;
       if (++started % STARTS_PER_TURN === 0) await setImmediate();
-      if (skipped === undefined) yield { ...found, list, line, address, columns };
-      else onSkip?.({ target: found.target.label, reason: skipped, line: line ?? null });
+      if (skipped === undefined) yield { target, foundBy, nameless, list, line, address, columns };
+      else onSkip?.({ target: target.label, reason: skipped, line: line ?? null });
     }
   }
   // An export that came out empty must not pass for a healthy fleet.

@@ -18,6 +18,7 @@ const FIRST_DELAY = 1000;
 const LONGEST_DELAY = 30_000;
 const TURNED_OFF = ', because the second handshake is turned off.';
 const REROUTED = ', because the connection is rerouted. To check it, set secondHandshake: true.';
+const DEFAULT_TLS = {};
 const KEY_UNUSED = {
   code: 'key',
   message: 'The private key is matched only with certificate files.',
@@ -102,7 +103,7 @@ export class Checker {
     const unlessAsked = secondHandshake === undefined && isRerouted ? REROUTED : undefined;
     const evidence = await inspectServer(
       shake,
-      transport.tls ?? {},
+      transport.tls ?? DEFAULT_TLS,
       secondHandshake === false ? TURNED_OFF : unlessAsked,
     );
     return key === undefined ? evidence : { ...evidence, notChecked: [...evidence.notChecked, KEY_UNUSED] };

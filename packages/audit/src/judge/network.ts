@@ -3,7 +3,8 @@ import { type Dial, type Resolver, systemResolver } from '@hawser/core';
 import { hostPort, type Limits, lookupWithin, ranOutOfDescriptors } from '@hawser/core/kit';
 import { createResolver, type DnsResolver, type ResolverOptions } from '@hawser/dns';
 import { alternativesOf, describeProxies, type ProxyChoice } from '@hawser/proxy';
-import { inspect } from '@hawser/tls';
+import type { TlsOptions } from '@hawser/tls';
+import { type Inspector, inspector } from '@hawser/tls/kit';
 import { createTransport, type Transport, type TransportOptions } from '@hawser/transport';
 import { bulkResolver, forAddressesOf } from '@hawser/transport/kit';
 import type { HostTarget } from '../inventory/target.js';
@@ -22,6 +23,7 @@ export class Network {
   /** For an address to which `connectTo` has led already. */
   readonly #unmoved: Transport;
   readonly #fetchers = new WeakMap<Dial, Dial>();
+  readonly #inspectors = new WeakMap<TlsOptions, Inspector>();
   readonly #choices = new WeakMap<HostTarget, ProxyChoice>();
   #lastShortage: unknown;
 
@@ -99,10 +101,9 @@ export class Network {
     };
     const shake: Shake = async (tls) => {
       // An intermediate comes by the same route, but from another server.
-      const aia =
-        tls.aia === true && socketPath === undefined ? { dialer: this.#fetcher(route.dial) } : tls.aia;
+      const aia = tls.aia === true && socketPath === undefined ? this.#fetcher(route.dial) : undefined;
       const earlier = this.#lastShortage;
-      const info = await inspect({ host, port, socketPath }, { ...tls, aia, starttls, dialer, ...limits });
+      const info = await this.#inspector(tls)({ host, port, socketPath }, { dialer, starttls, aia }, limits);
       // A failed fetch shows only as a problem of the chain, and this one may not be the server's fault.
       if (!info.valid && this.#lastShortage !== earlier) throw this.#lastShortage;
       return info;
@@ -113,6 +114,12 @@ export class Network {
   #destination({ host, port }: HostTarget): { host: string; port: number } {
     const moved = this.#options.connectTo?.({ host, port });
     return { host: moved?.host ?? host, port: moved?.port ?? port };
+  }
+
+  #inspector(tls: TlsOptions): Inspector {
+    const inspect = this.#inspectors.get(tls) ?? inspector(tls);
+    this.#inspectors.set(tls, inspect);
+    return inspect;
   }
 
   /** One for each route, because fetched intermediates are cached by dialer. */

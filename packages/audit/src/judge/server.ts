@@ -134,6 +134,7 @@ export async function inspectServer(
   }
   const isFixed = (tls.ciphers ?? tls.sigalgs ?? tls.secureContext) !== undefined;
   const reason = isFixed ? ', because ciphers, sigalgs or secureContext fixes what is offered.' : whyOnce;
-  if (reason !== undefined) return { ...first.evidence, others: [], notChecked: [notAsked(reason)] };
-  return { ...first.evidence, ...(await readOthers(shake, first)) };
+  if (reason !== undefined) return { others: [], notChecked: [notAsked(reason)], ...first.evidence };
+  const { others, notChecked } = await readOthers(shake, first);
+  return { others, notChecked, ...first.evidence };
 }

@@ -86,6 +86,8 @@ function begin(
     };
     if (negotiated.resumed && session)
       return { socket, negotiated, verdict: judge(session.peer, settings, host) };
+    if (inspecting && early && early.verdict.peer.refusal === refusal)
+      return { socket, negotiated, verdict: early.verdict };
     const sent = early?.verdict.peer.sent ?? certificates.read(negotiated.cipher);
     if (sent.length === 0) throw new Error('it sent no certificate');
     const anchors = settings.secureContext && anchorsOfContext(certificates.rebuilt(), refusal);

@@ -24,7 +24,7 @@ export interface Plan {
   /** Intermediates that `aia` fetched into the context. */
   readonly fetched?: readonly X509[];
   /** Whether only the certificates are wanted, and not the connection. */
-  readonly inspecting?: boolean;
+  readonly inspecting: boolean;
 }
 
 /** `target` is canonical. It has no port where the socket came from elsewhere. */
@@ -41,6 +41,7 @@ export function planFor(
   const host = servername || referenceName(target.host);
   // RFC 6066 §3: SNI is never an address.
   const sni = servername === '' || isIP(host) ? undefined : host;
-  const endpoint = JSON.stringify([subject, servername, target.socketPath, alpn]);
-  return { settings, context: settings.context, limits, subject, host, sni, alpn, endpoint, sessions };
+  const endpoint = sessions ? JSON.stringify([subject, servername, target.socketPath, alpn]) : '';
+  const { context } = settings;
+  return { settings, context, limits, subject, host, sni, alpn, endpoint, sessions, inspecting: false };
 }

@@ -1,11 +1,12 @@
 import type { X509Certificate } from 'node:crypto';
 import type { DetailedPeerCertificate, TLSSocket } from 'node:tls';
 import { X509 } from '@hawser/x509/kit';
-import { isNode, tap } from '../node-internals.js';
+import { isNode, leafInSession, tap } from '../node-internals.js';
 import { readCertificateMessage } from './certificate-message.js';
 
 // OpenSSL refuses a certificate list above 100 kB.
 const MAX_RECORDED = 256 * 1024;
+const SERVER_SECRET = /^SERVER_HANDSHAKE_TRAFFIC_SECRET \w+ (\w+)/;
 
 /** Whether `getPeerX509Certificate` has been seen to leave a connection's certificates in place. */
 let keepsCertificates = false;
@@ -39,8 +40,10 @@ export function watchCertificates(socket: TLSSocket) {
   if (untap) socket.on('keylog', onKeylog);
 
   function onKeylog(line: Buffer): void {
-    const [label, , hex = ''] = line.toString('latin1').trimEnd().split(' ');
-    if (label === 'SERVER_HANDSHAKE_TRAFFIC_SECRET') secret = Buffer.from(hex, 'hex');
+    const hex = SERVER_SECRET.exec(line.toString('latin1'))?.[1];
+    if (hex === undefined) return;
+    secret = Buffer.from(hex, 'hex');
+    socket.off('keylog', onKeylog);
   }
 
   function askRuntime(): X509[] {
@@ -66,7 +69,7 @@ export function watchCertificates(socket: TLSSocket) {
     read(cipher: string): X509[] {
       const recorded = untap && readCertificateMessage(Buffer.concat(chunks), cipher, secret);
       // The recording counts only if it starts with the certificate whose key OpenSSL checks.
-      return recorded?.[0]?.der.equals(current().raw) ? recorded : askRuntime();
+      return recorded?.[0]?.der.equals(leafInSession(socket) ?? current().raw) ? recorded : askRuntime();
     },
     /** Node's idea of the chain, which it completes from the context's roots. */
     rebuilt: (): X509[] => chainOf(getPeerCertificate(true)),

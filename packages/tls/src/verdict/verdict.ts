@@ -96,6 +96,8 @@ function toJSON(this: TlsInfo): object {
 /** What the caller is told. The lists are copies, because a resumed session is judged by the originals. */
 export function infoOf(negotiated: Negotiated, { peer, path, problems, warnings }: Verdict): TlsInfo {
   const valid = problems.length === 0;
-  const info = { ...negotiated, valid, sent: [...peer.sent], chain: [...path.chain], problems, warnings };
+  const verification = { valid, sent: [...peer.sent], chain: [...path.chain], problems, warnings };
+  // Not a spread with more fields after it: Node 20 gives each such object a hidden class of its own.
+  const info = Object.assign({}, negotiated, verification);
   return Object.defineProperty(info, 'toJSON', { value: toJSON });
 }

@@ -56,7 +56,7 @@ export class X509 implements Certificate {
 
   /** Nothing is parsed yet: `fields` throws if this is no certificate. */
   static from(der: Uint8Array): X509 {
-    const sha256 = nodeCrypto().createHash('sha256').update(der).digest('hex');
+    const sha256 = nodeCrypto().hash('sha256', der, 'hex');
     return known.obtain(sha256, () => new X509(der, sha256));
   }
 
@@ -185,7 +185,7 @@ function titleOf({ commonName }: DistinguishedName, otherwise: () => string): st
 }
 
 export function pinOf(publicKey: Uint8Array): string {
-  return `sha256//${nodeCrypto().createHash('sha256').update(publicKey).digest('base64')}`;
+  return `sha256//${nodeCrypto().hash('sha256', publicKey, 'base64')}`;
 }
 
 export function includes(list: readonly X509[], { sha256 }: X509): boolean {

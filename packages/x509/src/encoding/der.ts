@@ -150,7 +150,7 @@ export class Element {
     const [, year, month, day, hour, minute, second = '00', zone] = parts;
     const time = Date.parse(`${year}-${month}-${day}T${hour}:${minute}:${second}${zone}`);
     // Date.parse carries 30 February over into March.
-    const exists = new Date(`${year}-${month}-${day}`).getUTCDate() === Number(day);
+    const exists = Number(day) <= 28 || new Date(`${year}-${month}-${day}`).getUTCDate() === Number(day);
     if (!this.isTime || !exists || Number.isNaN(time)) throw new Error('a date is malformed');
     return time;
   }

@@ -47,9 +47,11 @@ export function weaknessOf({ fields }: X509, isRoot: boolean): string | undefine
 }
 
 function* checkContents(certificate: X509, isRoot: boolean): Generator<Problem> {
-  const { title, fields, extensions } = certificate;
+  const { fields, extensions } = certificate;
   const { malformed = extensions.malformed, unsupported = extensions.unsupported } = fields.faults;
   const weakness = weaknessOf(certificate, isRoot);
+  if ((weakness ?? malformed ?? unsupported) === undefined) return;
+  const { title } = certificate;
   if (weakness !== undefined) {
     const message = `${title} has ${weakness}, which is too weak. Have it reissued with SHA-256 and a 2048-bit RSA or P-256 key.`;
     yield finding('weak-key', certificate, message);

@@ -74,13 +74,13 @@ function rank({ chain, anchored, problems }: Path): number {
  * the budget, it returns the one that best explains why.
  */
 export function findPath(leaf: X509, search: Search): Path {
-  const { anchors, pools, crls, at } = search;
+  const { anchors, pools, crls, at, purpose, host } = search;
   const budget = { issuers: MAX_ISSUERS, nameComparisons: MAX_NAME_COMPARISONS };
   let best: Path | undefined;
   let cutShort = false;
 
   function consider(chain: X509[], anchored: boolean): void {
-    const problems = [...checkPath(chain, anchored, { ...search, budget })];
+    const problems = [...checkPath(chain, anchored, { at, purpose, host, budget })];
     if (!anchored) problems.unshift(deadEnd(chain));
     if (crls !== undefined) problems.push(...checkRevocation(chain, crls, at));
     const path = { chain, anchored, problems };
