@@ -1,4 +1,3 @@
-import { setImmediate } from 'node:timers/promises';
 import type { CallOptions, Dial, Target } from '@hawser/core';
 import { canonicalTarget, type Limits, limitsOf } from '@hawser/core/kit';
 import { decide } from './accept.js';
@@ -45,8 +44,6 @@ export function inspector(options: TlsOptions): Inspector {
 
 async function inspectBy(target: Target, plan: Plan): Promise<TlsInfo> {
   const handshake = await connect(target, plan);
-  // The client's last flight leaves in this turn. Without it, the server would log a failed handshake.
-  await setImmediate();
   handshake.socket.destroy();
   return (await decide(handshake, plan)).info;
 }

@@ -4,8 +4,9 @@ import { currentCall, milestones, nodeTls, operation } from '@hawser/core/kit';
 import type { Negotiated } from '../info.js';
 import { earlyVerdictOf } from '../node-internals.js';
 import { negotiate } from '../starttls/negotiate.js';
-import { anchorsOfContext } from '../verdict/server-path.js';
+import { anchorsOfContext, type Peer } from '../verdict/server-path.js';
 import { judge, type Verdict } from '../verdict/verdict.js';
+import { endOfTurn } from './end-of-turn.js';
 import { certificateChanged, closedEarly, handshakeError, unguardedIdentity } from './errors.js';
 import { logKeys } from './keylog.js';
 import type { Plan } from './plan.js';
@@ -14,22 +15,44 @@ import { sessionOf } from './sessions.js';
 
 /** A handshake that has gone far enough for a verdict. */
 export interface Handshake {
-  /** Closed if the verdict refuses it. */
+  /** Closed if the verdict refuses it, unless the plan is only to inspect. */
   readonly socket: TLSSocket;
   readonly negotiated: Negotiated;
   readonly verdict: Verdict;
 }
 
+/** What a server has shown. The verdict is left for later where nothing that is sent depends on it. */
+interface Shown extends Omit<Handshake, 'verdict'> {
+  readonly peer: Peer;
+  readonly verdict: Verdict | undefined;
+}
+
 /** Runs STARTTLS, if it is set, and the handshake, and judges the certificates. If it throws, `raw` is closed. */
 export async function handshake(raw: Socket, plan: Plan): Promise<Handshake> {
-  const { settings, subject, limits } = plan;
+  const { settings, subject, limits, inspecting } = plan;
   try {
+    // Servers are inspected many at a time, which costs less when they take each step together.
+    if (inspecting) await endOfTurn();
     if (settings.starttls !== undefined) await negotiate(raw, settings.starttls, plan);
     currentCall()?.emit('tls:start', { peer: subject, servername: plan.host });
-    return await operation(limits, 'tls', subject, (resolve, reject) => begin(raw, plan, resolve, reject));
+    const shown = await operation<Shown>(limits, 'tls', subject, (resolve, reject) =>
+      begin(raw, plan, resolve, reject),
+    );
+    // This also lets the client's last flight leave. Without it, the server would log a failed handshake.
+    if (inspecting) await endOfTurn();
+    return judged(shown, plan);
   } catch (error) {
     raw.on('error', () => {}).destroy();
     throw error;
+  }
+}
+
+function judged({ socket, negotiated, peer, verdict }: Shown, { settings, host, subject }: Plan): Handshake {
+  try {
+    return { socket, negotiated, verdict: verdict ?? judge(peer, settings, host) };
+  } catch (error) {
+    socket.destroy();
+    throw handshakeError(error, subject);
   }
 }
 
@@ -37,7 +60,7 @@ export async function handshake(raw: Socket, plan: Plan): Promise<Handshake> {
 function begin(
   raw: Socket,
   plan: Plan,
-  resolve: (done: Handshake) => void,
+  resolve: (done: Shown) => void,
   reject: (error: unknown) => void,
 ): (failed: boolean) => void {
   const { settings, subject, host, sessions, inspecting, fetched = [] } = plan;
@@ -51,9 +74,10 @@ function begin(
     (settings.identity ?? settings.secureContext) !== undefined &&
     (settings.verify !== false || settings.pins !== undefined || settings.ocsp);
   // The status callback runs once the server's certificates are in, and before the client's is sent.
-  const judgeEarly = inspecting || guardsIdentity;
+  const readsEarly = inspecting || guardsIdentity;
+  const judgesLater = inspecting && !guardsIdentity;
   let staple: Buffer | undefined;
-  let early: Handshake | undefined;
+  let early: Shown | undefined;
   let accepted: Verdict | undefined;
   let over = false;
 
@@ -64,7 +88,7 @@ function begin(
     ALPNProtocols: plan.alpn,
     minDHSize: settings.minDHSize,
     session: session?.ticket,
-    requestOCSP: settings.ocsp || judgeEarly,
+    requestOCSP: settings.ocsp || readsEarly,
     // The verdict decides instead, in the same turn. Node's refusal would take the certificates with it.
     rejectUnauthorized: false,
     checkServerIdentity: () => undefined,
@@ -73,7 +97,7 @@ function begin(
   const certificates = watchCertificates(socket);
   const earlyVerdict = earlyVerdictOf(socket);
 
-  function assess(refusal: string | undefined): Handshake {
+  function assess(refusal: string | undefined): Shown {
     const cipher = socket.getCipher()?.standardName ?? 'unknown';
     const dhBits =
       cipher.startsWith('TLS_DHE_') && (socket.getEphemeralKeyInfo() as { size?: number } | null)?.size;
@@ -84,23 +108,20 @@ function begin(
       alpn: socket.alpnProtocol || undefined,
       resumed: socket.isSessionReused(),
     };
-    if (negotiated.resumed && session)
-      return { socket, negotiated, verdict: judge(session.peer, settings, host) };
-    if (inspecting && early && early.verdict.peer.refusal === refusal)
-      return { socket, negotiated, verdict: early.verdict };
-    const sent = early?.verdict.peer.sent ?? certificates.read(negotiated.cipher);
-    if (sent.length === 0) throw new Error('it sent no certificate');
-    const anchors = settings.secureContext && anchorsOfContext(certificates.rebuilt(), refusal);
-    return {
-      socket,
-      negotiated,
-      verdict: judge({ sent, refusal, staple, fetched, anchors }, settings, host),
-    };
+    const peer = negotiated.resumed && session ? session.peer : readPeer(cipher, refusal);
+    return { socket, negotiated, peer, verdict: judgesLater ? undefined : judge(peer, settings, host) };
   }
 
-  function finish(done: Handshake): void {
+  function readPeer(cipher: string, refusal: string | undefined): Peer {
+    const sent = early?.peer.sent ?? certificates.read(cipher);
+    if (sent.length === 0) throw new Error('it sent no certificate');
+    const anchors = settings.secureContext && anchorsOfContext(certificates.rebuilt(), refusal);
+    return { sent, refusal, staple, fetched, anchors };
+  }
+
+  function finish(done: Shown): void {
     // Closing now, inside OpenSSL's callback, keeps what it is about to write from leaving.
-    if (done.verdict.code !== undefined) abandon();
+    if (done.verdict?.code !== undefined) abandon();
     over = true;
     resolve(done);
   }
@@ -122,16 +143,16 @@ function begin(
 
   function onStatus(response: Buffer | null): void {
     staple = response?.length ? response : undefined;
-    if (!judgeEarly || earlyVerdict === undefined || socket.isSessionReused()) return;
+    if (!readsEarly || earlyVerdict === undefined || socket.isSessionReused()) return;
     early = assess(earlyVerdict());
-    if (guardsIdentity && early.verdict.code !== undefined) finish(early);
+    if (early.verdict?.code !== undefined) finish(early);
   }
 
   function onSecure(): void {
     if (guardsIdentity && early === undefined && !socket.isSessionReused()) throw unguardedIdentity();
     const done = assess(socket.authorized === true ? undefined : String(socket.authorizationError));
     Object.assign(milestones(socket), milestones(raw), { tls: performance.now() });
-    if (done.verdict.code === undefined) accepted = done.verdict;
+    if (done.verdict?.code === undefined) accepted = done.verdict;
     socket.on('secureConnect', onRenegotiated);
     finish(done);
   }
