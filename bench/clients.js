@@ -39,7 +39,8 @@ export const CLIENTS = {
     async function open(url) {
       const { host, hostname, port, pathname } = new URL(url);
       const socket = connect({ host: hostname, port: Number(port), noDelay: true });
-      const line = { socket, request: `GET ${pathname} HTTP/1.1\r\nHost: ${host}\r\n\r\n`, done: undefined };
+      const head = `${pathname} HTTP/1.1\r\nHost: ${host}\r\n`;
+      const line = { socket, head, get: `GET ${head}\r\n`, done: undefined };
       let held;
       socket.on('data', (chunk) => {
         const all = held ? Buffer.concat([held, chunk]) : chunk;
@@ -52,11 +53,12 @@ export const CLIENTS = {
       await once(socket, 'connect');
       return line;
     }
-    return async (url) => {
+    return async (url, body) => {
       const line = free.pop() ?? (await open(url));
       return new Promise((resolve) => {
         line.done = resolve;
-        line.socket.write(line.request, 'latin1');
+        const request = body ? `POST ${line.head}Content-Length: ${body.length}\r\n\r\n${body}` : line.get;
+        line.socket.write(request, 'latin1');
       });
     };
   },

@@ -65,10 +65,10 @@ export const EVERYDAY_CLIENTS = {
     return undiciOn(new Agent({ allowH2: job.http2 === true, connect: { ca: job.ca } }), job);
   },
 
-  // The floor for HTTP/1.1: fixed bytes out, and nothing parsed or checked.
-  async 'bare socket'({ url }) {
-    const get = await CLIENTS['bare socket']();
-    return async () => String(await get(url));
+  // The floor for HTTP/1.1: a fixed head, and nothing parsed or checked.
+  async 'bare socket'({ url, post }) {
+    const send = await CLIENTS['bare socket']();
+    return async () => String(await send(url, post && JSON.stringify(SENT)));
   },
 
   // The floor for HTTP/2: one session, with no pool, no check and no timeout.

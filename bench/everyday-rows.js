@@ -57,7 +57,7 @@ export function everydayRows({ ca, http, ports }) {
       { hawser: undefined, undici: 0.6, 'bare socket': null },
       { concurrency: 1, count: 20_000 },
     ),
-    row('post', 'POST of JSON', { hawser: undefined, undici: 0.5 }, { post: true }),
+    row('post', 'POST of JSON', { hawser: undefined, undici: 0.5, 'bare socket': null }, { post: true }),
     row(
       'gzip',
       '10 kB of JSON, gzipped',

@@ -1,5 +1,4 @@
-import { readFileSync, statSync } from 'node:fs';
-import { isNullDevice, isOutOfDescriptors, printable, toHawserError } from '@hawser/core/kit';
+import { isNullDevice, isOutOfDescriptors, nodeFs, printable, toHawserError } from '@hawser/core/kit';
 
 // Block lists make hosts files of tens of megabytes.
 const MAX_BYTES = 64 * 1024 * 1024;
@@ -9,11 +8,11 @@ export function readConfigFile(path: string, option: string): Buffer {
   try {
     // The usual way to say "none".
     if (isNullDevice(path)) return Buffer.alloc(0);
-    const stats = statSync(path);
+    const stats = nodeFs().statSync(path);
     // A pipe or a device could block for ever, or never end.
     if (!stats.isFile()) throw new Error('it is not a regular file');
     if (stats.size > MAX_BYTES) throw new Error('it is larger than 64 MiB');
-    return readFileSync(path);
+    return nodeFs().readFileSync(path);
   } catch (cause) {
     const { code, message } = cause as NodeJS.ErrnoException;
     // That is no fault of the path, and will pass.

@@ -1,8 +1,7 @@
-import { statSync } from 'node:fs';
 import { isIP } from 'node:net';
 import { resolve } from 'node:path';
 import type { Address } from '@hawser/core';
-import { canonicalHost, decodeTextFile, printable } from '@hawser/core/kit';
+import { canonicalHost, decodeTextFile, nodeFs, printable } from '@hawser/core/kit';
 import { readConfigFile } from './config-file.js';
 import { withoutBrackets, withoutDot } from './names.js';
 
@@ -63,7 +62,7 @@ export class Hosts {
 
 function versionOf(path: string): { id: string; settled: boolean } {
   try {
-    const { ino, size, ctimeMs } = statSync(path);
+    const { ino, size, ctimeMs } = nodeFs().statSync(path);
     return { id: `${ino} ${size} ${ctimeMs}`, settled: Math.abs(Date.now() - ctimeMs) > SETTLING };
   } catch {
     return { id: 'unreadable', settled: false };

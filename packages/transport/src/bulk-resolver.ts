@@ -1,7 +1,7 @@
-import { existsSync } from 'node:fs';
+import { nodeFs } from '@hawser/core/kit';
 import { createResolver, type DnsResolver } from '@hawser/dns';
 
-const ifExists = (path: string): string | undefined => (existsSync(path) ? path : undefined);
+const ifExists = (path: string): string | undefined => (nodeFs().existsSync(path) ? path : undefined);
 
 /** The path of the machine's hosts file, if it has one in the usual place. */
 export function systemHostsFile(): string | undefined {

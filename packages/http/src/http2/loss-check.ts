@@ -1,6 +1,5 @@
 import type { Http2Session } from 'node:http2';
 import type { Socket } from 'node:net';
-import { getSystemErrorName } from 'node:util';
 import { hangUp } from '../connection.js';
 
 export const CHECK_INTERVAL = 200;
@@ -14,7 +13,9 @@ interface Handle {
 }
 
 const failsWith = (status: number | undefined, name: string): boolean =>
-  status !== undefined && status < 0 && getSystemErrorName(status) === name;
+  status !== undefined &&
+  status < 0 &&
+  process.getBuiltinModule('node:util').getSystemErrorName(status) === name;
 
 /**
  * node:http2 ignores a write that fails, and reads nothing while the next one is pending, which is then
