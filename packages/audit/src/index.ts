@@ -21,6 +21,7 @@ export {
 export type { AuditOptions, Shard } from './options.js';
 export {
   type AuditFailure,
+  type AuditFinding,
   type AuditProblemCode,
   type AuditResult,
   type AuditWarningCode,
@@ -28,7 +29,6 @@ export {
   type ChainEvidence,
   type Evidence,
   evidenceOf,
-  type Finding,
   type FindingCode,
   type NotChecked,
   type OldServerCode,

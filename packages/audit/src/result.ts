@@ -1,11 +1,5 @@
 import { printable } from '@hawser/core/kit';
-import type {
-  Certificate,
-  Finding as CertificateFinding,
-  NameParts,
-  ProblemCode,
-  WarningCode,
-} from '@hawser/x509';
+import type { Certificate, Finding, NameParts, ProblemCode, WarningCode } from '@hawser/x509';
 import type { Subject } from './inventory/subjects.js';
 
 /** Nagios's four states. `unknown` is a fault on this side, such as a bad line or an unreadable file. */
@@ -39,7 +33,7 @@ export type AuditWarningCode = WarningCode | OldServerCode | 'revocation-unavail
 export type FindingCode = AuditProblemCode | AuditWarningCode | 'expires-soon';
 
 /** A problem, a warning or a coming expiry. */
-export interface Finding {
+export interface AuditFinding {
   code: FindingCode;
   /** The cause and the remedy. */
   message: string;
@@ -95,7 +89,7 @@ export interface AuditResult {
   chain: CertificateSummary[];
   error: AuditFailure | null;
   /** Each problem, then each warning, then each certificate that expires soon. */
-  findings: Finding[];
+  findings: AuditFinding[];
   /** Such as `TLSv1.3`. */
   protocol: string | null;
   /** The target's line in its list. */
@@ -118,8 +112,8 @@ export interface ChainEvidence {
   readonly valid: boolean;
   /** The path as verified, from the leaf to the anchor, or as far as it goes. */
   readonly chain: readonly Certificate[];
-  readonly problems: readonly CertificateFinding<AuditProblemCode>[];
-  readonly warnings: readonly CertificateFinding<AuditWarningCode>[];
+  readonly problems: readonly Finding<AuditProblemCode>[];
+  readonly warnings: readonly Finding<AuditWarningCode>[];
   /** The certificates in the order in which they came. All the chains of a file have the same. */
   readonly sent: readonly Certificate[];
   /** Such as `TLSv1.3`. A file has none. */

@@ -14,6 +14,7 @@ export type Allow = (address: string, port: number, host: string) => boolean | P
 /** The `allow` option, once it has been checked. */
 export type Policy = Allow | AllowRules;
 
+/** Checks the `allow` option, and reads a list into its rules. */
 export function policyOf(allow: Allow | readonly string[] | undefined): Policy | undefined {
   if (allow === undefined || typeof allow === 'function') return allow;
   if (Array.isArray(allow)) return new AllowRules(allow);

@@ -132,6 +132,7 @@ export function pathFailed(subject: string, error: Error): ConnectError {
   return unreachable(subject, describe(error), error);
 }
 
+/** The error for an address that is not of the family to which the dialer is held. */
 export function wrongFamily(host: string, port: number, forced: Family): ConnectError {
   return new ConnectError(
     `Could not connect to ${hostPort(host, port)}: it is not an IPv${forced} address, and family or ` +

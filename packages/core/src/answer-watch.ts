@@ -3,7 +3,7 @@ const LEAST_PATIENCE = 250;
 const FADING = 0.95;
 
 /** A kept connection that has been given a request. */
-interface Asked {
+export interface Asked {
   readonly sentAt: number;
   readonly answered: boolean;
 }

@@ -1,4 +1,5 @@
-type Environment = Record<string, string | undefined>;
+/** Variables, as in `process.env`. */
+export type Environment = Record<string, string | undefined>;
 
 /**
  * A copy of this process's environment, with changes. Windows takes a name in any case and a copy does not, so

@@ -16,7 +16,8 @@ const LONG_IDLE = 5000;
 /** A wait shorter than this says nothing about the connection, however it ended. */
 export const TELLING_SILENCE = 20;
 
-interface Peer {
+/** The other end of a connection. */
+export interface Peer {
   readonly address: string;
   readonly port: number;
 }

@@ -1,7 +1,7 @@
 // Helpers that Hawser's own packages share. This entry point promises nothing to other programs.
 
 export { adoptConnection } from './adopt.js';
-export { AnswerWatch } from './answer-watch.js';
+export { AnswerWatch, type Asked } from './answer-watch.js';
 export { captureContext, detached, detachSocket } from './async-context.js';
 export { nodeCrypto, nodeDgram, nodeFs, nodeTls } from './builtins.js';
 export { concurrently } from './concurrently.js';
@@ -18,7 +18,7 @@ export {
   shareSetbacks,
 } from './dial-through.js';
 export { dialExplained, dialWithin, explained } from './dial-within.js';
-export { environmentWith } from './environment.js';
+export { type Environment, environmentWith } from './environment.js';
 export {
   copyError,
   isOutOfDescriptors,
@@ -28,7 +28,7 @@ export {
   withOtherFailures,
 } from './errors.js';
 export { addedListeners, withListener } from './events/added-listeners.js';
-export { reportedLookup } from './events/lookup.js';
+export { type LookupOptions, reportedLookup } from './events/lookup.js';
 export { redactHead, redactHeaders, redactUrl, redactUrls, summarize } from './events/redact.js';
 export {
   answeredBy,
@@ -44,14 +44,14 @@ export {
 } from './events/trace.js';
 export { failResponse } from './fail-response.js';
 export { canonicalHost, canonicalTarget, destinationOf, hostPort, refuseOnion } from './host.js';
-export { IdleSlot, TELLING_SILENCE } from './idle-budget.js';
+export { IdleSlot, type Peer, TELLING_SILENCE } from './idle-budget.js';
 export { IdleTimer } from './idle-timer.js';
 export { lazy, lazyImport } from './lazy.js';
 export { type Limits, limitsOf, throwIfEnded } from './limits.js';
 export { lookupWithin, noAddress } from './lookup-within.js';
 export { LruCache } from './lru-cache.js';
 export { type Milestones, milestones } from './milestones.js';
-export { asNodeLookup, familyOf } from './node-lookup.js';
+export { asNodeLookup, familyOf, type Lookup } from './node-lookup.js';
 export { observable } from './observe.js';
 export { operation, within } from './operation.js';
 export { checkFamily, checkOptionNames, checkResolver } from './options.js';

@@ -5,7 +5,8 @@ import { limitsOf } from './limits.js';
 import { lookupWithin } from './lookup-within.js';
 import type { Resolver } from './seams.js';
 
-type Lookup = typeof nodeLookup & LookupFunction;
+/** Every calling form of `dns.lookup`. */
+export type Lookup = typeof nodeLookup & LookupFunction;
 type Options = LookupOptions & { order?: string };
 type Callback = (error: Error | null, address?: string | LookupAddress[], family?: number) => void;
 

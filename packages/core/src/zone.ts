@@ -27,7 +27,7 @@ class ZonedUrl extends URL {
 }
 
 /** The zone of a URL that `readUrl` has made. */
-export const zoneOf = ZonedUrl.zoneOf;
+export const zoneOf: (url: URL) => string | undefined = ZonedUrl.zoneOf;
 
 /** `URL.parse`, which also takes a zone: `http://[fe80::1%25eth0]/`. A reference to the base's host keeps its zone. */
 export function readUrl(input: string | URL, base?: URL): URL | null {

@@ -11,6 +11,7 @@ export {
   DigestSessions,
   sameCredentials,
 } from './http/authorization.js';
+export type { LoginChoice } from './http/peer-login.js';
 export { type PoolChoice, Pools } from './http/pools.js';
 export type { RoutedRequest } from './http/routed-request.js';
 export { type PoolSource, sendOver } from './http/send.js';

@@ -15,6 +15,7 @@ export function timeOf(options: TimeOptions, caller: string, others: readonly st
   return time;
 }
 
+/** A time as messages show it: `2030-01-31 12:00:00 UTC`. */
 export function formatTime(time: number | Date): string {
   return new Date(time).toISOString().replace(/T(.{8}).*/, ' $1 UTC');
 }

@@ -4,12 +4,12 @@ import { withoutName } from '../inventory/discovered.js';
 import type { Subject } from '../inventory/subjects.js';
 import type { Settings } from '../options.js';
 import {
+  type AuditFinding,
   type AuditResult,
   blank,
   type CertificateSummary,
   type ChainEvidence,
   type Evidence,
-  type Finding,
   type FindingCode,
   type OtherChain,
   type Status,
@@ -146,7 +146,7 @@ export function judged(subject: Subject, found: Evidence, policy: Policy): Audit
     notAfter,
     chain: (summaries[0] as OtherChain).chain,
     findings: weighed.map(
-      ({ code, message, certificate: { sha256 } }): Finding => ({ code, message, sha256 }),
+      ({ code, message, certificate: { sha256 } }): AuditFinding => ({ code, message, sha256 }),
     ),
     protocol: evidence.protocol ?? null,
     reasons: codesOf(decisive),

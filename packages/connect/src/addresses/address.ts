@@ -2,6 +2,7 @@ import { isIP } from 'node:net';
 import type { Address } from '@hawser/core';
 import { canonicalHost } from '@hawser/core/kit';
 
+/** IPv4 or IPv6. */
 export type Family = 4 | 6;
 
 const MAPPED = /^::ffff:([0-9a-f]{1,4}):([0-9a-f]{1,4})$/;

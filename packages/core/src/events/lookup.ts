@@ -4,7 +4,8 @@ import type { Address, Resolver } from '../seams.js';
 import { summarize } from './redact.js';
 import { currentCall, type Trace } from './trace.js';
 
-type LookupOptions = NonNullable<Parameters<Resolver['lookup']>[1]>;
+/** The limits and the family of one look-up. */
+export type LookupOptions = NonNullable<Parameters<Resolver['lookup']>[1]>;
 
 /** `resolver.lookup`, with its events. They are emitted here, so that a resolver of the caller's has them too. */
 export function reportedLookup(resolver: Resolver, host: string, options: LookupOptions): Promise<Address[]> {

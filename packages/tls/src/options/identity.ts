@@ -66,6 +66,7 @@ function pemIdentity(certificates: X509[], block: Block, passphrase: string | un
   };
 }
 
+/** Reads and checks the client certificate in these options, if there is one. */
 export function identityOf({ cert, key, pfx, passphrase }: TlsOptions): Identity | undefined {
   if (passphrase !== undefined && typeof passphrase !== 'string')
     throw new TypeError('passphrase must be a string.');

@@ -24,6 +24,7 @@ function checkList(name: string, list: unknown, example: string): void {
   }
 }
 
+/** Checks the options that shape the handshake. Throws a `TypeError` that names a bad one. */
 export function tuningOf(options: TlsOptions): Tuning {
   let { minVersion, maxVersion, ciphers, ecdhCurve, sigalgs, secureOptions } = options;
   for (const [name, version] of Object.entries({ minVersion, maxVersion })) {

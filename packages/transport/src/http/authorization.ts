@@ -20,6 +20,7 @@ export interface Authorization {
 const MAX_SESSIONS = 256;
 const MAX_HASHED_BODY = 64 * 1024 * 1024;
 
+/** Whether both have the same user name and password. */
 export function sameCredentials(a: Credentials, b: Credentials | undefined): boolean {
   return a.username === b?.username && a.password === b.password;
 }
