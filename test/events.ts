@@ -5,7 +5,8 @@ import { expect } from 'vitest';
 /** Collects the events of one call. */
 export function recorder() {
   const events = [];
-  const types = () => events.map(({ type }) => type).filter((type) => type !== 'load');
+  // Whether code has yet to be loaded depends on the tests that ran before.
+  const types = () => events.filter((each) => (each.event ?? each).type !== 'load').map(({ type }) => type);
   const of = (wanted: string) => events.filter(({ type }) => type === wanted);
   /** Waits for the last event, and checks that there is one start, one last event, and nothing after it. */
   async function last() {
