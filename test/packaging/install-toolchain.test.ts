@@ -1,5 +1,5 @@
 // The packages from their tarballs, under the tools that a Node team has: bundlers, Jest and TypeScript.
-import { readdirSync, writeFileSync } from 'node:fs';
+import { copyFileSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import {
   Authority,
@@ -36,8 +36,9 @@ async function visit() {
   const fetched = await (await fetch(url, { dispatcher })).text();
   const refusal = await urlopen(url, { ...options, proxy: false, allow: publicOnly }).catch((error) => error);
   await Promise.all([opener.close(), dispatcher.close()]);
-  const installed = install({ ...options, allow: ['site.test'] });
-  const underPolicy = [await (await fetch(url)).text(), await fetch('https://other.test/').catch((error) => error.cause.code)];
+  const pac = 'data:,function FindProxyForURL() { return "SOCKS5 ' + new URL(options.proxy).host + '"; }';
+  const installed = install({ ...options, proxy: { pac }, allow: ['site.test'] });
+  const underPolicy = [await (await fetch(url)).text(), await fetch('https://other.test/').catch((error) => /ERR_\\w+/.exec(error.cause))];
   installed.uninstall();
   return [cookie, fetched, refusal.name, refusal.code, publicOnly('192.88.100.1'), ...underPolicy].join();
 }
@@ -62,15 +63,20 @@ beforeAll(async () => {
   scene = JSON.stringify({
     url: `https://site.test:${site.port}/`,
     dns: { servers: [(await dnsServer({ 'site.test': '127.0.0.1' })).address] },
-    proxy: (await socksProxy()).url,
+    proxy: (await socksProxy({ hosts: { 'site.test': '127.0.0.1' } })).url,
     tls: { extraCa: root.pem },
   });
 });
 afterAll(closeAll);
 
-/** Runs a bundle in a folder that has nothing else. */
+/** Runs a bundle in a folder that has nothing else but the file which PAC scripts need. */
 async function expectBundleRuns(folder: string, file: string) {
   expect(readdirSync(folder)).not.toContain('node_modules');
+  const wasm = 'emscripten-module.wasm';
+  copyFileSync(
+    join(project, 'node_modules/@jitl/quickjs-wasmfile-release-sync/dist', wasm),
+    join(folder, wasm),
+  );
   expect(await must(folder, node, [file], { SCENE: scene })).toBe(`${RESULT} string\n`);
 }
 

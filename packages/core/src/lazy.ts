@@ -2,6 +2,7 @@ import { performance } from 'node:perf_hooks';
 import { spareDescriptors } from './descriptors.js';
 import { toHawserError } from './errors.js';
 import { currentCall } from './events/trace.js';
+import { importLibrary } from './require-library.js';
 
 /**
  * Makes a function that loads a library on first use, and tries again after a failure.
@@ -34,5 +35,5 @@ export function lazy<Library>(
 
 /** `lazy` for a load by `import()`, which opens many files of a module graph at once. */
 export function lazyImport<Library>(name: string, load: () => Promise<Library>): () => Promise<Library> {
-  return lazy(name, load, 24);
+  return lazy(name, () => importLibrary(load), 24);
 }

@@ -5,11 +5,30 @@
  * Node's own modules. One that gives only those is lent to it, for the length of this synchronous call.
  */
 export function requireLibrary<Library>(load: () => Library): Library {
-  if ('require' in globalThis) return load();
-  Object.assign(globalThis, { require: process.getBuiltinModule });
+  const takeBack = lendRequire();
   try {
     return load();
   } finally {
-    Reflect.deleteProperty(globalThis, 'require');
+    takeBack();
   }
+}
+
+/**
+ * The same for an `import()`, which in a CommonJS copy is a `require` in the next microtask. The loan is made in the
+ * one just before that and ends in the one just after, so no other code sees it.
+ */
+export function importLibrary<Library>(load: () => Promise<Library>): Promise<Library> {
+  let takeBack: () => void;
+  void Promise.resolve().then(() => (takeBack = lendRequire()));
+  try {
+    return load();
+  } finally {
+    void Promise.resolve().then(() => takeBack());
+  }
+}
+
+function lendRequire(): () => void {
+  if ('require' in globalThis) return () => {};
+  Object.assign(globalThis, { require: process.getBuiltinModule });
+  return () => Reflect.deleteProperty(globalThis, 'require');
 }
