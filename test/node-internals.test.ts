@@ -1,5 +1,6 @@
 // One test for each row of docs/node-internals.md. Most ask Node itself, so that a failure names what Node changed.
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
 import { readdirSync, readFileSync } from 'node:fs';
 import http from 'node:http';
@@ -21,6 +22,7 @@ import {
   until,
 } from '@hawser/test-utils';
 import { tlsDialer, tlsInfo } from '@hawser/tls';
+import { Element, wrapped } from '@hawser/x509/kit';
 import axios from 'axios';
 import { describe, expect, test, vi } from 'vitest';
 
@@ -119,6 +121,16 @@ describe('tls', () => {
     await once(socket, 'secureConnect');
     expect(checkServerIdentity).toHaveBeenCalledExactlyOnceWith(host, {});
   });
+
+  test.each(['TLSv1.2', 'TLSv1.3'] as const)(
+    "a %s session holds the server's certificate as its field [3]",
+    async (maxVersion) => {
+      const socket = closing(tls.connect({ host, port: (await tlsServer(identity)).port, ca, maxVersion }));
+      await once(socket, 'secureConnect');
+      const field = [...new Element(socket.getSession() as Buffer)].find(({ tag }) => tag === wrapped(3));
+      expect(field?.content).toEqual(socket.getPeerCertificate().raw);
+    },
+  );
 
   test('context.addCACert adds a root to one context alone', async () => {
     const secureContext = tls.createSecureContext();
@@ -392,4 +404,8 @@ describe('for a policy', () => {
     spawn('unused', { env: { NAME: 'value' } });
     expect(start.mock.calls[0][0].envPairs).toContain('NAME=value');
   });
+});
+
+test.runIf(process.versions.node.startsWith('20.'))('the V8 of Node 20 has --interrupt-budget', () => {
+  expect(String(execFileSync(process.execPath, ['--v8-options']))).toContain('--interrupt-budget ');
 });

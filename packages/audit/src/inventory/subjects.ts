@@ -9,7 +9,7 @@ import { Inventory } from './inventory.js';
 import type { SingleTarget } from './target.js';
 
 /** So that a burst of handshakes does not spend its own time limits waiting for the processor. */
-const STARTS_PER_TURN = 8;
+const STARTS_PER_TURN = 16;
 
 /** What `audit` takes: a target, an entry, or any iterable of these or of other iterables, as an inventory is. */
 export type Targets = string | URL | InventoryEntry | Iterable<Targets> | AsyncIterable<Targets>;

@@ -6,6 +6,7 @@ import { transportOptions } from '../network-flags.js';
 import { ProgressBar } from '../progress.js';
 import { standardError } from '../sink.js';
 import { checkOptions } from './check-flags.js';
+import { optimiseLess } from './compiler.js';
 import { type CertFlags, parseFlags, timeoutOf } from './flags.js';
 import { EXIT_CODES, type Tally } from './formats/format.js';
 import { passwordsOf } from './input-flags.js';
@@ -44,6 +45,7 @@ function auditOptions(flags: CertFlags, many: boolean): AuditOptions {
 async function checkAll(flags: CertFlags, tally: Tally): Promise<void> {
   const { operands, silent, progressBar } = flags;
   const many = flags.lists.length > 0 || operands.length > 1 || (await survey(flags))?.count !== 1;
+  if (many) optimiseLess();
   const options = auditOptions(flags, many);
   const lists = openLists(flags);
   const reports = await openReports(flags, lists, !many && !flags.allAddresses);

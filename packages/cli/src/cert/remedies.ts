@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs';
 import type { AuditResult } from '@hawser/audit';
+import { LruCache } from '@hawser/core/kit';
 import { inFlagTerms } from '../remedies.js';
 
 /** `inFlagTerms`, with the phrases that only an audit has. */
@@ -17,9 +18,14 @@ export function inCertTerms(message: string): string {
     .replace(/ocsp (needs a server: .*) Use crl\./, '--cert-status $1 Use --crlfile.');
 }
 
+/** Most results of a run say the same about what was not checked. */
+const reworded = new LruCache<string, string>(16);
+
 /** Has a result's remedies name flags in place of the library's options. */
 export function reword({ target, line, findings, notChecked, error }: AuditResult): void {
-  for (const each of error ? [error] : [...findings, ...notChecked]) each.message = inCertTerms(each.message);
+  for (const each of error ? [error] : [...findings, ...notChecked]) {
+    each.message = reworded.obtain(each.message, () => inCertTerms(each.message));
+  }
   // Spelling alone makes a name a host, which may not be what was meant.
   if (error?.phase === 'dns' && line === null && existsSync(target)) {
     error.message += ` If you mean the file, write ./${target} for a certificate, or --file ${target} for a list.`;
