@@ -51,7 +51,7 @@ export { type Limits, limitsOf, throwIfEnded } from './limits.js';
 export { lookupWithin, noAddress } from './lookup-within.js';
 export { LruCache } from './lru-cache.js';
 export { type Milestones, milestones } from './milestones.js';
-export { asNodeLookup, familyOf, type Lookup } from './node-lookup.js';
+export { asNodeLookup, familyOf, type Lookup, lookupFields } from './node-lookup.js';
 export { observable } from './observe.js';
 export { operation, within } from './operation.js';
 export { checkFamily, checkOptionNames, checkResolver } from './options.js';

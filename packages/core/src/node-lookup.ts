@@ -5,6 +5,14 @@ import { limitsOf } from './limits.js';
 import { lookupWithin } from './lookup-within.js';
 import type { Resolver } from './seams.js';
 
+// libuv's numbers for EAI_NONAME and EAI_AGAIN, which are the same on every system.
+const LOOKUP_ERRNO: Record<string, number> = { ENOTFOUND: -3008, EAI_AGAIN: -3001 };
+
+/** The fields that Node's own error has when a look-up fails. */
+export function lookupFields(code: string, hostname: string): object {
+  return { errno: LOOKUP_ERRNO[code], syscall: 'getaddrinfo', hostname };
+}
+
 /** Every calling form of `dns.lookup`. */
 export type Lookup = typeof nodeLookup & LookupFunction;
 type Options = LookupOptions & { order?: string };
@@ -62,7 +70,7 @@ export function asNodeLookup(resolver: Resolver, timeout?: number): Lookup {
         else process.nextTick(callback, null, found[0]?.address, found[0]?.family);
       },
       (error: unknown) => {
-        if (error instanceof HawserError) Object.assign(error, { hostname });
+        if (error instanceof HawserError) Object.assign(error, lookupFields(error.code, hostname));
         process.nextTick(callback, error);
       },
     );

@@ -137,3 +137,10 @@ test("resolve leaves other names to a client's own lookup", async () => {
     await textOf(http.get({ host, port, lookup, agent: false }));
   expect(asked).toEqual(['own.localhost']);
 });
+
+test("a name that is not found has the fields of Node's own error", async () => {
+  under({ dns: { servers: [(await dnsServer({})).address] } });
+  const fields = { code: 'ENOTFOUND', syscall: 'getaddrinfo', hostname: 'absent.test' };
+  await expect(dns.promises.lookup('absent.test')).rejects.toMatchObject(fields);
+  expect((await once(net.connect(1, 'absent.test'), 'error'))[0]).toMatchObject(fields);
+});

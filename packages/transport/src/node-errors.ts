@@ -1,18 +1,16 @@
 import { ConnectError } from '@hawser/connect';
 import { HawserError, type Target } from '@hawser/core';
-import { copyError } from '@hawser/core/kit';
+import { copyError, lookupFields } from '@hawser/core/kit';
 import { CertificateError } from '@hawser/tls';
 import { legacyChainOf } from './server-identity.js';
 
-// libuv's numbers for EAI_NONAME and EAI_AGAIN, which are the same on every system.
-const LOOKUP_ERRNO: Record<string, number> = { ENOTFOUND: -3008, EAI_AGAIN: -3001 };
 const FROM_CAUSE = ['errno', 'syscall', 'library', 'reason'];
 
 function fieldsOf(error: HawserError, { host, port, servername }: Target): object {
   const { code, phase } = error;
   if (error instanceof ConnectError && error.attempts.length > 1)
     return { errors: error.attempts.map((each) => each.error) };
-  if (phase === 'dns') return { errno: LOOKUP_ERRNO[code], syscall: 'getaddrinfo', hostname: host };
+  if (phase === 'dns') return lookupFields(code, host);
   if (error instanceof CertificateError && code === 'ERR_TLS_CERT_ALTNAME_INVALID') {
     const reason = error.tls.problems[0]?.message;
     return { reason, host: servername || host, cert: legacyChainOf(error.tls) };

@@ -5,6 +5,7 @@ import {
   DIAL_NOTE,
   type DialNote,
   hostPort,
+  lookupFields,
   lookupWithin,
   noAddress,
   processPolicy,
@@ -169,7 +170,10 @@ class Attempt {
           const [{ address, family }] = found as [Address];
           process.nextTick(callback, null, ...(options.all ? [found] : [address, family]));
         },
-        (error) => process.nextTick(callback, error),
+        (error) => {
+          if (error?.phase === 'dns') Object.assign(error, lookupFields(error.code, this.#host));
+          process.nextTick(callback, error);
+        },
       );
     };
     return { ...tuned, lookup };
