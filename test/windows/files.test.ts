@@ -2,6 +2,7 @@ import { closeSync, mkdirSync, openSync, readdirSync, readFileSync, writeFileSyn
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { MozillaCookieJar } from '@hawser/cookies';
+import { TempFile } from '@hawser/core/kit';
 import { createResolver } from '@hawser/dns';
 import { pathname2url, url2pathname, urlopen, urlretrieve } from '@hawser/opener';
 import { closeLater, httpServer, scratchFolder, until } from '@hawser/test-utils';
@@ -116,6 +117,18 @@ describe('a download over a file that is open', () => {
     await expect(urlretrieve(url, path, { timeout })).rejects.toMatchObject(error);
     expect(readFileSync(path, 'utf8')).toBe('old');
   });
+});
+
+test('a part that another writer has renamed is still put in place', async () => {
+  const target = join(scratchFolder(), 'file');
+  const first = await TempFile.create(target);
+  const second = await TempFile.reopen(target, first.id);
+  for (const file of [first, second]) {
+    await file.write('whole');
+    await file.commit();
+    await file.discard();
+  }
+  expect(readFileSync(target, 'utf8')).toBe('whole');
 });
 
 describe('file: URLs', () => {

@@ -29,9 +29,13 @@ export const ON_WINDOWS: Skip[] = [
   {
     reason: 'it expects a Unix path',
     tests: {
+      'packages/dns/test/lookup.test.ts': ['/dev/null'],
       'packages/opener/test/schemes/file.test.ts': ['explains what it cannot read'],
       'packages/cli/test/curl.test.ts': ['does as curl does: output'],
-      'packages/cli/test/rules.test.ts': ['the log goes to its file at its level'],
+      'packages/cli/test/rules.test.ts': [
+        'the web of every kind gives',
+        'the log goes to its file at its level',
+      ],
     },
   },
   {

@@ -1,7 +1,7 @@
 import { lazy } from '@hawser/core/kit';
 import { withArgumentBytes } from './argument-bytes.js';
 import { EXIT, Failure } from './failure.js';
-import { complain } from './sink.js';
+import { complain, notesWritten } from './sink.js';
 
 interface Subcommand {
   /** Resolves to the exit code. A `Failure` that it throws is reported, and gives the code. */
@@ -41,5 +41,7 @@ export async function main(args: readonly string[]): Promise<number> {
     if (!(error instanceof Failure)) throw error;
     await complain(error);
     return error.exitCode;
+  } finally {
+    await notesWritten();
   }
 }

@@ -60,6 +60,7 @@ function standardSink(descriptor: 1 | 2, name: string): Sink {
 
 let output: Sink | undefined;
 let errors: Sink | undefined;
+let lastNote = Promise.resolve();
 
 export function standardOutput(): Sink {
   output ??= standardSink(1, 'standard output');
@@ -131,9 +132,15 @@ export function fileSink(
 
 /** Writes to standard error as it is. If that fails there is nowhere left to say so. */
 export function note(text: string): Promise<void> {
-  return standardError()
+  lastNote = standardError()
     .write(text)
     .catch(() => {});
+  return lastNote;
+}
+
+/** Resolves once every note has been written, also those that nobody awaited. */
+export function notesWritten(): Promise<void> {
+  return lastNote;
 }
 
 export function warn(message: string): Promise<void> {

@@ -191,6 +191,8 @@ export class TempFile {
     const copy = await TempFile.create(this.#target, this.#options);
     try {
       await copy.copy(this.handle, this.size, limits);
+      // This file may be the target by now, and Windows would not replace it while it is open.
+      await this.close();
       await copy.commit(limits);
     } finally {
       await copy.discard();
