@@ -1,3 +1,5 @@
+// Imported, since the global one is a getter, which `toBuffers` would call for every field.
+import { Buffer } from 'node:buffer';
 import type { Duplex } from 'node:stream';
 
 /** Header fields by lower-case name. A field that came more than once is a list. */
