@@ -72,4 +72,11 @@ export const UNDER_WINE: Skip[] = [
       'packages/opener/test/retrieve/retrieve.test.ts': ['a link stays a link'],
     },
   },
+  {
+    reason:
+      'it needs an alert to be read by the time that its sender has closed, and under Wine that is a race',
+    tests: {
+      'packages/tls/test/client-certificate.test.ts': ['is missed in the handshake of TLS 1.2'],
+    },
+  },
 ];

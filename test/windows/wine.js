@@ -30,6 +30,11 @@ export const onDriveZ = (path) => `Z:${path.replaceAll('/', '\\')}`;
 
 const env = {
   ...process.env,
+  // These hold Unix paths.
+  CURL_CA_BUNDLE: undefined,
+  NODE_EXTRA_CA_CERTS: undefined,
+  SSL_CERT_DIR: undefined,
+  SSL_CERT_FILE: undefined,
   WINEPREFIX: prefix,
   WINEDEBUG: '-all',
   // Or Wine offers to download Mono and Gecko.
