@@ -86,7 +86,8 @@ export class CallSpans {
         });
         break;
       case 'http:response':
-        if (attempt !== undefined && (event.status >= 200 || event.status === 101)) answered(attempt.span, event);
+        if (attempt !== undefined && (event.status >= 200 || event.status === 101))
+          answered(attempt.span, event);
         break;
       case 'http:end':
         if (attempt !== undefined) attempt.endedAt = event.time;

@@ -1,2 +1,8 @@
 export type { TracingOptions } from './options.js';
-export { type Instrumented, instrument, type TracingInterceptor, tracingHandler, tracingInterceptor } from './tracing.js';
+export {
+  type Instrumented,
+  instrument,
+  type TracingInterceptor,
+  tracingHandler,
+  tracingInterceptor,
+} from './tracing.js';

@@ -34,7 +34,8 @@ export class Phases {
       case 'dns:answer':
       case 'dns:failed': {
         const attributes = {
-          'dns.answers': event.type === 'dns:answer' ? event.addresses.map((each) => each.address) : undefined,
+          'dns.answers':
+            event.type === 'dns:answer' ? event.addresses.map((each) => each.address) : undefined,
           'hawser.dns.source': event.source,
           'hawser.dns.server': event.server,
         };

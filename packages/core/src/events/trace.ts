@@ -191,7 +191,11 @@ export function beginCall(
   const id = ++registry.lastId;
   const trace = new Trace({ id, startedAt: performance.now(), context: captureContext(), listeners });
   if (open.add(trace).size === 1) process.on('beforeExit', registry.endAll);
-  trace.emit('start', { api, method: typeof method === 'string' ? method : 'GET', url: redactUrl(url) }, detail);
+  trace.emit(
+    'start',
+    { api, method: typeof method === 'string' ? method : 'GET', url: redactUrl(url) },
+    detail,
+  );
   return trace;
 }
 

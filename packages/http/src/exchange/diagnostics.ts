@@ -1,4 +1,4 @@
-import { type RequestFields } from '@hawser/core';
+import type { RequestFields } from '@hawser/core';
 import { redactHeaders, redactUrl, redactUrls, summarize, type Trace } from '@hawser/core/kit';
 import { headFields, type ResponseHead, schemesOffered } from '@hawser/wire';
 import type { Remote } from '../message.js';

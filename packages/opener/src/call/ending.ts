@@ -28,9 +28,9 @@ export class Ending {
   readonly #byResponse = new WeakMap<Response, BodyWatch>();
 
   /** The caller's, which tells an abort from a failure. */
- signal: AbortSignal | undefined;
+  signal: AbortSignal | undefined;
 
- constructor(readonly trace: Trace) {
+  constructor(readonly trace: Trace) {
     trace.onBody = (source, failure) => {
       const watch = this.#bySource.get(source);
       // Later, so that a reader's own account of the same failure, which the caller gets, comes first.
