@@ -17,8 +17,10 @@ export default defineConfig({
   test: {
     include: ['packages/*/test/**/*.test.ts', 'test/*.test.ts', ...onWindows('test/windows/*.test.ts')],
     setupFiles: ['test-utils/vitest-setup.ts', ...onWindows('test/windows/setup.ts')],
-    // Most tests wait on sockets and timers, so even two cores have room for two files at once.
-    maxWorkers: Math.max(2, availableParallelism() - 1),
+    // Nearly every test file loads the certificate authority, and as one file its library loads four times as fast.
+    deps: { optimizer: { ssr: { enabled: true, include: ['@peculiar/x509'] } } },
+    // Many tests wait on sockets and timers, so even two cores have room for three files at once.
+    maxWorkers: Math.max(3, availableParallelism() - 1),
     // Wine takes several times as long to start a process or to open a socket.
     testTimeout: process.env.HAWSER_TEST_WINE ? 120_000 : 20_000,
     hookTimeout: 30_000,
