@@ -109,7 +109,7 @@ export const CASES: Record<string, string[]> = {
     '--interface no-such-if0 SITE',
   ],
   'targets as typed': [
-    "SITE/a|b/o'hara^?q=%7e<1>",
+    "SITE/a|b/o'hara?q=%7e<1>^",
     'SITE/? SITE/a/./b/../c/%2e%2e/d',
     '--path-as-is SITE/a/../b/./c//d',
     '--request-target /x/../y?z SITE/ignored',

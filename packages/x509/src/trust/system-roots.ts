@@ -1,5 +1,5 @@
 import { delimiter, join } from 'node:path';
-import { LruCache, nodeFs, nodeTls, toHawserError } from '@hawser/core/kit';
+import { LruCache, nodeFs, nodeTls, spareDescriptors, toHawserError } from '@hawser/core/kit';
 import type { X509 } from '../certificate/certificate.js';
 import { scanCertificates } from '../certificate/parse.js';
 import { SEQUENCE } from '../encoding/der.js';
@@ -73,8 +73,11 @@ let changes = 0;
 /** What tells one default trust from another: the variables that name more roots, and changes to Node's own. */
 export function rootVariables(): [file: string, directories: string, extra: string, changes: string] {
   const { SSL_CERT_FILE = '', SSL_CERT_DIR = '', NODE_EXTRA_CA_CERTS = '' } = process.env;
+  // The first call has Node read NODE_EXTRA_CA_CERTS, which it never tries again if no descriptor is free.
+  const mayAsk =
+    tls().setDefaultCACertificates && (lastDefaults !== undefined || spareDescriptors(1).spare > 0);
   // Node gives the same array until a program sets other roots.
-  const current = tls().setDefaultCACertificates ? nodeStore('default') : undefined;
+  const current = mayAsk ? nodeStore('default') : undefined;
   if (current !== lastDefaults) changes++;
   lastDefaults = current;
   return [SSL_CERT_FILE, SSL_CERT_DIR, NODE_EXTRA_CA_CERTS, String(changes)];
