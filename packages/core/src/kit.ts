@@ -6,7 +6,7 @@ export { captureContext, detached, detachSocket } from './async-context.js';
 export { nodeCrypto, nodeDgram, nodeFs, nodeTls } from './builtins.js';
 export { concurrently } from './concurrently.js';
 export { checkDuration, checkInterval } from './deadline.js';
-export { affordableConcurrency, ranOutOfDescriptors } from './descriptors.js';
+export { affordableConcurrency, ranOutOfDescriptors, spareDescriptors } from './descriptors.js';
 export {
   dialThrough,
   type Handshaker,

@@ -9,19 +9,37 @@ export function directOptions(options: TransportOptions): TransportOptions {
   return { ...options, allow: undefined, tls: options.tls && { ca, extraCa, capath, intermediates, aia } };
 }
 
-/** What a proxy function is given. Most use none of it, so the signal and the dials are made when they are read. */
-export function proxyContext(limits: CallOptions, resolver: Resolver, direct: () => Route): ProxyContext {
+/** The dials of a transport that take no proxy. */
+export type DirectDials = Pick<ProxyContext, 'dial' | 'dialTls'>;
+
+/** Most proxy functions never dial, so the route is built when one does. */
+export function directDials(build: () => Route): DirectDials {
+  let route: Route | undefined;
+  const direct = (): Route => (route ??= build());
   return {
-    deadline: limits.deadline,
-    get signal() {
-      return limits.signal;
-    },
-    resolver,
-    get dial(): Dial {
-      return direct().dial;
-    },
-    get dialTls(): Dial {
-      return direct().dialTls;
-    },
+    dial: (target, limits) => direct().dial(target, limits),
+    dialTls: (target, limits) => direct().dialTls(target, limits),
   };
+}
+
+/** What a proxy function is given. It is a class because a literal with a getter costs half a request to make. */
+export class CallProxyContext implements ProxyContext {
+  readonly deadline: ProxyContext['deadline'];
+  readonly resolver: Resolver;
+  readonly dial: Dial;
+  readonly dialTls: Dial;
+  readonly #limits: CallOptions;
+
+  constructor(limits: CallOptions, resolver: Resolver, { dial, dialTls }: DirectDials) {
+    this.deadline = limits.deadline;
+    this.resolver = resolver;
+    this.dial = dial;
+    this.dialTls = dialTls;
+    this.#limits = limits;
+  }
+
+  /** Some callers make their signal only when it is read. */
+  get signal(): AbortSignal | undefined {
+    return this.#limits.signal;
+  }
 }

@@ -17,7 +17,7 @@ import {
 } from '@hawser/proxy';
 import { MAX_ROUTES } from './dial-identity.js';
 import { checkOptions, isResolver, type TransportOptions } from './options.js';
-import { directOptions, proxyContext } from './proxy-context.js';
+import { CallProxyContext, directDials, directOptions } from './proxy-context.js';
 import { Resolvers } from './resolvers.js';
 import { buildRoute, buildStack, forwardIfListed, type Route, routeOverAny } from './route.js';
 import { routeFields, sourceOf } from './route-event.js';
@@ -115,13 +115,12 @@ export function createTransport(options: TransportOptions = {}): Transport {
     const fixed = routeOf(typeof proxy === 'function' || proxy === undefined ? false : proxy);
     // For a route that forwards, its twin that tunnels. It is kept so that it can key a pool too.
     const tunnels = new WeakMap<Route, Route>();
-    let directRoute: Route | undefined;
-    const direct = (): Route => (directRoute ??= routeBy(directOptions(options), false));
+    const direct = directDials(() => routeBy(directOptions(options), false));
 
     function ask(url: URL, limits: Limits): ProxyChoice | PromiseLike<ProxyChoice | undefined> {
       if (proxy === undefined) return (socketPath === undefined && proxyFromEnv(url)) || false;
       if (typeof proxy !== 'function') return proxy;
-      return proxy(copyUrl(url), proxyContext(limits, resolver, direct)) ?? false;
+      return proxy(copyUrl(url), new CallProxyContext(limits, resolver, direct)) ?? false;
     }
 
     function proxyFor(url: URL): ProxyChoice {
