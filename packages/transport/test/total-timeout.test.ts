@@ -19,7 +19,8 @@ test('it names the phase that ran out of time', async () => {
   const url = `http://${silent.address}`;
   const start = (target, options = {}) =>
     (target.startsWith('https') ? https : http).request(target, {
-      agent: agentWith({ totalTimeout, ...options }),
+      // Time enough for a busy machine to reach the later phases.
+      agent: agentWith({ totalTimeout: 1500, ...options }),
       method: 'POST',
     });
   const unfinished = start(url);

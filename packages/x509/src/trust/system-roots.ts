@@ -69,13 +69,14 @@ function nodeStore(name: Store): readonly string[] {
 
 let lastDefaults: readonly string[] | undefined;
 let changes = 0;
+let isTlsLoaded = false;
 
 /** What tells one default trust from another: the variables that name more roots, and changes to Node's own. */
 export function rootVariables(): [file: string, directories: string, extra: string, changes: string] {
   const { SSL_CERT_FILE = '', SSL_CERT_DIR = '', NODE_EXTRA_CA_CERTS = '' } = process.env;
-  // The first call has Node read NODE_EXTRA_CA_CERTS, which it never tries again if no descriptor is free.
-  const mayAsk =
-    tls().setDefaultCACertificates && (lastDefaults !== undefined || spareDescriptors(1).spare > 0);
+  // From Node 22, loading node:tls reads NODE_EXTRA_CA_CERTS, which is lost for good if no descriptor is free.
+  isTlsLoaded ||= spareDescriptors(1).spare > 0;
+  const mayAsk = isTlsLoaded && tls().setDefaultCACertificates;
   // Node gives the same array until a program sets other roots.
   const current = mayAsk ? nodeStore('default') : undefined;
   if (current !== lastDefaults) changes++;
@@ -129,14 +130,16 @@ const loaded = new LruCache<string, DefaultRoots>(2);
 /** Node's roots, the system's, and those that the environment names. */
 export function defaultRoots(variables: ReturnType<typeof rootVariables>): DefaultRoots {
   return loaded.obtain(variables.join('\0'), () => {
-    // The system's files would bring back what the program took away.
-    if (hasWithdrawnRoots()) return { builtIn: unseen(nodeStore('default'), new Set()), others: [] };
     const [file, directories, extra] = variables;
     const listed = directories.split(delimiter).flatMap((each) => ifReadable(() => filesIn(each)));
     const seen = new Set<string>();
+    // First, so that a shortage of descriptors is an error before Node reads its own files, and loses them.
+    const files = readFiles([systemBundle(), file, extra, ...listed]);
+    // The system's files would bring back what the program took away.
+    if (hasWithdrawnRoots()) return { builtIn: unseen(nodeStore('default'), new Set()), others: [] };
     return {
       builtIn: unseen(nodeStore('default'), seen),
-      others: unseen([...platformStore(), ...readFiles([systemBundle(), file, extra, ...listed])], seen),
+      others: unseen([...platformStore(), ...files], seen),
     };
   });
 }
