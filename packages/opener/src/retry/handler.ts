@@ -13,6 +13,9 @@ import {
   waitAfter,
 } from './policy.js';
 
+// Timers count in whole milliseconds, so a deadline this near may be due already.
+const TIMER_TICK = 1;
+
 /** Sends a request again after a failure that may pass, for as long as the deadline allows. */
 export class RetryHandler implements Handler {
   readonly order: number = 300;
@@ -41,6 +44,9 @@ export class RetryHandler implements Handler {
       const possible = attempt <= retries && !request.body?.spent && fits(delay);
       if (!possible || !(await this.#wanted(failure))) {
         if (failure.response === undefined) throw failure.error;
+        // Time has run out, and the caller is told that, whether the response or the timer was noticed first.
+        if (context.deadline.remaining() <= TIMER_TICK)
+          await this.#sleep(Deadline.after(Number.POSITIVE_INFINITY), context, request.host);
         return failure.response;
       }
       // The wait starts before the hook runs, so that a slow hook does not push it past the deadline.
