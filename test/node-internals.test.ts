@@ -22,9 +22,9 @@ import {
   until,
 } from '@hawser/test-utils';
 import { tlsDialer, tlsInfo } from '@hawser/tls';
-import { Element, wrapped } from '@hawser/x509/kit';
 import axios from 'axios';
 import { describe, expect, test, vi } from 'vitest';
+import { leafInSession } from '../packages/tls/src/node-internals.js';
 
 const host = '127.0.0.1';
 const root = await Authority.root('Root');
@@ -127,10 +127,16 @@ describe('tls', () => {
     async (maxVersion) => {
       const socket = closing(tls.connect({ host, port: (await tlsServer(identity)).port, ca, maxVersion }));
       await once(socket, 'secureConnect');
-      const field = [...new Element(socket.getSession() as Buffer)].find(({ tag }) => tag === wrapped(3));
-      expect(field?.content).toEqual(socket.getPeerCertificate().raw);
+      expect(leafInSession(socket)).toEqual(socket.getPeerCertificate().raw);
     },
   );
+
+  test('leafInSession reads a session with and without the name that newer Nodes put in front', () => {
+    const der = Buffer.of(0x30, 4, 0xa3, 2, 0x30, 0);
+    const named = Buffer.concat([Buffer.from('\0nodejs:tls:session:1\0\0\x08api.test'), der]);
+    for (const session of [der, named])
+      expect(leafInSession({ getSession: () => session } as never)).toEqual(Buffer.of(0x30, 0));
+  });
 
   test('context.addCACert adds a root to one context alone', async () => {
     const secureContext = tls.createSecureContext();
@@ -387,6 +393,14 @@ describe('for a policy', () => {
     expect(socket._handle._secureContext).toBe(create.mock.results[1].value);
     expect(init.mock.contexts).toContain(socket);
     expect(socket._tlsOptions).toMatchObject({ isServer: false, ALPNProtocols: expect.anything() });
+  });
+
+  test('tls.connect gives its socket a session that ends where the given one does', async () => {
+    const { port } = await tlsServer(identity);
+    const [session] = await once(closing(tls.connect({ host, port, ca })).resume(), 'session');
+    const taken = closing(tls.connect({ host, port, ca, session }))._tlsOptions.session;
+    expect(taken.buffer).toBe(session.buffer);
+    expect(taken.byteOffset + taken.length).toBe(session.byteOffset + session.length);
   });
 
   test('an HTTP/2 session is a member of its socket, and can be handed bytes', async () => {

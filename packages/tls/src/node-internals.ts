@@ -48,13 +48,22 @@ export function earlyVerdictOf(socket: TLSSocket): (() => string | undefined) | 
   return verifyError && (() => verifyError()?.code);
 }
 
+const NAMED_SESSION = Buffer.from('\0nodejs:tls:session:1\0');
+
+/** OpenSSL's DER. Newer Nodes put a marker, a length of two bytes and the server's name in front of it. */
+function sessionDer(session: Buffer): Buffer {
+  const { length } = NAMED_SESSION;
+  if (!session.subarray(0, length).equals(NAMED_SESSION)) return session;
+  return session.subarray(length + 2 + session.readUInt16BE(length));
+}
+
 /**
  * The certificate whose key OpenSSL checks, which is field [3] of its session. `getPeerCertificate` gives the
  * same bytes, but describes the whole certificate first, for a tenth of a handshake's cost.
  */
 export function leafInSession(socket: TLSSocket): Buffer | undefined {
   try {
-    for (const field of new Element(socket.getSession() as Buffer)) {
+    for (const field of new Element(sessionDer(socket.getSession() as Buffer))) {
       if (field.tag === wrapped(3)) return field.content;
     }
   } catch {}
