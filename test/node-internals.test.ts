@@ -16,6 +16,7 @@ import {
   closeLater,
   httpServer,
   listen,
+  nat,
   repositoryRoot,
   tcpServer,
   tlsServer,
@@ -64,6 +65,17 @@ test('the list names each member with a leading underscore that the packages use
   });
   expect(used).toEqual(expect.arrayContaining(['_handle', '_http_common', '_httpMessage']));
   expect(used.filter((name) => !new RegExp(`${name}\\b`).test(list))).toEqual([]);
+});
+
+test("a TLS handle gives OpenSSL's errors to its onerror", async () => {
+  const server = await tlsServer(identity, (socket) => socket.write('hi'));
+  const relay = await nat(server.port);
+  const socket = closing(tls.connect({ host, port: relay.port, ca }));
+  await once(socket, 'data');
+  expect(socket._handle.onerror).toBeTypeOf('function');
+  const told = new Promise((onerror) => Object.assign(socket._handle, { onerror }));
+  for (const each of relay.sockets) each.write('This is no record.');
+  expect(await told).toMatchObject({ library: 'SSL routines' });
 });
 
 describe('tls', () => {

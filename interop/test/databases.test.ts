@@ -73,6 +73,19 @@ describe.each(ROUTES)('through %s', (_name, options) => {
   });
 });
 
+// About half of the time, stunnel's alert at such an end comes before the server has closed.
+test('pg ends TLS inside the TLS of an https proxy with no error', async () => {
+  const stream = () => createSocket({ proxy: proxies.stunnel(), dns: network.dns });
+  const settings = { host, port: postgres.ports.postgres, user: 'postgres', ssl: { ca: root.pem }, stream };
+  const errors = [];
+  for (let round = 0; round < 15; round++) {
+    const client = new pg.Client(settings).on('error', (error) => errors.push(error));
+    await client.connect();
+    await client.end();
+  }
+  expect(errors).toEqual([]);
+});
+
 test("a refusal by allow is the client's error", async () => {
   const stream = () => createSocket({ allow: ['public'], proxy: false });
   const client = new pg.Client({ host: '127.0.0.1', port: postgres.ports.postgres, stream });

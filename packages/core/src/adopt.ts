@@ -9,6 +9,7 @@ interface Handle {
   isStreamBase?: boolean;
   reading: boolean;
   _parentWrap?: Socket;
+  onerror?(error: Error): void;
   readStop(): void;
   hasRef?(): boolean;
   setKeepAlive?(enable: boolean, seconds: unknown): void;
@@ -70,6 +71,20 @@ function wrap(socket: Socket, beneath: Socket): void {
   if (socket.listenerCount('keylog') > 0) handle.enableKeylogCallback();
 }
 
+/**
+ * The owner of a plain socket knows nothing of the TLS to an https proxy, and is ready only for the errors of TCP.
+ * One comes even at an orderly end: when TLS inside TLS ends, Node sends no close_notify for the outer layer, and
+ * OpenSSL 3 answers that with an alert.
+ */
+function reportAsReset(handle: Handle): void {
+  const { onerror } = handle;
+  if (onerror === undefined) return;
+  handle.onerror = (cause: Error & { reason?: string }) => {
+    const message = `The TLS connection that carries this socket broke: ${cause.reason ?? cause.message}.`;
+    onerror.call(handle, new HawserError(message, { code: 'ECONNRESET', phase: 'proxy', cause }));
+  };
+}
+
 function takeHandle(socket: Socket, connection: Socket): void {
   const handle = inside(connection)._handle as Handle;
   const surplus: Buffer | null =
@@ -80,6 +95,7 @@ function takeHandle(socket: Socket, connection: Socket): void {
   handle.reading = ended;
   inside(connection)._handle = null;
   setHandle(socket, handle);
+  reportAsReset(handle);
   if (surplus !== null) socket.push(surplus);
   if (ended) socket.push(null);
 }

@@ -8,6 +8,7 @@ import {
   closeLater,
   httpProxy,
   leakCheck,
+  nat,
   scratchFolder,
   socksProxy,
   tcpServer,
@@ -77,6 +78,26 @@ describe.each(Object.entries(ROUTES))('%s', (_name, route) => {
     expect(received).toBe(sent.length);
   });
 });
+
+test.each([false, true])(
+  "a fault in an https proxy's TLS is a reset, with TLS on top: %s",
+  async (secure) => {
+    const server = await (secure ? tlsServer(identity, echo) : tcpServer(echo));
+    const relay = await nat((await httpProxy({ hosts, tls: identity })).port);
+    const proxy = { url: `https://${relay.address}`, tls: { ca: root.pem } };
+    const plain = createSocket({ proxy }).connect(server.port, 'api.test');
+    const socket = secure ? tls.connect({ socket: plain, ca: root.pem }) : plain;
+    socket.write('hi');
+    await once(socket, 'data');
+    // A record that cannot be decrypted.
+    for (const each of relay.sockets)
+      each.write(Buffer.concat([Buffer.of(23, 3, 3, 0, 32), Buffer.alloc(32)]));
+    expect(await once(socket, 'error')).toMatchObject([
+      { code: 'ECONNRESET', cause: { library: 'SSL routines' } },
+    ]);
+    expect(plain.destroyed).toBe(true);
+  },
+);
 
 test('TLS that is given no name verifies the one that was dialled, and not localhost', async () => {
   const outcomes = [];
