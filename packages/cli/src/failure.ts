@@ -1,7 +1,5 @@
 import { inFlagTerms } from './remedies.js';
 
-export { systemReason } from '@hawser/core/kit';
-
 /** curl's exit codes. */
 export const EXIT = {
   unsupportedProtocol: 1,
@@ -66,8 +64,8 @@ export function usageError(message: string): Failure {
   return new Failure(EXIT.usage, message);
 }
 
-/** Runs `make`, for which a `TypeError` means that the user gave a bad value, to `flag` if that is named. */
-export function blaming<Value>(flag: string | undefined, exitCode: number, make: () => Value): Value {
+/** Runs `make`, and turns its `TypeError` for a bad value into a `Failure` that names `flag`, if there is one. */
+export function checkingFlag<Value>(flag: string | undefined, exitCode: number, make: () => Value): Value {
   try {
     return make();
   } catch (error) {

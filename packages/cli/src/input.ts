@@ -1,6 +1,9 @@
 import { readFileSync } from 'node:fs';
-import { systemPath } from '@hawser/core/kit';
-import { EXIT, Failure, systemReason } from './failure.js';
+import { systemPath, systemReason } from '@hawser/core/kit';
+import { EXIT, Failure } from './failure.js';
+
+/** How a message names a file that is read. */
+export const inputName = (path: string): string => (path === '-' ? 'standard input' : `"${path}"`);
 
 export function unreadable(
   flag: string,
@@ -8,8 +11,7 @@ export function unreadable(
   error: unknown,
   exitCode: number = EXIT.read,
 ): Failure {
-  const name = path === '-' ? 'standard input' : `"${path}"`;
-  return new Failure(exitCode, `Could not read ${name} for ${flag}: ${systemReason(error)}.`, {
+  return new Failure(exitCode, `Could not read ${inputName(path)} for ${flag}: ${systemReason(error)}.`, {
     cause: error,
   });
 }

@@ -1,7 +1,7 @@
 import { lazy } from '@hawser/core/kit';
 import { withArgumentBytes } from './argument-bytes.js';
 import { EXIT, Failure } from './failure.js';
-import { complain, notesWritten } from './sink.js';
+import { notesWritten, printFailure } from './sink.js';
 
 interface Subcommand {
   /** Resolves to the exit code. A `Failure` that it throws is reported, and gives the code. */
@@ -33,13 +33,13 @@ export async function main(args: readonly string[]): Promise<number> {
   const subcommand = SUBCOMMANDS.get(args[0]);
   try {
     const { run } = await (subcommand ?? TRANSFER)().catch((cause: Error) => {
-      // To a monitor, 2 would say that a certificate is critical, and 3 says unknown.
+      // A monitor would read exit code 2 from `hawser cert` as "critical". 3 means "unknown".
       throw new Failure(args[0] === 'cert' ? 3 : EXIT.usage, cause.message, { cause });
     });
     return await run(withArgumentBytes(args).slice(subcommand === undefined ? 0 : 1));
   } catch (error) {
     if (!(error instanceof Failure)) throw error;
-    await complain(error);
+    await printFailure(error);
     return error.exitCode;
   } finally {
     await notesWritten();

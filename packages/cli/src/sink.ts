@@ -1,8 +1,8 @@
 import { closeSync, constants, createWriteStream, fstatSync, mkdirSync, openSync, writeSync } from 'node:fs';
 import { dirname } from 'node:path';
 import type { Writable } from 'node:stream';
-import { isWindowsDevice, printable, systemPath } from '@hawser/core/kit';
-import { EXIT, Failure, systemReason } from './failure.js';
+import { isWindowsDevice, printable, systemPath, systemReason } from '@hawser/core/kit';
+import { EXIT, Failure } from './failure.js';
 
 /** Where output goes. A closed pipe or a full disk is a `Failure` with exit code 23, never a crash. */
 export interface Sink {
@@ -147,6 +147,6 @@ export function warn(message: string): Promise<void> {
   return note(`Warning: ${printable(message)}\n`);
 }
 
-export function complain({ exitCode, message }: Failure): Promise<void> {
+export function printFailure({ exitCode, message }: Failure): Promise<void> {
   return note(`hawser: (${exitCode}) ${printable(message)}\n`);
 }

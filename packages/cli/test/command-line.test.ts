@@ -2,10 +2,10 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { httpServer, repositoryRoot, scratchFolder } from '@hawser/test-utils';
 import { expect, test } from 'vitest';
-import { readCommandLine } from '../src/transfer/command-line.js';
-import { CURL_FLAGS } from '../src/transfer/curl-flags.js';
-import { parseDate } from '../src/transfer/dates.js';
 import { ALWAYS_ON, transferCommand } from '../src/transfer/flags.js';
+import { readCommandLine } from '../src/transfer/syntax/command-line.js';
+import { CURL_FLAGS } from '../src/transfer/syntax/curl-flags.js';
+import { parseDate } from '../src/transfer/syntax/dates.js';
 import { hawser, words } from './hawser.js';
 
 // A process for each flag would be too slow, so most of these call the parser itself.

@@ -12,8 +12,8 @@ import {
   tcpServer,
 } from '@hawser/test-utils';
 import { expect, test } from 'vitest';
-import { transportOptions } from '../src/network-flags.js';
-import { readCommandLine } from '../src/transfer/command-line.js';
+import { transportOptions } from '../src/network/flags.js';
+import { readCommandLine } from '../src/transfer/syntax/command-line.js';
 import { hawser, hawserInTurn, shell, words } from './hawser.js';
 
 const inTurn = (cwd: string, ...lines: string[]) =>

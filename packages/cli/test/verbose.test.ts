@@ -1,6 +1,6 @@
 import { dnsServer, httpProxy } from '@hawser/test-utils';
 import { expect, test } from 'vitest';
-import { formatTimings } from '../src/transfer/report.js';
+import { formatTimings } from '../src/transfer/report/timings.js';
 import { hawser, words } from './hawser.js';
 
 test('-v tells the route, the answers, the times and the CONNECT, and an error names a no_proxy entry that misses', async () => {

@@ -15,7 +15,10 @@ import { fileSink, type Sink, standardOutput, unwritable } from '../sink.js';
 const DESCRIPTOR_WAIT = 100;
 const MAX_DESCRIPTOR_WAITS = 100;
 
-/** Await each write before the next. `close` without `commit` leaves the old report, and the part so far. */
+/**
+ * A report is written to a `.part` file beside it where it can be, and `commit` puts that in its place. Await each
+ * write before the next. `close` without `commit` leaves the old report, and the part so far.
+ */
 export interface ReportSink extends Sink {
   /** Whether its text goes to a part, which replaces the report at the end. */
   readonly hasPart: boolean;

@@ -2,7 +2,7 @@ import type { AuditOptions } from '@hawser/audit';
 import type { Command } from 'commander';
 import { seconds, wholeNumber } from '../arguments.js';
 import { readFlagFile } from '../input.js';
-import type { TlsFlags } from '../tls-flags.js';
+import type { TlsFlags } from '../network/tls-flags.js';
 import { EXIT_CODES } from './formats/format.js';
 
 /** The flags that say how far each target is checked. */
@@ -27,7 +27,7 @@ export function addCheckFlags(command: Command): Command {
 
 export function checkOptions(flags: CheckFlags & TlsFlags): AuditOptions {
   const { revocation, secondHandshake, retry: retries } = flags;
-  // As in curl, a delay of 0 is the usual one.
+  // As in curl, --retry-delay 0 means the default delays.
   const options = {
     revocation,
     secondHandshake,

@@ -1,8 +1,8 @@
 import { STARTTLS_PORTS, type StartTlsProtocol } from '@hawser/tls';
 import { newCommand, oneOf, parseArguments, wholeNumber } from '../arguments.js';
-import { addBulkFlags, type BulkFlags } from '../bulk/shard.js';
+import { addBulkFlags, type BulkFlags } from '../bulk/flags.js';
 import { usageError } from '../failure.js';
-import { addNetworkFlags, type NetworkFlags } from '../network-flags.js';
+import { addNetworkFlags, type NetworkFlags } from '../network/flags.js';
 import { addCheckFlags, type CheckFlags } from './check-flags.js';
 import { addInputFlags, type InputFlags } from './input-flags.js';
 import { addOutputFlags, type OutputFlags, withHtmlFile } from './output-flags.js';

@@ -28,7 +28,7 @@ export async function columnsOf(lists: InventoryReader[]): Promise<string[]> {
 }
 
 /** What a look ahead has found. */
-export interface Survey {
+export interface Preview {
   /** How many results there will be. Undefined where only the run can tell, as for a range or a folder. */
   count: number | undefined;
   /** The longest target, and the longest cell of each column, in characters. */
@@ -40,9 +40,12 @@ export interface Survey {
 const [PORT_WIDTH, RANGE_WIDTH, FILE_WIDTH] = [6, 6, 24];
 
 /** Looks ahead at up to `most` targets. Undefined if a list can be read only once. */
-export async function survey(flags: CertFlags, most = Number.POSITIVE_INFINITY): Promise<Survey | undefined> {
+export async function previewTargets(
+  flags: CertFlags,
+  most = Number.POSITIVE_INFINITY,
+): Promise<Preview | undefined> {
   if (!flags.lists.every((path) => path !== '-' && statSync(path).isFile())) return undefined;
-  const found: Survey = { count: 0, longest: 0, widths: new Map() };
+  const found: Preview = { count: 0, longest: 0, widths: new Map() };
   let seen = 0;
   const isFolder = (path: string): boolean => {
     try {

@@ -29,19 +29,19 @@ const BY_ENDING: Record<string, FormatName> = {
 };
 
 /** One format, and where it goes. `-` is standard output. */
-export interface Destination {
+export interface ReportRequest {
   format: FormatName;
   path: string;
 }
 
 export interface OutputFlags extends Partial<Record<FormatFlag, true>> {
   output?: string;
-  report?: Destination[];
+  report?: ReportRequest[];
   problemsOnly?: boolean;
   wide?: boolean;
 }
 
-function reportOf(text: string, earlier: Destination[] = []): Destination[] {
+function reportOf(text: string, earlier: ReportRequest[] = []): ReportRequest[] {
   const named = FORMAT_NAMES.find((name) => text.startsWith(`${name}=`));
   const format = named ?? BY_ENDING[extname(text).toLowerCase()];
   if (format !== undefined)
@@ -72,7 +72,7 @@ export function addOutputFlags(command: Command): Command {
 export const chosenFormat = (flags: OutputFlags): FormatName | undefined =>
   FORMAT_FLAGS.find((name) => flags[name]);
 
-/** `--html report.html`, as `hawser rules` takes it. No host's name ends so. */
+/** Accepts `--html report.html`, as `hawser rules` does. No host name ends in .html, so it cannot be a target. */
 export function withHtmlFile(args: string[]): string[] {
   return args.flatMap((each, at) =>
     args[at - 1] === '--html' && /\.html?$/i.test(each) && !each.includes('://') ? ['--output', each] : each,

@@ -5,6 +5,7 @@ import { isNullDevice } from '@hawser/core/kit';
 import { type ReportSink, reportSink } from '../bulk/report-file.js';
 import { usageError } from '../failure.js';
 import type { Sink } from '../sink.js';
+import { screenOf } from '../terminal.js';
 import type { CertFlags } from './flags.js';
 import { csvFormat } from './formats/csv.js';
 import { badLineAside, type Format } from './formats/format.js';
@@ -14,9 +15,8 @@ import { pemFormat } from './formats/pem.js';
 import { pictureFormat } from './formats/picture.js';
 import { prometheusFormat } from './formats/prometheus.js';
 import { tableFormat } from './formats/table.js';
-import { screenOf } from './formats/terminal.js';
-import { columnsOf, survey } from './lists.js';
-import { chosenFormat, type Destination, type FormatName } from './output-flags.js';
+import { columnsOf, previewTargets } from './lists.js';
+import { chosenFormat, type FormatName, type ReportRequest } from './output-flags.js';
 
 /** How many targets of a list decide the width of the table. */
 const LOOK_AHEAD = 1000;
@@ -28,6 +28,7 @@ export interface Report {
   problemsOnly: boolean;
 }
 
+/** The same for all the names of one regular file. `-` is standard input. */
 function identityOf(path: string): string | undefined {
   try {
     const stats = path === '-' ? fstatSync(0, { bigint: true }) : statSync(path, { bigint: true });
@@ -41,19 +42,22 @@ function identityOf(path: string): string | undefined {
 const placeOf = (path: string): string =>
   process.platform === 'win32' ? resolve(path).toLowerCase() : resolve(path);
 
-function checkPaths(destinations: Destination[], { lists, operands, passFile }: CertFlags): void {
+function checkPaths(requests: ReportRequest[], { lists, operands, passFile }: CertFlags): void {
   const taken = new Set<string>();
-  for (const { path } of destinations) {
+  for (const { path } of requests) {
     const identity = path === '-' ? undefined : identityOf(path);
     const inputs = [...lists, ...operands, passFile ?? ''];
     if (identity !== undefined && inputs.some((input) => identityOf(input) === identity)) {
       throw usageError(`"${path}" is an input, and would be overwritten. Write to another file.`);
     }
-    if (!isNullDevice(path) && taken.size === taken.add(identity ?? placeOf(path)).size) {
+    if (isNullDevice(path)) continue;
+    const file = identity ?? placeOf(path);
+    if (taken.has(file)) {
       throw usageError(
         `Two reports would go to ${path === '-' ? 'standard output' : `"${path}"`}. Give each its own file.`,
       );
     }
+    taken.add(file);
   }
 }
 
@@ -80,7 +84,12 @@ async function formatOf(
     case 'verbose':
       return pictureFormat(screenOf(sink), flags);
     case 'table':
-      return tableFormat(screenOf(sink), flags, await columnsOf(lists), await survey(flags, LOOK_AHEAD));
+      return tableFormat(
+        screenOf(sink),
+        flags,
+        await columnsOf(lists),
+        await previewTargets(flags, LOOK_AHEAD),
+      );
   }
 }
 
@@ -91,14 +100,14 @@ export async function openReports(
   single: boolean,
 ): Promise<Report[]> {
   const main = { format: chosenFormat(flags) ?? (single ? 'verbose' : 'table'), path: flags.output ?? '-' };
-  const destinations = [main, ...(flags.report ?? [])];
-  checkPaths(destinations, flags);
+  const requests = [main, ...(flags.report ?? [])];
+  checkPaths(requests, flags);
   const reports: Report[] = [];
-  for (const destination of destinations) {
-    const { format, path } = destination;
+  for (const request of requests) {
+    const { format, path } = request;
     // Metrics and pages are published, and may be read-only so that nothing edits them in place.
     const sink = await reportSink(path, { spareReadOnly: format !== 'html' && format !== 'prometheus' });
-    const problemsOnly = destination === main && flags.problemsOnly === true;
+    const problemsOnly = request === main && flags.problemsOnly === true;
     reports.push({
       sink,
       problemsOnly,

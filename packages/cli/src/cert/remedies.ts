@@ -18,7 +18,7 @@ export function inCertTerms(message: string): string {
     .replace(/ocsp (needs a server: .*) Use crl\./, '--cert-status $1 Use --crlfile.');
 }
 
-/** Most results of a run say the same about what was not checked. */
+/** A cache, because most results of a run have the same messages about what was not checked. */
 const reworded = new LruCache<string, string>(16);
 
 /** Has a result's remedies name flags in place of the library's options. */
@@ -26,7 +26,7 @@ export function reword({ target, line, findings, notChecked, error }: AuditResul
   for (const each of error ? [error] : [...findings, ...notChecked]) {
     each.message = reworded.obtain(each.message, () => inCertTerms(each.message));
   }
-  // Spelling alone makes a name a host, which may not be what was meant.
+  // A bare name is always taken for a host, but the user may have meant a file of that name.
   if (error?.phase === 'dns' && line === null && existsSync(target)) {
     error.message += ` If you mean the file, write ./${target} for a certificate, or --file ${target} for a list.`;
   }

@@ -13,7 +13,7 @@ import {
   nameserverTrust,
   serverList,
   transportOptions,
-} from '../network-flags.js';
+} from '../network/flags.js';
 import { standardOutput } from '../sink.js';
 import { formatData, formatRecord } from './records.js';
 

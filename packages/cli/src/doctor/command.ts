@@ -1,11 +1,11 @@
 import { newCommand, parseArguments } from '../arguments.js';
-import { screenOf } from '../cert/formats/terminal.js';
 import { EXIT, Failure, usageError } from '../failure.js';
 import { jsonLine } from '../json-line.js';
-import { addNetworkFlags, transportOptions } from '../network-flags.js';
+import { addNetworkFlags, transportOptions } from '../network/flags.js';
 import { standardOutput } from '../sink.js';
-import { credentialSource } from '../transfer/credentials.js';
+import { screenOf } from '../terminal.js';
 import type { Flags as TransferFlags } from '../transfer/flags.js';
+import { credentialSource } from '../transfer/request/credentials.js';
 import { isHttp, parseUrl } from '../transfer/urls.js';
 import { diagnose, notesOn } from './diagnose.js';
 import { Examination } from './examination.js';

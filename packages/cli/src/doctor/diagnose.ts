@@ -1,9 +1,11 @@
 import { ProxyError } from '@hawser/proxy';
-import { wayOf } from '../route-wording.js';
-import { certificateCause, describeSkew, peersTime } from './causes/certificate.js';
+import { describeProxyChain } from '../network/route-wording.js';
+import { certificateCause } from './causes/certificate.js';
 import { deadIpv6, networkCause, splitDns } from './causes/network.js';
-import { proxyCause, settingCause } from './causes/proxy.js';
+import { proxyCause } from './causes/proxy.js';
 import { replyCause } from './causes/reply.js';
+import { settingCause } from './causes/settings.js';
+import { describeSkew, peerTime } from './clock.js';
 import type { Diagnosis, Examination } from './examination.js';
 import { redirectOf } from './portal.js';
 import { NODE_STORE, SYSTEM_STORE } from './stores.js';
@@ -19,7 +21,7 @@ async function otherFailure({ probe }: Examination): Promise<Diagnosis | undefin
 /** The likeliest cause, or `undefined` if nothing is wrong. */
 export async function diagnose(exam: Examination): Promise<Diagnosis | undefined> {
   const { error, failure, reply } = exam.probe;
-  // Another address might cure any fault that comes before an answer. After one, it might repeat a wrong password.
+  // Other addresses are tried only if nothing answered. After an answer, a new try might repeat a wrong password.
   const wasAnswered =
     reply !== undefined ||
     (error instanceof ProxyError && (error.status !== undefined || error.code === 'ERR_PROXY_AUTH'));
@@ -36,7 +38,7 @@ export async function diagnose(exam: Examination): Promise<Diagnosis | undefined
 /** What did not stop this request, and may stop another program or the next one. */
 export function notesOn({ probe, stores, flags, url }: Examination, cause: Diagnosis | undefined): string[] {
   const { route, reply, handshake } = probe;
-  const time = peersTime(probe);
+  const time = peerTime(probe);
   const trusting = stores.filter(({ used, trusts }) => used && trusts).map(({ name }) => name);
   const isHiddenFromNode =
     trusting.includes(SYSTEM_STORE) &&
@@ -47,7 +49,7 @@ export function notesOn({ probe, stores, flags, url }: Examination, cause: Diagn
   return [
     reply &&
       probe.proxies.join() !== route?.proxies.join() &&
-      `The first way failed, and the request went ${wayOf(probe.proxies)}.`,
+      `The first way failed, and the request went ${describeProxyChain(probe.proxies)}.`,
     cause?.code !== 'no-proxy-miss' && route?.missed?.message,
     cause?.code !== 'wrong-clock' && isSkewed && `${describeSkew(time)}.`,
     isHiddenFromNode &&

@@ -1,5 +1,5 @@
 import { Deadline } from '@hawser/core';
-import type { NetworkFlags } from '../network-flags.js';
+import type { NetworkFlags } from '../network/flags.js';
 import { portalOf } from './portal.js';
 import { type Plan, Probe } from './probe.js';
 import { askStores, type Store } from './stores.js';
@@ -35,8 +35,8 @@ export interface Diagnosis {
 /** A cure works if the server itself then answers. A 401 or a 404 is no fault of the network's. */
 function trialOf({ reply, failure, isProxied }: Probe, url: URL): Trial {
   if (reply === undefined || failure !== undefined) return { works: false, outcome: failure?.message ?? '' };
-  const isProxys = reply.status === 407 || (isProxied && url.protocol === 'http:' && reply.status >= 502);
-  return { works: !isProxys && !portalOf(reply, url), outcome: `The reply was ${reply.status}.` };
+  const isFromProxy = reply.status === 407 || (isProxied && url.protocol === 'http:' && reply.status >= 502);
+  return { works: !isFromProxy && !portalOf(reply, url), outcome: `The reply was ${reply.status}.` };
 }
 
 /** One request and the checks that follow it: the evidence for a diagnosis, and the means to try a cure. */
@@ -68,7 +68,7 @@ export class Examination {
     exam.connections = await surveyAddresses(probe, exam.lookups, flags, Deadline.after(time / 4));
     const { handshake } = probe;
     if (handshake !== undefined) {
-      const isProxy = exam.isProxysHandshake;
+      const isProxy = exam.isProxyHandshake;
       exam.stores = await askStores(handshake.tls, isProxy ? (flags.proxyTls ?? {}) : flags, isProxy);
     }
     return exam;
@@ -83,7 +83,7 @@ export class Examination {
   }
 
   /** Whether the last handshake was with an https proxy, and not with the server. */
-  get isProxysHandshake(): boolean {
+  get isProxyHandshake(): boolean {
     const { proxies, handshake } = this.probe;
     return proxies.includes(`https://${handshake?.peer}`);
   }
@@ -102,7 +102,11 @@ export class Examination {
   }
 
   /** Asks a peer that is not trusted for its front page: with no path, query, password or client certificate. */
-  async knock({ url = this.url, flags, tls }: Partial<Plan>): Promise<{ probe: Probe; trial: Trial }> {
+  async fetchFrontPage({
+    url = this.url,
+    flags,
+    tls,
+  }: Partial<Plan>): Promise<{ probe: Probe; trial: Trial }> {
     const front = new URL(url.origin);
     const method = url.protocol === 'http:' ? 'GET' : 'HEAD';
     const probe = await this.#run({

@@ -10,9 +10,9 @@ import {
 } from '@hawser/opener';
 import type { TlsInfo, TlsOptions } from '@hawser/tls';
 import type { Failure } from '../failure.js';
-import { type NetworkFlags, transportOptions } from '../network-flags.js';
-import { toFailure } from '../transfer/exit-codes.js';
-import { anonymous } from '../transfer/urls.js';
+import { type NetworkFlags, transportOptions } from '../network/flags.js';
+import { toFailure } from '../transfer/report/exit-codes.js';
+import { withoutCredentials } from '../transfer/urls.js';
 
 // Enough of a page to tell a portal's, and to see that a body flows.
 const MAX_BODY = 64 * 1024;
@@ -52,7 +52,7 @@ export class Probe {
       const network = transportOptions({ ...flags, silent: true }, { env: process.env });
       const options = { handlers: [redirects], throwHttpErrors: false, decompress: false };
       opener = buildOpener({ ...network, ...options, tls: { ...network.tls, ...tls } });
-      const request = new Request(anonymous(url), { method });
+      const request = new Request(withoutCredentials(url), { method });
       request.setCredentials(auth);
       await probe.#read(
         await opener.open(request, { deadline, onEvent: (event) => probe.events.push(event) }),

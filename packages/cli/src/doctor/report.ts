@@ -58,7 +58,7 @@ function tidied<Value>(value: Value, hide: (text: string) => string): Value {
   return JSON.parse(JSON.stringify(value), (key, each: unknown) => {
     if (Array.isArray(each)) return each.slice(0, MAX_LIST);
     if (typeof each !== 'string') return each;
-    // These are the doctor's own, and show where a password goes.
+    // The doctor wrote these itself, and their `user:password@` is a placeholder that must stay.
     if (key === 'option' || key === 'flag') return each.includes('user:password@') ? each : redactUrls(each);
     const text = redactUrls(hide(each));
     const limit = key === 'reason' ? MAX_REASON : MAX_TEXT;

@@ -1,11 +1,10 @@
 import { hostPort, printable } from '@hawser/core/kit';
-import { type Screen, wrap } from '../cert/formats/terminal.js';
 import { shortName } from '../cert/formats/wording.js';
-import { describeRoute } from '../route-wording.js';
+import { describeRoute } from '../network/route-wording.js';
+import { labelled, type Screen, textWidth, wrap } from '../terminal.js';
 import type { Report } from './report.js';
 
-const LABEL_WIDTH = 9;
-const MAX_WIDTH = 110;
+const LABEL_WIDTH = 10;
 const MAX_SHOWN = 4;
 
 const WORDS: Record<string, string> = {
@@ -116,16 +115,13 @@ function verdict({ ok, cause, cure, notes }: Report): Row[] {
 }
 
 /** The report as text. Every line passes through `printable`, so that no peer can control the terminal. */
-export function drawReport(report: Report, { width, paint }: Screen): string {
-  const room = Math.max(30, (Number.isFinite(width) ? Math.min(width, MAX_WIDTH) : width) - LABEL_WIDTH - 1);
+export function drawReport(report: Report, screen: Screen): string {
+  const room = Math.max(30, textWidth(screen) - LABEL_WIDTH);
   const draw = ([label, isGood, texts]: Row): string[] => {
     const style = isGood === undefined ? 'bold' : isGood ? 'ok' : 'critical';
     const lines = texts.flatMap((text) => (text ? wrap(printable(text), room) : []));
-    return lines.map(
-      (line, at) =>
-        `${paint(style, at === 0 ? label : '')}${' '.repeat(LABEL_WIDTH + 1 - (at === 0 ? label.length : 0))}${line}\n`,
-    );
+    return labelled(screen, label, style, LABEL_WIDTH, lines).map((line) => `${line}\n`);
   };
-  const title = `${paint('bold', printable(report.url))}\n`;
+  const title = `${screen.paint('bold', printable(report.url))}\n`;
   return [title, ...evidence(report).flatMap(draw), '\n', ...verdict(report).flatMap(draw)].join('');
 }

@@ -1,7 +1,8 @@
 import { percentDecode } from '@hawser/core/kit';
 import type { Plan, Probe } from './probe.js';
 
-// Anything else may be an ordinary word, whose gaps would give it away, so it is hidden only if a peer has echoed it.
+// A short or all-lower-case password may be an ordinary word, and to redact that word everywhere would give it away.
+// Such a password is hidden only if a peer has echoed it.
 const UNMISTAKABLE = /^(?![a-z]*$).{6}/;
 
 const decoded = (text: string): string => percentDecode(text).toString();

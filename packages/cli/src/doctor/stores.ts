@@ -3,7 +3,7 @@ import { delimiter } from 'node:path';
 import { nodeTls } from '@hawser/core/kit';
 import { type Certificate, type Contents, type Problem, type TlsInfo, verifyChain } from '@hawser/tls';
 import { readDirectory, scanCertificates, systemRoots } from '@hawser/x509/kit';
-import type { TlsFlags } from '../tls-flags.js';
+import { caBundle, type TlsFlags } from '../network/tls-flags.js';
 
 const MAX_BUNDLE = 16 * 1024 * 1024;
 const OWN_VARIABLES = ['NODE_EXTRA_CA_CERTS', 'SSL_CERT_FILE', 'SSL_CERT_DIR'];
@@ -63,7 +63,7 @@ function builtInStores(): NonNullable<typeof builtIn> {
 /** Asks each store on this machine about a chain. `flags` are the proxy's own if `isProxy`. */
 export function askStores({ sent, chain }: TlsInfo, flags: TlsFlags, isProxy: boolean): Promise<Store[]> {
   const { env } = process;
-  const bundle = isProxy || (flags.cacert ?? flags.capath) !== undefined ? undefined : env.CURL_CA_BUNDLE;
+  const bundle = isProxy ? undefined : caBundle(flags, env);
   const usesDefaults = !flags.cacert && !bundle;
   const flag = (name: string): string => `--${isProxy ? 'proxy-' : ''}${name}`;
   // The path may have issuers that were fetched, and the server's list some that the path did not need.

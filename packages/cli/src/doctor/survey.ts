@@ -4,15 +4,15 @@ import { isIP } from 'node:net';
 import { type Deadline, HawserError } from '@hawser/core';
 import { hostPort } from '@hawser/core/kit';
 import { createTransport } from '@hawser/transport';
-import { type NetworkFlags, serverList, transportOptions } from '../network-flags.js';
-import { answererOf } from '../route-wording.js';
+import { type NetworkFlags, serverList, transportOptions } from '../network/flags.js';
+import { describeAnswerer } from '../network/route-wording.js';
 import type { Probe } from './probe.js';
 
 const MAX_RESOLVERS = 6;
 const MAX_ADDRESSES = 8;
 // A nameserver or an address that is silent for this long counts as dead.
-const PATIENCE = 2000;
-const SYSTEM = answererOf({ source: 'system' });
+const SILENCE_LIMIT = 2000;
+const SYSTEM = describeAnswerer({ source: 'system' });
 
 /** What one resolver says of one name. */
 export interface Lookup {
@@ -76,7 +76,7 @@ async function askEach(
     return [
       {
         host,
-        resolver: answererOf(own),
+        resolver: describeAnswerer(own),
         used: true,
         addresses,
         ...error,
@@ -95,7 +95,7 @@ async function askEach(
         resolve: undefined,
         silent: true,
       });
-      const found = await dns.lookup(host, { deadline, timeout: PATIENCE });
+      const found = await dns.lookup(host, { deadline, timeout: SILENCE_LIMIT });
       addresses.push(...found.map(({ address }) => address));
     });
     return { host, resolver, used: resolver === used, addresses, ...outcome };
@@ -129,6 +129,7 @@ export function surveyAddresses(
       addresses.map((address) => ({ host, address, port: first?.port ?? 0, time: 0 })),
     )
     .filter(({ address }) => (flags.family ?? isIP(address)) === isIP(address));
+  // The attempts are listed twice, since a Map keeps the first place of a key and its last value.
   const targets = new Map(
     [...attempts, ...untried, ...attempts].map((each) => [hostPort(each.address, each.port), each]),
   );
@@ -157,7 +158,9 @@ export function surveyAddresses(
       const { dial } = transport.route(new URL('http://localhost/'));
       return {
         ...about,
-        ...(await timed(async () => (await dial({ host, port }, { deadline, timeout: PATIENCE })).destroy())),
+        ...(await timed(async () =>
+          (await dial({ host, port }, { deadline, timeout: SILENCE_LIMIT })).destroy(),
+        )),
       };
     }),
   );

@@ -1,7 +1,8 @@
 import type { spawn as nodeSpawn } from 'node:child_process';
 import { createRequire } from 'node:module';
 import { constants } from 'node:os';
-import { Failure, systemReason } from '../failure.js';
+import { systemReason } from '@hawser/core/kit';
+import { Failure } from '../failure.js';
 
 // On Windows, npm and most other commands are .cmd files, which Node's own spawn does not start.
 const spawn: typeof nodeSpawn = createRequire(import.meta.url)('cross-spawn');

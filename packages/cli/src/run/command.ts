@@ -1,8 +1,8 @@
 import { environmentWith } from '@hawser/core/kit';
 import { type Installed, install, readConfig } from '@hawser/global';
 import { newCommand, parseArguments } from '../arguments.js';
-import { blaming, EXIT, usageError } from '../failure.js';
-import { addNetworkFlags, type NetworkFlags } from '../network-flags.js';
+import { checkingFlag, EXIT, usageError } from '../failure.js';
+import { addNetworkFlags, type NetworkFlags } from '../network/flags.js';
 import { runChild } from './child.js';
 import { type PolicyFlags, policyOf, REFUSED } from './policy.js';
 
@@ -31,8 +31,8 @@ export async function run(args: string[]): Promise<number> {
   const env = environmentWith({ HAWSER_CONFIG: undefined });
   const policies: Installed[] = [];
   try {
-    if (file) policies.push(blaming(undefined, EXIT.usage, () => install(readConfig(file))));
-    policies.push(blaming(undefined, EXIT.usage, () => install(options)));
+    if (file) policies.push(checkingFlag(undefined, EXIT.usage, () => install(readConfig(file))));
+    policies.push(checkingFlag(undefined, EXIT.usage, () => install(options)));
     return await runChild(program, rest, env);
   } finally {
     for (const policy of policies.reverse()) policy.uninstall();

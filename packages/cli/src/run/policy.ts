@@ -5,8 +5,8 @@ import type { InstallOptions } from '@hawser/global';
 import type { TlsOptions } from '@hawser/tls';
 import { systemHostsFile } from '@hawser/transport/kit';
 import { EXIT, Failure, usageError } from '../failure.js';
-import { type NetworkFlags, nameserverTrust, serverList, transportOptions } from '../network-flags.js';
-import { proxyChooser, proxySource } from '../proxy-flags.js';
+import { type NetworkFlags, nameserverTrust, serverList, transportOptions } from '../network/flags.js';
+import { proxyChooser, proxySource } from '../network/proxy-flags.js';
 
 export interface PolicyFlags {
   proxySockets?: boolean;

@@ -5,17 +5,17 @@ import { EXIT, Failure } from '../failure.js';
 import { hashLine, ProgressBar } from '../progress.js';
 import { type Sink, standardError, standardOutput } from '../sink.js';
 import type { Destination } from './destination.js';
-import { toFailure } from './exit-codes.js';
 import type { Flags } from './flags.js';
-import type { Group } from './group.js';
-import { asText } from './headers.js';
-import { type Hop, nextHop, requestFor } from './hop.js';
+import { asText, fieldLines } from './headers.js';
 import { withLocalLineEnds } from './line-ends.js';
-import { Report } from './report.js';
+import { toFailure } from './report/exit-codes.js';
+import { Report } from './report/report.js';
+import { VerboseLog } from './report/verbose.js';
+import { type Hop, nextHop, requestFor } from './request/hop.js';
 import { cannotResume, resumeWith } from './resume.js';
-import type { Caller } from './session.js';
-import { anonymous, locate } from './urls.js';
-import { Narrator } from './verbose.js';
+import type { Group } from './run/group.js';
+import type { Caller } from './run/session.js';
+import { locate, withoutCredentials } from './urls.js';
 
 // A redirect's body is read so that its connection can be used again, if it is short and prompt.
 const MAX_DRAINED = 64 * 1024;
@@ -26,8 +26,10 @@ function headBytes({ isTerminal }: Sink | Destination, head: string): Buffer {
   return Buffer.from(asText(head).replace(/[^\r\n\t]+|\r(?!\n)/g, printable));
 }
 
-const fieldLines = (raw: readonly string[]): string =>
-  raw.map((text, at) => (at % 2 === 0 ? `${text}: ` : `${text}\r\n`)).join('');
+const fieldBlock = (raw: readonly string[]): string =>
+  fieldLines(raw)
+    .map((line) => `${line}\r\n`)
+    .join('');
 
 async function drain(response: Response): Promise<void> {
   const timer = setTimeout(() => response.close(), DRAIN_WAIT);
@@ -50,7 +52,7 @@ export class Attempt implements Caller {
   readonly #group: Group;
   readonly #destination: Destination;
   readonly #bar: ProgressBar;
-  readonly #narrator: Narrator | undefined;
+  readonly #verboseLog: VerboseLog | undefined;
   readonly #deadline: Deadline;
   /** Bytes in the responses before this one, where a body comes in several ranges. Undefined for the first. */
   #earlier: number | undefined;
@@ -69,8 +71,8 @@ export class Attempt implements Caller {
       wanted && !destination.isTerminal,
       progressBar ? hashLine : undefined,
     );
-    this.#narrator =
-      verbose || trace.showsBodies ? new Narrator(() => this.#bar.clear(), trace.narrate) : undefined;
+    this.#verboseLog =
+      verbose || trace.showsBodies ? new VerboseLog(() => this.#bar.clear(), trace.writeVerbose) : undefined;
   }
 
   async run(first: Hop): Promise<Report> {
@@ -122,7 +124,7 @@ export class Attempt implements Caller {
   async redirectRequest(sent: Request, response: Response, url: string): Promise<Request> {
     const hop = nextHop(this.#group.plan, this.#report.hop as Hop, sent, response, copyUrl(url));
     await drain(response);
-    this.#narrator?.say(`Following the redirect to ${anonymous(hop.url).href}`);
+    this.#verboseLog?.say(`Following the redirect to ${withoutCredentials(hop.url).href}`);
     this.#report.begin(hop);
     return this.#requestFor(hop);
   }
@@ -134,7 +136,7 @@ export class Attempt implements Caller {
   }
 
   #onEvent(event: CallEvent): void {
-    this.#narrator?.hear(event);
+    this.#verboseLog?.hear(event);
     this.#report.hear(event, !this.flags.suppressConnectHeaders);
   }
 
@@ -155,9 +157,9 @@ export class Attempt implements Caller {
       await this.#answered(response);
       return response;
     } catch (error) {
-      // One call follows only so many, and --max-redirs may allow more.
+      // The opener caps the redirects of one call. If --max-redirs allows more, a new call goes on from there.
       if (error instanceof HTTPError && error.code === 'ERR_TOO_MANY_REDIRECTS') return await this.#open();
-      for (const { text } of report.heads.splice(0)) await this.#writeHead(text);
+      await this.#writeReceivedHeads();
       throw error;
     } finally {
       clearInterval(meter);
@@ -168,6 +170,10 @@ export class Attempt implements Caller {
     this.#report.downloaded = this.#earlier ?? 0;
     this.#report.answered(response);
     this.#showUpload();
+    await this.#writeReceivedHeads();
+  }
+
+  async #writeReceivedHeads(): Promise<void> {
     for (const { text } of this.#report.heads.splice(0)) await this.#writeHead(text);
   }
 
@@ -203,7 +209,7 @@ export class Attempt implements Caller {
     const refusal = (): Failure =>
       new Failure(EXIT.httpStatus, `The requested URL returned error: ${status}`);
     if (refused && fail) throw refusal();
-    // "Not modified" must not empty the file that it speaks of.
+    // A reply of "not modified" must leave the output file as it is.
     this.#report.notModified =
       failsConditions(response, (this.#report.hop as Hop).conditions) &&
       (status === 304 || !this.#report.hop?.content);
@@ -217,13 +223,13 @@ export class Attempt implements Caller {
     }
     destination.takeName(headers.get('content-disposition'));
     if (head && response.httpVersion === undefined) {
-      await this.#writeHead(fieldLines(headers.raw));
+      await this.#writeHead(fieldBlock(headers.raw));
     }
     const more = !head && (await this.#save(response));
-    // With --raw they are in the body already.
+    // With --raw the trailers are in the body already.
     if (response.trailers)
       await this.#writeHead(
-        fieldLines(response.trailers.raw),
+        fieldBlock(response.trailers.raw),
         this.flags.include === true && !this.flags.raw && !more,
       );
     if (refused && failWithBody) throw refusal();

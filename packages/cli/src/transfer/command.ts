@@ -1,8 +1,8 @@
 import { Failure } from '../failure.js';
-import { complain, logSink, redirectErrors, warn } from '../sink.js';
-import { readCommandLine } from './command-line.js';
+import { logSink, printFailure, redirectErrors, warn } from '../sink.js';
 import { checkCombinations } from './plan.js';
-import { Run } from './run.js';
+import { Run } from './run/run.js';
+import { readCommandLine } from './syntax/command-line.js';
 
 export async function run(args: string[]): Promise<number> {
   const line = await readCommandLine(args);
@@ -18,7 +18,7 @@ export async function run(args: string[]): Promise<number> {
     return await new Run(groups).finish();
   } catch (error) {
     if (!(error instanceof Failure)) throw error;
-    await complain(error);
+    await printFailure(error);
     return error.exitCode;
   } finally {
     restore?.();

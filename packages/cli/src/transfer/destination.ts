@@ -1,15 +1,15 @@
 import { existsSync, lstatSync, rmSync, statSync, truncateSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
-import { systemPath, windowsFileName } from '@hawser/core/kit';
+import { systemPath, systemReason, windowsFileName } from '@hawser/core/kit';
 import type { ResourceVersion } from '@hawser/opener';
-import { EXIT, Failure, systemReason } from '../failure.js';
+import { EXIT, Failure } from '../failure.js';
 import { fileSink, type Sink, standardOutput, unwritable } from '../sink.js';
-import type { Flags, Use } from './flags.js';
+import type { Flags, FlagUse } from './flags.js';
 import type { Expansion } from './glob.js';
 import { asText } from './headers.js';
 
 // How far curl looks for a NUL before it takes output for text.
-const SNIFFED = 2000;
+const SNIFFED_BYTES = 2000;
 // As in curl: the highest number that --no-clobber adds to a name.
 const MAX_NUMBER = 99;
 
@@ -35,8 +35,8 @@ export class Destination {
   held: ResourceVersion | undefined;
   readonly #flags: Flags;
   /** Whether the user asked for standard output by name, and so may have binary data on a terminal. */
-  readonly #insisted: boolean;
-  readonly #remote: boolean;
+  readonly #askedForStdout: boolean;
+  readonly #usesRemoteName: boolean;
   #namedByServer = false;
   /** The file that has been opened, which a later attempt may write over whoever named it. */
   #ownPath: string | undefined;
@@ -49,15 +49,15 @@ export class Destination {
   /** How things stood when the file was opened. */
   #before = { size: 0, resumeAt: 0 };
 
-  constructor(flags: Flags, use: Use | undefined, { url, picks }: Expansion) {
+  constructor(flags: Flags, use: FlagUse | undefined, { url, picks }: Expansion) {
     this.#flags = flags;
-    this.#insisted = use?.value === '-';
-    this.#remote = use === undefined ? flags.remoteNameAll === true : use.flag === '--remote-name';
-    if (this.#remote) {
+    this.#askedForStdout = use?.value === '-';
+    this.#usesRemoteName = use === undefined ? flags.remoteNameAll === true : use.flag === '--remote-name';
+    if (this.#usesRemoteName) {
       const name = remoteName(url);
       if (name !== undefined) this.#name(name);
       else if (!flags.remoteHeaderName) throw nameless();
-    } else if (use?.flag === '--output' && !this.#insisted) {
+    } else if (use?.flag === '--output' && !this.#askedForStdout) {
       this.#name(use.value.replace(/#(\d+)/g, (whole, number) => picks[number - 1] ?? whole));
     }
     this.resumeAt = flags.continueAt === '-' ? (this.#size() ?? 0) : (flags.continueAt ?? 0);
@@ -68,7 +68,7 @@ export class Destination {
   }
 
   get isStandardOutput(): boolean {
-    return this.path === undefined && !this.#remote;
+    return this.path === undefined && !this.#usesRemoteName;
   }
 
   get exists(): boolean {
@@ -82,7 +82,7 @@ export class Destination {
 
   /** -J. A file that the server names is written over only with --clobber. */
   takeName(disposition: string | null): void {
-    if (!this.#remote || !this.#flags.remoteHeaderName || this.#sink !== undefined) return;
+    if (!this.#usesRemoteName || !this.#flags.remoteHeaderName || this.#sink !== undefined) return;
     // As in curl, either kind of quote may open the name, and need not close it.
     const [, double, single, bare] =
       /(?:^|;)\s*filename=(?:"([^"]*)|'([^']*)|([^;]*))/i.exec(disposition ?? '') ?? [];
@@ -93,7 +93,7 @@ export class Destination {
   }
 
   write(bytes: Buffer, part: 'head' | 'body' = 'body'): Promise<void> {
-    if (this.#written < SNIFFED && this.isTerminal && !this.#insisted && bytes.includes(0)) {
+    if (this.#written < SNIFFED_BYTES && this.isTerminal && !this.#askedForStdout && bytes.includes(0)) {
       throw new Failure(
         EXIT.write,
         'Binary output can mess up your terminal. Save it with "--output FILE", or show it anyway with "--output -".',
@@ -106,7 +106,7 @@ export class Destination {
 
   open(): Sink {
     if (this.#sink !== undefined) return this.#sink;
-    if (this.path === undefined && this.#remote) throw nameless();
+    if (this.path === undefined && this.#usesRemoteName) throw nameless();
     const append = this.resumeAt > 0 || this.#keepsHeads;
     this.#before = { size: append ? (this.#size() ?? 0) : 0, resumeAt: this.resumeAt };
     this.#sink = this.path === undefined ? standardOutput() : this.#openFile(this.path, append);
@@ -140,7 +140,7 @@ export class Destination {
     }
   }
 
-  /** --remove-on-error, for the same. A link is left, since it may be one such as /dev/stdout. */
+  /** --remove-on-error, for a regular file that this transfer wrote. A link stays, since it may be /dev/stdout. */
   remove(warn: (message: string) => void): void {
     const path = this.#ownPath;
     try {
@@ -161,12 +161,15 @@ export class Destination {
     // As in curl, heads with no body after them stay, as those of redirects do.
     if (!this.#hasBody && this.#flags.continueAt === undefined) this.#keepsHeads = true;
     else if (this.held === undefined || this.#flags.include) this.#cut(before.size, before.resumeAt);
-    // A full disk takes only part of a write, so the file is asked.
+    // A full disk takes only part of a write, so the offset comes from the file's size.
     else if (size !== undefined) this.resumeAt = before.resumeAt + size - before.size;
     [this.#sink, this.#hasBody] = [undefined, false];
   }
 
-  /** Empties the file, if all of it is the start of a version that the server was seen to have, and has replaced. */
+  /**
+   * Empties the file after the server's copy has changed. It refuses, and returns false, unless all that the file
+   * holds is known to be of the old copy.
+   */
   restart(): boolean {
     const isOurs = this.held !== undefined && !this.#flags.include && this.#size() !== undefined;
     if (!isOurs || (this.#flags.continueAt !== '-' && this.#flags.continueAt !== 0)) return false;

@@ -1,11 +1,11 @@
 import type { Auth } from '@hawser/opener';
 import type { Command } from 'commander';
 import { byteCount, InvalidArgumentError, newCommand, repeated, seconds, wholeNumber } from '../arguments.js';
-import { addNetworkFlags, type NetworkFlags } from '../network-flags.js';
+import { addNetworkFlags, type NetworkFlags } from '../network/flags.js';
 import { VERSION } from '../version.js';
 
 /** One use of a flag whose order among its relatives matters. */
-export interface Use {
+export interface FlagUse {
   flag: string;
   value: string;
 }
@@ -44,8 +44,8 @@ export interface Flags extends NetworkFlags {
   junkSessionCookies?: boolean;
   sslReqd?: boolean;
   /** -d and its relatives. */
-  dataUses?: Use[];
-  formUses?: Use[];
+  dataUses?: FlagUse[];
+  formUses?: FlagUse[];
   uploadFile?: string[];
   user?: string;
   authScheme?: Auth['scheme'];
@@ -62,7 +62,7 @@ export interface Flags extends NetworkFlags {
   post302?: boolean;
   post303?: boolean;
   /** -o, -O and --no-remote-name. */
-  outputUses?: Use[];
+  outputUses?: FlagUse[];
   remoteNameAll?: boolean;
   remoteHeaderName?: boolean;
   outputDir?: string;
@@ -76,7 +76,7 @@ export interface Flags extends NetworkFlags {
   suppressConnectHeaders?: boolean;
   stderr?: string;
   /** --trace or --trace-ascii, whichever came last. */
-  traceUses?: Use[];
+  traceUses?: FlagUse[];
   traceTime?: boolean;
   parallel?: boolean;
   parallelMax?: number;
@@ -111,7 +111,7 @@ Other commands, each with its own --help:
   hawser rules CONFIG                 check HTTPS rewrite rules`;
 
 /** The flags that --next does not reset. */
-export const FOR_THE_RUN: readonly string[] = [
+export const RUN_WIDE_FLAGS: readonly string[] = [
   '--verbose',
   '--silent',
   '--show-error',
@@ -143,7 +143,7 @@ function interval(text: string): number {
 function inOrder(command: Command, list: keyof Flags, flags: string[]): void {
   for (const flag of flags) {
     command.on(`option:${flag}`, (value = '') => {
-      const uses: Use[] = command.getOptionValue(list) ?? [];
+      const uses: FlagUse[] = command.getOptionValue(list) ?? [];
       uses.push({ flag: `--${flag}`, value });
       command.setOptionValue(list, uses);
     });

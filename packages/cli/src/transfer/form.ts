@@ -3,8 +3,8 @@ import { bytesOfText } from '@hawser/core/kit';
 import { encodeMultipart, guessMediaType, type MultipartPart } from '@hawser/opener';
 import { usageError } from '../failure.js';
 import { readInput } from '../input.js';
-import { Content, type FilePiece, filePiece } from './content.js';
-import type { Use } from './flags.js';
+import type { FlagUse } from './flags.js';
+import { Content, type FilePiece, filePiece } from './request/content.js';
 
 type Part = MultipartPart<Buffer | FilePiece>;
 
@@ -30,7 +30,7 @@ const WORD_IN_LIST =
   /^(\s*)((?:type|filename|headers|encoder)=)?\s*(?:"((?:\\.|[^\\"])*)"\s*|([^;,]*))([;,]|$)/is;
 
 /** Reads the value of one -F or --form-string. What it cannot send as curl would, it refuses. */
-export function parseField({ flag, value: text }: Use): Field {
+export function parseField({ flag, value: text }: FlagUse): Field {
   const at = text.indexOf('=');
   if (at < 0) throw usageError(`${flag} takes name=content.`);
   const [name, content] = [text.slice(0, at) || undefined, text.slice(at + 1)];
@@ -87,7 +87,7 @@ async function partOf(source: string, { value, ...attributes }: Item): Promise<P
 
 /** -F: an RFC 7578 body whose files are read as it is sent. `ownType` is that of -H, in which parts are attachments. */
 export async function formContent(
-  uses: readonly Use[],
+  uses: readonly FlagUse[],
   ownType?: string,
   backslashes?: boolean,
 ): Promise<Content> {

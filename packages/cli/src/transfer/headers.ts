@@ -1,6 +1,6 @@
 import { bytesOfText, decodeTextFileKeepingBytes } from '@hawser/core/kit';
 import { Request } from '@hawser/opener';
-import { blaming, EXIT, usageError } from '../failure.js';
+import { checkingFlag, EXIT, usageError } from '../failure.js';
 import { readInput } from '../input.js';
 
 /** A `null` value keeps a default header from being sent. */
@@ -10,8 +10,8 @@ export type Header = [name: string, value: string | null];
 export const asBytes = (text: string): string => bytesOfText(text).toString('latin1');
 export const asText = (bytes: string): string => Buffer.from(bytes, 'latin1').toString();
 
-export function checked(flag: string, header: Header): Header {
-  blaming(flag, EXIT.usage, () => new Request('http://localhost/', { headers: [header] }));
+export function checkedHeader(flag: string, header: Header): Header {
+  checkingFlag(flag, EXIT.usage, () => new Request('http://localhost/', { headers: [header] }));
   return header;
 }
 
@@ -20,14 +20,14 @@ function parseLine(line: string): Header | undefined {
   const [, name, value] = /^([^:]+):[ \t]*(.*[^ \t])?/s.exec(line.replace(/\r$/, '')) ?? [];
   if (name === undefined) {
     const empty = /^([^:;]+);\s*$/.exec(line)?.[1];
-    return empty === undefined ? undefined : checked('-H', [empty, '']);
+    return empty === undefined ? undefined : checkedHeader('-H', [empty, '']);
   }
   if (/[\x80-\xff]/.test(name)) {
     const cure = /[‘’“”]/.test(asText(name)) ? 'Use plain quotes, not curly ones.' : 'Use ASCII only.';
     throw usageError(`-H: "${asText(name).slice(0, 100)}" is not a header name. ${cure}`);
   }
   if (!value && /^host$/i.test(name)) throw usageError('-H cannot remove Host, which HTTP/1.1 requires.');
-  return checked('-H', [name, value || null]);
+  return checkedHeader('-H', [name, value || null]);
 }
 
 /** As bytes. A file in a legacy code page is sent as it is, and only UTF-16 is converted. */
@@ -54,3 +54,7 @@ export async function readHeaders(
   }
   return headers;
 }
+
+/** A `Name: value` line for each pair in a flat list of names and values. */
+export const fieldLines = (headers: readonly string[]): string[] =>
+  headers.flatMap((name, at) => (at % 2 === 0 ? [`${name}: ${headers[at + 1]}`] : []));

@@ -1,17 +1,17 @@
 import { decodeTextFile, textOfBytes } from '@hawser/core/kit';
 import { type Conditions, Request } from '@hawser/opener';
-import { blaming, EXIT, usageError } from '../failure.js';
+import { checkingFlag, EXIT, usageError } from '../failure.js';
 import { readInput } from '../input.js';
 import { warn } from '../sink.js';
 import { VERSION } from '../version.js';
-import { timeCondition } from './conditions.js';
-import { Content } from './content.js';
-import { type CredentialSource, credentialSource } from './credentials.js';
-import { joinData, joinQuery } from './data.js';
 import type { Flags } from './flags.js';
 import { formContent } from './form.js';
-import { asBytes, checked, type Header, readHeaders } from './headers.js';
-import { Protocols } from './protocols.js';
+import { asBytes, checkedHeader, type Header, readHeaders } from './headers.js';
+import { timeCondition } from './request/conditions.js';
+import { Content } from './request/content.js';
+import { type CredentialSource, credentialSource } from './request/credentials.js';
+import { joinData, joinQuery } from './request/data.js';
+import { Protocols } from './request/protocols.js';
 
 /** What the flags say about every URL, checked, and with the files that they name read. */
 export interface Plan {
@@ -56,8 +56,9 @@ export function checkCombinations(flags: Flags): void {
   }
   const { request: method, requestTarget: target } = flags;
   if (target !== undefined)
-    blaming('--request-target', EXIT.usage, () => new Request('http://localhost/', { target }));
-  if (method !== undefined) blaming('-X', EXIT.usage, () => new Request('http://localhost/', { method }));
+    checkingFlag('--request-target', EXIT.usage, () => new Request('http://localhost/', { target }));
+  if (method !== undefined)
+    checkingFlag('-X', EXIT.usage, () => new Request('http://localhost/', { method }));
 }
 
 function defaultHeaders(flags: Flags, json: boolean): Header[] {
@@ -71,9 +72,11 @@ function defaultHeaders(flags: Flags, json: boolean): Header[] {
     ['--json', 'Content-Type', json ? 'application/json' : undefined],
   ];
   return [
-    checked('-A', ['User-Agent', asBytes(userAgent) || null]),
+    checkedHeader('-A', ['User-Agent', asBytes(userAgent) || null]),
     ['Accept', json ? 'application/json' : '*/*'],
-    ...optional.flatMap(([flag, name, value]) => (value ? [checked(flag, [name, asBytes(value)])] : [])),
+    ...optional.flatMap(([flag, name, value]) =>
+      value ? [checkedHeader(flag, [name, asBytes(value)])] : [],
+    ),
   ];
 }
 

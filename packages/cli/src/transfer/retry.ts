@@ -2,7 +2,7 @@ import { HawserError } from '@hawser/core';
 import { FTPError, parseRetryAfter, RETRY_STATUSES } from '@hawser/opener';
 import { EXIT } from '../failure.js';
 import type { Flags } from './flags.js';
-import type { Report } from './report.js';
+import type { Report } from './report/report.js';
 
 const TRANSIENT_CODES = new Set<number>([EXIT.timeout, EXIT.hostNotFound, EXIT.proxyNotFound]);
 const MAX_BACK_OFF = 600_000;

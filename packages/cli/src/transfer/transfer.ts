@@ -1,21 +1,22 @@
 import { setTimeout } from 'node:timers/promises';
 import { lastModified } from '@hawser/opener';
 import { Failure } from '../failure.js';
-import { complain, note } from '../sink.js';
+import { note, printFailure } from '../sink.js';
 import { Attempt } from './attempt.js';
-import { checkEtagFile, saveEtag } from './conditions.js';
 import { Destination } from './destination.js';
 import type { Flags } from './flags.js';
-import type { Group, Job } from './group.js';
-import { firstHop, type Hop } from './hop.js';
-import { formatTimings, Report } from './report.js';
+import { Report } from './report/report.js';
+import { formatTimings } from './report/timings.js';
+import { checkEtagFile, saveEtag } from './request/conditions.js';
+import { firstHop, type Hop } from './request/hop.js';
 import { nextRetry } from './retry.js';
+import type { Group, Job } from './run/group.js';
 import { writeOut } from './write-out.js';
 
 /** Tells the user, unless -s says not to, and returns the exit code. */
-export async function announce({ silent, showError }: Flags, error: unknown): Promise<number> {
+export async function reportFailure({ silent, showError }: Flags, error: unknown): Promise<number> {
   if (!(error instanceof Failure)) throw error;
-  if (!silent || showError) await complain(error);
+  if (!silent || showError) await printFailure(error);
   return error.exitCode;
 }
 
@@ -27,7 +28,7 @@ async function withRetries(group: Group, hop: Hop, destination: Destination): Pr
     const report = await new Attempt(group, destination).run(hop);
     const retry = nextRetry(flags, report, retried, performance.now() - startedAt);
     if (retry === undefined || signal?.aborted) return report;
-    if (report.failure !== undefined) await announce(flags, report.failure);
+    if (report.failure !== undefined) await reportFailure(flags, report.failure);
     warn(retry.warning);
     await setTimeout(retry.delay, undefined, { signal }).catch(() => signal?.throwIfAborted());
     destination.rewind();
@@ -78,7 +79,7 @@ export async function transfer(group: Group, job: Job): Promise<number> {
   } finally {
     hop?.content?.close();
   }
-  const exitCode = report.failure === undefined ? 0 : await announce(flags, report.failure);
+  const exitCode = report.failure === undefined ? 0 : await reportFailure(flags, report.failure);
   if (exitCode !== 0 && flags.removeOnError) destination?.remove(plan.warn);
   if (flags.timings) await note(formatTimings(report));
   if (plan.writeOut === undefined) return exitCode;
@@ -89,6 +90,6 @@ export async function transfer(group: Group, job: Job): Promise<number> {
     report,
   ).then(
     () => exitCode,
-    (error: unknown) => exitCode || announce(flags, error),
+    (error: unknown) => exitCode || reportFailure(flags, error),
   );
 }

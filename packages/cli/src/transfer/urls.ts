@@ -1,6 +1,6 @@
 import { checkUserinfo, copyUrl, readUrl } from '@hawser/core/kit';
-import { blaming, checkIntact, EXIT, Failure } from '../failure.js';
-import { SCHEMES } from './protocols.js';
+import { checkIntact, checkingFlag, EXIT, Failure } from '../failure.js';
+import { SCHEMES } from './request/protocols.js';
 
 export const isHttp = ({ protocol }: URL): boolean => protocol === 'http:' || protocol === 'https:';
 
@@ -31,7 +31,7 @@ export function parseUrl(text: string, protoDefault?: string): URL {
   if (/[\p{Cc} ]/u.test(text)) {
     throw new Failure(EXIT.badUrl, `"${shown}" has a space or a control character. Percent-encode it.`);
   }
-  blaming(undefined, EXIT.badUrl, () => checkUserinfo(whole));
+  checkingFlag(undefined, EXIT.badUrl, () => checkUserinfo(whole));
   checkIntact("The URL's password", /^[^/]*\/+([^/?#]*)@/.exec(whole)?.[1] ?? '');
   // The parser would take the first folder of a bare path for a host.
   const url = text.startsWith('/') && scheme !== 'file' ? null : readUrl(whole);
@@ -51,6 +51,6 @@ export function locate(location: string, base: URL): URL | undefined {
 }
 
 /** A copy with no credentials. */
-export function anonymous(url: URL): URL {
+export function withoutCredentials(url: URL): URL {
   return Object.assign(copyUrl(url), { username: '', password: '' });
 }

@@ -3,10 +3,10 @@ import { CertificateError, FTPError, ProxyError } from '@hawser/opener';
 import { EXIT } from '../failure.js';
 import { standardError, standardOutput } from '../sink.js';
 import { asText } from './headers.js';
-import { type Hop, methodOf } from './hop.js';
 import type { Plan } from './plan.js';
-import type { Report, Steps } from './report.js';
-import { anonymous, withoutUserinfo } from './urls.js';
+import type { Report, Steps } from './report/report.js';
+import { type Hop, methodOf } from './request/hop.js';
+import { withoutCredentials, withoutUserinfo } from './urls.js';
 
 type Variables = Record<string, string | number | null>;
 
@@ -69,7 +69,7 @@ function statusOf({ response, notModified }: Report): number {
 }
 
 function effectiveUrl({ url, target }: Hop): string {
-  return target === undefined ? anonymous(url).href : url.origin + target + url.hash;
+  return target === undefined ? withoutCredentials(url).href : url.origin + target + url.hash;
 }
 
 function variablesOf(plan: Plan, subject: Subject, report: Report): Variables {
@@ -94,7 +94,7 @@ function variablesOf(plan: Plan, subject: Subject, report: Report): Variables {
     num_connects: report.connects,
     num_headers: response?.httpVersion ? response.headers.raw.length / 2 : 0,
     num_redirects: report.redirects,
-    redirect_url: report.redirectUrl ? anonymous(report.redirectUrl).href : null,
+    redirect_url: report.redirectUrl ? withoutCredentials(report.redirectUrl).href : null,
     referer: hop?.referer ?? (plan.flags.referer?.replace(/;auto$/, '') || null),
     remote_ip: remote?.address ?? '',
     remote_port: remote?.port ?? 0,

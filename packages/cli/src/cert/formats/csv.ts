@@ -66,8 +66,12 @@ export function csvFormat(carried: string[], isWide: boolean): Format {
       heading = `list ${heading}`;
     columns.set(heading, (result) => (Object.hasOwn(result.columns, name) ? result.columns[name] : ''));
   }
-  const once = [rowOf([...columns.keys()])];
-  const header = (): string => once.pop() ?? '';
+  let hasHeader = false;
+  function header(): string {
+    if (hasHeader) return '';
+    hasHeader = true;
+    return rowOf([...columns.keys()]);
+  }
   return {
     add: (result) => header() + rowOf([...columns.values()].map((valueIn) => valueIn(result))),
     aside: badLineAside,

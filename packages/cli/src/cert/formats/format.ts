@@ -1,4 +1,4 @@
-import type { AuditResult, Status } from '@hawser/audit';
+import { type AuditResult, type Status, WORST_FIRST } from '@hawser/audit';
 
 /** Nagios's exit codes. */
 export const EXIT_CODES = { ok: 0, warning: 1, critical: 2, unknown: 3 } as const;
@@ -28,7 +28,10 @@ export interface Format {
 
 export const totalOf = (tally: Tally): number => Object.values(tally).reduce((sum, count) => sum + count);
 
-/** A bad line is for whoever keeps the list to mend. */
+/** The statuses that occurred, worst first. */
+export const statusesIn = (tally: Tally): Status[] => WORST_FIRST.filter((status) => tally[status] > 0);
+
+/** The `aside` of formats that programs read: a fault on this side, such as a bad line, needs a person to mend it. */
 export function badLineAside({ status, error }: AuditResult): string | undefined {
   return status === 'unknown' ? error?.message : undefined;
 }

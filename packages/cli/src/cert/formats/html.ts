@@ -2,7 +2,7 @@ import { type AuditResult, type NotChecked, WORST_FIRST } from '@hawser/audit';
 import { type Cell, type Column, html, type Markup, renderPage } from '../../bulk/page.js';
 import type { CertFlags } from '../flags.js';
 import { badLineAside, type Format, type RunSummary, totalOf } from './format.js';
-import { SHARED_STYLE, SharedCauses } from './shared-causes.js';
+import { CAUSES_STYLE, SharedCauses } from './shared-causes.js';
 import { type Expiry, TIMELINE_STYLE, TONES, timeline } from './timeline.js';
 import {
   chainsOf,
@@ -10,10 +10,9 @@ import {
   dateOf,
   faultsOf,
   keyText,
-  notCheckedNote,
+  runNotes,
   shortName,
   signatureText,
-  skipNotes,
   timeLeft,
   timeOf,
   whoseDate,
@@ -149,7 +148,7 @@ function tableOf(rows: Row[]): { columns: Column[]; rows: Cell[][] } {
 }
 
 function notesOf(summary: RunSummary): Markup | undefined {
-  const notes = [notCheckedNote(summary) ?? [], skipNotes(summary)].flat();
+  const notes = runNotes(summary);
   return notes.length === 0
     ? undefined
     : html`<ul class="notes">${notes.map((text) => html`<li>${text}</li>`)}</ul>`;
@@ -193,7 +192,7 @@ export function htmlFormat(flags: CertFlags): Format {
             : [{ label: 'expire in the next 30 days', value: soon.toLocaleString('en') }]),
         ],
         figure: [causes.markup(), timeline(expiries, flags, now)],
-        style: TIMELINE_STYLE + SHARED_STYLE + TABLE_STYLE,
+        style: TIMELINE_STYLE + CAUSES_STYLE + TABLE_STYLE,
         ...tableOf(rows),
         empty: total > 0 ? 'Every result is ok.' : 'This shard has no targets.',
       });

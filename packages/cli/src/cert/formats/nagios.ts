@@ -1,16 +1,7 @@
 import { type AuditResult, WORST_FIRST } from '@hawser/audit';
 import type { CertFlags } from '../flags.js';
-import { type Format, totalOf } from './format.js';
-import {
-  causeOf,
-  cellsOf,
-  counted,
-  notCheckedNote,
-  skipNotes,
-  summaryOf,
-  wholeDays,
-  worstFirst,
-} from './wording.js';
+import { type Format, statusesIn, totalOf } from './format.js';
+import { causeOf, cellsOf, counted, runNotes, summaryOf, wholeDays, worstFirst } from './wording.js';
 
 /** Nagios reads 8 KiB of a plugin's output. */
 const MAX_BYTES = 8000;
@@ -48,7 +39,7 @@ export function nagiosFormat({ warn, critical, problemsOnly, allAddresses }: Cer
     end(summary) {
       const { tally } = summary;
       const total = totalOf(tally);
-      const seen = WORST_FIRST.filter((status) => tally[status] > 0);
+      const seen = statusesIn(tally);
       const counts = seen.map((status) => `${tally[status]} ${status}`).join(', ');
       const [first] = worst;
       const lead =
@@ -58,7 +49,7 @@ export function nagiosFormat({ warn, critical, problemsOnly, allAddresses }: Cer
         ...WORST_FIRST.map((status) => `${status}=${tally[status]};;;0;${total}`),
       ];
       const head = `CERT ${(seen[0] ?? 'ok').toUpperCase()}: ${first ? lead + first.text : 'no targets'} | ${data.join(' ')}`;
-      const notes = [notCheckedNote(summary) ?? [], skipNotes(summary)].flat().map(safe);
+      const notes = runNotes(summary).map(safe);
       const lines = [head];
       let room = MAX_BYTES - Buffer.byteLength([head, ...notes].join('\n')) - 40;
       for (const { status, text } of total === 1 ? [] : worst) {

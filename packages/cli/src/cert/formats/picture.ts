@@ -1,9 +1,9 @@
 import { type AuditResult, type CertificateSummary, type ChainEvidence, evidenceOf } from '@hawser/audit';
 import type { Certificate } from '@hawser/tls';
+import { labelled, type Screen, type Style, textWidth, wrap } from '../../terminal.js';
 import type { Thresholds } from '../flags.js';
 import { inCertTerms } from '../remedies.js';
 import type { Format } from './format.js';
-import { type Screen, wrap } from './terminal.js';
 import {
   cellsOf,
   chainsOf,
@@ -15,7 +15,6 @@ import {
   timeOf,
 } from './wording.js';
 
-const MAX_WIDTH = 110;
 const MAX_NAMES = 20;
 const LABEL_WIDTH = 9;
 
@@ -38,20 +37,13 @@ function detailsOf(
   certificate: Certificate,
   summary: CertificateSummary | undefined,
   evidence: ChainEvidence,
-  { paint, width }: Screen,
+  screen: Screen,
   policy: Thresholds,
 ): string[] {
   const { daysLeft, sha256 } = certificate;
-  const room = Math.max(20, (Number.isFinite(width) ? Math.min(width, MAX_WIDTH) : width) - 3 - LABEL_WIDTH);
-  const field = (label: string, text: string, style: Parameters<Screen['paint']>[0] = 'dim'): string[] =>
-    text === ''
-      ? []
-      : wrap(text, room).map(
-          (line, at) =>
-            paint(style, at === 0 ? label : '') +
-            ' '.repeat(LABEL_WIDTH - (at === 0 ? label.length : 0)) +
-            line,
-        );
+  const room = Math.max(20, textWidth(screen) - 3 - LABEL_WIDTH);
+  const field = (label: string, text: string, style: Style = 'dim'): string[] =>
+    text === '' ? [] : labelled(screen, label, style, LABEL_WIDTH, wrap(text, room));
   const findings = (
     label: string,
     list: ChainEvidence['problems' | 'warnings'],
@@ -68,7 +60,7 @@ function detailsOf(
     ...field('names', namesOf(certificate)),
     ...field('issuer', certificate.issuer === certificate.subject ? 'itself' : certificate.issuer),
     ...field('from', `${timeOf(certificate.notBefore)} UTC`),
-    `${field('until', `${timeOf(certificate.notAfter)} UTC`)}  ${paint(urgency, timeLeft(daysLeft))}`,
+    `${field('until', `${timeOf(certificate.notAfter)} UTC`)}  ${screen.paint(urgency, timeLeft(daysLeft))}`,
     ...field('key', summary ? `${keyText(summary)}, signed with ${signatureText(summary)}` : ''),
     ...field('serial', isLeaf ? certificate.serial : ''),
     ...field('sha256', sha256),
@@ -85,7 +77,7 @@ function detailsOf(
   ];
 }
 
-/** `elsewhere` has the certificates of all the result's chains, which are no strays in this one. */
+/** Draws a chain, and then the certificates that were sent with it and are not `elsewhere` in the picture. */
 function chainPicture(
   evidence: ChainEvidence,
   summaries: CertificateSummary[],

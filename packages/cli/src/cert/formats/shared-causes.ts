@@ -5,7 +5,7 @@ import { chainsOf, counted } from './wording.js';
 
 const MAX_SHOWN = 8;
 
-export const SHARED_STYLE = `
+export const CAUSES_STYLE = `
 .causes { margin: 0; padding: 0; list-style: none; display: grid; gap: 8px; }
 .causes li { display: flex; gap: 16px; padding: 8px 12px; border-left: 4px solid var(--tone); border-radius: 4px; background: var(--tint); overflow-wrap: anywhere; }
 .causes b { flex: 0 0 104px; color: var(--tone); }

@@ -1,8 +1,8 @@
-import { type AuditResult, WORST_FIRST } from '@hawser/audit';
+import type { AuditResult } from '@hawser/audit';
+import { type Screen, wrap } from '../../terminal.js';
 import type { CertFlags } from '../flags.js';
-import type { Survey } from '../lists.js';
-import { type Format, totalOf } from './format.js';
-import { type Screen, wrap } from './terminal.js';
+import type { Preview } from '../lists.js';
+import { type Format, statusesIn, totalOf } from './format.js';
 import {
   causeOf,
   counted,
@@ -49,7 +49,7 @@ function notesOf(result: AuditResult, flags: CertFlags): string {
   return notes.join(', ');
 }
 
-function carried(name: string, ahead: Survey | undefined): Column {
+function carried(name: string, ahead: Preview | undefined): Column {
   const width = Math.min(MAX_CELL_WIDTH, ahead?.widths.get(name) ?? USUAL_CELL_WIDTH);
   const cut = (text: string): string => {
     const characters = [...text];
@@ -66,7 +66,7 @@ export function tableFormat(
   screen: Screen,
   flags: CertFlags,
   names: string[],
-  ahead: Survey | undefined,
+  ahead: Preview | undefined,
 ): Format {
   const { paint } = screen;
   const columns: Column[] = [
@@ -90,19 +90,21 @@ export function tableFormat(
   }
 
   const header = 'STATUS'.padEnd(STATUS_WIDTH) + rest('DAYS', ([heading]) => heading, 'NOTES');
-  const once = [`${paint('bold', header)}\n`];
+  let hasRows = false;
   return {
     add(result) {
       const { status, daysLeft } = result;
       const days = daysLeft === null ? '-' : String(wholeDays(daysLeft));
       const row = rest(days, ([, , textOf]) => textOf(result) || '-', notesOf(result, flags));
-      return `${once.pop() ?? ''}${paint(status, status.padEnd(STATUS_WIDTH))}${row}\n`;
+      const above = hasRows ? '' : `${paint('bold', header)}\n`;
+      hasRows = true;
+      return `${above}${paint(status, status.padEnd(STATUS_WIDTH))}${row}\n`;
     },
     end(summary) {
       // With no row there is no output, so cron sends no mail.
-      if (once.length > 0) return '';
+      if (!hasRows) return '';
       const { tally } = summary;
-      const seen = WORST_FIRST.filter((status) => tally[status] > 0);
+      const seen = statusesIn(tally);
       const parts = seen.map((status) => paint(status, `${tally[status].toLocaleString('en')} ${status}`));
       const left = notCheckedNote(summary);
       return `\n${left ? `${paint('dim', left)}\n` : ''}${counted(totalOf(tally), 'result')}: ${parts.join(', ')}\n`;

@@ -101,6 +101,10 @@ export function skipNotes({ skipped }: RunSummary): string[] {
   });
 }
 
+/** All that a run left unchecked or skipped. */
+export const runNotes = (summary: RunSummary): string[] =>
+  [notCheckedNote(summary) ?? [], skipNotes(summary)].flat();
+
 /** A message without the remedy that follows its cause. */
 export function causeOf(message: string): string {
   return message.replace(/\. (?:Check|If it is only slow)\b.*/, '');

@@ -3,9 +3,9 @@ import { type Certificate, CertificateError, type TlsInfo } from '@hawser/tls';
 import { X509 } from '@hawser/x509/kit';
 import { dateOf, shortName } from '../../cert/formats/wording.js';
 import { inFlagTerms, inProxyTerms } from '../../remedies.js';
+import { describeSkew, peerTime } from '../clock.js';
 import type { Cure, Diagnosis, Examination } from '../examination.js';
 import { PORTAL_WORDS, portalOf } from '../portal.js';
-import type { Probe } from '../probe.js';
 import { isAboutTrust, isDefault } from '../stores.js';
 import { captivePortal } from './reply.js';
 
@@ -17,7 +17,7 @@ const leafOf = ({ sent }: TlsInfo): Certificate => sent[0] as Certificate;
 const topOf = ({ chain }: TlsInfo): Certificate => chain.at(-1) as Certificate;
 
 function addRoot(exam: Examination, path: string): Omit<Cure, 'text'> {
-  const isProxy = exam.isProxysHandshake;
+  const isProxy = exam.isProxyHandshake;
   const tls = `tls: { extraCa: readFileSync(${JSON.stringify(path)}) }`;
   return {
     flag: `--${isProxy ? 'proxy-' : ''}extra-cacert ${path}`,
@@ -31,7 +31,7 @@ function addRoot(exam: Examination, path: string): Omit<Cure, 'text'> {
 async function unusedStore(exam: Examination, tls: TlsInfo): Promise<Diagnosis | undefined> {
   const store = exam.stores.find(({ trusts, used }) => trusts && !used);
   if (store === undefined) return undefined;
-  const { flags, isProxysHandshake: isProxy } = exam;
+  const { flags, isProxyHandshake: isProxy } = exam;
   const own = (isProxy ? flags.proxyTls : flags) ?? {};
   const root = nameOf(topOf(tls).issuer);
   if (store.path !== undefined && !isDefault(store)) {
@@ -61,7 +61,7 @@ async function unusedStore(exam: Examination, tls: TlsInfo): Promise<Diagnosis |
 
 async function missingIntermediate(exam: Examination, tls: TlsInfo): Promise<Diagnosis | undefined> {
   const top = topOf(tls);
-  if (top.subject === top.issuer || exam.isProxysHandshake) return undefined;
+  if (top.subject === top.issuer || exam.isProxyHandshake) return undefined;
   const canFetch = (X509.from(top.der).extensions.issuerUrls ?? []).length > 0;
   const tried = canFetch && !exam.flags.aia ? await exam.retry({ aia: true }) : undefined;
   // A proxy that inspects also sends a lone certificate, but one that says nothing of where its issuer is.
@@ -91,7 +91,7 @@ async function missingIntermediate(exam: Examination, tls: TlsInfo): Promise<Dia
 
 async function unknownRoot(exam: Examination, tls: TlsInfo): Promise<Diagnosis> {
   const top = topOf(tls);
-  const { probe, isProxysHandshake: isProxy } = exam;
+  const { probe, isProxyHandshake: isProxy } = exam;
   const peer = isProxy ? `the proxy ${probe.failedProxy}` : exam.url.host;
   const hasRoot = top.subject === top.issuer;
   const isSelfSigned = hasRoot && tls.chain.length === 1;
@@ -102,7 +102,8 @@ async function unknownRoot(exam: Examination, tls: TlsInfo): Promise<Diagnosis> 
   const owner = isInspected ? "your network's administrator" : 'its owner';
   // Only the owner can vouch for a root. The one that the peer sent may be anybody's.
   const check = hasRoot ? ` Its SHA-256 fingerprint should be ${top.sha256}` : '';
-  const trial = hasRoot && !isProxy ? (await exam.knock({ tls: { extraCa: top.pem } })).trial : undefined;
+  const trial =
+    hasRoot && !isProxy ? (await exam.fetchFrontPage({ tls: { extraCa: top.pem } })).trial : undefined;
   return {
     code: isInspected ? 'tls-inspection' : isSelfSigned ? 'self-signed' : 'untrusted-root',
     message: isInspected
@@ -116,32 +117,12 @@ async function unknownRoot(exam: Examination, tls: TlsInfo): Promise<Diagnosis> 
   };
 }
 
-/** The time by a peer's Date header. */
-export function peersTime(probe: Probe): number | undefined {
-  const { headers = [] } = probe.all('proxy:response').at(-1) ?? {};
-  const at = headers.findIndex((name, index) => index % 2 === 0 && /^date$/i.test(name));
-  return (
-    Date.parse(probe.reply?.headers.get('date') ?? (at < 0 ? '' : (headers[at + 1] as string))) || undefined
-  );
-}
-
-export function describeSkew(time: number): string {
-  const minutes = Math.abs(Date.now() - time) / 60_000;
-  const [count, unit] =
-    minutes < 120
-      ? [minutes, 'minutes']
-      : minutes < 2880
-        ? [minutes / 60, 'hours']
-        : [minutes / 1440, 'days'];
-  return `This machine's clock is ${Math.round(count)} ${unit} ${Date.now() > time ? 'ahead of' : 'behind'} the server's`;
-}
-
 async function outOfDate(exam: Examination, tls: TlsInfo, certificate: Certificate): Promise<Diagnosis> {
-  // The key is pinned in place of the check that failed, so it is the same peer that tells the time.
-  const knocked = exam.isProxysHandshake
+  // Verification would fail again, so it is turned off. The pin makes sure that the same peer tells the time.
+  const front = exam.isProxyHandshake
     ? undefined
-    : await exam.knock({ tls: { verify: false, pins: leafOf(tls).pin } });
-  const time = knocked && peersTime(knocked.probe);
+    : await exam.fetchFrontPage({ tls: { verify: false, pins: leafOf(tls).pin } });
+  const time = front && peerTime(front.probe);
   const fits =
     time !== undefined &&
     tls.chain.every(({ notBefore, notAfter }) => +notBefore <= time && time <= +notAfter);
@@ -177,7 +158,7 @@ async function portalBehind(exam: Examination, tls: TlsInfo): Promise<Diagnosis 
   const plain = new URL(`http://${url.hostname}/`);
   // With a proxy on either route, plain http might go another way than the request did.
   if (url.port === '' && !exam.probe.isProxied) {
-    const { reply } = (await exam.knock({ url: plain, flags: { noproxy: '*' } })).probe;
+    const { reply } = (await exam.fetchFrontPage({ url: plain, flags: { noproxy: '*' } })).probe;
     const portal = reply && portalOf(reply, plain);
     if (portal) return captivePortal(`${redactUrl(plain)} leads to a sign-in page`, portal.page);
   }
@@ -208,8 +189,8 @@ export async function certificateCause(exam: Examination): Promise<Diagnosis | u
   const { tls } = error;
   const find = (...codes: string[]) => tls.problems.find(({ code }) => codes.includes(code));
   // With -k only a pin or a stapled status can refuse it.
-  if (exam.isProxysHandshake || !exam.flags.insecure) {
-    if (find('hostname-mismatch') && !exam.isProxysHandshake) return wrongHost(exam, tls);
+  if (exam.isProxyHandshake || !exam.flags.insecure) {
+    if (find('hostname-mismatch') && !exam.isProxyHandshake) return wrongHost(exam, tls);
     if (tls.problems.some(isAboutTrust))
       return (
         (await unusedStore(exam, tls)) ?? (await missingIntermediate(exam, tls)) ?? unknownRoot(exam, tls)
@@ -223,6 +204,6 @@ export async function certificateCause(exam: Examination): Promise<Diagnosis | u
   return {
     code: problem?.code ?? 'bad-certificate',
     message: `The certificate of ${exam.probe.handshake?.peer} was refused.`,
-    cure: { text: exam.isProxysHandshake ? inProxyTerms(advice) : advice },
+    cure: { text: exam.isProxyHandshake ? inProxyTerms(advice) : advice },
   };
 }

@@ -2,7 +2,8 @@ import { isIP } from 'node:net';
 import { hostPort } from '@hawser/core/kit';
 import type { Diagnosis, Examination } from '../examination.js';
 import { isSystem, type Lookup, resolverFlags } from '../survey.js';
-import { otherProxies } from './other-routes.js';
+import { noHandshake, wantsTls } from './handshake.js';
+import { needsProxy } from './other-routes.js';
 
 const IPV4_ONLY = { flag: '-4', option: 'family: 4' };
 
@@ -73,33 +74,6 @@ export async function deadIpv6(exam: Examination): Promise<Diagnosis | undefined
   return { code: 'dead-ipv6', message: `${fact}, ${effect}.`, cure: { text, ...IPV4_ONLY, tried } };
 }
 
-/** The direct way is shut, and the machine knows of a proxy. */
-async function needsProxy(exam: Examination, fact: string): Promise<Diagnosis | undefined> {
-  const { route, isProxied } = exam.probe;
-  if (isProxied) return undefined;
-  if (route?.bypass) {
-    const { variable, entry } = route.bypass;
-    const cure = {
-      text: `If only the proxy can reach it, take "${entry}" out of ${variable}.`,
-      flag: "--noproxy ''",
-      ...(await exam.reroute({ noproxy: '' })),
-    };
-    if (cure.tried?.works === false) return undefined;
-    return {
-      code: 'proxy-bypassed',
-      message: `${fact} It was tried directly, because ${variable} has "${entry}".`,
-      cure,
-    };
-  }
-  const cure = await otherProxies(exam);
-  if (cure === undefined || cure.tried?.works === false) return undefined;
-  return {
-    code: 'proxy-needed',
-    message: `${fact} It was tried directly, and this network may need a proxy.`,
-    cure,
-  };
-}
-
 async function noAddress(exam: Examination): Promise<Diagnosis> {
   const { lookups, flags, probe, url } = exam;
   const used =
@@ -165,78 +139,6 @@ async function noConnection(exam: Examination): Promise<Diagnosis | undefined> {
           },
     }
   );
-}
-
-async function noHandshake(exam: Examination, code: string): Promise<Diagnosis | undefined> {
-  const { url } = exam;
-  if (/WRONG_VERSION|PACKET_LENGTH/.test(code)) {
-    const plain = new URL(`http://${url.hostname}:${url.port || 443}/`);
-    const trial = exam.probe.isProxied
-      ? undefined
-      : (await exam.knock({ url: plain, flags: { noproxy: '*' } })).trial;
-    const cure = {
-      text: `Check the port. If it is meant to be plain, use ${plain.origin}`,
-      ...(trial && { tried: trial }),
-    };
-    return { code: 'not-tls', message: `${url.host} does not speak TLS.`, cure };
-  }
-  if (code.includes('LEGACY_RENEGOTIATION')) {
-    const { trial } = await exam.knock({ flags: { legacyServerConnect: true } });
-    const settings = {
-      flag: '--legacy-server-connect',
-      option: 'tls: { legacyServerConnect: true }',
-      tried: trial,
-    };
-    const message = 'The server, or a proxy that inspects TLS, lacks secure renegotiation (RFC 5746).';
-    return {
-      code: 'old-tls',
-      message,
-      cure: { text: 'Have it updated. Until then, accept it as it is.', ...settings },
-    };
-  }
-  if (/PROTOCOL_VERSION|UNSUPPORTED_PROTOCOL/.test(code)) {
-    const { tlsMin, tlsMax } = exam.flags;
-    const isLimited = (tlsMin ?? tlsMax) !== undefined;
-    const { trial } = await exam.knock({
-      flags: { tlsMin: isLimited ? undefined : 'TLSv1', tlsMax: undefined },
-    });
-    const cure = isLimited
-      ? { text: 'Leave out the flags that limit the version.' }
-      : {
-          text: 'Have it updated. Until then, allow old versions.',
-          flag: '--tlsv1.0',
-          option: "tls: { minVersion: 'TLSv1' }",
-        };
-    return {
-      code: 'old-tls',
-      message: `${url.host} speaks none of the TLS versions that were offered.`,
-      cure: { ...cure, tried: trial },
-    };
-  }
-  if (/CERTIFICATE_REQUIRED|ALERT_(?:UNKNOWN_CA|BAD_CERTIFICATE)/.test(code)) {
-    const cure = {
-      text: 'Give one that it trusts.',
-      flag: '--cert FILE --key FILE',
-      option: 'tls: { cert, key }',
-    };
-    return { code: 'client-certificate', message: `${url.host} wants a client certificate.`, cure };
-  }
-  if (code !== 'ECONNRESET' && code !== 'ETIMEDOUT') return undefined;
-  const fact = `TCP connects, and then the TLS handshake ${code === 'ETIMEDOUT' ? 'stalls' : 'is cut off'}. A firewall may block the name.`;
-  const text =
-    "Ask the network's administrator about this host. On a VPN, a stall may also mean that the MTU is too high.";
-  return (await needsProxy(exam, fact)) ?? { code: 'tls-blocked', message: fact, cure: { text } };
-}
-
-/** A server that speaks TLS hangs up on a plain request, or answers it with an alert. */
-async function wantsTls(exam: Examination): Promise<Diagnosis | undefined> {
-  const { url, probe } = exam;
-  if (url.protocol !== 'http:' || probe.isProxied) return undefined;
-  const secure = new URL(`https://${url.hostname}:${url.port || 80}/`);
-  const knocked = await exam.knock({ url: secure, flags: { noproxy: '*' } });
-  if (knocked.probe.handshake === undefined) return undefined;
-  const cure = { text: `Use ${secure.origin}`, tried: knocked.trial };
-  return { code: 'tls-only', message: `${url.host} speaks TLS, and the URL asks for plain HTTP.`, cure };
 }
 
 /** A failure on the way to the server that is no proxy's and no certificate's. */

@@ -1,6 +1,7 @@
 import { describeProxies } from '@hawser/proxy';
-import type { NetworkFlags } from '../../network-flags.js';
-import type { Cure, Examination } from '../examination.js';
+import type { NetworkFlags } from '../../network/flags.js';
+import { withScheme } from '../../network/proxy-flags.js';
+import type { Cure, Diagnosis, Examination } from '../examination.js';
 
 export const DIRECT: NetworkFlags = { noproxy: '*' };
 
@@ -17,9 +18,9 @@ export const NO_PROXY_FLAGS: NetworkFlags = {
 const VARIABLES = /^(?:(?:https?|all)_proxy|npm_config_(?:https_)?proxy)$/i;
 const MAX_TRIED = 3;
 
-function withoutCredentials(value: string): string | undefined {
+function describeProxy(value: string): string | undefined {
   try {
-    return describeProxies(value.includes('://') ? value : `http://${value}`)[0];
+    return describeProxies(withScheme(value, 'http'))[0];
   } catch {
     return undefined;
   }
@@ -52,7 +53,7 @@ export async function otherProxies(exam: Examination): Promise<Cure | undefined>
   if (bySystem?.tried?.works) return bySystem;
   const cures = bySystem ? [bySystem] : [];
   for (const [name, value = ''] of Object.entries(process.env)) {
-    const proxy = VARIABLES.test(name) ? withoutCredentials(value.trim()) : undefined;
+    const proxy = VARIABLES.test(name) ? describeProxy(value.trim()) : undefined;
     if (proxy === undefined || seen.has(proxy) || cures.length === MAX_TRIED) continue;
     seen.add(proxy);
     const cure = {
@@ -66,4 +67,31 @@ export async function otherProxies(exam: Examination): Promise<Cure | undefined>
     cures.push(cure);
   }
   return cures[0];
+}
+
+/** For a direct request that failed: blames the lack of a proxy, if this machine knows of one. */
+export async function needsProxy(exam: Examination, fact: string): Promise<Diagnosis | undefined> {
+  const { route, isProxied } = exam.probe;
+  if (isProxied) return undefined;
+  if (route?.bypass) {
+    const { variable, entry } = route.bypass;
+    const cure = {
+      text: `If only the proxy can reach it, take "${entry}" out of ${variable}.`,
+      flag: "--noproxy ''",
+      ...(await exam.reroute({ noproxy: '' })),
+    };
+    if (cure.tried?.works === false) return undefined;
+    return {
+      code: 'proxy-bypassed',
+      message: `${fact} It was tried directly, because ${variable} has "${entry}".`,
+      cure,
+    };
+  }
+  const cure = await otherProxies(exam);
+  if (cure === undefined || cure.tried?.works === false) return undefined;
+  return {
+    code: 'proxy-needed',
+    message: `${fact} It was tried directly, and this network may need a proxy.`,
+    cure,
+  };
 }

@@ -54,12 +54,11 @@ export async function signInCure(
   const byPassword = usable.find((scheme) => scheme !== 'negotiate');
   const scheme = (hasPassword && byPassword) || usable[0];
   if (scheme === undefined) {
-    const text =
-      offered.includes('bearer') && !isProxy ? 'Send a token.' : `Ask the ${asker}'s owner how to sign in.`;
-    return {
-      isRefused: false,
-      cure: { text, ...(text === 'Send a token.' && { flag: '--oauth2-bearer TOKEN' }) },
-    };
+    const cure =
+      offered.includes('bearer') && !isProxy
+        ? { text: 'Send a token.', flag: '--oauth2-bearer TOKEN' }
+        : { text: `Ask the ${asker}'s owner how to sign in.` };
+    return { isRefused: false, cure };
   }
   const settings = settingsFor(scheme, isProxy, hasPassword);
   if (scheme === 'negotiate') {

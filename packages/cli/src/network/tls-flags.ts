@@ -1,10 +1,10 @@
 import { nodeTls } from '@hawser/core/kit';
 import { type TlsOptions, tlsDialer } from '@hawser/tls';
 import type { Command } from 'commander';
-import { oneOf, repeated } from './arguments.js';
-import { EXIT, Failure } from './failure.js';
-import { readFlagFile } from './input.js';
-import { inFlagTerms, inProxyTerms } from './remedies.js';
+import { oneOf, repeated } from '../arguments.js';
+import { EXIT, Failure } from '../failure.js';
+import { readFlagFile } from '../input.js';
+import { inFlagTerms, inProxyTerms } from '../remedies.js';
 
 type Version = NonNullable<TlsOptions['minVersion']>;
 
@@ -185,58 +185,6 @@ export function tlsOptions(flags: TlsFlags, env: NodeJS.ProcessEnv = {}): TlsOpt
     Object.assign(all, Object.fromEntries(given));
   }
   return all;
-}
-
-// The TLS flags that have a twin for https proxies, as `--proxy-NAME`.
-const TWINNED = [
-  'cacert',
-  'extra-cacert',
-  'capath',
-  'insecure',
-  'pinnedpubkey',
-  'crlfile',
-  'cert',
-  'cert-type',
-  'key',
-  'key-type',
-  'pass',
-  'ciphers',
-  'tls13-ciphers',
-  'curves',
-  'legacy-server-connect',
-  'tlsv1',
-];
-
-/** Adds the twins. Their values go to `proxyTls`, under the names that the target's have. */
-export function addProxyTlsFlags(command: Command): void {
-  command.optionsGroup('TLS with https proxies:');
-  for (const { long = '', flags, parseArg } of [...command.options]) {
-    const name = long.slice(2);
-    if (!TWINNED.includes(name)) continue;
-    const key = name.replace(/-(.)/g, (_, letter: string) => letter.toUpperCase()) as keyof TlsFlags;
-    const twin = command.createOption(`--proxy-${flags.slice(flags.indexOf(long) + 2)}`, `as ${long}`);
-    // The parser of --cacert notes a repeat among the target's flags.
-    if (parseArg !== undefined && name !== 'cacert') twin.argParser(parseArg);
-    command.addOption(twin).on(`option:proxy-${name}`, () => {
-      const own: TlsFlags = command.getOptionValue('proxyTls') ?? {};
-      const value = command.getOptionValue(twin.attributeName());
-      if (name === 'cacert' && (own.cacert ?? value) !== value) own.cacertReplaced = true;
-      command.setOptionValue('proxyTls', {
-        ...own,
-        ...(name === 'tlsv1' ? { tlsMin: 'TLSv1' } : { [key]: value }),
-      });
-    });
-  }
-}
-
-/** As in curl, CURL_CA_BUNDLE is not for proxies. */
-export function proxyTlsOptions(flags: TlsFlags = {}): TlsOptions {
-  try {
-    return tlsOptions(flags);
-  } catch (error) {
-    if (!(error instanceof Failure)) throw error;
-    throw new Failure(error.exitCode, inProxyTerms(error.message), { cause: error.cause });
-  }
 }
 
 /** What the user should know of their TLS flags. */

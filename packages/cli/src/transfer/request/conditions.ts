@@ -2,12 +2,12 @@
 import { existsSync, statSync } from 'node:fs';
 import { decodeTextFileKeepingBytes } from '@hawser/core/kit';
 import type { Conditions } from '@hawser/opener';
-import { EXIT, Failure } from '../failure.js';
-import { readFlagFile } from '../input.js';
-import { fileSink, logSink } from '../sink.js';
-import { parseDate } from './dates.js';
-import type { Flags } from './flags.js';
-import { asBytes } from './headers.js';
+import { EXIT, Failure } from '../../failure.js';
+import { readFlagFile } from '../../input.js';
+import { fileSink, logSink } from '../../sink.js';
+import type { Flags } from '../flags.js';
+import { asBytes } from '../headers.js';
+import { parseDate } from '../syntax/dates.js';
 
 function timeOfFile(path: string): Date | undefined {
   try {

@@ -1,14 +1,14 @@
 import { setMaxListeners } from 'node:events';
 import { setTimeout } from 'node:timers/promises';
-import { EXIT, Failure } from '../failure.js';
-import { ProgressBar } from '../progress.js';
-import { complain, standardError } from '../sink.js';
-import type { Flags } from './flags.js';
+import { EXIT, Failure } from '../../failure.js';
+import { ProgressBar } from '../../progress.js';
+import { printFailure, standardError } from '../../sink.js';
+import type { Flags } from '../flags.js';
+import { makePlan } from '../plan.js';
+import { Trace } from '../report/trace.js';
+import { reportFailure, transfer } from '../transfer.js';
 import { Group, type Job } from './group.js';
-import { makePlan } from './plan.js';
 import { Session } from './session.js';
-import { Trace } from './trace.js';
-import { announce, transfer } from './transfer.js';
 
 // As in curl.
 const DEFAULT_PARALLEL = 50;
@@ -83,7 +83,7 @@ export class Run {
     } catch (error) {
       if (!(error instanceof Failure)) throw error;
       // Bad usage is told even with -s.
-      await (planned ? announce(flags, error) : complain(error));
+      await (planned ? reportFailure(flags, error) : printFailure(error));
       await this.#untilFewerThan(1);
       this.#exitCode = error.exitCode;
       this.#stop.abort();
@@ -131,7 +131,7 @@ export class Run {
 
   async #closing(work: Promise<void>): Promise<void> {
     await work.catch(async (error: unknown) => {
-      this.#closingCode = await announce(this.#flags, error);
+      this.#closingCode = await reportFailure(this.#flags, error);
     });
   }
 }

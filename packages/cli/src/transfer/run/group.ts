@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
-import { logSink, type Sink } from '../sink.js';
-import { type Expansion, expand } from './glob.js';
-import type { Plan } from './plan.js';
+import { logSink, type Sink } from '../../sink.js';
+import { type Expansion, expand } from '../glob.js';
+import type { Plan } from '../plan.js';
 import type { Session } from './session.js';
 
 /** One transfer that is to be made. */

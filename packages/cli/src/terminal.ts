@@ -1,12 +1,17 @@
 import type { Status } from '@hawser/audit';
-import type { Sink } from '../../sink.js';
+import type { Sink } from './sink.js';
 
 const STYLES = { ok: 32, warning: 33, critical: 31, unknown: 35, bold: 1, dim: 2 } as const;
+
+/** Longer lines are hard to read, however wide the terminal is. */
+const MAX_TEXT_WIDTH = 110;
+
+export type Style = Status | 'bold' | 'dim';
 
 export interface Screen {
   /** Infinite unless it is a terminal, so that a program finds each message on one line. */
   width: number;
-  paint(style: Status | 'bold' | 'dim', text: string): string;
+  paint(style: Style, text: string): string;
 }
 
 export function screenOf({ isTerminal }: Sink): Screen {
@@ -26,4 +31,22 @@ export function wrap(text: string, width: number): string[] {
     else lines[lines.length - 1] = `${last} ${word}`;
   }
   return lines;
+}
+
+/** The width for running text. */
+export const textWidth = ({ width }: Screen): number =>
+  Number.isFinite(width) ? Math.min(width, MAX_TEXT_WIDTH) : width;
+
+/** Indents the lines, and puts a label in the margin of the first. */
+export function labelled(
+  { paint }: Screen,
+  label: string,
+  style: Style,
+  indent: number,
+  lines: string[],
+): string[] {
+  return lines.map(
+    (line, at) =>
+      (at === 0 ? paint(style, label) + ' '.repeat(indent - label.length) : ' '.repeat(indent)) + line,
+  );
 }

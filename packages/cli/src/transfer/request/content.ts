@@ -1,7 +1,7 @@
 import { closeSync, createReadStream, openSync, statSync } from 'node:fs';
 import { systemPath } from '@hawser/core/kit';
-import { EXIT, Failure } from '../failure.js';
-import { unreadable } from '../input.js';
+import { EXIT, Failure } from '../../failure.js';
+import { unreadable } from '../../input.js';
 
 const CHUNK = 256 * 1024;
 
@@ -33,7 +33,7 @@ export class Content {
   /** Bytes handed to the connection in the latest attempt. */
   sent = 0;
   readonly #pieces: readonly (Buffer | FilePiece)[];
-  #spent = false;
+  #pipeWasRead = false;
 
   constructor(
     readonly method: 'POST' | 'PUT',
@@ -52,7 +52,7 @@ export class Content {
 
   /** What the opener takes as `data`. `watcher` is shown each piece as it leaves. */
   data(watcher?: (chunk: Buffer) => Promise<void>): Buffer | (() => AsyncIterable<Buffer>) {
-    this.#checkUnspent();
+    this.#checkRepeatable();
     if (watcher !== undefined) return () => this.#read(watcher);
     const [first] = this.#pieces;
     if (this.#pieces.length > 1 || !Buffer.isBuffer(first) || first.length > CHUNK) return () => this.#read();
@@ -62,19 +62,19 @@ export class Content {
 
   /** A read from standard input that is still waiting would keep the process alive. */
   close(): void {
-    if (this.#spent && this.#pieces.some((piece) => 'path' in piece && piece.path === '-'))
+    if (this.#pipeWasRead && this.#pieces.some((piece) => 'path' in piece && piece.path === '-'))
       process.stdin.destroy();
   }
 
-  #checkUnspent(): void {
-    if (!this.#spent) return;
+  #checkRepeatable(): void {
+    if (!this.#pipeWasRead) return;
     const message = 'The body has to be sent again, but it came from a pipe. Upload it from a file.';
     throw new Failure(EXIT.rewind, message);
   }
 
   async *#read(watcher?: (chunk: Buffer) => Promise<void>): AsyncGenerator<Buffer> {
-    this.#checkUnspent();
-    this.#spent = this.size === undefined;
+    this.#checkRepeatable();
+    this.#pipeWasRead = this.size === undefined;
     this.sent = 0;
     for (const piece of this.#pieces) {
       for await (const chunk of Buffer.isBuffer(piece) ? slices(piece) : chunksOf(piece)) {

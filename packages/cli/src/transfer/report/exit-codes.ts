@@ -1,8 +1,8 @@
 import { HawserError } from '@hawser/core';
 import { CertificateError, FTPError, ProxyError } from '@hawser/opener';
-import { EXIT, Failure } from '../failure.js';
-import { inFlagTerms } from '../remedies.js';
-import type { Flags } from './flags.js';
+import { EXIT, Failure } from '../../failure.js';
+import { inFlagTerms } from '../../remedies.js';
+import type { Flags } from '../flags.js';
 
 const BY_CODE = new Map<string, number>([
   ['ETIMEDOUT', EXIT.timeout],

@@ -29,7 +29,7 @@ function reasonFor(url: URL, chain: ProxyChain, flags: ProxyFlags): Omit<ProxyAl
   const { variable } = (flagOf(flags) === undefined && explain(process.env)) || {};
   const setting = variable ? undefined : (flagOf(flags) ?? (flags.preproxy && '--preproxy'));
   if (!variable && !setting) return { source: 'none' };
-  // The list also holds for a proxy that a flag names, for which any name can stand here.
+  // The list also applies to a proxy that a flag names. A made-up proxy is enough to learn which entry matches.
   const entry = explain({ all_proxy: 'proxy' })?.bypass?.entry;
   const missed = chain === false ? undefined : missedBypass(url, lists);
   return {

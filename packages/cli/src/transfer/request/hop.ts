@@ -1,15 +1,15 @@
 import { basename } from 'node:path';
 import { writtenTarget } from '@hawser/core/kit';
 import { type Conditions, conditionHeaders, quote, Request, type Response } from '@hawser/opener';
-import { EXIT, Failure, usageError } from '../failure.js';
+import { EXIT, Failure, usageError } from '../../failure.js';
+import type { Destination } from '../destination.js';
+import type { Header } from '../headers.js';
+import type { Plan } from '../plan.js';
+import type { Job } from '../run/group.js';
+import { isHttp, parseUrl, withoutCredentials, withoutUserinfo, withScheme } from '../urls.js';
 import { readEtag } from './conditions.js';
 import { Content, filePiece } from './content.js';
-import type { Destination } from './destination.js';
-import type { Job } from './group.js';
-import type { Header } from './headers.js';
-import type { Plan } from './plan.js';
 import { splitTarget, targetOfLocation, withoutDots } from './targets.js';
-import { anonymous, isHttp, parseUrl, withoutUserinfo, withScheme } from './urls.js';
 
 // As curl: a body that is larger, or of unknown size, is sent only once the server agrees.
 const EXPECT_ABOVE = 1024 * 1024;
@@ -121,7 +121,7 @@ export function nextHop(plan: Plan, hop: Hop, sent: Request, { status, headers }
       sent.unredirectedHeaders.get('authorization')?.startsWith('Basic '),
     content: drops ? undefined : hop.content,
     bodyDropped: hop.bodyDropped || (drops && hop.content !== undefined),
-    referer: autoReferer ? Object.assign(anonymous(hop.url), { hash: '' }).href : undefined,
+    referer: autoReferer ? Object.assign(withoutCredentials(hop.url), { hash: '' }).href : undefined,
   };
 }
 
@@ -162,7 +162,7 @@ export function requestFor(
   if (hop.bodyDropped) headers = headers.filter(([name]) => !ABOUT_THE_BODY.test(name));
   if (!isTrusted(plan, hop)) headers = headers.filter(([name]) => !FOR_ONE_ORIGIN.test(name));
   if (url.hostname !== hop.first.hostname) headers = headers.filter(([name]) => !/^host$/i.test(name));
-  const request = new Request(anonymous(url), {
+  const request = new Request(withoutCredentials(url), {
     method: methodOf(plan, hop),
     headers,
     target: (url === hop.first && isHttp(url) && requestTarget) || hop.target,

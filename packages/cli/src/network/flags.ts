@@ -4,12 +4,13 @@ import { createResolver, type ResolverOptions } from '@hawser/dns';
 import type { TransportOptions } from '@hawser/transport';
 import { bulkResolver, connectToOf, systemHostsFile, withFixedAddresses } from '@hawser/transport/kit';
 import type { Command } from 'commander';
-import { repeated, seconds, wholeNumber } from './arguments.js';
-import { blaming, EXIT, usageError } from './failure.js';
+import { repeated, seconds, wholeNumber } from '../arguments.js';
+import { checkingFlag, EXIT, usageError } from '../failure.js';
+import { warn } from '../sink.js';
 import { addProxyFlags, type ProxyFlags, proxyOption } from './proxy-flags.js';
+import { addProxyTlsFlags } from './proxy-tls-flags.js';
 import { withReasons } from './route-reason.js';
-import { warn } from './sink.js';
-import { addProxyTlsFlags, addTlsFlags, type TlsFlags, tlsOptions, tlsWarnings } from './tls-flags.js';
+import { addTlsFlags, type TlsFlags, tlsOptions, tlsWarnings } from './tls-flags.js';
 
 export interface NetworkFlags extends ProxyFlags, TlsFlags {
   /** -m, in milliseconds. As in curl, 0 is no limit. It is no transport option: pass it to each call. */
@@ -89,23 +90,26 @@ function resolverOf(flags: NetworkFlags, tls: TransportOptions['tls'], bulk: boo
   let plain = (bulk && dnsServers === undefined && bulkResolver()) || systemResolver;
   if (dnsServers !== undefined) {
     const options = { servers: serverList(dnsServers), hostsFile: systemHostsFile(), ...trust };
-    plain = blaming('--dns-servers', EXIT.usage, () => createResolver(options));
+    plain = checkingFlag('--dns-servers', EXIT.usage, () => createResolver(options));
   }
-  const resolver = blaming(undefined, EXIT.optionSyntax, () => withFixedAddresses(resolve, plain));
+  const resolver = checkingFlag(undefined, EXIT.optionSyntax, () => withFixedAddresses(resolve, plain));
   if (dohUrl === undefined) return resolver;
   if (!/^https:\/\//i.test(dohUrl)) throw usageError('--doh-url takes an https:// URL.');
   // The DoH server's own name is found as any name would be without it.
   const options = { servers: [dohUrl], dialer: createDialer({ resolver }), ...trust };
   return withFixedAddresses(
     resolve,
-    blaming('--doh-url', EXIT.usage, () => createResolver(options)),
+    checkingFlag('--doh-url', EXIT.usage, () => createResolver(options)),
   );
 }
 
-/** A target that `connectTo` names, even as itself, is reached by a tunnel. Only -p wants that of one that stays. */
+/**
+ * The transport tunnels through a proxy whenever `connectTo` returns a target, even an unchanged one. So an unchanged
+ * target is returned only with -p.
+ */
 function destinations({ connectTo, proxytunnel }: NetworkFlags): TransportOptions['connectTo'] {
   if (connectTo === undefined && !proxytunnel) return undefined;
-  const moved = blaming(undefined, EXIT.optionSyntax, () => connectToOf(connectTo ?? []));
+  const moved = checkingFlag(undefined, EXIT.optionSyntax, () => connectToOf(connectTo ?? []));
   return (target) => {
     const to = moved(target) ?? target;
     return proxytunnel || to.host !== target.host || to.port !== target.port ? to : undefined;
@@ -140,11 +144,11 @@ export function transportOptions(
   const tcpKeepAlive = keepalive === false ? false : keepaliveTime || undefined;
   const localAddress = flags.interface?.replace(/^(?:if|host)!/, '');
   if (localAddress !== undefined) {
-    blaming('--interface', EXIT.badInterface, () => createDialer({ localAddress, family }));
+    checkingFlag('--interface', EXIT.badInterface, () => createDialer({ localAddress, family }));
   }
   const connectTo = destinations(flags);
   const allow = flags.allow?.flatMap(serverList);
-  if (allow !== undefined) blaming('--allow', EXIT.usage, () => new AllowRules(allow));
+  if (allow !== undefined) checkingFlag('--allow', EXIT.usage, () => new AllowRules(allow));
   return {
     ...common,
     allow,

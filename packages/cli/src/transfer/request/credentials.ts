@@ -1,10 +1,10 @@
 import { openSync } from 'node:fs';
 import { decodeUserinfo } from '@hawser/core/kit';
 import { type Auth, Netrc } from '@hawser/opener';
-import { checkIntact, EXIT, Failure, usageError } from '../failure.js';
-import { note } from '../sink.js';
-import type { Flags } from './flags.js';
-import { isHttp } from './urls.js';
+import { checkIntact, EXIT, Failure, usageError } from '../../failure.js';
+import { note } from '../../sink.js';
+import type { Flags } from '../flags.js';
+import { isHttp } from '../urls.js';
 
 /** The credentials for one request. `trusted` says whether -u may go to this URL. */
 export type CredentialSource = (hop: { url: URL; first: URL }, trusted: boolean) => Auth | undefined;
@@ -46,7 +46,7 @@ async function loadNetrc({ netrc, netrcOptional, netrcFile }: Flags): Promise<Ne
 export async function credentialSource(flags: Flags): Promise<CredentialSource> {
   // As in curl, each URL begins with no challenge known.
   const how = { scheme: flags.authScheme ?? 'basic', reuseChallenge: false } as const;
-  // The user of this machine is shown only to the host that was typed, even with --location-trusted.
+  // Kerberos reveals who the user is, so it is used only with the host that was typed, even with --location-trusted.
   const wasNamed = (url: URL, first: URL): boolean =>
     url.host === first.host && (url.protocol === first.protocol || url.protocol === 'https:');
   const netrc = await loadNetrc(flags);
@@ -65,7 +65,8 @@ export async function credentialSource(flags: Flags): Promise<CredentialSource> 
     const username = url.username === '' ? undefined : decodeUserinfo(url.username);
     if (url.password !== '')
       return { username: username ?? '', password: decodeUserinfo(url.password), ...how };
-    // A redirect must not draw out in the clear what was to go encrypted, nor draw the default to its own host.
+    // After a redirect, .netrc's password is not sent unencrypted if the first URL was encrypted. Nor does its
+    // `default` entry go to another host.
     const downgraded = !trusted && first.protocol.endsWith('s:') && !url.protocol.endsWith('s:');
     const useDefault = trusted || url.hostname === first.hostname;
     const find = (withDefault: boolean) =>

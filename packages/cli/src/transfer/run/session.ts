@@ -1,4 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { nodeTls } from '@hawser/core/kit';
 import {
   buildOpener,
   CacheFTPHandler,
@@ -10,12 +11,12 @@ import {
   type Response,
 } from '@hawser/opener';
 import type { TlsOptions } from '@hawser/tls';
-import { isEncrypted, serverList, transportOptions } from '../network-flags.js';
-import { caBundle } from '../tls-flags.js';
-import { keepsCookies, RunJar } from './cookies.js';
-import { DigestProbe } from './digest-probe.js';
-import { type Flags, networkKey } from './flags.js';
-import type { Trace } from './trace.js';
+import { isEncrypted, serverList, transportOptions } from '../../network/flags.js';
+import { caBundle } from '../../network/tls-flags.js';
+import { type Flags, networkKey } from '../flags.js';
+import type { Trace } from '../report/trace.js';
+import { keepsCookies, RunJar } from '../request/cookies.js';
+import { DigestProbe } from '../request/digest-probe.js';
 
 /** Either of --speed-limit and --speed-time turns the check on, with curl's default for the other. */
 function speedLimits({ speedLimit, speedTime }: Flags): Pick<OpenOptions, 'minRate' | 'idleTimeout'> {
@@ -38,7 +39,7 @@ function standInRoot({
 }: Flags): TlsOptions {
   const unseen =
     insecure && !verbose && !traceUses && !certStatus && writeOut === undefined && pinnedpubkey === undefined;
-  return unseen ? { ca: process.getBuiltinModule('node:tls').rootCertificates[0] } : {};
+  return unseen ? { ca: nodeTls().rootCertificates[0] } : {};
 }
 
 /** The options that can differ between calls over one connection. */

@@ -1,5 +1,5 @@
-import { logSink, note, type Sink, standardError } from '../sink.js';
-import type { Flags } from './flags.js';
+import { logSink, note, type Sink, standardError } from '../../sink.js';
+import type { Flags } from '../flags.js';
 
 const hex = (number: number, digits: number): string => number.toString(16).padStart(digits, '0');
 const dotted = (text: string): string => text.replace(/[^ -~]/g, '.');
@@ -41,7 +41,7 @@ export class Trace {
   }
 
   /** Takes whole lines, each of which begins with `*`, `>` or `<` and a space. Their secrets are hidden already. */
-  readonly narrate = (text: string): void => {
+  readonly writeVerbose = (text: string): void => {
     if (this.#flags.verbose) void note(text.replace(/[^\n]*\n/g, (line) => this.#stamp() + line));
     if (this.#sink === undefined) return;
     for (const [block] of text.matchAll(/(?:>[^\n]*\n)+|[^\n]*\n/g)) {

@@ -3,9 +3,10 @@ import type { ProxySource } from '@hawser/global';
 import { bypassesProxy, type HopOptions, proxyDialer, proxyFromEnv } from '@hawser/proxy';
 import type { ProxyChoice, ProxyFunction } from '@hawser/transport';
 import type { Command } from 'commander';
-import { repeated } from './arguments.js';
-import { checkIntact, EXIT, Failure, usageError } from './failure.js';
-import { proxyTlsOptions, type TlsFlags } from './tls-flags.js';
+import { repeated } from '../arguments.js';
+import { checkIntact, EXIT, Failure, usageError } from '../failure.js';
+import { proxyTlsOptions } from './proxy-tls-flags.js';
+import type { TlsFlags } from './tls-flags.js';
 
 export interface ProxyFlags {
   proxy?: string[];
@@ -33,10 +34,12 @@ const AUTH_FLAGS = {
   'proxy-anyauth': ['any', 'wait for the proxy to ask, and use its strongest scheme'],
 } as const;
 
-const withScheme = (url: string, scheme: string): string =>
+export const withScheme = (url: string, scheme: string): string =>
   url.includes('://') ? url : `${scheme}://${url}`;
 
 export function addProxyFlags(command: Command): void {
+  const addProxy = (url: string) =>
+    command.setOptionValue('proxy', repeated(url, command.getOptionValue('proxy')));
   command
     .optionsGroup('Proxies:')
     .option('-x, --proxy <url>', 'go through this proxy; repeat it to make a chain; "" for none', repeated)
@@ -47,9 +50,7 @@ export function addProxyFlags(command: Command): void {
     .option('--noproxy <hosts>', 'hosts to reach without a proxy, in place of no_proxy')
     .option('--proxy-header <header>', 'a header for the last proxy', repeated)
     .option('--proxy1.0 <host:port>', 'as -x, for a proxy that takes CONNECT only in HTTP/1.0')
-    .on('option:proxy1.0', (value: string) =>
-      command.setOptionValue('proxy', repeated(value, command.getOptionValue('proxy'))),
-    );
+    .on('option:proxy1.0', addProxy);
   for (const [flag, [auth, description]] of Object.entries(AUTH_FLAGS)) {
     command
       .option(`--${flag}`, description)
@@ -57,9 +58,7 @@ export function addProxyFlags(command: Command): void {
   }
   for (const [flag, scheme] of Object.entries(SOCKS_FLAGS)) {
     command.option(`--${flag} <host:port>`, `the same as -x ${scheme}://host:port`);
-    command.on(`option:${flag}`, (value: string) =>
-      command.setOptionValue('proxy', repeated(withScheme(value, scheme), command.getOptionValue('proxy'))),
-    );
+    command.on(`option:${flag}`, (value: string) => addProxy(withScheme(value, scheme)));
   }
 }
 
@@ -86,7 +85,7 @@ function proxyHeaders({ proxyHeader, userAgent }: ProxyFlags): [string, string][
 }
 
 /** Runs `make`, for which a `TypeError` means that a proxy is written wrongly. */
-function checked<Value>(make: () => Value): Value {
+function checkingProxy<Value>(make: () => Value): Value {
   try {
     return make();
   } catch (error) {
@@ -109,7 +108,7 @@ export function proxySource(flags: ProxyFlags): ProxySource | undefined {
     .split(':')
     .map(decodeUserinfo);
   const via = preproxy ? withScheme(preproxy, 'socks4') : undefined;
-  if (via !== undefined) checked(() => proxyDialer(via));
+  if (via !== undefined) checkingProxy(() => proxyDialer(via));
   return {
     ...(pac === undefined ? { system: true } : { pac }),
     auth: {
@@ -164,7 +163,7 @@ export function proxyChooser(flags: ProxyFlags): (url: URL) => ProxyChoice {
       const http = /^https?:/i.test(url) ? { headers, auth: flags.proxyAuth } : {};
       return { url: withCredentials(url, flags.proxyUser), tls, connectVersion, ...http };
     });
-    checked(() => proxyDialer(hops));
+    checkingProxy(() => proxyDialer(hops));
     return hops;
   }
 
@@ -176,7 +175,7 @@ export function proxyChooser(flags: ProxyFlags): (url: URL) => ProxyChoice {
   return (url) => {
     if (bypassesProxy(url, exempt)) return false;
     if (named !== undefined) return named;
-    const found = checked(() => proxyFromEnv(url, unexempted));
+    const found = checkingProxy(() => proxyFromEnv(url, unexempted));
     if (!byUrl.has(found)) byUrl.set(found, chainOf(found === undefined ? [] : [found]));
     return byUrl.get(found) as ProxyChoice;
   };

@@ -1,9 +1,9 @@
 import { bytesOfText } from '@hawser/core/kit';
 import { quotePlus } from '@hawser/opener';
-import { readInput } from '../input.js';
-import type { Use } from './flags.js';
+import { readInput } from '../../input.js';
+import type { FlagUse } from '../flags.js';
 
-async function urlencoded({ flag, value }: Use): Promise<Buffer> {
+async function urlencoded({ flag, value }: FlagUse): Promise<Buffer> {
   // An = anywhere wins over an @, so `to=a@b` is text.
   const at = value.includes('=') ? value.indexOf('=') : value.indexOf('@');
   const rest = value.slice(at + 1);
@@ -12,7 +12,7 @@ async function urlencoded({ flag, value }: Use): Promise<Buffer> {
   return Buffer.from(name + quotePlus(content));
 }
 
-async function bytesOf(use: Use): Promise<Buffer> {
+async function bytesOf(use: FlagUse): Promise<Buffer> {
   const { flag, value } = use;
   if (flag === '--data-urlencode') return urlencoded(use);
   if (flag === '--data-raw' || !value.startsWith('@')) return bytesOfText(value);
@@ -22,7 +22,7 @@ async function bytesOf(use: Use): Promise<Buffer> {
 }
 
 /** -d and its relatives, joined with `&`. Pieces of --json are joined with nothing. */
-export async function joinData(uses: readonly Use[]): Promise<Buffer> {
+export async function joinData(uses: readonly FlagUse[]): Promise<Buffer> {
   const pieces: Buffer[] = [];
   for (const use of uses) {
     if (use.flag !== '--json' && pieces.some(({ length }) => length > 0)) pieces.push(Buffer.from('&'));

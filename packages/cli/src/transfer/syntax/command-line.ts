@@ -1,11 +1,11 @@
 import { decodeTextFileKeepingBytes } from '@hawser/core/kit';
 import type { Option } from 'commander';
-import { parseArguments } from '../arguments.js';
-import { usageError } from '../failure.js';
-import { readInput } from '../input.js';
+import { parseArguments } from '../../arguments.js';
+import { usageError } from '../../failure.js';
+import { inputName, readInput } from '../../input.js';
+import { ALWAYS_ON, type Flags, RUN_WIDE_FLAGS, transferCommand } from '../flags.js';
 import { parseConfig } from './config-file.js';
 import { unsupported } from './curl-flags.js';
-import { ALWAYS_ON, type Flags, FOR_THE_RUN, transferCommand } from './flags.js';
 
 /** A flag by its long name, with its value if it takes one. */
 type Word = [flag: string, value?: string];
@@ -81,7 +81,7 @@ class CommandLine {
       );
     }
     const text = decodeTextFileKeepingBytes(await readInput('-K', path));
-    const name = path === '-' ? 'standard input' : `"${path}"`;
+    const name = inputName(path);
     for (const { flag, value, place } of parseConfig(text, name, (warning) => this.warnings.push(warning))) {
       const values = value === undefined ? [] : [value];
       if (flag === '-') throw usageError(`${place} has no flag.`);
@@ -95,13 +95,13 @@ class CommandLine {
   }
 
   #listFor(flag: string): Word[] {
-    return FOR_THE_RUN.includes(flag) ? this.#forTheRun : (this.#groups.at(-1) as Word[]);
+    return RUN_WIDE_FLAGS.includes(flag) ? this.#forTheRun : (this.#groups.at(-1) as Word[]);
   }
 
   #add(word: Word): void {
     const list = this.#listFor(word[0]);
     if (word[0] !== '--next') list.push(word);
-    // As in curl 7.88, one that follows no URL does nothing, so that each -K file can begin with it.
+    // As in curl 7.88, a --next that follows no URL does nothing, so that each -K file can begin with it.
     else if (list.some(([flag]) => flag === '--url')) this.#groups.push([]);
   }
 

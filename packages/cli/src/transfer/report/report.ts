@@ -1,11 +1,11 @@
 import type { CallEvent, EventOf } from '@hawser/core';
 import { detailOf } from '@hawser/core/kit';
 import type { Response } from '@hawser/opener';
-import { EXIT, Failure } from '../failure.js';
-import type { Hop } from './hop.js';
-import { type Observer, type ResponseEvent, requestLines, tell } from './observers.js';
+import { EXIT, Failure } from '../../failure.js';
+import type { Hop } from '../request/hop.js';
+import { dispatch, type EventHandlers, type ResponseEvent, requestLines } from './events.js';
 
-const STEPS = ['dns', 'connect', 'proxy', 'tls', 'request', 'headers'] as const;
+export const STEPS = ['dns', 'connect', 'proxy', 'tls', 'request', 'headers'] as const;
 /** Milliseconds from the start of a request until each step was done. */
 export type Steps = Partial<Record<(typeof STEPS)[number], number>>;
 
@@ -41,27 +41,27 @@ export class Report {
   #calledAt = 0;
   #route: EventOf<'route'> | undefined;
   /** When the set-up that comes before the first use of the network began. */
-  #preparingSince: number | undefined = 0;
+  #setupStartedAt: number | undefined = 0;
   readonly #startedAt = performance.now();
 
   // A request that fails has no `timings`, so the steps are also noted as they happen.
-  readonly #observer: Observer = {
+  readonly #handlers: EventHandlers = {
     start: ({ time }) => {
       this.#calledAt = time - this.#startedAt;
-      this.#prepared(this.#now());
+      this.#endSetup(this.#now());
     },
     route: (route) => {
       if (this.#route === undefined && (route.source === 'pac' || route.source === 'system')) {
         this.chosenAt = this.#now();
-        this.#preparingSince = this.chosenAt;
+        this.#setupStartedAt = this.chosenAt;
       }
       this.#route = route;
     },
     load: ({ duration }) => this.setup.push([this.#now() - duration, this.#now()]),
-    nested: ({ event }) => event.type === 'load' && tell(this.#observer, event),
-    'dns:start': () => this.#prepared(),
+    nested: ({ event }) => event.type === 'load' && dispatch(this.#handlers, event),
+    'dns:start': () => this.#endSetup(),
     'connect:attempt': () => {
-      this.#prepared();
+      this.#endSetup();
       this.#mark('dns');
     },
     'connect:connected': ({ address, port }) => {
@@ -74,7 +74,7 @@ export class Report {
     },
     tls: () => this.#mark('tls'),
     'http:request': (request) => {
-      this.#prepared();
+      this.#endSetup();
       this.#mark('request');
       if (!request.reused) this.connects++;
       this.requestBytes += requestLines(request).join('\r\n').length + 4;
@@ -83,7 +83,7 @@ export class Report {
 
   /** `showsConnect` says whether a proxy's reply to CONNECT is among the heads to write. */
   hear(event: CallEvent, showsConnect: boolean): void {
-    tell(this.#observer, event);
+    dispatch(this.#handlers, event);
     if (event.type !== 'http:response' && event.type !== 'proxy:response') return;
     // An event hides cookies, and -i and -D must not.
     const head = detailOf(event) as ResponseEvent;
@@ -91,12 +91,12 @@ export class Report {
     if (showsConnect || event.type === 'http:response') this.heads.push(head);
   }
 
-  /** A failure that may be a proxy's gains the no_proxy entry that was meant to go round it. */
+  /** Records the failure. If a proxy may have caused it, the message names a no_proxy entry that nearly matched. */
   fail(failure: Failure): void {
     const { exitCode, message, cause } = failure;
     const hint = this.#route?.missed?.message;
-    const mayBeProxys = exitCode === EXIT.httpStatus || 'hop' in Object(cause);
-    const gains = hint !== undefined && mayBeProxys && !message.includes(hint);
+    const mayBeFromProxy = exitCode === EXIT.httpStatus || 'hop' in Object(cause);
+    const gains = hint !== undefined && mayBeFromProxy && !message.includes(hint);
     this.failure = gains
       ? new Failure(exitCode, `${message.replace(/(?<!\.)$/, '.')} ${hint}`, { cause })
       : failure;
@@ -123,7 +123,7 @@ export class Report {
     // Of the addresses that raced, only the response knows which won.
     const { timings } = response;
     if (timings.connect === undefined) return;
-    // Those count from the start of the call, and steps from the start of the hop.
+    // Its timings count from the start of the call, and the steps from the start of the hop.
     const shift = this.#calledAt - this.lastHopAt;
     for (const step of ['dns', 'connect', 'proxy', 'tls'] as const)
       steps[step] = timings[step] && timings[step] + shift;
@@ -137,52 +137,14 @@ export class Report {
     return performance.now() - this.#startedAt;
   }
 
-  #prepared(again?: number): void {
-    if (this.#preparingSince === undefined) return;
-    this.setup.push([this.#preparingSince, this.#now()]);
-    this.#preparingSince = again;
+  #endSetup(again?: number): void {
+    if (this.#setupStartedAt === undefined) return;
+    this.setup.push([this.#setupStartedAt, this.#now()]);
+    this.#setupStartedAt = again;
   }
 
   #mark(step: keyof Steps): void {
     const steps = this.steps.at(-1);
     if (steps !== undefined) steps[step] ??= this.#now() - this.lastHopAt;
   }
-}
-
-/** How much of the time until `end` was set-up. The periods may overlap. */
-function setupUntil({ setup }: Report, end: number): number {
-  let [sum, counted] = [0, 0];
-  for (const [from, to] of setup.toSorted(([a], [b]) => a - b)) {
-    sum += Math.max(0, Math.min(to, end) - Math.max(from, counted));
-    counted = Math.max(counted, to);
-  }
-  return sum;
-}
-
-/** --timings: how long each step took, as a waterfall. Set-up is taken out of the steps, and shown first. */
-export function formatTimings(report: Report): string {
-  const { steps, chosenAt, lastHopAt, total, response, failure } = report;
-  const last = steps.at(-1) ?? {};
-  const moments: [string, number][] = chosenAt === undefined ? [] : [['route', chosenAt]];
-  if (steps.length > 1) moments.push(['redirects', lastHopAt]);
-  for (const step of STEPS) {
-    const at = last[step];
-    if (at !== undefined && step !== 'request') moments.push([step, lastHopAt + at]);
-  }
-  moments.push([failure === undefined || (response && last.headers) ? 'body' : 'failed', total]);
-  const setup = setupUntil(report, total);
-  const ends: [string, number][] = [
-    ['setup', setup],
-    ...moments.map(([name, at]): [string, number] => [name, at + setup - setupUntil(report, at)]),
-  ];
-  const column = (at: number): number => Math.round((at / Math.max(total, 0.001)) * 40);
-  const row = (name: string, time: number): string => `${name.padEnd(9)} ${time.toFixed(1).padStart(9)} ms`;
-  let from = 0;
-  const rows = ends.map(([name, end]) => {
-    const [start, to] = [from, Math.max(from, end)];
-    from = to;
-    const bar = '#'.repeat(Math.max(1, column(to) - column(start)));
-    return `${row(name, to - start)}  ${' '.repeat(column(start))}${bar}\n`;
-  });
-  return `${rows.join('')}${row('total', total)}\n`;
 }

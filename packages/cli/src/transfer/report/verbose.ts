@@ -1,9 +1,9 @@
 import type { CallEvent } from '@hawser/core';
 import { detailOf, hostPort, printable } from '@hawser/core/kit';
 import type { TlsInfo } from '@hawser/tls';
-import { answererOf, describeRoute } from '../route-wording.js';
-import { asText } from './headers.js';
-import { fieldLines, type Observer, type ResponseEvent, requestLines, tell } from './observers.js';
+import { describeAnswerer, describeRoute } from '../../network/route-wording.js';
+import { asText, fieldLines } from '../headers.js';
+import { dispatch, type EventHandlers, type ResponseEvent, requestLines } from './events.js';
 
 const SECRET_HEADER = /^(?=[\w-]*?(?:token|secret|password|api-?key))([\w-]+:\s*).+/is;
 const LOGIN_TOKEN = /^((?:www|proxy)-authenticate:.*?\b(?:Negotiate|NTLM) +)[^\s,]+/i;
@@ -48,19 +48,19 @@ function describeTls(
 }
 
 /** -v: `*` is what happens, `>` what is sent and `<` what is received. */
-export class Narrator {
-  readonly #observer: Observer = {
+export class VerboseLog {
+  readonly #handlers: EventHandlers = {
     route: (route) =>
       this.#print('*', [`Going ${describeRoute(route)}`, ...(route.missed ? [route.missed.message] : [])]),
     'dns:query': ({ name, recordType, server }) =>
       this.say(`Asking ${server} for the ${recordType} records of ${name}`),
     'dns:answer': ({ host, addresses, duration, ...who }) =>
       this.say(
-        `${host} is ${addresses.map(({ address }) => address).join(', ')}, says ${answererOf(who)} (${took(duration)})`,
+        `${host} is ${addresses.map(({ address }) => address).join(', ')}, says ${describeAnswerer(who)} (${took(duration)})`,
       ),
     'dns:failed': ({ host, family, error, duration, ...who }) =>
       this.say(
-        `No ${kindOf(family)}address for ${host} from ${answererOf(who)}: ${error.code} (${took(duration)})`,
+        `No ${kindOf(family)}address for ${host} from ${describeAnswerer(who)}: ${error.code} (${took(duration)})`,
       ),
     'connect:attempt': ({ address, port, time }) => {
       this.#began.set(hostPort(address, port), time);
@@ -111,8 +111,8 @@ export class Narrator {
 
   hear(event: CallEvent): void {
     // The request for a PAC file or a DoH answer has a route of its own, which is not the transfer's.
-    if (event.type !== 'nested') tell(this.#observer, event);
-    else if (event.event.type !== 'route') tell(this.#observer, event.event);
+    if (event.type !== 'nested') dispatch(this.#handlers, event);
+    else if (event.event.type !== 'route') dispatch(this.#handlers, event.event);
   }
 
   #since(step: string, time: number): string {

@@ -1,10 +1,10 @@
 import { existsSync } from 'node:fs';
 import { MozillaCookieJar } from '@hawser/opener';
-import { EXIT, Failure } from '../failure.js';
-import { readInput } from '../input.js';
-import { standardOutput, warn } from '../sink.js';
-import type { Flags } from './flags.js';
-import type { Plan } from './plan.js';
+import { EXIT, Failure } from '../../failure.js';
+import { readInput } from '../../input.js';
+import { standardOutput, warn } from '../../sink.js';
+import type { Flags } from '../flags.js';
+import type { Plan } from '../plan.js';
 
 // As in curl. Apache and nginx refuse a request that has a longer line.
 const MAX_LINE = 8190;

@@ -1,5 +1,5 @@
-import { EXIT, Failure } from '../failure.js';
-import type { Flags } from './flags.js';
+import { EXIT, Failure } from '../../failure.js';
+import type { Flags } from '../flags.js';
 
 export const SCHEMES: readonly string[] = ['http', 'https', 'ftp', 'ftps', 'file', 'gopher'];
 const FOLLOWED = ['http', 'https', 'ftp', 'ftps'];

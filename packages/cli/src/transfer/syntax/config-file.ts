@@ -1,4 +1,4 @@
-import { usageError } from '../failure.js';
+import { usageError } from '../../failure.js';
 
 /** One line of a -K file. */
 export interface ConfigLine {
