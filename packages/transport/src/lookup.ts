@@ -1,12 +1,9 @@
-import type { lookup as nodeLookup } from 'node:dns';
-import type { LookupFunction } from 'node:net';
 import { type Resolver, systemResolver } from '@hawser/core';
-import { asNodeLookup, checkDuration, checkOptionNames } from '@hawser/core/kit';
+import { asNodeLookup, checkDuration, checkOptionNames, type Lookup } from '@hawser/core/kit';
 import { createResolver, type ResolverOptions } from '@hawser/dns';
 import { isResolver } from './options.js';
 
-/** Every calling form of `dns.lookup`. */
-export type Lookup = typeof nodeLookup & LookupFunction;
+export type { Lookup };
 
 /**
  * A `lookup` function for anything in Node, over a resolver or the options for one. The OS is asked by default.
