@@ -95,12 +95,12 @@ export class Body implements AsyncIterable<Buffer> {
     return this.close();
   }
 
-  // Not a generator, whose `return` would wait behind a pending read, and do nothing before the first.
   async #textIn(label: string): Promise<string> {
     const charset = checkCharset(label);
     return this.#reader.read('whole', (bytes, origin) => toText(bytes, origin, charset));
   }
 
+  // Not a generator, whose `return` would wait behind a pending read, and do nothing before the first.
   #iterate<T>(extent: Extent, convert: (bytes: Buffer) => T | undefined): AsyncIterableIterator<T> {
     const reader = this.#reader;
     const done = { done: true, value: undefined } as const;

@@ -61,7 +61,7 @@ const NAMES: (keyof BodyOptions)[] = [
 /** Checks all but the `CallOptions`, which are left to `limitsOf`. */
 export function checkOptions(options: BodyOptions): void {
   checkOptionNames(options, NAMES, 'readBody');
-  const { idleTimeout, minRate, maxRate, maxBytes, length, subject, onProgress } = options;
+  const { idleTimeout, minRate, maxRate, maxBytes, length, subject, onProgress, onEnd } = options;
   if (idleTimeout !== undefined) checkDuration(idleTimeout, 'idleTimeout');
   if (minRate !== undefined && !isRate(minRate)) {
     throw new TypeError(
@@ -81,7 +81,7 @@ export function checkOptions(options: BodyOptions): void {
   if (onProgress !== undefined && typeof onProgress !== 'function') {
     throw new TypeError('onProgress must be a function.');
   }
-  if (options.onEnd !== undefined && typeof options.onEnd !== 'function') {
+  if (onEnd !== undefined && typeof onEnd !== 'function') {
     throw new TypeError('onEnd must be a function.');
   }
   checkHeader(options.contentEncoding, 'contentEncoding');

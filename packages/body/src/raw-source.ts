@@ -78,8 +78,8 @@ export class RawSource implements ByteSource {
     }
   }
 
-  /** Stops the waiting that an empty pull began, when the puller turns out to have bytes to go on with. */
-  rest(): void {
+  /** An empty pull starts the stall clock. This stops it, for a puller that still has bytes of its own to work on. */
+  stopWaiting(): void {
     this.#watch?.keepAlive(false);
     this.#stallTimer?.arrived(0);
   }

@@ -1,6 +1,6 @@
 import { isIP, isIPv4, isIPv6 } from 'node:net';
-import { canonicalHost, printable } from '@hawser/core/kit';
-import { groupsOf, parseAddress } from './addresses/address.js';
+import { canonicalHost, ipv6Groups, printable } from '@hawser/core/kit';
+import { parseAddress } from './addresses/address.js';
 import { publicOnly } from './addresses/public-only.js';
 
 interface Rule {
@@ -24,7 +24,8 @@ const withoutDot = (name: string): string => (name.endsWith('.') ? name.slice(0,
 
 /** Takes an address in canonical form. */
 function numberOf(address: string): bigint {
-  if (address.includes(':')) return groupsOf(address).reduce((sum, each) => (sum << 16n) | BigInt(each), 0n);
+  if (address.includes(':'))
+    return ipv6Groups(address).reduce((sum, each) => (sum << 16n) | BigInt(each), 0n);
   return address.split('.').reduce((sum, each) => (sum << 8n) | BigInt(each), 0n);
 }
 

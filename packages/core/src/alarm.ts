@@ -39,10 +39,10 @@ export interface Alarm {
 
 export function schedule(alarm: Alarm): void {
   heap.push(alarm);
-  settle(alarm, heap.length - 1);
+  sift(alarm, heap.length - 1);
   if (setTimeout !== real?.set) followFakeTimers(alarm);
   if (alarm.at < timerAt) arm(alarm.at);
-  if (alarm.held) count(1);
+  if (alarm.held) countHolding(1);
 }
 
 export function unschedule(alarm: Alarm): void {
@@ -51,19 +51,20 @@ export function unschedule(alarm: Alarm): void {
   alarm.index = -1;
   alarm.cancelOwnTimer?.();
   const last = heap.pop() as Alarm;
-  if (last !== alarm) settle(last, index);
-  if (alarm.held) count(-1);
+  if (last !== alarm) sift(last, index);
+  if (alarm.held) countHolding(-1);
   // While alarms remain, the timer is left as it is. It may fire early, which costs less than setting it anew.
   if (heap.length === 0) disarm();
 }
 
+/** Sets whether an alarm keeps the process alive. */
 export function hold(alarm: Alarm, held: boolean): void {
   if (alarm.held === held) return;
   alarm.held = held;
-  if (alarm.index >= 0) count(held ? 1 : -1);
+  if (alarm.index >= 0) countHolding(held ? 1 : -1);
 }
 
-function count(change: 1 | -1): void {
+function countHolding(change: 1 | -1): void {
   holding += change;
   if (holding === 0) timer?.unref();
   else if (holding === 1) timer?.ref();
@@ -119,7 +120,7 @@ function ringDue(): void {
 }
 
 /** Puts `alarm` in the gap at `from`, then moves it up or down to its place. */
-function settle(alarm: Alarm, from: number): void {
+function sift(alarm: Alarm, from: number): void {
   let index = from;
   while (index > 0) {
     const up = (index - 1) >> 1;

@@ -1,5 +1,6 @@
 // An answer is overdue after this long, or after twice what the origin's slow answers take if that is more.
 const LEAST_PATIENCE = 250;
+// Each answer multiplies the slowest time on record by this, so that one slow answer is forgotten in the end.
 const FADING = 0.95;
 
 /** A kept connection that has been given a request. */
@@ -10,8 +11,8 @@ export interface Asked {
 
 /**
  * A connection that a NAT has forgotten looks open, and only a request finds it out. So a pool watches one request
- * to each origin at a time. Once its answer is overdue, the pool closes the connections that have been idle for
- * as long, and calls that come while it waits for its deadline do not meet the same end.
+ * to each origin at a time. Once its answer is overdue, the pool closes the connections that have been idle since
+ * it was sent. Later calls then dial anew, and do not wait out their deadlines on dead connections too.
  */
 export class AnswerWatch {
   #watched: Asked | undefined;

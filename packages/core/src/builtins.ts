@@ -1,7 +1,7 @@
 import { performance } from 'node:perf_hooks';
 import { currentCall } from './events/trace.js';
 
-/** Loaded on first use, so that a program which never speaks TLS does not wait for them. */
+/** Loads one of Node's modules on first use, so that a program which never needs it does not wait for it. */
 function onDemand<Module>(name: string, load: () => Module): () => Module {
   let loaded: Module | undefined;
   return () => {

@@ -95,6 +95,11 @@ export class TimeoutError extends HawserError {
   }
 }
 
+/** A `TypeError` with the code that Node gives to a bad URL. */
+export function invalidUrl(message: string): TypeError {
+  return Object.assign(new TypeError(message), { code: 'ERR_INVALID_URL' });
+}
+
 /** Whether an error's code says that the process, or the system, has no file descriptor left. */
 export function isOutOfDescriptors(code: unknown): code is 'EMFILE' | 'ENFILE' {
   return code === 'EMFILE' || code === 'ENFILE';

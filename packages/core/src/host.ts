@@ -55,6 +55,16 @@ export function hostPort(host: string, port: number): string {
   return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
 }
 
+/** The eight groups of an IPv6 address that is written in hex alone, as `canonicalHost` writes it. */
+export function ipv6Groups(address: string): number[] {
+  const [head = [], tail = []] = address
+    .replace(/%.*/, '')
+    .split('::')
+    .map((half) => half.split(':').filter(Boolean));
+  const zeros = Array<string>(8 - head.length - tail.length).fill('0');
+  return [...head, ...zeros, ...tail].map((group) => Number.parseInt(group, 16));
+}
+
 /** Asks `connectTo`. An answer that is not understood is an error, and never leads to the URL's own host. */
 export function destinationOf(
   connectTo: ((target: Target) => Partial<Target> | undefined) | undefined,

@@ -27,6 +27,7 @@ export interface Peer {
  * all pools and agents share one budget, and what one of them learns of a dead path reaches the others.
  */
 export class IdleSlot {
+  /** The list is a ring, and this slot joins its ends: the one newer than it is the oldest. */
   static readonly #ends = new IdleSlot(undefined, () => {});
   static #count = 0;
   static #budget: number | undefined;
@@ -85,7 +86,7 @@ export class IdleSlot {
     const suspects: IdleSlot[] = [];
     const ends = IdleSlot.#ends;
     for (let slot = ends.#newer; slot !== ends && slot.since <= sentAt; slot = slot.#newer) {
-      if (slot.since <= forgottenBefore || isSame(slot.#peer, this.#peer)) suspects.push(slot);
+      if (slot.since <= forgottenBefore || isSamePeer(slot.#peer, this.#peer)) suspects.push(slot);
     }
     for (const slot of suspects) slot.evict();
   }
@@ -109,6 +110,7 @@ export class IdleSlot {
     }
   }
 
+  /** Closes the older half of the idle connections. Returns false if there are none. */
   static #shed(): boolean {
     if (IdleSlot.#count === 0) return false;
     const half = IdleSlot.#count >> 1;
@@ -123,6 +125,6 @@ export class IdleSlot {
   }
 }
 
-function isSame(a: Peer | undefined, b: Peer | undefined): boolean {
+function isSamePeer(a: Peer | undefined, b: Peer | undefined): boolean {
   return a !== undefined && a.address === b?.address && a.port === b.port;
 }

@@ -28,7 +28,6 @@ export {
   within,
 } from './deprecated.js';
 export { HawserError, type HawserErrorOptions, TimeoutError, type TimeoutErrorOptions } from './errors.js';
-export { withEvents } from './events/trace.js';
 export type {
   AddressFields,
   AnswerSource,
@@ -43,6 +42,7 @@ export type {
   RequestFields,
   RouteSource,
   TunnelFields,
-} from './events/types.js';
+} from './events/call-event.js';
+export { withEvents } from './events/trace.js';
 export type { Address, ByteSource, CallOptions, Dial, Phase, Resolver, Target } from './seams.js';
 export { systemResolver } from './system-resolver.js';

@@ -21,6 +21,7 @@ export { dialExplained, dialWithin, explained } from './dial-within.js';
 export { type Environment, environmentWith } from './environment.js';
 export {
   copyError,
+  invalidUrl,
   isOutOfDescriptors,
   RAISE_LIMIT,
   systemReason,
@@ -43,7 +44,8 @@ export {
   Trace,
 } from './events/trace.js';
 export { failResponse } from './fail-response.js';
-export { canonicalHost, canonicalTarget, destinationOf, hostPort, refuseOnion } from './host.js';
+export { firstToConnect, type Ways } from './first-to-connect.js';
+export { canonicalHost, canonicalTarget, destinationOf, hostPort, ipv6Groups, refuseOnion } from './host.js';
 export { IdleSlot, type Peer, TELLING_SILENCE } from './idle-budget.js';
 export { IdleTimer } from './idle-timer.js';
 export { lazy, lazyImport } from './lazy.js';
@@ -55,7 +57,6 @@ export { asNodeLookup, familyOf, type Lookup, lookupFields } from './node-lookup
 export { observable } from './observe.js';
 export { operation, within } from './operation.js';
 export { checkFamily, checkOptionNames, checkResolver } from './options.js';
-export { firstToConnect, type Ways } from './overlap.js';
 export { Pacer } from './pacer.js';
 export {
   DIAL_NOTE,
@@ -87,7 +88,6 @@ export {
   checkOneLine,
   decodeUserinfo,
   encodeUserinfo,
-  invalidUrl,
   percentDecode,
   targetOfUrl,
   urlOf,

@@ -6,7 +6,7 @@ export class LruCache<Key, Value> {
   readonly #evicted: ((value: Value, key: Key) => void) | undefined;
   // Kept between evictions: a new iterator would step over every deleted slot again.
   #oldest: Iterator<[Key, Value]> | undefined;
-  // It needs no moving, which would make the Map rebuild its table again and again.
+  // `get` leaves the newest entry in place. Moving it would make the Map rebuild its table again and again.
   #newest: Key | undefined;
 
   /** `evicted` is told of each entry that is dropped to make room. */

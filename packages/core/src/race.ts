@@ -8,10 +8,11 @@ import { Scope } from './scope.js';
 import type { Phase } from './seams.js';
 import { type Watch, type Watched, watch } from './watch.js';
 
-// A handshake takes two round trips or more, and the work of checking certificates. Its head start is the longer of:
+// A handshake takes two round trips or more, and the work of checking certificates. So its head start is the longer of
+// this many times `attemptDelay`, and this many times what its connection took.
 const HANDSHAKE_IN_DELAYS = 2;
 const HANDSHAKE_IN_CONNECTS = 4;
-// After a failed handshake the caller has a cause to be told. Ways that are silent hold that up for only so long.
+// A failed handshake gives an error worth reporting. After one, the race waits only this long for the other attempts.
 const AFTER_FAILED_HANDSHAKE = 3000;
 
 /** Several ways to one connection, such as a host's addresses or a list of proxies, and how to try each. */

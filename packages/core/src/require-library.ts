@@ -14,8 +14,8 @@ export function requireLibrary<Library>(load: () => Library): Library {
 }
 
 /**
- * The same for an `import()`, which in a CommonJS copy is a `require` in the next microtask. The loan is made in the
- * one just before that and ends in the one just after, so no other code sees it.
+ * The same for an `import()`, which in a CommonJS copy is a `require` in the next microtask. The global `require`
+ * is set in the microtask just before that and removed in the one just after, so no other code sees it.
  */
 export function importLibrary<Library>(load: () => Promise<Library>): Promise<Library> {
   let takeBack: () => void;

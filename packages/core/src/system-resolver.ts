@@ -55,7 +55,7 @@ function startWaiting(): void {
   }
 }
 
-function failed(host: string, error: unknown): HawserError {
+function lookupError(host: string, error: unknown): HawserError {
   const { code } = error as NodeJS.ErrnoException;
   if (isOutOfDescriptors(code)) {
     const message = `Could not look up ${host}: out of file descriptors (${code}). ${RAISE_LIMIT}`;
@@ -77,7 +77,7 @@ export const osResolver: Resolver = {
     return operation<Address[]>(limitsOf(options), 'dns', host, (resolve, reject) => {
       const caller = (error: unknown, found: Address[]): void => {
         if (error) {
-          reject(failed(host, error));
+          reject(lookupError(host, error));
           return;
         }
         const wanted = found.filter((each) => family === undefined || each.family === family);

@@ -95,7 +95,12 @@ export class TempFile {
     const id = crypto().randomBytes(8).toString('hex');
     // The file that it replaces may be a secret one. `commit` gives it that file's mode.
     const mode = options.secret || (await files().stat(target).catch(ignore)) ? 0o600 : 0o666;
-    return new TempFile(target, id, await files().open(pathOf(target, id, options), 'wx+', mode), options);
+    return new TempFile(
+      target,
+      id,
+      await files().open(tempPathOf(target, id, options), 'wx+', mode),
+      options,
+    );
   }
 
   /** One that an earlier run left, to go on writing at its end. Undefined if it is gone, or is no regular file. */
@@ -104,7 +109,7 @@ export class TempFile {
     id: string,
     options: TempFileOptions = {},
   ): Promise<TempFile | undefined> {
-    const path = pathOf(target, id, options);
+    const path = tempPathOf(target, id, options);
     const stats = await files().lstat(path).catch(ignore);
     if (!stats?.isFile()) return undefined;
     const { O_RDWR, O_NOFOLLOW } = files().constants;
@@ -115,7 +120,7 @@ export class TempFile {
   }
 
   get #path(): string {
-    return pathOf(this.#target, this.id, this.#options);
+    return tempPathOf(this.#target, this.id, this.#options);
   }
 
   /** Each byte goes to its own offset, so two writers of the same contents do not disturb each other. */
@@ -211,7 +216,7 @@ export class TempFile {
   }
 }
 
-function pathOf(target: string, id: string, { extension = 'part' }: TempFileOptions): string {
+function tempPathOf(target: string, id: string, { extension = 'part' }: TempFileOptions): string {
   return pathBeside(target, `${id}.${extension}`);
 }
 

@@ -1,3 +1,4 @@
+import { invalidUrl } from './errors.js';
 import { canonicalTarget } from './host.js';
 import type { Target } from './seams.js';
 import { bytesOfText, textOfBytes } from './text.js';
@@ -18,9 +19,8 @@ export function percentDecode(text: string | Uint8Array): Buffer {
   return bytes.subarray(0, length);
 }
 
-/** A `TypeError` with the code that Node gives to a bad URL. */
-export function invalidUrl(message: string): TypeError {
-  return Object.assign(new TypeError(message), { code: 'ERR_INVALID_URL' });
+function percentEncode(text: string): string {
+  return bytesOfText(text).toString('hex').toUpperCase().replace(/../g, '%$&');
 }
 
 /** Refuses text that would end its line, so that what follows would be taken as a command. */
@@ -58,9 +58,7 @@ export function decodeUserinfo(encoded: string): string {
 
 /** The reverse of `decodeUserinfo`. */
 export function encodeUserinfo(text: string): string {
-  return text.replace(/[^\w.~-]+/g, (run) =>
-    bytesOfText(run).toString('hex').toUpperCase().replace(/../g, '%$&'),
-  );
+  return text.replace(/[^\w.~-]+/g, percentEncode);
 }
 
 /**
@@ -69,7 +67,5 @@ export function encodeUserinfo(text: string): string {
  */
 export function writtenTarget(url: string): string | undefined {
   const rest = /^[a-z][a-z0-9+.-]*:\/+[^/\\?#]+((?:[/?][^#]*)?)(?:#|$)/i.exec(url.trim())?.[1];
-  return rest
-    ?.replace(/^(?!\/)/, '/')
-    .replace(/[^!-~]+/g, (text) => bytesOfText(text).toString('hex').toUpperCase().replace(/../g, '%$&'));
+  return rest?.replace(/^(?!\/)/, '/').replace(/[^!-~]+/g, percentEncode);
 }

@@ -1,3 +1,5 @@
+import { invalidUrl } from './errors.js';
+
 // The URL parser reads a backslash as a slash in these schemes. curl and RFC 3986 §3.2 do not.
 const ENDS_AT_BACKSLASH = /^(?:(?:https?|ftp|wss?):|[/\\](?=[/\\]))[/\\]*(?![/\\])[^/\\?#]*\\.*@/is;
 
@@ -28,5 +30,5 @@ export function checkUserinfo(text: string): void {
   const message =
     'The URL seems to have a \\, /, ? or # in its user name or password, which would send them to the wrong host. ' +
     'Write those as %5C, %2F, %3F and %23. If the @ belongs to the path or the query, write it as %40.';
-  throw Object.assign(new TypeError(message), { code: 'ERR_INVALID_URL' });
+  throw invalidUrl(message);
 }

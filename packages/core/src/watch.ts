@@ -29,8 +29,8 @@ export interface Watch {
 }
 
 /**
- * The watches of one signal, oldest first. They are linked, because a Set that lives long and changes at each
- * request keeps its past members from young collections.
+ * The watches of one signal, oldest first. They form a linked list, because a long-lived Set that changes at each
+ * request keeps its past members in memory until a full garbage collection.
  */
 interface Followers {
   first: ActiveWatch | undefined;
@@ -63,7 +63,7 @@ class ActiveWatch implements Watch, Alarm {
   #context: AsyncResource | undefined;
   readonly #deadline: Deadline | undefined;
   readonly #signal: AbortSignal | undefined;
-  /** Set while it is among them. */
+  /** The list of its signal's watches, while it is in that list. */
   #followers: Followers | undefined;
   #previous: ActiveWatch | undefined;
   #next: ActiveWatch | undefined;

@@ -3,7 +3,7 @@ import type { Call } from './call.js';
 import { shown } from './control.js';
 import { type FTPLocation, joinPath } from './location.js';
 import { type Reply, sizeIn, timeIn } from './replies.js';
-import { type Obstacle, type Session, succeeded } from './session.js';
+import { type RefusedDirectory, type Session, succeeded } from './session.js';
 import { begin, type FTPData, openSource, type Transfer, upload } from './transfer.js';
 
 /** What a server says of a file or a directory. */
@@ -49,7 +49,7 @@ export class Operation {
   readonly #call: Call;
   readonly #session: Session;
   readonly #location: FTPLocation;
-  #obstacle: Obstacle | undefined;
+  #refused: RefusedDirectory | undefined;
 
   constructor(call: Call, session: Session, location: FTPLocation) {
     this.#call = call;
@@ -97,11 +97,11 @@ export class Operation {
   /** Goes to the directory. For a file it sets the type too, and gives the name to ask for. */
   async #enter(): Promise<string | undefined> {
     const { directories, name, type } = this.#location;
-    this.#obstacle = await this.#session.enter(this.#call, directories);
+    this.#refused = await this.#session.enter(this.#call, directories);
     if (name === '') return undefined;
     await this.#session.setType(this.#call, type === 'a' ? 'A' : 'I');
     // A server that allows no CWD may still take the whole path.
-    return joinPath([...(this.#obstacle?.rest ?? []), name]);
+    return joinPath([...(this.#refused?.rest ?? []), name]);
   }
 
   /** As in urllib, a name with no type that turns out to be a directory is listed. */
@@ -110,7 +110,7 @@ export class Operation {
     const what = `did not send "${shown(path)}"`;
     if (reply.code !== 550) throw control.refusal('ERR_FTP_RETRIEVE', what, reply, 'Try again later.');
     if (this.#location.type === undefined && (await this.#session.enter(this.#call, [path])) === undefined) {
-      this.#obstacle = undefined;
+      this.#refused = undefined;
       return this.#list(choose);
     }
     await this.#blameDirectory();
@@ -118,17 +118,17 @@ export class Operation {
   }
 
   async #list(choose?: FTPRangeChooser): Promise<Found> {
-    const [call, session, obstacle] = [this.#call, this.#session, this.#obstacle];
+    const [call, session, refused] = [this.#call, this.#session, this.#refused];
     // Many servers list a directory that does not exist as empty, so a refused CWD is believed.
     await this.#blameDirectory();
     if (choose === undefined) return this.#info(true);
     await session.setType(call, 'A');
     const verb = this.#location.type === 'd' ? 'NLST' : 'LIST';
     // Servers hand the argument to ls, or act as if they did, so a leading dash would start an option.
-    const command = obstacle ? `${verb} ${joinPath(obstacle.rest).replace(/^-/, './-')}` : verb;
+    const command = refused ? `${verb} ${joinPath(refused.rest).replace(/^-/, './-')}` : verb;
     const transfer = await begin(call, session, await session.connectData(call), command);
     if (!('code' in transfer)) return { ...this.#info(true), transfer };
-    if (obstacle !== undefined) throw session.denied({ ...obstacle, reply: transfer });
+    if (refused !== undefined) throw session.denied({ ...refused, reply: transfer });
     // ProFTPD and others answer so for an empty directory.
     if (/^[45]50 no files/i.test(`${transfer.code} ${transfer.text}`)) return this.#info(true);
     const what = 'did not list the directory';
@@ -137,8 +137,8 @@ export class Operation {
 
   /** Throws if a directory was refused. From a server that refuses every CWD, that shows nothing. */
   async #blameDirectory(): Promise<void> {
-    if (this.#obstacle && succeeded(await this.#session.control.ask(this.#call, 'CWD .'))) {
-      throw this.#session.denied(this.#obstacle);
+    if (this.#refused && succeeded(await this.#session.control.ask(this.#call, 'CWD .'))) {
+      throw this.#session.denied(this.#refused);
     }
   }
 

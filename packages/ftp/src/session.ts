@@ -59,8 +59,8 @@ async function logIn(call: Call, control: Control, { username, password }: Endpo
   throw control.refusal('ERR_FTP_LOGIN_DENIED', 'refused the log-in', reply, remedy);
 }
 
-/** Where a walk through directories was stopped. */
-export interface Obstacle {
+/** A directory that the server would not enter, with its reply. */
+export interface RefusedDirectory {
   /** The directories that were not entered. */
   rest: string[];
   reply: Reply;
@@ -129,7 +129,7 @@ export class Session {
   }
 
   /** RFC 1738 §3.2.2: one CWD for each directory. Where one is closed, the rest is tried in one step. */
-  async enter(call: Call, directories: readonly string[]): Promise<Obstacle | undefined> {
+  async enter(call: Call, directories: readonly string[]): Promise<RefusedDirectory | undefined> {
     for (const [at, directory] of directories.entries()) {
       const reply = await this.#change(call, directory);
       if (succeeded(reply)) continue;
@@ -140,7 +140,7 @@ export class Session {
     return undefined;
   }
 
-  denied({ rest, reply }: Obstacle): FTPError {
+  denied({ rest, reply }: RefusedDirectory): FTPError {
     const what = `refused the directory "${shown(joinPath(rest))}"`;
     const remedy = 'Check the path: it starts where the log-in does, or at the root after %2F.';
     return this.control.refusal('ERR_FTP_ACCESS_DENIED', what, reply, remedy);

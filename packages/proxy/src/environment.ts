@@ -1,4 +1,4 @@
-import { bypassingEntry, urlOf } from './no-proxy.js';
+import { absoluteUrl, bypassingEntry } from './no-proxy.js';
 import { parseProxyUrl } from './proxy-url.js';
 
 /** Environment variables by name, as in `process.env`. */
@@ -61,7 +61,7 @@ export function explainProxyFromEnv(
 }
 
 function choiceOf(url: string | URL, env: Environment): EnvironmentChoice | undefined {
-  const parsed = urlOf(url);
+  const parsed = absoluteUrl(url);
   if (typeof env !== 'object' || env === null)
     throw new TypeError('env must be an object, as process.env is.');
   const { protocol } = parsed;

@@ -1,7 +1,7 @@
 import { HawserError, type Target } from '@hawser/core';
 import { copyError, hostPort, printable } from '@hawser/core/kit';
 import { namesProxy } from './environment.js';
-import { bypassesProxy, entryMatches, urlOf } from './no-proxy.js';
+import { absoluteUrl, bypassesProxy, entryMatches } from './no-proxy.js';
 
 /** An entry of a `no_proxy` list that looks meant for a URL, and does not exempt it. */
 export interface MissedBypass {
@@ -30,6 +30,7 @@ function matchesWildcards(pattern: string, host: string): boolean {
   return host.slice(at).endsWith(last);
 }
 
+/** Rewrites an entry in the style of Windows, Java or a browser as `no_proxy` would have it. */
 function respelt(written: string, host: string): string {
   const entry = written.replace(/^["']?(?:\w+:\/\/)?|\/?["']?$/g, '');
   const octets = /^((?:\d+\.){1,3})(?:\*(?:\.\*)*)?$/.exec(entry)?.[1]?.slice(0, -1).split('.');
@@ -53,7 +54,7 @@ export function missedBypass(
     NO_PROXY: process.env.NO_PROXY,
   },
 ): MissedBypass | undefined {
-  const parsed = urlOf(url);
+  const parsed = absoluteUrl(url);
   const set = Object.entries(lists).filter(([, list]) => list?.trim());
   const [variable, counted] = set[0] ?? [];
   if (variable === undefined || bypassesProxy(parsed, counted)) return undefined;

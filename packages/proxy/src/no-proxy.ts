@@ -1,7 +1,7 @@
 import { isIP } from 'node:net';
-import { canonicalHost, LruCache, readUrl } from '@hawser/core/kit';
+import { canonicalHost, ipv6Groups, LruCache, readUrl } from '@hawser/core/kit';
 
-/** `bits` is undefined for a name. */
+/** Whether one entry covers a target. `bits` is what `bitsOf` gives for the host, and so undefined for a name. */
 type Rule = (host: string, bits: string | undefined, port: number) => boolean;
 
 const USUAL_PORTS: Record<string, number> = {
@@ -15,7 +15,9 @@ const USUAL_PORTS: Record<string, number> = {
 };
 const WITH_PORT = /^(\[.*\]|[^:]*):(\d+)$/;
 
-export function urlOf(url: string | URL): URL {
+const portOf = ({ port, protocol }: URL): number => Number(port || USUAL_PORTS[protocol]);
+
+export function absoluteUrl(url: string | URL): URL {
   if (url instanceof URL) return url;
   const read = typeof url === 'string' ? readUrl(url) : null;
   if (read !== null) return read;
@@ -35,17 +37,8 @@ function comparable(host: string): string | undefined {
 function bitsOf(host: string): string | undefined {
   const family = isIP(host);
   if (family === 0) return undefined;
-  if (family === 4)
-    return `4${host
-      .split('.')
-      .map((byte) => Number(byte).toString(2).padStart(8, '0'))
-      .join('')}`;
-  const [head = '', tail = ''] = host
-    .split('::')
-    .map((half) =>
-      half.replace(/:?(\w+)/g, (_, group) => Number.parseInt(group, 16).toString(2).padStart(16, '0')),
-    );
-  return `6${head}${tail.padStart(128 - head.length, '0')}`;
+  const [parts, width] = family === 4 ? [host.split('.').map(Number), 8] : [ipv6Groups(host), 16];
+  return `${family}${parts.map((part) => part.toString(2).padStart(width, '0')).join('')}`;
 }
 
 function networkRule(address: string, prefix: string): Rule | undefined {
@@ -71,12 +64,10 @@ function ruleOf(entry: string): Rule | undefined {
   return (host, bits, port) => port === Number(onlyPort) && matches(host, bits, port);
 }
 
-/** Whether one entry exempts this URL. It leaves the remembered lists alone. */
-export function entryMatches(entry: string, { hostname, port, protocol }: URL): boolean {
-  const host = comparable(hostname);
-  return (
-    host !== undefined && ruleOf(entry)?.(host, bitsOf(host), Number(port || USUAL_PORTS[protocol])) === true
-  );
+/** Whether one entry exempts this URL. It adds nothing to the cache of parsed lists. */
+export function entryMatches(entry: string, url: URL): boolean {
+  const host = comparable(url.hostname);
+  return host !== undefined && ruleOf(entry)?.(host, bitsOf(host), portOf(url)) === true;
 }
 
 // The same few lists are asked about for request after request.
@@ -96,16 +87,16 @@ export function bypassingEntry(
   url: string | URL,
   noProxy: string | readonly string[] | undefined,
 ): string | undefined {
-  const { hostname, port, protocol } = urlOf(url);
+  const target = absoluteUrl(url);
   const list = Array.isArray(noProxy) ? noProxy.join(',') : (noProxy ?? '');
   if (typeof list !== 'string')
     throw new TypeError('The no_proxy list must be a string, or an array of them.');
   if (list.trim() === '*') return '*';
-  const host = list === '' ? undefined : comparable(hostname);
+  const host = list === '' ? undefined : comparable(target.hostname);
   if (host === undefined) return undefined;
   const rules = parsed.obtain(list, () =>
     list.split(/[\s,]+/).map((entry) => ({ entry, matches: ruleOf(entry) })),
   );
-  const [bits, targetPort] = [bitsOf(host), Number(port || USUAL_PORTS[protocol])];
-  return rules.find(({ matches }) => matches?.(host, bits, targetPort))?.entry;
+  const [bits, port] = [bitsOf(host), portOf(target)];
+  return rules.find(({ matches }) => matches?.(host, bits, port))?.entry;
 }

@@ -16,7 +16,8 @@ const accounts = new LruCache<string, PasswordTurns>(MAX_ACCOUNTS);
  * one connection tries it and the others wait to hear.
  */
 export class PasswordTurns {
-  #trust = 0;
+  /** How many more refusals are forgiven. It is 0 until the password has worked. */
+  #forgiven = 0;
   #refusedAt = Number.NEGATIVE_INFINITY;
   #turn: { socket: Socket; over: Promise<void>; isOverdue: boolean; end(): void } | undefined;
 
@@ -27,15 +28,15 @@ export class PasswordTurns {
   /** Whether this connection may try the password. It may not if that has been refused after `since`. */
   async mayTry(socket: Socket, since: number): Promise<boolean> {
     while (this.#turn?.isOverdue === false) await this.#turn.over;
-    if (this.#trust > 0) return true;
+    if (this.#forgiven > 0) return true;
     if (this.#refusedAt > since) return false;
     if (this.#turn === undefined && !socket.destroyed) this.#begin(socket);
     return true;
   }
 
   answered(socket: Socket, isAccepted: boolean): void {
-    if (isAccepted) this.#trust = REFUSALS_FORGIVEN;
-    else if (this.#trust > 0) this.#trust--;
+    if (isAccepted) this.#forgiven = REFUSALS_FORGIVEN;
+    else if (this.#forgiven > 0) this.#forgiven--;
     else this.#refusedAt = performance.now();
     if (this.#turn?.socket === socket) this.#turn.end();
   }

@@ -10,7 +10,7 @@ import { contextForChain } from './options/context.js';
 // All callers that name no dialer share this one, because fetched intermediates are cached for each dialer.
 let direct: Dial | undefined;
 
-// The server's word on the client's certificate.
+// The alerts with which a server refuses the client's certificate.
 const REFUSES_CLIENT = /ALERT_(?:UNKNOWN_CA|ACCESS_DENIED|\w*CERTIFICATE)/;
 
 /**

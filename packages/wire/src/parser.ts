@@ -62,7 +62,7 @@ export class ResponseParser {
   #method = '';
   #reading: ReadingOptions | undefined;
   /** How many responses it has been told to expect. */
-  #turn = 0;
+  #expected = 0;
   #reusable = true;
   /** Bytes still to come of the body, or of the current chunk. */
   #left = 0;
@@ -85,7 +85,7 @@ export class ResponseParser {
   expect(method: string, reading?: ReadingOptions): void {
     this.#reading = reading;
     this.#method = method;
-    this.#turn++;
+    this.#expected++;
     this.#state = State.BeforeHead;
     this.#blanks = 0;
     this.#informational = 0;
@@ -95,12 +95,12 @@ export class ResponseParser {
   push(chunk: Buffer): number {
     let at = 0;
     // `onEnd` may call `expect`. Bytes that came before that request was sent must not pass for its answer.
-    const turn = this.#turn;
+    const expected = this.#expected;
     try {
-      while (at < chunk.length && this.#state !== State.Done && this.#turn === turn)
+      while (at < chunk.length && this.#state !== State.Done && this.#expected === expected)
         at = this.#advance(chunk, at);
     } catch (error) {
-      throw this.#worded(error);
+      throw this.#explain(error);
     }
     return at;
   }
@@ -130,7 +130,7 @@ export class ResponseParser {
 
   /** A server that has sent a head on this connection does not speak HTTP/0.9. */
   get #takesHttp09(): boolean {
-    return this.#reading?.http09 === true && this.#turn === 1 && this.#informational === 0;
+    return this.#reading?.http09 === true && this.#expected === 1 && this.#informational === 0;
   }
 
   /** RFC 1945 §6: a Simple-Response is the body alone. */
@@ -152,13 +152,13 @@ export class ResponseParser {
       if (head === undefined) return false;
       this.#sink.onHead(head, 0);
     } catch (error) {
-      throw this.#worded(error);
+      throw this.#explain(error);
     }
     this.#end(undefined);
     return true;
   }
 
-  #worded(error: unknown): unknown {
+  #explain(error: unknown): unknown {
     if (!(error instanceof Malformed)) return error;
     const remedy =
       error.code === 'HPE_INVALID_CONSTANT'
@@ -192,7 +192,7 @@ export class ResponseParser {
   // Some servers leave a line break after the previous body. Before a first response, it is not HTTP.
   #skipBlank(chunk: Buffer, at: number): number {
     const byte = chunk[at];
-    if ((byte === 13 || byte === 10) && this.#turn > 1 && ++this.#blanks <= MAX_LEADING_BLANKS) {
+    if ((byte === 13 || byte === 10) && this.#expected > 1 && ++this.#blanks <= MAX_LEADING_BLANKS) {
       this.#reusable = false;
       return at + 1;
     }

@@ -30,7 +30,7 @@ export async function* batches(raw: RawSource): AsyncGenerator<Buffer> {
         batch.add(toBuffer(chunk));
         if (batch.length >= BATCH) yield take();
       } else if (turned) {
-        raw.rest();
+        raw.stopWaiting();
         yield take();
       } else {
         if (batch.length > 0) turn ??= setImmediate(onTurn);

@@ -35,9 +35,9 @@ export class Decompressor {
   readonly #limits: Limits;
   readonly #raw: RawSource;
   readonly #engines = new Set<Engine>();
-  #late = 0;
+  #lateBytes = 0;
   #cancelled = false;
-  #leftSome = false;
+  #hasUnreadPadding = false;
 
   constructor(limits: Limits, raw: RawSource) {
     this.#limits = limits;
@@ -115,19 +115,20 @@ export class Decompressor {
   }
 
   async skipPadding(input: Input): Promise<void> {
-    if ((await input.skip(MAX_PADDING)) === MAX_PADDING) this.#leftSome = true;
+    if ((await input.skip(MAX_PADDING)) === MAX_PADDING) this.#hasUnreadPadding = true;
   }
 
   /** Accounts for a piece of work, and throws if there should be no more. */
   step(bytes: number): void {
     if (this.#cancelled) throw new Error('Decoding was cancelled.');
-    if (this.#limits.deadline?.remaining() === 0) this.#late += Math.max(bytes, MIN_STEP);
-    if (this.#late > LATE_BYTES || this.#limits.signal?.aborted)
+    if (this.#limits.deadline?.remaining() === 0) this.#lateBytes += Math.max(bytes, MIN_STEP);
+    if (this.#lateBytes > LATE_BYTES || this.#limits.signal?.aborted)
       throwIfEnded(this.#limits, 'body', this.subject);
   }
 
+  /** Called after the last decoded byte. It closes a source whose padding was too long to read to its end. */
   finish(): void {
-    if (!this.#leftSome) return;
+    if (!this.#hasUnreadPadding) return;
     this.cancel();
     this.#raw.cancel();
   }

@@ -17,16 +17,6 @@ export function isLinkLocal(address: string): boolean {
   return LINK_LOCAL.test(address);
 }
 
-/** The eight groups of an IPv6 address that is written in hex alone. */
-export function groupsOf(address: string): number[] {
-  const [head = [], tail = []] = address
-    .replace(/%.*/, '')
-    .split('::')
-    .map((half) => half.split(':').filter(Boolean));
-  const zeros = Array<string>(8 - head.length - tail.length).fill('0');
-  return [...head, ...zeros, ...tail].map((group) => Number.parseInt(group, 16));
-}
-
 /** The IPv4 address that two groups of an IPv6 address spell. */
 export function dottedQuad(high: number, low: number): string {
   return `${high >> 8}.${high & 0xff}.${low >> 8}.${low & 0xff}`;

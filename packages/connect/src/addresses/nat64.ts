@@ -1,6 +1,6 @@
 import type { Address, Resolver } from '@hawser/core';
-import { canonicalHost, type Limits } from '@hawser/core/kit';
-import { groupsOf, isLinkLocal, parseAddress } from './address.js';
+import { canonicalHost, ipv6Groups, type Limits } from '@hawser/core/kit';
+import { isLinkLocal, parseAddress } from './address.js';
 import { publicOnly } from './public-only.js';
 
 // RFC 7050 §2.2: this name has only these two addresses, so whatever surrounds them is a NAT64 prefix.
@@ -28,7 +28,7 @@ export function isIPv6Only(own: Address[]): boolean {
 
 /** The address that leads to `ipv4` as `probe` leads to one of the probe's addresses. */
 function translated(probe: string, ipv4: string): string | undefined {
-  const bytes = Buffer.from(groupsOf(probe).flatMap((group) => [group >> 8, group & 0xff]));
+  const bytes = Buffer.from(ipv6Groups(probe).flatMap((group) => [group >> 8, group & 0xff]));
   const layout = LAYOUTS.find((places) => PROBE_ADDRESSES.includes(places.map((at) => bytes[at]).join('.')));
   // RFC 6052 §3.1: the well-known prefix never stands for an address that is not global.
   if (layout === undefined || (probe.startsWith(WELL_KNOWN_PREFIX) && !publicOnly(ipv4))) return undefined;

@@ -1,5 +1,6 @@
 import type { Address } from '@hawser/core';
-import { groupsOf, isLinkLocal } from './address.js';
+import { ipv6Groups } from '@hawser/core/kit';
+import { isLinkLocal } from './address.js';
 
 /** A row of RFC 6724's default policy table (§2.1). Each has its own label, so labels match where rows do. */
 interface Policy {
@@ -35,7 +36,7 @@ function kindOf({ address, family }: Address): Kind {
     if (address.startsWith('127.')) return { policy: IPV4, scope: SCOPE.loopback };
     return { policy: IPV4, scope: address.startsWith('169.254.') ? SCOPE.link : SCOPE.global };
   }
-  const groups = groupsOf(address);
+  const groups = ipv6Groups(address);
   const policy = TABLE.find(({ covers }) => covers(groups)) ?? NATIVE;
   if (address === '::1') return { policy, scope: SCOPE.loopback };
   if (isLinkLocal(address)) return { policy, scope: SCOPE.link };

@@ -56,7 +56,7 @@ export class RaceRecord {
     attempt.onEnd(() => this.#hasWinner || this.#setbacks.note(this.#target, address, 'quiet'));
   }
 
-  /** It failed, or one that began later won. */
+  /** Notes that an address failed, or that one which began later won. */
   lost(address: string, error?: unknown): void {
     if (!this.#dialled.has(address) || ranOutOfDescriptors(error)) return;
     this.#setbacks.note(this.#target, address, 'failed');

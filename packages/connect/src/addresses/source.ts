@@ -19,18 +19,18 @@ function sourceOf(all: Address[], forced: Family | undefined): Source | undefine
   };
 }
 
+/** Each interface's addresses. A link-local one has the interface's name as its zone. */
 function interfaces(): Map<string, Address[]> {
   const found = new Map<string, Address[]>();
   try {
     for (const [name, list = []] of Object.entries(process.getBuiltinModule('node:os').networkInterfaces())) {
-      // libuv reads a zone as an index on Windows, and as a name elsewhere.
-      const zoned = list.map(({ address, scopeid }) =>
-        scopeid ? `${address}%${process.platform === 'win32' ? scopeid : name}` : address,
+      const addresses = list.map(
+        ({ address, scopeid }): Address => ({
+          address: scopeid ? `${address}%${name}` : address,
+          family: address.includes(':') ? 6 : 4,
+        }),
       );
-      found.set(
-        name,
-        zoned.map((address) => ({ address, family: address.includes(':') ? 6 : 4 })),
-      );
+      found.set(name, addresses);
     }
   } catch (error) {
     throw toHawserError(error, 'connect', 'Could not list the network interfaces');

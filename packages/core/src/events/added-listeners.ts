@@ -1,4 +1,4 @@
-import type { OnEvent } from './types.js';
+import type { OnEvent } from './call-event.js';
 
 // A symbol, which interceptors copy with the other options, and which no other dispatcher looks at.
 const KEY = Symbol.for('hawser.listeners');

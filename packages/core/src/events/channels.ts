@@ -1,5 +1,5 @@
 import { type Channel, channel } from 'node:diagnostics_channel';
-import type { CallEvent } from './types.js';
+import type { CallEvent } from './call-event.js';
 
 const everything = channel('hawser:event');
 

@@ -1,5 +1,5 @@
 import type { Phase } from '../seams.js';
-import type { ErrorSummary } from './types.js';
+import type { ErrorSummary } from './call-event.js';
 
 // No list can know every secret, so these go by the words of which such names are made.
 const SECRET_PARAMETER =

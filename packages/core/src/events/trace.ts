@@ -1,9 +1,9 @@
 import { AsyncLocalStorage, type AsyncResource } from 'node:async_hooks';
 import { performance } from 'node:perf_hooks';
 import { captureContext } from '../async-context.js';
+import type { AnswerSource, CallEvent, EventFields, NestedPurpose, OnEvent } from './call-event.js';
 import { hasSubscribers, publishEvent, publishOnOwnChannel } from './channels.js';
 import { redactUrl, summarize } from './redact.js';
-import type { AnswerSource, CallEvent, EventFields, NestedPurpose, OnEvent } from './types.js';
 
 /** What the views of one call share. */
 export interface CallState {

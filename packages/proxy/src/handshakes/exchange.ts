@@ -21,7 +21,7 @@ export function tunnelFields({ index, url }: ParsedHop, { host, port }: Target):
   return { hop: index, proxy: url, host, port };
 }
 
-function lost({ hop, target }: Handshake, cause?: NodeJS.ErrnoException): Error {
+function connectionLost({ hop, target }: Handshake, cause?: NodeJS.ErrnoException): Error {
   // In TLS 1.3 a refused client certificate shows only now, after the handshake.
   if (cause?.code?.startsWith('ERR_SSL_')) return toHawserError(cause, 'tls', 'It ended the TLS session');
   const fault = `closed the connection when asked for ${nameOf(target)}. Check that it speaks ${hop.scheme} and admits this client.`;
@@ -39,8 +39,8 @@ export async function exchange(
 ): Promise<void> {
   const { socket, hop, limits } = handshake;
   await operation<void>(limits, 'proxy', hop.label, (resolve, reject) => {
-    const onEnd = (): void => reject(lost(handshake, socket.errored ?? undefined));
-    const onError = (error: Error): void => reject(lost(handshake, error));
+    const onEnd = (): void => reject(connectionLost(handshake, socket.errored ?? undefined));
+    const onError = (error: Error): void => reject(connectionLost(handshake, error));
     const onReadable = (): void => {
       try {
         for (let chunk: Buffer | null = socket.read(); chunk !== null; chunk = socket.read()) {

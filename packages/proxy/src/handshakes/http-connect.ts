@@ -76,7 +76,7 @@ export async function askProxy(handshake: Handshake, authorization: string | und
 
   const skipBody = async (isInLogin: boolean): Promise<boolean> => {
     const limit = isInLogin ? MAX_SKIPPED_IN_LOGIN : MAX_SKIPPED_BYTES;
-    if (!parser.reusable || /\bclose\b/i.test(head?.headers.get('proxy-connection') ?? '')) return false;
+    if (!parser.reusable || /\bclose\b/i.test(reply.headers.get('proxy-connection') ?? '')) return false;
     if (!ended) {
       // Whatever goes wrong here costs only the connection. An ended budget stops the next step too.
       await exchange(handshake, undefined, (chunk) => {

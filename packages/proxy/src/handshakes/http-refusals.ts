@@ -30,7 +30,8 @@ function authRemedy({ auth, credentials }: ParsedHop, schemes: string[]): string
   return `${offered}; only Basic, Digest, NTLM and Negotiate are supported.`;
 }
 
-export function answered(
+/** The error for a proxy that answered with this head. */
+export function answerError(
   handshake: Handshake,
   { status, reason, headers }: ResponseHead,
   remedy: string,
@@ -45,12 +46,12 @@ export function httpRefusal(handshake: Handshake, head: ResponseHead): ProxyErro
   let remedy = 'Check that it is an HTTP proxy, and allows CONNECT to that host and port.';
   if (status >= 500 && status !== 501) remedy = 'Check the host and port, and that the proxy can reach them.';
   if (status === 407) remedy = authRemedy(handshake.hop, schemesOffered(head));
-  return answered(handshake, head, remedy);
+  return answerError(handshake, head, remedy);
 }
 
 export function closedInLogin(handshake: Handshake, head: ResponseHead): ProxyError {
   // The rest of the challenge may have been cut off by the caller's own limits.
   throwIfEnded(handshake.limits, 'proxy', handshake.hop.label);
   const remedy = 'It did not keep the connection open, which the login needs. Check its keep-alive settings.';
-  return answered(handshake, head, remedy);
+  return answerError(handshake, head, remedy);
 }

@@ -7,7 +7,7 @@ import { blame, proxyError } from '../errors.js';
 import { type ParsedHop, preemptiveLogin } from '../hop.js';
 import type { Handshake } from './exchange.js';
 import { askProxy } from './http-connect.js';
-import { answered, closedInLogin, httpRefusal } from './http-refusals.js';
+import { answerError, closedInLogin, httpRefusal } from './http-refusals.js';
 
 /** NTLM or Negotiate on one connection to a proxy, within the call's limits and with a proxy's errors. */
 export class ProxyLogin {
@@ -59,7 +59,7 @@ export class ProxyLogin {
       );
     } catch (cause) {
       if (!(cause instanceof HawserError) || !['ERR_NTLM', 'ERR_NEGOTIATE'].includes(cause.code)) throw cause;
-      if (refusal !== undefined) throw answered(handshake, refusal, cause.message);
+      if (refusal !== undefined) throw answerError(handshake, refusal, cause.message);
       throw proxyError(handshake, `cannot be used. ${cause.message}`, { code: cause.code, cause });
     }
   }

@@ -21,8 +21,8 @@ export interface Handshake {
   readonly verdict: Verdict;
 }
 
-/** What a server has shown. The verdict is left for later where nothing that is sent depends on it. */
-interface Shown extends Omit<Handshake, 'verdict'> {
+/** What a server has presented. The verdict is left for later where nothing that is sent depends on it. */
+interface Presented extends Omit<Handshake, 'verdict'> {
   readonly peer: Peer;
   readonly verdict: Verdict | undefined;
 }
@@ -35,19 +35,22 @@ export async function handshake(raw: Socket, plan: Plan): Promise<Handshake> {
     if (inspecting) await endOfTurn();
     if (settings.starttls !== undefined) await negotiate(raw, settings.starttls, plan);
     currentCall()?.emit('tls:start', { peer: subject, servername: plan.host });
-    const shown = await operation<Shown>(limits, 'tls', subject, (resolve, reject) =>
+    const presented = await operation<Presented>(limits, 'tls', subject, (resolve, reject) =>
       begin(raw, plan, resolve, reject),
     );
     // This also lets the client's last flight leave. Without it, the server would log a failed handshake.
     if (inspecting) await endOfTurn();
-    return judged(shown, plan);
+    return judged(presented, plan);
   } catch (error) {
     raw.on('error', () => {}).destroy();
     throw error;
   }
 }
 
-function judged({ socket, negotiated, peer, verdict }: Shown, { settings, host, subject }: Plan): Handshake {
+function judged(
+  { socket, negotiated, peer, verdict }: Presented,
+  { settings, host, subject }: Plan,
+): Handshake {
   try {
     return { socket, negotiated, verdict: verdict ?? judge(peer, settings, host) };
   } catch (error) {
@@ -56,11 +59,11 @@ function judged({ socket, negotiated, peer, verdict }: Shown, { settings, host, 
   }
 }
 
-/** Returns the clean-up. */
+/** Starts TLS on `raw`, and resolves once the server's certificates are in. Returns the clean-up for `operation`. */
 function begin(
   raw: Socket,
   plan: Plan,
-  resolve: (done: Shown) => void,
+  resolve: (done: Presented) => void,
   reject: (error: unknown) => void,
 ): (failed: boolean) => void {
   const { settings, subject, host, sessions, inspecting, fetched = [] } = plan;
@@ -69,7 +72,7 @@ function begin(
   const key = sessions ? `${plan.endpoint} ${raw.localAddress} ${raw.remoteAddress}` : '';
   const kept = sessions?.get(key);
   const session = kept && Date.now() < kept.until ? kept : undefined;
-  // Nothing tells whether a caller's context holds a client certificate.
+  // A client certificate must not go to a server that will be refused. A caller's own context may hold one too.
   const guardsIdentity =
     (settings.identity ?? settings.secureContext) !== undefined &&
     (settings.verify !== false || settings.pins !== undefined || settings.ocsp);
@@ -77,7 +80,7 @@ function begin(
   const readsEarly = inspecting || guardsIdentity;
   const judgesLater = inspecting && !guardsIdentity;
   let staple: Buffer | undefined;
-  let early: Shown | undefined;
+  let early: Presented | undefined;
   let accepted: Verdict | undefined;
   let over = false;
 
@@ -97,7 +100,7 @@ function begin(
   const certificates = watchCertificates(socket);
   const earlyVerdict = earlyVerdictOf(socket);
 
-  function assess(refusal: string | undefined): Shown {
+  function assess(refusal: string | undefined): Presented {
     const cipher = socket.getCipher()?.standardName ?? 'unknown';
     const dhBits =
       cipher.startsWith('TLS_DHE_') && (socket.getEphemeralKeyInfo() as { size?: number } | null)?.size;
@@ -119,7 +122,7 @@ function begin(
     return { sent, refusal, staple, fetched, anchors };
   }
 
-  function finish(done: Shown): void {
+  function finish(done: Presented): void {
     // Closing now, inside OpenSSL's callback, keeps what it is about to write from leaving.
     if (done.verdict?.code !== undefined) abandon();
     over = true;

@@ -18,7 +18,7 @@ export interface Plan {
   readonly host: string;
   readonly sni: string | undefined;
   readonly alpn: string[] | undefined;
-  /** A session is resumed only between plans that have the same. */
+  /** Names the server, for the cache of sessions. A session is resumed only where this is the same. */
   readonly endpoint: string;
   readonly sessions?: Sessions;
   /** Intermediates that `aia` fetched into the context. */

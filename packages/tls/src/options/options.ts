@@ -80,16 +80,6 @@ export const CONTEXT_OPTIONS = [
 ];
 export const TLS_OPTIONS = [
   ...CONTEXT_OPTIONS,
-  ...[
-    'servername',
-    'alpn',
-    'minDHSize',
-    'secureContext',
-    'crl',
-    'pins',
-    'ocsp',
-    'resume',
-    'verify',
-    'starttls',
-  ],
+  ...['servername', 'alpn', 'minDHSize', 'secureContext', 'crl'],
+  ...['pins', 'ocsp', 'resume', 'verify', 'starttls'],
 ];

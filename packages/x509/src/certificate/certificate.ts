@@ -81,7 +81,7 @@ export class X509 implements Certificate {
     return this.#key;
   }
 
-  /** Its subject and issuer are one name. So are a root's, and those of a CA's link to its own new key. */
+  /** Whether its subject and issuer are the same name, as in a root, or where a CA certifies its own new key. */
   get selfIssued(): boolean {
     return this.fields.subject.key === this.fields.issuer.key;
   }

@@ -2,8 +2,21 @@ import type { Element } from '../encoding/der.js';
 import { BIT_STRING, INTEGER, OCTET_STRING, SEQUENCE, tagged, wrapped } from '../encoding/der.js';
 import { type GeneralName, readGeneralName } from './names.js';
 
+// The identifiers of extensions (RFC 5280 §4.2).
+const SUBJECT_KEY_ID = '2.5.29.14';
+const KEY_USAGE = '2.5.29.15';
+const ALT_NAMES = '2.5.29.17';
+const BASIC_CONSTRAINTS = '2.5.29.19';
+const NAME_CONSTRAINTS = '2.5.29.30';
+const CRL_POINTS = '2.5.29.31';
+const POLICIES = '2.5.29.32';
+const ISSUER_KEY_ID = '2.5.29.35';
+const POLICY_CONSTRAINTS = '2.5.29.36';
+const EXTENDED_KEY_USAGE = '2.5.29.37';
 const ISSUER_ACCESS = '1.3.6.1.5.5.7.1.1';
 const NETSCAPE_TYPE = '2.16.840.1.113730.1.1';
+
+// What an entry of ISSUER_ACCESS leads to.
 const OCSP = '1.3.6.1.5.5.7.48.1';
 const CA_ISSUERS = '1.3.6.1.5.5.7.48.2';
 
@@ -82,24 +95,24 @@ function accessUrls(list: Element, wanted: string): string[] {
 }
 
 const READERS: Record<string, (value: Element) => Extensions> = {
-  '2.5.29.14': (value) => ({ keyId: value.content.toString('hex') }),
-  '2.5.29.15': (value) => ({ keyUsage: value.bits()[0] ?? 0 }),
-  '2.5.29.17': (value) => ({ altNames: [...value].map(readGeneralName) }),
-  '2.5.29.19': (value) => {
+  [SUBJECT_KEY_ID]: (value) => ({ keyId: value.content.toString('hex') }),
+  [KEY_USAGE]: (value) => ({ keyUsage: value.bits()[0] ?? 0 }),
+  [ALT_NAMES]: (value) => ({ altNames: [...value].map(readGeneralName) }),
+  [BASIC_CONSTRAINTS]: (value) => {
     const fields = value.open();
     const found = { isCa: fields.flag(), pathLength: fields.optional(INTEGER)?.count() };
     fields.end();
     return found;
   },
-  '2.5.29.30': nameConstraints,
-  '2.5.29.31': (value) => ({
+  [NAME_CONSTRAINTS]: nameConstraints,
+  [CRL_POINTS]: (value) => ({
     crlPoints: [...value].flatMap((point) => pointNames(point.open().optional(wrapped(0)))),
   }),
   // §6.1: where any policy will do and none is required, certificatePolicies cannot change the verdict.
-  '2.5.29.32': () => ({}),
-  '2.5.29.35': (value) => ({ issuerKeyId: value.open().optional(tagged(0))?.content.toString('hex') }),
-  '2.5.29.36': () => ({ unsupported: 'policy constraints' }),
-  '2.5.29.37': (value) => ({ purposes: [...value].map((purpose) => purpose.oid()) }),
+  [POLICIES]: () => ({}),
+  [ISSUER_KEY_ID]: (value) => ({ issuerKeyId: value.open().optional(tagged(0))?.content.toString('hex') }),
+  [POLICY_CONSTRAINTS]: () => ({ unsupported: 'policy constraints' }),
+  [EXTENDED_KEY_USAGE]: (value) => ({ purposes: [...value].map((purpose) => purpose.oid()) }),
   [NETSCAPE_TYPE]: (value) => ({ netscapeType: value.bits()[0] ?? 0 }),
   [ISSUER_ACCESS]: (value) => ({
     issuerUrls: accessUrls(value, CA_ISSUERS),
@@ -109,8 +122,8 @@ const READERS: Record<string, (value: Element) => Extensions> = {
 
 /** The tags of the extensions whose value is not a SEQUENCE. */
 const TAGS: Record<string, number> = {
-  '2.5.29.14': OCTET_STRING,
-  '2.5.29.15': BIT_STRING,
+  [SUBJECT_KEY_ID]: OCTET_STRING,
+  [KEY_USAGE]: BIT_STRING,
   [NETSCAPE_TYPE]: BIT_STRING,
 };
 
@@ -136,7 +149,7 @@ export function readExtensions(list: Element | undefined): Extensions {
       if (id === ISSUER_ACCESS && !critical) continue;
       found.malformed = `a malformed extension ${id}`;
       // Names that cannot be read must not let the common name stand in for them.
-      if (id === '2.5.29.17') found.altNames = [];
+      if (id === ALT_NAMES) found.altNames = [];
     }
   }
   return found;

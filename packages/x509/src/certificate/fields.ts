@@ -1,6 +1,7 @@
 import { Element, INTEGER, SEQUENCE, tagged, wrapped } from '../encoding/der.js';
 import { readName } from './names.js';
-import { faultsOfKey, Signed } from './signature.js';
+import { faultsOfKey } from './public-key.js';
+import { Signed } from './signature.js';
 
 /** The parts of a certificate, apart from what its extensions say. */
 export type Fields = ReturnType<typeof readFields>;
@@ -28,6 +29,7 @@ export function readFields(der: Buffer) {
   const to = tolerating('date', () => validity.take().time()) ?? 0;
   const subject = readName(fields.take(SEQUENCE));
   const publicKey = fields.take(SEQUENCE);
+  // The unique ids of the issuer and the subject, which nothing uses.
   fields.optional(tagged(1));
   fields.optional(tagged(2));
   const extensions = fields.optional(wrapped(3));

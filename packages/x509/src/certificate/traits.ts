@@ -61,7 +61,7 @@ export const ATTRIBUTE_NAMES: Record<string, string> = {
   '1.3.6.1.4.1.311.60.2.1.3': 'jurisdictionC',
 };
 
-function keyOf(publicKey: Element): Traits['key'] {
+function describeKey(publicKey: Element): Traits['key'] {
   const key: Traits['key'] = { type: 'unknown', bits: null, curve: null };
   try {
     const fields = publicKey.open();
@@ -82,7 +82,7 @@ function keyOf(publicKey: Element): Traits['key'] {
   return key;
 }
 
-function signatureOf({ algorithm, scheme }: X509['fields']['signed']): Traits['signature'] {
+function describeSignature({ algorithm, scheme }: X509['fields']['signed']): Traits['signature'] {
   const id = algorithm.inner().oid();
   const family = scheme?.keyType.toUpperCase().replace(/^EC$/, 'ECDSA');
   const hash = scheme?.hash?.toUpperCase().replace('SHA', 'SHA-') ?? null;
@@ -107,8 +107,8 @@ const known = new WeakMap<X509, Traits>();
 export function traitsOf(certificate: X509): Traits {
   const { publicKey, signed, subject } = certificate.fields;
   const traits = known.get(certificate) ?? {
-    key: keyOf(publicKey),
-    signature: signatureOf(signed),
+    key: describeKey(publicKey),
+    signature: describeSignature(signed),
     subjectParts: partsOf(subject.der),
   };
   known.set(certificate, traits);

@@ -55,7 +55,7 @@ function partsOf(name: Name): NameParts {
   return parts;
 }
 
-function keyOf({ publicKey }: X509Certificate, { key }: X509): CertificateDetails['key'] {
+function describeKey({ publicKey }: X509Certificate, { key }: X509): CertificateDetails['key'] {
   const { name, namedCurve } = publicKey.algorithm as WebAlgorithm;
   // The library rounds a modulus up to whole bytes, and knows neither DSA nor every curve. OpenSSL does.
   const { modulusLength, namedCurve: curve = namedCurve } = key?.asymmetricKeyDetails ?? {};
@@ -66,7 +66,7 @@ function keyOf({ publicKey }: X509Certificate, { key }: X509): CertificateDetail
   return { type, bits: modulusLength ?? EDWARDS_BITS[type] };
 }
 
-function signatureOf(parsed: X509Certificate, { fields }: X509): CertificateDetails['signature'] {
+function describeSignature(parsed: X509Certificate, { fields }: X509): CertificateDetails['signature'] {
   const { name, hash: named } = parsed.signatureAlgorithm as unknown as WebAlgorithm;
   const { algorithm, scheme } = fields.signed;
   const oid = algorithm.inner().oid();
@@ -95,8 +95,8 @@ export async function certificateDetails(certificate: Certificates): Promise<Cer
       version: own.fields.version,
       subject: partsOf(parsed.subjectName),
       issuer: partsOf(parsed.issuerName),
-      key: keyOf(parsed, own),
-      signature: signatureOf(parsed, own),
+      key: describeKey(parsed, own),
+      signature: describeSignature(parsed, own),
       weakness: weaknessOf(own, own.selfIssued),
       ...extensionDetails(x509, own, options),
     };

@@ -1,6 +1,7 @@
 import { includes, type X509 } from '../certificate/certificate.js';
 import { finding, type Problem } from '../findings.js';
-import { type Crl, checkRevocation } from '../revocation/crl.js';
+import { checkRevocation } from '../revocation/check-crl.js';
+import type { Crl } from '../revocation/crl.js';
 import type { Anchors } from '../trust/anchors.js';
 import { checkPath, type Rules } from './path-checks.js';
 import type { Pool } from './pool.js';

@@ -73,6 +73,7 @@ function readStatus(response: Buffer, leaf: X509, issuer: X509, at: number): Sta
     return { fault: `is not signed by ${issuer.title} or by a responder that it appointed` };
   }
   const data = signed.body.open();
+  // The version, the responder's name and the time of signing come before the answers.
   data.optional(wrapped(0));
   data.take();
   data.take().time();

@@ -1,5 +1,12 @@
 import { delimiter, join } from 'node:path';
-import { LruCache, nodeFs, nodeTls, spareDescriptors, toHawserError } from '@hawser/core/kit';
+import {
+  isOutOfDescriptors,
+  LruCache,
+  nodeFs,
+  nodeTls,
+  spareDescriptors,
+  toHawserError,
+} from '@hawser/core/kit';
 import type { X509 } from '../certificate/certificate.js';
 import { scanCertificates } from '../certificate/parse.js';
 import { SEQUENCE } from '../encoding/der.js';
@@ -25,8 +32,7 @@ function ifReadable<T>(read: () => T[]): T[] {
   try {
     return read();
   } catch (error) {
-    const { code } = error as NodeJS.ErrnoException;
-    if (code !== 'EMFILE' && code !== 'ENFILE') return [];
+    if (!isOutOfDescriptors((error as NodeJS.ErrnoException).code)) return [];
     throw toHawserError(error, 'tls', 'Could not read the trusted roots');
   }
 }
@@ -69,14 +75,15 @@ function nodeStore(name: Store): readonly string[] {
 
 let lastDefaults: readonly string[] | undefined;
 let changes = 0;
-let isTlsLoaded = false;
+let mayLoadTls = false;
 
 /** What tells one default trust from another: the variables that name more roots, and changes to Node's own. */
 export function rootVariables(): [file: string, directories: string, extra: string, changes: string] {
   const { SSL_CERT_FILE = '', SSL_CERT_DIR = '', NODE_EXTRA_CA_CERTS = '' } = process.env;
   // From Node 22, loading node:tls reads NODE_EXTRA_CA_CERTS, which is lost for good if no descriptor is free.
-  isTlsLoaded ||= spareDescriptors(1).spare > 0;
-  const mayAsk = isTlsLoaded && tls().setDefaultCACertificates;
+  // This runs when a dialer is made, which must work even then, so it only puts the loading off.
+  mayLoadTls ||= spareDescriptors(1).spare > 0;
+  const mayAsk = mayLoadTls && tls().setDefaultCACertificates;
   // Node gives the same array until a program sets other roots.
   const current = mayAsk ? nodeStore('default') : undefined;
   if (current !== lastDefaults) changes++;
@@ -95,7 +102,7 @@ function hasWithdrawnRoots(): boolean {
   );
 }
 
-/** As DER. */
+/** The roots that are trusted when no `ca` is given, as DER. */
 export interface DefaultRoots {
   /** Those that a TLS context has unless it is told otherwise. */
   readonly builtIn: readonly Buffer[];
