@@ -1,5 +1,5 @@
 import { isIP } from 'node:net';
-import { canonicalHost } from '@hawser/core/kit';
+import { canonicalHost, ipv6Groups } from '@hawser/core/kit';
 
 // Labels of 1 to 63 visible ASCII characters, without dot or backslash.
 const LABELS = /^[!-\-/-[\]-~]{1,63}(?:\.[!-\-/-[\]-~]{1,63})*$/;
@@ -69,11 +69,6 @@ export function candidatesFor(name: string, { search, ndots, noTldQuery }: Searc
 /** The absolute name under which a canonical address has its PTR records (RFC 1035 §3.5, RFC 3596 §2.5). */
 export function reverseName(address: string): string {
   if (!address.includes(':')) return `${address.split('.').reverse().join('.')}.in-addr.arpa.`;
-  const [head = [], tail = []] = address
-    .replace(/%.*/, '')
-    .split('::')
-    .map((half) => half.split(':').filter(Boolean));
-  const groups = [...head, ...Array<string>(8 - head.length - tail.length).fill('0'), ...tail];
-  const nibbles = [...groups.map((group) => group.padStart(4, '0')).join('')];
+  const nibbles = ipv6Groups(address).flatMap((group) => [...group.toString(16).padStart(4, '0')]);
   return `${nibbles.reverse().join('.')}.ip6.arpa.`;
 }

@@ -15,11 +15,12 @@ import {
   throwIfEnded,
 } from '@hawser/core/kit';
 import { Connector } from './channels/connector.js';
+import { namedConf, systemConf } from './configuration.js';
 import { Hosts } from './hosts.js';
 import { cachedAddresses, type Family, FamilyPairs, findAddresses } from './lookup/addresses.js';
 import { Cache } from './lookup/cache.js';
 import { Client } from './lookup/client.js';
-import { nothingFound, walk } from './lookup/search.js';
+import { nothingFound, walkSearchList } from './lookup/search.js';
 import { secondsLeft } from './message/answer.js';
 import { checkType, type DnsRecord, type RecordType } from './message/records.js';
 import {
@@ -31,7 +32,7 @@ import {
   withoutBrackets,
   withoutDot,
 } from './names.js';
-import { cacheLimits, checkOptions, namedConf, type ResolverOptions, systemConf } from './options.js';
+import { cacheLimits, checkOptions, type ResolverOptions } from './options.js';
 
 /** A `Resolver` that can also ask for other records. Its methods need no `this`. */
 export interface DnsResolver extends Resolver {
@@ -143,7 +144,7 @@ export function createResolver(options: ResolverOptions = {}): DnsResolver {
     const asked = client;
     const candidates = candidatesFor(name, asked.conf);
     const answer = await run(limits, name, (scope) =>
-      walk(name, candidates, (candidate) => asked.resolve(candidate, type, scope)),
+      walkSearchList(name, candidates, (candidate) => asked.resolve(candidate, type, scope)),
     );
     if (answer.kind !== 'records') throw nothingFound(name, candidates, answer, `${type} record`, 'ENODATA');
     const ttl = secondsLeft(answer, performance.now());

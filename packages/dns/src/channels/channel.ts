@@ -24,7 +24,7 @@ export interface Exchange {
 /** One way to reach one server. */
 export interface Channel {
   send(query: Query, listener: Listener): Exchange;
-  /** Its queries are still to be cancelled, one by one. */
+  /** Takes no more queries. The caller must still cancel each one that it has sent. */
   close(): void;
 }
 

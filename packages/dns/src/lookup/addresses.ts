@@ -4,7 +4,7 @@ import { answeredBy, type Scope } from '@hawser/core/kit';
 import { type Answer, secondsLeft } from '../message/answer.js';
 import type { Cache } from './cache.js';
 import type { Client } from './client.js';
-import { type Found, nothingFound, walk } from './search.js';
+import { type Found, nothingFound, walkSearchList } from './search.js';
 
 export type Family = 4 | 6 | undefined;
 
@@ -70,12 +70,12 @@ export function findAddresses(
 ): Promise<Address[]> {
   const { host, candidates, family, half } = wanted;
   if (family === undefined) {
-    return walk(host, candidates, (name) => bothFamilies(client, scope, name)).then((found) => {
+    return walkSearchList(host, candidates, (name) => bothFamilies(client, scope, name)).then((found) => {
       if (found.kind === 'records') return found.addresses;
       throw nothingFound(host, candidates, found, 'address', 'ENOTFOUND');
     });
   }
-  return walk<Answer | { kind: 'elsewhere' }>(host, candidates, (name, isLast) =>
+  return walkSearchList<Answer | { kind: 'elsewhere' }>(host, candidates, (name, isLast) =>
     isLast || half === undefined
       ? client.resolve(name, TYPES[family], scope)
       : halfOfPair(client, scope, name, half),

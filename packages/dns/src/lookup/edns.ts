@@ -10,7 +10,8 @@ const PLAIN_FOR_ONE_THAT_KNEW = 30_000;
  * before it, can mishandle EDNS for years without anybody noticing.
  */
 export class EdnsSupport {
-  #shown = false;
+  /** Whether the server has answered with EDNS. */
+  #hasUsedEdns = false;
   #plainUntil = 0;
 
   get isWorthTrying(): boolean {
@@ -19,14 +20,14 @@ export class EdnsSupport {
 
   /** A query with EDNS was answered. */
   worked({ edns }: Reply): void {
-    this.#shown ||= edns;
+    this.#hasUsedEdns ||= edns;
     this.#plainUntil = 0;
   }
 
   /** A query with EDNS met silence, or failed where a plain one worked. */
   failed(): void {
-    this.#plainUntil = performance.now() + (this.#shown ? PLAIN_FOR_ONE_THAT_KNEW : PLAIN_FOR);
-    this.#shown = false;
+    this.#plainUntil = performance.now() + (this.#hasUsedEdns ? PLAIN_FOR_ONE_THAT_KNEW : PLAIN_FOR);
+    this.#hasUsedEdns = false;
   }
 }
 

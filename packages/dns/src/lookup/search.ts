@@ -12,7 +12,7 @@ export interface Found {
  * Tries each candidate as glibc's res_search does: on past NXDOMAIN, NODATA and SERVFAIL; from a refusal
  * straight to the name as written; and no further when the servers cannot be reached.
  */
-export function walk<Result extends Found>(
+export function walkSearchList<Result extends Found>(
   name: string,
   candidates: readonly string[],
   ask: (candidate: string, isLast: boolean) => Promise<Result>,
@@ -51,7 +51,7 @@ async function search<Result extends Found>(
   return denial as Result;
 }
 
-/** The error for a walk that found nothing. `wanted` is, for instance, "IPv6 address" or "MX record". */
+/** The error for a search that found nothing. `wanted` is, for instance, "IPv6 address" or "MX record". */
 export function nothingFound(
   name: string,
   candidates: readonly string[],

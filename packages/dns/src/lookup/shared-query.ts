@@ -1,11 +1,12 @@
 import type { AsyncResource } from 'node:async_hooks';
 import { performance } from 'node:perf_hooks';
 import type { HawserError } from '@hawser/core';
-import type { Exchange } from '../channels/channel.js';
 import type { Answer } from '../message/answer.js';
 import type { Codec } from '../message/codec.js';
 import type { Question } from '../message/message.js';
-import { dnsError, type Nameserver, type QueryOwner } from './nameserver.js';
+import { Attempt, type QueryOwner } from './attempt.js';
+import type { Nameserver } from './nameserver.js';
+import { combinedError } from './server-errors.js';
 
 // How many tries to one server wait for a reply at once. The oldest stays: a slow server answers it first.
 const OPEN_TRIES = 3;
@@ -21,6 +22,7 @@ export interface Caller {
   reject(error: unknown): void;
 }
 
+/** Whom a shared query asks, and how long it waits for each. */
 export interface Plan {
   readonly codec: Codec;
   /** In the order in which to try them. */
@@ -39,7 +41,7 @@ export class SharedQuery implements QueryOwner {
   readonly #plan: Plan;
   readonly #ended: (answer?: Answer, size?: number) => void;
   readonly #callers = new Set<Caller>();
-  readonly #open = new Map<Nameserver, Exchange[]>();
+  readonly #open = new Map<Nameserver, Attempt[]>();
   #failures: Map<Nameserver, HawserError> | undefined;
   #turn = -1;
   #askedAt = 0;
@@ -53,7 +55,7 @@ export class SharedQuery implements QueryOwner {
     this.#ended = ended;
   }
 
-  /** That of the caller who has waited longest. The first may have left. */
+  /** The async context of the caller who has waited longest. The first may have left. */
   get context(): AsyncResource {
     return (this.#callers.values().next().value as Caller).context;
   }
@@ -105,7 +107,7 @@ export class SharedQuery implements QueryOwner {
     if (tries.at(-1)?.overdue() === false) return;
     if (tries.length === OPEN_TRIES) tries.splice(1, 1)[0]?.cancel();
     this.#open.set(server, tries);
-    tries.push(server.ask(this.#plan.codec, this));
+    tries.push(new Attempt(server, this.#plan.codec, this));
   }
 
   answered(answer: Answer, size: number): void {
@@ -113,12 +115,12 @@ export class SharedQuery implements QueryOwner {
   }
 
   failed(server: Nameserver, error: HawserError): void {
-    for (const exchange of this.#open.get(server) ?? []) exchange.cancel();
+    for (const attempt of this.#open.get(server) ?? []) attempt.cancel();
     this.#open.delete(server);
     this.#failures ??= new Map();
     this.#failures.set(server, error);
     if (this.#failures.size === this.#plan.servers.length) {
-      const failure = combined([...this.#failures.values()]);
+      const failure = combinedError([...this.#failures.values()]);
       for (const caller of this.#end()) caller.reject(failure);
     } else if (server === this.#current) this.context.runInAsyncScope(this.#askNext, this);
   }
@@ -127,16 +129,8 @@ export class SharedQuery implements QueryOwner {
     const callers = [...this.#callers];
     this.#callers.clear();
     clearTimeout(this.#timer);
-    for (const tries of this.#open.values()) for (const exchange of tries) exchange.cancel();
+    for (const tries of this.#open.values()) for (const attempt of tries) attempt.cancel();
     this.#ended(answer, size);
     return callers;
   }
-}
-
-function combined(errors: HawserError[]): HawserError {
-  // What a server said tells more about the name than another's being unreachable.
-  const main = errors.find(({ code }) => code === 'ESERVFAIL' || code === 'EREFUSED') ?? errors[0];
-  if (errors.length === 1 || main?.phase !== 'dns') return main as HawserError;
-  const message = errors.map((each) => each.message).join(' ');
-  return dnsError(message, main.code, main);
 }
