@@ -32,8 +32,8 @@ export class Admission {
     }
   }
 
-  /** Whether this name is admitted whatever its address. */
-  admitsName(host: string, port: number): boolean {
+  /** Whether lists alone admit this address, or this name whatever its address. */
+  admitsOutright(host: string, port: number): boolean {
     return this.#rules.every((rule) => typeof rule !== 'function' && rule.admits(host, port));
   }
 

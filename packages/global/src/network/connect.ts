@@ -71,7 +71,10 @@ class Attempt {
     const { family, missing } = settings;
     const isProxy = proxies.isConfigured(this.#endpoint);
     // Node judges a name's addresses through `lookup`, but an address never gets there.
-    const mustWait = mayRoute || isProxy || missing.length > 0 || (isIP(this.#host) && (admission ?? family));
+    const isUnjudged =
+      isIP(this.#host) &&
+      (family !== undefined || admission?.admitsOutright(this.#host, this.#port) === false);
+    const mustWait = mayRoute || isProxy || missing.length > 0 || isUnjudged;
     if (mustWait) {
       connect({ ...this.#options, ...WAITING });
       Reflect.set(socket, '_host', isIP(this.#host) ? null : this.#host);
@@ -139,7 +142,7 @@ class Attempt {
     if (needsRule && settings.connectTo === undefined) {
       if (isIP(host)) await admission.checkAddress(host, port, this.#name);
       else admission.checkName(canonicalHost(host), port);
-      judged = isIP(host) !== 0 || admission.admitsName(host, port);
+      judged = isIP(host) !== 0 || admission.admitsOutright(host, port);
     }
     const target = { host, port, name: this.#name };
     const { limits } = this.#scope;

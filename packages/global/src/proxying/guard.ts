@@ -25,7 +25,7 @@ export function speaksToProxy(socket: Socket): boolean {
 async function check(policy: Policy, { host, port, name }: Destination): Promise<void> {
   const admission = policy.admission as Admission;
   if (isIP(host)) return admission.checkAddress(host, port, name === host ? undefined : name);
-  if (admission.admitsName(host, port)) return;
+  if (admission.admitsOutright(host, port)) return;
   admission.checkName(host, port);
   await admission.admitted(host, port, await lookupWithin(policy.resolver, host, { port }), true);
 }
