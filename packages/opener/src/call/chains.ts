@@ -22,7 +22,7 @@ export class Chains {
 
   /** Among handlers of equal `order`, the default ones go last. */
   add(handler: Handler, isDefault: boolean): void {
-    checkHandler(handler);
+    if (!isDefault) checkHandler(handler);
     const schemes = handler.schemes === undefined ? undefined : checkSchemes(handler.schemes);
     this.#entries.push({ handler, schemes, rank: Number(isDefault) });
     const orderOf = (each: Handler): number => each.order ?? DEFAULT_ORDER;

@@ -107,7 +107,7 @@ export function createFetch(options: FetchOptions = {}): Fetch {
     } catch (cause) {
       opened?.close();
       if (!signal?.aborted) throw new TypeError('fetch failed', { cause });
-      if (request instanceof Request && request.body?.locked === false)
+      if (request instanceof globalThis.Request && request.body?.locked === false)
         request.body.cancel(signal.reason).catch(() => {});
       throw signal.reason;
     }

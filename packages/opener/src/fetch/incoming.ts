@@ -25,7 +25,7 @@ function defineResponse() {
   const utf8 = new TextDecoder();
 
   /** Adds what the constructor of `Response` cannot be told. */
-  class Fetched extends (Response as unknown as Platform) {
+  class Fetched extends (globalThis.Response as unknown as Platform) {
     readonly #opened: Opened;
     readonly #incoming: IncomingBody | undefined;
     #isTaken = false;
@@ -85,7 +85,7 @@ function defineResponse() {
     }
   }
   // For code that makes another response with `new response.constructor(body, init)`.
-  Fetched.prototype.constructor = Response;
+  Fetched.prototype.constructor = globalThis.Response;
   return Fetched;
 }
 

@@ -35,9 +35,9 @@ export function requestOf(input: FetchInput, init: RequestInit | undefined): Req
   }
   if (typeof input === 'string') checkUserinfo(input);
   try {
-    return plainRequest(input, init) ?? new Request(input, toCheck(init));
+    return plainRequest(input, init) ?? new globalThis.Request(input, toCheck(init));
   } catch (error) {
-    throw (input instanceof Request ? undefined : refusalWithoutPassword(String(input))) ?? error;
+    throw (input instanceof globalThis.Request ? undefined : refusalWithoutPassword(String(input))) ?? error;
   }
 }
 
@@ -57,7 +57,7 @@ const owners = new WeakMap<AbortSignal, Request>();
 
 export function signalOf(input: FetchInput, init: RequestInit | undefined): AbortSignal | undefined {
   if (init?.signal !== undefined) return init.signal ?? undefined;
-  if (!(input instanceof Request)) return undefined;
+  if (!(input instanceof globalThis.Request)) return undefined;
   owners.set(input.signal, input);
   return input.signal;
 }
@@ -69,11 +69,15 @@ export function dataOf(
   signal: AbortSignal | undefined,
 ): Data | undefined | Promise<Data> {
   if (typeof given === 'string' || isStreamedByOpener(given)) return given;
-  if (!(request instanceof Request) || request.body === null) return undefined;
+  if (!(request instanceof globalThis.Request) || request.body === null) return undefined;
   let whole: Request;
   try {
     // A Request does not tell whether its body was given as a stream, but only then is this mode refused.
-    whole = new Request(request, { method: 'POST', mode: 'no-cors', cache: 'default' } as RequestInit);
+    whole = new globalThis.Request(request, {
+      method: 'POST',
+      mode: 'no-cors',
+      cache: 'default',
+    } as RequestInit);
   } catch {
     return request.body;
   }
