@@ -1,6 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import { affordableConcurrency, concurrently, limitsOf, Scope, watch } from '@hawser/core/kit';
-import { absenceOf, nothingFound } from './inventory/discovered.js';
+import { nothingFound, reasonToSkip } from './inventory/discovered.js';
 import { type Subject, subjectsOf, type Targets } from './inventory/subjects.js';
 import { Checker } from './judge/checker.js';
 import { type AuditOptions, settingsOf } from './options.js';
@@ -57,7 +57,7 @@ export async function* audit(
       'status' in each ? { result: each } : { result: await checker.check(each), foundBy: each.foundBy };
     let [results, absent] = [0, 0];
     for await (const { result, foundBy } of concurrently(subjects, concurrency, resultOf, signal)) {
-      const reason = foundBy && absenceOf(result, foundBy);
+      const reason = foundBy && reasonToSkip(result, foundBy);
       if (reason === undefined) {
         results++;
         yield result;

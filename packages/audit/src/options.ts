@@ -107,7 +107,10 @@ export function settingsOf(options: AuditOptions) {
   checkWhole('shard.count', shard.count, 1);
   checkWhole('shard.index', shard.index, 0, shard.count - 1);
   checkDuration(timeout, 'timeout');
-  if (typeof allAddresses !== 'boolean') throw new TypeError('allAddresses must be true or false.');
+  for (const [name, value] of Object.entries({ allAddresses, secondHandshake, revocation })) {
+    if (value !== undefined && typeof value !== 'boolean')
+      throw new TypeError(`${name} must be true or false.`);
+  }
   if (allAddresses && transport.socketPath !== undefined) {
     throw new TypeError('allAddresses cannot go with socketPath, which has no address.');
   }
@@ -124,10 +127,6 @@ export function settingsOf(options: AuditOptions) {
     throw new TypeError('pkcs12Password must be a string, or a list of them.');
   }
   if (onSkip !== undefined && typeof onSkip !== 'function') throw new TypeError('onSkip must be a function.');
-  for (const [name, value] of Object.entries({ secondHandshake, revocation })) {
-    if (value !== undefined && typeof value !== 'boolean')
-      throw new TypeError(`${name} must be true or false.`);
-  }
   checkWhole('retries', retries, 0);
   if (retryDelay !== undefined) checkWhole('retryDelay', retryDelay, 0, MAX_DELAY);
   const policy = {

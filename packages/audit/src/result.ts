@@ -144,7 +144,7 @@ export function evidenceOf(result: AuditResult): Evidence | undefined {
 }
 
 /** Every field, in the order in which JSON has them. */
-export function blank({ target, address, line, columns }: Subject, status: Status): AuditResult {
+export function emptyResult({ target, address, line, columns }: Subject, status: Status): AuditResult {
   return {
     target: target.label,
     address: address ?? null,
@@ -171,9 +171,9 @@ export function withEvidence(result: AuditResult, evidence: Evidence): AuditResu
   return result;
 }
 
-export function failed(subject: Subject, status: Status, error: unknown): AuditResult {
+export function failedResult(subject: Subject, status: Status, error: unknown): AuditResult {
   const { code = 'ERR_FAILED', phase = null, message = String(error) }: Partial<AuditFailure> = Object(error);
   const { list = 'the list', line } = subject;
   const place = status === 'unknown' && line !== undefined ? `${list}, line ${line}: ` : '';
-  return { ...blank(subject, status), error: { code, phase, message: printable(place + message) } };
+  return { ...emptyResult(subject, status), error: { code, phase, message: printable(place + message) } };
 }

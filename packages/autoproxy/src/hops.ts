@@ -32,7 +32,7 @@ export function chainMaker(options: ChosenProxyOptions): (proxy: string | false)
   function chainOf(proxy: string | false): ProxyChain {
     if (proxy === false) return before.length > 0 && before;
     const isHttp = /^https?:/i.test(proxy);
-    // SOCKS sends a password as it is, which whoever asked for a scheme that hides it does not want.
+    // SOCKS sends a password in the clear, so it gets none if the caller chose a scheme that hides the password.
     const signs = !proxy.includes('@') && (isHttp || ['basic', 'any', undefined].includes(scheme));
     const url = signs ? proxy.replace('://', () => `://${userinfo}`) : proxy;
     const hop = isHttp ? { url, headers, auth: scheme, tls: /^https:/i.test(url) ? tls : undefined } : url;

@@ -1,6 +1,6 @@
 import { performance } from 'node:perf_hooks';
 import { type Limits, operation, Scope } from '@hawser/core/kit';
-import { localAddresses } from './network.js';
+import { localAddresses } from './local-addresses.js';
 
 /** A value that is loaded again when it is old, or when the network has changed. Calls share one load. */
 export class Refreshed<Value> {

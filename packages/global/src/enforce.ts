@@ -7,7 +7,7 @@ import type { Settings } from './layers.js';
 import { patchDns } from './network/dns.js';
 import { Policy } from './network/policy.js';
 import { patchSockets } from './network/sockets.js';
-import { patchTls, rootsOf } from './network/tls.js';
+import { patchTls, rootsOf, rootsToAdd } from './network/tls.js';
 import { loadConnect, loadProxy, loadTransport, loadTransportKit } from './packages.js';
 import type { Patches } from './patches.js';
 
@@ -28,10 +28,10 @@ export function enforce(settings: Settings, patches: Patches): void {
   const roots = rootsOf(settings.tls);
   setProcessPolicy({
     osLookup: process.getBuiltinModule('node:dns').lookup,
-    resolver: () => (!policy.resolves || policy.isInside() ? undefined : policy.resolver),
+    resolver: () => (!policy.resolves || policy.isOwnWork() ? undefined : policy.resolver),
     timeout: settings.timeout,
     transportOptions: transportOptionsUnder(policy),
-    addedRoots: (hasOwn) => (hasOwn ? roots.added : [...roots.added, ...(roots.replacing ?? [])]),
+    addedRoots: (hasOwn) => rootsToAdd(roots, hasOwn),
   });
   patches.onUndo(() => {
     setProcessPolicy(undefined);

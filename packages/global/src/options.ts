@@ -74,13 +74,28 @@ const NAMES = [
   ...['dns', 'family', 'allow', 'proxy', 'noProxy', 'sockets', 'tls', 'timeout', 'connectTimeout'],
   ...['localAddress', 'connectTo', 'resolve', 'dialer', 'attemptDelay', 'tcpKeepAlive'],
 ];
-export const TRUST_NAMES = ['ca', 'extraCa', 'capath'];
+const TRUST_NAMES = ['ca', 'extraCa', 'capath'];
 const TLS_NAMES = [
   ...[...TRUST_NAMES, 'crl', 'pins', 'verify', 'cert', 'key', 'pfx', 'passphrase'],
   ...['minVersion', 'maxVersion', 'ciphers', 'ecdhCurve', 'sigalgs', 'secureOptions', 'legacyServerConnect'],
 ];
 
-export function isSource(proxy: InstallOptions['proxy']): proxy is ProxySource {
+/** Such options need only @hawser/x509, which loads faster than @hawser/tls. */
+export const setsOnlyRoots = (tls: PolicyTlsOptions): boolean =>
+  Object.keys(tls).every((name) => TRUST_NAMES.includes(name));
+
+type Versions = Pick<PolicyTlsOptions, 'minVersion' | 'maxVersion'>;
+
+/** The policy's limits on the TLS version, where they are stricter than a client's own. */
+export function stricterVersions({ minVersion, maxVersion }: Versions, own: Versions): Versions {
+  // The names of the versions sort as the versions do.
+  return {
+    ...(minVersion && minVersion > (own.minVersion ?? '') && { minVersion }),
+    ...(maxVersion && maxVersion < (own.maxVersion ?? 'TLSv9') && { maxVersion }),
+  };
+}
+
+export function isProxySource(proxy: InstallOptions['proxy']): proxy is ProxySource {
   return typeof proxy === 'object' && proxy !== null && ('pac' in proxy || 'system' in proxy);
 }
 
@@ -102,7 +117,7 @@ function checkTls(tls: PolicyTlsOptions): void {
       'tls.verify can only be true: a policy cannot turn verification off. Add the missing root with tls.extraCa.',
     );
   }
-  if (Object.keys(tls).every((name) => TRUST_NAMES.includes(name))) loadX509().trustOf(tls);
+  if (setsOnlyRoots(tls)) loadX509().trustOf(tls);
   else loadTls().tlsDialer(tls);
   if ((tls.cert ?? tls.pfx) === undefined) return;
   // A wrong key or passphrase would otherwise show only at some handshake.
@@ -169,7 +184,7 @@ export function checkOptions(options: InstallOptions): void {
             .close(),
     );
   }
-  if (isSource(proxy)) checking('proxy', () => checkSource(proxy));
+  if (isProxySource(proxy)) checking('proxy', () => checkSource(proxy));
   else if (proxy !== undefined && proxy !== false && typeof proxy !== 'function') {
     const chains =
       typeof proxy === 'object' && proxy !== null && 'anyOf' in proxy ? [proxy.anyOf].flat() : [proxy];

@@ -22,13 +22,14 @@ function choose(rules: LoadedRules, { skipList, skipField, select, onLog }: Sett
   let off = 0;
   let listed = 0;
   for (const [position, { ruleset, sha256, active }] of rules.entries.entries()) {
-    if (sums.has(sha256)) skipped.add(ruleset.file);
+    const isListed = sums.has(sha256);
+    if (isListed) skipped.add(ruleset.file);
     if (!select(position)) continue;
-    if (active && !sums.has(sha256)) {
+    if (active && !isListed) {
       mine.push(ruleset);
       continue;
     }
-    if (sums.has(sha256)) listed++;
+    if (isListed) listed++;
     else off++;
     onLog('debug', `${ruleset.file} is ${active ? 'on the skip list' : 'off by default'}.`);
   }

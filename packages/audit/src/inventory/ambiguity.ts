@@ -27,7 +27,7 @@ const JOINED = /^\/[^/]*:\/\/|(?<!\/)https?:\/\//i;
 const namesTarget = (piece: string): boolean => TARGET.test(piece) && !PAGE.test(piece);
 
 /** Whether the credentials, path, query or fragment of a URL may hold another target. */
-export function holdsMore(url: string): boolean {
+export function mayHoldSecondTarget(url: string): boolean {
   const [, credentials = '', path = '', query = ''] = PARTS.exec(url) ?? [];
   return (
     HOST_IN_CREDENTIALS.test(credentials) ||

@@ -1,4 +1,4 @@
-// Nobody has promised that a target from a range, a zone or a scan is a TLS server, or said what it is called.
+// A target from a range, a zone or a scan may be no TLS server at all, and its host name may be unknown.
 
 import { networkInterfaces } from 'node:os';
 import { HawserError } from '@hawser/core';
@@ -22,8 +22,8 @@ function isBroadcast(address: string | null): boolean {
     );
 }
 
-/** Why a failure is no alarm, if it is none. A fault on this side is `unknown`, and is always reported. */
-export function absenceOf({ status, error, address }: AuditResult, foundBy: FoundBy): string | undefined {
+/** Why a failed target is skipped and not reported, if it is. A fault on this side is `unknown`, and is reported. */
+export function reasonToSkip({ status, error, address }: AuditResult, foundBy: FoundBy): string | undefined {
   if (foundBy === 'range' && status === 'unknown' && error?.phase === 'connect' && isBroadcast(address)) {
     return 'it is a broadcast address';
   }

@@ -33,8 +33,8 @@ function headOf(path: string): Buffer {
   }
 }
 
-function sort(target: FileTarget): Found {
-  const isNamedSo = CERTIFICATE_FILE.test(target.path);
+function classify(target: FileTarget): Found {
+  const hasCertificateEnding = CERTIFICATE_FILE.test(target.path);
   try {
     // Opening a pipe would wait for a writer.
     if (!statSync(target.path).isFile()) return { target, skipped: 'it is not a regular file' };
@@ -46,14 +46,16 @@ function sort(target: FileTarget): Found {
     if (isPkcs12(head) || (head[0] === 0x30 && holdsDerCertificate(head))) return { target };
     const text = decodeTextFile(head);
     if (/-----BEGIN [A-Z0-9 ]*(?:CERTIFICATE|PKCS7|CMS)-----/.test(text)) return { target };
-    // A key, a request or a CRL has the same endings. Anything else with one is damaged, and has to say so.
+    // Keys, requests and CRLs use the same file endings. Any other file with such an ending is reported as damaged.
     const isOtherPem =
       head.length < HEAD && /-----BEGIN [A-Z0-9 ]*(?:KEY|REQUEST|CRL|PARAMETERS)-----/.test(text);
-    return isNamedSo && !isOtherPem ? { target } : { target, skipped: 'the file holds no certificate' };
+    return hasCertificateEnding && !isOtherPem
+      ? { target }
+      : { target, skipped: 'the file holds no certificate' };
   } catch (error) {
     // The check of a certificate file says why it cannot be read, and waits if descriptors are short.
     const isForbidden = /^(?:EACCES|EPERM|ENOENT|ELOOP)$/.test((error as NodeJS.ErrnoException).code ?? '');
-    return isForbidden && !isNamedSo ? { target, skipped: 'the file cannot be read' } : { target };
+    return isForbidden && !hasCertificateEnding ? { target, skipped: 'the file cannot be read' } : { target };
   }
 }
 
@@ -61,7 +63,9 @@ function* walk(folder: string, entered: Set<string>): Generator<Found> {
   let names: string[];
   try {
     // A link may lead back to a folder above it.
-    if (entered.size === entered.add(realpathSync(folder)).size) return;
+    const real = realpathSync(folder);
+    if (entered.has(real)) return;
+    entered.add(real);
     names = readdirSync(folder).sort();
   } catch (error) {
     yield { target: badTarget(folder, `Could not read this folder: ${systemReason(error)}.`) };
@@ -70,7 +74,7 @@ function* walk(folder: string, entered: Set<string>): Generator<Found> {
   for (const name of names) {
     const path = /[/\\]$/.test(folder) ? folder + name : folder + sep + name;
     const target: FileTarget = { kind: 'file', label: printable(path), path };
-    if (!isFolder(path)) yield sort(target);
+    if (!isFolder(path)) yield classify(target);
     // Such as .git, and the ..data through which Kubernetes links each file of a secret.
     else if (name.startsWith('.')) yield { target, skipped: 'the folder is hidden' };
     else yield* walk(path, entered);

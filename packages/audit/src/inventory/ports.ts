@@ -1,5 +1,5 @@
 /** How many ports one target may have. */
-export const MAX_PORTS = 1024;
+const MAX_PORTS = 1024;
 
 export const BAD_PORT = 'The port must be a number from 1 to 65535.';
 

@@ -20,7 +20,7 @@ export async function addressesIn(network: string, prefix: number): Promise<Iter
     bytes.writeUInt16BE(value, bytes.length - 2);
     return canonicalHost(ipaddr.fromByteArray([...bytes]).toString());
   };
-  // This is how an interface's address is written too. Were it one host, its being down would be no alarm.
+  // 192.0.2.7/24 may mean one interface. Taken for a range, that host would be skipped in silence if it were down.
   if (low % count !== 0) {
     return `This may be one host or its whole network. Write ${network}, or ${addressAt(low - (low % count))}/${prefix}.`;
   }

@@ -8,7 +8,7 @@ import { expand } from './expand.js';
 import { Inventory } from './inventory.js';
 import type { SingleTarget } from './target.js';
 
-/** So that a burst of handshakes does not spend its own time limits waiting for the processor. */
+/** Targets start in small batches. Otherwise their time limits would run out while they wait for the CPU. */
 const STARTS_PER_TURN = 16;
 
 /** What `audit` takes: a target, an entry, or any iterable of these or of other iterables, as an inventory is. */

@@ -1,7 +1,7 @@
 import { isIP, isIPv4, isIPv6 } from 'node:net';
 import { canonicalHost, hostPort, printable } from '@hawser/core/kit';
 import { STARTTLS_PORTS, type StartTlsProtocol } from '@hawser/tls';
-import { holdsMore } from './ambiguity.js';
+import { mayHoldSecondTarget } from './ambiguity.js';
 import { BAD_PORT, isPort, portsIn } from './ports.js';
 
 const MAX_SHOWN = 200;
@@ -150,15 +150,13 @@ export function parseTarget(text: string, starttls?: StartTlsProtocol): ParsedTa
   }
   const endpoint = endpointOf(authority, service.port);
   if (typeof endpoint === 'string') return badTarget(text, endpoint);
-  if (scheme !== undefined && holdsMore(text)) return badTarget(text, SEVERAL);
+  if (scheme !== undefined && mayHoldSecondTarget(text)) return badTarget(text, SEVERAL);
   // An @ in the path may end a password that has a slash in it.
   const label = printable(
     scheme === undefined ? text : `${scheme}://${authority}${path.includes('@') ? '' : path}`,
   );
   return { kind: 'host', label, ...endpoint, starttls: service.starttls };
 }
-
-export const isScheme = (name: string): boolean => SCHEMES.has(name);
 
 /** The port that a host, a range or a URL has in its own text. */
 function portWritten(text: string): number | undefined {

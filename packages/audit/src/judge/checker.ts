@@ -4,15 +4,16 @@ import { type Limits, limitsOf, ranOutOfDescriptors } from '@hawser/core/kit';
 import type { Subject } from '../inventory/subjects.js';
 import type { HostTarget } from '../inventory/target.js';
 import type { Settings } from '../options.js';
-import { type AuditResult, type Evidence, failed } from '../result.js';
-import { isTargetsFault, mayPass, withStartTlsHint } from './blame.js';
+import { type AuditResult, type Evidence, failedResult } from '../result.js';
 import { Downloads } from './downloads.js';
+import { isTargetsFault, isTransient } from './faults.js';
 import { inspectFile } from './file.js';
 import { Network } from './network.js';
 import { withoutRevocation, withRevocation } from './revocation.js';
 import { RevocationSources } from './revocation-sources.js';
 import { inspectServer } from './server.js';
-import { judged } from './verdict.js';
+import { withStartTlsHint } from './starttls-hint.js';
+import { judge } from './verdict.js';
 
 const FIRST_DELAY = 1000;
 const LONGEST_DELAY = 30_000;
@@ -79,7 +80,7 @@ export class Checker {
     const isExpected = target.kind === 'host' && subject.foundBy !== 'range';
     try {
       const evidence = await (isExpected ? this.#retrying(() => this.#run(examine)) : this.#run(examine));
-      return judged({ ...subject, address }, evidence, policy);
+      return judge({ ...subject, address }, evidence, policy);
     } catch (error) {
       return this.#failed({ ...subject, address }, error);
     }
@@ -99,10 +100,10 @@ export class Checker {
     connected: (address: string | undefined) => void,
   ): Promise<Evidence> {
     const { secondHandshake, key, transport } = this.#settings;
-    const { shake, isRerouted } = await this.#network.reach(target, address, limits, connected);
+    const { handshake, isRerouted } = await this.#network.reach(target, address, limits, connected);
     const unlessAsked = secondHandshake === undefined && isRerouted ? REROUTED : undefined;
     const evidence = await inspectServer(
-      shake,
+      handshake,
       transport.tls ?? DEFAULT_TLS,
       secondHandshake === false ? TURNED_OFF : unlessAsked,
     );
@@ -115,7 +116,7 @@ export class Checker {
       try {
         return await work();
       } catch (error) {
-        if (retried === retries || !mayPass(error)) throw error;
+        if (retried === retries || !isTransient(error)) throw error;
       }
       const delay = retryDelay ?? Math.min(FIRST_DELAY * 2 ** retried, LONGEST_DELAY);
       await setTimeout(delay, undefined, { signal: this.#signal });
@@ -149,9 +150,13 @@ export class Checker {
   #failed(subject: Subject, error: unknown): AuditResult {
     this.#signal.throwIfAborted();
     const { target } = subject;
-    if (target.kind !== 'host') return failed(subject, 'unknown', error);
+    if (target.kind !== 'host') return failedResult(subject, 'unknown', error);
     const hinted = withStartTlsHint(error, target);
     const hops = 'hop' in Object(error) ? this.#network.hopsTo(target, Object(error).proxy) : 0;
-    return failed(subject, !hinted && isTargetsFault(error, hops) ? 'critical' : 'unknown', hinted ?? error);
+    return failedResult(
+      subject,
+      !hinted && isTargetsFault(error, hops) ? 'critical' : 'unknown',
+      hinted ?? error,
+    );
   }
 }

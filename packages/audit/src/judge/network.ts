@@ -8,8 +8,8 @@ import { type Inspector, inspector } from '@hawser/tls/kit';
 import { createTransport, type Transport, type TransportOptions } from '@hawser/transport';
 import { bulkResolver, forAddressesOf } from '@hawser/transport/kit';
 import type { HostTarget } from '../inventory/target.js';
-import { answerable } from './blame.js';
-import type { Shake } from './server.js';
+import { withNameserverErrors } from './faults.js';
+import type { Handshake } from './server.js';
 
 // A URL has no place for the zone of an IPv6 address.
 const urlOf = ({ host, port }: HostTarget): URL =>
@@ -20,9 +20,9 @@ export class Network {
   readonly #options: TransportOptions & { dns?: Resolver };
   readonly #ownResolver: DnsResolver | undefined;
   readonly #transport: Transport;
-  /** For an address to which `connectTo` has led already. */
-  readonly #unmoved: Transport;
-  readonly #fetchers = new WeakMap<Dial, Dial>();
+  /** For dialling an address that `connectTo` has already been applied to. */
+  readonly #withoutConnectTo: Transport;
+  readonly #aiaDialers = new WeakMap<Dial, Dial>();
   readonly #inspectors = new WeakMap<TlsOptions, Inspector>();
   readonly #choices = new WeakMap<HostTarget, ProxyChoice>();
   #lastShortage: unknown;
@@ -36,10 +36,10 @@ export class Network {
     // A dialer knows the OS's resolver by its identity, and trusts the order of its answers.
     this.#options = {
       ...options,
-      dns: resolver && resolver !== systemResolver ? answerable(resolver) : resolver,
+      dns: resolver && resolver !== systemResolver ? withNameserverErrors(resolver) : resolver,
     };
     this.#transport = createTransport(this.#options);
-    this.#unmoved = createTransport({ ...this.#options, connectTo: undefined });
+    this.#withoutConnectTo = createTransport({ ...this.#options, connectTo: undefined });
   }
 
   /** The options, with the resolver that the run uses. */
@@ -47,7 +47,7 @@ export class Network {
     return this.#options;
   }
 
-  /** How many proxies were on the way that a failure names the hop of. */
+  /** How many proxies the chain to `target` has. Of several alternatives, it is the one that includes `proxy`. */
   hopsTo(target: HostTarget, proxy: unknown): number {
     const chains = alternativesOf(this.#choices.get(target) ?? false).map((chain) =>
       chain === false ? [] : describeProxies(chain),
@@ -77,20 +77,20 @@ export class Network {
     given: string | undefined,
     limits: Limits,
     connected: (address: string | undefined) => void,
-  ): Promise<{ shake: Shake; isRerouted: boolean }> {
+  ): Promise<{ handshake: Handshake; isRerouted: boolean }> {
     const { host, port, starttls } = target;
     const { socketPath, connectTo, dialer: own } = this.#options;
     const url = urlOf(target);
     const choice = await this.#transport.chooseProxy(url, limits);
     this.#choices.set(target, choice);
-    // A function is held to its answer.
+    // A proxy function is asked once, and its answer is used for every handshake with this target.
     const held = typeof this.#options.proxy === 'function' ? choice : undefined;
     const route = this.#transport.route(url, held);
     let address = given;
     const dialer: Dial = async (_target, options) => {
       const socket = await (address === undefined
         ? route.dial({ host, port }, options)
-        : forAddressesOf(this.#unmoved, this.#destination(target))
+        : forAddressesOf(this.#withoutConnectTo, this.#destination(target))
             .route(url, held)
             .dial({ host: address, port: this.#destination(target).port }, options));
       if (route.proxied) return socket;
@@ -99,16 +99,16 @@ export class Network {
       if (own === undefined) address ??= socket.remoteAddress;
       return socket;
     };
-    const shake: Shake = async (tls) => {
+    const handshake: Handshake = async (tls) => {
       // An intermediate comes by the same route, but from another server.
-      const aia = tls.aia === true && socketPath === undefined ? this.#fetcher(route.dial) : undefined;
+      const aia = tls.aia === true && socketPath === undefined ? this.#aiaDialer(route.dial) : undefined;
       const earlier = this.#lastShortage;
       const info = await this.#inspector(tls)({ host, port, socketPath }, { dialer, starttls, aia }, limits);
       // A failed fetch shows only as a problem of the chain, and this one may not be the server's fault.
       if (!info.valid && this.#lastShortage !== earlier) throw this.#lastShortage;
       return info;
     };
-    return { shake, isRerouted: route.proxied || connectTo !== undefined };
+    return { handshake, isRerouted: route.proxied || connectTo !== undefined };
   }
 
   #destination({ host, port }: HostTarget): { host: string; port: number } {
@@ -123,15 +123,15 @@ export class Network {
   }
 
   /** One for each route, because fetched intermediates are cached by dialer. */
-  #fetcher(dial: Dial): Dial {
-    const fetcher: Dial =
-      this.#fetchers.get(dial) ??
+  #aiaDialer(dial: Dial): Dial {
+    const dialer: Dial =
+      this.#aiaDialers.get(dial) ??
       ((target, options) =>
         dial(target, options).catch((error: unknown) => {
           if (ranOutOfDescriptors(error)) this.#lastShortage = error;
           throw error;
         }));
-    this.#fetchers.set(dial, fetcher);
-    return fetcher;
+    this.#aiaDialers.set(dial, dialer);
+    return dialer;
   }
 }

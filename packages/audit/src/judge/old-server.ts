@@ -12,7 +12,7 @@ const WEAK_CIPHER = /_(?:NULL|EXPORT\w*|RC[24]|3?DES\d*|IDEA)_|_MD5$/;
 const MIN_DH_BITS = 2048;
 
 /** The same options, with no client certificate. */
-export function anonymous({ cert, key, pfx, passphrase, ...rest }: TlsOptions): TlsOptions {
+export function withoutClientCertificate({ cert, key, pfx, passphrase, ...rest }: TlsOptions): TlsOptions {
   return rest;
 }
 
@@ -24,7 +24,7 @@ export function permissive(tls: TlsOptions): TlsOptions | undefined {
   const { minVersion = 'TLSv1', maxVersion = 'TLSv1.2', ciphers = ALL_CIPHERS, minDHSize = 1 } = tls;
   const hasOnlyNewCiphers = ciphers.split(':').every((name) => name.startsWith('TLS_'));
   if (tls.secureContext || minVersion === 'TLSv1.3' || hasOnlyNewCiphers) return undefined;
-  return { ...anonymous(tls), minVersion, maxVersion, ciphers, minDHSize };
+  return { ...withoutClientCertificate(tls), minVersion, maxVersion, ciphers, minDHSize };
 }
 
 export const ciphersOf = (tls: TlsOptions): string => tls.ciphers ?? nodeTls().DEFAULT_CIPHERS;
@@ -33,7 +33,7 @@ const about = ({ chain }: TlsInfo, code: OldServerCode, message: string): Findin
   finding(code, chain[0] as Certificate, message);
 
 /** What is old in what a handshake agreed on, unless the caller allowed nothing better. */
-export function oldHabits(info: TlsInfo, given: TlsOptions): Finding<OldServerCode>[] {
+export function weakParameters(info: TlsInfo, given: TlsOptions): Finding<OldServerCode>[] {
   const { protocol, cipher, dhBits = MIN_DH_BITS } = info;
   const found: Finding<OldServerCode>[] = [];
   if (protocol < 'TLSv1.2' && (given.maxVersion ?? 'TLSv1.3') >= 'TLSv1.2') {

@@ -17,7 +17,7 @@ const MAX_URL_SHOWN = 200;
 type Entry<Value> = { value: Promise<Value>; until: number; bytes: number };
 
 /** Has each thing fetched once, however many targets want it at a time, and remembers failures too. */
-class Fetched<Value> {
+class DownloadCache<Value> {
   readonly #entries = new LruCache<string, Entry<Value>>(MAX_KEPT);
 
   get(key: string, fetch: () => Promise<{ value: Value; bytes: number }>): Promise<Value> {
@@ -52,8 +52,8 @@ export type Retrying = <Value>(download: () => Promise<Value>) => Promise<Value>
 
 /** Asks CRLs and OCSP responders, for one run. Whatever goes wrong with one gives `unknown`, with the cause. */
 export class RevocationSources {
-  readonly #lists = new Fetched<ReturnType<typeof parseCrlsOnce>>();
-  readonly #answers = new Fetched<RevocationStatus>();
+  readonly #lists = new DownloadCache<ReturnType<typeof parseCrlsOnce>>();
+  readonly #answers = new DownloadCache<RevocationStatus>();
   readonly #signal: AbortSignal;
   readonly #download: (url: string, maxBytes: number, ocspRequest?: Buffer) => Promise<Buffer>;
 
@@ -104,7 +104,7 @@ export class RevocationSources {
   }
 }
 
-/** The messages of these two name options that do not apply here. */
+/** Two errors are reworded, because their own messages name options that do not apply here. */
 function faultOf(error: unknown): string {
   const { code, message } = error as NodeJS.ErrnoException;
   if (code === 'ERR_TLS_BAD_CRL') return 'is no CRL, or is damaged.';

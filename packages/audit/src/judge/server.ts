@@ -3,21 +3,21 @@ import { printable, ranOutOfDescriptors } from '@hawser/core/kit';
 import type { TlsInfo, TlsOptions } from '@hawser/tls';
 import type { X509 } from '@hawser/x509/kit';
 import type { ChainEvidence, Evidence, NotChecked } from '../result.js';
-import { failedInHandshake } from './blame.js';
+import { failedInHandshake } from './faults.js';
 import {
-  anonymous,
   ciphersOf,
   noSecureRenegotiation,
-  oldHabits,
   oldHandshake,
   permissive,
+  weakParameters,
+  withoutClientCertificate,
 } from './old-server.js';
 
 /** Makes one more handshake with the same server, sends nothing on it, and closes it. */
-export type Shake = (tls: TlsOptions) => Promise<TlsInfo>;
+export type Handshake = (tls: TlsOptions) => Promise<TlsInfo>;
 
 /** A chain, and the options with which the server gave it. */
-type Reading = { evidence: ChainEvidence; tls: TlsOptions };
+type ServedChain = { evidence: ChainEvidence; tls: TlsOptions };
 
 const hashed = (name: (bits: number) => string): string[] => [256, 384, 512].map(name);
 
@@ -44,14 +44,14 @@ function keyTypeOf({ chain, protocol }: ChainEvidence): KeyType | undefined {
 }
 
 /** An offer that no certificate of these types can meet. Up to TLS 1.2 the ciphers say so, and in 1.3 the signatures. */
-function offerWithout(seen: ReadonlySet<KeyType | undefined>, { evidence, tls }: Reading): TlsOptions {
+function offerWithout(seen: ReadonlySet<KeyType | undefined>, { evidence, tls }: ServedChain): TlsOptions {
   const ciphers = ciphersOf(tls) + (seen.has('rsa') ? ':!aRSA' : '') + (seen.has('ecdsa') ? ':!aECDSA' : '');
   // Before TLS 1.3, a server that misses its client certificate sends the same alert as one with no other key.
   if (evidence.protocol !== 'TLSv1.3') return { ...tls, ciphers };
   const wanted = Object.entries(KEY_TYPES).flatMap(([type, names]) =>
     seen.has(type as KeyType) ? [] : names,
   );
-  return { ...anonymous(tls), ciphers, sigalgs: [...wanted, ...FOR_CHAINS].join(':') };
+  return { ...withoutClientCertificate(tls), ciphers, sigalgs: [...wanted, ...FOR_CHAINS].join(':') };
 }
 
 function evidenceIn(info: TlsInfo, more: ChainEvidence['warnings']): ChainEvidence {
@@ -59,37 +59,44 @@ function evidenceIn(info: TlsInfo, more: ChainEvidence['warnings']): ChainEviden
 }
 
 /** Reads the certificate of a server that failed the normal handshake, or throws that failure. */
-async function readOldServer(shake: Shake, given: TlsOptions, failure: HawserError): Promise<Reading> {
+async function readOldServer(
+  handshake: Handshake,
+  given: TlsOptions,
+  failure: HawserError,
+): Promise<ServedChain> {
   let tls = permissive(given);
   if (tls === undefined) throw failure;
-  // Nothing but a refusal tells that RFC 5746 is missing, so that is allowed only after one.
+  // Only a failed handshake shows that a server lacks RFC 5746, so legacy servers are allowed only after one.
   const lacksRfc5746 = (error: unknown): boolean => /UNSAFE_LEGACY/.test((error as HawserError)?.code);
   let isLegacy = lacksRfc5746(failure);
   let info: TlsInfo | undefined;
   while (info === undefined) {
     if (isLegacy) tls = { ...tls, legacyServerConnect: true };
     try {
-      info = await shake(tls);
+      info = await handshake(tls);
     } catch (error) {
       if (isLegacy || !lacksRfc5746(error)) throw ranOutOfDescriptors(error) ? error : failure;
       isLegacy = true;
     }
   }
-  const habits = [...oldHabits(info, given), ...(isLegacy ? [noSecureRenegotiation(info)] : [])];
-  if (habits.length === 0 || !failure.code.startsWith('ERR_SSL_')) {
+  const weaknesses = [...weakParameters(info, given), ...(isLegacy ? [noSecureRenegotiation(info)] : [])];
+  if (weaknesses.length === 0 || !failure.code.startsWith('ERR_SSL_')) {
     // A current server may have dropped one connection, and must not be called old for that.
     try {
-      return await readNormally(shake, given);
+      return await readNormally(handshake, given);
     } catch (error) {
       if (ranOutOfDescriptors(error)) throw error;
     }
   }
-  return { evidence: evidenceIn(info, habits.length > 0 ? habits : [oldHandshake(info, failure)]), tls };
+  return {
+    evidence: evidenceIn(info, weaknesses.length > 0 ? weaknesses : [oldHandshake(info, failure)]),
+    tls,
+  };
 }
 
-async function readNormally(shake: Shake, tls: TlsOptions): Promise<Reading> {
-  const info = await shake(tls);
-  return { evidence: evidenceIn(info, oldHabits(info, tls)), tls };
+async function readNormally(handshake: Handshake, tls: TlsOptions): Promise<ServedChain> {
+  const info = await handshake(tls);
+  return { evidence: evidenceIn(info, weakParameters(info, tls)), tls };
 }
 
 const notAsked = (reason: string): NotChecked => ({
@@ -98,15 +105,20 @@ const notAsked = (reason: string): NotChecked => ({
 });
 
 /** Asks for each type of key that has not been seen, until the server has no more. */
-async function readOthers(shake: Shake, first: Reading): Promise<Pick<Evidence, 'others' | 'notChecked'>> {
+async function readOthers(
+  handshake: Handshake,
+  first: ServedChain,
+): Promise<Pick<Evidence, 'others' | 'notChecked'>> {
   const seen = new Set([keyTypeOf(first.evidence)]);
   const others: ChainEvidence[] = [];
   while (!(seen.has('rsa') && seen.has('ecdsa'))) {
     try {
-      const info = await shake(offerWithout(seen, first));
+      const info = await handshake(offerWithout(seen, first));
       if ([first.evidence, ...others].some(({ chain }) => chain[0]?.sha256 === info.chain[0]?.sha256)) break;
       others.push(info);
-      if (seen.size === seen.add(keyTypeOf(info)).size) break;
+      const type = keyTypeOf(info);
+      if (seen.has(type)) break;
+      seen.add(type);
     } catch (error) {
       if (!(error instanceof HawserError) || ranOutOfDescriptors(error)) throw error;
       if (failedInHandshake(error) && HAS_NO_OTHER.test(error.code)) break;
@@ -119,22 +131,22 @@ async function readOthers(shake: Shake, first: Reading): Promise<Pick<Evidence, 
   return { others, notChecked: [] };
 }
 
-/** Reads every certificate of one server. `whyOnce`, if given, says why it gets no second handshake. */
+/** Reads every certificate of one server. `whyNoSecond`, if given, says why it gets no second handshake. */
 export async function inspectServer(
-  shake: Shake,
+  handshake: Handshake,
   tls: TlsOptions,
-  whyOnce: string | undefined,
+  whyNoSecond: string | undefined,
 ): Promise<Evidence> {
-  let first: Reading;
+  let first: ServedChain;
   try {
-    first = await readNormally(shake, tls);
+    first = await readNormally(handshake, tls);
   } catch (error) {
     if (!failedInHandshake(error) || error.code === 'ETIMEDOUT') throw error;
-    first = await readOldServer(shake, tls, error);
+    first = await readOldServer(handshake, tls, error);
   }
   const isFixed = (tls.ciphers ?? tls.sigalgs ?? tls.secureContext) !== undefined;
-  const reason = isFixed ? ', because ciphers, sigalgs or secureContext fixes what is offered.' : whyOnce;
+  const reason = isFixed ? ', because ciphers, sigalgs or secureContext fixes what is offered.' : whyNoSecond;
   if (reason !== undefined) return { others: [], notChecked: [notAsked(reason)], ...first.evidence };
-  const { others, notChecked } = await readOthers(shake, first);
+  const { others, notChecked } = await readOthers(handshake, first);
   return { others, notChecked, ...first.evidence };
 }

@@ -6,10 +6,10 @@ import type { Settings } from '../options.js';
 import {
   type AuditFinding,
   type AuditResult,
-  blank,
   type CertificateSummary,
   type ChainEvidence,
   type Evidence,
+  emptyResult,
   type FindingCode,
   type OtherChain,
   type Status,
@@ -18,7 +18,7 @@ import {
 } from '../result.js';
 
 type Policy = Settings['policy'];
-type Weighed = { code: FindingCode; message: string; certificate: Certificate; status: Status };
+type RatedFinding = { code: FindingCode; message: string; certificate: Certificate; status: Status };
 
 /** What still counts with `verify: false`: the dates, and the checks that have options of their own. */
 const DESPITE_INSECURE: readonly FindingCode[] = [
@@ -65,7 +65,7 @@ function describe(certificate: Certificate): CertificateSummary {
   };
 }
 
-/** A copy, because a result is its reader's to change. */
+/** Returns a copy, because the caller may change a result. */
 function summaryOf(certificate: Certificate): CertificateSummary {
   const shared = described.get(certificate) ?? describe(certificate);
   described.set(certificate, shared);
@@ -98,7 +98,7 @@ function chainSummary(evidence: ChainEvidence): OtherChain {
   };
 }
 
-function expiresSoon(certificate: Certificate, { warn, critical }: Policy): Weighed[] {
+function expiresSoon(certificate: Certificate, { warn, critical }: Policy): RatedFinding[] {
   const { daysLeft } = certificate;
   if (daysLeft >= Math.max(warn, critical) || daysLeft < 0) return [];
   const [status, days] =
@@ -109,9 +109,9 @@ function expiresSoon(certificate: Certificate, { warn, critical }: Policy): Weig
 }
 
 /** Every finding with the status that it leads to. Chains may share an issuer, whose faults are told once. */
-function weigh(chains: readonly ChainEvidence[], policy: Policy): Weighed[] {
+function rateFindings(chains: readonly ChainEvidence[], policy: Policy): RatedFinding[] {
   const counts = (code: FindingCode): boolean => !policy.insecure || DESPITE_INSECURE.includes(code);
-  const all: Weighed[] = [];
+  const all: RatedFinding[] = [];
   for (const { problems } of chains) {
     for (const each of problems) all.push({ ...each, status: counts(each.code) ? 'critical' : 'ok' });
   }
@@ -121,31 +121,31 @@ function weigh(chains: readonly ChainEvidence[], policy: Policy): Weighed[] {
   for (const { chain } of chains) for (const each of chain) all.push(...expiresSoon(each, policy));
   if (chains.length === 1) return all;
   // The message of a fault in the dates holds the time of the check.
-  const keyOf = ({ code, message, certificate }: Weighed): string =>
+  const keyOf = ({ code, message, certificate }: RatedFinding): string =>
     `${code} ${certificate.sha256} ${code === 'expired' || code === 'not-yet-valid' ? '' : message}`;
   return [...new Map(all.map((each) => [keyOf(each), each])).values()];
 }
 
 /** The result for a target whose certificates were read. Its worst chain decides. */
-export function judged(subject: Subject, found: Evidence, policy: Policy): AuditResult {
+export function judge(subject: Subject, found: Evidence, policy: Policy): AuditResult {
   const evidence = subject.nameless && !policy.hasServername ? withoutName(found) : found;
   const chains = [evidence, ...evidence.others];
   const summaries = chains.map(chainSummary);
   const { daysLeft, notAfter } = earliest(summaries);
-  const weighed = weigh(chains, policy);
-  const decisive = weighed
+  const rated = rateFindings(chains, policy);
+  const decisive = rated
     .filter(({ status }) => status !== 'ok')
     .sort((a, b) => WORST_FIRST.indexOf(a.status) - WORST_FIRST.indexOf(b.status));
   // The last second of a certificate has no finding: it is still valid, and has less than no day left.
   const status = daysLeft < policy.critical ? 'critical' : (decisive[0]?.status ?? 'ok');
   const result: AuditResult = {
-    ...blank(subject, status),
+    ...emptyResult(subject, status),
     problems: codesOf(chains.flatMap(({ problems }) => problems)),
     warnings: codesOf(chains.flatMap(({ warnings }) => warnings)),
     daysLeft,
     notAfter,
     chain: (summaries[0] as OtherChain).chain,
-    findings: weighed.map(
+    findings: rated.map(
       ({ code, message, certificate: { sha256 } }): AuditFinding => ({ code, message, sha256 }),
     ),
     protocol: evidence.protocol ?? null,

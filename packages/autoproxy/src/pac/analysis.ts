@@ -116,7 +116,7 @@ function scratchTest(functions: readonly Definition[]): (name: string) => boolea
 }
 
 /** Whether a function writes only to its own variables, and calls no method that changes its object. */
-function keepsToItself({ own, body }: Definition, isScratch: (name: string) => boolean): boolean {
+function hasNoSideEffects({ own, body }: Definition, isScratch: (name: string) => boolean): boolean {
   const isOwn = (at: number, name = body[at] ?? ''): boolean =>
     body[at - 1] !== '.' && !/^[.[]$/.test(body[at + 1] ?? '') && (own.has(name) || isScratch(name));
   return body.every((token, at) => {
@@ -165,7 +165,7 @@ export function analyse(text: string): Analysis {
     at = end;
   }
   const isScratch = scratchTest(functions);
-  return functions.every((each) => keepsToItself(each, isScratch))
+  return functions.every((each) => hasNoSideEffects(each, isScratch))
     ? { isStateless: true, readsUrl }
     : unknown;
 }

@@ -45,25 +45,29 @@ export const PAC_OPTIONS = [
 export type Chooser = (url: URL, context: ProxyContext) => ProxyAlternatives | Promise<ProxyAlternatives>;
 
 const MIB = 2 ** 20;
-// Where something can stand in for a script that does not come: how long it is waited for, and when it is asked for again.
-const PATIENCE = 5000;
+/** How long a fetch may take when there is a fallback: the last script, or a direct connection. */
+const FALLBACK_TIMEOUT = 5000;
+/** How long that fallback is used before the script is fetched again. */
 const RETRY_AFTER = 30_000;
 const MAX_RESULTS = 256;
 
 const loadScript = lazyImport('the PAC interpreter', () => import('./script.js'));
 
+function withDefaults({
+  onFailure = 'error',
+  maxBytes = MIB,
+  maxMemory = 64 * MIB,
+  scriptTimeout = 2000,
+}: PacOptions) {
+  return { onFailure, maxBytes, maxMemory, scriptTimeout };
+}
+
 /** Throws a `TypeError` for a bad value. */
 export function checkPacOptions(options: PacOptions): void {
-  const {
-    onFailure = 'error',
-    maxAge = 0,
-    maxBytes = MIB,
-    maxMemory = 64 * MIB,
-    scriptTimeout = 1,
-  } = options;
+  const { onFailure, maxBytes, maxMemory, scriptTimeout } = withDefaults(options);
   if (onFailure !== 'error' && onFailure !== 'direct')
     throw new TypeError("onFailure must be 'error' or 'direct'.");
-  checkDuration(maxAge, 'maxAge');
+  if (options.maxAge !== undefined) checkDuration(options.maxAge, 'maxAge');
   checkDuration(scriptTimeout, 'scriptTimeout');
   if (!Number.isSafeInteger(maxBytes) || maxBytes < 1)
     throw new TypeError('maxBytes must be a whole number, 1 or more.');
@@ -81,15 +85,12 @@ function shownUrl({ protocol, host, pathname, search }: URL): string {
 
 /** `pacProxy`, with its options checked. */
 export function chooserAt(location: Location, options: PacOptions): Chooser {
-  const { onFailure, maxBytes = MIB, maxMemory = 64 * MIB, scriptTimeout = 2000, myIpAddress } = options;
+  const { onFailure, maxBytes, maxMemory, scriptTimeout } = withDefaults(options);
+  const { myIpAddress, maxAge = 'url' in location ? 300_000 : 2000 } = options;
   const { name } = location;
-  const usualAge = 'url' in location ? 300_000 : 2000;
   const chainOf = chainMaker(options);
   // A failure is kept in the script's place only where it leads to a direct connection.
-  const scripts = new Refreshed<PacScript | HawserError>(
-    `script ${name} (PAC) to arrive`,
-    options.maxAge ?? usualAge,
-  );
+  const scripts = new Refreshed<PacScript | HawserError>(`script ${name} (PAC) to arrive`, maxAge);
   const choices = new LruCache<string, ProxyAlternatives>(MAX_RESULTS);
   let readOnce: Awaited<ReturnType<typeof readScript>> | undefined;
 
@@ -97,7 +98,7 @@ export function chooserAt(location: Location, options: PacOptions): Chooser {
     const { text, localAddress } = readOnce ?? (await readScript(location, context, limits, maxBytes));
     if (!canBeReread(location)) readOnce = { text, localAddress };
     const { last } = scripts;
-    // The same script keeps its variables.
+    // If the text has not changed, the running script is kept, and so are its variables.
     if (last && !(last instanceof Error) && last.settings.text === text && !last.loadedFromOutside)
       return last;
     const { PacScript } = await loadScript();
@@ -109,13 +110,13 @@ export function chooserAt(location: Location, options: PacOptions): Chooser {
     const { last } = scripts;
     const canDoWithout = last !== undefined || onFailure === 'direct';
     const timeout = canDoWithout
-      ? Math.min(PATIENCE, (deadline?.remaining() ?? Number.POSITIVE_INFINITY) / 2)
+      ? Math.min(FALLBACK_TIMEOUT, (deadline?.remaining() ?? Number.POSITIVE_INFINITY) / 2)
       : undefined;
     try {
       return await scripts.load(limitsOf({ deadline, signal, timeout }), (limits) => read(context, limits));
     } catch (error) {
       if (!canDoWithout || signal?.aborted || !(error instanceof HawserError)) throw error;
-      return scripts.keep(last ?? error, Math.min(RETRY_AFTER, options.maxAge ?? usualAge));
+      return scripts.keep(last ?? error, Math.min(RETRY_AFTER, maxAge));
     }
   }
 

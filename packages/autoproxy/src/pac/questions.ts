@@ -1,7 +1,7 @@
 import { isIP } from 'node:net';
 import { canonicalHost, lookupWithin, throwIfEnded } from '@hawser/core/kit';
 import type { ProxyContext } from '@hawser/proxy';
-import { localAddresses } from '../network.js';
+import { localAddresses } from '../local-addresses.js';
 
 /** What a script asks about the network. */
 export interface Question {

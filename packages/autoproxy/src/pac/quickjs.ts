@@ -16,7 +16,7 @@ export interface Memory {
 
 const PAGE = 65_536;
 /** What the build asks for at its start. */
-export const MIN_MEMORY = 256 * PAGE;
+const MIN_MEMORY = 256 * PAGE;
 const PACKAGE = '@jitl/quickjs-wasmfile-release-sync';
 const WASM = 'emscripten-module.wasm';
 

@@ -18,6 +18,7 @@ export type Outcome =
 const MAX_STACK = 2 * 1024 * 1024;
 const MAX_ARGUMENTS = 16_384;
 const FILE = 'proxy.pac';
+const STOPPED: Outcome = { end: 'stopped' };
 
 // QuickJS looks at the clock between a script's steps, and one step, such as a search of a long string, can take
 // hours. V8's watchdog stops WebAssembly anywhere. This is all that node:vm is used for: no script runs in it.
@@ -152,5 +153,3 @@ export class Sandbox {
     return { end: 'threw', text: line === undefined ? text : `line ${line}: ${text}` };
   }
 }
-
-const STOPPED: Outcome = { end: 'stopped' };

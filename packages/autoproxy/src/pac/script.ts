@@ -13,7 +13,7 @@ const MAX_LOOKUPS = 256;
 const MAX_REMEMBERED = 1024;
 const MAX_KEY = 2048;
 // A run that passes a cap holds up the whole process, so it is not repeated at once for each call that waits.
-const OVERRUN_REST = 10_000;
+const OVERRUN_BACKOFF = 10_000;
 const TOP_LEVEL = '';
 const CALENDAR = { weekdayRange, dateRange, timeRange };
 const COMPUTED = { isInNetEx, sortIpAddressList };
@@ -32,13 +32,13 @@ export interface ScriptSettings {
 }
 
 /** What one call of the script learnt from outside, in the order in which it asked. */
-type Learnt = Map<string, { question: Question; answer: Answer }>;
+type Answers = Map<string, { question: Question; answer: Answer }>;
 
 /** One choice under way. QuickJS cannot wait, so a look-up stops the script, which then runs again with the answer. */
 class Evaluation {
   /** Look-ups that have been made for this choice. */
   readonly found = new Map<string, Answer>();
-  asked: Learnt = new Map();
+  asked: Answers = new Map();
   missing: Question | undefined;
   readsClock = false;
   /** Milliseconds that the script has run for. */
@@ -54,12 +54,12 @@ export class PacScript {
   readonly settings: ScriptSettings;
   readonly #analysis: Analysis;
   /** What the last run asked, and its result if that holds for as long as the answers stay the same. */
-  readonly #remembered = new LruCache<string, { asked: Learnt; result: string | undefined }>(MAX_REMEMBERED);
+  readonly #remembered = new LruCache<string, { asked: Answers; result: string | undefined }>(MAX_REMEMBERED);
   /** The hosts for which a stateless script has finished in time. */
-  readonly #proven = new LruCache<string, true>(MAX_REMEMBERED);
+  readonly #finishedInTime = new LruCache<string, true>(MAX_REMEMBERED);
   readonly #overruns = new LruCache<string, { error: HawserError; until: number }>(MAX_REMEMBERED);
   #sandbox: Sandbox | undefined;
-  #blank: Promise<Sandbox> | undefined;
+  #starting: Promise<Sandbox> | undefined;
   /** Whether a run that is stopped for a look-up could leave a trace, which must then be undone. */
   #needsUndo: boolean;
   #loadedFromOutside = false;
@@ -83,7 +83,7 @@ export class PacScript {
     if (known?.result !== undefined && known.asked.size === 0) return known.result;
     const evaluation = new Evaluation(context);
     const proceed = (): string | Promise<string> => {
-      // Asking first what the last run asked also spares a script that must run the stops for look-ups.
+      // The last run's look-ups are repeated first. Even if the script has to run, it then need not stop for them.
       if (known && this.#stillHolds(known.asked, evaluation) && known.result !== undefined)
         return known.result;
       if (evaluation.missing === undefined) {
@@ -105,7 +105,7 @@ export class PacScript {
     return this.#analysis.readsUrl ? url : host;
   }
 
-  #stillHolds(asked: Learnt, evaluation: Evaluation): boolean {
+  #stillHolds(asked: Answers, evaluation: Evaluation): boolean {
     for (const { question, answer } of asked.values()) {
       if (this.#answer(question, evaluation) !== answer) return false;
     }
@@ -141,7 +141,7 @@ export class PacScript {
       const host = name.startsWith('dns') ? String(values[0] ?? '').slice(0, 256) : '';
       const question = { name, host } as Question;
       const answer = this.#answer(question, evaluation);
-      // What is said of an address that is given as such never changes.
+      // The answer for a literal IP address never changes, so it need not be remembered.
       if (answer !== undefined && (host === '' || evaluation.found.has(keyOf(question))))
         evaluation.asked.set(keyOf(question), { question, answer });
       return answer;
@@ -159,16 +159,19 @@ export class PacScript {
     }
     // Calls that wait together share an instance, and the first to resume loads it.
     while (this.#sandbox === undefined) {
-      this.#blank ??= Sandbox.create(maxMemory);
-      const blank = this.#blank;
-      const sandbox = await within(evaluation.context, 'proxy', `script ${name} to start`, () => blank).catch(
-        (error: unknown) => {
-          if (this.#blank === blank) this.#blank = undefined;
-          throw error;
-        },
-      );
-      if (this.#blank !== blank || this.#sandbox !== undefined) continue;
-      this.#blank = undefined;
+      this.#starting ??= Sandbox.create(maxMemory);
+      const starting = this.#starting;
+      const sandbox = await within(
+        evaluation.context,
+        'proxy',
+        `script ${name} to start`,
+        () => starting,
+      ).catch((error: unknown) => {
+        if (this.#starting === starting) this.#starting = undefined;
+        throw error;
+      });
+      if (this.#starting !== starting || this.#sandbox !== undefined) continue;
+      this.#starting = undefined;
       const outcome = this.#run(evaluation, TOP_LEVEL, 'could not be loaded', (bridge, time) =>
         sandbox.load(text, bridge, time),
       );
@@ -191,8 +194,9 @@ export class PacScript {
   #call(sandbox: Sandbox, url: string, host: string, evaluation: Evaluation): string | undefined {
     const undoes = this.#needsUndo;
     if (undoes) sandbox.save();
-    // The watchdog starts a thread, which costs several requests. A stateless script has few methods to be slow in.
-    const watchdog = this.#proven.peek(host) === undefined;
+    // The watchdog starts a thread, which costs as much as several requests. A stateless script can call only a few
+    // methods, so it runs without one for a host that it has already answered in time.
+    const watchdog = this.#finishedInTime.peek(host) === undefined;
     const outcome = this.#run(evaluation, this.#keyOf(url, host), `failed for ${host}`, (bridge, time) =>
       sandbox.call(url, host, bridge, time, watchdog),
     );
@@ -201,7 +205,7 @@ export class PacScript {
       this.#needsUndo = !this.#analysis.isStateless;
       return undefined;
     }
-    if (watchdog && this.#analysis.isStateless) this.#proven.set(host, true);
+    if (watchdog && this.#analysis.isStateless) this.#finishedInTime.set(host, true);
     if (outcome.type === 'string') return outcome.text;
     const what = /^(?:null|undefined)$/.test(outcome.type) ? outcome.type : `a value of type ${outcome.type}`;
     const fault = `returned ${what} for ${host}. It should return text, such as "PROXY host:3128" or "DIRECT".`;
@@ -248,7 +252,7 @@ export class PacScript {
   }
 
   #overran(key: string, error: HawserError): HawserError {
-    if (key.length <= MAX_KEY) this.#overruns.set(key, { error, until: performance.now() + OVERRUN_REST });
+    if (key.length <= MAX_KEY) this.#overruns.set(key, { error, until: performance.now() + OVERRUN_BACKOFF });
     return error;
   }
 }

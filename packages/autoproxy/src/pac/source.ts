@@ -98,7 +98,7 @@ async function bytesAt(
   return nested('pac', () => download(location.url, context, limits, maxBytes));
 }
 
-/** A mark or well-formed UTF-8 counts for more than a server's label, which is often only its default. */
+/** UTF-16 and well-formed UTF-8 win over the charset that a server states, which is often only its default. */
 function decode({ bytes, charset }: Fetched): string {
   if (bytes.includes(0) || isUtf8(bytes)) return decodeTextFile(bytes);
   const body = Buffer.from(bytes)
@@ -109,7 +109,7 @@ function decode({ bytes, charset }: Fetched): string {
     if (charset && !/^utf/i.test(charset))
       text = new TextDecoder(charset).decode(Buffer.from(body, 'latin1'));
   } catch {
-    // A label that nobody knows says nothing.
+    // The charset is unknown, so the bytes are taken for Latin-1.
   }
   return decodeTextFile(Buffer.from(text));
 }

@@ -1,5 +1,5 @@
 import { encodeUserinfo } from '@hawser/core/kit';
-import { entriesOf, type SystemSettings, settingsUrl, withPort, withSubdomains } from './settings.js';
+import { addDesktopProxy, entriesOf, type SystemSettings, withPort, withSubdomains } from './settings.js';
 
 /** The strings in a value as GLib prints it: `'a'`, `"it's"` or `['a', 'b']`. */
 function stringsOf(value = ''): string[] {
@@ -25,12 +25,7 @@ export function parseGnomeSettings(output: string): SystemSettings {
   const { proxies } = settings;
   for (const kind of ['http', 'https', 'ftp', 'socks']) {
     if (text(`${kind} host`).trim() === '') continue;
-    const address = withPort(text(`${kind} host`), values.get(`${kind} port`));
-    proxies[kind === 'socks' ? 'all' : kind] = settingsUrl(
-      'gnome',
-      address,
-      kind === 'socks' ? 'socks5h' : 'http',
-    );
+    addDesktopProxy(settings, kind, withPort(text(`${kind} host`), values.get(`${kind} port`)));
   }
   if (proxies.http !== undefined) {
     if (values.get('http use-authentication') === 'true' && !proxies.http.includes('@')) {

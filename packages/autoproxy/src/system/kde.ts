@@ -1,5 +1,5 @@
 import type { Environment } from '@hawser/proxy';
-import { entriesOf, type SystemSettings, settingsUrl, withPort, withSubdomains } from './settings.js';
+import { addDesktopProxy, entriesOf, type SystemSettings, withPort, withSubdomains } from './settings.js';
 
 /** The values of the group `Proxy Settings`, by their keys in lower case. The habits of other INI files are let pass. */
 function valuesOf(text: string): Map<string, string> {
@@ -41,11 +41,7 @@ export function parseKdeSettings(text: string, env: Environment = {}): SystemSet
     const [host = '', port] = setting(`${kind}proxy`).split(/\s+/);
     if (/^(?:\w*:?\/\/)?(?::?0)?$/.test(host)) continue;
     const address = withPort(kind === 'socks' ? host.replace(/^(?:socks|http):\/\//i, '') : host, port);
-    settings.proxies[kind === 'socks' ? 'all' : kind] = settingsUrl(
-      'kde',
-      address,
-      kind === 'socks' ? 'socks5h' : 'http',
-    );
+    addDesktopProxy(settings, kind, address);
   }
   settings.exceptions = entriesOf(setting('noproxyfor')).flatMap(withSubdomains);
   const isReversed = /^(?:true|1)$/i.test(values.get('reversedexception') ?? '');

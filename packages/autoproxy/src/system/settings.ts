@@ -53,3 +53,9 @@ export function withSubdomains(entry: string): string[] {
   const name = entry.replace(/^\*?\./, '');
   return /[*?/<]|^[\d.]+(?::\d+)?$|:.*:/.test(name) ? [entry] : [name, `*.${name}`];
 }
+
+/** Adds a proxy of GNOME's or KDE's. `kind` is a scheme, or `socks` for the proxy that serves all the others. */
+export function addDesktopProxy({ system, proxies }: SystemSettings, kind: string, address: string): void {
+  if (kind === 'socks') proxies.all = settingsUrl(system, address, 'socks5h');
+  else proxies[kind] = settingsUrl(system, address, 'http');
+}

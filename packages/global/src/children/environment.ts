@@ -1,9 +1,8 @@
 import { join } from 'node:path';
+import type { Environment } from '@hawser/core/kit';
 
 /** Holds a process's policy for its children. It is not for users to set. */
-export const VARIABLE = 'HAWSER_POLICY';
-
-type Environment = Record<string, string | undefined>;
+export const POLICY_VARIABLE = 'HAWSER_POLICY';
 
 let found: { path: string | undefined } | undefined;
 
@@ -51,6 +50,6 @@ export function withPolicy(given: Environment, inheritance: string): Environment
   const options = String(env.NODE_OPTIONS ?? '');
   // First, so that the program's own preloads are under the policy.
   if (!options.includes(preload)) env.NODE_OPTIONS = options === '' ? preload : `${preload} ${options}`;
-  env[VARIABLE] = inheritance;
+  env[POLICY_VARIABLE] = inheritance;
   return env;
 }

@@ -4,7 +4,7 @@ import { readConfig } from '../config/config-file.js';
 import { type Layer, withoutUndefined } from '../layers.js';
 import { loadConnect } from '../packages.js';
 import type { Patches } from '../patches.js';
-import { VARIABLE, withPolicy } from './environment.js';
+import { POLICY_VARIABLE, withPolicy } from './environment.js';
 
 // Windows allows 32,767 characters for a variable. A longer policy, as with a bundle of roots, goes in a file.
 const MAX_INLINE = 24_000;
@@ -67,9 +67,9 @@ export function inheritanceOf(layers: readonly Layer[], patches: Patches): strin
 
 /** Leaves the policy where children find it. The environment serves those started by a function taken earlier. */
 export function handDown(inheritance: string, patches: Patches): void {
-  const before = threads().getEnvironmentData(VARIABLE);
-  threads().setEnvironmentData(VARIABLE, inheritance);
-  patches.onUndo(() => threads().setEnvironmentData(VARIABLE, before));
+  const before = threads().getEnvironmentData(POLICY_VARIABLE);
+  threads().setEnvironmentData(POLICY_VARIABLE, inheritance);
+  patches.onUndo(() => threads().setEnvironmentData(POLICY_VARIABLE, before));
   const { env } = process;
   const changed = withPolicy({ NODE_OPTIONS: env.NODE_OPTIONS }, inheritance);
   for (const [name, value] of Object.entries(changed)) {
@@ -79,7 +79,7 @@ export function handDown(inheritance: string, patches: Patches): void {
     patches.onUndo(() => {
       // The program may have added options of its own since.
       const added = earlier === undefined ? value : value.slice(0, value.length - earlier.length);
-      const left = name === VARIABLE ? earlier : env[name]?.replace(added, '');
+      const left = name === POLICY_VARIABLE ? earlier : env[name]?.replace(added, '');
       if (left === undefined || (left === '' && earlier === undefined)) delete env[name];
       else env[name] = left;
     });
@@ -88,7 +88,8 @@ export function handDown(inheritance: string, patches: Patches): void {
 
 /** The layers of the thread or the process that started this one. */
 export function inheritedLayers(): Layer[] {
-  const inheritance = (threads().getEnvironmentData(VARIABLE) as string | undefined) ?? process.env[VARIABLE];
+  const inheritance =
+    (threads().getEnvironmentData(POLICY_VARIABLE) as string | undefined) ?? process.env[POLICY_VARIABLE];
   if (!inheritance) return [];
   let layers: Layer[];
   try {
@@ -97,7 +98,9 @@ export function inheritedLayers(): Layer[] {
     received = { text, inheritance };
   } catch (error) {
     const reason = error instanceof SyntaxError ? 'it is damaged' : systemReason(error);
-    throw new TypeError(`Could not read the policy that the parent process left in ${VARIABLE}: ${reason}.`);
+    throw new TypeError(
+      `Could not read the policy that the parent process left in ${POLICY_VARIABLE}: ${reason}.`,
+    );
   }
   return layers.map((layer) =>
     layer.file === undefined ? layer : { ...layer, options: readConfig(layer.file) },

@@ -67,6 +67,6 @@ export function patchWorkers(hasAllow: () => boolean, patches: Patches): void {
     // Node's own thread for module hooks is none of the program's.
     if (!starting && worker.constructor.name !== 'InternalWorker') reportEscape(worker, hasAllow());
   });
-  // A proxy is the same class to `instanceof`, for workers of before and of after.
+  // With a Proxy, `instanceof Worker` holds for workers that were made before the patch and after it.
   patches.set(threads, 'Worker', new Proxy(threads.Worker, { construct }));
 }

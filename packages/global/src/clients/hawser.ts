@@ -3,9 +3,9 @@ import { exempt, isExempt } from '@hawser/core/kit';
 import type { ProxyFunction } from '@hawser/proxy';
 import type { TransportOptions } from '@hawser/transport';
 import { withoutUndefined } from '../layers.js';
-import { Admission } from '../network/admission.js';
+import { AllowLists } from '../network/allow-lists.js';
 import type { Policy } from '../network/policy.js';
-import type { PolicyTlsOptions } from '../options.js';
+import { type PolicyTlsOptions, stricterVersions } from '../options.js';
 import { loadProxy } from '../packages.js';
 
 // Hawser's own clients need no patch: their transport takes the policy's options, and its sockets are then left alone.
@@ -35,15 +35,13 @@ function proxyOf(policy: Policy, own: TransportOptions['proxy']): TransportOptio
 /** The roots are left out, since the TLS dialer asks for them itself. */
 function tlsOf(given: PolicyTlsOptions, own: TransportOptions['tls'] = {}): TransportOptions['tls'] {
   const { ca: _ca, extraCa: _extraCa, capath: _capath, cert, key, pfx, passphrase, ...policy } = given;
-  const { pins, crl, verify, minVersion, maxVersion } = policy;
+  const { pins, crl, verify } = policy;
   const identity = (own.cert ?? own.pfx) === undefined ? { cert, key, pfx, passphrase } : {};
   const tls = { ...withoutUndefined({ ...identity, ...policy }), ...withoutUndefined(own) };
   if (pins !== undefined) tls.pins = pins;
   if (crl !== undefined) tls.crl = [own.crl ?? [], crl].flat();
   if (verify && own.verify === false) tls.verify = true;
-  if (minVersion && minVersion > (own.minVersion ?? '')) tls.minVersion = minVersion;
-  if (maxVersion && maxVersion < (own.maxVersion ?? 'TLSv9')) tls.maxVersion = maxVersion;
-  return tls;
+  return { ...tls, ...stricterVersions(policy, own) };
 }
 
 function overridesFor(policy: Policy, own: TransportOptions, resolver: Resolver): TransportOptions {
@@ -56,7 +54,7 @@ function overridesFor(policy: Policy, own: TransportOptions, resolver: Resolver)
   if (connectTimeout !== undefined)
     overrides.connectTimeout = Math.min(connectTimeout, own.connectTimeout ?? connectTimeout);
   const all = own.allow === undefined ? allows : [...allows, own.allow];
-  if (all.length > 0) overrides.allow = new Admission(all).asOption;
+  if (all.length > 0) overrides.allow = new AllowLists(all).asOption;
   return { ...overrides, proxy: proxyOf(policy, own.proxy) };
 }
 
@@ -71,7 +69,7 @@ export function transportOptionsUnder(
   const made = new WeakMap<TransportOptions, TransportOptions>();
   return (own, resolver) => {
     // A dialer's sockets are judged one by one, as any program's are.
-    if (isExempt(resolver) || (own.dialer ?? own.socketPath) !== undefined || policy.isInside())
+    if (isExempt(resolver) || (own.dialer ?? own.socketPath) !== undefined || policy.isOwnWork())
       return undefined;
     if (!made.has(own)) made.set(own, overridesFor(policy, own, resolver));
     return made.get(own);

@@ -77,7 +77,7 @@ export function patchHttp(policy: Policy, patches: Patches): void {
     (addRequest) =>
       function (this: Agent, ...args) {
         const [request, options] = args as [Request, { host?: string; port?: number }];
-        if (policy.isInside()) return addRequest.apply(this, args);
+        if (policy.isOwnWork()) return addRequest.apply(this, args);
         if (!seen.has(this)) {
           seen.add(this);
           // What it has kept was not made under this policy.
@@ -105,7 +105,7 @@ export function patchHttp(policy: Policy, patches: Patches): void {
     'onSocket',
     (onSocket) =>
       function (this: Request, socket: (Socket & { _parent?: Socket }) | undefined, error: unknown) {
-        if (policy.isInside()) return onSocket.call(this, socket, error);
+        if (policy.isOwnWork()) return onSocket.call(this, socket, error);
         const withdraw = this[WITHDRAW];
         // nock and msw hand over a stand-in, and connect later if the request is not mocked.
         const isStandIn = socket !== undefined && !policy.connections.has(socket._parent ?? socket);
@@ -123,13 +123,13 @@ export function patchHttp(policy: Policy, patches: Patches): void {
       },
   );
   if (timeout === undefined) return;
-  // An agent that is not built on Node's is seen at neither place until it has a socket.
+  // An agent that does not extend Node's skips `addRequest`, and reaches `onSocket` only once it has a socket.
   patches.wrap(
     ClientRequest.prototype,
     'end',
     (end) =>
       function (this: Request, ...args) {
-        if (!this.destroyed && !policy.isInside()) time(this);
+        if (!this.destroyed && !policy.isOwnWork()) time(this);
         return end.apply(this, args);
       },
   );

@@ -40,6 +40,12 @@ function sessionPrototype(): object {
   return Object.getPrototypeOf(session);
 }
 
+/** A runtime with no list of its loaded modules counts as having loaded it. */
+function mayHaveLoadedHttp2(): boolean {
+  const loaded: string[] | undefined = Reflect.get(process, 'moduleLoadList');
+  return loaded?.includes('NativeModule http2') ?? true;
+}
+
 /**
  * Times the requests of node:http2. That module is slow to load, so this waits until the program has loaded it: the
  * function that it returns looks again, and is called before each connection.
@@ -48,12 +54,7 @@ export function http2Patcher(policy: Policy, patches: Patches): () => void {
   const { timeout } = policy.settings;
   let done = timeout === undefined;
   const patchIfLoaded = (): void => {
-    if (
-      done ||
-      (Reflect.get(process, 'moduleLoadList') as string[] | undefined)?.includes('NativeModule http2') ===
-        false
-    )
-      return;
+    if (done || !mayHaveLoadedHttp2()) return;
     done = true;
     patches.wrap(
       sessionPrototype(),
@@ -62,7 +63,7 @@ export function http2Patcher(policy: Policy, patches: Patches): () => void {
         function (this: ClientHttp2Session, ...args) {
           const stream: ClientHttp2Stream = request.apply(this, args);
           // A tunnel or a WebSocket has no last byte.
-          if (stream.sentHeaders[':method'] !== 'CONNECT' && !policy.isInside())
+          if (stream.sentHeaders[':method'] !== 'CONNECT' && !policy.isOwnWork())
             time(stream, timeout as number);
           return stream;
         },

@@ -106,7 +106,7 @@ function noteConnections(policy: Policy, patches: Patches): void {
   let latest: Request | undefined;
 
   patches.subscribe('undici:request:create', ({ request }: { request: Request }) => {
-    if (policy.isInside()) return;
+    if (policy.isOwnWork()) return;
     latest = request;
     const origin =
       request.method === 'CONNECT' || !request.path.startsWith('/')
@@ -141,11 +141,11 @@ export function watchUndici(policy: Policy, patches: Patches): void {
   forgetConnections();
   patches.onUndo(forgetConnections);
   if (policy.proxies.possible || timeout !== undefined) noteConnections(policy, patches);
-  if (policy.admission !== undefined) {
+  if (policy.allowLists !== undefined) {
     patches.subscribe(
       'undici:client:sendHeaders',
       ({ request, socket }: { request: Request; socket: Socket }) => {
-        if (!socket || policy.connections.has(socket) || policy.isInside()) return;
+        if (!socket || policy.connections.has(socket) || policy.isOwnWork()) return;
         guardOlderConnection(policy, socket, URL.parse(String(request.origin))?.hostname ?? 'localhost');
       },
     );

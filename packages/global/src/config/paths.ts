@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import { type InstallOptions, isSource } from '../options.js';
+import { type InstallOptions, isProxySource } from '../options.js';
 
 /** A copy in which every path is absolute, so that it means the same to a child in another folder. */
 export function withAbsolutePaths(options: InstallOptions, folder: string): InstallOptions {
@@ -18,7 +18,7 @@ export function withAbsolutePaths(options: InstallOptions, folder: string): Inst
   if (Array.isArray(allow)) result.allow = [...allow];
   if (dns !== undefined && !('lookup' in Object(dns))) result.dns = within(dns, 'resolvConf', 'hostsFile');
   if (tls !== undefined) result.tls = within(tls, 'capath');
-  if (isSource(proxy) && 'pac' in proxy && !/^[a-z][a-z0-9+.-]+:/i.test(proxy.pac))
+  if (isProxySource(proxy) && 'pac' in proxy && !/^[a-z][a-z0-9+.-]+:/i.test(proxy.pac))
     result.proxy = within(proxy, 'pac');
   return result;
 }

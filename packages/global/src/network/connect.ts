@@ -25,7 +25,8 @@ export type ConnectOptions = TcpNetConnectOpts & { path?: string; [DIAL_NOTE]?: 
 /** Node's own `connect`, for the socket in hand. */
 type NodeConnect = (options: ConnectOptions) => void;
 
-// Node waits for the look-up of a name, which keeps a socket connecting while the policy decides. It is never asked for.
+// A look-up that never answers keeps Node's socket in the connecting state while the policy decides. No resolver is
+// asked for this name.
 const WAITING = { host: 'waiting.invalid', lookup(): void {} };
 
 function notInherited(missing: readonly string[]): HawserError {
@@ -66,14 +67,14 @@ class Attempt {
   }
 
   start(connect: NodeConnect): void {
-    const { settings, admission, proxies, mayRoute } = this.#policy;
+    const { settings, allowLists, proxies, mayRoute } = this.#policy;
     const { socket } = this.#connection;
     const { family, missing } = settings;
     const isProxy = proxies.isConfigured(this.#endpoint);
     // Node judges a name's addresses through `lookup`, but an address never gets there.
     const isUnjudged =
       isIP(this.#host) &&
-      (family !== undefined || admission?.admitsOutright(this.#host, this.#port) === false);
+      (family !== undefined || allowLists?.admitsOutright(this.#host, this.#port) === false);
     const mustWait = mayRoute || isProxy || missing.length > 0 || isUnjudged;
     if (mustWait) {
       connect({ ...this.#options, ...WAITING });
@@ -84,7 +85,7 @@ class Attempt {
         .catch((error: Error) => this.#scope.ended || socket.destroy(error));
     } else {
       connect(this.#forNode(true));
-      if (admission !== undefined) guardProxyRequests(this.#policy, this.#connection);
+      if (allowLists !== undefined) guardProxyRequests(this.#policy, this.#connection);
     }
     this.#limit();
     const { tcpKeepAlive } = settings;
@@ -120,7 +121,7 @@ class Attempt {
 
   async #decide(connect: NodeConnect): Promise<void> {
     const policy = this.#policy;
-    const { settings, admission } = policy;
+    const { settings, allowLists } = policy;
     const connection = this.#connection;
     const { socket } = connection;
     const [host, port] = [this.#host, this.#port];
@@ -137,12 +138,12 @@ class Attempt {
     const proxied = !isForProxy && (kind !== undefined || settings.sockets === 'proxy');
 
     // A configured proxy needs no rule, but then each thing that is asked of it does.
-    const needsRule = admission !== undefined && !isProxy;
+    const needsRule = allowLists !== undefined && !isProxy;
     let judged = !needsRule;
     if (needsRule && settings.connectTo === undefined) {
-      if (isIP(host)) await admission.checkAddress(host, port, this.#name);
-      else admission.checkName(canonicalHost(host), port);
-      judged = isIP(host) !== 0 || admission.admitsOutright(host, port);
+      if (isIP(host)) await allowLists.checkAddress(host, port, this.#name);
+      else allowLists.checkName(canonicalHost(host), port);
+      judged = isIP(host) !== 0 || allowLists.admitsOutright(host, port);
     }
     const target = { host, port, name: this.#name };
     const { limits } = this.#scope;
@@ -150,7 +151,7 @@ class Attempt {
       ? await routeFor(policy, connection, target, { proxied, judged }, limits)
       : undefined;
     if (!socket.connecting || this.#scope.ended) return;
-    if (admission !== undefined) guardProxyRequests(policy, connection, isProxy ? target : undefined);
+    if (allowLists !== undefined) guardProxyRequests(policy, connection, isProxy ? target : undefined);
     if (route !== undefined) {
       checkRoutable(this.#options, host);
       return connectByRoute(connection, route, target, limits);
@@ -163,9 +164,9 @@ class Attempt {
 
   /** The options with which Node connects directly. */
   #forNode(judge: boolean): ConnectOptions {
-    const { settings, admission, resolves } = this.#policy;
+    const { settings, allowLists, resolves } = this.#policy;
     const tuned = { ...this.#options, ...tuningOf(settings) };
-    if (isIP(this.#host) || (!resolves && (settings.family ?? admission) === undefined)) return tuned;
+    if (isIP(this.#host) || (!resolves && (settings.family ?? allowLists) === undefined)) return tuned;
     const lookup: LookupFunction = (_host, options, callback) => {
       // Outside the promise, so that a throw from a listener is an uncaught exception, as with Node's.
       this.#addresses(options, judge).then(
@@ -183,7 +184,7 @@ class Attempt {
   }
 
   async #addresses(options: Parameters<LookupFunction>[1], judge: boolean): Promise<Address[]> {
-    const { settings, admission } = this.#policy;
+    const { settings, allowLists } = this.#policy;
     const [host, port] = [canonicalHost(this.#host), this.#port];
     const asked = options.family === 4 || options.family === 6 ? options.family : undefined;
     const { family = asked } = settings;
@@ -193,14 +194,14 @@ class Attempt {
         { code: 'EAFNOSUPPORT', phase: 'connect' },
       );
     }
-    if (judge) admission?.checkName(host, port);
+    if (judge) allowLists?.checkName(host, port);
     this.#connection.phase = 'dns';
     const found = !this.#policy.resolves
-      ? await this.#askProgram({ ...options, family: family ?? 0 })
+      ? await this.#lookUpAsNodeWould({ ...options, family: family ?? 0 })
       : await lookupWithin(this.#resolver(options), host, { ...this.#scope.limits, family, port });
     this.#connection.phase = 'connect';
     if (found.length === 0) throw noAddress(host, family);
-    return judge && admission !== undefined ? admission.admitted(host, port, found) : found;
+    return judge && allowLists !== undefined ? allowLists.admitted(host, port, found) : found;
   }
 
   /** `resolve` alone speaks only for its own names, and leaves the rest to a `lookup` that the program gave. */
@@ -208,13 +209,13 @@ class Attempt {
     const { dns, resolve = [] } = this.#policy.settings;
     if (dns !== undefined || this.#options.lookup === undefined) return this.#policy.resolver;
     const own: Resolver = {
-      lookup: (_host, asked) => this.#askProgram({ ...options, family: asked?.family ?? 0 }),
+      lookup: (_host, asked) => this.#lookUpAsNodeWould({ ...options, family: asked?.family ?? 0 }),
     };
     return loadTransportKit().withFixedAddresses(resolve, own, 'resolve');
   }
 
   /** With no resolver of the policy's, a name is looked up as it would have been, and fails as it would have. */
-  #askProgram(options: { family: number }): Promise<Address[]> {
+  #lookUpAsNodeWould(options: { family: number }): Promise<Address[]> {
     const lookup = (this.#options.lookup ??
       processPolicy()?.osLookup ??
       process.getBuiltinModule('node:dns').lookup) as LookupFunction;

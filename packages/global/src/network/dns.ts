@@ -4,7 +4,7 @@ import { asNodeLookup } from '@hawser/core/kit';
 import type { Method, Patches } from '../patches.js';
 import type { Policy } from './policy.js';
 
-/** The options of a look-up. One that takes either family would else find addresses that the policy then refuses. */
+/** Adds the policy's family to a look-up that names none, so that it finds no address that the policy would refuse. */
 function withFamily(options: unknown, family: 4 | 6 | undefined): unknown {
   if (family === undefined) return options;
   if (!options) return { family };
@@ -13,15 +13,15 @@ function withFamily(options: unknown, family: 4 | 6 | undefined): unknown {
 
 /** Has `dns.lookup` ask the policy's resolver, for clients that look a name up before they connect. */
 export function patchDns(policy: Policy, patches: Patches): void {
-  const { admission } = policy;
+  const { allowLists } = policy;
   const { family } = policy.settings;
-  if (!policy.resolves && (admission ?? family) === undefined) return;
+  if (!policy.resolves && (allowLists ?? family) === undefined) return;
   const dns = process.getBuiltinModule('node:dns');
   const own: Method | undefined = policy.resolves ? asNodeLookup(policy.resolver) : undefined;
   let listening = false;
 
   const isOurs = (host: unknown): host is string =>
-    typeof host === 'string' && host !== '' && !isIP(host) && !listening && !policy.isInside();
+    typeof host === 'string' && host !== '' && !isIP(host) && !listening && !policy.isOwnWork();
 
   patches.wrap(dns, 'lookup', (original) => (host: unknown, ...rest: unknown[]) => {
     const callback = rest.at(-1);
@@ -31,7 +31,7 @@ export function patchDns(policy: Policy, patches: Patches): void {
       withFamily(rest.length > 1 ? rest[0] : undefined, family),
       (...outcome: [Error | null, string | LookupAddress[]]) => {
         const [error, found] = outcome;
-        if (!error) admission?.remember(host, Array.isArray(found) ? found : [{ address: found }]);
+        if (!error) allowLists?.remember(host, Array.isArray(found) ? found : [{ address: found }]);
         callback(...outcome);
       },
     );

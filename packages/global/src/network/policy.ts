@@ -6,7 +6,7 @@ import type { DnsResolver } from '@hawser/dns';
 import type { Transport, TransportOptions } from '@hawser/transport';
 import type { Settings } from '../layers.js';
 import { loadDns, loadTransport, loadTransportKit } from '../packages.js';
-import { Admission } from './admission.js';
+import { AllowLists } from './allow-lists.js';
 import { OwnWork } from './own-work.js';
 import { Proxies } from './proxies.js';
 
@@ -38,10 +38,12 @@ export function closeWhenFree(socket: Socket): void {
 /** The settings in force, and what the patches share. The heavier parts are made on first use. */
 export class Policy {
   readonly settings: Settings;
-  readonly admission: Admission | undefined;
+  readonly allowLists: AllowLists | undefined;
   readonly proxies: Proxies;
   /** Whether it has a resolver of its own, in place of the OS's. */
   readonly resolves: boolean;
+  /** Whether it has options that Node's own `connect` cannot honour, even with no proxy. */
+  readonly needsDialer: boolean;
   /** Whether it may make a connection itself, in place of Node. */
   readonly mayRoute: boolean;
   readonly connections = new WeakMap<Socket, Connection>();
@@ -50,37 +52,37 @@ export class Policy {
   readonly #ownWork = new OwnWork();
   /** Connections for HTTP, which their clients may keep for later. */
   readonly #pooled = new Set<Socket>();
-  #made: DnsResolver | undefined;
-  /** How many look-ups `#made` has in hand. */
-  #asking = 0;
+  #dnsResolver: DnsResolver | undefined;
+  /** How many look-ups of `#dnsResolver` are under way. */
+  #pendingLookups = 0;
   #closed = false;
   #resolver: Resolver | undefined;
   #transport: Transport | undefined;
 
   constructor(settings: Settings) {
     this.settings = settings;
-    this.admission = settings.allows.length > 0 ? new Admission(settings.allows) : undefined;
+    this.allowLists = settings.allows.length > 0 ? new AllowLists(settings.allows) : undefined;
     this.proxies = new Proxies(settings);
     this.resolves = (settings.dns ?? settings.resolve) !== undefined;
-    this.mayRoute =
-      this.proxies.possible || (settings.localAddress ?? settings.connectTo ?? settings.dialer) !== undefined;
+    this.needsDialer = (settings.localAddress ?? settings.connectTo ?? settings.dialer) !== undefined;
+    this.mayRoute = this.proxies.possible || this.needsDialer;
   }
 
   /** Whether the caller is the policy's own resolver or dialer. */
-  isInside(): boolean {
+  isOwnWork(): boolean {
     return this.#ownWork.isRunning;
   }
 
-  /** Its mark exempts the sockets of the dialers that use it, which are the policy's own. */
+  /** It is marked `exempt`, so a dialer that uses it counts as the policy's own, and its sockets are left alone. */
   get resolver(): Resolver {
     if (this.#resolver !== undefined) return this.#resolver;
     const { dns, resolve } = this.settings;
     const lookup: Resolver['lookup'] = (host, options) => {
       if (dns === undefined) return osResolver.lookup(host, options);
       if ('lookup' in dns) return this.#ownWork.run(() => dns.lookup(host, options));
-      this.#made ??= loadDns().createResolver({ ...dns, dialer: this.#asOwn(dns.dialer) });
-      const answer = this.#made.lookup(host, options);
-      this.#asking++;
+      this.#dnsResolver ??= loadDns().createResolver({ ...dns, dialer: this.#asOwn(dns.dialer) });
+      const answer = this.#dnsResolver.lookup(host, options);
+      this.#pendingLookups++;
       answer.then(this.#answered, this.#answered);
       return answer;
     };
@@ -144,25 +146,25 @@ export class Policy {
   /** Closes the kept connections that it routed, so that later requests are not routed by it. */
   close(): void {
     for (const socket of this.#pooled) {
-      const inside = socket as { _httpMessage?: object | null; _handle?: { hasRef?(): boolean } };
-      if (inside._httpMessage) closeWhenFree(socket);
+      const internals = socket as { _httpMessage?: object | null; _handle?: { hasRef?(): boolean } };
+      if (internals._httpMessage) closeWhenFree(socket);
       // Clients let go of the event loop while a connection is idle.
-      else if (inside._handle?.hasRef?.() === false) socket.destroy();
+      else if (internals._handle?.hasRef?.() === false) socket.destroy();
     }
     this.#closed = true;
     this.#closeResolver();
   }
 
   readonly #answered = (): void => {
-    this.#asking--;
+    this.#pendingLookups--;
     if (this.#closed) this.#closeResolver();
   };
 
   /** A request that began under this policy still gets its answer. */
   #closeResolver(): void {
-    if (this.#asking > 0) return;
-    this.#made?.close();
-    this.#made = undefined;
+    if (this.#pendingLookups > 0) return;
+    this.#dnsResolver?.close();
+    this.#dnsResolver = undefined;
   }
 
   #asOwn(dial: Dial | undefined): Dial | undefined {

@@ -1,7 +1,7 @@
 import { environmentWith, hostPort, LruCache } from '@hawser/core/kit';
 import type { ProxyChoice, ProxyFunction } from '@hawser/proxy';
 import type { Settings } from '../layers.js';
-import { isSource, sourceChooser } from '../options.js';
+import { isProxySource, sourceChooser } from '../options.js';
 import { loadProxy } from '../packages.js';
 
 const VARIABLES = ['http', 'https', 'all'].flatMap((each) => [
@@ -47,7 +47,7 @@ export class Proxies {
       throw new TypeError('sockets is "proxy", but there is no proxy. Name one, or leave sockets out.');
     }
     this.#note(inEnv);
-    if (typeof proxy !== 'function' && !isSource(proxy)) this.#note(proxy);
+    if (typeof proxy !== 'function' && !isProxySource(proxy)) this.#note(proxy);
   }
 
   /** Whether the policy or the environment has named any proxy so far. */
@@ -70,7 +70,7 @@ export class Proxies {
     const { proxy: given, noProxy } = this.#settings;
     const env = { ...this.#settings.env, ...(noProxy !== undefined && { no_proxy: '', NO_PROXY: '' }) };
     const { bypassesProxy, proxyFromEnv } = loadProxy();
-    const proxy = isSource(given) ? sourceChooser(given, environmentWith(env)) : given;
+    const proxy = isProxySource(given) ? sourceChooser(given, environmentWith(env)) : given;
     return (url, context) => {
       if (bypassesProxy(url, noProxy)) return false;
       if (proxy === undefined) return proxyFromEnv(url, env);

@@ -18,10 +18,10 @@ export class PassedSessions {
 
   /** Has a socket, which Node has not yet set up, resume no other. */
   restrict(socket: TLSSocket): void {
-    const inside = socket as unknown as Resuming;
-    const { _tlsOptions: options, setSession } = inside;
+    const internals = socket as unknown as Resuming;
+    const { _tlsOptions: options, setSession } = internals;
     if (options.session && !this.#hasPassed(options.session)) options.session = undefined;
-    inside.setSession = (session) => {
+    internals.setSession = (session) => {
       if (this.#hasPassed(session)) setSession.call(socket, session);
     };
   }

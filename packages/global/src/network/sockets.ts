@@ -17,7 +17,7 @@ export function patchSockets(policy: Policy, patches: Patches, beforeConnect: ()
       function (this: Socket & { _parent?: Socket }, ...args) {
         // net.connect passes its arguments as one list, read already.
         const [options, listener] = normalize(Array.isArray(args[0]) ? args[0] : args);
-        if (options[DIAL_NOTE]?.exempt || policy.isInside()) return connect.apply(this, args);
+        if (options[DIAL_NOTE]?.exempt || policy.isOwnWork()) return connect.apply(this, args);
         beforeConnect();
         // Node refuses, or does nothing for, all of these but a Unix socket.
         if (options.path || options.port === undefined || this._parent?.connecting)

@@ -2,7 +2,7 @@ import type { Socket } from 'node:net';
 import type { ConnectionOptions, SecureContext, TLSSocket } from 'node:tls';
 import { HawserError } from '@hawser/core';
 import { isExempt, nodeFs, nodeTls } from '@hawser/core/kit';
-import { type PolicyTlsOptions, TRUST_NAMES } from '../options.js';
+import { type PolicyTlsOptions, setsOnlyRoots, stricterVersions } from '../options.js';
 import { loadTlsKit, loadX509 } from '../packages.js';
 import type { Method, Patches } from '../patches.js';
 import type { Policy } from './policy.js';
@@ -27,16 +27,19 @@ export function rootsOf({ ca, extraCa, capath }: PolicyTlsOptions = {}): Roots {
   };
 }
 
-interface Inside {
+/** What the policy adds to a client's roots. `hasOwn` says that the client gave a `ca`. */
+export function rootsToAdd({ added, replacing = [] }: Roots, hasOwn: boolean): string[] {
+  return hasOwn ? added : [...added, ...replacing];
+}
+
+interface TlsInternals {
   _tlsOptions: { isServer?: boolean };
   _handle: { _secureContext: SecureContext };
 }
 
 /** With what the TLS dialer would add, such as the ciphers that an old version needs. */
 function tuned(tls: PolicyTlsOptions): PolicyTlsOptions {
-  return Object.keys(tls).every((name) => TRUST_NAMES.includes(name))
-    ? tls
-    : { ...tls, ...loadTlsKit().tuningOf(tls) };
+  return setsOnlyRoots(tls) ? tls : { ...tls, ...loadTlsKit().tuningOf(tls) };
 }
 
 /** The client certificate, as Node takes it. */
@@ -79,15 +82,15 @@ function withDefaults(
     if (asked[name] === undefined && tls[name] !== undefined) Object.assign(options, { [name]: tls[name] });
   }
   // Node takes no version beside secureProtocol. The check after the handshake still holds.
-  if (asked.secureProtocol) return options;
-  // The names of the versions sort as the versions do.
-  if (tls.minVersion && tls.minVersion > (asked.minVersion ?? '')) options.minVersion = tls.minVersion;
-  if (tls.maxVersion && tls.maxVersion < (asked.maxVersion ?? 'TLSv9')) options.maxVersion = tls.maxVersion;
-  return options;
+  return asked.secureProtocol ? options : { ...options, ...stricterVersions(tls, asked) };
 }
 
 /** The policy's objection to a handshake. Whether the certificate is trusted is known only once Node `hasVerified`. */
-function objection(socket: TLSSocket, tls: PolicyTlsOptions, hasVerified: boolean): HawserError | undefined {
+function handshakeRefusal(
+  socket: TLSSocket,
+  tls: PolicyTlsOptions,
+  hasVerified: boolean,
+): HawserError | undefined {
   const refuse = (code: string, message: string) => new HawserError(message, { code, phase: 'tls' });
   const version = socket.getProtocol() ?? '';
   if (hasVerified && tls.verify && !socket.authorized) {
@@ -122,7 +125,7 @@ function checkHandshakes(socket: TLSSocket, tls: PolicyTlsOptions, sessions: Pas
   const emit: Method = socket.emit;
   socket.emit = (name: string | symbol, ...args: unknown[]): boolean => {
     if (name === 'secure' || name === 'secureConnect') {
-      const error = objection(socket, tls, name === 'secureConnect');
+      const error = handshakeRefusal(socket, tls, name === 'secureConnect');
       if (error !== undefined) {
         socket.destroy(error);
         return false;
@@ -137,7 +140,7 @@ function checkHandshakes(socket: TLSSocket, tls: PolicyTlsOptions, sessions: Pas
 export function patchTls(policy: Policy, roots: Roots, patches: Patches): void {
   const tls = policy.settings.tls && tuned(policy.settings.tls);
   // node:tls is slow to load. Without TLS options it matters only on top of a routed socket, or of one to a proxy.
-  if (tls === undefined && !policy.mayRoute && !(policy.admission && policy.proxies.anyConfigured)) return;
+  if (tls === undefined && !policy.mayRoute && !(policy.allowLists && policy.proxies.anyConfigured)) return;
   const withOwnRoots = new WeakSet<SecureContext>();
   const completed = new WeakSet<SecureContext>();
   const crls = tls?.crl === undefined ? [] : crlsOf(tls.crl);
@@ -151,7 +154,7 @@ export function patchTls(policy: Policy, roots: Roots, patches: Patches): void {
   function complete(secure: SecureContext): void {
     if (completed.has(secure)) return;
     completed.add(secure);
-    const added = withOwnRoots.has(secure) ? roots.added : [...roots.added, ...(roots.replacing ?? [])];
+    const added = rootsToAdd(roots, withOwnRoots.has(secure));
     const restored = withOwnRoots.has(secure) || added.length + crls.length === 0 ? [] : extra;
     for (const pem of [...added, ...restored]) secure.context.addCACert(pem);
     for (const pem of crls) secure.context.addCRL(pem);
@@ -159,7 +162,7 @@ export function patchTls(policy: Policy, roots: Roots, patches: Patches): void {
 
   if (tls !== undefined) {
     patches.wrap(nodeTls(), 'createSecureContext', (create) => (asked?: ConnectionOptions) => {
-      // tls.connect fills this in, and a server never has it.
+      // tls.connect always sets minDHSize, and a server never does, so it tells a client's context.
       const options = asked?.minDHSize === undefined ? asked : withDefaults(asked, tls, roots, identity);
       const context = create(options);
       if (options?.ca) withOwnRoots.add(context);
@@ -171,7 +174,7 @@ export function patchTls(policy: Policy, roots: Roots, patches: Patches): void {
     nodeTls().TLSSocket.prototype,
     '_init',
     (init) =>
-      function (this: TLSSocket & Inside, beneath: Socket | undefined, ...rest) {
+      function (this: TLSSocket & TlsInternals, beneath: Socket | undefined, ...rest) {
         if (this._tlsOptions.isServer) return init.call(this, beneath, ...rest);
         const secure = this._handle._secureContext;
         if (!isExempt(secure)) sessions?.restrict(this);

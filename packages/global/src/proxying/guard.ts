@@ -1,6 +1,6 @@
 import { isIP, type Socket } from 'node:net';
 import { canonicalHost, lookupWithin } from '@hawser/core/kit';
-import type { Admission } from '../network/admission.js';
+import type { AllowLists } from '../network/allow-lists.js';
 import type { Connection, Policy } from '../network/policy.js';
 import { portOf } from '../network/proxies.js';
 import { headOf, type RequestHead, RequestHeads } from './request-heads.js';
@@ -23,11 +23,11 @@ export function speaksToProxy(socket: Socket): boolean {
 
 /** The proxy may take any of a name's addresses, so with no rule for the name, all of them must be admitted. */
 async function check(policy: Policy, { host, port, name }: Destination): Promise<void> {
-  const admission = policy.admission as Admission;
-  if (isIP(host)) return admission.checkAddress(host, port, name === host ? undefined : name);
-  if (admission.admitsOutright(host, port)) return;
-  admission.checkName(host, port);
-  await admission.admitted(host, port, await lookupWithin(policy.resolver, host, { port }), true);
+  const allowLists = policy.allowLists as AllowLists;
+  if (isIP(host)) return allowLists.checkAddress(host, port, name === host ? undefined : name);
+  if (allowLists.admitsOutright(host, port)) return;
+  allowLists.checkName(host, port);
+  await allowLists.admitted(host, port, await lookupWithin(policy.resolver, host, { port }), true);
 }
 
 /**
@@ -64,8 +64,8 @@ export function guardProxyRequests(policy: Policy, connection: Connection, proxy
 
 /** Holds `allow` for a request on a connection that was made before the policy was installed. */
 export function guardOlderConnection(policy: Policy, socket: Socket, host: string): void {
-  const { admission, connections } = policy;
-  if (admission === undefined || connections.has(socket)) return;
+  const { allowLists, connections } = policy;
+  if (allowLists === undefined || connections.has(socket)) return;
   connections.set(socket, { socket, phase: 'send', purpose: undefined });
   const { _parent: beneath, _handle: handle } = socket as { _parent?: Socket; _handle?: object };
   const { remoteAddress, remotePort } = socket;
@@ -73,7 +73,7 @@ export function guardOlderConnection(policy: Policy, socket: Socket, host: strin
   let judged = false;
   const filter = async (chunk: Buffer): Promise<Buffer> => {
     judged = true;
-    await admission.checkAddress(remoteAddress, remotePort as number, canonicalHost(host));
+    await allowLists.checkAddress(remoteAddress, remotePort as number, canonicalHost(host));
     return chunk;
   };
   filterWrites(socket, filter, () => !judged);

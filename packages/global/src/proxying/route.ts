@@ -15,6 +15,10 @@ export interface Destination {
   name?: string;
 }
 
+// A URL has no place for the zone of an IPv6 address.
+const urlOf = ({ host, port }: Target, scheme = 'http'): URL =>
+  new URL(`${scheme}://${hostPort(host.replace(/%.*/, ''), port)}`);
+
 /** The way to a destination, or `undefined` if Node can take it. With `judged`, `allow` has admitted it already. */
 export async function routeFor(
   policy: Policy,
@@ -23,14 +27,13 @@ export async function routeFor(
   { proxied, judged }: { proxied: boolean; judged: boolean },
   limits: Limits,
 ): Promise<Route | undefined> {
-  const { localAddress, connectTo, dialer } = policy.settings;
-  const needsDialer = (localAddress ?? connectTo ?? dialer) !== undefined;
+  const { needsDialer } = policy;
   if (!needsDialer && !(proxied && policy.proxies.possible)) return undefined;
-  const { host, port } = canonicalTarget({ ...destination, host: destination.name ?? destination.host });
+  const target = canonicalTarget({ ...destination, host: destination.name ?? destination.host });
   const isPlain =
     (purpose?.kind === 'http' || purpose?.kind === 'upgrade') && !('encrypted' in socket) && !above;
-  const url = new URL(`${isPlain ? 'http' : 'https'}://${hostPort(host.replace(/%.*/, ''), port)}`);
-  const transport = judged ? policy.transport : policy.transport.with({ allow: policy.admission?.asOption });
+  const url = urlOf(target, isPlain ? 'http' : 'https');
+  const transport = judged ? policy.transport : policy.transport.with({ allow: policy.allowLists?.asOption });
   const route = await transport.chooseRoute(url, { ...limits, proxy: proxied ? undefined : false });
   if (!route.proxied && !needsDialer) return undefined;
   // An address in the URL would become the Host.
@@ -72,8 +75,6 @@ function inAbsoluteForm(
   }
   return Buffer.concat([Buffer.from(start, 'latin1'), chunk.subarray(lineEnd)]);
 }
-
-const urlOf = ({ host, port }: Target): URL => new URL(`http://${hostPort(host.replace(/%.*/, ''), port)}`);
 
 interface Dialled {
   socket: Socket;

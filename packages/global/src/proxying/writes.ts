@@ -23,9 +23,9 @@ export function firstWrite(socket: Socket): Buffer | undefined {
 
 /** Passes a socket's writes through `filter`, those that wait for `connect` too, for as long as `wanted` says. */
 export function filterWrites(socket: Socket, filter: WriteFilter, wanted: () => boolean = () => true): void {
-  const inside = socket as unknown as { _writeGeneric: Write };
-  const write = inside._writeGeneric;
-  inside._writeGeneric = (many, data, encoding, done) => {
+  const internals = socket as unknown as { _writeGeneric: Write };
+  const write = internals._writeGeneric;
+  internals._writeGeneric = (many, data, encoding, done) => {
     // Node holds such a write, and calls this again when it has connected.
     if (socket.connecting || !wanted()) return write.call(socket, many, data, encoding, done);
     const chunks = Array.isArray(data)

@@ -1,4 +1,4 @@
-import type { Pace } from '../pacer.js';
+import type { YieldIfDue } from '../yielder.js';
 
 const WINDOW = 48;
 const BASE = 0x01000193;
@@ -10,12 +10,12 @@ const REPEATED = -1;
 type Anchor = readonly [inFirst: number, inSecond: number];
 
 /** Where each sampled window starts, by its hash. */
-async function windowsOf(sequence: Int32Array, pace: Pace): Promise<Map<number, number>> {
+async function windowsOf(sequence: Int32Array, yieldIfDue: YieldIfDue): Promise<Map<number, number>> {
   const starts = new Map<number, number>();
   let leaving = 1;
   for (let count = 0; count < WINDOW; count++) leaving = Math.imul(leaving, BASE);
   for (let at = 0, hash = 0; at < sequence.length; at++) {
-    if (at % 65_536 === 0) await pace();
+    if (at % 65_536 === 0) await yieldIfDue();
     const old = at < WINDOW ? 0 : Math.imul(sequence[at - WINDOW] as number, leaving);
     hash = (Math.imul(hash, BASE) + (sequence[at] as number) - old) | 0;
     if (at < WINDOW || Math.imul(hash, 0x9e3779b1) >>> SAMPLE_SHIFT !== 0) continue;
@@ -46,8 +46,8 @@ function longestChain(anchors: readonly Anchor[]): Anchor[] {
 }
 
 /** Places that very likely belong together, in order: the starts of stretches that each sequence has once. */
-export async function anchorsOf(a: Int32Array, b: Int32Array, pace: Pace): Promise<Anchor[]> {
-  const [inA, inB] = [await windowsOf(a, pace), await windowsOf(b, pace)];
+export async function anchorsOf(a: Int32Array, b: Int32Array, yieldIfDue: YieldIfDue): Promise<Anchor[]> {
+  const [inA, inB] = [await windowsOf(a, yieldIfDue), await windowsOf(b, yieldIfDue)];
   const shared: Anchor[] = [];
   for (const [hash, x] of inA) {
     const y = inB.get(hash) ?? REPEATED;

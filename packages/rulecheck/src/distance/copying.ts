@@ -1,5 +1,5 @@
 import { randomInt } from 'node:crypto';
-import type { Pace } from '../pacer.js';
+import type { YieldIfDue } from '../yielder.js';
 
 // As in bsdiff, a shorter match is not worth a copy.
 const RUN = 8;
@@ -49,18 +49,18 @@ class Runs {
 }
 
 /** The share of the bytes of `page` that lie in no run of 8 or more that `source` has too. Linear in time. */
-export async function uncopiedShare(page: Buffer, source: Buffer, pace: Pace): Promise<number> {
+export async function uncopiedShare(page: Buffer, source: Buffer, yieldIfDue: YieldIfDue): Promise<number> {
   if (page.length < RUN) return source.includes(page) ? 0 : 1;
   const runs = new Runs(source);
   for (let at = 0; at + RUN <= source.length; at += STRIDE) {
     runs.add(at, Math.min(at + STRIDE, source.length - RUN + 1));
-    await pace();
+    await yieldIfDue();
   }
   const view = viewOf(page);
   let copied = 0;
   let end = 0;
   for (let at = 0; at + RUN <= page.length; at++) {
-    if (at % STRIDE === 0) await pace();
+    if (at % STRIDE === 0) await yieldIfDue();
     if (!runs.has(view, at)) continue;
     copied += at + RUN - Math.max(at, end);
     end = at + RUN;

@@ -1,4 +1,4 @@
-import type { Pace } from '../pacer.js';
+import type { YieldIfDue } from '../yielder.js';
 import { anchorsOf } from './anchors.js';
 
 /** Cells of the table of common lengths that one comparison may fill: 100,000 symbols by 100,000. */
@@ -18,7 +18,7 @@ function withoutCommonEnds(a: Int32Array, b: Int32Array): [Int32Array, Int32Arra
 }
 
 /** Myers, "An O(ND) difference algorithm" (1986). Quick when the edits are few; undefined when they are not. */
-async function fewEdits(a: Int32Array, b: Int32Array, pace: Pace): Promise<number | undefined> {
+async function fewEdits(a: Int32Array, b: Int32Array, yieldIfDue: YieldIfDue): Promise<number | undefined> {
   const middle = Math.ceil(Math.sqrt(2 * MAX_MYERS_STEPS)) + 2;
   const furthest = new Int32Array(2 * middle + 1);
   for (let edits = 0, steps = 0; steps < MAX_MYERS_STEPS; edits++) {
@@ -32,7 +32,7 @@ async function fewEdits(a: Int32Array, b: Int32Array, pace: Pace): Promise<numbe
       furthest[middle + diagonal] = x;
       steps += 1 + x - start;
     }
-    if (edits % 64 === 63) await pace();
+    if (edits % 64 === 63) await yieldIfDue();
   }
   return undefined;
 }
@@ -58,7 +58,7 @@ async function allEdits(
   first: Int32Array,
   second: Int32Array,
   masks: Int32Array,
-  pace: Pace,
+  yieldIfDue: YieldIfDue,
 ): Promise<number> {
   const [a, b] = withoutCommonEnds(first, second);
   const carries = new Uint8Array(b.length);
@@ -66,16 +66,21 @@ async function allEdits(
   let common = 0;
   for (let at = 0; at < a.length && b.length > 0; at += BITS) {
     common += strip(a.subarray(at, at + BITS), b, masks, carries);
-    if (at % stride === 0) await pace();
+    if (at % stride === 0) await yieldIfDue();
   }
   return a.length + b.length - 2 * common;
 }
 
 /** Cuts both at the anchors, and evenly where those are far apart. Never less than the true count. */
-async function editsInPieces(a: Int32Array, b: Int32Array, masks: Int32Array, pace: Pace): Promise<number> {
+async function editsInPieces(
+  a: Int32Array,
+  b: Int32Array,
+  masks: Int32Array,
+  yieldIfDue: YieldIfDue,
+): Promise<number> {
   const cellsPerSymbol = MAX_CELLS_IN_PIECES / (a.length + b.length);
   let [x, y, edits] = [0, 0, 0];
-  for (const [toX, toY] of [...(await anchorsOf(a, b, pace)), [a.length, b.length] as const]) {
+  for (const [toX, toY] of [...(await anchorsOf(a, b, yieldIfDue)), [a.length, b.length] as const]) {
     const [width, height] = [toX - x, toY - y];
     const pieces = Math.ceil((width * height) / ((width + height) * cellsPerSymbol)) || 1;
     const piece = (whole: Int32Array, from: number, length: number, index: number): Int32Array =>
@@ -84,7 +89,7 @@ async function editsInPieces(a: Int32Array, b: Int32Array, masks: Int32Array, pa
         from + Math.floor((length * (index + 1)) / pieces),
       );
     for (let index = 0; index < pieces; index++) {
-      edits += await allEdits(piece(a, x, width, index), piece(b, y, height, index), masks, pace);
+      edits += await allEdits(piece(a, x, width, index), piece(b, y, height, index), masks, yieldIfDue);
     }
     [x, y] = [toX, toY];
   }
@@ -96,12 +101,15 @@ export async function editCount(
   first: Int32Array,
   second: Int32Array,
   alphabet: number,
-  pace: Pace,
+  yieldIfDue: YieldIfDue,
 ): Promise<{ edits: number; exact: boolean }> {
   const [a, b] = withoutCommonEnds(first, second);
   const cells = a.length * b.length;
-  const few = cells / BITS > MAX_MYERS_STEPS ? await fewEdits(a, b, pace) : undefined;
+  const few = cells / BITS > MAX_MYERS_STEPS ? await fewEdits(a, b, yieldIfDue) : undefined;
   if (few !== undefined) return { edits: few, exact: true };
   const exact = cells <= MAX_CELLS;
-  return { edits: await (exact ? allEdits : editsInPieces)(a, b, new Int32Array(alphabet), pace), exact };
+  return {
+    edits: await (exact ? allEdits : editsInPieces)(a, b, new Int32Array(alphabet), yieldIfDue),
+    exact,
+  };
 }

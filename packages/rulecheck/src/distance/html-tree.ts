@@ -4,7 +4,7 @@ import {
   Parser,
   type DefaultTreeAdapterTypes as Tree,
 } from 'parse5';
-import type { Pace } from '../pacer.js';
+import type { YieldIfDue } from '../yielder.js';
 import type { Outline } from './outline.js';
 
 // The HTML standard's algorithm searches the open elements for many a token, and can clone them all for
@@ -19,7 +19,7 @@ const CHUNK = 32_768;
 
 class TooCostly extends Error {}
 
-async function parse(html: string, pace: Pace): Promise<Tree.Document> {
+async function parse(html: string, yieldIfDue: YieldIfDue): Promise<Tree.Document> {
   let [depth, elements, work, offset, time] = [0, 0, 0, 0, 0];
   const account = (): void => {
     const now = parser.tokenizer.preprocessor.offset;
@@ -61,7 +61,7 @@ async function parse(html: string, pace: Pace): Promise<Tree.Document> {
     parser.tokenizer.write(html.slice(at, at + CHUNK), at + CHUNK > html.length);
     time += performance.now() - start;
     account();
-    await pace();
+    await yieldIfDue();
   }
   return parser.document;
 }
@@ -70,17 +70,17 @@ async function parse(html: string, pace: Pace): Promise<Tree.Document> {
 export async function parseOutline(
   html: string,
   outline: Outline,
-  pace: Pace,
+  yieldIfDue: YieldIfDue,
 ): Promise<Int32Array | undefined> {
   let pending: (Tree.ChildNode | 'close')[];
   try {
-    pending = (await parse(html, pace)).childNodes.toReversed();
+    pending = (await parse(html, yieldIfDue)).childNodes.toReversed();
   } catch (error) {
     if (error instanceof TooCostly) return undefined;
     throw error;
   }
   for (let node = pending.pop(), count = 0; node !== undefined; node = pending.pop()) {
-    if (++count % 16_384 === 0) await pace();
+    if (++count % 16_384 === 0) await yieldIfDue();
     if (node === 'close') {
       outline.close();
     } else if ('tagName' in node) {

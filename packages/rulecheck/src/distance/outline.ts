@@ -1,4 +1,4 @@
-import type { Pace } from '../pacer.js';
+import type { YieldIfDue } from '../yielder.js';
 
 /** Writes a tree as a sequence: a symbol for each element, then its children, if it has any, in brackets. */
 export class Outline {
@@ -45,7 +45,11 @@ const ENDED_BY_ITS_LIKE = new Set(['p', 'li', 'dt', 'dd', 'tr', 'td', 'th', 'opt
  * The tree as the tags are written, with few of a browser's repairs: an end tag closes the nearest open
  * element of its name. It takes linear time whatever the page is.
  */
-export async function scanOutline(html: string, outline: Outline, pace: Pace): Promise<Int32Array> {
+export async function scanOutline(
+  html: string,
+  outline: Outline,
+  yieldIfDue: YieldIfDue,
+): Promise<Int32Array> {
   const stack: string[] = [];
   const openCounts = new Map<string, number>();
   const pop = (): string => {
@@ -56,7 +60,7 @@ export async function scanOutline(html: string, outline: Outline, pace: Pace): P
   };
   const tags = /<!--.*?(?:-->|$)|<(\/?)([a-z][^\s/>]*)[^>]*/gis;
   for (let tag = tags.exec(html), count = 0; tag !== null; tag = tags.exec(html)) {
-    if (++count % 4096 === 0) await pace();
+    if (++count % 4096 === 0) await yieldIfDue();
     const name = tag[2]?.toLowerCase();
     if (name === undefined) continue;
     if (tag[1]) {
@@ -76,7 +80,7 @@ export async function scanOutline(html: string, outline: Outline, pace: Pace): P
   }
   while (stack.length > 0) {
     pop();
-    if (stack.length % 4096 === 0) await pace();
+    if (stack.length % 4096 === 0) await yieldIfDue();
   }
   return outline.finish();
 }

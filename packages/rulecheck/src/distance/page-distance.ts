@@ -1,6 +1,6 @@
 import { checkOptionNames, lazyImport } from '@hawser/core/kit';
-import { type Pace, pacer } from '../pacer.js';
 import { checkMetric, type Metric } from '../settings.js';
+import { type YieldIfDue, yielder } from '../yielder.js';
 import { uncopiedShare } from './copying.js';
 import { editCount } from './edits.js';
 import { Outline, scanOutline } from './outline.js';
@@ -22,19 +22,19 @@ const markupOf = (page: Buffer): string => {
   return page.toString('latin1').replace(/^\xef\xbb\xbf/, '');
 };
 
-async function markupDistance(first: Buffer, second: Buffer, pace: Pace): Promise<Distance> {
+async function markupDistance(first: Buffer, second: Buffer, yieldIfDue: YieldIfDue): Promise<Distance> {
   const { parseOutline } = await loadParser();
   const [one, two] = [markupOf(first), markupOf(second)];
   const symbols = new Map<string, number>();
-  let a = await parseOutline(one, new Outline(symbols), pace);
-  let b = a && (await parseOutline(two, new Outline(symbols), pace));
+  let a = await parseOutline(one, new Outline(symbols), yieldIfDue);
+  let b = a && (await parseOutline(two, new Outline(symbols), yieldIfDue));
   const parsed = b !== undefined;
   if (a === undefined || b === undefined) {
     // Both by the same method, or their difference would be that of the methods.
-    a = await scanOutline(one, new Outline(symbols), pace);
-    b = await scanOutline(two, new Outline(symbols), pace);
+    a = await scanOutline(one, new Outline(symbols), yieldIfDue);
+    b = await scanOutline(two, new Outline(symbols), yieldIfDue);
   }
-  const { edits, exact } = await editCount(a, b, symbols.size, pace);
+  const { edits, exact } = await editCount(a, b, symbols.size, yieldIfDue);
   return { distance: edits / (a.length + b.length || 1), exact: exact && parsed };
 }
 
@@ -45,11 +45,11 @@ async function measure(
   signal?: AbortSignal,
 ): Promise<Distance> {
   signal?.throwIfAborted();
-  const pace = pacer(signal);
-  if (metric === 'markup') return markupDistance(first, second, pace);
+  const yieldIfDue = yielder(signal);
+  if (metric === 'markup') return markupDistance(first, second, yieldIfDue);
   const distance = Math.max(
-    await uncopiedShare(first, second, pace),
-    await uncopiedShare(second, first, pace),
+    await uncopiedShare(first, second, yieldIfDue),
+    await uncopiedShare(second, first, yieldIfDue),
   );
   return { distance, exact: true };
 }

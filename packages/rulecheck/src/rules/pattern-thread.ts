@@ -3,7 +3,7 @@ import { toHawserError } from '@hawser/core/kit';
 
 /** How long one pattern may take over one URL, in milliseconds. */
 export const PATTERN_LIMIT = 500;
-const LOOK_INTERVAL = 50;
+const POLL_INTERVAL = 50;
 const IDLE = -1;
 
 /** The first pattern that matched a URL: where, and the whole match followed by the groups. */
@@ -48,7 +48,7 @@ parentPort.on('message', (jobs) => {
   for (let job = 0; job < jobs.length; job++) {
     answers.push(answer(jobs[job], job));
     Atomics.store(place, 0, ${IDLE});
-    if (job + 1 < jobs.length && Date.now() - sentAt < ${LOOK_INTERVAL}) continue;
+    if (job + 1 < jobs.length && Date.now() - sentAt < ${POLL_INTERVAL}) continue;
     parentPort.postMessage(answers.splice(0));
     sentAt = Date.now();
   }
@@ -111,7 +111,7 @@ function stopMatch(worker: Worker, [job, url, pattern]: [number, number, number]
   send();
 }
 
-/** It counts looks and not time, so that a pause of the whole process is not blamed on a pattern. */
+/** Stops a match that is stuck. It counts polls and not time, so that a pause of the process is not blamed on a pattern. */
 function watch({ worker, place }: NonNullable<typeof thread>): NodeJS.Timeout {
   let last = '';
   let unchanged = 0;
@@ -119,8 +119,8 @@ function watch({ worker, place }: NonNullable<typeof thread>): NodeJS.Timeout {
     const now = [0, 1, 2].map((at) => Atomics.load(place, at)) as [number, number, number];
     unchanged = now[0] !== IDLE && String(now) === last ? unchanged + 1 : 0;
     last = String(now);
-    if (unchanged * LOOK_INTERVAL >= PATTERN_LIMIT) stopMatch(worker, now);
-  }, LOOK_INTERVAL);
+    if (unchanged * POLL_INTERVAL >= PATTERN_LIMIT) stopMatch(worker, now);
+  }, POLL_INTERVAL);
 }
 
 function send(): void {

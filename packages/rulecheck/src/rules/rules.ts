@@ -3,8 +3,8 @@ import { readdirSync, statSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { checkOptionNames, printable, systemReason } from '@hawser/core/kit';
 import { configError, readAtMost, throwIfShortage } from '../input.js';
-import { pacer } from '../pacer.js';
 import { hostOf, isWebUrl } from '../urls.js';
+import { yielder } from '../yielder.js';
 import { matchAll } from './matching.js';
 import { emptyRuleset, type Pattern, parseRuleset, type Ruleset } from './ruleset.js';
 import { TargetTrie } from './target-trie.js';
@@ -141,10 +141,10 @@ export async function loadRules(
   }
   const files = new Map(list.flatMap(filesOf).map((file) => [resolve(file), file]));
   const entries: RuleFile[] = [];
-  const pace = pacer();
+  const yieldIfDue = yielder();
   for (const file of files.values()) {
     entries.push(readRuleFile(file, includeDefaultOff));
-    await pace();
+    await yieldIfDue();
   }
   return new LoadedRules(entries);
 }

@@ -32,7 +32,7 @@ const PORT_HEADING =
 /** Such as `Admin port` or `mgmtPort`, and not `Support`. */
 const MENTIONS_PORT =
   /(?<!\p{L})ports?(?!\p{L})|(?<=\p{Ll})Ports?(?!\p{Ll})|(?<!\p{L})(?:Ports?|PORTS?)(?!\p{L})/u;
-// A report is passed around, and a sheet of servers often has these beside them.
+// A sheet of servers often has columns of secrets, which must not end up in a report.
 const SECRET_HEADING = /passw|passphrase|^pass$|pwd|secret|token|apikey|privatekey|credential/;
 
 /** Case, spaces and punctuation do not count. */
@@ -42,10 +42,10 @@ const keyOf = (heading: string): string =>
     .toLowerCase()
     .replace(/[^\p{L}\p{N}]/gu, '');
 
-/** Nor does a remark, as in `Host (FQDN)`. */
+/** The same, without a remark in parentheses, as in `Host (FQDN)`. */
 const bareKeyOf = (heading: string): string => keyOf(heading.replace(/\s\(.*\)$/, ''));
 
-/** Lower is likelier, and -1 is no heading of targets. */
+/** How likely a heading is to be that of the targets: 0 is likeliest, and -1 means that it is not. */
 export function rankOf(heading: string): number {
   const key = bareKeyOf(heading);
   return TARGET_HEADINGS.findIndex((words) => words.test(key));
@@ -63,7 +63,12 @@ export function mayBeHeader(cells: readonly string[], column: ColumnOptions['col
 
 const quoted = (names: readonly string[]): string => names.map((name) => `"${printable(name)}"`).join(', ');
 
-function only(headings: readonly string[], isIt: (heading: string) => boolean, what: string, option: string) {
+function uniqueColumn(
+  headings: readonly string[],
+  isIt: (heading: string) => boolean,
+  what: string,
+  option: string,
+) {
   const found = headings.filter(isIt);
   if (found.length < 2) return found[0] === undefined ? undefined : headings.indexOf(found[0]);
   throw new UnreadableList(
@@ -71,23 +76,33 @@ function only(headings: readonly string[], isIt: (heading: string) => boolean, w
   );
 }
 
-function chosen(headings: readonly string[], choice: string | number, what: string, option: string): number {
+function chosenColumn(
+  headings: readonly string[],
+  choice: string | number,
+  what: string,
+  option: string,
+): number {
   if (typeof choice === 'number' && choice <= headings.length) return choice - 1;
-  const at = only(headings, (heading) => isNamed(heading, String(choice)), what, option);
+  const at = uniqueColumn(headings, (heading) => isNamed(heading, String(choice)), what, option);
   if (at !== undefined) return at;
   throw new UnreadableList(
     `it has no column ${quoted([String(choice)])} for the option ${option}. Its columns are ${quoted(headings.filter(Boolean))}`,
   );
 }
 
-/** To pass over a column of ports would check port 443, and call that the row's result. */
+/** Finds the column of ports. A doubtful heading is an error, since ignoring it would check port 443 in silence. */
 function portsAt(
   headings: readonly string[],
   target: number,
   carry: ColumnOptions['carry'],
 ): number | undefined {
   const others = headings.with(target, '');
-  const found = only(others, (heading) => PORT_HEADING.test(bareKeyOf(heading)), 'ports', 'portColumn');
+  const found = uniqueColumn(
+    others,
+    (heading) => PORT_HEADING.test(bareKeyOf(heading)),
+    'ports',
+    'portColumn',
+  );
   const doubtful = others.filter(
     (heading) => MENTIONS_PORT.test(heading) && !carry?.some((name) => isNamed(heading, name)),
   );
@@ -102,14 +117,14 @@ export function layoutOf(headings: readonly string[], { column, portColumn, carr
   const best = Math.min(...headings.map(rankOf).filter((rank) => rank >= 0));
   const target =
     column === undefined
-      ? (only(headings, (heading) => rankOf(heading) === best, 'targets', 'column') as number)
-      : chosen(headings, column, 'targets', 'column');
+      ? (uniqueColumn(headings, (heading) => rankOf(heading) === best, 'targets', 'column') as number)
+      : chosenColumn(headings, column, 'targets', 'column');
   const port =
     portColumn === undefined
       ? portsAt(headings, target, carry)
-      : chosen(headings, portColumn, 'ports', 'portColumn');
+      : chosenColumn(headings, portColumn, 'ports', 'portColumn');
   const places =
-    carry?.map((name) => chosen(headings, name, 'cells to carry', 'carry')) ??
+    carry?.map((name) => chosenColumn(headings, name, 'cells to carry', 'carry')) ??
     [...headings.keys()].filter(
       (at) => at !== target && at !== port && !SECRET_HEADING.test(keyOf(headings[at] as string)),
     );

@@ -1,12 +1,12 @@
 import { hostPort, lazyImport } from '@hawser/core/kit';
 import { type InventoryEntry, UnreadableList } from '../entry.js';
 import { splitLines } from '../lines.js';
-import { isScheme } from '../target.js';
 
 /** In characters: a line of -oG, which has all the ports of a host, or what lies between two tags of -oX. */
 const MAX_PIECE = 4 * 1024 * 1024;
 const CUT_SHORT = 'the scan did not finish, so hosts may be missing. Run nmap again';
 
+const GAVE_UP = 'nmap gave up on this host. Scan it again.';
 const loadSaxes = lazyImport('saxes', () => import('saxes'));
 
 /** nmap's names for services that begin in plain text, and the schemes that say so. */
@@ -47,7 +47,7 @@ function entriesFor(found: ScannedPort, list: string, line: number): InventoryEn
   if (OWN_HANDSHAKE.test(service))
     return [{ ...entry, skipped: 'the service starts TLS in a way of its own' }];
   const scheme = STARTTLS.get(service);
-  if (scheme !== undefined && isScheme(scheme)) entry.target = `${scheme}://${target}`;
+  if (scheme !== undefined) entry.target = `${scheme}://${target}`;
   return [{ ...entry, foundBy: 'scan', nameless: name === undefined }];
 }
 
@@ -71,7 +71,7 @@ export async function* grepableEntries(
       continue;
     }
     if (fields.includes('Status: Timeout')) {
-      yield { target: address, list, line, fault: 'nmap gave up on this host. Scan it again.' };
+      yield { target: address, list, line, fault: GAVE_UP };
     }
     for (const [port = '', state = '', protocol = '', , named = ''] of parts) {
       const service = named.replace(/^ssl\||\?$/g, '');
@@ -123,7 +123,7 @@ export async function* xmlEntries(
         target: host.address,
         list,
         line: parser.line,
-        fault: 'nmap gave up on this host. Scan it again.',
+        fault: GAVE_UP,
       });
     }
     if (name !== 'port' || port === undefined) return;

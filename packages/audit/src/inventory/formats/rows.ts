@@ -17,7 +17,7 @@ export interface Row {
 }
 
 /** The cells of one row (RFC 4180 §2). `open` means that a quoted cell goes on, and `bad` that none can be read. */
-export async function cellsOf(text: string, delimiter: string): Promise<string[] | 'open' | 'bad'> {
+async function cellsOf(text: string, delimiter: string): Promise<string[] | 'open' | 'bad'> {
   if (!text.includes('"')) return text.split(delimiter).map((cell) => cell.trim());
   const { parse } = await loadParser();
   for (const relax_quotes of [false, true]) {

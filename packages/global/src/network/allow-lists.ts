@@ -10,7 +10,7 @@ const MAX_ADDRESSES = 4096;
 const MAX_NAMES = 64;
 
 /** The `allow` of every layer, each of which must admit a target. */
-export class Admission {
+export class AllowLists {
   readonly #rules: Rule[];
   /** The names that the program has looked up, by address. Some clients, such as gRPC's, then connect to that. */
   readonly #names = new LruCache<string, string[]>(MAX_ADDRESSES);
