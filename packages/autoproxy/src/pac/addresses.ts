@@ -1,6 +1,7 @@
 // The functions of Microsoft's IPv6 extensions that only compute. Their lists are parted by semicolons.
 
 import { BlockList, isIP } from 'node:net';
+import { ipv6Groups } from '@hawser/core/kit';
 
 const listOf = (text: unknown): string[] =>
   String(text)
@@ -25,9 +26,8 @@ export function isInNetEx([addresses, prefixes]: readonly unknown[]): boolean {
 function sortKey(address: string): string {
   if (isIP(address) === 4) return `b${address.replace(/\d+/g, (part) => part.padStart(3, '0'))}`;
   const canonical = new URL(`http://[${address.replace(/%.*/, '')}]`).hostname.slice(1, -1);
-  const [head = [], tail = []] = canonical.split('::').map((half) => half.split(':').filter(Boolean));
-  const groups = [...head, ...Array<string>(8 - head.length - tail.length).fill('0'), ...tail];
-  return `a${groups.map((group) => group.padStart(4, '0')).join('')}`;
+  const groups = ipv6Groups(canonical).map((group) => group.toString(16).padStart(4, '0'));
+  return `a${groups.join('')}`;
 }
 
 /** The list in order, or false if it is empty or has something that is no address. */
