@@ -2,7 +2,7 @@ import type { Dial, Target } from '@hawser/core';
 import { hostPort, Scope } from '@hawser/core/kit';
 import type { HttpResponse, PoolStats, RequestOptions } from '@hawser/http';
 import { createTransport, type Route, type Transport } from '@hawser/transport';
-import { type PoolSource, Pools, sendOver, servernameFor } from '@hawser/transport/kit';
+import { asksProxyFunction, type PoolSource, Pools, sendOver, servernameFor } from '@hawser/transport/kit';
 import { Call, type CallOwner, giveError } from './call.js';
 import { destroyed, invalidArgument, undiciError } from './errors.js';
 import type { DispatchController, DispatchHandler } from './handler.js';
@@ -85,8 +85,7 @@ export class Client implements CallOwner {
   send(request: CheckedRequest, given: DispatchOptions, options: RequestOptions): Promise<HttpResponse> {
     const { url, target } = request;
     const transport = this.#transportFor(request, given.servername);
-    if (typeof transport.options.proxy !== 'function')
-      return this.#sendOver(transport.route(url), request, given, options);
+    if (!asksProxyFunction(transport)) return this.#sendOver(transport.route(url), request, given, options);
     // Only a function looks at more of the URL than its origin, or takes time.
     const scope = new Scope();
     const route = transport.chooseRoute(target[0] === '/' ? new URL(url.origin + target) : url, {

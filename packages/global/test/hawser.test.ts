@@ -53,6 +53,13 @@ describe.each(Object.entries(CLIENTS))('%s', (_name, make) => {
     expect(proxy.requests).toHaveLength(2);
   });
 
+  test.each(SCHEMES)("waits for the policy's choice of proxy, over %s", async (scheme) => {
+    const [{ url }, proxy] = [await site(scheme), await httpProxy({ hosts })];
+    under({ proxy: async () => ({ anyOf: [proxy.url] }), tls: trust });
+    expect(await make()(url)).toBe('hello');
+    expect(proxy.requests).toHaveLength(1);
+  });
+
   test('keeps a proxy of its own', async () => {
     const [{ url }, own, policy] = [await site('https'), await socksProxy({ hosts }), await httpProxy()];
     under({ proxy: policy.url, tls: trust, allow: ['api.test'], sockets: 'proxy' });

@@ -16,3 +16,4 @@ export { type PoolChoice, Pools } from './http/pools.js';
 export type { RoutedRequest } from './http/routed-request.js';
 export { type PoolSource, sendOver } from './http/send.js';
 export { servernameFor } from './server-identity.js';
+export { asksProxyFunction } from './transport.js';

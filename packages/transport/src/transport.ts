@@ -77,6 +77,12 @@ function underProcessPolicy(own: Transport): Transport {
   };
 }
 
+/** Whether a function chooses this transport's proxies, and so may take time. It may be an installed policy's. */
+export function asksProxyFunction({ options, resolver }: Transport): boolean {
+  const applied: TransportOptions = processPolicy()?.transportOptions(options, resolver) ?? options;
+  return typeof applied.proxy === 'function';
+}
+
 /**
  * Turns one options object into the stack: resolver, TCP, proxies, TLS. A bad option throws a `TypeError`.
  *

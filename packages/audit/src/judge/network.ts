@@ -6,7 +6,7 @@ import { alternativesOf, describeProxies, type ProxyChoice } from '@hawser/proxy
 import type { TlsOptions } from '@hawser/tls';
 import { type Inspector, inspector } from '@hawser/tls/kit';
 import { createTransport, type Transport, type TransportOptions } from '@hawser/transport';
-import { bulkResolver, forAddressesOf } from '@hawser/transport/kit';
+import { asksProxyFunction, bulkResolver, forAddressesOf } from '@hawser/transport/kit';
 import type { HostTarget } from '../inventory/target.js';
 import { withNameserverErrors } from './faults.js';
 import type { Handshake } from './server.js';
@@ -84,7 +84,7 @@ export class Network {
     const choice = await this.#transport.chooseProxy(url, limits);
     this.#choices.set(target, choice);
     // A proxy function is asked once, and its answer is used for every handshake with this target.
-    const held = typeof this.#options.proxy === 'function' ? choice : undefined;
+    const held = asksProxyFunction(this.#transport) ? choice : undefined;
     const route = this.#transport.route(url, held);
     let address = given;
     const dialer: Dial = async (_target, options) => {

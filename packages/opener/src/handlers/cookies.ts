@@ -1,6 +1,7 @@
 import { CookieJar, isSecureOrigin } from '@hawser/cookies';
 import { checkOptionNames, within } from '@hawser/core/kit';
 import { alternativesOf, type ProxyChoice } from '@hawser/proxy';
+import { asksProxyFunction } from '@hawser/transport/kit';
 import { type Context, type Handler, keepsDeadline, type Next } from '../call/handler.js';
 import { Request } from '../messages/request.js';
 import type { Response } from '../messages/response.js';
@@ -36,7 +37,7 @@ function placeOf(request: Request, context: Context): Place | Promise<Place> {
   if (!secure || real.protocol === 'https:') return { url: url.href, secure };
   // Plain http to this machine is secure only if no proxy carries it. A function is held to its answer.
   const behind = (proxy: ProxyChoice): Place => {
-    if (typeof context.settings.transport.options.proxy === 'function') request.proxy = proxy;
+    if (asksProxyFunction(context.settings.transport)) request.proxy = proxy;
     return { url: url.href, secure: alternativesOf(proxy).every((chain) => chain === false) };
   };
   const choice = context.chooseProxy(request);

@@ -9,7 +9,7 @@ import { DEFAULT_PORTS, hasSettings, type NodeOptions, transportFor, tuneSocket 
 import { alpnOf } from '../node-tls-options.js';
 import type { Route } from '../route.js';
 import { checkIdentity, identityCheckOf, servernameFor } from '../server-identity.js';
-import type { Transport } from '../transport.js';
+import { asksProxyFunction, type Transport } from '../transport.js';
 import { signedInDial } from './proxy-login.js';
 import { dropDefaultPort, headerOf, toAbsoluteForm } from './request-head.js';
 
@@ -101,7 +101,7 @@ export class ConnectionPlan {
     const path = request?.path ?? options.path ?? '';
     const hasPath = path.startsWith('/');
     // Only a proxy function looks at the path.
-    const needsPath = hasPath && typeof transport.options.proxy === 'function';
+    const needsPath = hasPath && asksProxyFunction(transport);
     this.#url = needsPath ? new URL(origin.url.origin + path) : origin.url;
     this.#transport = transport;
     this.#origin = origin;
@@ -121,7 +121,7 @@ export class ConnectionPlan {
 
   /** Whether choosing the route may take time. */
   get asksFunction(): boolean {
-    return typeof this.#transport.options.proxy === 'function';
+    return asksProxyFunction(this.#transport);
   }
 
   /** Chooses the route. It gives a promise if a proxy function does, and the plan cannot be used before that. */
