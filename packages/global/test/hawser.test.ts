@@ -2,9 +2,10 @@
 import http from 'node:http';
 import https from 'node:https';
 import { text } from 'node:stream/consumers';
+import { audit } from '@hawser/audit';
 import { createDispatcher } from '@hawser/dispatcher';
-import { buildOpener } from '@hawser/opener';
-import { closeLater, httpProxy, socksProxy, tcpServer } from '@hawser/test-utils';
+import { buildOpener, ProxyHandler } from '@hawser/opener';
+import { closedPort, closeLater, ftpServer, httpProxy, socksProxy, tcpServer } from '@hawser/test-utils';
 import { createAgent, createSocket } from '@hawser/transport';
 import { describe, expect, test } from 'vitest';
 import { errorOf, textOf } from './outcomes.js';
@@ -46,11 +47,10 @@ describe.each(Object.entries(CLIENTS))('%s', (_name, make) => {
   test("takes the policy's proxy where it would go direct", async () => {
     const [{ url }, proxy] = [await site('http'), await httpProxy({ hosts })];
     under({ dns: { hosts }, proxy: proxy.url });
-    expect([await make({ proxy: false })(url), await make({ proxy: async () => false })(url)]).toEqual([
-      'hello',
-      'hello',
-    ]);
-    expect(proxy.requests).toHaveLength(2);
+    const down = `http://127.0.0.1:${await closedPort()}`;
+    const choices = [false, async () => false, async () => ({ anyOf: [false] }), { anyOf: [down, false] }];
+    for (const own of choices) expect(await make({ proxy: own })(url)).toBe('hello');
+    expect(proxy.requests).toHaveLength(choices.length);
   });
 
   test.each(SCHEMES)("waits for the policy's choice of proxy, over %s", async (scheme) => {
@@ -94,4 +94,27 @@ test.each(['direct', 'proxy'] as const)('createSocket follows sockets: %s', asyn
   under({ dns: { hosts }, proxy: proxy.url, sockets });
   expect(await text(createSocket().connect(port, 'api.test'))).toBe('hi');
   expect(proxy.requests.map(({ target }) => target)).toEqual(sockets === 'proxy' ? [`api.test:${port}`] : []);
+});
+
+test("a request that a handler sends direct takes the policy's proxy", async () => {
+  const [{ url }, proxy] = [await site('http'), await httpProxy({ hosts })];
+  under({ dns: { hosts }, proxy: async () => proxy.url });
+  expect(await CLIENTS['the opener']({ handlers: [new ProxyHandler({})] })(url)).toBe('hello');
+  expect(proxy.requests).toHaveLength(1);
+});
+
+test("the policy's rule for a name admits FTP's data connection", async () => {
+  const { port } = await ftpServer({ files: { '/note': 'hello' } });
+  under({ dns: { hosts }, allow: ['api.test'] });
+  expect(await CLIENTS['the opener']()(new URL(`ftp://api.test:${port}/note`))).toBe('hello');
+});
+
+test.each([false, true])("an audit has the policy's resolver, rules and proxy: %s", async (isProxied) => {
+  const [{ url }, proxy] = [await site('https'), await httpProxy({ hosts })];
+  under({ dns: { hosts }, tls: trust, allow: ['api.test'], proxy: async () => isProxied && proxy.url });
+  const verdicts = [];
+  for (const allAddresses of [false, true])
+    for await (const { status, error } of audit([url.host], { allAddresses })) verdicts.push(error ?? status);
+  expect(verdicts).toEqual(['ok', 'ok']);
+  expect(proxy.accepted > 0).toBe(isProxied);
 });

@@ -77,10 +77,14 @@ function underProcessPolicy(own: Transport): Transport {
   };
 }
 
-/** Whether a function chooses this transport's proxies, and so may take time. It may be an installed policy's. */
-export function asksProxyFunction({ options, resolver }: Transport): boolean {
-  const applied: TransportOptions = processPolicy()?.transportOptions(options, resolver) ?? options;
-  return typeof applied.proxy === 'function';
+/** The options by which a transport connects now: its own, with those of an installed policy. */
+export function optionsInForce({ options, resolver }: Transport): TransportOptions {
+  return processPolicy()?.transportOptions(options, resolver) ?? options;
+}
+
+/** Whether a function chooses this transport's proxies, and so may take time. */
+export function asksProxyFunction(transport: Transport): boolean {
+  return typeof optionsInForce(transport).proxy === 'function';
 }
 
 /**

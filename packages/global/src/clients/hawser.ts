@@ -1,6 +1,6 @@
 import type { Resolver } from '@hawser/core';
 import { exempt, isExempt } from '@hawser/core/kit';
-import type { ProxyFunction } from '@hawser/proxy';
+import type { ProxyChoice, ProxyFunction } from '@hawser/proxy';
 import type { TransportOptions } from '@hawser/transport';
 import { withoutUndefined } from '../layers.js';
 import { AllowLists } from '../network/allow-lists.js';
@@ -12,9 +12,17 @@ import { loadProxy } from '../packages.js';
 
 const HTTP_SCHEME = /^(?:http|ws)s?:$/;
 
+type Answer = ReturnType<ProxyFunction>;
+
+/** It gives a promise only if it has to wait, since `Transport.route` takes none. */
+function whenChosen(answer: Answer, next: (choice: ProxyChoice) => Answer): Answer {
+  const isLate = typeof answer === 'object' && answer !== null && 'then' in answer;
+  return isLate ? answer.then((late) => next(late || false)) : next(answer || false);
+}
+
 function proxyOf(policy: Policy, own: TransportOptions['proxy']): TransportOptions['proxy'] {
   const { proxies, settings } = policy;
-  const { proxyFromEnv } = loadProxy();
+  const { alternativesOf, proxyFromEnv } = loadProxy();
   const byPolicy: ProxyFunction = (url, context) => {
     if (HTTP_SCHEME.test(url.protocol)) return proxies.choose(url, context);
     if (settings.sockets === 'proxy') return proxies.choose(new URL(`https://${url.host}`), context);
@@ -23,13 +31,16 @@ function proxyOf(policy: Policy, own: TransportOptions['proxy']): TransportOptio
   if (own === undefined) return byPolicy;
   // As with any client, a connection that it would make directly takes the proxy that the policy names.
   if (!settings.proxy && settings.sockets !== 'proxy') return own;
-  if (typeof own !== 'function') return own || byPolicy;
-  return (url, context) => {
-    const choice = own(url, context);
-    if (typeof choice === 'object' && choice !== null && 'then' in choice)
-      return choice.then((late) => late || byPolicy(url, context));
-    return choice || byPolicy(url, context);
-  };
+  if (typeof own !== 'function' && !alternativesOf(own || false).includes(false)) return own;
+  return (url, context) =>
+    whenChosen(typeof own === 'function' ? own(url, context) : own, (choice) => {
+      const chains = alternativesOf(choice);
+      if (!chains.includes(false)) return choice;
+      if (chains.length === 1) return byPolicy(url, context);
+      return whenChosen(byPolicy(url, context), (named) => ({
+        anyOf: chains.flatMap((chain) => (chain === false ? alternativesOf(named) : [chain])),
+      }));
+    });
 }
 
 /** The roots are left out, since the TLS dialer asks for them itself. */

@@ -1,8 +1,8 @@
 import type { BodyOptions, BodySource } from '@hawser/body';
 import { type Deadline, type Dial, HawserError, type Phase } from '@hawser/core';
-import { copyError, copyUrl, within } from '@hawser/core/kit';
+import { copyError, copyUrl, processPolicy, within } from '@hawser/core/kit';
 import type { Pool } from '@hawser/http';
-import type { ProxyChoice, Route } from '@hawser/transport';
+import type { ProxyChoice, Route, Transport } from '@hawser/transport';
 import type { Pools } from '@hawser/transport/kit';
 import type { Auth } from '../messages/auth.js';
 import { joinCall, Request } from '../messages/request.js';
@@ -129,17 +129,25 @@ export class Call implements Context {
     return (tls ? transport.with({ tls }) : transport).route(parsedUrl, proxy ?? this.#first.proxy);
   }
 
-  chooseProxy({ parsedUrl, proxy }: Request): ProxyChoice | Promise<ProxyChoice> {
-    return proxy ?? this.#first.proxy ?? this.#settings.transport.chooseProxy(parsedUrl, this);
+  chooseProxy(request: Request): ProxyChoice | Promise<ProxyChoice> {
+    return this.#chooserFor(request)?.chooseProxy(request.parsedUrl, this) ?? this.proxyFor(request);
   }
 
   chooseRoute(request: Request): Route | Promise<Route> {
-    const { transport } = this.#settings;
-    if ((request.proxy ?? this.#first.proxy) !== undefined) return this.route(request);
+    const transport = this.#chooserFor(request);
+    if (transport === undefined) return this.route(request);
     return (request.tls ? transport.with({ tls: request.tls }) : transport).chooseRoute(
       request.parsedUrl,
       this,
     );
+  }
+
+  /** Who chooses, unless the request has. An installed policy's proxy holds also for a request that wants none. */
+  #chooserFor(request: Request): Transport | undefined {
+    const given = request.proxy ?? this.#first.proxy;
+    const { transport } = this.#settings;
+    if (given === undefined) return transport;
+    return given === false && processPolicy() !== undefined ? transport.with({ proxy: false }) : undefined;
   }
 
   pool(dial: Dial, absoluteForm = false): Pool {
