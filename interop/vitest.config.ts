@@ -9,6 +9,8 @@ export default defineConfig({
     ...base.test,
     include: ['interop/test/*.test.ts'],
     globalSetup: 'interop/fleet.ts',
+    // A server writes its log after it has answered, and on a busy machine that can take over a second.
+    expect: { poll: { timeout: 10_000 } },
     // On two cores the default is one worker, which would idle while the servers work.
     maxWorkers: 2,
   },

@@ -9,7 +9,15 @@ import { IdleTimer, watch } from '@hawser/core/kit';
 import { createResolver } from '@hawser/dns';
 import { createPool } from '@hawser/http';
 import { buildOpener } from '@hawser/opener';
-import { Authority, closeLater, dnsServer, httpServer, listen, zoneReply } from '@hawser/test-utils';
+import {
+  Authority,
+  closeLater,
+  dnsServer,
+  holdClock,
+  httpServer,
+  listen,
+  zoneReply,
+} from '@hawser/test-utils';
 import { tlsDialer } from '@hawser/tls';
 import { describe, expect, test } from 'vitest';
 
@@ -142,6 +150,7 @@ test('a shared DNS query is sent again for the caller who is still there', async
   );
   const resolver = createResolver({ servers: [server.address] });
   closeLater(resolver.close);
+  holdClock();
   const stores = [];
   const controller = new AbortController();
   listenTo('dns:query', () => {

@@ -14,6 +14,7 @@ import {
   closedPort,
   closeLater,
   ftpServer,
+  holdClock,
   httpProxy,
   httpServer,
   leakCheck,
@@ -146,10 +147,22 @@ test('a function that never answers is held to the deadline', async () => {
 });
 
 test('a silent proxy leaves time for the next, and a slow one gets a second turn', async () => {
-  const [server, silent] = [await echo(), await tcpServer((socket) => socket.resume())];
+  let greetings = 0;
+  const [server, silent] = [
+    await echo(),
+    await tcpServer((socket) => socket.once('data', () => greetings++)),
+  ];
   const quiet = `socks5://127.0.0.1:${silent.port}`;
-  expect(await CLIENTS.opener({ timeout: 400, proxy: { anyOf: [quiet, false] } })(server.url)).toBe('/ hi');
+  const clock = holdClock();
+  const answer = CLIENTS.opener({ timeout: 200, proxy: { anyOf: [quiet, false] } })(server.url);
+  await until(() => greetings === 1);
+  await clock.pass(110);
+  expect(await answer).toBe('/ hi');
   const failing = CLIENTS.opener({ timeout: 200, proxy: { anyOf: [quiet, await dead()] } })(server.url);
+  await until(() => greetings === 2);
+  await clock.pass(110);
+  await until(() => greetings === 3);
+  clock.release();
   await expect(failing).rejects.toMatchObject({
     code: 'ETIMEDOUT',
     message: expect.stringContaining('others'),

@@ -9,6 +9,7 @@ import { RetryHandler } from '@hawser/opener';
 import {
   Authority,
   closeLater,
+  holdClock,
   httpProxy,
   httpServer,
   leakCheck,
@@ -20,7 +21,7 @@ import {
   tcpServer,
   until,
 } from '@hawser/test-utils';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { CLIENTS, resolverOf, textFrom } from './soak/clients.js';
 
 const root = await Authority.root();
@@ -32,6 +33,12 @@ const { NGHTTP2_HTTP_1_1_REQUIRED } = http2.constants;
 const times = <Result>(length: number, each: (at: number) => Promise<Result>) =>
   Promise.all(Array.from({ length }, (_, at) => each(at)));
 const ok = (request, response) => request.resume().on('end', () => response.end(request.httpVersion));
+
+const bytesHeardBy = ({ sockets }) => [...sockets].reduce((sum, { bytesRead }) => sum + bytesRead, 0);
+
+async function drain(body: AsyncIterable<unknown>) {
+  for await (const _ of body);
+}
 
 function clientOf(name: string, options = {}) {
   const client = CLIENTS[name]({ tls: { ca: root.pem }, ...options });
@@ -93,12 +100,10 @@ describe.each(['opener', 'dispatcher', 'agent'])('%s', (name) => {
   test('a body that outlasts the total says how to have none', async () => {
     const server = await httpServer((_request, response) => response.write('data: 1\n\n'));
     const option = name === 'agent' ? 'totalTimeout' : 'timeout';
-    // A busy machine may not get as far as the body in time.
-    for (let timeout = 50; ; timeout *= 4) {
-      const error = await clientOf(name, { timeout })(server.url).catch((reason) => reason);
-      if (error.phase !== 'body' && timeout < 3000) continue;
-      return expect(error.message).toContain(`For a stream that stays open, give ${option}: Infinity.`);
-    }
+    const clock = holdClock();
+    const { body } = await clientOf(name, { timeout: 50 }).request(server.url);
+    clock.release();
+    await expect(drain(body)).rejects.toThrow(`For a stream that stays open, give ${option}: Infinity.`);
   });
 });
 
@@ -114,10 +119,17 @@ test("the dispatcher's requests put one listener on a signal that they share", a
 
 test('a retry after a silent drop gets a new connection', async () => {
   const server = await behindNat(http.createServer(ok));
-  const call = clientOf('opener', { handlers: [new RetryHandler({ retries: 1, delay: 1 })] });
+  const onRetry = vi.fn();
+  const call = clientOf('opener', { handlers: [new RetryHandler({ retries: 1, delay: 1, onRetry })] });
   await times(5, () => call(server.url));
   server.forget();
-  expect(await call(server.url, { idleTimeout: 200 })).toBe('1.1');
+  const [clock, before] = [holdClock(), bytesHeardBy(server)];
+  const answer = call(server.url, { idleTimeout: 50 });
+  await until(() => bytesHeardBy(server) > before);
+  await clock.pass(51);
+  await until(() => onRetry.mock.calls.length > 0);
+  await clock.pass(5);
+  expect(await answer).toBe('1.1');
   expect(server.accepted).toBe(6);
 });
 
@@ -162,10 +174,13 @@ describe('a first address that accepts TCP and stalls', () => {
     const worse = await tcpServer(undefined, beside(bad));
     const noLeaks = leakCheck();
     const call = clientOf('opener', { dns, attemptDelay: 10, timeout: 200 });
-    await expect(call(`https://two.test:${bad.port}/`)).rejects.toMatchObject({
-      code: 'ETIMEDOUT',
-      phase: 'tls',
-    });
+    const clock = holdClock();
+    const failed = call(`https://two.test:${bad.port}/`).catch((error) => error);
+    await until(() => bytesHeardBy(bad) > 0);
+    await clock.pass(30);
+    await until(() => bytesHeardBy(worse) > 0);
+    clock.release();
+    expect(await failed).toMatchObject({ code: 'ETIMEDOUT', phase: 'tls' });
     expect([bad.accepted, worse.accepted]).toEqual([1, 1]);
     await noLeaks();
   });
@@ -275,10 +290,7 @@ async function findsDeadConnection(name: string) {
   );
   const call = clientOf(name, { ...H2C, pingInterval: 200 });
   const { body } = await call.request(`${server.url}/events`);
-  const read = async () => {
-    for await (const _ of body);
-  };
-  const outcomes = Promise.allSettled([read(), call(server.url, POST), call(server.url)]);
+  const outcomes = Promise.allSettled([drain(body), call(server.url, POST), call(server.url)]);
   await until(() => seen.length === 2);
   server.forget();
   const dead = { reason: { message: expect.stringContaining('a ping had no answer') } };
@@ -309,11 +321,24 @@ async function passesStalledHandshake(name: string) {
   await until(() => front.sockets.size === 1);
 }
 
-// Each waits about a second for the pool's timers, so all run at once.
-test('pings tell a dead HTTP/2 connection from a quiet one, and no call waits long on one dial', async () => {
-  const stories = [findsDeadConnection, keepsQuietStream, passesStalledHandshake];
-  await Promise.all(stories.flatMap((story) => [story('opener'), story('dispatcher')]));
+const forBoth = (story: (name: string) => Promise<void>) => Promise.all(['opener', 'dispatcher'].map(story));
+
+test('pings tell a dead HTTP/2 connection from a quiet one', async () => {
+  vi.useFakeTimers({ toFake: ['setInterval', 'clearInterval'] });
+  closeLater(() => vi.useRealTimers());
+  let isOver = false;
+  const stories = Promise.all([findsDeadConnection, keepsQuietStream].map(forBoth));
+  // Between two ticks the event loop turns often enough for a ping to be answered, however busy the machine is.
+  async function tick() {
+    for (let turn = 1; !isOver; turn++) {
+      await sleep(1);
+      if (turn % 20 === 0) vi.advanceTimersByTime(200);
+    }
+  }
+  await Promise.all([stories.finally(() => (isOver = true)), tick()]);
 });
+
+test('no call waits long on one HTTP/2 dial', () => forBoth(passesStalledHandshake));
 
 const [major, minor] = process.versions.node.split('.').map(Number);
 

@@ -26,6 +26,8 @@ export interface Recipe<Port extends string> {
   ports: readonly Port[];
   /** With `localhost`, the only names that it can resolve. They are in the file `hosts` in its folder. */
   hosts?: Hosts;
+  /** What it prints once it serves, if it turns clients away for a while after its ports have opened. */
+  ready?: string;
   /** The command must stay in the foreground. It runs in the folder. */
   configure(folder: string, ports: Record<Port, number>): { files: Files; command: string[] };
 }
@@ -99,7 +101,7 @@ async function start<Port extends string>(
 
   const limit = performance.now() + START_LIMIT;
   for (const port of Object.values<number>(ports)) {
-    while (!(await accepts(port)) || !running) {
+    while (!log.includes(recipe.ready ?? '') || !(await accepts(port)) || !running) {
       if (!running || performance.now() > limit) {
         const fault = running ? `did not listen within ${START_LIMIT / 1000} s` : 'ended as it started';
         await stop();

@@ -15,6 +15,7 @@ export function startPostgres({ identity }: { identity?: Identity } = {}): Promi
   return launch({
     name: 'postgres',
     ports: ['postgres'],
+    ready: 'ready to accept connections',
     configure: (folder, { postgres }) => ({
       command: [
         ...['sh', '-c', SCRIPT, 'postgres', '-h', '127.0.0.1', '-p', `${postgres}`, '-k', '', '-F'],

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import http from 'node:http';
 import https from 'node:https';
 import { buildOpener, createFetch, FetchHandler, installOpener, urlopen } from '@hawser/opener';
-import { Authority, httpProxy, httpServer, leakCheck } from '@hawser/test-utils';
+import { Authority, holdClock, httpProxy, httpServer, leakCheck } from '@hawser/test-utils';
 import { type AgentOptions, createAgent } from '@hawser/transport';
 import axios from 'axios';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
@@ -59,10 +59,11 @@ describe.each(Object.entries(LIBRARIES))('under %s', (_name, start) => {
       const server = await httpServer(handler, { tls: scheme === 'https' ? identity : undefined });
       return Object.assign(server, { url: `${scheme}://real.test:${server.port}/` });
     }
-    async function post(url: string, agent: http.Agent): Promise<string> {
+    async function post(url: string, agent: http.Agent, onResponse = () => {}): Promise<string> {
       const request = (scheme === 'https' ? https : http).request(url, { agent, method: 'POST' });
       const [response] = await once(request.end('real'), 'response');
       request.on('error', (error) => response.destroy(error));
+      onResponse();
       return String(Buffer.concat(await response.toArray()));
     }
 
@@ -86,7 +87,8 @@ describe.each(Object.entries(LIBRARIES))('under %s', (_name, start) => {
       const refused = post(server.url, agentWith({ allow: ['other.test'] }));
       await expect(refused).rejects.toMatchObject({ code: 'ERR_ADDRESS_NOT_ALLOWED' });
       expect(server.accepted).toBe(0);
-      await expect(post(server.url, agentWith({ totalTimeout: 500 }))).rejects.toMatchObject({
+      const clock = holdClock();
+      await expect(post(server.url, agentWith({ totalTimeout: 100 }), clock.release)).rejects.toMatchObject({
         phase: 'body',
       });
     });

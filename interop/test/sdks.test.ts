@@ -1,5 +1,5 @@
 // The SDK set-ups of docs/other-clients.md, against local servers.
-import { Authority, closeLater, httpServer, until } from '@hawser/test-utils';
+import { Authority, closeLater, holdClock, httpServer, until } from '@hawser/test-utils';
 import { type AgentOptions, createAgent } from '@hawser/transport';
 import { expect, test } from 'vitest';
 import { requireSoftware } from '../software.js';
@@ -64,7 +64,9 @@ test.each([
     },
     { tls },
   );
-  const { Body } = await s3At(server.port, { totalTimeout: 1000 }).send(new GetObjectCommand(object));
+  const clock = holdClock();
+  const { Body } = await s3At(server.port, { totalTimeout: 200 }).send(new GetObjectCommand(object));
+  clock.release();
   await expect(Body.transformToString()).rejects.toMatchObject({ name: 'TimeoutError', phase: 'body' });
   await until(() => server.sockets.size === 0);
 });

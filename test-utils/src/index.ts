@@ -1,6 +1,7 @@
 export * from './authority.js';
 export * from './black-hole.js';
 export * from './cleanup.js';
+export * from './clock.js';
 export * from './dns-server.js';
 export * from './ftp-server.js';
 export * from './leaks.js';

@@ -1,4 +1,13 @@
-import { Authority, closedPort, httpServer, leakCheck, socksProxy, tlsServer } from '@hawser/test-utils';
+import {
+  Authority,
+  closedPort,
+  holdClock,
+  httpServer,
+  leakCheck,
+  socksProxy,
+  tlsServer,
+  until,
+} from '@hawser/test-utils';
 import { AuthorityInfoAccessExtension, CRLDistributionPointsExtension } from '@peculiar/x509';
 import { expect, test } from 'vitest';
 import { gapsIn, names, one, root, run, saved } from './judging.js';
@@ -68,7 +77,6 @@ test('a list that settles nothing is never taken for good', async () => {
   const path = saved((await issue(['/ca.crl'])).cert);
   const cases = [
     [undefined, /404/],
-    [null, /Timed out/],
     ['<html>', /is no CRL/],
     [Buffer.alloc(16 * 1024 * 1024 + 1), /too large/],
     [await ca.crl({ from: -9, to: -1 }), /expired on/],
@@ -78,13 +86,29 @@ test('a list that settles nothing is never taken for good', async () => {
   ] as const;
   for (const [answer, message] of cases) {
     answers['/ca.crl'] = answer;
-    expect(await one(path, { revocation, timeout: answer === null ? 300 : undefined })).toMatchObject({
+    expect(await one(path, { revocation })).toMatchObject({
       status: 'unknown',
       reasons: ['revocation-unavailable'],
       findings: [{ message: expect.stringMatching(message) }],
       daysLeft: 90,
     });
   }
+});
+
+test('a list that never comes is not taken for good', async () => {
+  const { answers, asked, pointing } = await scene();
+  answers['/silent.crl'] = null;
+  const path = saved((await root.issue({ names, ...pointing(['/silent.crl']) })).cert);
+  const clock = holdClock();
+  const result = one(path, { revocation, timeout: 100 });
+  await until(() => asked.length > 0);
+  clock.release();
+  expect(await result).toMatchObject({
+    status: 'unknown',
+    reasons: ['revocation-unavailable'],
+    findings: [{ message: expect.stringMatching(/Timed out/) }],
+    daysLeft: 90,
+  });
 });
 
 test('a mirror stands in for a list that is down, and a failure is met only once', async () => {

@@ -9,6 +9,7 @@ import {
   closedPort,
   closeLater,
   dnsServer,
+  holdClock,
   httpProxy,
   httpServer,
   listen,
@@ -476,7 +477,8 @@ describe('replies', () => {
   });
 
   test('a silent server, one with no TLS, and one that wants a certificate', async () => {
-    const [silent, plain] = [await rawHttpServer(() => {}), await httpServer(hello)];
+    const clock = holdClock();
+    const [silent, plain] = [await rawHttpServer(clock.release), await httpServer(hello)];
     expect(await doctor(`-m 0.3 ${silent.url}`)).toMatchObject({
       exitCode: 28,
       cause: { code: 'slow-server' },

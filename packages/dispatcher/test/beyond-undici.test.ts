@@ -6,6 +6,7 @@ import { createDispatcher } from '@hawser/dispatcher';
 import {
   closeLater,
   drip,
+  holdClock,
   httpProxy,
   httpServer,
   leakCheck,
@@ -145,9 +146,10 @@ describe('through a proxy', () => {
   test('a WebSocket is tunnelled, and outlives the timeout', async () => {
     const [{ address }, proxy] = [await webSocketEcho(), await httpProxy()];
     const dispatcher = ours({ proxy: proxy.url, timeout: 200 });
+    const clock = holdClock();
     const socket = new UNDICI[7].WebSocket(`ws://${address}`, { dispatcher });
     await once(socket, 'message');
-    await setTimeout(220);
+    await clock.pass(220);
     socket.send('late');
     expect((await once(socket, 'message'))[0].data).toBe('echo late');
     socket.close();
@@ -271,8 +273,12 @@ describe('a body that nobody reads', () => {
 
   test('ends at the total timeout, and not at bodyTimeout', async () => {
     const { url } = await rawHttpServer(`${OK}\r\n${LARGE}`);
+    const clock = holdClock();
     const { body } = await get(ours({ timeout: 200, bodyTimeout: 50 }), url, { highWaterMark: 1 });
-    expect((await once(body, 'error'))[0]).toMatchObject({ kind: 'total', phase: 'body' });
+    const failed = once(body, 'error');
+    await clock.pass(100);
+    clock.release();
+    expect((await failed)[0]).toMatchObject({ kind: 'total', phase: 'body' });
   });
 });
 
@@ -280,7 +286,10 @@ test('the timeout ends a request whose body never begins, and destroys that body
   const { url } = await mirror();
   for (const method of ['GET', 'PUT']) {
     const body = new PassThrough();
-    expect((await rejection(get(ours({ timeout: 60 }), url, { method, body }))).phase).toBe('send');
+    // A GET waits to see whether it has a body, and a PUT connects first.
+    const clock = method === 'PUT' ? holdClock() : undefined;
+    const onEvent = ({ type }) => type === 'http:request' && clock.release();
+    expect((await rejection(get(ours({ timeout: 60, onEvent }), url, { method, body }))).phase).toBe('send');
     expect(body.destroyed).toBe(true);
   }
 });

@@ -13,8 +13,9 @@ import {
   zoneReply,
 } from '@hawser/test-utils';
 import packet from 'dns-packet';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { addresses, recordingDialer, resolverFor, V4 } from './peers.js';
+import { stopTime } from './time.js';
 
 const zone = { 'a.test': '127.0.0.1', 'b.test': ['127.0.0.2', '::2'] };
 const authority = await Authority.root();
@@ -60,8 +61,13 @@ describe.each(['HTTP/2', 'HTTP/1.1'])('DoH in %s', (version) => {
     });
     const noLeaks = leakCheck();
     const resolver = resolverFor([url], trust);
+    const resume = stopTime();
     await resolver.lookup('a.test', V4);
-    expect(await addresses(resolver.lookup('b.test', { ...V4, timeout: 900 }))).toEqual(['127.0.0.2']);
+    const found = addresses(resolver.lookup('b.test', { ...V4, timeout: 900 }));
+    await until(() => requests === 2);
+    vi.advanceTimersByTime(450);
+    expect(await found).toEqual(['127.0.0.2']);
+    resume();
     expect(server.accepted).toBe(2);
     await until(() => server.sockets.size === 1);
     resolver.close();
@@ -90,8 +96,12 @@ test('DoH in HTTP/1.1 makes do with one connection, if a second is refused', asy
   const dialer = (target) =>
     direct.targets.length === 0 ? direct.dialer(target) : Promise.reject(new Error('too many'));
   const resolver = resolverFor([url], { ...trust, dialer });
-  const found = await Promise.all(
-    ['a.test', 'b.test'].map((name) => addresses(resolver.lookup(name, { ...V4, timeout: 900 }))),
+  stopTime();
+  const lookups = ['a.test', 'b.test'].map((name) =>
+    addresses(resolver.lookup(name, { ...V4, timeout: 900 })),
   );
+  await Promise.race(lookups);
+  vi.advanceTimersByTime(450);
+  const found = await Promise.all(lookups);
   expect([found, server.accepted]).toEqual([[['127.0.0.1'], ['127.0.0.2']], 1]);
 });

@@ -1,7 +1,8 @@
-import { dnsServer } from '@hawser/test-utils';
-import { describe, expect, test } from 'vitest';
+import { dnsServer, until } from '@hawser/test-utils';
+import { describe, expect, test, vi } from 'vitest';
 import { addresses, fileWith, resolverFor, V4 } from './peers.js';
 import { MISHANDLING_EDNS, SLOPPY } from './sloppy-servers.js';
+import { stopTime } from './time.js';
 
 const SOON = { ...V4, timeout: 900 };
 
@@ -13,14 +14,21 @@ async function udpOnly(script) {
     return script(request);
   });
   await server.tcp.close();
+  stopTime();
   return { resolver: resolverFor([server], { cache: false }), edns };
 }
 
 test.each(Object.entries(MISHANDLING_EDNS))(
   'a server that meets EDNS and %s is asked without, from then on',
-  async (_, script) => {
+  async (fault, script) => {
     const { resolver, edns } = await udpOnly(script);
-    for (let n = 0; n < 3; n++)
+    const first = addresses(resolver.lookup('a.test', SOON));
+    if (fault === 'drops it') {
+      await until(() => edns.length === 1);
+      vi.advanceTimersByTime(SOON.timeout / 2);
+    }
+    expect(await first).toEqual(['127.0.0.1']);
+    for (let n = 0; n < 2; n++)
       expect(await addresses(resolver.lookup('a.test', SOON))).toEqual(['127.0.0.1']);
     expect(edns).toEqual([true, false, false, false]);
   },

@@ -3,7 +3,7 @@ import { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { createDialer } from '@hawser/connect';
 import { FTPClient, FTPError, parseFtpPath } from '@hawser/ftp';
-import { ftpServer, leakCheck, selfSigned, until } from '@hawser/test-utils';
+import { ftpServer, holdClock, leakCheck, selfSigned, until } from '@hawser/test-utils';
 import { CertificateError, tlsInfo } from '@hawser/tls';
 import { describe, expect, test } from 'vitest';
 
@@ -90,7 +90,9 @@ describe('a body that stalls', () => {
 
   test('is hung up at the deadline though nobody reads it', async () => {
     const server = await stalling();
-    const { body } = await client.download(`${server.url}/pub/a.txt`, { timeout: 600 });
+    const clock = holdClock();
+    const { body } = await client.download(`${server.url}/pub/a.txt`, { timeout: 150 });
+    clock.release();
     await until(() => server.sockets.size === 0);
     await expect(text(body)).rejects.toMatchObject({ code: 'ETIMEDOUT' });
   });

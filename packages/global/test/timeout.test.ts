@@ -8,13 +8,16 @@ import { HTTP_CLIENTS } from './clients.js';
 import { errorOf, textOf } from './outcomes.js';
 import { hosts, site, under } from './scene.js';
 
-/** Starts a call, lets the policy's second pass once `isStalled` holds, and gives the error. */
+// The real clock counts too, so this is long enough for a busy machine. It is shorter than undici's own limits.
+const LIMIT = 8000;
+
+/** Starts a call, lets the policy's time pass once `isStalled` holds, and gives the error. */
 async function errorAfterStall(call: () => Promise<unknown>, isStalled: () => unknown) {
   vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
   try {
     const failed = errorOf(call());
     await until(isStalled);
-    vi.advanceTimersByTime(1000);
+    vi.advanceTimersByTime(LIMIT);
     return await failed;
   } finally {
     vi.useRealTimers();
@@ -33,7 +36,7 @@ describe.each(['fetch', 'undici.request', "an SDK's own Agent"])('%s', (name) =>
     under({
       dns: phase === 'dns' ? { servers: [dns.address] } : { hosts },
       proxy: phase === 'proxy' && address,
-      timeout: 1000,
+      timeout: LIMIT,
     });
     const url = new URL(`${phase === 'headers' ? 'http' : 'https'}://api.test:${port}/`);
     const error = await errorAfterStall(
@@ -60,7 +63,7 @@ test("a request that waits in its agent's queue ends on time", async () => {
 
 test('WebSockets and plain sockets outlive it', async () => {
   const { url, port } = await site('http');
-  under({ dns: { hosts }, timeout: 1000 });
+  under({ dns: { hosts }, timeout: LIMIT });
   const address = url.href.replace('http', 'ws');
   let webSockets: WebSocket[] = [];
   const socket = net.connect(port, 'api.test');
@@ -80,7 +83,7 @@ test('WebSockets and plain sockets outlive it', async () => {
 
 test('connectTimeout covers the handshake', async () => {
   const { address, heard } = await silentServer();
-  under({ connectTimeout: 1000 });
+  under({ connectTimeout: LIMIT });
   const error = await errorAfterStall(
     () => fetch(`https://${address}/`),
     () => heard.length,

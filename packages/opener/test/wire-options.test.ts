@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { buildOpener, Request, urlopen } from '@hawser/opener';
-import { ftpServer, httpServer, rawHttpServer } from '@hawser/test-utils';
-import { expect, test } from 'vitest';
+import { closeLater, ftpServer, httpServer, rawHttpServer, until } from '@hawser/test-utils';
+import { expect, test, vi } from 'vitest';
 
 const direct = { proxy: false } as const;
 const OK = 'HTTP/1.1 200 OK\r\nContent-Length: 2\r\n\r\nok';
@@ -89,10 +89,15 @@ test('continueTimeout is how long a body waits for the server', async () => {
   let read = 0;
   const data = () => [String(read++)];
   const options = { ...direct, data, headers: { Expect: '100-continue' }, timeout: Number.POSITIVE_INFINITY };
-  for (const continueTimeout of [Number.POSITIVE_INFINITY, 0]) {
-    await expect(
-      urlopen(site.url, { ...options, continueTimeout, signal: AbortSignal.timeout(150) }),
-    ).rejects.toThrow();
+  vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
+  closeLater(() => vi.useRealTimers());
+  for (const [at, continueTimeout] of [Number.POSITIVE_INFINITY, 0].entries()) {
+    const controller = new AbortController();
+    const call = urlopen(site.url, { ...options, continueTimeout, signal: controller.signal });
+    await until(() => site.heads.length > at);
+    await vi.advanceTimersByTimeAsync(continueTimeout === 0 ? 1 : 5000);
+    controller.abort();
+    await expect(call).rejects.toThrow();
     expect(read).toBe(continueTimeout === 0 ? 1 : 0);
   }
 });

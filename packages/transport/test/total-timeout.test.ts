@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import http from 'node:http';
 import https from 'node:https';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { blackHole, httpServer, leakCheck, tcpServer } from '@hawser/test-utils';
+import { blackHole, holdClock, httpServer, leakCheck, tcpServer, until } from '@hawser/test-utils';
 import { createAgent } from '@hawser/transport';
 import { expect, test } from 'vitest';
 import { agentWith, answerOf, echoServer, get } from './peers.js';
@@ -19,10 +19,10 @@ test('it names the phase that ran out of time', async () => {
   const url = `http://${silent.address}`;
   const start = (target, options = {}) =>
     (target.startsWith('https') ? https : http).request(target, {
-      // Time enough for a busy machine to reach the later phases.
-      agent: agentWith({ totalTimeout: 1500, ...options }),
+      agent: agentWith({ totalTimeout, ...options }),
       method: 'POST',
     });
+  const clock = holdClock();
   const unfinished = start(url);
   unfinished.write('x');
   const requests = {
@@ -33,10 +33,10 @@ test('it names the phase that ran out of time', async () => {
     send: unfinished,
     headers: start(url).end(),
   };
-  const errors = await Promise.all(
-    Object.values(requests).map(async (each) => (await once(each, 'error'))[0]),
-  );
-  expect(errors).toMatchObject(Object.keys(requests).map(late));
+  const errors = Promise.all(Object.values(requests).map(async (each) => (await once(each, 'error'))[0]));
+  await until(() => [...silent.sockets].filter(({ bytesRead }) => bytesRead > 0).length === 4);
+  clock.release();
+  expect(await errors).toMatchObject(Object.keys(requests).map(late));
 });
 
 test('time in the queue counts', async () => {
@@ -58,7 +58,12 @@ test.each(['Content-Length: 9999', 'Transfer-Encoding: chunked', 'Connection: cl
       socket.on('close', () => clearInterval(timer));
     });
     const noLeaks = leakCheck();
-    const request = http.get(`http://${server.address}`, { agent: agentWith({ totalTimeout }) });
+    const clock = holdClock();
+    const request = http.get(
+      `http://${server.address}`,
+      { agent: agentWith({ totalTimeout }) },
+      clock.release,
+    );
     await expect(answerOf(request)).rejects.toMatchObject(late('body'));
     await noLeaks();
   },
@@ -70,10 +75,11 @@ test('it spares a body that has all arrived, a kept connection and an upgraded o
     socket.resume().write('HTTP/1.1 101 OK\r\nConnection: upgrade\r\nUpgrade: x\r\n\r\n'),
   );
   const other = await httpServer((_, response) => response.end('whole'));
+  const clock = holdClock();
   const [unread] = await once(http.get(other.url, { agent }), 'response');
   const [, upgraded] = await once(http.get(`http://${switching.address}`, { agent }), 'upgrade');
   await get(server.url, { agent });
-  await sleep(totalTimeout + 30);
+  await clock.pass(totalTimeout + 30);
   await get(server.url, { agent });
   expect([String(await unread.toArray()), upgraded.destroyed, server.accepted]).toEqual(['whole', false, 1]);
   upgraded.destroy();

@@ -1,6 +1,6 @@
 import { gzipSync } from 'node:zlib';
 import { buildOpener, createFetch, FetchHandler, HTTPCookieProcessor, RetryHandler } from '@hawser/opener';
-import { closedPort, closeLater, failure, httpServer, until } from '@hawser/test-utils';
+import { closedPort, closeLater, failure, holdClock, httpServer, until } from '@hawser/test-utils';
 import { afterEach, expect, test, vi } from 'vitest';
 
 afterEach(() => void vi.unstubAllGlobals());
@@ -43,10 +43,16 @@ test("bodies pass both ways through Node's fetch, and are decoded once", async (
 test.each([
   ['headers', () => {}],
   ['body', (response) => response.write('x')],
-])('the deadline ends a fetch that waits for its %s', async (_, answer) => {
-  let closed = false;
-  const server = await httpServer((_, response) => answer(response.on('close', () => (closed = true))));
-  const call = openerWith().open(server.url, { timeout: 300 });
+])('the deadline ends a fetch that waits for its %s', async (part, answer) => {
+  let [asked, closed] = [false, false];
+  const server = await httpServer((_, response) => {
+    asked = true;
+    answer(response.on('close', () => (closed = true)));
+  });
+  const clock = holdClock();
+  const call = openerWith().open(server.url, { timeout: 100 });
+  await (part === 'body' ? call : until(() => asked));
+  clock.release();
   await expect(call.then((response) => response.text())).rejects.toMatchObject({ name: 'TimeoutError' });
   await until(() => closed);
 });
