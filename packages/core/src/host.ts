@@ -55,6 +55,11 @@ export function hostPort(host: string, port: number): string {
   return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
 }
 
+/** An IPv6 address without the brackets that it has in a URL. Any other host is returned as it is. */
+export function withoutBrackets(host: string): string {
+  return host.replace(/^\[(.*)\]$/, '$1');
+}
+
 /** The eight groups of an IPv6 address that is written in hex alone, as `canonicalHost` writes it. */
 export function ipv6Groups(address: string): number[] {
   const [head = [], tail = []] = address

@@ -45,7 +45,15 @@ export {
 } from './events/trace.js';
 export { failResponse } from './fail-response.js';
 export { firstToConnect, type Ways } from './first-to-connect.js';
-export { canonicalHost, canonicalTarget, destinationOf, hostPort, ipv6Groups, refuseOnion } from './host.js';
+export {
+  canonicalHost,
+  canonicalTarget,
+  destinationOf,
+  hostPort,
+  ipv6Groups,
+  refuseOnion,
+  withoutBrackets,
+} from './host.js';
 export { IdleSlot, type Peer, TELLING_SILENCE } from './idle-budget.js';
 export { IdleTimer } from './idle-timer.js';
 export { lazy, lazyImport } from './lazy.js';
@@ -56,7 +64,7 @@ export { type Milestones, milestones } from './milestones.js';
 export { asNodeLookup, familyOf, type Lookup, lookupFields } from './node-lookup.js';
 export { observable } from './observe.js';
 export { operation, within } from './operation.js';
-export { checkFamily, checkOptionNames, checkResolver } from './options.js';
+export { checkCount, checkFamily, checkFlag, checkOptionNames, checkResolver } from './options.js';
 export { Pacer } from './pacer.js';
 export {
   DIAL_NOTE,
@@ -72,7 +80,7 @@ export {
 export { type RacePlan, race } from './race.js';
 export { openPipe, pathOf, readWholeFile, withoutBlocking } from './read-file.js';
 export { requireLibrary } from './require-library.js';
-export { Scope } from './scope.js';
+export { LazyLimits, Scope } from './scope.js';
 export { SocketScope } from './socket-scope.js';
 export { osResolver } from './system-resolver.js';
 export { pathBeside, regularFileAt, replaceFile, TempFile, type TempFileOptions } from './temp-file.js';

@@ -15,6 +15,18 @@ export function checkOptionNames(options: object, known: readonly string[], owne
   }
 }
 
+/** Returns `value` if it is true or false, and throws a `TypeError` otherwise. */
+export function checkFlag(value: unknown, name: string): boolean {
+  if (typeof value === 'boolean') return value;
+  throw new TypeError(`${name} must be true or false.`);
+}
+
+/** Returns `value` if it is a whole number from `least` up, or `Infinity`. Throws a `TypeError` otherwise. */
+export function checkCount(value: unknown, name: string, least: number): number {
+  if (typeof value === 'number' && value >= least && Math.floor(value) === value) return value;
+  throw new TypeError(`${name} must be a whole number, ${least} or more.`);
+}
+
 /** Throws a `TypeError` unless `value` is an address family or `undefined`. */
 export function checkFamily(value: unknown, name = 'family'): void {
   if (value === undefined || value === 4 || value === 6) return;

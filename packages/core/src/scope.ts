@@ -91,3 +91,21 @@ export class Scope {
     if (cleanUps !== undefined) for (const cleanUp of cleanUps) cleanUp(reason);
   }
 }
+
+/**
+ * A scope's limits, for work that seldom reads the signal: no signal is made until it does. This is a class because
+ * an object literal with a getter is slow to make. A spread loses the signal, so spread `scope.limits` instead.
+ */
+export class LazyLimits implements Limits {
+  readonly deadline: Deadline | undefined;
+  readonly #scope: Scope;
+
+  constructor(scope: Scope) {
+    this.deadline = scope.deadline;
+    this.#scope = scope;
+  }
+
+  get signal(): AbortSignal | undefined {
+    return this.#scope.limits.signal;
+  }
+}

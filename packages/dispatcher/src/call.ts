@@ -11,13 +11,8 @@ import {
 } from '@hawser/core/kit';
 import type { HttpResponse, PendingRequest, RequestOptions, ResponseHead } from '@hawser/http';
 import { aborted, asUndici, translate, undiciError } from './errors.js';
-import {
-  type DispatchController,
-  type DispatchHandler,
-  headersByName,
-  statusTextOf,
-  toBuffers,
-} from './handler.js';
+import { type DispatchController, type DispatchHandler, giveError } from './handler.js';
+import { headersByName, statusTextOf, toBuffers } from './headers.js';
 import type { Settings } from './options.js';
 import { refusedTunnel } from './refused-tunnel.js';
 import { type CheckedRequest, type DispatchOptions, EXPECT_CONTENT } from './request.js';
@@ -27,7 +22,7 @@ import { type BodyObserver, StreamedBody } from './request-body.js';
 export interface CallOwner {
   readonly settings: Settings;
   send(request: CheckedRequest, given: DispatchOptions, options: RequestOptions): Promise<HttpResponse>;
-  /** The call needs the network no more. It may be said twice. */
+  /** The call needs the network no more. It is safe to call this twice. */
   release(call: Call): void;
 }
 
@@ -89,7 +84,7 @@ export class Call implements DispatchController, BodyObserver {
     this.#rawTrailers = fields;
   }
 
-  /** undici gives the handler its means to abort once there is a connection. Given first, it can end a dial too. */
+  /** undici lets a handler abort only once there is a connection. Here it can from the start, and so can end a dial. */
   start(): void {
     const { request } = this;
     const { body, method, url, target } = request;
@@ -370,12 +365,4 @@ export class Call implements DispatchController, BodyObserver {
     this.#owner.release(this);
     return true;
   }
-}
-
-/** Throws the error if the handler has no method for it. */
-export function giveError(handler: DispatchHandler, controller: DispatchController, error: unknown): void {
-  if (handler.onResponseError && (handler.onRequestStart || !handler.onError)) {
-    handler.onResponseError(controller, error as Error);
-  } else if (typeof handler.onError === 'function') handler.onError(error as Error);
-  else throw error;
 }

@@ -1,11 +1,11 @@
 import type { Dial, Target } from '@hawser/core';
-import { hostPort, Scope } from '@hawser/core/kit';
+import { hostPort, LazyLimits, Scope } from '@hawser/core/kit';
 import type { HttpResponse, PoolStats, RequestOptions } from '@hawser/http';
 import { createTransport, type Route, type Transport } from '@hawser/transport';
 import { asksProxyFunction, type PoolSource, Pools, sendOver, servernameFor } from '@hawser/transport/kit';
-import { Call, type CallOwner, giveError } from './call.js';
-import { destroyed, invalidArgument, undiciError } from './errors.js';
-import type { DispatchController, DispatchHandler } from './handler.js';
+import { Call, type CallOwner } from './call.js';
+import { destroyed, undiciError } from './errors.js';
+import { checkHandler, type DispatchController, type DispatchHandler, giveError } from './handler.js';
 import type { Settings } from './options.js';
 import { type CheckedRequest, checkRequest, type DispatchOptions } from './request.js';
 import { StreamedBody } from './request-body.js';
@@ -49,7 +49,7 @@ export class Client implements CallOwner {
     this.settings = settings;
     this.#emit = emit;
     this.#transport = createTransport(settings.transport);
-    const pools = new Pools({ keepAliveTimeout }, (dial) => this.#announced(dial));
+    const pools = new Pools({ keepAliveTimeout }, (dial) => this.#withEvents(dial));
     const http1 = { http2: false, maxConnections, maxRequests };
     this.#pools = pools;
     this.#usualPools = { pool: (dial, absoluteForm) => pools.for(dial, absoluteForm, settings), settings };
@@ -87,13 +87,9 @@ export class Client implements CallOwner {
     const transport = this.#transportFor(request, given.servername);
     if (!asksProxyFunction(transport)) return this.#sendOver(transport.route(url), request, given, options);
     // Only a function looks at more of the URL than its origin, or takes time.
-    const scope = new Scope();
-    const route = transport.chooseRoute(target[0] === '/' ? new URL(url.origin + target) : url, {
-      deadline: options.deadline,
-      get signal() {
-        return scope.limits.signal;
-      },
-    });
+    const scope = new Scope({ deadline: options.deadline });
+    const wholeUrl = target[0] === '/' ? new URL(url.origin + target) : url;
+    const route = transport.chooseRoute(wholeUrl, new LazyLimits(scope));
     if (!(route instanceof Promise)) return this.#sendOver(route, request, given, options);
     options.onAccepted?.({ fail: (reason) => scope.end(reason), whenOver() {} });
     return scope.wait(route).then((late) => this.#sendOver(late, request, given, options));
@@ -122,7 +118,7 @@ export class Client implements CallOwner {
     if (last !== call) this.#calls[call.index] = last;
     last.index = call.index;
     call.index = -1;
-    if (this.#load.size > 0) this.#unload(call.request.url);
+    if (this.#load.size > 0) this.#lowerLoad(call.request.url);
     if (this.#calls.length === 0) this.#onNoCalls?.();
   }
 
@@ -153,14 +149,15 @@ export class Client implements CallOwner {
     return servername === undefined ? base : base.with({ tls: { ...base.options.tls, servername } });
   }
 
-  #unload(origin: URL): void {
+  #lowerLoad(origin: URL): void {
     const load = (this.#load.get(origin.href) ?? 1) - 1;
     if (load === 0) this.#load.delete(origin.href);
     else this.#load.set(origin.href, load);
     if (load === this.settings.maxConnections - 1) this.#emit('drain', new URL(origin));
   }
 
-  #announced(dial: Dial): Dial {
+  /** Wraps a dial so that it emits undici's `connect`, `disconnect` and `connectionError`. */
+  #withEvents(dial: Dial): Dial {
     return async (target, options) => {
       try {
         const socket = await dial(target, options);
@@ -177,22 +174,7 @@ export class Client implements CallOwner {
   }
 }
 
-/** The pool offers protocols only for https. */
+/** A target has no scheme, but the pool sets `alpn` only for https. */
 function originOf({ host, port, alpn }: Target): URL {
   return new URL(`${alpn === undefined ? 'http' : 'https'}://${hostPort(host, port)}`);
-}
-
-function checkHandler(handler: DispatchHandler, upgrade: boolean): void {
-  if (typeof handler.onRequestStart === 'function') return;
-  const hasAll =
-    typeof handler.onConnect === 'function' &&
-    typeof handler.onError === 'function' &&
-    (upgrade
-      ? typeof handler.onUpgrade === 'function'
-      : typeof handler.onHeaders === 'function' &&
-        typeof handler.onData === 'function' &&
-        typeof handler.onComplete === 'function');
-  if (hasAll) return;
-  const rest = upgrade ? 'onUpgrade' : 'onHeaders, onData, onComplete';
-  throw invalidArgument(`handler must have the method onRequestStart, or onConnect, ${rest} and onError.`);
 }

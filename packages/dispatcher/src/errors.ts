@@ -40,6 +40,10 @@ export function invalidArgument(message: string): TypeError {
   return asUndici(new TypeError(message), 'UND_ERR_INVALID_ARG');
 }
 
+export function invalidReturnValue(message: string): TypeError {
+  return asUndici(new TypeError(message), 'UND_ERR_INVALID_RETURN_VALUE');
+}
+
 export function undiciError(code: Code, message: string): HawserError {
   return asUndici(new HawserError(message, { code }), code);
 }
@@ -82,7 +86,7 @@ export function translate(
   return mark(rename(copyError(error), 'HTTPParserError'), 'UND_ERR_HTTP_PARSER');
 }
 
-/** Where the close was announced, undici blames the length. */
+/** If the server had said that it would close, undici reports a short body as a wrong Content-Length. */
 function closesEarly(response: HttpResponse | undefined): boolean {
   if (response?.length === undefined) return false;
   const connection = response.headers.get('connection') ?? '';

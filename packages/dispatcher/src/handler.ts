@@ -1,9 +1,6 @@
-// Imported, since the global one is a getter, which `toBuffers` would call for every field.
-import { Buffer } from 'node:buffer';
 import type { Duplex } from 'node:stream';
-
-/** Header fields by lower-case name. A field that came more than once is a list. */
-export type ResponseHeaders = Record<string, string | string[] | undefined>;
+import { invalidArgument } from './errors.js';
+import type { ResponseHeaders } from './headers.js';
 
 /** How a handler steers its request. */
 export interface DispatchController {
@@ -56,50 +53,26 @@ export interface DispatchHandler {
   onResponseStarted?(): void;
 }
 
-/** The fields of a flat list as an object. */
-export function headersByName(raw: readonly (string | Buffer)[]): ResponseHeaders {
-  const headers: ResponseHeaders = {};
-  for (let at = 0; at < raw.length; at += 2) {
-    const name = latin1(raw[at] as string).toLowerCase();
-    const value = latin1(raw[at + 1] as string);
-    const earlier = headers[name];
-    if (earlier === undefined) headers[name] = value;
-    else if (!Object.hasOwn(headers, name)) defineField(headers, name, value);
-    else if (typeof earlier === 'string') headers[name] = [earlier, value];
-    else earlier.push(value);
-  }
-  return headers;
+/** Throws unless the handler has all the methods of one of the two interfaces. */
+export function checkHandler(handler: DispatchHandler, upgrade: boolean): void {
+  if (typeof handler.onRequestStart === 'function') return;
+  const hasAll =
+    typeof handler.onConnect === 'function' &&
+    typeof handler.onError === 'function' &&
+    (upgrade
+      ? typeof handler.onUpgrade === 'function'
+      : typeof handler.onHeaders === 'function' &&
+        typeof handler.onData === 'function' &&
+        typeof handler.onComplete === 'function');
+  if (hasAll) return;
+  const rest = upgrade ? 'onUpgrade' : 'onHeaders, onData, onComplete';
+  throw invalidArgument(`handler must have the method onRequestStart, or onConnect, ${rest} and onError.`);
 }
 
-/** For where assigning will not do: a server may name a field __proto__ or constructor. */
-export function defineField(headers: ResponseHeaders, name: string, value: ResponseHeaders[string]): void {
-  Object.defineProperty(headers, name, { value, enumerable: true, writable: true, configurable: true });
-}
-
-/** The reverse of `headersByName`. */
-export function flatHeaders(headers: ResponseHeaders | null | undefined): string[] {
-  return Object.entries(headers ?? {}).flatMap(([name, values]) =>
-    [values ?? []].flat().flatMap((value) => [name, String(value)]),
-  );
-}
-
-/** undici reads the reason phrase as UTF-8, though it reads header values as Latin-1. */
-export function statusTextOf(reason: string): string {
-  return reason === 'OK' ? reason : Buffer.from(reason, 'latin1').toString();
-}
-
-export function latin1(text: string | Buffer): string {
-  return typeof text === 'string' ? text : text.toString('latin1');
-}
-
-export function toBuffers(raw: readonly string[]): Buffer[] {
-  return raw.map(toBuffer);
-}
-
-// A loop is several times faster than Buffer.from for text as short as a header's.
-function toBuffer(text: string): Buffer {
-  if (text.length > 64) return Buffer.from(text, 'latin1');
-  const bytes = Buffer.allocUnsafe(text.length);
-  for (let at = 0; at < text.length; at++) bytes[at] = text.charCodeAt(at);
-  return bytes;
+/** Reports an error to the handler, or throws it if the handler has no method for that. */
+export function giveError(handler: DispatchHandler, controller: DispatchController, error: unknown): void {
+  if (handler.onResponseError && (handler.onRequestStart || !handler.onError)) {
+    handler.onResponseError(controller, error as Error);
+  } else if (typeof handler.onError === 'function') handler.onError(error as Error);
+  else throw error;
 }

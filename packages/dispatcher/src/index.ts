@@ -1,7 +1,8 @@
 export type { OriginStats, PoolStats } from '@hawser/http';
 export type { Dispatch, Interceptor, UndiciInterceptor } from './compose.js';
 export { type Callback, createDispatcher, type Dispatcher } from './dispatcher.js';
-export type { DispatchController, DispatchHandler, ResponseHeaders } from './handler.js';
+export type { DispatchController, DispatchHandler } from './handler.js';
+export type { ResponseHeaders } from './headers.js';
 export type { RequestOptions, ResponseStart } from './methods/method-handler.js';
 export type { PipelineHandler } from './methods/pipeline.js';
 export type { ResponseData } from './methods/request.js';

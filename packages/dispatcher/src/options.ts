@@ -1,6 +1,6 @@
 import { constants } from 'node:buffer';
 import type { OnEvent } from '@hawser/core';
-import { checkDuration, checkInterval, checkOnEvent, checkOptionNames } from '@hawser/core/kit';
+import { checkCount, checkDuration, checkInterval, checkOnEvent, checkOptionNames } from '@hawser/core/kit';
 import { TRANSPORT_OPTIONS, type TransportOptions } from '@hawser/transport';
 
 /**
@@ -91,21 +91,20 @@ export function settingsOf(options: DispatcherOptions): Settings {
     keepAliveTimeout:
       keepAliveTimeout === undefined ? undefined : checkDuration(keepAliveTimeout, 'keepAliveTimeout'),
     http2,
-    maxConnections: checkCount(maxConnections, 1, 'maxConnections'),
-    maxRequests: checkCount(maxRequests, 1, 'maxRequests'),
+    maxConnections: checkCount(maxConnections, 'maxConnections', 1),
+    maxRequests: checkCount(maxRequests, 'maxRequests', 1),
     pingInterval: pingInterval === undefined ? undefined : checkInterval(pingInterval, 'pingInterval'),
     onEvent: checkOnEvent(onEvent),
-    webSocket: counts(webSocket, { maxFragments: 131_072, maxPayloadSize: 128 * 1024 * 1024 }, 'webSocket'),
-    eventSource: counts(eventSource, { maxEventSize: constants.MAX_STRING_LENGTH }, 'eventSource'),
+    webSocket: withDefaults(
+      webSocket,
+      { maxFragments: 131_072, maxPayloadSize: 128 * 1024 * 1024 },
+      'webSocket',
+    ),
+    eventSource: withDefaults(eventSource, { maxEventSize: constants.MAX_STRING_LENGTH }, 'eventSource'),
   };
 }
 
-function checkCount(value: unknown, least: number, name: string): number {
-  if (typeof value === 'number' && value >= least && Math.floor(value) === value) return value;
-  throw new TypeError(`${name} must be a whole number, ${least} or more.`);
-}
-
-function counts<Key extends string>(
+function withDefaults<Key extends string>(
   given: Partial<Record<Key, number>>,
   defaults: Record<Key, number>,
   name: string,
@@ -113,6 +112,6 @@ function counts<Key extends string>(
   const keys = Object.keys(defaults) as Key[];
   checkOptionNames(given, keys, name);
   const checked = { ...defaults };
-  for (const key of keys) checked[key] = checkCount(given[key] ?? defaults[key], 0, `${name}.${key}`);
+  for (const key of keys) checked[key] = checkCount(given[key] ?? defaults[key], `${name}.${key}`, 0);
   return checked;
 }

@@ -1,7 +1,8 @@
 import { isRedirect, resolveLocation, targetOf } from '@hawser/http';
-import { type Dispatch, withBothInterfaces } from './compose.js';
+import type { Dispatch } from './compose.js';
 import { isRefusal } from './errors.js';
 import type { DispatchHandler } from './handler.js';
+import { withBothInterfaces } from './handler-adapters.js';
 import { type DispatchOptions, forEachHeader, type HeaderValue } from './request.js';
 
 /**

@@ -72,14 +72,14 @@ function ofParts({ parts, type }: { parts: (Uint8Array | Blob)[]; type: string }
   };
 }
 
-/** Is told how the reading of a body goes. */
+/** Hears of each chunk of a body that is read, and of a failure to read. */
 export interface BodyObserver {
   /** A chunk has been read to be sent, or with `undefined`, there are no more. */
   bodyRead(chunk: Chunk | undefined): void;
   abort(reason: Error): void;
 }
 
-/** A body that is read as it is sent. It is the dispatch that closes its source, and not the pool. */
+/** A body that is read as it is sent. The call closes its source; the pool does not. */
 export class StreamedBody {
   readonly #source: Source;
   /** Gives the same bytes afresh, if they can be had again. */
@@ -109,7 +109,7 @@ export class StreamedBody {
     return (await this.#peeked).done === true;
   }
 
-  /** For the pool. With `keep`, its start is kept, so that it can be sent again. */
+  /** The body as the pool takes it. With `keep`, its first MiB is kept, so that it can be sent again. */
   chunks(keep: boolean): AsyncIterable<Chunk> | (() => AsyncIterable<Chunk>) {
     if (!keep && this.#reopen === undefined) return iterable(() => this.#read());
     if (this.#reopen === undefined) this.#kept = [];

@@ -1,9 +1,9 @@
 import { isIP } from 'node:net';
 import { resolve } from 'node:path';
 import type { Address } from '@hawser/core';
-import { canonicalHost, decodeTextFile, nodeFs, printable } from '@hawser/core/kit';
+import { canonicalHost, decodeTextFile, nodeFs, printable, withoutBrackets } from '@hawser/core/kit';
 import { readConfigFile } from './config-file.js';
-import { withoutBrackets, withoutDot } from './names.js';
+import { withoutDot } from './names.js';
 
 type Table = Map<string, Address[]>;
 

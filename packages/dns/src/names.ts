@@ -22,10 +22,6 @@ export function withoutDot(name: string): string {
   return name.length > 1 && name.endsWith('.') ? name.slice(0, -1) : name;
 }
 
-export function withoutBrackets(address: string): string {
-  return address.replace(/^\[(.*)\]$/, '$1');
-}
-
 /** The family of a canonical host that is an address, and 0 for a name. */
 export function literalFamily(host: string): 0 | 4 | 6 {
   // Most names end in a letter, which spares them the cost of `isIP`.

@@ -13,6 +13,7 @@ import {
   refuseOnion,
   Scope,
   throwIfEnded,
+  withoutBrackets,
 } from '@hawser/core/kit';
 import { Connector } from './channels/connector.js';
 import { namedConf, systemConf } from './configuration.js';
@@ -29,7 +30,6 @@ import {
   isLocalhost,
   literalFamily,
   reverseName,
-  withoutBrackets,
   withoutDot,
 } from './names.js';
 import { cacheLimits, checkOptions, type ResolverOptions } from './options.js';

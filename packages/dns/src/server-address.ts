@@ -1,6 +1,6 @@
 import { isIP } from 'node:net';
-import { canonicalHost, checkUserinfo, hostPort, printable } from '@hawser/core/kit';
-import { withoutBrackets, withoutDot } from './names.js';
+import { canonicalHost, checkUserinfo, hostPort, printable, withoutBrackets } from '@hawser/core/kit';
+import { withoutDot } from './names.js';
 
 export interface ServerAddress {
   readonly protocol: 'udp' | 'tcp' | 'tls' | 'https';

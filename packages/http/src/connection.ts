@@ -3,7 +3,7 @@ import { HawserError, type Phase } from '@hawser/core';
 import { type IdleSlot, toHawserError } from '@hawser/core/kit';
 import type { ConnectionInfo, Exchange } from './exchange/exchange.js';
 import type { Remote } from './message.js';
-import type { Lessons } from './pool/lessons.js';
+import type { Quirks } from './pool/quirks.js';
 
 /** A connection as the pool sees it. */
 export interface Connection extends ConnectionInfo {
@@ -23,7 +23,7 @@ export interface Connection extends ConnectionInfo {
 
 /** The pool as a connection sees it. */
 export interface ConnectionOwner {
-  readonly lessons: Lessons;
+  readonly quirks: Quirks;
   /** It has finished a request. */
   available(connection: Connection): void;
   /** Called once for each connection. */

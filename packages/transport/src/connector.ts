@@ -1,10 +1,10 @@
 import type { Socket } from 'node:net';
 import { HawserError } from '@hawser/core';
-import { canonicalTarget, checkOptionNames, hostPort, Scope } from '@hawser/core/kit';
-import { asNodeError } from './node-errors.js';
-import { DEFAULT_PORTS, transportFor } from './node-options.js';
+import { canonicalTarget, checkFlag, checkOptionNames, hostPort, Scope } from '@hawser/core/kit';
+import { asNodeError } from './node/errors.js';
+import { DEFAULT_PORTS, transportFor } from './node/options.js';
+import { servernameFor } from './node/server-identity.js';
 import { TRANSPORT_OPTIONS, type TransportOptions } from './options.js';
-import { servernameFor } from './server-identity.js';
 import { createTransport } from './transport.js';
 
 /** The options of `createConnector`. `connectTimeout` is 10 s by default. */
@@ -44,7 +44,7 @@ const CONNECT_TIMEOUT = 10_000;
 export function createConnector(options: ConnectorOptions = {}): Connector {
   checkOptionNames(options, [...TRANSPORT_OPTIONS, 'allowH2'], 'createConnector');
   const { allowH2 = false, connectTimeout = CONNECT_TIMEOUT, ...rest } = options;
-  if (typeof allowH2 !== 'boolean') throw new TypeError('allowH2 must be true or false.');
+  checkFlag(allowH2, 'allowH2');
   const base = createTransport({ ...rest, connectTimeout });
   const alpn = allowH2 ? ['h2', 'http/1.1'] : [...(base.options.tls?.alpn ?? ['http/1.1'])];
   const closing = new Scope();

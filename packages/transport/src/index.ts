@@ -3,10 +3,10 @@ export type { ProxyAlternatives, ProxyChoice, ProxyContext, ProxyFunction } from
 export { tlsInfo } from '@hawser/tls';
 export { createAgent } from './agent/agent.js';
 export type { AgentOptions, PoolOptions } from './agent/options.js';
-export type { Alternative, Alternatives } from './alternatives.js';
 export { type Connector, type ConnectorOptions, createConnector, type Destination } from './connector.js';
-export { createLookup, type Lookup } from './lookup.js';
+export { createLookup, type Lookup } from './dns/lookup.js';
 export { TRANSPORT_OPTIONS, type TransportOptions } from './options.js';
-export type { Route } from './route.js';
+export type { Alternative, Alternatives } from './route/alternatives.js';
+export type { Route } from './route/route.js';
 export { createSocket } from './socket.js';
 export { createTransport, type RouteOptions, type Transport } from './transport.js';

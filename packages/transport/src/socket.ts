@@ -8,9 +8,9 @@ import {
   type Limits,
   Scope,
 } from '@hawser/core/kit';
-import { eventsBeforeConnect } from './connect-events.js';
-import { asNodeError } from './node-errors.js';
-import { type NodeOptions, transportFor, tuneSocket } from './node-options.js';
+import { eventsBeforeConnect } from './node/connect-events.js';
+import { asNodeError } from './node/errors.js';
+import { type NodeOptions, transportFor, tuneSocket } from './node/options.js';
 import { TRANSPORT_OPTIONS, type TransportOptions } from './options.js';
 import { createTransport, type Transport } from './transport.js';
 

@@ -15,12 +15,13 @@ import {
   type ProxyChoice,
   proxyFromEnv,
 } from '@hawser/proxy';
-import { MAX_ROUTES } from './dial-identity.js';
+import { Resolvers } from './dns/resolvers.js';
 import { checkOptions, isResolver, type TransportOptions } from './options.js';
-import { CallProxyContext, directDials, directOptions } from './proxy-context.js';
-import { Resolvers } from './resolvers.js';
-import { buildRoute, buildStack, forwardIfListed, type Route, routeOverAny } from './route.js';
-import { routeFields, sourceOf } from './route-event.js';
+import { MAX_ROUTES } from './route/dial-identity.js';
+import { CallProxyContext, directDials, directOptions } from './route/proxy-context.js';
+import { buildRoute, forwardIfListed, type Route, routeOverAny } from './route/route.js';
+import { routeFields, sourceOf } from './route/route-event.js';
+import { buildStack } from './route/stack.js';
 import { SharedByValue } from './shared-by-value.js';
 
 /** The options of `chooseRoute`: the call's limits, and a choice that takes the place of the `proxy` option. */
@@ -201,7 +202,7 @@ export function createTransport(options: TransportOptions = {}): Transport {
     });
   }
 
-  // Before the copy, which would make an object of anything.
+  // Checked before the spread below, which would turn any value into an object.
   checkOptions(options);
   return derived.get({ ...options });
 }

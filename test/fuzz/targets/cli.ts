@@ -21,7 +21,7 @@ import { parseUrl } from '../../../packages/cli/src/transfer/urls.js';
 import { tokensOf } from '../../../packages/cli/src/transfer/write-out.js';
 import { Dialogue } from '../../../packages/tls/src/starttls/dialogue.js';
 import { Refusal, type StartTlsProtocol } from '../../../packages/tls/src/starttls/protocols.js';
-import { connectToOf, withFixedAddresses } from '../../../packages/transport/src/host-overrides.js';
+import { connectToOf, withFixedAddresses } from '../../../packages/transport/src/dns/host-overrides.js';
 import { scratchFile } from '../scratch-file.js';
 import { latin1, type Target } from '../target.js';
 

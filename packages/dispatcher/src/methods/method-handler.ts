@@ -2,13 +2,8 @@ import type { EventEmitter } from 'node:events';
 import type { Duplex } from 'node:stream';
 import { watch } from '@hawser/core/kit';
 import { aborted, invalidArgument, undiciError } from '../errors.js';
-import {
-  type DispatchController,
-  type DispatchHandler,
-  flatHeaders,
-  latin1,
-  type ResponseHeaders,
-} from '../handler.js';
+import type { DispatchController, DispatchHandler } from '../handler.js';
+import { flatHeaders, latin1, type ResponseHeaders } from '../headers.js';
 import type { DispatchOptions } from '../request.js';
 import { destroyStream, isStream } from '../request-body.js';
 

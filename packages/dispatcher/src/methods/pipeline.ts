@@ -1,5 +1,5 @@
 import { Duplex, finished, PassThrough, type Readable } from 'node:stream';
-import { aborted, asUndici, invalidArgument } from '../errors.js';
+import { aborted, invalidArgument, invalidReturnValue } from '../errors.js';
 import {
   type Dispatching,
   MethodHandler,
@@ -54,7 +54,7 @@ export function pipeline(
       body = new ResponseBody(controller, type);
       const made = transform({ ...head, body });
       if (typeof made?.on !== 'function') {
-        throw asUndici(new TypeError('The handler must return a Readable.'), 'UND_ERR_INVALID_RETURN_VALUE');
+        throw invalidReturnValue('The handler must return a Readable.');
       }
       output = made.on('data', (chunk) => duplex.push(chunk) || made.pause());
       finished(made, { writable: false }, (error) => (error ? duplex.destroy(error) : duplex.push(null)));

@@ -1,4 +1,4 @@
-import { defineField, type ResponseHeaders } from '../handler.js';
+import { defineField, type ResponseHeaders } from '../headers.js';
 import {
   type Dispatching,
   MethodHandler,

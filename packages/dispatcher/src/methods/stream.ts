@@ -1,6 +1,6 @@
 import { finished, type Writable } from 'node:stream';
-import { asUndici, invalidArgument } from '../errors.js';
-import type { ResponseHeaders } from '../handler.js';
+import { invalidArgument, invalidReturnValue } from '../errors.js';
+import type { ResponseHeaders } from '../headers.js';
 import {
   type Dispatching,
   MethodHandler,
@@ -33,7 +33,7 @@ export function stream(
           typeof made.end !== 'function' ||
           typeof made.on !== 'function'
         ) {
-          throw asUndici(new TypeError('factory must return a Writable.'), 'UND_ERR_INVALID_RETURN_VALUE');
+          throw invalidReturnValue('factory must return a Writable.');
         }
         sink = made.on('drain', () => controller.resume());
         finished(made, { readable: false }, (error) => {

@@ -9,10 +9,10 @@ import type { Remote } from '../message.js';
 import { lostStream } from './errors.js';
 import { MAX_FIELDS_SIZE, toHttp2Request } from './fields.js';
 import { CHECK_INTERVAL, watchForLoss } from './loss-check.js';
+import { releaseStream, streamSink } from './node-stream.js';
 import { outliveStreams } from './outlive-streams.js';
 import { Pings } from './pings.js';
 import { RequestStream, type StreamOwner } from './request-stream.js';
-import { releaseStream, streamSink } from './stream.js';
 
 // RFC 9113 §7
 const REFUSED_STREAM = 7;
@@ -52,8 +52,8 @@ export class Http2Connection implements Connection, StreamOwner {
   /** Whether another connection to the origin has answered while this one has not. */
   #isOutrun = false;
   #refusedAt = Number.NEGATIVE_INFINITY;
-  /** Streams up to this one were opened before the latest lesson on how many the server takes. */
-  #taughtUpTo = 0;
+  /** Streams up to this one were opened before it was last learned how many the server takes. */
+  #learnedUpTo = 0;
   #started = 0;
   #served = 0;
   /** The last stream that the server will process, once it has sent GOAWAY. */
@@ -87,7 +87,7 @@ export class Http2Connection implements Connection, StreamOwner {
     outliveStreams(session);
     this.#pings = new Pings(socket, session, {
       awaitsHead: () => this.#streams.some(({ exchange }) => exchange?.phase !== 'body'),
-      mayPingQuiet: () => performance.now() >= owner.lessons.unpingedUntil,
+      mayPingQuiet: () => performance.now() >= owner.quirks.unpingedUntil,
       alive: () => this.#proved(),
       dead: (waited) => this.#die(waited),
     });
@@ -99,9 +99,9 @@ export class Http2Connection implements Connection, StreamOwner {
       this.#proved();
     });
     session.on('goaway', (code, lastStream, reason?: Buffer) => {
-      if (code === HTTP_1_1_REQUIRED) owner.lessons.needsHttp1();
+      if (code === HTTP_1_1_REQUIRED) owner.quirks.needsHttp1();
       // As gRPC servers word it.
-      if (code === ENHANCE_YOUR_CALM && reason?.includes('ping')) owner.lessons.dislikesPings();
+      if (code === ENHANCE_YOUR_CALM && reason?.includes('ping')) owner.quirks.dislikesPings();
       this.#lastStream = lastStream;
       this.retiresAt = 0;
       // Each goes to the front of the queue, so the oldest must go last.
@@ -134,7 +134,7 @@ export class Http2Connection implements Connection, StreamOwner {
   }
 
   hasRoom(now: number): boolean {
-    const { streams, streamsUntil, http1Until } = this.#owner.lessons;
+    const { streams, streamsUntil, http1Until } = this.#owner.quirks;
     if (this.#openedAt !== undefined || this.#pings.sentAt !== undefined) return false;
     if (now >= this.retiresAt || now < http1Until || (now < streamsUntil && this.load >= streams))
       return false;
@@ -142,7 +142,7 @@ export class Http2Connection implements Connection, StreamOwner {
   }
 
   /** It takes no request until it has answered a ping. */
-  doubt(): void {
+  requirePing(): void {
     this.#pings.send();
   }
 
@@ -223,7 +223,7 @@ export class Http2Connection implements Connection, StreamOwner {
   /** The caller has stopped waiting, and the silence may be the whole connection's. */
   #givenUp({ phase }: Exchange, reason: unknown, sentAt: number): void {
     if (phase === 'body') {
-      if (isTimeout(reason) || this.#pings.silence > 0) this.doubt();
+      if (isTimeout(reason) || this.#pings.silence > 0) this.requirePing();
       return;
     }
     if (isTimeout(reason)) this.retiresAt = 0;
@@ -271,12 +271,12 @@ export class Http2Connection implements Connection, StreamOwner {
     const now = performance.now();
     const isRepeated = now - this.#refusedAt < REFUSALS_TOGETHER;
     this.#refusedAt = now;
-    if (!isRepeated || id <= this.#taughtUpTo) return;
+    if (!isRepeated || id <= this.#learnedUpTo) return;
     const older = this.#streams.filter(({ raw }) => !raw.closed && (raw.id ?? id) < id).length;
     if (older === 0) return;
-    this.#owner.lessons.allowsStreams(older);
+    this.#owner.quirks.allowsStreams(older);
     // A client's streams have the odd numbers.
-    this.#taughtUpTo = 2 * this.#started;
+    this.#learnedUpTo = 2 * this.#started;
   }
 
   lost(stream: RequestStream, error: Error | undefined): void {
@@ -285,7 +285,7 @@ export class Http2Connection implements Connection, StreamOwner {
     const needsHttp1 = raw.rstCode === HTTP_1_1_REQUIRED;
     if (needsHttp1) {
       this.retiresAt = 0;
-      this.#owner.lessons.needsHttp1();
+      this.#owner.quirks.needsHttp1();
     }
     if (this.#resetCode(raw) === REFUSED_STREAM) this.#learnFromRefusal(raw);
     const hungUp =

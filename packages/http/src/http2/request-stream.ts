@@ -3,7 +3,7 @@ import type { HeaderFields } from '@hawser/wire';
 import type { Carrier, ConnectionInfo, Exchange } from '../exchange/exchange.js';
 import { admitFields, refuseExcess } from './errors.js';
 import { fromHttp2Fields, fromHttp2Head } from './fields.js';
-import { onEndStream } from './stream.js';
+import { onEndStream } from './node-stream.js';
 
 // As over HTTP/1.1.
 const MAX_INFORMATIONAL = 10_000;

@@ -9,6 +9,7 @@ import {
   IdleTimer,
   reportSetback,
   toHawserError,
+  withoutBrackets,
   zoneOf,
 } from '@hawser/core/kit';
 import { type Connection, type ConnectionOwner, hangUp } from '../connection.js';
@@ -19,7 +20,7 @@ import { Dialling } from './dialling.js';
 import { FreeConnections } from './free-connections.js';
 import type { IdleConnections } from './idle-connections.js';
 import { Lane } from './lane.js';
-import type { Lessons } from './lessons.js';
+import type { Quirks } from './quirks.js';
 import { lostBeforeAnswer } from './reserved-connection.js';
 import type { OriginStats } from './stats.js';
 
@@ -39,7 +40,7 @@ export interface PoolState {
   draining: boolean;
 }
 
-/** The connections to one origin, and the requests that wait for one. It decides without awaiting. */
+/** The connections to one origin, and the requests that wait for one. All its decisions are made synchronously. */
 export class Origin implements ConnectionOwner {
   readonly subject: string;
   readonly #shared: PoolState;
@@ -66,12 +67,12 @@ export class Origin implements ConnectionOwner {
   constructor(
     url: URL,
     shared: PoolState,
-    readonly lessons: Lessons,
+    readonly quirks: Quirks,
     onEmpty: () => void,
   ) {
     this.#secure = url.protocol === 'https:';
     const zone = zoneOf(url);
-    const host = url.hostname.replace(/^\[|\]$/g, '') + (zone === undefined ? '' : `%${zone}`);
+    const host = withoutBrackets(url.hostname) + (zone === undefined ? '' : `%${zone}`);
     const port = url.port === '' ? (this.#secure ? 443 : 80) : Number(url.port);
     this.#target = { host, port };
     this.subject = hostPort(host, port);
@@ -140,7 +141,7 @@ export class Origin implements ConnectionOwner {
     this.#withoutServing(() => {
       this.#free.closeIdleSince(sentAt);
       connection.idleSlot.metSilence(sentAt);
-      for (const each of this.#multiplexed) each.doubt();
+      for (const each of this.#multiplexed) each.requirePing();
     });
   }
 
@@ -149,7 +150,7 @@ export class Origin implements ConnectionOwner {
   }
 
   proved(connection: Connection): void {
-    if (connection instanceof Http2Connection) this.#withoutServing(() => this.#gatherOn(connection));
+    if (connection instanceof Http2Connection) this.#withoutServing(() => this.#moveWaitingTo(connection));
     this.#serveQueue();
   }
 
@@ -265,7 +266,7 @@ export class Origin implements ConnectionOwner {
       void this.#dial(exchange, lane);
       return true;
     }
-    if (now < this.lessons.streamsUntil) this.#serveAgainAt(this.lessons.streamsUntil, now);
+    if (now < this.quirks.streamsUntil) this.#serveAgainAt(this.quirks.streamsUntil, now);
     return false;
   }
 
@@ -291,7 +292,7 @@ export class Origin implements ConnectionOwner {
     for (const connection of this.#multiplexed) {
       const isIdle = connection.load === 0;
       if (isIdle && (now >= connection.idleUntil || now >= connection.retiresAt)) connection.destroy();
-      else if (isIdle && now - connection.heardAt >= policy.pingInterval) connection.doubt();
+      else if (isIdle && now - connection.heardAt >= policy.pingInterval) connection.requirePing();
       else if (connection.hasRoom(now)) return connection;
     }
     return undefined;
@@ -314,7 +315,7 @@ export class Origin implements ConnectionOwner {
   }
 
   /** Moves the requests that are stuck on a dial, or on a silent connection, to one that has just answered. */
-  #gatherOn(connection: Http2Connection): void {
+  #moveWaitingTo(connection: Http2Connection): void {
     const now = performance.now();
     for (const [exchange, dialling] of this.#dialling) {
       if (!connection.hasRoom(now)) break;
@@ -331,7 +332,7 @@ export class Origin implements ConnectionOwner {
   #triesHttp2(): boolean {
     const { http2 } = this.#shared;
     const isAsked = this.#secure ? http2 !== false : http2 === 'prior-knowledge';
-    return isAsked && performance.now() >= this.lessons.http1Until;
+    return isAsked && performance.now() >= this.quirks.http1Until;
   }
 
   async #dial(exchange: Exchange, lane: Lane): Promise<void> {

@@ -1,5 +1,5 @@
 import type { Dial } from '@hawser/core';
-import { checkInterval } from '@hawser/core/kit';
+import { checkCount, checkInterval } from '@hawser/core/kit';
 
 /** The settings of a pool that do not change what a connection is, so that requests which differ in them share it. */
 export interface PoolPolicy {
@@ -23,11 +23,6 @@ export const DEFAULT_POLICY: Omit<Policy, 'dial'> = {
 
 export const POLICY_OPTIONS = ['dial', ...Object.keys(DEFAULT_POLICY)];
 
-function checkCount(value: number, name: string): number {
-  if (value >= 1 && Math.floor(value) === value) return value;
-  throw new TypeError(`${name} must be a whole number, 1 or more.`);
-}
-
 /** `base` with what `given` sets. Throws a `TypeError` for a bad value. */
 export function policyOf(given: PoolPolicy, base: typeof DEFAULT_POLICY & PoolPolicy): Policy {
   const {
@@ -39,8 +34,8 @@ export function policyOf(given: PoolPolicy, base: typeof DEFAULT_POLICY & PoolPo
   if (typeof dial !== 'function')
     throw new TypeError('dial must be a function, such as createDialer() returns.');
   return {
-    maxConnections: checkCount(maxConnections, 'maxConnections'),
-    maxRequests: checkCount(maxRequests, 'maxRequests'),
+    maxConnections: checkCount(maxConnections, 'maxConnections', 1),
+    maxRequests: checkCount(maxRequests, 'maxRequests', 1),
     dial,
     pingInterval: checkInterval(pingInterval, 'pingInterval'),
   };

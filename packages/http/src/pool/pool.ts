@@ -17,9 +17,9 @@ import { holdErrors } from '../exchange/upload.js';
 import type { Http1Connection } from '../http1/connection.js';
 import type { HttpRequest, HttpResponse, RequestOptions } from '../message.js';
 import { IdleConnections } from './idle-connections.js';
-import { Lessons, MAX_TAUGHT_ORIGINS } from './lessons.js';
 import { Origin, type PoolState } from './origin.js';
 import { DEFAULT_POLICY, POLICY_OPTIONS, type Policy, type PoolPolicy, policyOf } from './policy.js';
+import { MAX_QUIRKY_ORIGINS, Quirks } from './quirks.js';
 import type { ReservedConnection } from './reserved-connection.js';
 import { type PoolStats, sumStats } from './stats.js';
 
@@ -67,7 +67,7 @@ export interface Pool {
   close(): void;
 }
 
-interface Held {
+interface Reservation {
   url: URL;
   origin: Origin;
   connection: Http1Connection;
@@ -114,7 +114,7 @@ export function createPool(options: PoolOptions): Pool {
   };
   const published = options.diagnostics !== false;
   const origins = new Map<string, Origin>();
-  const taught = new LruCache<string, Lessons>(MAX_TAUGHT_ORIGINS);
+  const knownQuirks = new LruCache<string, Quirks>(MAX_QUIRKY_ORIGINS);
   const awaitingEmpty: (() => void)[] = [];
   let closed = false;
 
@@ -126,9 +126,9 @@ export function createPool(options: PoolOptions): Pool {
     const key = identity === undefined ? name : `${name} ${identity}`;
     const known = origins.get(key);
     if (known !== undefined) return known;
-    const lessons = taught.get(key) ?? new Lessons(key, taught);
-    if (identity !== undefined) lessons.http1Until = Number.POSITIVE_INFINITY;
-    const origin: Origin = new Origin(url, shared, lessons, () => {
+    const quirks = knownQuirks.get(key) ?? new Quirks(key, knownQuirks);
+    if (identity !== undefined) quirks.http1Until = Number.POSITIVE_INFINITY;
+    const origin: Origin = new Origin(url, shared, quirks, () => {
       if (origins.get(key) === origin) origins.delete(key);
       if (origins.size === 0) for (const resolve of awaitingEmpty.splice(0)) resolve();
     });
@@ -150,17 +150,20 @@ export function createPool(options: PoolOptions): Pool {
     return outgoing;
   }
 
-  /** `held` is a reserved connection, which the request takes in place of any other. */
+  /** With a `reservation`, the request takes that connection in place of any other. */
   function send(
     request: HttpRequest,
     callOptions: RequestOptions,
     policy: Policy,
-    held?: Held,
+    reservation?: Reservation,
   ): Promise<HttpResponse> {
     return new Promise((resolve, reject) => {
       const limits = limitsOf(callOptions);
       const outgoing = admit(request, callOptions);
-      if (held !== undefined && (held.isReleased || outgoing.url.origin !== held.url.origin)) {
+      if (
+        reservation !== undefined &&
+        (reservation.isReleased || outgoing.url.origin !== reservation.url.origin)
+      ) {
         throw new TypeError(
           'This connection has been given back, or leads to another origin. Reserve a new one.',
         );
@@ -169,7 +172,7 @@ export function createPool(options: PoolOptions): Pool {
       const events = trace && new RequestEvents(trace, outgoing);
       if (closed) throw closedError();
       throwIfEnded(limits, 'queue', outgoing.headers[1] as string);
-      const origin = held?.origin ?? originOf(outgoing.url);
+      const origin = reservation?.origin ?? originOf(outgoing.url);
       const sent = events?.request ?? outgoing;
       const exchange = new Exchange(
         sent,
@@ -181,13 +184,13 @@ export function createPool(options: PoolOptions): Pool {
         reject,
         events,
       );
-      if (held === undefined) origin.submit(exchange);
+      if (reservation === undefined) origin.submit(exchange);
       callOptions.onAccepted?.(exchange);
-      if (held !== undefined && !exchange.over) origin.runOn(held.connection, exchange);
+      if (reservation !== undefined && !exchange.over) origin.runOn(reservation.connection, exchange);
     });
   }
 
-  const under = (policy: Policy): Pool => ({
+  const poolWith = (policy: Policy): Pool => ({
     request: (request, callOptions = {}) => send(request, callOptions, policy),
     reserve: (request, identity, callOptions = {}) =>
       new Promise((resolve, reject) => {
@@ -201,15 +204,15 @@ export function createPool(options: PoolOptions): Pool {
         const exchange = new Exchange(outgoing, origin.subject, limits, policy, {}, () => {}, reject);
         exchange.onReserved = (given) => {
           const connection = given as Http1Connection;
-          const held = { url, origin, connection, isReleased: false };
+          const reservation = { url, origin, connection, isReleased: false };
           const once = (end: () => void) => (): void => {
             // By now it may serve another caller.
-            if (!held.isReleased) end();
-            held.isReleased = true;
+            if (!reservation.isReleased) end();
+            reservation.isReleased = true;
           };
           resolve({
             socket: connection.socket,
-            request: (next, nextOptions = {}) => send(next, nextOptions, policy, held),
+            request: (next, nextOptions = {}) => send(next, nextOptions, policy, reservation),
             release: once(() => origin.unreserve(connection)),
             close: once(() => connection.destroy(cancelled())),
           });
@@ -228,7 +231,7 @@ export function createPool(options: PoolOptions): Pool {
       ),
     with(given) {
       checkOptionNames(given, POLICY_OPTIONS, 'pool.with');
-      return under(policyOf(given, policy));
+      return poolWith(policyOf(given, policy));
     },
     async drain() {
       keepNoConnection();
@@ -242,7 +245,7 @@ export function createPool(options: PoolOptions): Pool {
       keepNoConnection();
     },
   });
-  return under(policyOf(options, DEFAULT_POLICY));
+  return poolWith(policyOf(options, DEFAULT_POLICY));
 }
 
 const isCallback = (value: unknown): boolean => value === undefined || typeof value === 'function';

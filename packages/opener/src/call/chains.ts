@@ -1,5 +1,5 @@
 import type { OnEvent } from '@hawser/core';
-import { checkMemberNames } from '../messages/misported.js';
+import { checkMemberNames } from '../messages/urllib-mistakes.js';
 import { DEFAULT_ORDER, type Handler } from './handler.js';
 import { checkSchemes } from './settings.js';
 

@@ -12,9 +12,9 @@ import type { PoolStats } from '@hawser/http';
 import { createTransport } from '@hawser/transport';
 import { Pools } from '@hawser/transport/kit';
 import { type HeadersInit, RequestHeaders } from '../messages/headers.js';
-import { checkNotPositional } from '../messages/misported.js';
 import { Request, requestFor } from '../messages/request.js';
 import type { Response } from '../messages/response.js';
+import { checkNotPositional } from '../messages/urllib-mistakes.js';
 import { Call, type OpenerState } from './call.js';
 import { Chains } from './chains.js';
 import { Ending } from './ending.js';
@@ -102,7 +102,7 @@ export class OpenerDirector {
     const ending = this.#begin('opener', url, options);
     return ending === undefined
       ? this.#open(url, options, surplus, undefined)
-      : this.#openHeard(url, options, surplus, ending);
+      : this.#openTraced(url, options, surplus, ending);
   }
 
   /** How many connections are busy and idle, and how many requests are queued, by origin. It counts HTTP only. */
@@ -110,7 +110,7 @@ export class OpenerDirector {
     return this.#state.pools.stats();
   }
 
-  /** Begins the call's events, if anybody listens. Nothing that it is given has been checked. */
+  /** Begins the call's events, if anybody listens. The arguments have not been checked yet. */
   #begin(api: 'opener' | 'fetch', url: unknown, options: OpenOptions | undefined): Ending | undefined {
     const own = typeof options?.onEvent === 'function' ? options.onEvent : this.#settings.onEvent;
     const { listeners } = this.#state.chains;
@@ -120,7 +120,7 @@ export class OpenerDirector {
     return new Ending(beginCall(api, method, shown, all) as Trace);
   }
 
-  async #openHeard(
+  async #openTraced(
     url: string | URL | Request,
     options: OpenOptions,
     surplus: undefined,

@@ -1,6 +1,13 @@
 import { type BodyOptions, readBody } from '@hawser/body';
 import type { CallOptions, OnEvent } from '@hawser/core';
-import { checkDuration, checkInterval, checkOnEvent, checkOptionNames } from '@hawser/core/kit';
+import {
+  checkCount,
+  checkDuration,
+  checkFlag,
+  checkInterval,
+  checkOnEvent,
+  checkOptionNames,
+} from '@hawser/core/kit';
 import type { Http1Options } from '@hawser/http';
 import { TRANSPORT_OPTIONS, type Transport, type TransportOptions } from '@hawser/transport';
 import { type Auth, checkAuthScheme, type NegotiateAuth } from '../messages/auth.js';
@@ -105,17 +112,10 @@ export function defaultSettings(transport: Transport): Settings {
 
 type Check = (value: unknown, name: string) => unknown;
 
-const flag: Check = (value, name) => {
-  if (typeof value !== 'boolean') throw new TypeError(`${name} must be true or false.`);
-  return value;
-};
-
 const countFrom =
   (least: number): Check =>
-  (value, name) => {
-    if (typeof value === 'number' && value >= least && Math.floor(value) === value) return value;
-    throw new TypeError(`${name} must be a whole number, ${least} or more.`);
-  };
+  (value, name) =>
+    checkCount(value, name, least);
 
 // The body package knows its options best, and a bad one must be refused before the request is sent.
 const bodyOption: Check = (value, name) => {
@@ -138,22 +138,23 @@ const CHECKS: Record<Exclude<keyof Settings, 'transport' | 'headers'>, Check> = 
     checkOptionNames(value as object, ['version', 'http09', 'ignoreContentLength', 'raw'], name);
     const { version = '1.1', ...switches } = value as Http1Options;
     if (version !== '1.0' && version !== '1.1') throw new TypeError('http1.version must be "1.0" or "1.1".');
-    for (const [key, each] of Object.entries(switches)) if (each !== undefined) flag(each, `http1.${key}`);
+    for (const [key, each] of Object.entries(switches))
+      if (each !== undefined) checkFlag(each, `http1.${key}`);
     return { version, ...switches };
   },
   maxBytes: bodyOption,
   onProgress: bodyOption,
   maxRedirects: countFrom(0),
   maxConnections: countFrom(1),
-  decompress: (value, name) => (value === 'known' || value === 'strict' ? value : flag(value, name)),
-  anonymous: flag,
+  decompress: (value, name) => (value === 'known' || value === 'strict' ? value : checkFlag(value, name)),
+  anonymous: checkFlag,
   maxRequests: countFrom(1),
   pingInterval: checkInterval,
   http2(value, name) {
     if (typeof value === 'boolean' || value === 'prior-knowledge') return value;
     throw new TypeError(`${name} must be true or false, or 'prior-knowledge'.`);
   },
-  throwHttpErrors: flag,
+  throwHttpErrors: checkFlag,
   auth(value) {
     checkOptionNames(value as object, ['username', 'password', 'scheme', 'reuseChallenge'], 'auth');
     const { scheme, reuseChallenge } = value as Auth;
@@ -164,7 +165,7 @@ const CHECKS: Record<Exclude<keyof Settings, 'transport' | 'headers'>, Check> = 
     }
     checkAuthScheme(scheme, 'auth.scheme');
     if (reuseChallenge === undefined) return { username, password, scheme };
-    return { username, password, scheme, reuseChallenge: flag(reuseChallenge, 'auth.reuseChallenge') };
+    return { username, password, scheme, reuseChallenge: checkFlag(reuseChallenge, 'auth.reuseChallenge') };
   },
   schemes: checkSchemes,
   onEvent: checkOnEvent,

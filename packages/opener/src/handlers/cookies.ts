@@ -1,5 +1,5 @@
 import { CookieJar, isSecureOrigin } from '@hawser/cookies';
-import { checkOptionNames, within } from '@hawser/core/kit';
+import { checkFlag, checkOptionNames, within } from '@hawser/core/kit';
 import { alternativesOf, type ProxyChoice } from '@hawser/proxy';
 import { asksProxyFunction } from '@hawser/transport/kit';
 import { type Context, type Handler, keepsDeadline, type Next } from '../call/handler.js';
@@ -74,7 +74,7 @@ export class HTTPCookieProcessor<Jar extends CookieStore = CookieJar> implements
     }
     checkOptionNames(options, ['merge'], 'HTTPCookieProcessor');
     const { merge = false } = options;
-    if (typeof merge !== 'boolean') throw new TypeError('merge must be true or false.');
+    checkFlag(merge, 'merge');
     this.#merge = merge;
   }
 

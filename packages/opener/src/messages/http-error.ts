@@ -70,7 +70,7 @@ export class HTTPError extends HawserError {
     return new HTTPError(message, kept, code);
   }
 
-  // Getters, for the same reason.
+  // These are getters, so that logging the error does not show them.
   get reason(): string {
     return this.response.reason;
   }

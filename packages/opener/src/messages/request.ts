@@ -1,12 +1,12 @@
-import { checkOptionNames, writtenTarget } from '@hawser/core/kit';
+import { checkFlag, checkOptionNames, writtenTarget } from '@hawser/core/kit';
 import type { TlsOptions } from '@hawser/tls';
 import type { ProxyChoice } from '@hawser/transport';
 import { checkMethod, type HeaderFields } from '@hawser/wire';
 import type { Auth, ConnectionLogin } from './auth.js';
 import { type BodyFields, bodyOf, type Data, type RequestBody } from './body.js';
 import { type HeadersInit, type HeaderValue, RequestHeaders } from './headers.js';
-import { checkNotPositional } from './misported.js';
 import { originOf, parseUrl, takeCredentials } from './url.js';
+import { checkNotPositional } from './urllib-mistakes.js';
 
 /** What `new Request` takes beside the URL. Give at most one of `data`, `json` and `form`. */
 export interface RequestInit extends BodyFields {
@@ -78,7 +78,7 @@ class RequestState {
 }
 
 function targetFrom(input: unknown, { target, pathAsIs = false }: RequestInit): string | undefined {
-  if (typeof pathAsIs !== 'boolean') throw new TypeError('pathAsIs must be true or false.');
+  checkFlag(pathAsIs, 'pathAsIs');
   if (!pathAsIs) return target;
   if (target !== undefined) throw new TypeError('Give only one of target and pathAsIs.');
   const written = typeof input === 'string' ? writtenTarget(input) : undefined;

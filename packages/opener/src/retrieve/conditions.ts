@@ -1,5 +1,5 @@
+import { httpDate } from '../http-date.js';
 import type { Response } from '../messages/response.js';
-import { httpDate } from '../retry/policy.js';
 
 /** When a body is wanted (RFC 9110 §13.1). */
 export interface Conditions {

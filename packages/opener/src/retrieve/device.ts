@@ -1,7 +1,7 @@
 import { type Limits, operation, printable } from '@hawser/core/kit';
 import type { Destination } from './destination.js';
 import { codeOf, files, onDisk } from './disk.js';
-import type { Sink } from './draft.js';
+import type { Sink } from './partial-file.js';
 
 const MAX_PAUSE = 64;
 

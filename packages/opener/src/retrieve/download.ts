@@ -4,7 +4,7 @@ import { HTTPError } from '../messages/http-error.js';
 import { Request } from '../messages/request.js';
 import type { Response } from '../messages/response.js';
 import { describeUrl } from '../messages/url.js';
-import type { Sink } from './draft.js';
+import type { Sink } from './partial-file.js';
 import type { Plan } from './plan.js';
 import { Progress } from './progress.js';
 import { checkResume, statedLength } from './ranges.js';
@@ -87,7 +87,7 @@ export class Download {
   }
 
   /** Writes a body that should bring the sink to `end` bytes, of the `total` in the file. */
-  async pour(response: Response, sink: Sink, end: number | undefined, total = end): Promise<void> {
+  async writeBody(response: Response, sink: Sink, end: number | undefined, total = end): Promise<void> {
     const { progress } = this;
     await progress.reach(sink.size, total);
     const chunks = response[Symbol.asyncIterator]();

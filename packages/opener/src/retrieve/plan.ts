@@ -1,5 +1,5 @@
 import { Deadline } from '@hawser/core';
-import { checkDuration, checkOptionNames, type Limits, limitsOf } from '@hawser/core/kit';
+import { checkDuration, checkFlag, checkOptionNames, type Limits, limitsOf } from '@hawser/core/kit';
 import { defaultOpener } from '../build.js';
 import type { OpenerDirector } from '../call/director.js';
 import { OPEN_OPTIONS, type OpenOptions } from '../call/settings.js';
@@ -54,7 +54,7 @@ export function planOf(url: string | URL | Request, given: RetrieveOptions): Pla
   if (reportHook !== undefined && typeof reportHook !== 'function') {
     throw new TypeError('reportHook must be a function.');
   }
-  if (typeof resume !== 'boolean') throw new TypeError('resume must be true or false.');
+  checkFlag(resume, 'resume');
   if (typeof opener?.open !== 'function') throw new TypeError('opener must be what buildOpener returns.');
   if (rest.throwHttpErrors === false) {
     throw new TypeError('urlretrieve never saves an error page. Catch the HTTPError, and read its response.');
@@ -76,6 +76,7 @@ export function planOf(url: string | URL | Request, given: RetrieveOptions): Pla
   }
   if (typeof ifChanged !== 'boolean') {
     checkOptionNames(ifChanged, ['etag', 'modifiedSince'], 'ifChanged');
+    // This throws now for an ETag or a time that could not be sent.
     new RequestHeaders(conditionHeaders(ifChanged));
   }
   if (ifChanged && (request.method !== 'GET' || hasOwnRange || resume)) {

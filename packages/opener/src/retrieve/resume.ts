@@ -4,7 +4,7 @@ import type { Response } from '../messages/response.js';
 import type { Destination } from './destination.js';
 import { codeOf, files, onDisk } from './disk.js';
 import type { Download, Outcome } from './download.js';
-import { Draft } from './draft.js';
+import { PartialFile } from './partial-file.js';
 import { checkResume, type ResourceVersion } from './ranges.js';
 import { type ResumeRecord, readRecord } from './resume-record.js';
 
@@ -57,55 +57,59 @@ async function compare(
 }
 
 /** Asks for the rest, again and again if the server gives only so much at a time. */
-async function fetchRest(download: Download, draft: Draft, known: ResourceVersion): Promise<Resumed> {
-  const resumedFrom = draft.size;
+async function fetchRest(download: Download, partial: PartialFile, known: ResourceVersion): Promise<Resumed> {
+  const resumedFrom = partial.size;
   for (let version = known; ; ) {
-    const response = await download.openRange(`${draft.size}-`, version.validator);
+    const response = await download.openRange(`${partial.size}-`, version.validator);
     if (response?.status !== 206) return { whole: response };
-    const part = partFrom(download, response, draft.size, version);
+    const part = partFrom(download, response, partial.size, version);
     if (part === undefined) return {};
     version = { ...version, size: part.size };
     try {
-      await download.pour(response, draft, part.end, part.size);
+      await download.writeBody(response, partial, part.end, part.size);
     } catch (error) {
       // A body that overruns its range may not have begun where it claimed.
-      if (codeOf(error) === 'ERR_BAD_CONTENT_RANGE') draft.keep = false;
+      if (codeOf(error) === 'ERR_BAD_CONTENT_RANGE') partial.keep = false;
       throw error;
     }
-    if (draft.size === version.size) {
-      return { outcome: await download.finish(response, draft, version.size, resumedFrom) };
+    if (partial.size === version.size) {
+      return { outcome: await download.finish(response, partial, version.size, resumedFrom) };
     }
   }
 }
 
-async function fromDraft(
+async function fromPartial(
   download: Download,
   destination: Destination,
-  draft: Draft,
+  partial: PartialFile,
   version: ResumeRecord,
 ): Promise<Resumed> {
   // A validator speaks for one URL only. With nothing left to ask for, the comparison gets a fresh answer.
   if (
     version.urlSha256 === download.urlSha256 &&
     version.validator !== undefined &&
-    draft.size !== version.size
+    partial.size !== version.size
   ) {
-    return fetchRest(download, draft, version);
+    return fetchRest(download, partial, version);
   }
-  const match = await compare(download, destination, { file: draft.file.handle, size: draft.size, version });
+  const match = await compare(download, destination, {
+    file: partial.file.handle,
+    size: partial.size,
+    version,
+  });
   if (!('version' in match)) return match;
-  if (draft.size === match.version.size) {
-    await download.progress.reach(draft.size, draft.size);
-    return { outcome: await download.finish(match.response, draft, draft.size, draft.size) };
+  if (partial.size === match.version.size) {
+    await download.progress.reach(partial.size, partial.size);
+    return { outcome: await download.finish(match.response, partial, partial.size, partial.size) };
   }
-  await draft.record({ ...match.version, urlSha256: download.urlSha256 });
-  return fetchRest(download, draft, match.version);
+  await partial.record({ ...match.version, urlSha256: download.urlSha256 });
+  return fetchRest(download, partial, match.version);
 }
 
 /** The file itself holds the first part, as curl leaves it. It is copied, so that a failure cannot harm it. */
 async function fromFile(download: Download, destination: Destination, size: number): Promise<Resumed> {
   const file = await onDisk(destination.filename, () => files().open(destination.path));
-  let draft: Draft | undefined;
+  let partial: PartialFile | undefined;
   try {
     const match = await compare(download, destination, { file, size, version: {} });
     if (!('version' in match)) return match;
@@ -115,15 +119,15 @@ async function fromFile(download: Download, destination: Destination, size: numb
       await download.progress.reach(size, size, true);
       return { outcome: { response: match.response, size, resumedFrom: size } };
     }
-    draft = await Draft.create(destination);
-    const copy = draft.file;
+    partial = await PartialFile.create(destination);
+    const copy = partial.file;
     await onDisk(destination.filename, () => copy.copy(file, size, download.limits));
     // Windows would not replace a file that is open.
     await file.close();
-    await draft.record({ ...match.version, urlSha256: download.urlSha256 });
-    return await fetchRest(download, draft, match.version);
+    await partial.record({ ...match.version, urlSha256: download.urlSha256 });
+    return await fetchRest(download, partial, match.version);
   } finally {
-    await draft?.close();
+    await partial?.close();
     await file.close();
   }
 }
@@ -131,11 +135,11 @@ async function fromFile(download: Download, destination: Destination, size: numb
 /** Goes on from what an earlier download left, if there is any and the resource is still the same. */
 export async function resume(download: Download, destination: Destination): Promise<Resumed> {
   const record = await readRecord(destination);
-  const draft = record && (await Draft.reopen(destination, record));
+  const partial = record && (await PartialFile.reopen(destination, record));
   try {
-    if (record && draft?.size) return await fromDraft(download, destination, draft, record);
+    if (record && partial?.size) return await fromPartial(download, destination, partial, record);
   } finally {
-    await draft?.close();
+    await partial?.close();
   }
   const size = destination.existing?.size;
   return size ? fromFile(download, destination, size) : {};

@@ -7,8 +7,8 @@ import { type Destination, destinationOf, temporaries, temporaryDestination } fr
 import { openDevice } from './device.js';
 import { onDisk } from './disk.js';
 import { Download, type Outcome } from './download.js';
-import { Draft } from './draft.js';
 import { askIfChanged } from './if-changed.js';
+import { PartialFile } from './partial-file.js';
 import { planOf, type RetrieveOptions } from './plan.js';
 import type { ReportHook } from './progress.js';
 import { versionOf } from './ranges.js';
@@ -38,15 +38,15 @@ async function fromStart(download: Download, destination: Destination, given?: R
   const size = download.sizeOf(response);
   const sink = await (destination.isDevice
     ? openDevice(destination, download.limits)
-    : Draft.create(destination));
+    : PartialFile.create(destination));
   try {
-    if (download.plan.resume && sink instanceof Draft) {
+    if (download.plan.resume && sink instanceof PartialFile) {
       await sink.record({ ...versionOf(response.headers, size), urlSha256: download.urlSha256 });
     }
     download.progress.restart();
-    await download.pour(response, sink, size);
+    await download.writeBody(response, sink, size);
     const modified = download.plan.ifChanged ? lastModified(response) : undefined;
-    if (modified !== undefined && sink instanceof Draft) {
+    if (modified !== undefined && sink instanceof PartialFile) {
       await onDisk(destination.filename, () => sink.file.handle.utimes(new Date(), modified));
     }
     return await download.finish(response, sink, size);

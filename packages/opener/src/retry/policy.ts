@@ -1,9 +1,10 @@
 import { HawserError } from '@hawser/core';
-import { checkDuration, checkOptionNames } from '@hawser/core/kit';
+import { checkCount, checkDuration, checkFlag, checkOptionNames } from '@hawser/core/kit';
 import { FTPError } from '@hawser/ftp';
 import { ProxyError } from '@hawser/proxy';
 import { CertificateError } from '@hawser/tls';
 import type { HeaderFields } from '@hawser/wire';
+import { httpDate } from '../http-date.js';
 import type { Request } from '../messages/request.js';
 import type { Response } from '../messages/response.js';
 
@@ -98,9 +99,9 @@ export function policyOf(options: RetryOptions): Policy {
   };
   for (const name of ['delay', 'maxDelay', 'maxRetryAfter', 'maxElapsed'] as const)
     checkDuration(policy[name], name);
-  need(retries >= 0 && Math.floor(retries) === retries, 'retries must be a whole number, 0 or more.');
+  checkCount(retries, 'retries', 0);
   need(Number.isFinite(factor) && factor >= 1, 'factor must be a number, 1 or more.');
-  need(typeof jitter === 'boolean', 'jitter must be true or false.');
+  checkFlag(jitter, 'jitter');
   need(
     Array.isArray(methods) && methods.every((each) => typeof each === 'string'),
     'methods must be a list, such as ["GET", "POST"].',
@@ -126,12 +127,6 @@ export function isTransient({ error, response }: RetryFailure, { statuses }: Pol
   return (
     TRANSIENT.has(error.code) || (error instanceof ProxyError && statuses.includes(error.status as number))
   );
-}
-
-/** RFC 9110 §5.6.7. `Date.parse` alone would take nearly anything, and asctime for local time. */
-export function httpDate(field: string | null | undefined): number {
-  if (!field || !/^[a-z]{3,9},? .*\d\d:\d\d:\d\d/i.test(field)) return Number.NaN;
-  return Date.parse(/:\d\d \d{4}$/.test(field) ? `${field} GMT` : field);
 }
 
 /**

@@ -16,7 +16,7 @@ import type { Request } from '../messages/request.js';
 import type { Response } from '../messages/response.js';
 import { ActiveRequests } from './active-requests.js';
 import { guessMediaType } from './media-type.js';
-import { checkMethod, type Facts, headOf, NO_BODY, select } from './representation.js';
+import { checkMethod, type FileInfo, headOf, NO_BODY, selectRange } from './representation.js';
 
 const CHUNK = 64 * 1024;
 const DEVICE_POLL = 20;
@@ -108,7 +108,7 @@ async function serve(
 ): Promise<Response> {
   const found = await nodeFs().promises.stat(path);
   if (found.isDirectory()) throw unreadable(subject, 'EISDIR');
-  const facts: Facts = { type: guessMediaType(path.toString()) ?? 'text/plain', modified: found.mtime };
+  const facts: FileInfo = { type: guessMediaType(path.toString()) ?? 'text/plain', modified: found.mtime };
   const headOnly = request.method === 'HEAD';
   if (!found.isFile()) {
     if (headOnly) return context.respond(request, headOf(facts), NO_BODY);
@@ -125,7 +125,7 @@ async function serve(
   const content = size < CHUNK ? await readIfSmall(handle, scope) : undefined;
   facts.size = size < CHUNK ? content?.length : size;
   facts.modified = mtime;
-  const selection = select(request, facts);
+  const selection = selectRange(request, facts);
   const { start, length } = selection ?? { start: 0, length: facts.size };
   const head = { ...headOf(facts, selection), subject };
   if (headOnly || length === 0) return context.respond(request, head, NO_BODY);

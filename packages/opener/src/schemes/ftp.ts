@@ -13,7 +13,7 @@ import { Request } from '../messages/request.js';
 import type { Response, ResponseHead } from '../messages/response.js';
 import { ActiveRequests } from './active-requests.js';
 import { guessMediaType } from './media-type.js';
-import { checkMethod, headOf, NO_BODY, select } from './representation.js';
+import { checkMethod, headOf, NO_BODY, selectRange } from './representation.js';
 
 /** Options of `FTPHandler` and `CacheFTPHandler`. */
 export interface FTPOptions {
@@ -23,7 +23,7 @@ export interface FTPOptions {
 
 type Outcome = FTPInfo & Partial<FTPDownload>;
 
-const stay = (): undefined => undefined;
+const keepTarget = (): undefined => undefined;
 
 /** Refuses what must reach neither a server nor a proxy that speaks FTP for us. */
 function check(request: Request, context: Context): void {
@@ -80,7 +80,8 @@ function carryOut(
 ): Promise<Outcome> {
   const { url, body } = request;
   if (request.method === 'HEAD') return client.stat(url, options);
-  if (body === undefined) return client.download(url, { ...options, range: (info) => select(request, info) });
+  if (body === undefined)
+    return client.download(url, { ...options, range: (info) => selectRange(request, info) });
   const claim = () => {
     body.claim();
     return rate === undefined ? body.chunks() : paced(body, rate);
@@ -93,7 +94,7 @@ function describe(request: Request, file: Outcome): ResponseHead {
   const { socket, reused, isDirectory, range } = file;
   const type = isDirectory ? 'text/plain' : guessMediaType(parseFtpPath(request.url).name);
   const facts = request.method === 'PUT' ? { size: 0 } : { ...file, type };
-  return { ...headOf(facts, range && select(request, file)), socket, reused, remote: remoteOf(socket) };
+  return { ...headOf(facts, range && selectRange(request, file)), socket, reused, remote: remoteOf(socket) };
 }
 
 async function* noteEnd(body: AsyncIterable<Buffer>, head: ResponseHead): AsyncGenerator<Buffer, void> {
@@ -133,7 +134,7 @@ export class FTPHandler implements Handler {
     const secure = this.#secure || request.type === 'ftps';
     // As in curl, connectTo moves the control connection alone, and data connections follow that.
     const connectTo = destinationOf(transport.options.connectTo, named);
-    const unmoved = transport.options.connectTo ? transport.with({ connectTo: stay }) : transport;
+    const unmoved = transport.options.connectTo ? transport.with({ connectTo: keepTarget }) : transport;
     const route = unmoved.route(request.parsedUrl, request.proxy);
     // A proxy that is given the URL would use clear text, and would know nothing of connectTo.
     if (

@@ -5,7 +5,7 @@ import type { Request } from '../messages/request.js';
 import type { ResponseHead } from '../messages/response.js';
 
 /** What is known of a file. */
-export interface Facts {
+export interface FileInfo {
   type?: string;
   size?: number;
   modified?: Date;
@@ -22,7 +22,7 @@ export const NO_BODY: Uint8Array = new Uint8Array();
 const REASONS = { 200: 'OK', 206: 'Partial Content', 416: 'Range Not Satisfiable' };
 
 /** RFC 9110 §14.2: one range of bytes is served, and any other `Range` is ignored. Undefined means the whole. */
-export function select(request: Request, { size, modified }: Facts): Selection | undefined {
+export function selectRange(request: Request, { size, modified }: FileInfo): Selection | undefined {
   const [, from, to] = /^bytes=(\d{0,15})-(\d{0,15})$/i.exec(request.getHeader('range') ?? '') ?? [];
   const condition = request.getHeader('if-range');
   if (request.method !== 'GET' || size === undefined || (!from && !to)) return undefined;
@@ -35,7 +35,7 @@ export function select(request: Request, { size, modified }: Facts): Selection |
 }
 
 /** Describes a file as an HTTP server would. */
-export function headOf(facts: Facts, part?: Selection): ResponseHead {
+export function headOf(facts: FileInfo, part?: Selection): ResponseHead {
   const { status, length } = part ?? { status: 200 as const, length: facts.size };
   const fields: string[] = [];
   if (facts.type !== undefined) fields.push('Content-Type', facts.type);

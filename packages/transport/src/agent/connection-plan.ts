@@ -3,12 +3,12 @@ import type { Socket } from 'node:net';
 import type { Dial, Target } from '@hawser/core';
 import { canonicalTarget, hostPort, type Limits, LruCache } from '@hawser/core/kit';
 import type { ForwardProxy } from '@hawser/proxy';
-import { identityOf } from '../dial-identity.js';
-import { asNodeError } from '../node-errors.js';
-import { DEFAULT_PORTS, hasSettings, type NodeOptions, transportFor, tuneSocket } from '../node-options.js';
-import { alpnOf } from '../node-tls-options.js';
-import type { Route } from '../route.js';
-import { checkIdentity, identityCheckOf, servernameFor } from '../server-identity.js';
+import { asNodeError } from '../node/errors.js';
+import { DEFAULT_PORTS, hasSettings, type NodeOptions, transportFor, tuneSocket } from '../node/options.js';
+import { checkIdentity, identityCheckOf, servernameFor } from '../node/server-identity.js';
+import { alpnOf } from '../node/tls-options.js';
+import { identityOf } from '../route/dial-identity.js';
+import type { Route } from '../route/route.js';
 import { asksProxyFunction, type Transport } from '../transport.js';
 import { signedInDial } from './proxy-login.js';
 import { dropDefaultPort, headerOf, toAbsoluteForm } from './request-head.js';
@@ -32,14 +32,14 @@ interface Origin {
 }
 
 const origins = new LruCache<string, Origin>(256);
-/** Spares most requests the making of a key. */
+/** Most requests go to the same origin as the last one, and then need no key built. */
 let last: { protocol: string; host: string; port: number; origin: Origin } | undefined;
 
 function originOf(protocol: keyof typeof DEFAULT_PORTS, host: string, stated: number): Origin {
   const port = stated === UNSTATED_PORT ? DEFAULT_PORTS[protocol] : stated;
   if (last?.port === port && last.host === host && last.protocol === protocol) return last.origin;
   const key = `${protocol}${port} ${host}`;
-  // Not counted as a use, which would cost more than making one again now and then.
+  // `peek` skips the LRU bookkeeping, which costs more than rebuilding an evicted entry now and then.
   const origin =
     origins.peek(key) ??
     origins.obtain(key, () => {
@@ -53,7 +53,7 @@ function originOf(protocol: keyof typeof DEFAULT_PORTS, host: string, stated: nu
 
 /** How one request of node:http is connected. */
 export class ConnectionPlan {
-  /** `maxSockets` counts the connections that have the same. It holds no secret. */
+  /** `maxSockets` counts together the connections that have the same name. It holds no secret. */
   readonly name: string;
   readonly target: Target;
   readonly #settings: NodeOptions;
@@ -68,7 +68,7 @@ export class ConnectionPlan {
   #signedInDial: Dial | undefined;
   /** The proxy that the request's head has yet to be fitted to. */
   #forward: ForwardProxy | undefined;
-  /** The rest is for TLS alone. */
+  // These three are set only for https.
   readonly #servername: string | undefined;
   readonly #alpn: string[] | undefined;
   readonly #verifiedName: string | undefined;
@@ -107,7 +107,7 @@ export class ConnectionPlan {
     this.#origin = origin;
     const { target } = origin;
     this.target = target;
-    this.name = isUsual ? origin.name : origin.name + placeOf(settings);
+    this.name = isUsual ? origin.name : origin.name + nameSuffix(settings);
     this.#settings = settings;
 
     if (secure) {
@@ -206,6 +206,6 @@ export class ConnectionPlan {
 }
 
 /** What `http.Agent`'s `getName` puts after the host and the port. */
-function placeOf({ localAddress, family, socketPath }: NodeOptions): string {
+function nameSuffix({ localAddress, family, socketPath }: NodeOptions): string {
   return `${localAddress ?? ''}${family === 4 || family === 6 ? `:${family}` : ''}${socketPath ? `:${socketPath}` : ''}`;
 }

@@ -61,13 +61,13 @@ export class AgentConnection {
   }
 
   /** It is closed after `limit` ms, or sooner if the process keeps too many. */
-  rest(limit: number, now: number): void {
+  becomeIdle(limit: number, now: number): void {
     this.isIdle = true;
     this.#idleTimer.restart(limit);
     this.idleSlot.enter(now);
   }
 
-  wake(): void {
+  becomeBusy(): void {
     this.isIdle = false;
     this.#idleTimer.pause();
     this.idleSlot.leave();

@@ -3,7 +3,7 @@ import type { Agent } from 'node:https';
 import type { Socket } from 'node:net';
 import { HawserError, type OnEvent } from '@hawser/core';
 import { checkOnEvent, type Trace } from '@hawser/core/kit';
-import { DEFAULT_PORTS, type NodeOptions } from '../node-options.js';
+import { DEFAULT_PORTS, type NodeOptions } from '../node/options.js';
 import { createTransport, type Transport } from '../transport.js';
 import { ConnectionPlan, UNSTATED_PORT } from './connection-plan.js';
 import { hidePortFromMocks, socketFor } from './intercepted.js';
@@ -13,7 +13,7 @@ import { AgentPool, type PoolOwner } from './pool.js';
 import { traceRequest } from './request-events.js';
 import { TotalTimeout } from './total-timeout.js';
 
-// As curl. After Node's one second, some gateways take the probes of a long call for a fault.
+// A minute, as in curl. With Node's one second, some gateways treat the probes during a long call as a fault.
 const KEEP_ALIVE_DELAY = 60_000;
 
 /** `http.Agent` with the members that @types/node leaves out, and that agents have always overridden. */
@@ -63,7 +63,7 @@ export function defineAgent(): new (
         Object.defineProperty(this, name, { get: () => this.#pool.table(name) });
       }
       Object.defineProperty(this, 'totalSocketCount', { get: () => this.#pool.size });
-      // Those of Node's pool.
+      // These listeners belong to Node's own pool, which is not used.
       this.removeAllListeners();
       this.on('newListener', (event) => {
         if (event !== 'keylog') return;
@@ -76,10 +76,10 @@ export function defineAgent(): new (
     override addRequest(request: ClientRequest, options: NodeOptions & { onEvent?: OnEvent }): void {
       const trace = traceRequest(request, options.port, checkOnEvent(options.onEvent) ?? this.#onEvent);
       if (trace === undefined) this.#add(request, options);
-      else this.#addHeard(trace, request, options);
+      else this.#addTraced(trace, request, options);
     }
 
-    #addHeard(trace: Trace, request: ClientRequest, options: NodeOptions): void {
+    #addTraced(trace: Trace, request: ClientRequest, options: NodeOptions): void {
       trace.run(() => this.#add(request, options));
     }
 

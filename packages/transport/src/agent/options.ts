@@ -1,5 +1,5 @@
 import type { OnEvent } from '@hawser/core';
-import { checkDuration } from '@hawser/core/kit';
+import { checkDuration, checkFlag } from '@hawser/core/kit';
 import type { TransportOptions } from '../options.js';
 
 /** These mean what they mean to `http.Agent`. */
@@ -39,7 +39,7 @@ export function checkPoolOptions(options: PoolOptions): void {
   for (const name of ['keepAliveMsecs', 'timeout'] as const) {
     if (options[name] !== undefined) checkDuration(options[name], name);
   }
-  if (typeof options.keepAlive !== 'boolean') throw new TypeError('keepAlive must be true or false.');
+  checkFlag(options.keepAlive, 'keepAlive');
   if (![undefined, 'http:', 'https:'].includes(options.protocol)) {
     throw new TypeError('protocol must be "http:" or "https:", or be left out for both.');
   }

@@ -2,8 +2,8 @@ import type { AsyncResource } from 'node:async_hooks';
 import { errorMonitor } from 'node:events';
 import type { ClientRequest } from 'node:http';
 import { Socket } from 'node:net';
-import { captureContext, IdleTimer, type Limits, Scope } from '@hawser/core/kit';
-import { eventsBeforeConnect } from '../connect-events.js';
+import { captureContext, IdleTimer, LazyLimits, type Limits, Scope } from '@hawser/core/kit';
+import { connectReplayer } from '../node/connect-events.js';
 import type { ConnectionPlan } from './connection-plan.js';
 import type { TotalTimeout } from './total-timeout.js';
 
@@ -99,14 +99,7 @@ export class PendingRequest {
 
   /** For work on the request's behalf, which ends if it fails. The signal is made only if it is read. */
   get limits(): Limits {
-    this.#dial ??= new Scope({ deadline: this.#total?.deadline });
-    const dial = this.#dial;
-    return {
-      deadline: dial.deadline,
-      get signal() {
-        return dial.limits.signal;
-      },
-    };
+    return new LazyLimits(this.#scope());
   }
 
   /** A queued request is served, or failed, by another request's event. This restores its own async context. */
@@ -124,16 +117,16 @@ export class PendingRequest {
     process.nextTick(() => {
       if (!this.ended && this.#request._redirectable) this.#request.emit('socket', standIn);
     });
-    return { standIn, limits: { ...this.limits } };
+    return { standIn, limits: this.#scope().limits };
   }
 
   deliver(socket: Socket): void {
-    const announce = announcer(socket, this.plan.target.host);
+    const replayConnect = connectReplayer(socket, this.plan.target.host);
     this.#request.onSocket(socket);
     // Added last, so that it follows the client's own listeners and precedes the first byte sent.
     this.#request.once('socket', () => {
       socket.resume();
-      announce();
+      replayConnect();
     });
   }
 
@@ -144,6 +137,11 @@ export class PendingRequest {
     this.#dial?.end();
   }
 
+  #scope(): Scope {
+    this.#dial ??= new Scope({ deadline: this.#total?.deadline });
+    return this.#dial;
+  }
+
   #startTimer(timeout: number | undefined): void {
     this.#timer?.stop();
     if (!timeout || this.ended) return;
@@ -151,29 +149,4 @@ export class PendingRequest {
     this.#timer = new IdleTimer(timeout, () => this.#request.emit('timeout'));
     this.#timer.restart();
   }
-}
-
-/**
- * A new socket from Node's own agent has `connect` and `secureConnect` still to come, and clients time
- * them or check certificates in them. Ours is past both, so each listener that is added is told once.
- */
-function announcer(socket: Socket, host: string): () => void {
-  const events = eventsBeforeConnect(socket, host);
-  events.push(['connect'], ['ready']);
-  if ('encrypted' in socket) events.push(['secure'], ['secureConnect']);
-  const tellers = events.map(([event, ...details]) => {
-    const told = new Set(socket.rawListeners(event));
-    return (): void => {
-      for (const listener of socket.rawListeners(event)) {
-        if (told.has(listener) || socket.destroyed) continue;
-        told.add(listener);
-        listener.apply(socket, details);
-      }
-    };
-  });
-  return () => {
-    for (const tell of tellers) tell();
-    // For code that awaits one event before it listens for the next.
-    for (const tell of tellers) setImmediate(tell);
-  };
 }

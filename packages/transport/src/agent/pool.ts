@@ -8,7 +8,7 @@ import { PendingRequest, refuse } from './pending-request.js';
 import { eventsOf } from './request-events.js';
 import type { TotalTimeout } from './total-timeout.js';
 
-// As Node's global agent.
+// How long an idle connection is kept, as by Node's global agent.
 const IDLE_TIMEOUT = 5000;
 // Where a server names its own idle limit, we close this much earlier, so that no request crosses its FIN.
 const IDLE_MARGIN = 1000;
@@ -43,9 +43,9 @@ export class AgentPool {
   readonly #agent: PoolOwner;
   readonly #groups = new Map<string, Group>();
   /** The groups that wait for room under `maxTotalSockets`, in their order of arrival. */
-  readonly #starved = new Set<Group>();
+  readonly #waitingForRoom = new Set<Group>();
   /** The groups that may have an idle connection. */
-  readonly #resting = new Set<Group>();
+  readonly #withIdle = new Set<Group>();
   readonly #dialling = new Set<PendingRequest>();
 
   constructor(agent: PoolOwner) {
@@ -117,7 +117,7 @@ export class AgentPool {
   destroy(reason: () => Error): void {
     const groups = [...this.#groups.values()];
     const waiting = groups.flatMap(({ queue }) => queue.splice(0));
-    this.#starved.clear();
+    this.#waitingForRoom.clear();
     for (const pending of [...this.#dialling, ...waiting]) pending.fail(reason());
     for (const { sockets } of groups) for (const socket of sockets) socket.destroy();
   }
@@ -132,7 +132,7 @@ export class AgentPool {
       if (!connection.socket.writable || !plan.canShare(connection.plan)) continue;
       if (at === idle.length - 1) idle.pop();
       else idle.splice(at, 1);
-      connection.wake();
+      connection.becomeBusy();
       answers.asked(connection);
       return connection;
     }
@@ -178,7 +178,7 @@ export class AgentPool {
         this.#close(idle[0]);
       } else if (kept === undefined && this.size >= this.#agent.maxTotalSockets) {
         if (this.#closeOneIdle()) continue;
-        this.#starved.add(group);
+        this.#waitingForRoom.add(group);
         return;
       } else {
         queue.shift();
@@ -187,24 +187,24 @@ export class AgentPool {
         );
       }
     }
-    this.#starved.delete(group);
+    this.#waitingForRoom.delete(group);
     if (sockets.size === 0 && queue.length === 0) this.#forget(group);
   }
 
-  /** For when a connection of `group` has closed or become idle. */
+  /** Serves the queues after a connection of `group` has closed or become idle. */
   #offerRoom(group: Group): void {
     this.#serve(group);
-    for (const starved of this.#starved) {
-      this.#serve(starved);
-      if (this.#starved.has(starved)) break;
+    for (const waiting of this.#waitingForRoom) {
+      this.#serve(waiting);
+      if (this.#waitingForRoom.has(waiting)) break;
     }
   }
 
   /** Node would leave a request waiting for as long as another origin's idle connection lasts. */
   #closeOneIdle(): boolean {
-    for (const group of this.#resting) {
+    for (const group of this.#withIdle) {
       if (group.idle[0] === undefined) {
-        this.#resting.delete(group);
+        this.#withIdle.delete(group);
         continue;
       }
       this.#close(group.idle[0]);
@@ -216,8 +216,8 @@ export class AgentPool {
 
   #forget(group: Group): void {
     if (this.#groups.get(group.name) === group) this.#groups.delete(group.name);
-    this.#resting.delete(group);
-    this.#starved.delete(group);
+    this.#withIdle.delete(group);
+    this.#waitingForRoom.delete(group);
   }
 
   #leave(group: Group, pending: PendingRequest): void {
@@ -280,15 +280,15 @@ export class AgentPool {
     if (isUsable && next?.plan.canShare(plan)) {
       group.queue.shift();
       next.inContext(() => this.#reuse(connection, next.request, next.plan));
-    } else if (!isUsable || !this.#rest(connection, now)) {
+    } else if (!isUsable || !this.#keepIdle(connection, now)) {
       this.#close(connection);
       this.#offerRoom(group);
-    } else if (next !== undefined || this.#starved.size > 0) this.#offerRoom(group);
+    } else if (next !== undefined || this.#waitingForRoom.size > 0) this.#offerRoom(group);
     this.#agent.emit('free', socket, plan.target);
   }
 
   /** Makes a connection idle, if it may be kept. */
-  #rest(connection: AgentConnection, now: number): boolean {
+  #keepIdle(connection: AgentConnection, now: number): boolean {
     const agent = this.#agent;
     const { socket, group } = connection;
     const request = socket._httpMessage;
@@ -300,9 +300,9 @@ export class AgentPool {
     if (limit <= 0 || !agent.keepSocketAlive(socket)) return false;
     socket._httpMessage = null;
     socket.timeout = Number.isFinite(limit) ? limit : 0;
-    connection.rest(limit, now);
+    connection.becomeIdle(limit, now);
     group.idle.push(connection);
-    this.#resting.add(group);
+    this.#withIdle.add(group);
     return true;
   }
 

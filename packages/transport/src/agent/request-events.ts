@@ -43,7 +43,7 @@ export function traceRequest(
 }
 
 /**
- * Tells Node's events of a request as the call's. It stands in `emit`, because listeners would change what Node
+ * Turns Node's events of a request into the call's events. It wraps `emit`, because listeners would change what Node
  * does: with one for `response` or `upgrade` it keeps what it would drop, and with one for `error` it does not throw.
  */
 class RequestEvents {

@@ -1,6 +1,6 @@
 import type { ClientRequest } from 'node:http';
 import { checkHeader } from '@hawser/wire';
-import type { NodeOptions } from '../node-options.js';
+import type { NodeOptions } from '../node/options.js';
 
 /** With an Expect header, or headers given as an array, Node renders the head before it asks the agent. */
 interface Rendered {

@@ -20,7 +20,7 @@ export class AuthAttempts {
   readonly #tried: Authorization[] = [];
   #stale = 0;
 
-  /** Records what went before any challenge. A remembered Digest session may be out of date, so it is no try. */
+  /** Records what was sent before any challenge. A remembered Digest session may be stale, so it does not count. */
   volunteered(authorization: Authorization): void {
     if (authorization.session === undefined) this.#tried.push(authorization);
   }

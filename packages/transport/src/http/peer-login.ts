@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import { performance } from 'node:perf_hooks';
-import { type Limits, within } from '@hawser/core/kit';
+import { type Limits, within, withoutBrackets } from '@hawser/core/kit';
 import type { HttpResponse } from '@hawser/http';
 import { connectionLogin, type LoginPlan, type SocketLogin } from '@hawser/proxy';
 import { type Challenge, type Login, parseChallenges } from '@hawser/wire';
@@ -17,10 +17,10 @@ export interface LoginChoice extends Pick<LoginPlan, 'scheme' | 'credentials'> {
 const SERVER = { status: 401, asks: 'www-authenticate', field: 'Authorization' };
 const PROXY = { status: 407, asks: 'proxy-authenticate', field: 'Proxy-Authorization' };
 
-/** A peer has let a connection through with no login, or after one, or it wants one for each request. */
-type Standing = 'open' | 'signed-in' | 'forgetful';
+/** What a peer asks of a connection: no login (`open`), one that it has had, or a new one for each request. */
+type LoginState = 'open' | 'signed-in' | 'per-request';
 
-const standings = { server: new WeakMap<Socket, Standing>(), proxy: new WeakMap<Socket, Standing>() };
+const loginStates = { server: new WeakMap<Socket, LoginState>(), proxy: new WeakMap<Socket, LoginState>() };
 
 /** The login to the server, in a list, if the request has one. */
 export function serverLogins({ login, url }: { login?: LoginChoice; url: URL }): PeerLogin[] {
@@ -33,15 +33,15 @@ export class PeerLogin {
   readonly isProxy: boolean;
   /** The next value answers a challenge, and so is good for this connection alone. */
   isAnswering = false;
-  readonly #terms: typeof SERVER;
-  readonly #standings: WeakMap<Socket, Standing>;
+  readonly #protocol: typeof SERVER;
+  readonly #loginStates: WeakMap<Socket, LoginState>;
   #waits: boolean;
   #wasAsked = false;
   #login: SocketLogin | undefined;
   #value: string | undefined;
 
   constructor(peer: 'server' | 'proxy', { scheme, credentials, waits = false }: LoginChoice, url: URL) {
-    const host = url.hostname.replace(/^\[|\]$/g, '');
+    const host = withoutBrackets(url.hostname);
     this.plan = {
       scheme,
       credentials,
@@ -51,8 +51,8 @@ export class PeerLogin {
       since: performance.now(),
     };
     this.isProxy = peer === 'proxy';
-    this.#terms = this.isProxy ? PROXY : SERVER;
-    this.#standings = standings[peer];
+    this.#protocol = this.isProxy ? PROXY : SERVER;
+    this.#loginStates = loginStates[peer];
     this.#waits = waits;
   }
 
@@ -64,12 +64,12 @@ export class PeerLogin {
 
   /** The status with which this peer asks for a login. */
   get status(): number {
-    return this.#terms.status;
+    return this.#protocol.status;
   }
 
   /** What the next request carries: a name and a value, or nothing. */
   get fields(): string[] {
-    return this.#value === undefined ? [] : [this.#terms.field, this.#value];
+    return this.#value === undefined ? [] : [this.#protocol.field, this.#value];
   }
 
   get expectsChallenge(): boolean {
@@ -79,24 +79,24 @@ export class PeerLogin {
   /** Decides whether this connection needs a login. `isOneShot` is for a body that cannot be sent twice. */
   async begin(socket: Socket, isOneShot: boolean, limits: Limits): Promise<void> {
     this.#end();
-    const standing = this.#standings.get(socket);
+    const state = this.#loginStates.get(socket);
     // Many servers want Negotiate with each request, whereas Squid hangs up on a second login.
-    const isInDoubt = isOneShot && !(this.isProxy && standing === 'signed-in');
-    const isDue = standing === undefined || standing === 'forgetful' || isInDoubt;
+    const isInDoubt = isOneShot && !(this.isProxy && state === 'signed-in');
+    const isDue = state === undefined || state === 'per-request' || isInDoubt;
     if (this.#wasAsked || (isDue && !this.#waits)) await this.#start(socket, limits);
   }
 
   /** Takes this peer's 401 or 407, and tells whether there is something new to try. */
   async challenged({ headers, socket }: HttpResponse, limits: Limits): Promise<boolean> {
-    const challenges = parseChallenges(headers.getAll(this.#terms.asks));
+    const challenges = parseChallenges(headers.getAll(this.#protocol.asks));
     if (this.#login !== undefined) {
       await this.#step(this.#login, challenges, limits);
       this.isAnswering = this.#value !== undefined;
-      if (!this.isAnswering) this.#standings.delete(socket);
+      if (!this.isAnswering) this.#loginStates.delete(socket);
       return this.isAnswering;
     }
     if (!challenges.some(({ scheme }) => scheme === this.plan.scheme)) return false;
-    if (this.#standings.get(socket) === 'signed-in') this.#standings.set(socket, 'forgetful');
+    if (this.#loginStates.get(socket) === 'signed-in') this.#loginStates.set(socket, 'per-request');
     this.#wasAsked = true;
     await this.#start(socket, limits);
     return this.#value !== undefined;
@@ -110,8 +110,8 @@ export class PeerLogin {
     const isOpen = this.expectsChallenge;
     this.#waits = isOpen;
     this.#wasAsked = false;
-    if (this.#standings.get(socket) !== 'forgetful')
-      this.#standings.set(socket, isOpen ? 'open' : 'signed-in');
+    if (this.#loginStates.get(socket) !== 'per-request')
+      this.#loginStates.set(socket, isOpen ? 'open' : 'signed-in');
     this.#end();
   }
 

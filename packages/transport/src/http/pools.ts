@@ -1,7 +1,7 @@
 import type { Dial } from '@hawser/core';
 import { LruCache } from '@hawser/core/kit';
 import { createPool, type Pool, type PoolOptions, type PoolStats, sumStats } from '@hawser/http';
-import { identityOf, MAX_ROUTES } from '../dial-identity.js';
+import { identityOf, MAX_ROUTES } from '../route/dial-identity.js';
 
 /** What may differ from one request to the next. Only `http2` changes what a connection is, and so the pool. */
 export type PoolChoice = Pick<PoolOptions, 'http2' | 'maxConnections' | 'maxRequests' | 'pingInterval'>;
@@ -25,23 +25,23 @@ export class Pools {
   });
   /** Those that have made way for others, until their last request is done. */
   readonly #draining = new Set<Pool>();
-  /** Spares most requests the making of a key. */
+  /** Most requests use the same pool as the last one, and then need no key built. */
   #last: { dial: Dial; choice: PoolChoice; pool: Pool } | undefined;
   #closed = false;
   readonly #options: Pick<PoolOptions, 'keepAliveTimeout'>;
-  readonly #watched: (dial: Dial) => Dial;
+  readonly #wrapDial: (dial: Dial) => Dial;
 
-  /** `options` are for each pool. Each dial goes through `watched`, which may wrap it. */
-  constructor(options: Pick<PoolOptions, 'keepAliveTimeout'> = {}, watched = (dial: Dial): Dial => dial) {
+  /** `options` are for each pool. Each dial goes through `wrapDial`. */
+  constructor(options: Pick<PoolOptions, 'keepAliveTimeout'> = {}, wrapDial = (dial: Dial): Dial => dial) {
     this.#options = options;
-    this.#watched = watched;
+    this.#wrapDial = wrapDial;
   }
 
   for(given: Dial, absoluteForm: boolean, choice: PoolChoice): Pool {
     const last = this.#last;
     if (last?.dial === given && isSame(last.choice, choice)) return last.pool;
     const identity = identityOf(given);
-    const dial = this.#watched(given);
+    const dial = this.#wrapDial(given);
     const { maxConnections, maxRequests, pingInterval } = choice;
     // A proxy that forwards is spoken to in HTTP/1.1.
     const http2 = !absoluteForm && (choice.http2 ?? false);

@@ -9,3 +9,8 @@ export interface RoutedRequest extends HttpRequest {
   /** Signs its connection in to the server. */
   login?: LoginChoice;
 }
+
+/** A list of name, value, name, value… without the fields whose names match. */
+export function withoutFields(headers: readonly string[], names: RegExp): string[] {
+  return headers.filter((_, at) => !names.test(headers[at - (at % 2)] as string));
+}

@@ -1,9 +1,9 @@
 import type { Dial } from '@hawser/core';
 import type { HttpResponse, Pool, PoolOptions, RequestOptions } from '@hawser/http';
-import type { Route } from '../route.js';
+import type { Route } from '../route/route.js';
 import { sendForwarded } from './forwarding.js';
 import { serverLogins } from './peer-login.js';
-import type { RoutedRequest } from './routed-request.js';
+import { type RoutedRequest, withoutFields } from './routed-request.js';
 import { sendSignedIn } from './signed-in.js';
 
 /** Gives the pool of a dial. `absoluteForm` is for a proxy that forwards. */
@@ -51,9 +51,9 @@ function canBeForwarded({ upgrade, target }: RoutedRequest, { settings }: PoolSo
   return upgrade !== true && (target === undefined || target === '*' || target.startsWith('/'));
 }
 
-/** In a tunnel it would go past the proxy, to the target. */
+/** In a tunnel, Proxy-Authorization would go past the proxy and reach the target. */
 function withoutProxyAuthorization(request: RoutedRequest): RoutedRequest {
   const { headers } = request;
-  const kept = headers.filter((_, at) => headers[at - (at % 2)]?.toLowerCase() !== 'proxy-authorization');
+  const kept = withoutFields(headers, /^proxy-authorization$/i);
   return kept.length === headers.length ? request : { ...request, headers: kept };
 }

@@ -4,14 +4,14 @@ import type { HttpResponse, Pool, RequestOptions, ReservedConnection } from '@ha
 import { HeaderFields } from '@hawser/wire';
 import type { PeerLogin } from './peer-login.js';
 import { isOneShot, notReplayable } from './request-body.js';
-import type { RoutedRequest } from './routed-request.js';
+import { type RoutedRequest, withoutFields } from './routed-request.js';
 
 // Enough for a proxy and a server that both ask twice. A peer that goes on asking has its last answer stand.
 const MAX_EXCHANGES = 12;
 const MAX_SKIPPED_BYTES = 1024 * 1024;
 // A peer may answer before it has read the body, and an upload that is cut short costs the connection.
 const MAX_BODY_IN_OPENING = 32 * 1024;
-// Authorization may be a signature of the method and the body.
+// These are left out when the body is. Authorization is among them because it may sign the method and the body.
 const ABOUT_THE_BODY = /^(?:content-length|transfer-encoding|expect|trailer|authorization)$/i;
 
 /**
@@ -96,16 +96,13 @@ function isSmall({ body, trailers, headers }: RoutedRequest): boolean {
   );
 }
 
-const without = (headers: readonly string[], names: RegExp): string[] =>
-  headers.filter((_, at) => !names.test(headers[at - (at % 2)] as string));
-
 function withCookies(headers: readonly string[], cookies: string | null | undefined): readonly string[] {
   if (cookies === undefined) return headers;
-  return [...without(headers, /^cookie$/i), ...(cookies === null ? [] : ['Cookie', cookies])];
+  return [...withoutFields(headers, /^cookie$/i), ...(cookies === null ? [] : ['Cookie', cookies])];
 }
 
 function withoutBody(request: RoutedRequest): RoutedRequest {
-  const headers = without(request.headers, ABOUT_THE_BODY);
+  const headers = withoutFields(request.headers, ABOUT_THE_BODY);
   const body = request.method === 'HEAD' ? undefined : new Uint8Array();
   return { ...request, headers, body, trailers: undefined, idempotent: true };
 }
@@ -114,9 +111,9 @@ function withoutBody(request: RoutedRequest): RoutedRequest {
 async function skipBody(
   { body }: HttpResponse,
   connection: ReservedConnection,
-  patience = Infinity,
+  idleTimeout = Infinity,
 ): Promise<void> {
-  const timer = new IdleTimer(patience, () => connection.close());
+  const timer = new IdleTimer(idleTimeout, () => connection.close());
   let size = 0;
   try {
     timer.restart();

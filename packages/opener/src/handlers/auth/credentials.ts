@@ -6,7 +6,7 @@ import type { Auth } from '../../messages/auth.js';
 import type { Request } from '../../messages/request.js';
 import type { Response } from '../../messages/response.js';
 import { Authenticator } from './authenticator.js';
-import { wasOpened } from './opened.js';
+import { isFirstOrigin } from './first-origin.js';
 
 const MAX_ORIGINS = 256;
 
@@ -15,7 +15,7 @@ const scopeOf = (request: Request, { username }: Auth): string => `${request.ori
 /** Has the request's connection sign in, if it may. */
 function logIn(request: Request, context: Context, auth: Auth, scheme: LoginScheme, waits = false): boolean {
   // The user of this machine is shown only to a host that the caller named.
-  if (scheme === 'negotiate' && !wasOpened(request.parsedUrl, context)) return false;
+  if (scheme === 'negotiate' && !isFirstOrigin(request.parsedUrl, context)) return false;
   if (scheme === 'ntlm' && auth.username === '') {
     throw new TypeError(
       "NTLM needs a user name and a password. To sign in as this machine's user, use Negotiate.",

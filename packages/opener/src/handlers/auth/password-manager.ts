@@ -1,4 +1,4 @@
-import { checkOptionNames, LruCache } from '@hawser/core/kit';
+import { checkFlag, checkOptionNames, LruCache } from '@hawser/core/kit';
 import { covering, EntriesByHost, keyOf, prefixesOf, prefixOf, type UriPrefix } from './password-uri.js';
 
 /** The URLs, or bare `host[:port]`s, that a password is for. */
@@ -125,6 +125,6 @@ export class HTTPPasswordMgrWithPriorAuth extends HTTPPasswordMgrWithDefaultReal
 }
 
 function marksOf(uri: PasswordUris, authenticated: boolean): Mark[] {
-  if (typeof authenticated !== 'boolean') throw new TypeError('isAuthenticated must be true or false.');
+  checkFlag(authenticated, 'isAuthenticated');
   return prefixesOf(uri).map((prefix) => ({ prefix, authenticated }));
 }

@@ -4,8 +4,8 @@ import type { Context, Handler } from '../../call/handler.js';
 import type { Request } from '../../messages/request.js';
 import type { Response } from '../../messages/response.js';
 import { Authenticator } from './authenticator.js';
+import { isFirstOrigin } from './first-origin.js';
 import { ManagedHandler, passwordSourceOf } from './managed.js';
-import { wasOpened } from './opened.js';
 import { realmText } from './password-source.js';
 
 /** What the handlers of a server's Basic and Digest challenges share. */
@@ -42,7 +42,7 @@ export abstract class ServerAuthHandler extends ManagedHandler implements Handle
     if (response.status !== 401 || context.settings.anonymous || request.getLogin()) return undefined;
     const challenges = parseChallenges(response.headers.getAll('www-authenticate'));
     // A prompt may answer without looking at the URL, so it is not asked about where a redirect has led.
-    const asker = wasOpened(request.parsedUrl, context) ? request.notes : undefined;
+    const asker = isFirstOrigin(request.parsedUrl, context) ? request.notes : undefined;
     const answer = (offer: Offer) => this.#authenticator.answer(request, request.origin, offer) || undefined;
     if (!(await this.#passwords.offer(challenges, request.url, context, asker, answer))) return undefined;
     response.close();

@@ -9,7 +9,7 @@ import {
   type ProxyChain,
   type ProxyChoice,
 } from '@hawser/proxy';
-import type { TransportOptions } from './options.js';
+import type { TransportOptions } from '../options.js';
 import type { Route } from './route.js';
 
 /** What decides the route when the request names none. */

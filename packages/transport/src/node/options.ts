@@ -4,9 +4,9 @@ import type { ConnectionOptions } from 'node:tls';
 import { type Allow, AllowRules } from '@hawser/connect';
 import { type Address, HawserError, type Resolver } from '@hawser/core';
 import { familyOf } from '@hawser/core/kit';
-import { conflict, TLS_SETTINGS, tlsFor, unsupported } from './node-tls-options.js';
-import type { TransportOptions } from './options.js';
-import type { Transport } from './transport.js';
+import type { TransportOptions } from '../options.js';
+import type { Transport } from '../transport.js';
+import { conflict, TLS_SETTINGS, tlsFor, unsupported } from './tls-options.js';
 
 /** What a client of node:http, node:net or undici may say about one connection. */
 export type NodeOptions = RequestOptions &
@@ -83,7 +83,7 @@ export function tuneSocket(socket: Socket, options: NodeOptions): void {
 }
 
 /** Equal settings must give the same function or resolver, or no two requests could share a connection. */
-function kept<Key extends object, Value>(
+function cached<Key extends object, Value>(
   store: { get(key: Key): Value | undefined; set(key: Key, value: Value): unknown },
   key: Key,
   make: () => Value,
@@ -96,7 +96,7 @@ const resolvers = new WeakMap<LookupFunction, Resolver>();
 
 function resolverOf(lookup: LookupFunction): Resolver | undefined {
   if (lookup === process.getBuiltinModule('node:dns').lookup) return undefined;
-  return kept<LookupFunction, Resolver>(resolvers, lookup, () => ({
+  return cached<LookupFunction, Resolver>(resolvers, lookup, () => ({
     lookup: (host, options) =>
       new Promise((resolve, reject) => {
         lookup(host, { all: true, family: options?.family ?? 0 }, (error, found, family) => {
@@ -111,7 +111,7 @@ const firstAddresses = { 0: new WeakMap(), 4: new WeakMap(), 6: new WeakMap() };
 
 /** With `autoSelectFamily: false`, Node tries the first address that it is given, and no other. */
 function firstAddressOf(resolver: Resolver, family: 4 | 6 | undefined): Resolver {
-  return kept<Resolver, Resolver>(firstAddresses[family ?? 0], resolver, () => ({
+  return cached<Resolver, Resolver>(firstAddresses[family ?? 0], resolver, () => ({
     async lookup(host, options) {
       const found = await resolver.lookup(host, { ...options, family });
       return found.slice(0, 1).filter((first) => first.family === (options?.family ?? first.family));
@@ -124,8 +124,8 @@ const blockers = new WeakMap<BlockList, WeakMap<Transport, Allow>>();
 /** As an `allow` function, so that it holds behind a proxy too. `asNodeError` brings out what it throws. */
 function withBlockList(base: Transport, blockList: BlockList): Allow {
   if (typeof blockList.check !== 'function') throw new TypeError('blockList must be a net.BlockList.');
-  const byTransport = kept(blockers, blockList, () => new WeakMap<Transport, Allow>());
-  return kept(byTransport, base, (): Allow => {
+  const byTransport = cached(blockers, blockList, () => new WeakMap<Transport, Allow>());
+  return cached(byTransport, base, (): Allow => {
     const { allow = () => true } = base.options;
     const rules = typeof allow === 'function' ? allow : new AllowRules(allow);
     return (address, port, host) => {

@@ -2,8 +2,8 @@ import { isIP, type Socket } from 'node:net';
 import type { ConnectionOptions, DetailedPeerCertificate, TLSSocket } from 'node:tls';
 import { canonicalHost } from '@hawser/core/kit';
 import { type TlsInfo, tlsInfo } from '@hawser/tls';
-import type { NodeOptions } from './node-options.js';
-import type { Transport } from './transport.js';
+import type { Transport } from '../transport.js';
+import type { NodeOptions } from './options.js';
 
 type IdentityCheck = NonNullable<ConnectionOptions['checkServerIdentity']>;
 

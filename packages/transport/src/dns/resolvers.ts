@@ -1,5 +1,5 @@
 import { createResolver, type DnsResolver, type ResolverOptions } from '@hawser/dns';
-import { SharedByValue } from './shared-by-value.js';
+import { SharedByValue } from '../shared-by-value.js';
 
 /** The resolvers that a transport makes from `dns` options. Equal options share one, and so its cache. */
 export class Resolvers {

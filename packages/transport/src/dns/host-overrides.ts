@@ -1,7 +1,7 @@
 import { isIP } from 'node:net';
 import { type Address, HawserError, type Resolver } from '@hawser/core';
-import { canonicalHost, printable } from '@hawser/core/kit';
-import type { TransportOptions } from './options.js';
+import { canonicalHost, printable, withoutBrackets } from '@hawser/core/kit';
+import type { TransportOptions } from '../options.js';
 
 const HOST = String.raw`(\[[^\]]*\]|[^:]*)`;
 const RESOLVE = new RegExp(String.raw`^\+?${HOST}:(\d+):(.+)$`);
@@ -25,7 +25,7 @@ function parseEntry<Entry>(name: string, form: string, text: string, parse: () =
 }
 
 function addressOf(text: string): Address {
-  const address = text.trim().replace(/^\[(.*)\]$/, '$1');
+  const address = withoutBrackets(text.trim());
   const family = isIP(address);
   if (family === 0) throw new RangeError('no address');
   return { address: canonicalHost(address), family: family as 4 | 6 };

@@ -19,11 +19,11 @@ const extension = 'hawser-part';
 /**
  * A `TempFile` that a later download can go on with, once it has a record.
  *
- * One draft only ever holds one version of a resource, and each byte is written at its own offset. So two
- * downloads that resume the same draft at once write the same bytes to the same places, and need no lock
+ * It only ever holds one version of a resource, and each byte is written at its own offset. So two
+ * downloads that resume it at once write the same bytes to the same places, and need no lock
  * that a crash could leave behind.
  */
-export class Draft implements Sink {
+export class PartialFile implements Sink {
   /** Whether `close` leaves it for a later download. */
   keep = false;
   readonly file: TempFile;
@@ -34,24 +34,27 @@ export class Draft implements Sink {
     this.file = file;
   }
 
-  static async create(destination: Destination): Promise<Draft> {
+  static async create(destination: Destination): Promise<PartialFile> {
     const { filename, path, secret } = destination;
-    return new Draft(destination, await onDisk(filename, () => TempFile.create(path, { extension, secret })));
+    return new PartialFile(
+      destination,
+      await onDisk(filename, () => TempFile.create(path, { extension, secret })),
+    );
   }
 
-  /** The draft that an earlier download left, if it is still there. */
-  static async reopen(destination: Destination, { part }: ResumeRecord): Promise<Draft | undefined> {
+  /** The partial file that an earlier download left, if it is still there. */
+  static async reopen(destination: Destination, { part }: ResumeRecord): Promise<PartialFile | undefined> {
     const file = await onDisk(destination.filename, () =>
       TempFile.reopen(destination.path, part, { extension }),
     );
-    return file && Object.assign(new Draft(destination, file), { keep: true });
+    return file && Object.assign(new PartialFile(destination, file), { keep: true });
   }
 
   get size(): number {
     return this.file.size;
   }
 
-  /** Lets a later download go on from this draft, in place of any earlier one. */
+  /** Lets a later download go on from this partial file, in place of any earlier one. */
   record(about: Omit<ResumeRecord, 'part'>): Promise<void> {
     const destination = this.#destination;
     return onDisk(destination.filename, async () => {

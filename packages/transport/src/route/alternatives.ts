@@ -1,13 +1,19 @@
 import { performance } from 'node:perf_hooks';
 import { type Dial, HawserError, TimeoutError } from '@hawser/core';
-import { isOutOfDescriptors, type Limits, LruCache, withOtherFailures } from '@hawser/core/kit';
+import {
+  isOutOfDescriptors,
+  type Limits,
+  LruCache,
+  withOtherFailures,
+  withoutBrackets,
+} from '@hawser/core/kit';
 import type { ProxyChain } from '@hawser/proxy';
 import { identityOf, withConnectTimeout } from './dial-identity.js';
 
-// How long one may take to connect while others wait, unless half of the time left is less.
-const PATIENCE = 5000;
-// As in Chromium.
-const REST = 300_000;
+// How long one alternative may take to connect while others wait, unless half of the time left is less.
+const ATTEMPT_TIMEOUT = 5000;
+// How long an alternative that has failed is tried last, as in Chromium.
+const RETRY_DELAY = 300_000;
 const MAX_HOSTS = 256;
 const EVERY_HOST = '*';
 const LOGIN_FAILURES = ['ERR_PROXY_AUTH', 'ERR_NTLM', 'ERR_NEGOTIATE'];
@@ -21,36 +27,36 @@ export interface Alternative<Route> {
 type Way = Alternative<{ readonly dial: Dial }>;
 
 /** Until when each way is tried last, by the host for which it failed. Every list that has the way learns from it. */
-const rests = new WeakMap<Dial, LruCache<string, number>>();
+const failedWays = new WeakMap<Dial, LruCache<string, number>>();
 
 const keyOf = ({ route }: Way): Dial => identityOf(route.dial);
 // A URL has an IPv6 address in brackets, and a target does not.
-const bare = (host: string): string => String(host).replace(/^\[|\]$/g, '');
+const hostKey = (host: string): string => withoutBrackets(String(host));
 
-function restsUntil(way: Way, host: string): number {
-  const known = rests.get(keyOf(way));
+function avoidedUntil(way: Way, host: string): number {
+  const known = failedWays.get(keyOf(way));
   if (known === undefined) return 0;
-  const until = Math.max(known.peek(EVERY_HOST) ?? 0, known.peek(bare(host)) ?? 0);
+  const until = Math.max(known.peek(EVERY_HOST) ?? 0, known.peek(hostKey(host)) ?? 0);
   return until > performance.now() ? until : 0;
 }
 
-function rest(way: Way, host: string): void {
-  const known = rests.get(keyOf(way)) ?? new LruCache<string, number>(MAX_HOSTS);
-  rests.set(keyOf(way), known);
-  known.set(bare(host), performance.now() + REST);
+function markFailed(way: Way, host: string): void {
+  const known = failedWays.get(keyOf(way)) ?? new LruCache<string, number>(MAX_HOSTS);
+  failedWays.set(keyOf(way), known);
+  known.set(hostKey(host), performance.now() + RETRY_DELAY);
 }
 
-function revive(way: Way, host: string): void {
-  const known = rests.get(keyOf(way));
+function markWorking(way: Way, host: string): void {
+  const known = failedWays.get(keyOf(way));
   known?.delete(EVERY_HOST);
-  known?.delete(bare(host));
+  known?.delete(hostKey(host));
 }
 
 /**
- * For which hosts a failure shows the way to be dead, or `undefined` if the next must not be tried. That is so once
- * the request may have left, and when a proxy, `allow` or the target has said no: another way would go round that.
+ * The hosts that this failure shows the way cannot reach: the one host, or all of them. It is `undefined` if the next
+ * way must not be tried: the request may have been sent, or a proxy, `allow` or the target has refused it.
  */
-function deadFor(error: unknown, host: string): string | undefined {
+function hostsLostBy(error: unknown, host: string): string | undefined {
   if (!(error instanceof HawserError) || error.code === 'ERR_ADDRESS_NOT_ALLOWED') return undefined;
   const { phase, code } = error;
   if (isOutOfDescriptors(code)) return undefined;
@@ -62,16 +68,16 @@ function deadFor(error: unknown, host: string): string | undefined {
   return phase === 'proxy' && !answered ? host : undefined;
 }
 
-const usuallyHurried = new WeakMap<Dial, Dial>();
+const withUsualTimeout = new WeakMap<Dial, Dial>();
 
-function hurried(given: Dial, patience: number): Dial {
-  if (patience !== PATIENCE) return withConnectTimeout(given, patience);
+function limited(given: Dial, timeout: number): Dial {
+  if (timeout !== ATTEMPT_TIMEOUT) return withConnectTimeout(given, timeout);
   // The same function each time spares a request the search for its pool.
-  if (!usuallyHurried.has(given)) usuallyHurried.set(given, withConnectTimeout(given, patience));
-  return usuallyHurried.get(given) as Dial;
+  if (!withUsualTimeout.has(given)) withUsualTimeout.set(given, withConnectTimeout(given, timeout));
+  return withUsualTimeout.get(given) as Dial;
 }
 
-const unhurried = (dial: Dial): Dial => dial;
+const unlimited = (dial: Dial): Dial => dial;
 
 /** The ways of an `anyOf`. One that has failed is tried after the others for five minutes. */
 export class Alternatives<Route extends { readonly dial: Dial }> {
@@ -84,8 +90,8 @@ export class Alternatives<Route extends { readonly dial: Dial }> {
   /** In the order in which they would now be tried for this host. */
   inOrder(host: string): readonly Alternative<Route>[] {
     const ways = this.#ways;
-    if (ways.every((way) => restsUntil(way, host) === 0)) return ways;
-    return ways.toSorted((a, b) => restsUntil(a, host) - restsUntil(b, host));
+    if (ways.every((way) => avoidedUntil(way, host) === 0)) return ways;
+    return ways.toSorted((a, b) => avoidedUntil(a, host) - avoidedUntil(b, host));
   }
 
   /** The same ways, each with its route changed. */
@@ -105,25 +111,25 @@ export class Alternatives<Route extends { readonly dial: Dial }> {
     const queue = [...this.inOrder(host)];
     const failures = new Map<Way, HawserError>();
     for (let way = queue.shift(); way !== undefined; way = queue.shift()) {
-      const isHurried = queue.length > 0 && !failures.has(way);
-      const patience = Math.min(PATIENCE, (deadline?.remaining() ?? Number.POSITIVE_INFINITY) / 2);
+      const isLimited = queue.length > 0 && !failures.has(way);
+      const timeout = Math.min(ATTEMPT_TIMEOUT, (deadline?.remaining() ?? Number.POSITIVE_INFINITY) / 2);
       const startedAt = performance.now();
       try {
-        const result = await work(way, isHurried ? (dial) => hurried(dial, patience) : unhurried);
-        revive(way, host);
+        const result = await work(way, isLimited ? (dial) => limited(dial, timeout) : unlimited);
+        markWorking(way, host);
         return result;
       } catch (error) {
         const isLate = error instanceof TimeoutError;
         const isOver = isLate && deadline?.remaining() === 0;
-        const wasCut = isLate && !isOver && isHurried && performance.now() - startedAt >= patience - 1;
-        const hosts = deadFor(error, host);
+        const wasCut = isLate && !isOver && isLimited && performance.now() - startedAt >= timeout - 1;
+        const hosts = hostsLostBy(error, host);
         if (hosts === undefined && !(wasCut && error.phase === 'tls')) throw error;
         failures.set(way, error as HawserError);
         // The way works, and only the target's handshake is slow.
         if (hosts === undefined) queue.unshift(way);
         else if (isOver) throw withOtherFailures(error, [...failures.values()]);
         else {
-          rest(way, hosts);
+          markFailed(way, hosts);
           if (wasCut) queue.push(way);
         }
       }

@@ -6,7 +6,7 @@ export const MAX_ROUTES = 512;
 
 const identities = new WeakMap<Dial, Dial>();
 
-/** `dial` under a time limit, and on record as making the same connections as `identity`. */
+/** Puts `dial` under a time limit, and records that it still makes the same connections as `identity`. */
 export function withConnectTimeout(
   dial: Dial,
   timeout: number | undefined,

@@ -1,6 +1,6 @@
 import type { CallOptions, Dial, Resolver } from '@hawser/core';
 import type { ProxyContext } from '@hawser/proxy';
-import type { TransportOptions } from './options.js';
+import type { TransportOptions } from '../options.js';
 import type { Route } from './route.js';
 
 /** The options for a proxy function's own connections. Pins, names and client certificates are the target's. */
@@ -22,7 +22,7 @@ export function directDials(build: () => Route): DirectDials {
   };
 }
 
-/** What a proxy function is given. It is a class because a literal with a getter costs half a request to make. */
+/** What a proxy function is given. It is a class because an object literal with a getter is slow to make. */
 export class CallProxyContext implements ProxyContext {
   readonly deadline: ProxyContext['deadline'];
   readonly resolver: Resolver;

@@ -1,7 +1,8 @@
 // For callers that find a name's address themselves and then dial that, where `allow` would not know the name.
 import { AllowRules } from '@hawser/connect';
 import type { Target } from '@hawser/core';
-import { optionsInForce, type Transport } from './transport.js';
+
+import { optionsInForce, type Transport } from '../transport.js';
 
 /** Whether a name and its address may get different verdicts. */
 export function judgesByName(transport: Transport): boolean {

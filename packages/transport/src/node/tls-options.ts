@@ -1,7 +1,7 @@
 import type { SecureContextOptions } from 'node:tls';
 import { nodeTls } from '@hawser/core/kit';
 import type { TlsOptions } from '@hawser/tls';
-import { SharedByValue } from './shared-by-value.js';
+import { SharedByValue } from '../shared-by-value.js';
 
 /** What `tls.connect` takes about trust, the client's certificate and the offer. */
 type NodeTlsOptions = SecureContextOptions &

@@ -1,7 +1,7 @@
 import { type Resolver, systemResolver } from '@hawser/core';
 import { asNodeLookup, checkDuration, checkOptionNames, type Lookup } from '@hawser/core/kit';
 import { createResolver, type ResolverOptions } from '@hawser/dns';
-import { isResolver } from './options.js';
+import { isResolver } from '../options.js';
 
 export type { Lookup };
 
