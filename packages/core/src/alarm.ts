@@ -82,8 +82,13 @@ function followFakeTimers(alarm: Alarm): void {
   const clear = clearTimeout;
   const own = setTimeout(() => {
     if (alarm.index < 0) return;
-    unschedule(alarm);
-    alarm.ring();
+    // The steps of one call share a deadline, but their delays differ by the real time between their starts. They
+    // must ring together, or an outer step would report the timeout in place of the one that is stalled.
+    for (const due of heap.filter(({ at }) => at === alarm.at)) {
+      if (due.index < 0) continue;
+      unschedule(due);
+      due.ring();
+    }
   }, delay);
   if (real !== undefined || !alarm.held) own.unref?.();
   // Fakes that have been taken away need no clearing, and their ids may be in use again.

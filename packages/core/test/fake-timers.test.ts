@@ -28,6 +28,16 @@ test('advancing fake timers ends each call at its own time', async () => {
   expect([second.code, vi.getTimerCount()]).toEqual(['ETIMEDOUT', 0]);
 });
 
+test('steps that share a deadline end together, though real time passed between their starts', async () => {
+  vi.useFakeTimers();
+  const deadline = Deadline.after(60_000);
+  const first = stalled(deadline);
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 5);
+  const second = stalled(deadline);
+  await vi.advanceTimersToNextTimerAsync();
+  expect([first.code, second.code, vi.getTimerCount()]).toEqual(['ETIMEDOUT', 'ETIMEDOUT', 0]);
+});
+
 test('a call that ends leaves no fake timer', async () => {
   vi.useFakeTimers();
   await within({ deadline: Deadline.after(60_000) }, 'dns', 'a.test', () => 1);
