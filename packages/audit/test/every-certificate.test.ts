@@ -1,7 +1,8 @@
-import { createPrivateKey } from 'node:crypto';
+import { createPrivateKey, generateKeyPairSync } from 'node:crypto';
 import { createSecureContext, TLSSocket } from 'node:tls';
 import { evidenceOf } from '@hawser/audit';
 import { Authority, leakCheck, socksProxy, tcpServer, tlsServer } from '@hawser/test-utils';
+import { X509CertificateGenerator } from '@peculiar/x509';
 import { describe, expect, test } from 'vitest';
 import { EXPIRED, gapsIn, issuer, names, one, root, saved } from './judging.js';
 
@@ -55,6 +56,21 @@ describe('a server with two certificates', () => {
       expect((await one(address, { tls: { key, cert } })).problems).toEqual(['expired']);
     },
   );
+
+  test('has its RSA certificate judged beside one for an RSA-PSS key', async () => {
+    const { publicKey, privateKey } = generateKeyPairSync('rsa-pss', { modulusLength: 2048 });
+    const signingAlgorithm = { name: 'ECDSA', namedCurve: 'P-256', hash: 'SHA-256' };
+    const cert = await X509CertificateGenerator.create({
+      subject: 'CN=good.test',
+      issuer: 'CN=Stranger',
+      publicKey: publicKey.export({ type: 'spki', format: 'der' }),
+      signingKey: (await crypto.subtle.generateKey(signingAlgorithm, false, ['sign'])).privateKey,
+      signingAlgorithm,
+    });
+    const pss = { key: privateKey.export({ type: 'pkcs8', format: 'pem' }), cert: cert.toString() };
+    const result = await one((await tlsServer(both(oldRsa, pss))).address);
+    expect([result.others.length, result.problems.includes('expired')]).toEqual([1, true]);
+  });
 
   test('gets one handshake if it is rerouted, or the second is turned off, and its result says so', async () => {
     const [server, proxy] = [await tlsServer(both(ecdsa, oldRsa)), await socksProxy()];

@@ -31,7 +31,10 @@ describe('a table', () => {
     ['Windows-1252', Buffer.from(sheet(';'), 'latin1')],
     ['a title and empty rows', `Servers,,\r\n,,\r\n${sheet(',')},,\r\n`],
     ["Excel's first line", `sep=|\r\n${sheet('|')}`],
-    ...['Service Port', 'Port (TCP)', 'Port Nr.', 'TLS port'].map((port) => [port, sheet(',', port)]),
+    ...['Service Port', 'Port (TCP)', 'Port Nr.', 'TLS port', 'Порт', 'ポート番号', '端口'].map((port) => [
+      port,
+      sheet(',', port),
+    ]),
   ])('is read with %s', async (_name, text) => expect(await entries(text)).toMatchObject(rows));
 
   test('gives each result its owner and no password', async () => {
@@ -51,6 +54,7 @@ describe('a table', () => {
     ['host,url\na.test,https://b.test/', /any of the columns "host", "url"/, { column: 'host' }],
     ['box,owner\na.test,web', /no column has a heading/, { column: 1 }],
     ['host,Admin port\na.test,8443', /ports may be in "Admin port"/, { portColumn: 2 }],
+    ['host,Support,Last report,ZIELPORT\na.test,,,8443', /may be in "ZIELPORT"\./, { portColumn: 4 }],
     ['host,switchPort\na.test,12', /ports may be in "switchPort"/, { carry: ['switchPort'] }],
   ])('%j needs a choice', async (text, message, choice) => {
     await expect(entries(text, { name: 'a.csv' })).rejects.toThrow(message);
@@ -226,4 +230,14 @@ describe('files', () => {
     expect(await run(Array(40).fill(saved(good.cert)))).toHaveLength(40);
     expect(warnings).toEqual([]);
   });
+});
+
+test('a port of https is checked even where nmap took it for plain http', async () => {
+  const ports = [80, 443, 8443].map((port) => `${port}/open/tcp//http//nginx/`).join(', ');
+  const found = await entries(`Host: 127.0.0.1 ()\tPorts: ${ports}\n`);
+  expect(found.map(({ skipped, foundBy }) => skipped ?? foundBy)).toEqual([
+    'the service has no TLS',
+    'scan',
+    'scan',
+  ]);
 });

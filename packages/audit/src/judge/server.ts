@@ -23,7 +23,8 @@ const hashed = (name: (bits: number) => string): string[] => [256, 384, 512].map
 
 /** A server holds at most one certificate for each type of key, and chooses by what the client can verify. */
 const KEY_TYPES = {
-  rsa: hashed((bits) => `rsa_pss_rsae_sha${bits}:rsa_pss_pss_sha${bits}`),
+  rsa: hashed((bits) => `rsa_pss_rsae_sha${bits}`),
+  'rsa-pss': hashed((bits) => `rsa_pss_pss_sha${bits}`),
   ecdsa: hashed((bits) => `ecdsa_secp${bits === 512 ? 521 : bits}r1_sha${bits}`),
   eddsa: ['ed25519', 'ed448'],
 };
@@ -36,6 +37,8 @@ const HAS_NO_OTHER = /^ERR_SSL_(?:.*ALERT(?!_INTERNAL_ERROR)|WRONG_(?:SIGNATURE|
 
 function keyTypeOf({ chain, protocol }: ChainEvidence): KeyType | undefined {
   const id = (chain[0] as X509).fields.publicKey.inner().inner().oid();
+  // Before TLS 1.3, an RSA-PSS key goes with RSA's cipher suites.
+  if (id === '1.2.840.113549.1.1.10' && protocol === 'TLSv1.3') return 'rsa-pss';
   if (id.startsWith('1.2.840.113549.1.1.')) return 'rsa';
   if (id === '1.2.840.10045.2.1') return 'ecdsa';
   // RFC 8422 §2: before TLS 1.3, EdDSA goes with ECDSA's cipher suites.

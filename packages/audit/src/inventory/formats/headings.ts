@@ -28,10 +28,12 @@ const TARGET_HEADINGS = [
   /^(?:site|name|file|path)s?$/,
 ];
 const PORT_HEADING =
-  /^(?:tcp|tls|ssl|https|service|server|host|target|listen(?:ing)?|dest(?:ination)?)?(?:ports?|puertos?|porta|poort)(?:number|nummer|num|no|nr)?$/;
+  /^(?:tcp|tls|ssl|https|service|server|host|target|listen(?:ing)?|dest(?:ination)?)?(?:ports?|puertos?|porta|poort|portti|порт|θύρα|端口|連接埠|ポート|포트)(?:number|nummer|num|no|nr|号|番号|번호)?$/;
 /** Such as `Admin port` or `mgmtPort`, and not `Support`. */
 const MENTIONS_PORT =
   /(?<!\p{L})ports?(?!\p{L})|(?<=\p{Ll})Ports?(?!\p{Ll})|(?<!\p{L})(?:Ports?|PORTS?)(?!\p{L})/u;
+/** Such as `adminport` or `Zielport`, and not an English word that happens to end so. */
+const ENDS_IN_PORT = /(?<!re|sup|trans|ex|im|pass|air|view|rap|(?<!\p{L})s)ports?$/iu;
 // A sheet of servers often has columns of secrets, which must not end up in a report.
 const SECRET_HEADING = /passw|passphrase|^pass$|pwd|secret|token|apikey|privatekey|credential/;
 
@@ -104,7 +106,9 @@ function portsAt(
     'portColumn',
   );
   const doubtful = others.filter(
-    (heading) => MENTIONS_PORT.test(heading) && !carry?.some((name) => isNamed(heading, name)),
+    (heading) =>
+      (MENTIONS_PORT.test(heading) || ENDS_IN_PORT.test(heading)) &&
+      !carry?.some((name) => isNamed(heading, name)),
   );
   if (found !== undefined || doubtful.length === 0) return found;
   throw new UnreadableList(

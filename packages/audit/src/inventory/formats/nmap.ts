@@ -43,7 +43,9 @@ function entriesFor(found: ScannedPort, list: string, line: number): InventoryEn
   if (protocol !== 'tcp') return [{ ...entry, skipped: 'the port is not TCP' }];
   // nmap has seen TLS there, or the port is kept for it. So a failure is a fault of the server.
   if (overTls || ALWAYS_TLS.test(service)) return [{ ...entry, nameless: name === undefined }];
-  if (NEVER_TLS.test(service)) return [{ ...entry, skipped: 'the service has no TLS' }];
+  // nmap also says http where its own handshake failed, and the server answered a plain request with an error page.
+  const mayBeHttps = service === 'http' && port.endsWith('443');
+  if (NEVER_TLS.test(service) && !mayBeHttps) return [{ ...entry, skipped: 'the service has no TLS' }];
   if (OWN_HANDSHAKE.test(service))
     return [{ ...entry, skipped: 'the service starts TLS in a way of its own' }];
   const scheme = STARTTLS.get(service);
