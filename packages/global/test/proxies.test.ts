@@ -164,6 +164,27 @@ describe('a proxy that asks for NTLM', () => {
     expect(proxy.log).toEqual(['HEAD 1 0', 'POST 3 4', 'POST - 4']);
   });
 
+  test.each(['fetch', 'the global agent'])(
+    'refuses a password to %s, and a login under way does not try it',
+    async (name) => {
+      const proxy = await ntlmServer({ as: ['proxy'] });
+      const held: net.Socket[] = [];
+      const relay = (socket: net.Socket) =>
+        socket.pipe(net.connect(proxy.port, '127.0.0.1').on('error', () => {})).pipe(socket);
+      const front = await tcpServer((socket) =>
+        held.length === 0 ? socket.once('readable', () => held.push(socket)) : relay(socket),
+      );
+      under({ proxy: { url: `http://ann:wrong@${front.address}`, auth: 'ntlm' } });
+      const call = () => Promise.allSettled([HTTP_CLIENTS[name](new URL('http://api.test/'))]);
+      const first = call();
+      await until(() => held.length > 0);
+      await call();
+      relay(held[0]);
+      await first;
+      expect(proxy.log).toEqual(['HEAD 1 0', 'GET 3 0', 'HEAD 1 0']);
+    },
+  );
+
   test('tunnels https', async () => {
     const [{ url }, proxy] = [await site('https'), await ntlmServer({ as: ['proxy'] })];
     under({ proxy: hopFor(proxy), tls: trust });

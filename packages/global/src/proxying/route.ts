@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import type { Dial, Target } from '@hawser/core';
 import { adoptConnection, canonicalTarget, hostPort, type Limits } from '@hawser/core/kit';
-import type { ForwardProxy } from '@hawser/proxy';
+import type { ForwardProxy, SignedInSocket } from '@hawser/proxy';
 import type { Route } from '@hawser/transport';
 import type { Connection, Policy } from '../network/policy.js';
 import { feedHttp2Session } from '../network/signs-of-http.js';
@@ -76,25 +76,21 @@ function inAbsoluteForm(
   return Buffer.concat([Buffer.from(start, 'latin1'), chunk.subarray(lineEnd)]);
 }
 
-interface Dialled {
-  socket: Socket;
+interface Dialled extends SignedInSocket {
   /** Among alternatives, it is known only once one has connected. */
   route: Route;
-  /** The last step of a login to the proxy, which the first request must carry. */
-  authorization?: string;
 }
 
 function dialRoute(chosen: Route, target: Target, limits: Limits): Promise<Dialled> {
   async function dialOne(route: Route, limit = (dial: Dial) => dial): Promise<Dialled> {
     const { forward } = route;
-    let authorization: string | undefined;
+    let signedIn: SignedInSocket | undefined;
     const signIn: Dial = async (_target, options) => {
-      const signedIn = await (forward as ForwardProxy).dialSignedIn(urlOf(target), options);
-      authorization = signedIn.authorization;
+      signedIn = await (forward as ForwardProxy).dialSignedIn(urlOf(target), options);
       return signedIn.socket;
     };
     const socket = await limit(forward?.login ? signIn : (forward ?? route).dial)(target, limits);
-    return { socket, route, authorization };
+    return { ...signedIn, socket, route };
   }
   return (
     chosen.alternatives?.attempt(target.host, limits, ({ route }, limit) => dialOne(route, limit)) ??
@@ -102,10 +98,20 @@ function dialRoute(chosen: Route, target: Target, limits: Limits): Promise<Diall
   );
 }
 
+/** Tells the status of the next reply. A listener for `data` would change how the program reads the socket. */
+function onFirstStatus(socket: Socket, hear: (status: number) => void): void {
+  const { push } = socket;
+  socket.push = (chunk: Buffer | null, encoding) => {
+    socket.push = push;
+    if (chunk !== null) hear(Number(chunk.toString('latin1', 9, 12)));
+    return socket.push(chunk, encoding);
+  };
+}
+
 /** Rewrites the requests that the program writes for a server into those for a proxy. */
 function forwardRequests(
   socket: Socket,
-  { route, authorization }: Dialled,
+  { route, authorization, answered }: Dialled,
   target: Target,
   limits: Limits,
 ): void {
@@ -118,6 +124,7 @@ function forwardRequests(
     if (head === undefined && state === 'forwarding') return chunk;
     if (head?.target.startsWith('/') && !/\r\nupgrade:/i.test(head.text)) {
       const login = state === 'new' && authorization ? ['Proxy-Authorization', authorization] : [];
+      if (state === 'new' && answered) onFirstStatus(socket, answered);
       state = 'forwarding';
       return inAbsoluteForm(chunk, head, origin, [...headers, ...login]);
     }
