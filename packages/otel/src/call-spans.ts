@@ -15,6 +15,8 @@ import { describeRequest } from './attributes.js';
 import type { TracingOptions } from './options.js';
 import { Phases, recordError } from './phases.js';
 
+const STEP = /^(?:queue|dns:|connect:|proxy:|tls)/;
+
 /** One sending of a request. */
 interface Attempt {
   readonly span: Span;
@@ -47,6 +49,8 @@ export class CallSpans {
   readonly #borrowed: { phases: Phases | undefined } | undefined;
   #latest: Attempt | undefined;
   #route: Attributes = {};
+  /** The steps since the route was chosen. A connection that is to sign in is made before its first request. */
+  #early: CallEvent[] | undefined;
 
   constructor(tracer: Tracer, options: TracingOptions, start: EventOf<'start'>) {
     this.#tracer = tracer;
@@ -67,8 +71,10 @@ export class CallSpans {
     }
     const attempt = 'request' in event ? this.#attempts.get(event.request) : this.#latest;
     if (attempt?.endedAt === undefined) attempt?.phases?.hear(event);
+    if (STEP.test(event.type)) this.#early?.push(event);
     switch (event.type) {
       case 'route':
+        if (attempt === undefined || attempt.endedAt !== undefined) this.#early = [];
         this.#route = {
           'hawser.route.source': event.source,
           'hawser.route.proxies': event.proxies.length > 0 ? [...event.proxies] : undefined,
@@ -109,7 +115,7 @@ export class CallSpans {
 
   #phasesIn(span: Span): Phases | undefined {
     if (this.#options.phases === false || !span.isRecording()) return undefined;
-    return new Phases(this.#tracer, trace.setSpan(this.#parent, span));
+    return new Phases(this.#tracer, trace.setSpan(this.#parent, span)).catchUp(this.#early ?? []);
   }
 
   #startSpan(method: string, url: string, resends: number): Span | undefined {
@@ -120,7 +126,8 @@ export class CallSpans {
       ...this.#route,
       ...(resends > 0 && { 'http.request.resend_count': resends }),
     };
-    return this.#tracer.startSpan(described.name, { kind: SpanKind.CLIENT, attributes }, this.#parent);
+    const options = { kind: SpanKind.CLIENT, attributes, startTime: this.#early?.[0]?.time };
+    return this.#tracer.startSpan(described.name, options, this.#parent);
   }
 
   #begin(event: EventOf<'http:start'>): void {
@@ -128,6 +135,7 @@ export class CallSpans {
     const span = this.#startSpan(event.method, event.url, event.request - 1);
     if (span === undefined) return;
     this.#latest = { span, phases: this.#phasesIn(span) };
+    this.#early = undefined;
     this.#attempts.set(event.request, this.#latest);
     const { propagate = true } = this.#options;
     if (!(typeof propagate === 'function' ? propagate(new URL(event.url)) : propagate)) return;
@@ -155,7 +163,7 @@ export class CallSpans {
     if (this.#latest === undefined && /^https?:/.test(url)) {
       // It failed before any request, as on a bad proxy URL.
       const span = this.#startSpan(method, url, 0);
-      if (span !== undefined) this.#attempts.set(1, { span, phases: undefined });
+      if (span !== undefined) this.#attempts.set(1, { span, phases: this.#phasesIn(span) });
     }
     // A status that was thrown is on the span already.
     const cause = error.code === 'ERR_HTTP_STATUS' ? undefined : error;

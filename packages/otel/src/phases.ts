@@ -13,6 +13,8 @@ export class Phases {
   readonly #tracer: Tracer;
   readonly #parent: Context;
   readonly #open = new Map<string, Span>();
+  /** The time of the past event that is being heard. */
+  #then: number | undefined;
 
   constructor(tracer: Tracer, parent: Context) {
     this.#tracer = tracer;
@@ -88,6 +90,16 @@ export class Phases {
     }
   }
 
+  /** Hears events that came before the request had a span. */
+  catchUp(events: readonly CallEvent[]): this {
+    for (const event of events) {
+      this.#then = event.time;
+      this.hear(event);
+    }
+    this.#then = undefined;
+    return this;
+  }
+
   /** Ends the steps that are still under way, which `error` has cut short if it is given. */
   close(error?: ErrorSummary): void {
     for (const key of this.#open.keys()) this.#end(key, {}, error);
@@ -95,7 +107,10 @@ export class Phases {
 
   #begin(key: string, step: string, attributes: Attributes): void {
     this.#end(key);
-    this.#open.set(key, this.#tracer.startSpan(`hawser.${step}`, { attributes }, this.#parent));
+    this.#open.set(
+      key,
+      this.#tracer.startSpan(`hawser.${step}`, { attributes, startTime: this.#then }, this.#parent),
+    );
   }
 
   #end(key: string, attributes: Attributes = {}, error?: ErrorSummary): void {
@@ -104,6 +119,6 @@ export class Phases {
     this.#open.delete(key);
     span.setAttributes(attributes);
     if (error !== undefined) recordError(span, error);
-    span.end();
+    span.end(this.#then);
   }
 }

@@ -4,7 +4,16 @@ import http from 'node:http';
 import { createDispatcher } from '@hawser/dispatcher';
 import { buildOpener, createFetch } from '@hawser/opener';
 import { instrument, tracingHandler, tracingInterceptor } from '@hawser/otel';
-import { Authority, closedPort, closeLater, httpProxy, httpServer, until } from '@hawser/test-utils';
+import {
+  Authority,
+  closedPort,
+  closeLater,
+  httpProxy,
+  httpServer,
+  NTLM_PASSWORD,
+  ntlmServer,
+  until,
+} from '@hawser/test-utils';
 import { createAgent } from '@hawser/transport';
 import { SpanKind, SpanStatusCode, trace } from '@opentelemetry/api';
 import { InMemorySpanExporter, NodeTracerProvider, SimpleSpanProcessor } from '@opentelemetry/sdk-trace-node';
@@ -149,4 +158,18 @@ test('propagate and ignore leave out the header and the span, and a bad option i
   expect(clientSpans()).toHaveLength(1);
   expect(server.parents).toEqual([undefined, undefined]);
   expect(() => instrument({ phase: false })).toThrow(/phase/);
+});
+
+test('a connection that is made to sign in has its steps in the first span', async () => {
+  const auth = { username: 'ann', password: NTLM_PASSWORD, scheme: 'ntlm' };
+  const opener = opened({ auth, handlers: [tracingHandler()] });
+  await (await opener.open((await ntlmServer()).url)).text();
+  await expect(opener.open(`http://127.0.0.1:${await closedPort()}/`)).rejects.toMatchObject({
+    code: 'ECONNREFUSED',
+  });
+  expect(clientSpans().map((span) => inside(span).map(({ name }) => name))).toEqual([
+    ['hawser.connect'],
+    [],
+    ['hawser.connect'],
+  ]);
 });
