@@ -277,6 +277,14 @@ describe('for a tunnel', () => {
     expect([await Promise.all(dials), proxy.answers.length]).toEqual([Array(8).fill('ERR_PROXY_AUTH'), 1]);
   });
 
+  test('tunnels that are opened in turn stop trying a password that has never worked', async () => {
+    const proxy = await ntlmServer({ as: ['proxy'] });
+    const dial = proxyDialer(hopOf(proxy, 'ntlm', 'wrong'));
+    for (let turn = 0; turn < 6; turn++)
+      await expect(dial({ host: 'site.test', port: 443 })).rejects.toMatchObject({ code: 'ERR_PROXY_AUTH' });
+    expect(proxy.answers).toHaveLength(3);
+  });
+
   test('createSocket signs in, and events tell each exchange', async () => {
     const [proxy, target] = [
       await ntlmServer({ as: ['proxy'] }),

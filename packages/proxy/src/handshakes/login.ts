@@ -5,6 +5,7 @@ import { type LoginScheme, parseChallenges, type ResponseHead } from '@hawser/wi
 import { connectionLogin, type SocketLogin } from '../connection-login.js';
 import { blame, proxyError } from '../errors.js';
 import { type ParsedHop, preemptiveLogin } from '../hop.js';
+import { Strikes } from '../password-turns.js';
 import type { Handshake } from './exchange.js';
 import { askProxy } from './http-connect.js';
 import { answerError, closedInLogin, httpRefusal } from './http-refusals.js';
@@ -17,11 +18,13 @@ export class ProxyLogin {
   isAnswering = false;
   readonly #login: SocketLogin;
   readonly #handshake: Handshake;
+  readonly #strikes: Strikes | undefined;
 
   private constructor(scheme: LoginScheme, handshake: Handshake) {
     const { credentials, host, port, scheme: protocol } = handshake.hop;
+    this.#strikes = credentials && Strikes.of(credentials);
     this.#login = connectionLogin(
-      { scheme, credentials, host, port, secure: protocol === 'https' },
+      { scheme, credentials, host, port, secure: protocol === 'https', since: this.#strikes?.heedSince },
       handshake.socket,
     );
     this.#handshake = handshake;
@@ -40,11 +43,13 @@ export class ProxyLogin {
 
   /** Takes the status of the answer to `authorization`. */
   answered(status: number): void {
+    if (this.isAnswering) this.#strikes?.answered(status !== 407);
     this.#login.answered(status !== 407);
   }
 
   /** Takes a 407, and tells whether the login goes on. */
   async answer(head: ResponseHead): Promise<boolean> {
+    this.answered(head.status);
     await this.#step(head);
     this.isAnswering = this.authorization !== undefined;
     return this.isAnswering;
