@@ -173,3 +173,11 @@ test('a connection that is made to sign in has its steps in the first span', asy
     ['hawser.connect'],
   ]);
 });
+
+test('a request that is given a traceparent keeps its HTTP version', async () => {
+  const server = await httpServer((request, response) =>
+    response.end(`${request.httpVersion} ${'traceparent' in request.headers}`),
+  );
+  const opener = opened({ handlers: [tracingHandler()], http1: { version: '1.0' } });
+  expect(await (await opener.open(server.url)).text()).toBe('1.0 true');
+});

@@ -15,8 +15,8 @@ import { EndOfTurn } from '../end-of-turn.js';
 import type { HttpResponse, Remote, RequestOptions } from '../message.js';
 import type { Policy } from '../pool/policy.js';
 import { BodyBuffer, cancelled, type Producer } from './body-buffer.js';
-import type { RequestEvents } from './diagnostics.js';
 import type { Outgoing } from './outgoing.js';
+import type { RequestEvents } from './request-events.js';
 import { Upload, type UploadOwner } from './upload.js';
 
 /** What an exchange is waiting on or travelling over: the queue, a dial, a connection or a stream. */

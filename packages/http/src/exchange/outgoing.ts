@@ -95,7 +95,8 @@ export function withFields(request: Outgoing, fields: readonly string[]): Outgoi
     (_, at, all) => !names.includes((all[at - (at % 2)] as string).toLowerCase()),
   );
   const headers = [...kept, ...fields];
-  return { ...request, headers, head: requestHead(request.method, request.target, headers) };
+  const head = requestHead(request.method, request.target, headers, request.http1?.version);
+  return { ...request, headers, head };
 }
 
 function parseUrl(text: string): URL {

@@ -10,9 +10,9 @@ import {
   zoneOf,
 } from '@hawser/core/kit';
 import { cancelled } from '../exchange/body-buffer.js';
-import { RequestEvents } from '../exchange/diagnostics.js';
 import { Exchange } from '../exchange/exchange.js';
 import { type Outgoing, prepare } from '../exchange/outgoing.js';
+import { RequestEvents } from '../exchange/request-events.js';
 import { holdErrors } from '../exchange/upload.js';
 import type { Http1Connection } from '../http1/connection.js';
 import type { HttpRequest, HttpResponse, RequestOptions } from '../message.js';
