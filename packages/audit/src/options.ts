@@ -1,6 +1,6 @@
 import type { KeyObject } from 'node:crypto';
 import type { CallOptions } from '@hawser/core';
-import { checkDuration, checkOptionNames } from '@hawser/core/kit';
+import { checkDuration, checkFlag, checkOptionNames } from '@hawser/core/kit';
 import { STARTTLS_PORTS, type StartTlsProtocol } from '@hawser/tls';
 import { TRANSPORT_OPTIONS, type TransportOptions } from '@hawser/transport';
 import type { Contents } from '@hawser/x509';
@@ -108,8 +108,7 @@ export function settingsOf(options: AuditOptions) {
   checkWhole('shard.index', shard.index, 0, shard.count - 1);
   checkDuration(timeout, 'timeout');
   for (const [name, value] of Object.entries({ allAddresses, secondHandshake, revocation })) {
-    if (value !== undefined && typeof value !== 'boolean')
-      throw new TypeError(`${name} must be true or false.`);
+    if (value !== undefined) checkFlag(value, name);
   }
   if (allAddresses && transport.socketPath !== undefined) {
     throw new TypeError('allAddresses cannot go with socketPath, which has no address.');

@@ -1,5 +1,6 @@
 import { type CallOptions, HawserError } from '@hawser/core';
 import {
+  checkFlag,
   checkOptionNames,
   limitsOf,
   nodeFs,
@@ -71,7 +72,7 @@ async function writeFile(path: string, contents: Uint8Array): Promise<void> {
 }
 
 function filterOf({ ignoreDiscard = true }: CookieSaveOptions): (cookie: Cookie) => boolean {
-  if (typeof ignoreDiscard !== 'boolean') throw new TypeError('ignoreDiscard must be true or false.');
+  checkFlag(ignoreDiscard, 'ignoreDiscard');
   return ({ expires }) => ignoreDiscard || expires !== undefined;
 }
 

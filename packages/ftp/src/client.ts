@@ -1,6 +1,14 @@
 import { EventEmitter } from 'node:events';
 import { type CallOptions, HawserError } from '@hawser/core';
-import { checkDuration, checkOptionNames, hostPort, limitsOf, throwIfEnded, urlOf } from '@hawser/core/kit';
+import {
+  checkDuration,
+  checkFlag,
+  checkOptionNames,
+  hostPort,
+  limitsOf,
+  throwIfEnded,
+  urlOf,
+} from '@hawser/core/kit';
 import { SessionCache } from './cache.js';
 import { Call } from './call.js';
 import { type Endpoint, endpointOf, type FTPClientOptions } from './endpoint.js';
@@ -49,7 +57,7 @@ type Work = (operation: Operation) => Promise<Found>;
 function checked(options: FTPClientOptions, names: readonly string[]): FTPClientOptions {
   checkOptionNames(options, names, 'FTPClient');
   const { secure = false, idleTimeout, auth } = options;
-  if (typeof secure !== 'boolean') throw new TypeError('secure must be true or false.');
+  checkFlag(secure, 'secure');
   if (idleTimeout !== undefined) checkDuration(idleTimeout, 'idleTimeout');
   if (auth !== undefined && typeof auth?.username !== 'string')
     throw new TypeError('auth must be { username, password }.');

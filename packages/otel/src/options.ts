@@ -1,5 +1,5 @@
 import type { EventOf } from '@hawser/core';
-import { checkOptionNames } from '@hawser/core/kit';
+import { checkFlag, checkOptionNames } from '@hawser/core/kit';
 import type { TracerProvider } from '@opentelemetry/api';
 
 /** The options of `instrument`, `tracingHandler` and `tracingInterceptor`. */
@@ -20,7 +20,7 @@ export function checkOptions(options: TracingOptions, owner: string): void {
   const { tracerProvider, phases = true, propagate = true, ignore } = options;
   if (tracerProvider !== undefined && typeof tracerProvider?.getTracer !== 'function')
     throw new TypeError('tracerProvider must be a TracerProvider, such as a NodeTracerProvider.');
-  if (typeof phases !== 'boolean') throw new TypeError('phases must be true or false.');
+  checkFlag(phases, 'phases');
   if (typeof propagate !== 'boolean' && typeof propagate !== 'function')
     throw new TypeError('propagate must be true, false, or a function of the URL.');
   if (ignore !== undefined && typeof ignore !== 'function') throw new TypeError('ignore must be a function.');

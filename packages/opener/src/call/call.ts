@@ -9,7 +9,7 @@ import { joinCall, Request } from '../messages/request.js';
 import { Response, type ResponseHead } from '../messages/response.js';
 import { describeUrl, unknownScheme } from '../messages/url.js';
 import type { Chain, Chains } from './chains.js';
-import type { Ending } from './ending.js';
+import type { EndReporter } from './end-reporter.js';
 import { type Context, deadlineKeepers, type Handler } from './handler.js';
 import { discard, fromReply } from './reply.js';
 import type { Settings } from './settings.js';
@@ -31,7 +31,7 @@ export class Call implements Context {
   readonly #responses: Response[] = [];
   readonly #first: Request;
   readonly #startedAt: number;
-  readonly #ending: Ending | undefined;
+  readonly #reporter: EndReporter | undefined;
   #requests = 0;
   #failed = false;
 
@@ -42,9 +42,9 @@ export class Call implements Context {
     readonly deadline: Deadline,
     readonly signal: AbortSignal | undefined,
     startedAt: number,
-    ending: Ending | undefined,
+    reporter: EndReporter | undefined,
   ) {
-    this.#ending = ending;
+    this.#reporter = reporter;
     this.#startedAt = startedAt;
     this.#opener = opener;
     this.#settings = settings;
@@ -178,7 +178,7 @@ export class Call implements Context {
     };
     const { url, history } = request;
     const info = { url, history, startedAt: this.#startedAt, head };
-    const response = this.#ending?.respond(source, options, info) ?? new Response(source, options, info);
+    const response = this.#reporter?.respond(source, options, info) ?? new Response(source, options, info);
     if (this.#failed) response.close();
     else this.#responses.push(response);
     return response;

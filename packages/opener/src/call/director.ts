@@ -17,7 +17,7 @@ import type { Response } from '../messages/response.js';
 import { checkNotPositional } from '../messages/urllib-mistakes.js';
 import { Call, type OpenerState } from './call.js';
 import { Chains } from './chains.js';
-import { Ending } from './ending.js';
+import { EndReporter } from './end-reporter.js';
 import type { Handler } from './handler.js';
 import {
   DEFAULT_TIMEOUT,
@@ -37,12 +37,12 @@ export let beginFetch: (
   opener: OpenerDirector,
   url: unknown,
   options: OpenOptions | undefined,
-) => Ending | undefined;
+) => EndReporter | undefined;
 export let openFetch: (
   opener: OpenerDirector,
   request: Request,
   options: OpenOptions,
-  ending: Ending | undefined,
+  reporter: EndReporter | undefined,
 ) => Promise<Response>;
 
 /** Opens URLs through its handlers. It starts with none: `buildOpener` makes one with the usual set. */
@@ -56,10 +56,10 @@ export class OpenerDirector {
     Object.defineProperty(OpenerDirector.prototype, 'addHeaders', { get: () => addHeaders, set: addHeaders });
     addDefaultHandler = (opener, handler) => opener.#state.chains.add(handler, true);
     beginFetch = (opener, url, options) => opener.#begin('fetch', url, options);
-    openFetch = (opener, request, options, ending) =>
-      ending === undefined
-        ? opener.#open(request, options, undefined, ending)
-        : ending.trace.run(() => opener.#open(request, options, undefined, ending));
+    openFetch = (opener, request, options, reporter) =>
+      reporter === undefined
+        ? opener.#open(request, options, undefined, reporter)
+        : reporter.trace.run(() => opener.#open(request, options, undefined, reporter));
   }
 
   constructor(options: SharedOptions = {}) {
@@ -99,10 +99,10 @@ export class OpenerDirector {
 
   /** Resolves when the response head is in. The deadline goes on to cover the body. */
   open(url: string | URL | Request, options: OpenOptions = {}, surplus?: never): Promise<Response> {
-    const ending = this.#begin('opener', url, options);
-    return ending === undefined
+    const reporter = this.#begin('opener', url, options);
+    return reporter === undefined
       ? this.#open(url, options, surplus, undefined)
-      : this.#openTraced(url, options, surplus, ending);
+      : this.#openTraced(url, options, surplus, reporter);
   }
 
   /** How many connections are busy and idle, and how many requests are queued, by origin. It counts HTTP only. */
@@ -111,27 +111,27 @@ export class OpenerDirector {
   }
 
   /** Begins the call's events, if anybody listens. The arguments have not been checked yet. */
-  #begin(api: 'opener' | 'fetch', url: unknown, options: OpenOptions | undefined): Ending | undefined {
+  #begin(api: 'opener' | 'fetch', url: unknown, options: OpenOptions | undefined): EndReporter | undefined {
     const own = typeof options?.onEvent === 'function' ? options.onEvent : this.#settings.onEvent;
     const { listeners } = this.#state.chains;
     if (own === undefined && listeners === undefined && !isHeard()) return undefined;
     const [method, shown] = whatIsOpened(url, options);
     const all = [...(listeners ?? []), ...(own ? [own] : [])];
-    return new Ending(beginCall(api, method, shown, all) as Trace);
+    return new EndReporter(beginCall(api, method, shown, all) as Trace);
   }
 
   async #openTraced(
     url: string | URL | Request,
     options: OpenOptions,
     surplus: undefined,
-    ending: Ending,
+    reporter: EndReporter,
   ): Promise<Response> {
     try {
-      const response = await ending.trace.run(() => this.#open(url, options, surplus, ending));
-      ending.follow(response);
+      const response = await reporter.trace.run(() => this.#open(url, options, surplus, reporter));
+      reporter.follow(response);
       return response;
     } catch (error) {
-      ending.fail(error);
+      reporter.fail(error);
       throw error;
     }
   }
@@ -140,7 +140,7 @@ export class OpenerDirector {
     url: string | URL | Request,
     options: OpenOptions,
     surplus: undefined,
-    ending: Ending | undefined,
+    reporter: EndReporter | undefined,
   ): Promise<Response> {
     try {
       if (typeof options !== 'object' || options === null) {
@@ -149,7 +149,7 @@ export class OpenerDirector {
       checkNotPositional(options, surplus);
       const settings = settingsForCall(this.#settings, options);
       const { signal, deadline: given } = options;
-      if (ending !== undefined) ending.signal = signal;
+      if (reporter !== undefined) reporter.signal = signal;
       const { timeout = settings.timeout ?? (given === undefined ? DEFAULT_TIMEOUT : undefined) } = options;
       const deadline = limitsOf({ timeout: timeoutUnderPolicy(timeout), deadline: given, signal })
         .deadline as Deadline;
@@ -159,7 +159,7 @@ export class OpenerDirector {
       request.headers.fillFrom(settings.headers);
       // A copy, because handlers change the request that they are given.
       const first = new Request(request);
-      return new Call(this.#state, settings, first, deadline, signal, startedAt, ending).run(request);
+      return new Call(this.#state, settings, first, deadline, signal, startedAt, reporter).run(request);
     } catch (error) {
       return Promise.reject(error);
     }

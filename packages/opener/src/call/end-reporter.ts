@@ -23,7 +23,7 @@ class BodyWatch {
  * Decides when an opener's call is over: when it rejects, or else with the body of the response that it gives.
  * A body that nobody is reading is over once it has arrived, since nobody may ever read it.
  */
-export class Ending {
+export class EndReporter {
   readonly #bySource = new WeakMap<object, BodyWatch>();
   readonly #byResponse = new WeakMap<Response, BodyWatch>();
 

@@ -3,7 +3,7 @@ import { checkOnEvent, copyUrl } from '@hawser/core/kit';
 import { isRedirect, type PoolStats } from '@hawser/http';
 import { buildOpener, type OpenerOptions } from '../build.js';
 import { beginFetch, openFetch } from '../call/director.js';
-import type { Ending } from '../call/ending.js';
+import type { EndReporter } from '../call/end-reporter.js';
 import { checkSchemes, type OpenOptions } from '../call/settings.js';
 import type { Response as Opened } from '../messages/response.js';
 import { describeUrl } from '../messages/url.js';
@@ -64,10 +64,10 @@ export function createFetch(options: FetchOptions = {}): Fetch {
   const opensBlobs = checkSchemes(settings.schemes).includes('blob');
 
   const fetch: (...given: Parameters<Fetch>) => Promise<FetchResponse> = (input, init) => {
-    const ending = beginFetch(opener, input, init as OpenOptions);
-    if (ending === undefined) return send(input, init, undefined);
-    return send(input, init, ending).catch((error: unknown) => {
-      ending.fail(error instanceof TypeError && error.message === 'fetch failed' ? error.cause : error);
+    const reporter = beginFetch(opener, input, init as OpenOptions);
+    if (reporter === undefined) return send(input, init, undefined);
+    return send(input, init, reporter).catch((error: unknown) => {
+      reporter.fail(error instanceof TypeError && error.message === 'fetch failed' ? error.cause : error);
       throw error;
     });
   };
@@ -75,7 +75,7 @@ export function createFetch(options: FetchOptions = {}): Fetch {
   async function send(
     input: FetchInput,
     init: Parameters<Fetch>[1],
-    ending: Ending | undefined,
+    reporter: EndReporter | undefined,
   ): Promise<FetchResponse> {
     checkOnEvent(init?.onEvent);
     const request = requestOf(input, init);
@@ -83,11 +83,11 @@ export function createFetch(options: FetchOptions = {}): Fetch {
     // Only the platform knows its blob: URLs.
     if (opensBlobs && request.url.startsWith('blob:')) {
       const blob = await platformFetch(request as Request, { signal });
-      ending?.trace.answered(blob.status);
-      ending?.trace.end();
+      reporter?.trace.answered(blob.status);
+      reporter?.trace.end();
       return blob as FetchResponse;
     }
-    if (ending !== undefined) ending.signal = signal;
+    if (reporter !== undefined) reporter.signal = signal;
     let opened: Opened | undefined;
     try {
       signal?.throwIfAborted();
@@ -97,12 +97,12 @@ export function createFetch(options: FetchOptions = {}): Fetch {
       if (redirect !== 'follow') call.maxRedirects = 0;
       // Fetch Standard §2.2.5
       if (request.credentials === 'omit') call.anonymous = true;
-      opened = await openFetch(opener, toOpenerRequest(request, init, data), call, ending);
+      opened = await openFetch(opener, toOpenerRequest(request, init, data), call, reporter);
       if (redirect === 'error' && isRedirect(opened.status)) refuseRedirect(opened);
       const bytes = integrity === '' ? undefined : await opened.bytes();
       if (bytes !== undefined) checkIntegrity(bytes, integrity);
       const response = toFetchResponse(opened, method, signal, bytes);
-      ending?.follow(opened);
+      reporter?.follow(opened);
       return response;
     } catch (cause) {
       opened?.close();

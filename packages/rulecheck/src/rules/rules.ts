@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { readdirSync, statSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { checkOptionNames, printable, systemReason } from '@hawser/core/kit';
+import { checkFlag, checkOptionNames, printable, systemReason } from '@hawser/core/kit';
 import { configError, readAtMost, throwIfShortage } from '../input.js';
 import { hostOf, isWebUrl } from '../urls.js';
 import { yielder } from '../yielder.js';
@@ -134,7 +134,7 @@ export async function loadRules(
 ): Promise<Rules> {
   checkOptionNames(options, ['includeDefaultOff'], 'loadRules');
   const { includeDefaultOff = false } = options;
-  if (typeof includeDefaultOff !== 'boolean') throw new TypeError('includeDefaultOff must be true or false.');
+  checkFlag(includeDefaultOff, 'includeDefaultOff');
   const list = [paths].flat();
   if (list.length === 0 || !list.every((each) => typeof each === 'string')) {
     throw new TypeError('loadRules takes the path of a folder or a file, or a list of them.');

@@ -1,6 +1,6 @@
 import type { SecureContext } from 'node:tls';
 import type { Dial } from '@hawser/core';
-import { checkOptionNames, processPolicy } from '@hawser/core/kit';
+import { checkFlag, checkOptionNames, processPolicy } from '@hawser/core/kit';
 import { type Crl, readCrls, readPins, referenceName, type Trust, trustOf } from '@hawser/x509/kit';
 import { STARTTLS_PORTS } from '../starttls/protocols.js';
 import { type Identity, identityOf } from './identity.js';
@@ -68,7 +68,7 @@ export function settingsOf(options: TlsDialerOptions, caller: string, others: re
     throw new TypeError('dialer must be a function, such as createDialer() returns.');
   }
   for (const [name, value] of Object.entries({ ocsp, resume, legacyServerConnect })) {
-    if (typeof value !== 'boolean') throw new TypeError(`${name} must be true or false.`);
+    checkFlag(value, name);
   }
   if (typeof aia !== 'boolean' && typeof aia?.dialer !== 'function') {
     throw new TypeError('aia must be true, false or { dialer }.');
