@@ -77,6 +77,8 @@ const SIZES = [28, 1000, 12_000, 48_000];
 // Comparing each entry with every other shows only when there are thousands.
 const MANY_ENTRIES = 400_000;
 const NOTICEABLE = 60;
+// Compilation and garbage collection are a small part of a cost this great, so it is measured only once.
+const GREAT = 1000;
 // Four times the input costs a linear parser four times as much, and a quadratic one sixteen times.
 const GROWTH = 10;
 
@@ -96,12 +98,12 @@ export async function judgePump(target: Target, pump: Pump, timed: boolean): Pro
     if (fault !== undefined) return { ...fault, detail: `at ${size} bytes: ${fault.detail}` };
     if (!timed || cost < NOTICEABLE) continue;
     // The least of three leaves out compilation and garbage collection.
-    const least = async (bytes: number): Promise<number> => {
-      const costs: number[] = [];
-      while (costs.length < 3) costs.push((await costOf(target, inflate(pump, bytes))).cost);
+    const least = async (bytes: number, ...costs: number[]): Promise<number> => {
+      while (costs.length < 3 && !(costs[0] >= GREAT))
+        costs.push((await costOf(target, inflate(pump, bytes))).cost);
       return Math.min(...costs);
     };
-    const [small, large] = [await least(size / 4), await least(size)];
+    const [small, large] = [await least(size / 4), await least(size, cost)];
     if (large < NOTICEABLE || large < GROWTH * small) continue;
     // Outgrowing the heap's young generation is a single step up. A true fault goes on growing.
     if (size > SIZES[0] && large < 2000 && (await least(size * 2)) < 3 * large) continue;
