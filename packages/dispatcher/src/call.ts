@@ -46,6 +46,7 @@ export class Call implements DispatchController, BodyObserver {
   #pending: PendingRequest | undefined;
   #response: HttpResponse | undefined;
   #fields: readonly string[] | undefined;
+  #trailers: readonly string[] | undefined;
   #rawHeaders: unknown;
   #rawTrailers: unknown;
   #bodyTimer: IdleTimer | undefined;
@@ -75,8 +76,7 @@ export class Call implements DispatchController, BodyObserver {
   }
 
   get rawTrailers(): unknown {
-    if (this.#over && this.#response)
-      this.#rawTrailers ??= toBuffers(this.#response.trailers?.raw ?? NO_FIELDS);
+    this.#rawTrailers ??= this.#trailers && toBuffers(this.#trailers);
     return this.#rawTrailers ?? null;
   }
 
@@ -320,6 +320,9 @@ export class Call implements DispatchController, BodyObserver {
     this.#finish(status < 300 || status >= 400);
     this.#trace?.end();
     const fields = trailers?.raw ?? NO_FIELDS;
+    this.#trailers = fields;
+    // A handler keeps its controller, and undici's outlive several collections. The exchange must not stay with them.
+    this.#response = this.#pending = undefined;
     try {
       if (this.#takesController) this.#handler.onResponseEnd?.(this, headersByName(fields));
       else this.#handler.onComplete?.(toBuffers(fields));
