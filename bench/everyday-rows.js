@@ -11,6 +11,10 @@ const pacScript = (proxy) => `function FindProxyForURL(url, host) {
   return 'PROXY ${proxy}';
 }`;
 
+// The floor for start-up: one module that loads those of Node's which a policy has to change, and changes nothing.
+const START_FLOOR = `for (const name of ['child_process', 'dns/promises', 'http', 'worker_threads']) process.getBuiltinModule(name);
+process.getBuiltinModule('module').syncBuiltinESMExports();`;
+
 /** @returns {import('./rows.js').Row[]} */
 export function everydayRows({ ca, http, ports }) {
   const folder = scratchFolder();
@@ -32,9 +36,8 @@ export function everydayRows({ ca, http, ports }) {
     execArgv: ['--import', '@hawser/global/register'],
     env: { HAWSER_CONFIG: fileWith('policy.json', '{ "timeout": 30000, "allow": ["127.0.0.1"] }') },
   };
-  // The floor for start-up is what Node itself spends on one more module.
-  const empty = { execArgv: ['--import', pathToFileURL(fileWith('empty.mjs', '')).href] };
-  const policyFor = (contender) => ({ register: policy, 'an empty --import': empty })[contender] ?? {};
+  const floor = { execArgv: ['--import', pathToFileURL(fileWith('floor.mjs', START_FLOOR)).href] };
+  const policyFor = (contender) => ({ register: policy, "Node's modules alone": floor })[contender] ?? {};
   const registered = (id, name, client, count) => ({
     ...row(`register-${id}`, `${name} under \`register\``, { register: undefined, 'without it': 1.05 }),
     measure: (contender) => inWorker({ ...usual, client, count }, policyFor(contender)),
@@ -44,7 +47,7 @@ export function everydayRows({ ca, http, ports }) {
     work: `start-up and one ${name} under \`register\``,
     unit: 'process',
     by: 'time',
-    contenders: { register: undefined, 'without it': 1.3, 'an empty --import': null },
+    contenders: { register: undefined, 'without it': 1.3, "Node's modules alone": null },
     measure: (contender) => startUp(fileWith(`${id}.mjs`, source), policyFor(contender)),
   });
 
