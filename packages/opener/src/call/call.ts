@@ -1,6 +1,6 @@
 import type { BodyOptions, BodySource } from '@hawser/body';
 import { type Deadline, type Dial, HawserError, type Phase } from '@hawser/core';
-import { copyError, copyUrl, processPolicy, within } from '@hawser/core/kit';
+import { copyError, copyUrl, processPolicy, throwIfEnded, within } from '@hawser/core/kit';
 import type { Pool } from '@hawser/http';
 import type { ProxyChoice, Route, Transport } from '@hawser/transport';
 import type { Pools } from '@hawser/transport/kit';
@@ -76,6 +76,8 @@ export class Call implements Context {
     const outermost = this.#requests++ === 0;
     try {
       if (this.#requests > MAX_REQUESTS) throw endless(request);
+      // If time ran out as a redirect or a challenge came, it was spent on that response, and not in a queue.
+      if (!outermost) throwIfEnded(this, 'headers', request.host);
       for (const handler of this.#chain(request).request) {
         const pending = this.#stage(handler, handler.request, 'queue', request, this);
         const result = pending instanceof Promise ? await pending : pending;
