@@ -2,6 +2,7 @@ import type { TLSSocket } from 'node:tls';
 import { currentCall, printable, within } from '@hawser/core/kit';
 import { finding, type X509 } from '@hawser/x509/kit';
 import { certificateRefused } from './errors.js';
+import { endOfTurn } from './handshake/end-of-turn.js';
 import { handshakeError } from './handshake/errors.js';
 import type { Handshake } from './handshake/handshake.js';
 import type { Plan } from './handshake/plan.js';
@@ -15,7 +16,10 @@ type Decision = { info: TlsInfo; code?: string; cause?: unknown };
 async function objectionOf(verify: () => unknown): Promise<{ reason: string; cause?: unknown } | undefined> {
   let cause: unknown;
   try {
-    const answer = await verify();
+    const given = verify();
+    const answer = await given;
+    // Timers run before I/O, and what the server sent while the function was at work must be read first.
+    if (given instanceof Promise) await endOfTurn();
     if (answer === true || answer === undefined) return undefined;
     if (answer instanceof Error) cause = answer;
   } catch (thrown) {
